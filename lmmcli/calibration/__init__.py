@@ -1,0 +1,1 @@
+"""Fits of a model to volatility quotes, all on one swap-rate variance formula."""

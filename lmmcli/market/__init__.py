@@ -1,0 +1,1 @@
+"""Conventions, schedules, curves, fixings and volatility quotes."""

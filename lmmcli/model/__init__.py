@@ -1,0 +1,1 @@
+"""Volatility and correlation forms, reduced to one table of factor loadings."""

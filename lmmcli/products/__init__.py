@@ -1,0 +1,1 @@
+"""Terms in, cash flows out. Products know no model, measure or random number."""

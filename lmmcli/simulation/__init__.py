@@ -1,0 +1,1 @@
+"""Random numbers, compiled kernels and blocks of paths."""

@@ -1,0 +1,86 @@
+"""Input files as bytes and as text, whichever way an editor or a spreadsheet saved them."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from lmmcli import limits
+from lmmcli.errors import InputError, Problem
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+ZIP_SIGNATURE = b"PK\x03\x04"
+_SIGNATURES = {
+    ZIP_SIGNATURE: "a zip archive, such as an .xlsx workbook or an .npz file",
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF": "a PDF document",
+}
+# The "surrogateescape" handler turns a byte that is not UTF-8 into the code point 0xDC00 + byte.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
+
+
+def refusal(path: Path, message: str, line: int | None = None) -> InputError:
+    """The error for a file with one thing wrong."""
+    return InputError([Problem(message, str(path), line)])
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with "\\n" as its only line end."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's bytes. A pipe is read too, up to the same limit."""
+    try:
+        with open(path, "rb") as file:
+            if os.fstat(file.fileno()).st_size <= limits.FILE_BYTES:
+                raw = file.read(limits.FILE_BYTES + 1)
+                if len(raw) <= limits.FILE_BYTES:
+                    return raw
+    except (FileNotFoundError, NotADirectoryError):
+        raise refusal(path, "no such file; check the name and the folder") from None
+    except IsADirectoryError:
+        raise refusal(path, "this is a folder; name a file in it") from None
+    except OSError as error:
+        raise refusal(path, f"cannot read the file: {error.strerror or error}") from None
+    except ValueError:
+        raise refusal(path, "this is not a valid file name") from None
+    raise refusal(path, f"the file is larger than the limit of {limits.FILE_BYTES / 2**20:g} MB; split it")
+
+
+def decode(raw: bytes, path: Path) -> str:
+    """The text in `raw`, the bytes of the file at `path`."""
+    for signature, kind in _SIGNATURES.items():
+        if raw.startswith(signature):
+            raise refusal(path, f"this is not a text file but {kind}; save it as plain text (CSV or YAML)")
+    encoding = _wide_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise refusal(path, "this is not a text file, or it is cut short; save it again as UTF-8") from None
+        text = raw.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if found := _CONTROL.search(text):
+        message = f"this is not a text file: it holds the control character U+{ord(found[0]):04X}; save it as UTF-8"
+        raise refusal(path, message, text.count("\n", 0, found.start()) + 1)
+    return text
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, from the byte-order mark or from where Latin letters leave their zero bytes."""
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    lanes = [raw[start:4096:4] for start in range(4)]
+    zeros = "".join("0" if 2 * lane.count(0) > len(lane) else "x" for lane in lanes)
+    return {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)

@@ -1,0 +1,226 @@
+"""Numbers, tenors and dates from text, as people write them. What can be read in two ways is refused."""
+
+import calendar
+import math
+import re
+import unicodedata
+from datetime import date
+from fractions import Fraction
+from typing import Literal
+
+from lmmcli import limits
+from lmmcli.errors import Invalid
+from lmmcli.market.tenor import Tenor, When
+
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal["point", "comma"]
+
+_LONGEST = 100
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2010": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u200b": ""})
+_GAP = re.compile(r"|-{1,3}|null|none|n\.a\.|#?n/?a|#n/a .*|<na>|#nv")
+
+_UNIT = re.compile(r"(.*?) ?(?:(%|percent|pct)|bps?)(\)?)")
+_MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
+_NUMBERS = {
+    name: re.compile(
+        rf"(?=[{mark}]?\d)(?P<whole>\d+(?:_\d+)*|[1-9]\d{{0,2}}(?P<gap>(?![{mark}])[., '])\d{{3}}(?:(?P=gap)\d{{3}})*|)"
+        rf"(?:[{mark}](?P<fraction>\d*))?(?P<exponent>e[+-]?\d+)?",
+        re.ASCII,
+    )
+    for name, mark in _MARKS.items()
+}
+
+_TENOR_PART = re.compile(
+    r"(\d+(?:[.,]\d\d?)?)[ -]?(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?) ?"
+)
+_TENOR_WORDS = {
+    **dict.fromkeys(("annual", "annually", "yearly"), Tenor(months=12)),
+    **dict.fromkeys(("semiannual", "semiannually", "halfyearly"), Tenor(months=6)),
+    "quarterly": Tenor(months=3),
+    "monthly": Tenor(months=1),
+    "weekly": Tenor(days=7),
+    **dict.fromkeys(("daily", "on", "o/n", "overnight"), Tenor(days=1)),
+}
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, None)}
+_MIDNIGHT = re.compile(r"[t ](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? ?am) ?(?:z|utc|[+-]\d\d(?::?\d\d)?)?$")
+_PLAIN_DATES = [
+    re.compile(pattern, re.ASCII)
+    for pattern in (
+        r"(?P<y>\d{4})([-/.])(?P<m>\d\d?)\2(?P<d>\d\d?)",
+        r"(?P<y>(?:19|2[0-2])\d\d)(?P<m>\d\d)(?P<d>\d\d)",
+        r"(?P<y>\d{4})[-/ ](?P<m>[a-z]{3,9})[-/ ](?P<d>\d\d?)",
+        r"(?P<d>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<m>[a-z]{3,9})[.,]?[-/ ]?(?P<y>\d{4}|\d\d)",
+        r"(?P<m>[a-z]{3,9})\.?[-/ ]?(?P<d>\d\d?)(?:st|nd|rd|th)?(?:, ?|[-/ ])(?P<y>\d{4}|\d\d)",
+    )
+]
+# With hyphens the year needs four digits, since 24-03-19 may as well start with it.
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.])(\d\d?)\2(\d{4}|(?<!-)\d\d)", re.ASCII)
+_SERIAL = "it may be a spreadsheet's serial date: format the cell as a date, or write it like 2024-03-19"
+
+
+def quoted(text: str) -> str:
+    """A value as a message shows it."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def _clean(text: str) -> str:
+    """Lower case, with plain signs, digits and single spaces. Text too long to be a value is cut and marked."""
+    text = text.strip()
+    if len(text) > _LONGEST:
+        text = text[:_LONGEST] + "?"
+    if not text.isascii():
+        # Superscripts and fractions are left alone: folding them would turn ten to the sixth into 106.
+        folded = (c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
+        text = "".join(folded).translate(_TYPOGRAPHY)
+    return " ".join(text.lower().split())
+
+
+def is_gap(text: str) -> bool:
+    """Whether the text says that there is no value. NaN does not: it is the trace of a failed calculation."""
+    return _GAP.fullmatch(_clean(text)) is not None
+
+
+def number_readings(text: str) -> tuple[dict[DecimalMark, str], str | None]:
+    """The number in plain notation under each decimal mark that can read it, and its unit."""
+    body, unit, sign = _clean(text), None, ""
+    if found := _UNIT.fullmatch(body):
+        body, unit = found[1] + found[3], "percent" if found[2] else "bp"
+    if body.startswith("(") and body.endswith(")"):
+        sign, body = "-", body[1:-1]
+    elif body.startswith(("-", "+")):
+        sign, body = body[0].strip("+"), body[1:]
+    elif body.endswith("-"):
+        sign, body = "-", body[:-1]
+    readings: dict[DecimalMark, str] = {}
+    for mark, pattern in _NUMBERS.items():
+        # Nobody groups thousands before an exponent, or in a percentage with no decimals: 4,125% is 4.125%.
+        if found := pattern.fullmatch(body.strip()):
+            whole, gap, fraction, exponent = found.groups("")
+            if gap in (".", ",") and (exponent or (unit == "percent" and not fraction)):
+                continue
+            digits = whole.replace(gap or "_", "") or "0"
+            readings[mark] = sign + digits + (f".{fraction}" if fraction else "") + exponent
+    return readings, unit
+
+
+def split_unit(text: str) -> tuple[float, str | None]:
+    """The number as written, and "percent", "bp" or None. A lone point is a decimal point."""
+    readings, unit = number_readings(text)
+    if not readings:
+        word = _clean(text).lstrip("+-.")
+        if word == "nan":
+            raise Invalid(f"{quoted(text)} is NaN, not a number; give a finite number")
+        if word in ("inf", "infinity", "\u221e"):
+            raise Invalid(f"{quoted(text)} is infinity; give a finite number")
+        raise Invalid(f"{quoted(text)} is not a number; write it like 0.045, 1000000 or 1e6")
+    if len(set(readings.values())) > 1 and "," in _clean(text):
+        raise Invalid(f"{quoted(text)} can mean {readings['point']} or {readings['comma']}; write the one you mean")
+    number = float(readings.get("point") or readings["comma"])
+    if math.isinf(number):
+        raise Invalid(f"{quoted(text)} is too large: it overflows to infinity; check the exponent")
+    return number, unit
+
+
+def parse_number(text: str) -> float:
+    """A finite number with no unit."""
+    number, unit = split_unit(text)
+    if unit:
+        raise Invalid(f"{quoted(text)} has a unit, which does not apply here; give a plain number")
+    return number
+
+
+def looks_like_tenor(text: str) -> bool:
+    """Whether the text has the form of a tenor, usable or not."""
+    body = _clean(text)
+    return re.sub("[-_ ]", "", body) in _TENOR_WORDS or (body != "" and not _TENOR_PART.sub("", body))
+
+
+def parse_tenor(text: str) -> Tenor:
+    """A length of time such as 3M, 1Y6M, 1.5Y, 2 weeks or quarterly."""
+    if not looks_like_tenor(text):
+        raise Invalid(f"{quoted(text)} is not a tenor; write it like 10D, 2W, 3M or 5Y")
+    body = _clean(text)
+    if word := _TENOR_WORDS.get(re.sub("[-_ ]", "", body)):
+        return word
+    parts = _TENOR_PART.findall(body)
+    counts = {unit[0]: Fraction(count.replace(",", ".")) for count, unit in parts}
+    if len(counts) < len(parts):
+        raise Invalid(f"{quoted(text)} repeats a unit; write one tenor, like 18M or 1Y6M")
+    months = 12 * counts.get("y", 0) + counts.get("m", 0)
+    days = 7 * counts.get("w", 0) + counts.get("d", 0)
+    if months % 1 or days % 1:
+        raise Invalid(f"{quoted(text)} is not a whole number of months or days; write it like 18M or 45D")
+    tenor = Tenor(int(months), int(days))
+    if tenor.years > limits.YEARS:
+        raise Invalid(f"{quoted(text)} is longer than the limit of {limits.YEARS} years; check the number and unit")
+    return tenor
+
+
+def date_readings(text: str) -> dict[DateOrder | None, tuple[int, int, int]]:
+    """Year, month and day, possible or not: under each order, or under None if the form leaves no choice."""
+    body = _MIDNIGHT.sub("", _clean(text))
+    if found := _YEAR_LAST.fullmatch(body):
+        first, second, year = int(found[1]), int(found[3]), _year(found[4])
+        return {"dmy": (year, second, first), "mdy": (year, first, second)}
+    for pattern in _PLAIN_DATES:
+        if (found := pattern.fullmatch(body)) and (found["m"].isdigit() or found["m"] in _MONTH_NUMBERS):
+            return {None: (_year(found["y"]), int(_MONTH_NUMBERS.get(found["m"], found["m"])), int(found["d"]))}
+    return {}
+
+
+def _year(digits: str) -> int:
+    """Two digits mean 1990 to 2089, since deals run far ahead and fixings not far back."""
+    year = int(digits)
+    return year if len(digits) == 4 else year + (2000 if year < 90 else 1900)
+
+
+def parse_date(text: str, order: DateOrder | None = None) -> date:
+    """A calendar date. `order` settles 03/04/2025; with points, 03.04.2025, the day is first unless it says not."""
+    readings = date_readings(text)
+    if not readings:
+        if re.fullmatch(r"\d{5}(\.0*)?", text.strip()):
+            raise Invalid(f"{quoted(text)} is not a date; {_SERIAL}")
+        extra = ", with no time of day" if ":" in text else ""
+        raise Invalid(f"{quoted(text)} is not a date; write it like 2024-03-19{extra}")
+    if None in readings:
+        return _date(text, *readings[None])
+    if order:
+        return _date(text, *readings[order], note=f" (read in the order {order})")
+    day_first, month_first = readings["dmy"], readings["mdy"]
+    if day_first[1] > 12:
+        return _date(text, *month_first)
+    if month_first[1] > 12 or day_first == month_first or "." in text[:3]:
+        return _date(text, *day_first)
+    raise Invalid(
+        f"{quoted(text)} can mean {_date(text, *day_first)} or {_date(text, *month_first)}; "
+        "write the one you mean, or set `date_order: dmy` or `date_order: mdy`"
+    )
+
+
+def _date(text: str, year: int, month: int, day: int, note: str = "") -> date:
+    if not 1900 < year < 2300:
+        fault = "the year must be from 1901 to 2299"
+    elif not 1 <= month <= 12:
+        fault = f"there is no month {month}"
+    elif not 1 <= day <= calendar.monthrange(year, month)[1]:
+        fault = f"{_MONTHS.split()[month - 1].title()} {year} has no day {day}"
+    else:
+        return date(year, month, day)
+    raise Invalid(f"{quoted(text)} is an impossible date{note}: {fault}; correct it")
+
+
+def parse_when(text: str, order: DateOrder | None = None) -> When:
+    """A date, a tenor or a number of years."""
+    if looks_like_tenor(text):
+        return parse_tenor(text)
+    if date_readings(text) or ":" in text:
+        return parse_date(text, order)
+    if not number_readings(text)[0] and _clean(text).lstrip("+-.") not in ("nan", "inf", "infinity"):
+        raise Invalid(f"{quoted(text)} is not a time; write a date (2024-03-19), a tenor (18M) or years (1.5)")
+    years = parse_number(text)
+    if abs(years) > limits.YEARS:
+        raise Invalid(f"{quoted(text)} is beyond the limit of {limits.YEARS} years; {_SERIAL}")
+    return years

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from lmmcli.arrays import Floats, Real
 
 _TINY = 1e-100
+_SMALLEST = 1e-300
 
 
 def density(x: Real) -> Floats:
@@ -24,7 +25,8 @@ def black(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Flo
     d1 = np.log(np.maximum(forward, _TINY) / np.maximum(strike, _TINY)) / spread + spread / 2
     value = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - spread)))
     intrinsic = np.maximum(sign * (np.asarray(forward) - strike), 0.0)
-    return np.where((np.asarray(strike) > 0) & (np.asarray(forward) > 0), np.maximum(value, intrinsic), intrinsic)
+    positive = (np.asarray(strike) > 0) & (np.asarray(forward) > 0)
+    return np.asarray(np.where(positive, np.maximum(value, intrinsic), intrinsic))
 
 
 def bachelier(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Floats:
@@ -51,7 +53,7 @@ def option_vega(forward: Real, strike: Real, deviation: Real, shift: Real | None
 
 
 def implied_deviation(price: Real, forward: Real, strike: Real, shift: Real | None, sign: Real = 1.0) -> Floats:
-    """The deviation that gives `price`; NaN where none does. Newton's method, kept inside a bracket."""
+    """The deviation that gives `price`; NaN where none does. Newton's method on its logarithm, inside a bracket."""
     intrinsic = np.maximum(sign * (np.asarray(forward) - strike), 0.0)
     target = np.asarray(price - intrinsic)
     outside = np.where(np.asarray(forward) > strike, -1.0, 1.0)  # the option that is all time value
@@ -62,9 +64,11 @@ def implied_deviation(price: Real, forward: Real, strike: Real, shift: Real | No
     guess = (math.sqrt(2 * math.pi) * target + np.abs(np.asarray(forward) - strike) / 2) / scale
     low, high = np.zeros_like(guess), np.full_like(guess, np.inf)
     for _ in range(200):
-        miss = np.where(solvable, option_price(forward, strike, guess, shift, outside) - target, 0.0)
+        value = np.maximum(option_price(forward, strike, guess, shift, outside), _SMALLEST)
+        miss = np.where(solvable, np.log(value) - np.log(target), 0.0)
         low, high = np.where(miss < 0, guess, low), np.where(miss > 0, guess, high)
-        newton = guess - miss / np.maximum(option_vega(forward, strike, guess, shift), _TINY)
+        slope = option_vega(forward, strike, guess, shift) / value
+        newton = guess - miss / np.where(value > _SMALLEST, np.maximum(slope, _TINY), _TINY)
         top = np.minimum(high, 4 * guess)
         step = np.where((newton >= low) & (newton <= top), newton, (low + top) / 2) - guess
         guess = guess + step
@@ -76,7 +80,9 @@ def implied_deviation(price: Real, forward: Real, strike: Real, shift: Real | No
 
 def convert_deviation(deviation: Real, forward: Real, strike: Real, source: Real | None, target: Real | None) -> Floats:
     """Restate a deviation under another shift (None for normal), exactly, through the option's price."""
-    if source is not None and target is not None and np.array_equal(*np.broadcast_arrays(source, target)):
+    if source is not None and target is not None and np.all(source == target):
         return np.asarray(deviation, dtype=float)
     outside = np.where(np.asarray(forward) > strike, -1.0, 1.0)
-    return implied_deviation(option_price(forward, strike, deviation, source, outside), forward, strike, target, outside)
+    return implied_deviation(
+        option_price(forward, strike, deviation, source, outside), forward, strike, target, outside
+    )

@@ -1,0 +1,59 @@
+"""Undiscounted options on df = sigma f^beta dW, absorbed at zero. Equation numbers are Jaeckel's."""
+
+import numpy as np
+from scipy.special import chndtr, exprel, gammainc
+
+from lmmcli.arrays import Floats, Real
+from lmmcli.formulas.black import black
+
+# Beyond this non-centrality c the chi-squared series are slow, and an expansion in 1/c is as accurate.
+_LARGE = 1e7
+
+
+def cev_call(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real) -> Floats:
+    """E[(f - K)+]. For beta > 1 the rate loses mean, so this is less than put + f - K."""
+    return _option(forward, strike, sigma, beta, expiry, 1.0)
+
+
+def cev_put(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real) -> Floats:
+    """E[(K - f)+]."""
+    return _option(forward, strike, sigma, beta, expiry, -1.0)
+
+
+def _option(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real, sign: float) -> Floats:
+    f, k, scale = np.broadcast_arrays(forward, strike, sigma * np.sqrt(expiry))
+    power = 1 - beta
+    deviation = scale * np.where(f > 0, f, 1.0) ** -power
+    exact = (f > 0) & ((power * deviation) ** 2 > 1 / _LARGE)
+    value = black(f, k, _black_deviation(f, k, deviation, power), sign)
+    if exact.any():
+        value[exact] = _chi_squared(f[exact], k[exact], deviation[exact], power, sign)
+    return value
+
+
+def _log_strike(forward: Floats, strike: Floats) -> Floats:
+    """ln(K / f), and zero where that does not exist."""
+    exists = (forward > 0) & (strike > 0)
+    return np.log(np.where(exists, strike, 1.0)) - np.log(np.where(exists, forward, 1.0))
+
+
+def _black_deviation(forward: Floats, strike: Floats, deviation: Floats, power: float) -> Floats:
+    """(12), with its exact dependence on the strike and its term of order 1/c."""
+    leading = deviation / exprel(np.clip(power * _log_strike(forward, strike), -50, 50))
+    return np.asarray(leading * (1 + (power * leading) ** 2 / 24))
+
+
+def _chi_squared(forward: Floats, strike: Floats, deviation: Floats, power: float, sign: float) -> Floats:
+    """(15)-(18). For beta > 1 the printed call is put + f - K, so the mean that is lost is taken off it."""
+    b = 1 / abs(power)
+    c = (b / deviation) ** 2
+    far = 4 * (c + b) + 1e4  # where both distribution functions have reached 0 or 1
+    a = c * np.exp(np.minimum(2 * power * _log_strike(forward, strike), np.log(far / c)))
+    if power > 0:
+        mean = forward
+        put = strike * (1 - chndtr(c, b, a)) - forward * chndtr(a, 2 + b, c)
+    else:
+        mean = forward * gammainc(b / 2, c / 2)
+        put = strike * (1 - chndtr(a, 2 + b, c)) - forward * chndtr(c, b, a)
+    put = np.where(strike > 0, put, 0.0)
+    return np.maximum(put + mean - strike if sign > 0 else put, 0.0)

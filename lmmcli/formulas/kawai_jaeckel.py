@@ -1,0 +1,151 @@
+"""Kawai and Jaeckel's FX option formula in the cross-currency model. Equation numbers are Jaeckel's.
+
+`covariance` is that of the logarithms of the displaced FX rate, the domestic rates and the foreign rates, in this
+order, integrated up to the expiry. The option's price is shifted Black, (162)-(167), at `fx_deviation`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Real
+
+_NO_VARIANCE = 1e-30
+_RELIABLE_VOL_ERROR = 1e-3
+
+
+@dataclass(frozen=True)
+class RateStrip:
+    """One currency's rates from today to the expiry."""
+
+    forwards: Floats
+    shifts: Floats
+    accruals: Floats
+
+    @property
+    def w(self) -> Floats:
+        """(171): the derivative of ln(1 + f tau) by ln(f + s)."""
+        return (self.forwards + self.shifts) * self.accruals / (1 + self.forwards * self.accruals)
+
+    @property
+    def y(self) -> Floats:
+        """(171): the derivative of w by ln(f + s)."""
+        return self.w * (1 - self.w)
+
+
+def fx_deviation(
+    spot: float,
+    forward: float,
+    strike: Real,
+    fx_shift: float,
+    domestic: RateStrip,
+    foreign: RateStrip,
+    covariance: Floats,
+    *,
+    log_moneyness: bool = True,
+) -> Floats:
+    """(168): the displaced volatility times the root of the expiry; NaN where the expansion gives no variance.
+
+    `log_moneyness` expands in ln(x / kappa) in place of F - K. That is of the same order and much better in the
+    wings, and it gives NaN for a strike at or below minus the shift.
+    """
+    u = _exposures(spot, forward, fx_shift, domestic, foreign)
+    v1 = float(u @ covariance @ u)
+    if v1 < _NO_VARIANCE:
+        return np.zeros(np.shape(strike))
+    c1, c2, c3, c4 = _coefficients(forward, u, domestic, foreign, covariance / v1)
+    x = forward + fx_shift
+    slope = 1 / x - 2 * c1
+    curvature = c2 + 11 / (12 * x**2) - 2 * c1 / x
+    level = (c3 + 1 / (12 * x**2) + 2 * c4) * forward**2 * v1
+    if log_moneyness:
+        distance = _log_distance(forward, strike, fx_shift)
+        curvature -= slope / (2 * x)
+    else:
+        distance = forward - np.asarray(strike)
+    bracket = 1 + slope * distance + curvature * distance**2 + level
+    return np.asarray(forward / x * np.sqrt(v1 * np.where(bracket > 0, bracket, np.nan)))
+
+
+def is_reliable(
+    spot: float,
+    forward: float,
+    strike: Real,
+    fx_shift: float,
+    domestic: RateStrip,
+    foreign: RateStrip,
+    covariance: Floats,
+) -> Bools:
+    """Whether `fx_deviation` in log-moneyness should be within about 10 bp of Black volatility of the model.
+
+    A rule of thumb, with constants fitted to simulations of 1 to 10 years and up to 1.5 standard deviations.
+    """
+    u = _exposures(spot, forward, fx_shift, domestic, foreign)
+    v1 = float(u @ covariance @ u)
+    if v1 < _NO_VARIANCE:
+        return np.full(np.shape(strike), True)
+    moneyness = np.abs(_log_distance(forward, strike, fx_shift)) / forward
+
+    # Terms beyond the expansion: each bond's share of v1 times the square of its rates' mean variance.
+    omitted = 0.0
+    for rates in _blocks(domestic):
+        w, block = np.abs(u[rates]), covariance[rates, rates]
+        if w.any():
+            omitted += float(w @ block @ w / v1 * np.average(np.diag(block), weights=w) ** 2)
+    wings = omitted * (1 + 2.5 * moneyness**2 / v1) / 60
+
+    # With an FX shift, gamma moves with the rates. The expansion ignores that, which tilts the smile.
+    fx_share = u[0] * (covariance[0] @ u) / v1
+    tilt = abs(fx_shift / (forward + fx_shift) * fx_share * (1 - fx_share)) * moneyness / 4
+
+    exists = np.isfinite(fx_deviation(spot, forward, strike, fx_shift, domestic, foreign, covariance))
+    expiry = domestic.accruals.sum()
+    return np.asarray(exists & ((wings + tilt) * math.sqrt(v1) <= _RELIABLE_VOL_ERROR * math.sqrt(expiry)))
+
+
+def _blocks(domestic: RateStrip) -> tuple[slice, slice]:
+    """Where the domestic and the foreign rates lie in the covariance."""
+    split = 1 + len(domestic.forwards)
+    return slice(1, split), slice(split, None)
+
+
+def _exposures(spot: float, forward: float, fx_shift: float, domestic: RateStrip, foreign: RateStrip) -> Floats:
+    """u = (gamma, w domestic, -w foreign) of (170)-(172), so that (173) is v1 = u'Cu."""
+    gamma = 1 + fx_shift * (1 / forward + 1 / spot) / 2
+    return np.concatenate([[gamma], domestic.w, -foreign.w])
+
+
+def _log_distance(forward: float, strike: Real, fx_shift: float) -> Floats:
+    """x ln(x / kappa), which is F - K to first order."""
+    x, kappa = forward + fx_shift, np.asarray(strike) + fx_shift
+    return np.asarray(x * np.log(x / np.where(kappa > 0, kappa, np.nan)))
+
+
+def _coefficients(
+    forward: float, u: Floats, domestic: RateStrip, foreign: RateStrip, c: Floats
+) -> tuple[float, float, float, float]:
+    """c1 to c4 of (183)-(192) in matrix form, for a covariance `c` scaled to v1 = 1.
+
+    The printed (186) has the wrong sign on its first term, and the printed (192) lacks squares and factors of two.
+    """
+    home, abroad = _blocks(domestic)
+    gamma = u[0]
+    y = np.concatenate([[-gamma * (gamma - 1)], domestic.y, -foreign.y])
+    p = c @ u  # v4, then the v2: (178), (174), (175)
+    drift = -c[:, home] @ domestic.w  # v5, then the v3: (179), (176), (177)
+    drift[home] += np.tril(c[home, home]) @ domestic.w
+    drift[abroad] += np.tril(c[abroad, abroad]) @ foreign.w - gamma * c[abroad, 0]
+    a = np.outer(u, u) + np.diag(y)
+    ap, ac = a @ p, a @ c
+
+    c1 = p @ ap / (2 * forward)
+    c4 = y @ (p * drift) / (2 * forward**2)
+    g1 = 1 / (6 * forward**2)
+    g2 = (y @ p**2 - y[0] * p[0] * gamma * c[0, 0]) / (2 * forward**2)
+    g3 = (3 * y @ p**2 + y @ p**3 - 2 * gamma * y[0] * p[0] ** 3) / (6 * forward**2)
+    d1 = ap @ c @ ap / forward**2
+    d2 = np.sum(ac * ac.T) / (2 * forward**2)
+    c2 = -5 * c1**2 + 2 * g1 + 2 * g3 + d1
+    c3 = 3 * c1**2 - 2 * g1 + 2 * g2 - 2 * g3 - d1 + d2
+    return float(c1), float(c2), float(c3), float(c4)

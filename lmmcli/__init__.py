@@ -1,0 +1,23 @@
+"""A pricer for interest-rate derivatives in the LIBOR market model.
+
+The names in `__all__` are the whole public interface; see docs/python.md. The modules below them may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from lmmcli.errors import CalibrationError, InputError, LmmError
+from lmmcli.version import __version__
+
+if TYPE_CHECKING:
+    from lmmcli.pipeline import calibrate, price, simulate
+
+__all__ = ["CalibrationError", "InputError", "LmmError", "__version__", "calibrate", "price", "simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    """The numerical libraries take a second to import, which `lmm --help` should not pay."""
+    if name not in __all__:
+        raise AttributeError(f"module 'lmmcli' has no attribute '{name}'")
+    from lmmcli import pipeline
+
+    return getattr(pipeline, name)

@@ -1,0 +1,193 @@
+"""A calibration from start to finish, and market against model for each quote."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration import exposures, targets
+from lmmcli.calibration.methods import Fitting, check_levels, method_of
+from lmmcli.calibration.smile import fits_shift, skew_quotes
+from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.spec import Spec
+from lmmcli.calibration.targets import Options
+from lmmcli.errors import CalibrationError
+from lmmcli.formulas.black import option_price
+from lmmcli.market.caplets import Caplets
+from lmmcli.market.clock import SAME
+from lmmcli.market.market import Market
+from lmmcli.market.schedule import Periods
+from lmmcli.model.model import Model
+from lmmcli.products.indexes import IndexRate
+
+Role = Literal["exact", "fitted", "compared", "smile"]
+
+
+@dataclass(frozen=True)
+class Quote:
+    """Market against model, in the quote's type."""
+
+    label: str
+    kind: str
+    type: str
+    role: Role
+    expiry: float
+    tenor: float
+    strike: float
+    weight: float
+    market_vol: float
+    model_vol: float | None
+    simulated_vol: float | None = None
+    simulated_std_error: float | None = None
+
+    @property
+    def error(self) -> float | None:
+        return None if self.model_vol is None else self.model_vol - self.market_vol
+
+    def show(self, vol: float) -> str:
+        return f"{vol * 1e4:.2f} bp" if self.type == "normal" else f"{vol:.2%}"
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    model: Model
+    method: str
+    quotes: list[Quote]
+    notes: list[str]
+    warnings: list[str]
+    options: list[Options]
+    solver: Solver
+
+
+def calibrate(market: Market, spec: Spec, solver: Solver | None = None) -> Calibrated:
+    fitting = Fitting(market, spec, solver or Solver())
+    model = fitting.run()
+    grid = market.grid
+    vols = model.table(grid).vols[:, grid.first_random :]
+    check_levels(market, model, grid.first_random + np.flatnonzero(vols.any(axis=0)))
+    options = [found for found in (fitting.deal_options, fitting.caplet_options, fitting.swaption_options) if found]
+    roles: dict[str, Role] = {**dict.fromkeys(fitting.fitted, "fitted"), **dict.fromkeys(fitting.exact, "exact")}
+    quotes = [
+        quote for found in options for quote in _compare(found, model, lambda label: roles.get(label, "compared"))
+    ]
+    for quote in quotes:
+        miss = np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0)
+        if quote.role == "exact" and abs(miss) > 1e-6 * quote.market_vol + 1e-6 * (quote.market_vol == 0):
+            raise CalibrationError(
+                f"no volatility matches {quote.label} at {quote.show(quote.market_vol)}: the later rates alone give it "
+                "more. Check it and its neighbours, lower the correlation, or use `method: global`"
+            )
+    quotes += _caps(market, fitting, model)
+    if (skews := skew_quotes(market, spec)) is not None:
+        smile = targets.swaptions(market, fitting.shifts, spec.approximation, skews)
+        quotes += _compare(smile, model, lambda _: "smile") if smile else []
+    notes = [*spec.notes, *_left_out(market)] + ["the shift is fitted to the smile"] * fits_shift(market, spec)
+    warnings = fitting.warnings + _far_scales(market, spec, model)
+    return Calibrated(model, method_of(market, spec), quotes, notes, warnings, options, fitting.solver)
+
+
+def linearised(spec: Spec, solver: Solver) -> Callable[[Market], Model]:
+    """The calibration as a function of the market, right to first order near the one that `solver` fitted."""
+    newton = solver.linearised()
+    return lambda market: Fitting(market, spec, newton).run()
+
+
+def misses(calibrated: Calibrated, spec: Spec) -> list[tuple[Quote, float]]:
+    """The quotes that count, worst first, each with its miss after any correction for the formula's bias."""
+    counted = [quote for quote in calibrated.quotes if quote.role != "smile" and quote.weight > 0]
+    errors = [
+        np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0) for quote in counted
+    ]
+    return sorted(zip(counted, errors, strict=True), key=lambda pair: -abs(pair[1]) / max(pair[0].market_vol, 1e-12))
+
+
+def name_misses(worst: list[tuple[Quote, float]]) -> str:
+    named = ", ".join(f"{quote.label} by {quote.show(miss)}" for quote, miss in worst[:5])
+    return named + (f" and {len(worst) - 5} more" if len(worst) > 5 else "")
+
+
+def caplet_prices(market: Market, model: Model) -> tuple[Periods, Floats, Floats]:
+    """Periods, strikes and undiscounted prices: of the quoted caplets, or else of the model's at the money."""
+    shifts = model.shifts(market.grid)
+    if (quoted := targets.caplets(market, shifts)) is not None:
+        assert isinstance(quoted.underlying, IndexRate)
+        prices = option_price(
+            quoted.exposures.forwards, quoted.strikes, quoted.vols * np.sqrt(quoted.times), quoted.shift
+        )
+        return quoted.underlying.periods, quoted.strikes, prices
+    periods = market.dates.grid_periods[market.grid.first_random :]
+    found = exposures.of_index(IndexRate.of(market, periods), market.grid, market.curves, shifts)
+    levels = found.forwards + found.shifts
+    return periods, found.forwards, model.law.price(levels, levels, found.deviations(model), 1.0)
+
+
+def _optional(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _compare(options: Options, model: Model, role: Callable[[str], Role]) -> list[Quote]:
+    kind = {"caps": "caplet"}.get(options.kind, options.kind[:-1])
+    columns = (options.starts, options.ends - options.starts, options.strikes, options.weights, options.vols)
+    return [
+        Quote(label, kind, "normal" if options.shift is None else "black", role(label), *row, _optional(vol))  # type: ignore[call-arg]
+        for label, row, vol in zip(options.labels, np.array(columns).T.tolist(), options.model_vols(model), strict=True)
+    ]
+
+
+def _caps(market: Market, fitting: Fitting, model: Model) -> list[Quote]:
+    """The flat vol of each quoted cap, from the model's caplet prices."""
+    quotes, options = market.quotes.caps, fitting.caplet_options
+    if quotes is None or options is None:
+        return []
+    found, rows = options.exposures, []
+    caplets, deviations = Caplets.of(quotes.periods, market.curves, market.grid.overnight), found.deviations(model)
+    for maturity in np.unique(quotes.times[targets.within_grid(market, quotes.times)]):
+        count, row = int(np.searchsorted(quotes.periods.end, maturity + SAME)), np.flatnonzero(quotes.times == maturity)
+        own = caplets[:count]
+        strikes: Floats = (own.par_rates[-1:] if quotes.strikes is None else quotes.strikes[row])[:, None]
+        sign, shifts = np.where(own.par_rates[-1] > strikes, -1.0, 1.0), found.shifts[:count]
+        prices = model.law.price(own.forward + shifts, strikes + shifts, deviations[:count], sign) @ own.annuity
+        role: Role = "compared" if quotes.strikes is None else "smile"
+        for q, strike, vol in zip(
+            row, strikes[:, 0].tolist(), own.flat_vol(prices, strikes, quotes.shift, sign), strict=True
+        ):
+            terms = (float(maturity), float(maturity), strike, float(quotes.weights[q]), float(quotes.vols[q]))
+            rows.append(
+                Quote(
+                    quotes.labels[q], "cap", "normal" if quotes.shift is None else "black", role, *terms, _optional(vol)
+                )
+            )
+    return rows
+
+
+def _left_out(market: Market) -> list[str]:
+    quotes, notes = market.quotes, []
+    if quotes.swaptions is not None:
+        beyond = quotes.swaptions.at_the_money & ~targets.within_grid(
+            market, targets.swaption_ends(market, quotes.swaptions)
+        )
+        notes += [f"{beyond.sum()} swaption quotes end after the grid and are left out of the fit"] * bool(beyond.any())
+    if quotes.caps is not None:
+        beyond = ~targets.within_grid(market, quotes.caps.times)
+        notes += [f"{beyond.sum()} cap quotes end after the grid; only their caplets within it are fitted"] * bool(
+            beyond.any()
+        )
+        if quotes.caps.times.max() < quotes.caps.periods.end[-1] - SAME:
+            notes.append("the grid runs past the last cap, so the last stripped caplet vol holds from there on")
+    if quotes.caplets is not None and len(quotes.caplets.vols) != len(quotes.caplets.periods):
+        notes.append("caplet vols are interpolated linearly between their dates, and flat outside them")
+    return notes
+
+
+def _far_scales(market: Market, spec: Spec, model: Model) -> list[str]:
+    scales = np.array(model.scales if spec.scales is None and model.scales else [1.0])
+    far = np.flatnonzero((scales < 2 / 3) | (scales > 1.5))
+    if not len(far):
+        return []
+    worst = int(far[np.abs(scales[far] - 1).argmax()])
+    return [
+        f"scales far from 1 on {len(far)} of {len(scales)} rates, the furthest {scales[worst]:.2f} on the rate from "
+        f"{market.dates.rate_label(worst + market.grid.first_random)}; the volatility's shape does not suit the quotes there"
+    ]

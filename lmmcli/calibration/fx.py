@@ -1,0 +1,158 @@
+"""The exchange rate's volatility and shift, fitted to FX options by the corrected Kawai-Jäckel formula."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration import parameters
+from lmmcli.calibration.fit import Quote
+from lmmcli.calibration.solver import Solver
+from lmmcli.errors import CalibrationError
+from lmmcli.formulas.black import convert_deviation
+from lmmcli.formulas.kawai_jaeckel import RateStrip, fx_deviation, is_reliable
+from lmmcli.market.curve import Curves
+from lmmcli.market.fx import FxMarket, FxQuotes, forward_rate
+from lmmcli.model.fx import Correlations, FxModel, JointTable
+from lmmcli.model.model import Table
+from lmmcli.model.volatility import Numbers
+
+
+@dataclass(frozen=True)
+class FxSpec:
+    correlations: Correlations
+    until: Numbers = ()
+    vols: Numbers | None = None
+    shift: float | None = None
+
+    def blank(self) -> FxModel:
+        return FxModel(self.until, self.vols or (0.0,), self.shift or 0.0, self.correlations)
+
+
+@dataclass(frozen=True, eq=False)
+class FxFormula:
+    """FX options on given curves and rate models."""
+
+    spot: float
+    domestic: Curves
+    foreign: Curves
+    joint: JointTable
+
+    def forward(self, time: float) -> float:
+        return float(forward_rate(self.spot, self.domestic, self.foreign, time))
+
+    def _strips(self, expiry: float) -> list[RateStrip]:
+        def strip(table: Table, curves: Curves) -> RateStrip:
+            share = table.grid.overlap(np.array([expiry]))[0] / np.diff(table.grid.times)
+            begun = table.grid.overlap(np.array([expiry]))[0] > 1e-9
+            forwards = curves.index.forwards(table.grid)
+            return RateStrip(forwards[begun], table.shifts[begun], (table.grid.accruals * share)[begun])
+
+        return [strip(self.joint.domestic, self.domestic), strip(self.joint.foreign, self.foreign)]
+
+    def black_vols(self, shift: float, covariance: Floats, expiry: float, strikes: Floats) -> Floats:
+        home, abroad = self._strips(expiry)
+        forward = self.forward(expiry)
+        deviations = fx_deviation(self.spot, forward, strikes, shift, home, abroad, covariance)
+        vols = convert_deviation(np.nan_to_num(deviations), forward, strikes, shift, 0.0) / np.sqrt(expiry)
+        return np.where(np.isnan(deviations), np.nan, vols)
+
+    def vol(self, expiry: float, strike: float) -> tuple[float, bool]:
+        """The model's Black vol, and whether the formula can be trusted there."""
+        covariance, shift, strikes = self.joint.covariance(expiry), self.joint.fx.shift, np.array([strike])
+        home, abroad = self._strips(expiry)
+        reliable = is_reliable(self.spot, self.forward(expiry), strikes, shift, home, abroad, covariance)
+        return float(self.black_vols(shift, covariance, expiry, strikes)[0]), bool(reliable[0])
+
+
+def _covariances(joint: JointTable, expiries: Floats) -> Callable[[Floats, float], Floats]:
+    """The joint covariance up to a quoted expiry as a function of the vols, in which it is quadratic."""
+    units = {
+        time: [
+            replace(joint, fx=replace(joint.fx, until=tuple(expiries), vols=tuple(unit))).covariance(time)
+            for unit in np.eye(len(expiries))[: np.searchsorted(expiries, time) + 1]
+        ]
+        for time in expiries.tolist()
+    }
+
+    def covariance(vols: Floats, time: float) -> Floats:
+        total = units[time][0].copy()
+        rows = np.array([unit[0] for unit in units[time]])
+        total[0] = total[:, 0] = vols[: len(rows)] @ rows
+        total[0, 0] = vols[: len(rows)] ** 2 @ rows[:, 0]
+        return total
+
+    return covariance
+
+
+def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver, warnings: list[str]) -> FxModel:
+    """Each expiry's vol matches its at-the-money quote; the shift, if left out, fits the other strikes."""
+    from scipy.optimize import brentq
+
+    quotes = market.quotes
+    if quotes is None or spec.vols is not None:
+        return spec.blank()
+    money, smile = np.flatnonzero(quotes.at_the_money), np.flatnonzero(~quotes.at_the_money)
+    expiries = quotes.times[money]
+    covariance = _covariances(formula.joint, expiries)
+
+    def bootstrap(shift: float) -> Floats:
+        vols, scale = np.zeros(len(money)), market.spot / (market.spot + shift)
+        for k, q in enumerate(money):
+
+            def miss(vol: float, k: int = k, q: int = q) -> float:
+                vols[k], time = vol, float(expiries[k])
+                found = formula.black_vols(shift, covariance(vols, time), time, np.array([formula.forward(time)]))
+                return float(np.nan_to_num(found[0], nan=10.0) - quotes.vols[q])
+
+            trials = scale * quotes.vols[q] * np.array([4.0, 2.0, 1.0, 0.5, 0.25, 0.1, 1e-3])
+            low = next((trial for trial in trials if miss(trial) < 0), None)
+            if low is None or low == trials[0]:
+                raise CalibrationError(
+                    f"no FX volatility matches {quotes.labels[q]} at {quotes.vols[q]:.2%}: the rates and the earlier "
+                    "expiries already give it more, or far less. Check the quote, the correlations and the rates' vols"
+                )
+            vols[k] = brentq(miss, low, trials[trials > low].min(), xtol=1e-15)
+        return vols
+
+    def misses(shift: float) -> Floats:
+        vols, places = bootstrap(shift), zip(quotes.times[smile].tolist(), quotes.strikes[smile, None], strict=True)
+        found = np.concatenate(
+            [formula.black_vols(shift, covariance(vols, time), time, strike) for time, strike in places]
+        )
+        return np.asarray(np.nan_to_num(found, nan=1.0) - quotes.vols[smile])
+
+    shift = spec.shift or 0.0
+    if spec.shift is None and len(smile):  # the skew is linear in beta = spot / (spot + shift), Jäckel's (10)
+        beta = parameters.Free(["FX shift"], [(0.8, 0.02, 2.0)], lambda x: market.spot * (1 / x[0] - 1))
+        (shift,) = parameters.fit(solver, "fx", [beta], misses, 0.01, warnings)
+    return FxModel(tuple(expiries.tolist()), tuple(bootstrap(shift).tolist()), shift, spec.correlations)
+
+
+def compare_fx(quotes: FxQuotes, spec: FxSpec, formula: FxFormula, warnings: list[str]) -> list[Quote]:
+    rows, doubtful = [], []
+    for q, (label, time) in enumerate(zip(quotes.labels, quotes.times.tolist(), strict=True)):
+        strike = formula.forward(time) if quotes.at_the_money[q] else float(quotes.strikes[q])
+        vol, reliable = formula.vol(time, strike)
+        doubtful += [label] * (not reliable)
+        quote = Quote(
+            label,
+            "fx",
+            "black",
+            "smile",
+            time,
+            0.0,
+            strike,
+            1.0,
+            float(quotes.vols[q]),
+            vol if np.isfinite(vol) else None,
+        )
+        rows.append(
+            replace(quote, role="exact" if spec.vols is None else "compared") if quotes.at_the_money[q] else quote
+        )
+    if doubtful:
+        warnings.append(
+            f"the FX formula may be over 10 bp of vol out at {', '.join(doubtful)}; see `calibrate --verify`"
+        )
+    return rows

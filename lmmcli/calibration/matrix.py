@@ -1,0 +1,21 @@
+"""Jäckel's calibration without iteration (section IX): one matrix that mixes the loadings of every step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lmmcli.calibration.targets import Targets
+from lmmcli.errors import CalibrationError
+from lmmcli.model.model import Model
+
+
+def match_by_matrix(model: Model, swaptions: Targets) -> Model:
+    """M = 1 + Z+ (Xi - 1) Z, his (109): exact for as many swaptions as rates or fewer, least squares for more."""
+    found = swaptions.exposures
+    deviations = found.deviations(model)
+    for q in np.flatnonzero(deviations == 0):
+        raise CalibrationError(f"{swaptions.labels[q]} cannot be matched: the given volatility leaves it no variance")
+    loads = swaptions.weights[:, None] * found.loads[:, found.grid.first_random :]
+    stretch = swaptions.deviations / deviations - 1
+    mixing = np.eye(loads.shape[1]) + np.linalg.pinv(loads, rcond=1e-10) @ (stretch[:, None] * loads)
+    return replace(model, mixing=tuple(map(tuple, mixing.tolist())))

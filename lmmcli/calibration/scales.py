@@ -1,0 +1,116 @@
+"""Exact fits: a vol or a scale for each rate, so that each of some options is matched."""
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.calibration.targets import Targets
+from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.market.clock import SAME
+from lmmcli.market.schedule import Grid
+from lmmcli.model.model import Model
+from lmmcli.model.volatility import Homogeneous, periods_to_reset
+
+
+def _caplet_shares(caplets: Targets) -> tuple[Floats, Ints]:
+    """How each caplet's variance draws on its rate's squared vol in each step, and that rate."""
+    found = caplets.exposures
+    grid, rates = found.grid, found.grid.period_of(caplets.starts)
+    if np.any(caplets.ends > grid.times[rates + 1] + SAME) or not np.array_equal(np.unique(rates), rates):
+        raise Invalid(
+            "the caplets are not the grid's periods, so no rate has one of its own; make grid.tenor the index's tenor, "
+            "or use `method: global` with a piecewise volatility",
+            "calibration",
+            "method",
+        )
+    shares = np.zeros((len(rates), grid.size))
+    np.add.at(
+        shares, found.owners, found.spans * found.loads[np.arange(len(found.owners)), rates[found.owners], None] ** 2
+    )
+    return shares, rates
+
+
+def _spread(values: Floats, rates: Ints, grid: Grid) -> Floats:
+    """A value for each random rate: that of the last of `rates` not after it, or of the first."""
+    return values[np.maximum(np.searchsorted(rates, np.arange(grid.first_random, grid.size), side="right") - 1, 0)]
+
+
+def match_caplets(model: Model, caplets: Targets) -> Model:
+    """No factor reduction changes a rate's own variance, so each scale is one division."""
+    grid, (shares, rates) = caplets.exposures.grid, _caplet_shares(caplets)
+    deviations = np.sqrt(np.sum(shares * model.vols(grid).T[rates] ** 2, axis=1))
+    for q in np.flatnonzero((deviations == 0) & (caplets.deviations > 0)):
+        raise CalibrationError(f"{caplets.labels[q]} cannot be matched: the given volatility is zero up to its fixing")
+    return model.rescaled(_spread(caplets.deviations / np.where(deviations > 0, deviations, 1.0), rates, grid))
+
+
+def bootstrap(caplets: Targets) -> Homogeneous:
+    """Each caplet adds the vol that applies furthest from its reset (the essay's 13)."""
+    grid, (shares, rates) = caplets.exposures.grid, _caplet_shares(caplets)
+    ages, squares = periods_to_reset(grid), np.zeros(grid.size - grid.first_random)
+    done = 0
+    for q, rate in enumerate(rates):
+        live = ages[:, rate] >= 0
+        weights, count = np.bincount(ages[live, rate], shares[q, live], len(squares)), rate + 1 - grid.first_random
+        left = caplets.deviations[q] ** 2 - weights[:done] @ squares[:done]
+        if left < -1e-15:
+            raise CalibrationError(
+                f"{caplets.labels[q]} has less variance than the caplets before it, which no time-homogeneous vol "
+                "can give; check the quote, or use a volatility of type abcd or constant"
+            )
+        squares[done:], done = max(left, 0.0) / weights[done:count].sum(), count
+    return Homogeneous(tuple(np.sqrt(squares).tolist()))
+
+
+def one_per_rate(options: Targets, candidates: Ints) -> Ints:
+    """Of the candidates, in order, the first to start in each grid period: a rate has only one scale."""
+    grid = options.exposures.grid
+    return np.sort(candidates[np.unique(_first_rates(grid, options.starts[candidates]), return_index=True)[1]])
+
+
+def _first_rates(grid: Grid, starts: Floats) -> Ints:
+    nearest = np.abs(starts[:, None] - grid.times[:-1]).argmin(axis=1)
+    return np.maximum(nearest, grid.first_random)
+
+
+def match_coterminals(model: Model, swaptions: Targets) -> Model:
+    """Solve for the scales from the last swaption back, each a quadratic (Hippler's 5.3).
+
+    The rates from one swaption's start to the next's share a scale. Where a swaption has no solution its scale is
+    left near zero, and the miss shows.
+    """
+    found = swaptions.exposures
+    grid, rates = found.grid, _first_rates(found.grid, swaptions.starts)
+    order = np.argsort(rates)
+    groups = _spread(order.astype(float), rates[order], grid).astype(int)
+    members = np.zeros((grid.size, len(rates)))
+    members[np.arange(grid.first_random, grid.size), groups] = 1.0
+    for _ in range(100):
+        loadings = model.table(grid).loadings
+        forms = []  # each swaption's variance, as a quadratic form in the scales
+        for loads, spans in zip(found.loads, found.spans, strict=True):
+            steps = np.flatnonzero(spans)
+            own = loadings[steps] * loads[:, None]
+            if not grid.overnight:  # a stub moves with the next rate, and so takes its scale
+                inner = steps[steps < grid.size - 1]
+                own[inner, inner + 1] += own[inner, inner]
+                own[inner, inner] = 0.0
+            moves = (members.T @ own * np.sqrt(spans[steps])[:, None, None]).transpose(1, 0, 2).reshape(len(rates), -1)
+            forms.append(moves @ moves.T)
+        scales = _sweep(forms, swaptions.deviations**2, order[::-1])
+        model = model.rescaled(scales[groups])
+        if not model.reduces_covariance(grid) or np.all((np.abs(scales - 1) < 1e-12) | (scales <= 1e-6)):
+            break  # otherwise the reduction has moved with the scales, so go round again
+    return model
+
+
+def _sweep(forms: list[Floats], variances: Floats, order: Ints) -> Floats:
+    scales = np.ones(len(forms))
+    for _ in range(200):  # once is enough, unless a swaption starts before its own first rate
+        before = scales.copy()
+        for q in order:
+            scales[q] = 0.0
+            a, b, c = max(forms[q][q, q], 1e-300), forms[q][q] @ scales, scales @ forms[q] @ scales - variances[q]
+            scales[q] = min(max((np.sqrt(max(b * b - a * c, 0.0)) - b) / a, 1e-6), 1e6)
+        if np.abs(scales - before).max() < 1e-14:
+            break
+    return scales

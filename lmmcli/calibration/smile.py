@@ -1,0 +1,139 @@
+"""The shift and the local volatility's parameters, fitted to smile quotes before anything else.
+
+With each at-the-money vol matched, they set the prices at other strikes in closed form (exactly, where Jäckel's
+(7)-(10) give series). A miss is a price difference over the at-the-money vega, so worthless strikes count for little.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Ints
+from lmmcli.calibration import parameters, targets
+from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.spec import Spec
+from lmmcli.errors import Invalid
+from lmmcli.formulas.black import option_price, option_vega
+from lmmcli.market.caplets import Caplets, check_carries, strip
+from lmmcli.market.clock import SAME
+from lmmcli.market.market import Market
+from lmmcli.model.law import Cev, Law, Lognormal, from_quoted
+from lmmcli.model.volatility import Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class _Smiles:
+    """Quotes, each a sum of options on some of the underlying rates."""
+
+    forwards: Floats  # [underlying]
+    deviations: Floats  # at the money
+    root_times: Floats
+    shift: float | None
+    quote: Ints  # [option]
+    underlying: Ints
+    sizes: Floats
+    strikes: Floats
+    vols: Floats
+    weights: Floats  # [quote]
+
+    def misses(self, law: Law, shift: float) -> Floats:
+        forwards, root = self.forwards[self.underlying], self.root_times[self.underlying]
+        own = from_quoted(law, self.deviations, self.forwards, self.forwards, shift, self.shift)
+        sign = np.where(forwards > self.strikes, -1.0, 1.0)
+        model = law.price(forwards + shift, self.strikes + shift, np.nan_to_num(own, nan=10.0)[self.underlying], sign)
+        market = option_price(forwards, self.strikes, self.vols * root, self.shift, sign)
+        vega = root * option_vega(forwards, forwards, self.deviations[self.underlying], self.shift)
+        level = np.mean(self.deviations / self.root_times)
+        gaps, vegas = (np.bincount(self.quote, self.sizes * values) for values in (model - market, vega))
+        return np.asarray(self.weights * gaps / (vegas * level))
+
+
+def skew_quotes(market: Market, spec: Spec) -> Bools | None:
+    """The swaption smile quotes that are fitted: for a shift alone, those on either side of the money."""
+    quotes = market.quotes.swaptions
+    if quotes is None or quotes.at_the_money.all() or not (spec.law.missing or fits_shift(market, spec)):
+        return None
+    chosen = ~quotes.at_the_money & targets.within_grid(market, targets.swaption_ends(market, quotes))
+    if spec.law.kind is Lognormal:
+        for side in (quotes.offsets > 0, quotes.offsets < 0):
+            chosen &= ~side | (np.abs(quotes.offsets) <= np.abs(quotes.offsets[side]).min(initial=np.inf))
+    return chosen if chosen.any() else None
+
+
+def has_smile(market: Market) -> bool:
+    caps, swaptions = market.quotes.caps, market.quotes.swaptions
+    by_strike = caps is not None and caps.strikes is not None and len(np.unique(caps.strikes)) > 1
+    return by_strike or (swaptions is not None and not swaptions.at_the_money.all())
+
+
+def fits_shift(market: Market, spec: Spec) -> bool:
+    """A CEV exponent gives a skew of its own, so its shift is never fitted; nor is one that given vols refer to."""
+    free = spec.volatility.missing and spec.method != "none"
+    return bool(spec.shift is None and spec.law.kind is not Cev and free and has_smile(market))
+
+
+def _of_caps(market: Market) -> _Smiles | None:
+    quotes = market.quotes.caps
+    if quotes is None or quotes.strikes is None:
+        return None
+    used = np.flatnonzero(targets.within_grid(market, quotes.times))
+    counts = np.searchsorted(quotes.periods.end, quotes.times[used] + SAME)
+    if not len(used):
+        return None
+    caplets = Caplets.of(quotes.periods, market.curves, market.grid.overnight)
+    forwards, root = caplets.forward[: counts.max()], np.sqrt(caplets.variance_time[: counts.max()])
+    quote, caplet = np.nonzero(np.arange(counts.max()) < counts[:, None])
+    options = (quote, caplet, caplets.annuity[caplet], quotes.strikes[used][quote], quotes.vols[used][quote])
+    return _Smiles(
+        forwards, strip(quotes, caplets, forwards) * root, root, quotes.shift, *options, quotes.weights[used]
+    )
+
+
+def _of_swaptions(market: Market, spec: Spec) -> _Smiles | None:
+    quotes, chosen = market.quotes.swaptions, skew_quotes(market, spec)
+    options = None if chosen is None else targets.swaptions(market, np.zeros(market.grid.size), "jaeckel", chosen)
+    if quotes is None or options is None:
+        return None
+    forwards, root, rows = options.exposures.forwards, np.sqrt(options.times), np.arange(len(options.times))
+    places = list(
+        zip(options.times.tolist(), quotes.tenors[chosen].tolist(), (options.strikes - forwards).tolist(), strict=True)
+    )
+    money = np.array([quotes.level(time, tenor) for time, tenor, _ in places])
+    vols = money + [quotes.spread(*place) for place in places]
+    return _Smiles(
+        forwards, money * root, root, quotes.shift, rows, rows, 0 * root + 1, options.strikes, vols, options.weights
+    )
+
+
+def fit_smile(market: Market, spec: Spec, solver: Solver, warnings: list[str]) -> tuple[Law, Numbers]:
+    given = spec.shift or (0.0,)
+    if not spec.law.missing and not fits_shift(market, spec):
+        return spec.law.make(), given
+    smiles = [found for found in (_of_caps(market), _of_swaptions(market, spec)) if found is not None]
+    if not smiles or len(given) > 1:
+        raise Invalid(
+            f"fitting {' and '.join(spec.law.missing) or 'the shift'} needs one shift for all rates, and caps by strike "
+            "or a swaption smile within the grid; add them, or give the value",
+            "model",
+            "local_volatility" if spec.law.missing else "shift",
+        )
+    rates = market.curves.index.forwards(market.grid)[market.grid.first_random :]
+    shift = parameters.fixed(given[0])
+    if fits_shift(market, spec):
+        lowest, highest = 1e-3 - float(rates.min()), min(0.5 / float(market.grid.accruals.max()), 1.0)
+        # In hundredths, from where the lowest rate has some room to about as far as bonds stay positive.
+        shift = parameters.Free(["shift"], [(3.0, 0.0, 100 * (highest - lowest))], lambda x: lowest + x[0] / 100)
+    else:
+        check_carries(
+            given[0],
+            rates,
+            lambda i: f"the forward from {market.dates.rate_label(i + market.grid.first_random)}",
+            "model",
+            "shift",
+        )
+
+    def misses(law: Law, shift: float) -> Floats:
+        return np.concatenate([smile.misses(law, shift) for smile in smiles])
+
+    law, value = parameters.fit(solver, "smile", [parameters.free(spec.law), shift], misses, 0.1, warnings)
+    return law, (value,)

@@ -1,0 +1,101 @@
+"""Every fit is a few minimisations, run through a solver that can later answer how their solutions move.
+
+`Solver.linearised()` gives a solver that takes one exact Newton step from each solution. Running the same
+calibration with it on a slightly moved market is the calibration's Jacobian, whatever the method.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats
+
+
+class Problem(Protocol):
+    def minimise(self, start: Floats | None) -> Floats: ...
+
+    def gradient(self, x: Floats) -> Floats: ...
+
+    def inverse_hessian(self, x: Floats) -> Callable[[Floats], Floats]: ...
+
+
+@dataclass
+class Solver:
+    starts: dict[str, Floats] = field(default_factory=dict)
+    solved: dict[str, tuple[Problem, Floats]] = field(default_factory=dict)
+
+    def solve(self, name: str, problem: Problem) -> Floats:
+        x = problem.minimise(self.starts.get(name))
+        self.solved[name] = problem, x
+        return x
+
+    def warm(self) -> "Solver":
+        """A solver that starts from this one's solutions."""
+        return Solver({name: x for name, (_, x) in self.solved.items()})
+
+    def linearised(self) -> "Solver":
+        steps = {
+            name: (x, problem.gradient(x), problem.inverse_hessian(x)) for name, (problem, x) in self.solved.items()
+        }
+        return _Linearised(steps=steps)
+
+
+@dataclass
+class _Linearised(Solver):
+    steps: dict[str, tuple[Floats, Floats, Callable[[Floats], Floats]]] = field(default_factory=dict)
+
+    def solve(self, name: str, problem: Problem) -> Floats:
+        x, gradient, inverse = self.steps[name]
+        return x - inverse(problem.gradient(x) - gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class LeastSquares:
+    """A few parameters of about unit size, inside a box."""
+
+    residuals: Callable[[Floats], Floats]
+    start: Floats
+    lower: Floats
+    upper: Floats
+
+    def at_bound(self, x: Floats) -> Bools:
+        return np.asarray((x <= self.lower) | (x >= self.upper))
+
+    def minimise(self, start: Floats | None) -> Floats:
+        from scipy.optimize import least_squares
+
+        first = self.start if start is None or len(start) != len(self.start) else start
+        size = max(float(np.linalg.norm(self.residuals(self.start))), 1e-12)
+        found = least_squares(
+            lambda x: self.residuals(x) / size,
+            np.clip(first, self.lower, self.upper),
+            bounds=(self.lower, self.upper),
+            diff_step=None,
+            ftol=1e-13,
+            xtol=1e-10,
+            gtol=1e-11,
+            max_nfev=200,
+        )
+        return np.where(
+            found.x < self.lower + 1e-6, self.lower, np.where(found.x > self.upper - 1e-6, self.upper, found.x)
+        )
+
+    def _steps(self, x: Floats) -> Floats:
+        """A row for each parameter that is free to move."""
+        room = np.minimum(x - self.lower, self.upper - x)
+        return np.diag(np.minimum(1e-4, room / 3))[~self.at_bound(x)]
+
+    def gradient(self, x: Floats, steps: Floats | None = None) -> Floats:
+        steps = self._steps(x) if steps is None else steps
+        residuals = self.residuals(x)
+        return np.array([(self.residuals(x + h) - self.residuals(x - h)) @ residuals / (2 * h.sum()) for h in steps])
+
+    def inverse_hessian(self, x: Floats) -> Callable[[Floats], Floats]:
+        steps, free = self._steps(x), np.eye(len(x))[:, ~self.at_bound(x)]
+        if not len(steps):
+            return lambda _: np.zeros(len(x))
+        rows = np.array([(self.gradient(x + h, steps) - self.gradient(x - h, steps)) / (2 * h.sum()) for h in steps])
+        inverse = free @ np.linalg.pinv((rows + rows.T) / 2, rcond=1e-9)
+        return lambda gradient: inverse @ gradient

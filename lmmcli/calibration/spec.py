@@ -1,0 +1,65 @@
+"""What a file asks of a calibration: a model with some parameters left out, and how to find them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration.exposures import Approximation
+from lmmcli.model.factors import Reduction
+from lmmcli.model.model import StubRule
+from lmmcli.model.volatility import Numbers
+from lmmcli.products.base import Europeans
+
+Method = Literal["caplets", "coterminal", "coterminal_matrix", "global", "none"]
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """A form's class and its parameters; those that are None are to be fitted."""
+
+    kind: type[Any]
+    given: Mapping[str, Any]
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name, value in self.given.items() if value is None]
+
+    def make(self, **fitted: Any) -> Any:
+        return self.kind(**{**self.given, **fitted})
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """The weights of Jäckel's (127), and that of a squared miss of a quote."""
+
+    reference: float = 1.0
+    homogeneity: float = 10.0
+    time: float = 10.0
+    neighbours: float = 10.0
+    quotes: float = 1e5
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    volatility: Form
+    reference: Form  # the abcd form behind a piecewise volatility
+    correlation: Form | None
+    law: Form
+    history: Floats | None = None  # an estimated correlation that the form is fitted to; NaN where there is none
+    scales: Numbers | None = None
+    mixing: tuple[Numbers, ...] | None = None
+    factors: int | None = None
+    reduction: Reduction = "spectral"
+    shift: Numbers | None = None
+    stub: StubRule = "stochastic"
+    method: Method | None = None
+    approximation: Approximation = "jaeckel"
+    tolerance: float | None = None
+    penalties: Penalties = field(default_factory=Penalties)
+    instruments: Literal["coterminals", "all", "deal"] | None = None
+    end: float | None = None  # the time at which the co-terminals end
+    correct_bias: bool = False
+    deal: Europeans | None = None
+    corrections: Mapping[str, float] = field(default_factory=dict)  # simulated less formula vol, by quote
+    notes: tuple[str, ...] = ()

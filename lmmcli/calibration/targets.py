@@ -1,0 +1,235 @@
+"""Quotes restated as what the model must match: a deviation for each option, in the model's own terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Ints
+from lmmcli.calibration import exposures
+from lmmcli.calibration.exposures import Approximation, Exposures
+from lmmcli.errors import Invalid
+from lmmcli.market.caplets import Caplets, check_carries, strip
+from lmmcli.market.clock import SAME
+from lmmcli.market.curve import Curves
+from lmmcli.market.fixings import Fixings
+from lmmcli.market.market import Market
+from lmmcli.market.quotes import SwaptionQuotes
+from lmmcli.market.schedule import GRACE, Dates, Periods
+from lmmcli.model.law import Law, from_quoted, to_quoted
+from lmmcli.model.model import Model
+from lmmcli.products.base import Europeans, Swaps
+from lmmcli.products.indexes import IndexRate, market_swap
+from lmmcli.simulation.sums import BondEntries
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Options of one kind, with their quoted vols."""
+
+    kind: str
+    labels: Sequence[str]
+    underlying: Swaps | IndexRate
+    exposures: Exposures
+    strikes: Floats
+    times: Floats  # for which a quoted vol applies
+    starts: Floats
+    ends: Floats
+    vols: Floats
+    shift: float | None  # of the quotes
+    weights: Floats
+
+    def model_vols(self, model: Model) -> Floats:
+        """In the quotes' type."""
+        found = self.exposures
+        deviations = to_quoted(
+            model.law, found.deviations(model), found.forwards, self.strikes, found.shifts, self.shift
+        )
+        return np.asarray(deviations / np.sqrt(self.times))
+
+    def targets(self, law: Law, corrections: Mapping[str, float]) -> "Targets":
+        found, root = self.exposures, np.sqrt(self.times)
+        key = ("volatilities", "swaptions" if self.kind == "coterminals" else self.kind, "shift")
+        check_carries(
+            self.shift, np.minimum(found.forwards, self.strikes), lambda q: f"the rate of {self.labels[q]}", *key
+        )
+        vols = self.vols - np.array([corrections.get(label, 0.0) for label in self.labels])
+        deviations = from_quoted(law, vols * root, found.forwards, self.strikes, found.shifts, self.shift)
+        for q in np.flatnonzero(~np.isfinite(deviations)):
+            size = vols[q] * root[q] * (1.0 if self.shift is None else found.forwards[q] + self.shift)
+            raise Invalid(
+                f"{self.labels[q]} (a forward of {found.forwards[q]:.4%}) is worth more than a rate with a shift of "
+                f"{found.shifts[q]:.2%} allows; give a shift of about {2 * size - min(found.forwards[q], self.strikes[q]):.0%}",
+                "model",
+                "shift",
+            )
+        return Targets(list(self.labels), found, deviations, root, self.weights, self.starts, self.ends)
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    labels: list[str]
+    exposures: Exposures
+    deviations: Floats
+    root_times: Floats
+    weights: Floats
+    starts: Floats
+    ends: Floats
+
+    @property
+    def level(self) -> float:
+        """A typical vol."""
+        return max(float(np.mean(self.deviations / self.root_times)), 1e-8)
+
+    def misses(self, model: Model) -> Floats:
+        """Weighted errors, as vols of rate plus shift."""
+        return self.weights * (self.exposures.deviations(model) - self.deviations) / self.root_times
+
+    def pick(self, which: Ints) -> "Targets":
+        arrays = (self.deviations, self.root_times, self.weights, self.starts, self.ends)
+        found = _picked(self.exposures, tuple(which.tolist()))
+        return Targets([self.labels[q] for q in which], found, *(array[which] for array in arrays))
+
+
+def join(parts: Sequence[Targets]) -> Targets:
+    names = ("deviations", "root_times", "weights", "starts", "ends")
+    arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in names)
+    found = _joined(tuple(part.exposures for part in parts))
+    return Targets([label for part in parts for label in part.labels], found, *arrays)
+
+
+# A bump to one input leaves most of this as it was, so it is kept by what it depends on.
+@lru_cache(maxsize=4)
+def _picked(found: Exposures, which: tuple[int, ...]) -> Exposures:
+    return found.pick(np.array(which, dtype=np.int64))
+
+
+@lru_cache(maxsize=4)
+def _joined(parts: tuple[Exposures, ...]) -> Exposures:
+    return exposures.join(parts)
+
+
+@lru_cache(maxsize=4)
+def market_swaps(dates: Dates, swaps: tuple[tuple[float, float, float], ...]) -> Swaps:
+    legs = [market_swap(dates, start, end) for _, start, end in swaps]
+    return Swaps(np.array([swap[0] for swap in swaps]), [leg[0] for leg in legs], [leg[1] for leg in legs])
+
+
+@lru_cache(maxsize=4)
+def _entries(swaps: Swaps, dates: Dates) -> tuple[BondEntries, BondEntries]:
+    return BondEntries.of(swaps.floating, dates.grid), BondEntries.of(swaps.annuity, dates.grid)
+
+
+@lru_cache(maxsize=4)
+def swap_exposures(
+    swaps: Swaps, dates: Dates, curves: Curves, shifts: tuple[float, ...], approximation: Approximation
+) -> Exposures:
+    return exposures.of_swaps(*_entries(swaps, dates), curves, np.array(shifts), approximation)
+
+
+@lru_cache(maxsize=4)
+def _index_exposures(index: IndexRate, dates: Dates, curves: Curves, shifts: tuple[float, ...]) -> Exposures:
+    return exposures.of_index(index, dates.grid, curves, np.array(shifts))
+
+
+_UNFIXED: dict[Periods, IndexRate] = {}
+
+
+def _unfixed_index(market: Market, periods: Periods, count: int) -> IndexRate:
+    """A quote is for the whole of its period, so today's fixing plays no part."""
+    if periods not in _UNFIXED:
+        _UNFIXED.clear()
+        _UNFIXED[periods] = IndexRate.of(replace(market, fixings=Fixings(market.clock, {})), periods[:count])
+    return _UNFIXED[periods]
+
+
+def within_grid(market: Market, ends: Floats) -> Bools:
+    return np.asarray(ends <= market.grid.times[-1] + GRACE)
+
+
+def swaption_ends(market: Market, quotes: SwaptionQuotes) -> Floats:
+    return market.clock.times(map(market.clock.adjust, quotes.ends))
+
+
+def swaptions(
+    market: Market, shifts: Floats, approximation: Approximation, which: Bools | None = None
+) -> Options | None:
+    """The quotes that end within the grid: those at the money, or those chosen."""
+    quotes = market.quotes.swaptions
+    if quotes is None:
+        return None
+    ends = swaption_ends(market, quotes)
+    used = np.flatnonzero((quotes.at_the_money if which is None else which) & within_grid(market, ends))
+    if not len(used):
+        return None
+    terms = list(
+        zip(quotes.times[used].tolist(), quotes.starts[used].tolist(), quotes.ends[used].tolist(), strict=True)
+    )
+    distinct = {swap: place for place, swap in enumerate(dict.fromkeys(terms))}
+    swaps = market_swaps(market.dates, tuple(distinct))
+    found = swap_exposures(swaps, market.dates, market.curves, tuple(shifts), approximation)
+    if len(distinct) < len(terms):  # a smile has many strikes on each swap
+        rows = np.array([distinct[swap] for swap in terms])
+        found = Exposures(
+            found.grid,
+            found.forwards[rows],
+            found.shifts[rows],
+            np.arange(len(rows)),
+            found.loads[rows],
+            found.spans[rows],
+        )
+    starts = market.clock.times(map(market.clock.adjust, quotes.starts[used]))
+    labels, strikes = [quotes.labels[q] for q in used], found.forwards + quotes.offsets[used]
+    quoted = (quotes.vols[used], quotes.shift, quotes.weights[used])
+    return Options("swaptions", labels, swaps, found, strikes, quotes.times[used], starts, ends[used], *quoted)
+
+
+def caplets(market: Market, shifts: Floats) -> Options | None:
+    """Quoted caplets at the money; or those stripped from caps, each at the strike at which it was stripped."""
+    quotes = market.quotes.caplets or market.quotes.caps
+    if quotes is None:
+        return None
+    count = int(within_grid(market, quotes.periods.end).sum())
+    if not count:
+        return None
+    periods, every = quotes.periods[:count], Caplets.of(quotes.periods, market.curves, market.grid.overnight)
+    labels = [f"caplet {market.clock.label(day)}" for day in periods.start_date]
+    strikes = every.forward[:count]
+    if (caps := market.quotes.caps) is not None:
+        strikes = strikes if caps.strikes is not None else every.par_rates[:count]
+        vols, kind = strip(caps, every, strikes)[:count], "caps"
+        maturities, cap_of = np.unique(caps.times, return_inverse=True)
+        by_cap = np.bincount(cap_of, caps.weights) / np.bincount(cap_of)
+        weights = by_cap[np.minimum(np.searchsorted(maturities, periods.end - SAME), len(maturities) - 1)]
+    else:
+        vols, weights = (np.interp(periods.start, quotes.times, values) for values in (quotes.vols, quotes.weights))
+        kind = "caplets"
+    index = _unfixed_index(market, quotes.periods, count)
+    found = _index_exposures(index, market.dates, market.curves, tuple(shifts))
+    spans = (every.variance_time[:count], periods.start, periods.end)
+    return Options(kind, labels, index, found, strikes, *spans, vols, quotes.shift, weights)
+
+
+def strikes_of(options: Europeans, curves: Curves) -> tuple[Floats, Floats, Floats]:
+    """Each option's forward, annuity and strike: the fixed rate at which a plain swap would gain as much today."""
+    annuities = options.swaps.annuity.today(curves)
+    forwards = options.swaps.floating.today(curves) / annuities
+    return forwards, annuities, forwards - options.sign * options.gains.today(curves) / annuities
+
+
+def coterminals(market: Market, deal: Europeans, shifts: Floats, approximation: Approximation) -> Options:
+    """A deal's own Europeans, at its strikes, with vols read off the quotes."""
+    quotes, live = market.quotes.swaptions, np.flatnonzero(deal.swaps.times > 0)
+    if quotes is None:
+        raise Invalid("a fit to a deal's co-terminals needs swaption quotes; add them", "calibration", "instruments")
+    forwards, _, strikes = (values[live] for values in strikes_of(deal, market.curves))
+    times, tenors = deal.swaps.times[live], deal.tenors[live]
+    vols = np.array([quotes.vol(*place) for place in zip(times, tenors, strikes - forwards, strict=True)])
+    found = _picked(swap_exposures(deal.swaps, market.dates, market.curves, tuple(shifts), approximation), tuple(live))
+    starts = np.array([deal.swaps.floating_terms[j].start.min() for j in live])
+    labels = [f"coterminal {time:.3f} x {tenor:g}" for time, tenor in zip(times, tenors, strict=True)]
+    swaps = deal.swaps.seen_at(live.tolist(), times)
+    return Options(
+        "coterminals", labels, swaps, found, strikes, times, starts, starts + tenors, vols, quotes.shift, 0 * vols + 1
+    )

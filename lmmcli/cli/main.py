@@ -1,0 +1,341 @@
+"""The `lmm` command. What is slow to import is imported inside the command that needs it."""
+
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lmmcli.cli import options as o
+from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.version import __version__
+
+SOME_FAILED = 4
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with: lmm init work && lmm price work/configs/bermudan.yaml\n\n"
+    "Exit codes: 0 done; 1 a fault of lmm or the machine; 2 bad input; 3 calibration failed; 4 some deals failed.",
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"lmm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Price interest-rate derivatives in the LIBOR market model, next to their Black prices."""
+
+
+@contextmanager
+def _watched(quiet: bool, verbose: bool, output: Path | None = None, report: Path | None = None) -> Iterator[Any]:
+    started = time.perf_counter()
+    from lmmcli.cli.output import Voice, check_outputs
+    from lmmcli.pipeline.monitor import Monitor, watched
+
+    check_outputs(output, report)
+    voice = Voice(quiet, verbose)
+    with watched(Monitor(voice.say, voice.progress, charts=report is not None)):
+        yield voice
+    voice.say("detail", f"done in {time.perf_counter() - started:.2f} s")
+
+
+def _table_options(date_order: str | None, decimal: str | None, sheet: str | None) -> dict[str, str]:
+    for flag, value, choices in (
+        ("--date-order", date_order, ("dmy", "mdy")),
+        ("--decimal", decimal, ("point", "comma")),
+    ):
+        if value is not None and value not in choices:
+            raise InputError([Problem(f"'{value}' is not a choice; use {' or '.join(choices)}", flag)])
+    return {key: value for key, value in (("date_order", date_order), ("decimal", decimal), ("sheet", sheet)) if value}
+
+
+@app.command()
+def calibrate(
+    market: o.Market,
+    output: Annotated[
+        Path | None, o.option("Output", "Default: MARKET's stem + .params.yaml.", "--output", "-o", metavar="PARAMS")
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Reprice the quotes by simulation, to show the formula's bias.")
+    ] = False,
+    form: o.Form = None,
+    report: o.Report = None,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+    paths: o.Paths = None,
+    seed: o.Seed = None,
+    substeps: o.Substeps = None,
+    threads: o.Threads = None,
+) -> None:
+    """Fit a market's model to its quotes, and write the parameter file.
+
+    A parameter that the file gives under `model` is fixed, and one that it leaves out is fitted.
+    """
+    with _watched(quiet, verbose, output, report):
+        from lmmcli import pipeline
+        from lmmcli.cli.output import emit
+
+        result = pipeline.calibrate(
+            market, output=output, verify=verify, threads=threads, paths=paths, seed=seed, substeps=substeps
+        )
+        emit(result, form, None, report)
+
+
+@app.command()
+def simulate(
+    market: o.Market,
+    output: Annotated[
+        Path | None, o.option("Output", "Default: MARKET's stem + .npz.", "--output", "-o", metavar="ARCHIVE.npz")
+    ] = None,
+    deals: Annotated[
+        list[Path] | None, typer.Option(help="Also store the dates that these deals need. Repeatable.", metavar="FILE")
+    ] = None,
+    form: o.Form = None,
+    report: o.Report = None,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+    paths: o.Paths = None,
+    seed: o.Seed = None,
+    measure: o.Measure = None,
+    scheme: o.Scheme = None,
+    theta: o.Theta = None,
+    substeps: o.Substeps = None,
+    generator: o.Generator = None,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Write paths of the forward rates to a NumPy archive, and check them against the curve."""
+    with _watched(quiet, verbose, output, report):
+        from lmmcli import pipeline
+        from lmmcli.cli.output import emit
+
+        settings = {
+            "paths": paths,
+            "seed": seed,
+            "measure": measure,
+            "scheme": scheme,
+            "theta": theta,
+            "substeps": substeps,
+        }
+        result = pipeline.simulate(
+            market,
+            output=output,
+            deals=deals or (),
+            threads=threads,
+            scheduler=scheduler,
+            generator=generator,
+            **settings,
+        )
+        emit(result, form, None, report)
+
+
+@app.command()
+def price(
+    deals: Annotated[
+        list[Path],
+        typer.Argument(metavar="DEALS...", help="Deal files, tables of deals, or folders of them.", show_default=False),
+    ],
+    market: o.Override = None,
+    archive: Annotated[
+        Path | None, o.option("Input", "Price on the paths that `lmm simulate` wrote.", metavar="ARCHIVE.npz")
+    ] = None,
+    date_order: o.DateOrder = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    bounds: Annotated[
+        bool, o.option("Figures", "Bound each callable price from the other side too (Andersen-Broadie).", "--bounds")
+    ] = False,
+    greeks: Annotated[
+        bool, o.option("Figures", "Delta to each curve input, vega to each vol quote, and gamma.", "--greeks")
+    ] = False,
+    scenarios: Annotated[
+        Path | None, o.option("Figures", "P&L under named moves of the market.", metavar="FILE")
+    ] = None,
+    bdt: Annotated[bool, o.option("Figures", "Add the price on a Black-Derman-Toy tree.", "--bdt")] = False,
+    detail: Annotated[bool, o.option("Figures", "Each caplet, cash flow and exercise date.", "--detail")] = False,
+    output: Annotated[
+        Path | None,
+        o.option("Output", "Write results here; .json and .csv set the format.", "--output", "-o", metavar="FILE"),
+    ] = None,
+    form: o.Form = None,
+    report: o.Report = None,
+    quiet: o.Quiet = False,
+    verbose: o.Verbose = False,
+    paths: o.Paths = None,
+    seed: o.Seed = None,
+    target_error: Annotated[
+        str | None, o.option("Simulation", "Add paths until each standard error is below this.", metavar="X")
+    ] = None,
+    max_paths: Annotated[
+        str | None, o.option("Simulation", "The limit for --target-error. Default: 16777216.", metavar="N")
+    ] = None,
+    measure: o.Measure = None,
+    scheme: o.Scheme = None,
+    theta: o.Theta = None,
+    substeps: o.Substeps = None,
+    generator: o.Generator = None,
+    training_paths: Annotated[
+        str | None, o.option("Callables", "Paths that an exercise rule is fitted on. Default: 16384.", metavar="N")
+    ] = None,
+    exercise_rule: Annotated[
+        str | None,
+        o.option("Callables", "regression (default), cubic, trigger, hyperbola or two_asymptotes.", metavar="NAME"),
+    ] = None,
+    controls: Annotated[
+        bool | None, o.option("Callables", "Control variates. Default: on.", "--controls/--no-controls")
+    ] = None,
+    outer_paths: Annotated[str | None, o.option("Callables", "For --bounds. Default: 1024.", metavar="N")] = None,
+    inner_paths: Annotated[
+        str | None, o.option("Callables", "For --bounds, in multiples of 256. Default: 512.", metavar="N")
+    ] = None,
+    threads: o.Threads = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Price deals by simulation, beside their Black prices.
+
+    The parameter file beside a market is used while it is up to date; otherwise the market is calibrated in memory.
+    A flag beats the deal file's `simulation` block.
+    """
+    with _watched(quiet, verbose, output, report) as voice:
+        from lmmcli import pipeline
+        from lmmcli.cli.output import emit, tell
+
+        result = pipeline.price(
+            deals,
+            market=market,
+            archive=archive,
+            bounds=bounds,
+            greeks=greeks,
+            bdt=bdt,
+            scenarios=scenarios,
+            detail=detail,
+            threads=threads,
+            scheduler=scheduler,
+            table_options=_table_options(date_order, decimal, sheet),
+            paths=paths,
+            seed=seed,
+            target_error=target_error,
+            max_paths=max_paths,
+            measure=measure,
+            scheme=scheme,
+            theta=theta,
+            substeps=substeps,
+            generator=generator,
+            training_paths=training_paths,
+            exercise_rule=exercise_rule,
+            controls=controls,
+            outer_paths=outer_paths,
+            inner_paths=inner_paths,
+        )
+        errors = [row["error"] for row in result["results"] if row["status"] == "error"]
+        for error in dict.fromkeys(errors):
+            tell("error", error)
+        warned: dict[str, list[str]] = {}
+        for row in result["results"]:
+            for warning in row.get("warnings", ()):
+                warned.setdefault(warning, []).append(row["id"])
+        for warning, ids in warned.items():
+            voice.say("warning", f"{', '.join(ids[:3])}{f' and {len(ids) - 3} more' * (len(ids) > 3)}: {warning}")
+        emit(result, form, output, report)
+    if errors or any("error" in scenario for row in result["results"] for scenario in row.get("scenarios", ())):
+        raise typer.Exit(SOME_FAILED)
+
+
+@app.command()
+def validate(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILES...", help="Market, parameter, deal or scenario files.", show_default=False),
+    ],
+    market: o.Override = None,
+    date_order: o.DateOrder = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Check files, with every fault and its line, and price nothing."""
+    with _watched(quiet, False):
+        from lmmcli.pipeline.pricing import validate as check
+        from lmmcli.report.formats import text
+
+        lines, problems = check(files, market, _table_options(date_order, decimal, sheet))
+    for line in lines:
+        print(f"ok: {text(line)}")
+    if problems:
+        raise InputError(problems)
+
+
+class Kind(StrEnum):
+    market = "market"
+    deal = "deal"
+    scenarios = "scenarios"
+
+
+@app.command()
+def schema(kind: Annotated[Kind, typer.Argument(show_default=False)]) -> None:
+    """Print a kind of file's JSON Schema, for editors."""
+    import json
+
+    from lmmcli.files.schemas.export import json_schema
+
+    print(json.dumps(json_schema(kind), indent=1))
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=False)]) -> None:
+    """Copy the example configs/ and market_data/ into DIR. No file there is overwritten."""
+    from lmmcli.files.examples import copy_examples
+
+    copied, kept = copy_examples(folder)
+    for path in kept:
+        print(f"note: {path} differs from the example, and is left as it is", file=sys.stderr)
+    print(f"Copied {len(copied)} files. Try: lmm price {folder / 'configs' / 'bermudan.yaml'}")
+
+
+def _stop(signum: int, _: Any) -> None:
+    """Unwind, so that temporary files go."""
+    raise SystemExit(128 + signum)
+
+
+def run() -> None:
+    """No failure shows a traceback, unless LMM_TRACEBACK is set."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _stop)
+    try:
+        app(prog_name="lmm")
+    except Exception as error:
+        if os.environ.get("LMM_TRACEBACK"):
+            raise
+        from lmmcli.cli.output import tell
+
+        if isinstance(error, LmmError | OSError):
+            tell("error", str(error))
+        elif isinstance(error, MemoryError):
+            tell("error", "out of memory; use fewer threads or training paths")
+        else:
+            tell(
+                "error",
+                f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please report it",
+            )
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what stdout could not take must not fail again at exit
+        sys.exit(error.exit_code if isinstance(error, LmmError) else 1)

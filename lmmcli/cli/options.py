@@ -1,0 +1,68 @@
+"""The flags that commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+
+
+def option(panel: str, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+Market = Annotated[
+    Path, typer.Argument(metavar="MARKET", help="A market file, or a parameter file.", show_default=False)
+]
+
+Form = Annotated[
+    Format | None, option("Output", "How results are printed. Default: table.", "--format", case_sensitive=False)
+]
+Report = Annotated[
+    Path | None, option("Output", "Also write one self-contained HTML page with charts.", metavar="FILE.html")
+]
+Quiet = Annotated[bool, option("Output", "No notes or progress on stderr; warnings and errors stay.", "--quiet", "-q")]
+Verbose = Annotated[
+    bool, option("Output", "Say on stderr what is being done, and how long it took.", "--verbose", "-v")
+]
+
+# These stay text here, and are checked by the same rules as a file's `simulation` block.
+Paths = Annotated[str | None, option("Simulation", "Default: 65536, or 8192 for an archive.", metavar="N")]
+Seed = Annotated[str | None, option("Simulation", "The same seed gives the same digits. Default: 1.", metavar="N")]
+Measure = Annotated[str | None, option("Simulation", "spot (default) or terminal.", metavar="NAME")]
+Scheme = Annotated[
+    str | None,
+    option("Simulation", "predictor_corrector (default), log_euler or iterative_predictor_corrector.", metavar="NAME"),
+]
+Theta = Annotated[
+    str | None, option("Simulation", "The corrector's weight on the starting drift. Default: 0.5.", metavar="X")
+]
+Substeps = Annotated[
+    str | None,
+    option("Simulation", "Steps in each grid period. Default: 1, or weekly for a local volatility.", metavar="N"),
+]
+Generator = Annotated[
+    str | None, option("Simulation", "sobol (default), pseudo, or antithetic (pseudo-random in pairs).", metavar="NAME")
+]
+
+Threads = Annotated[int | None, option("Machine", "Default: the CPUs that this process may use.", metavar="N")]
+Scheduler = Annotated[
+    str | None, option("Machine", "Run on a Dask cluster; `local` starts one here.", metavar="ADDRESS")
+]
+
+Override = Annotated[
+    Path | None, option("Input", "A market or parameter file, in place of the deals' own.", "--market", metavar="FILE")
+]
+DateOrder = Annotated[
+    str | None, option("Input", "dmy or mdy, for dates such as 03/04/2025 in a table of deals.", metavar="ORDER")
+]
+Decimal = Annotated[
+    str | None, option("Input", "point or comma, for numbers such as 1.000 in a table of deals.", metavar="MARK")
+]
+Sheet = Annotated[str | None, option("Input", "The sheet of a workbook of deals.", metavar="NAME")]

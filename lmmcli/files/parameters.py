@@ -1,0 +1,161 @@
+"""The parameter file: a market's inputs, the model fitted to them, and the fit."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from lmmcli.calibration.methods import Fitting
+from lmmcli.calibration.solver import Solver
+from lmmcli.errors import InputError, Invalid
+from lmmcli.files.atomic import whole_file
+from lmmcli.files.inputs import Input
+from lmmcli.files.markets import MarketInputs, OneCurrency, fingerprint, resolve
+from lmmcli.files.schemas import fields as f
+from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec, model_block
+from lmmcli.model.fx import FxModel
+from lmmcli.pricing.world import AnyWorld, FxWorld, World
+from lmmcli.version import __version__
+
+FORMAT = 1
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes text as it was typed, unquoted, and rows of numbers on a line."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+class _Typed(str):
+    """A scalar of the market file."""
+
+
+_Dumper.add_representer(_Typed, lambda dumper, text: dumper.represent_scalar(_tag_of(dumper, text), str(text)))
+
+
+def _tag_of(dumper: Any, text: str) -> str:
+    tag = str(dumper.resolve(yaml.ScalarNode, text, (True, False)))
+    return tag if tag.endswith((":int", ":float", ":bool", ":timestamp")) else "tag:yaml.org,2002:str"
+
+
+def _as_typed(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {_as_typed(key): _as_typed(value) for key, value in data.items()}
+    return (
+        [_as_typed(each) for each in data]
+        if isinstance(data, list)
+        else _Typed(data)
+        if isinstance(data, str)
+        else data
+    )
+
+
+def fitted_blocks(world: AnyWorld) -> dict[str, Any]:
+    """The fitted model, in the form that a market file's `model` takes."""
+    if isinstance(world, World):
+        return model_block(world.model)
+    fx = {"until": list(world.model.until), "vols": list(world.model.vols), "shift": world.model.shift}
+    return {"domestic": model_block(world.domestic.model), "foreign": model_block(world.foreign.model), "fx": fx}
+
+
+def identity(inputs: MarketInputs, world: AnyWorld) -> str:
+    """Of the inputs and the fitted model together."""
+    return fingerprint([inputs.data, fitted_blocks(world)])
+
+
+def _sides(world: AnyWorld) -> dict[str, World]:
+    return {"domestic": world.domestic} | ({"foreign": world.foreign} if isinstance(world, FxWorld) else {})
+
+
+def contents(inputs: MarketInputs, world: AnyWorld, fit: list[dict[str, Any]], warnings: list[str]) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        "fingerprint": fingerprint(inputs.data),
+        "model": fitted_blocks(world),
+        "corrections": {
+            name: dict(side.spec.corrections) for name, side in _sides(world).items() if side.spec.corrections
+        },
+        "warnings": warnings,
+        "fit": [{key: row[key] for key in ("label", "role", "market_vol", "model_vol")} for row in fit],
+        "market": inputs.data,
+    }
+
+
+def write(path: Path, found: dict[str, Any]) -> None:
+    text = yaml.dump(
+        found | {"market": _as_typed(found["market"])},
+        Dumper=_Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        width=120,
+        allow_unicode=True,
+    )
+    with whole_file(path) as file:
+        file.write(
+            f"# Written by lmm calibrate. `model` is fitted to `market`, which has its tables written in.\n{text}".encode()
+        )
+
+
+class _Fx(f.Schema):
+    until: list[f.Number]
+    vols: f.Some[f.NotNegative]
+    shift: f.Number
+
+
+class _Parameters(f.Schema):
+    format: f.Whole
+    version: f.Text
+    fingerprint: f.Text
+    model: dict[str, Any]
+    corrections: dict[str, dict[str, f.Number]]
+    warnings: list[str]
+    fit: list[Any]
+    market: dict[str, Any]
+
+
+def is_parameter_file(source: Input) -> bool:
+    return "format" in source.data and "deals" not in source.data
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    source: Input
+    found: _Parameters
+
+    @staticmethod
+    def of(source: Input) -> "Stored":
+        if source.data.get("format") != str(FORMAT):
+            message = f"this lmm reads parameter files of format {FORMAT}; upgrade it, or run `lmm calibrate` again"
+            raise InputError([source.problem(message, ("format",))])
+        found = source.check(_Parameters.model_validate)
+        if fingerprint(found.market) != found.fingerprint:
+            message = "this is not the market that the model was fitted to; edit the market file and run `lmm calibrate` instead"
+            raise InputError([source.problem(message, ("market",))])
+        return Stored(source, found)
+
+    def inputs(self) -> MarketInputs:
+        return resolve(replace(self.source, data=self.found.market, prefix=("market",)))
+
+    def _side(self, inputs: OneCurrency, name: str, block: Any, *key: str) -> World:
+        given = self.source.check(ModelBlock.model_validate, block, "model", *key, trusted=True)
+        try:
+            spec = build_spec(given, CalibrationBlock.model_construct(method="none"), inputs.market)
+            model = Fitting(inputs.market, spec, Solver()).run()
+            model.table(inputs.market.grid)
+        except Invalid as error:
+            raise InputError([self.source.problem(str(error), ("model", *key, *error.key[1:]))]) from None
+        return World(inputs.market, replace(inputs.spec, corrections=self.found.corrections.get(name, {})), model)
+
+    def world(self, inputs: MarketInputs) -> AnyWorld:
+        blocks = self.found.model
+        if isinstance(inputs, OneCurrency):
+            return self._side(inputs, "domestic", blocks)
+        domestic, foreign = (
+            self._side(getattr(inputs, name), name, blocks.get(name), name) for name in ("domestic", "foreign")
+        )
+        fx = self.source.check(_Fx.model_validate, blocks.get("fx"), "model", "fx")
+        model = FxModel(tuple(fx.until), tuple(fx.vols), fx.shift, inputs.spec.correlations)
+        return FxWorld(domestic, foreign, inputs.fx, inputs.spec, model)

@@ -1,0 +1,29 @@
+"""The schemas as JSON Schema."""
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from lmmcli.files.schemas.market import FxMarketFile, MarketFile
+from lmmcli.files.schemas.runs import DealFile, ScenarioFile
+
+_KINDS: dict[str, Any] = {"market": MarketFile | FxMarketFile, "deal": DealFile, "scenarios": ScenarioFile}
+
+
+def _loosened(node: Any) -> Any:
+    """A `file` stands in for a block's required tables, and any one matching shape is enough."""
+    if isinstance(node, list):
+        return [_loosened(each) for each in node]
+    if not isinstance(node, dict):
+        return node
+    found = {
+        "anyOf" if key == "oneOf" else key: _loosened(value) for key, value in node.items() if key != "propertyNames"
+    }
+    if "file" in found.get("properties", ()) and "required" in found:
+        found["required"] = [key for key in found["required"] if key == "type"]
+    return found
+
+
+def json_schema(kind: str) -> dict[str, Any]:
+    schema = TypeAdapter(_KINDS[kind]).json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "type": "object", **_loosened(schema)}

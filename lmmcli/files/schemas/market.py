@@ -1,0 +1,169 @@
+"""Market files, in one currency or two."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from lmmcli.calibration.fx import FxSpec
+from lmmcli.errors import Invalid, under
+from lmmcli.files.schemas import fields as f
+from lmmcli.files.schemas.curves import (
+    ConventionsBlock,
+    CurveBlock,
+    FixingsBlock,
+    GridBlock,
+    build_fixings,
+    pillar_times,
+)
+from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
+from lmmcli.files.schemas.quotes import VolatilitiesBlock
+from lmmcli.market import quantlib
+from lmmcli.market.clock import Clock, DatedClock
+from lmmcli.market.conventions import PRESETS, Conventions
+from lmmcli.market.fx import FxMarket, FxQuotes
+from lmmcli.market.market import Market, build_curves
+from lmmcli.market.quotes import VolQuotes
+from lmmcli.market.schedule import GRACE
+from lmmcli.model.fx import Correlations
+
+
+def _preset(text: str, _: Any) -> str:
+    for name in PRESETS:
+        if f.word(name).replace("_", "") == f.word(text).replace("_", "").replace("€", "e"):
+            return name
+    raise Invalid(f"'{text}' is no known index; use one of {', '.join(PRESETS)}, or give `conventions`")
+
+
+def _fixings_shape(value: Any) -> str:
+    return (
+        "<block>"
+        if isinstance(value, dict) and {f.word(key) for key in value} & {*FixingsBlock.model_fields}
+        else "<dates>"
+    )
+
+
+AnyFixings = Annotated[
+    Annotated[FixingsBlock, Tag("<block>")] | Annotated[dict[f.TimeKey, f.RateOrGap], Tag("<dates>")],
+    Discriminator(_fixings_shape),
+]
+
+
+class MarketFile(f.Schema):
+    """One currency's market, and the model to fit to it."""
+
+    valuation_date: f.Day | None = None
+    """Without it, times are plain years."""
+    date_order: f.DateOrder | None = None
+    """Settles dates such as 03/04/2025."""
+    currency: f.Text | None = None
+    index: Annotated[str, f.Parsed(_preset, json_types=("string",))] | None = None
+    """A preset for `conventions`."""
+    conventions: ConventionsBlock | None = None
+    grid: GridBlock
+    curve: CurveBlock
+    discount_curve: CurveBlock | None = None
+    fixings: AnyFixings | None = None
+    volatilities: VolatilitiesBlock | None = None
+    model: ModelBlock | None = None
+    calibration: CalibrationBlock | None = None
+
+    def _clock(self) -> Clock:
+        if self.index and not self.valuation_date:
+            raise Invalid("an index has a calendar; give a valuation_date, or only `conventions: {rate: ...}`", "index")
+        with under("conventions"):
+            terms = (self.conventions or ConventionsBlock()).over(
+                PRESETS.get(self.index or "", Conventions()), bool(self.valuation_date)
+            )
+        terms = replace(terms, currency=self.currency.upper() if self.currency else terms.currency)
+        if self.valuation_date is None:
+            return Clock(terms)
+        with under("valuation_date"):
+            clock = DatedClock(terms, quantlib.serial(self.valuation_date))
+            clock.adjust(clock.spot)
+        return clock
+
+    def build(self) -> Market:
+        """The parts that do not depend on each other are all checked, so that their faults come at once."""
+        clock, faults = self._clock(), f.Faults([])
+        with under("grid"):
+            dates = self.grid.build(clock)
+        fixings, inputs, quotes = build_fixings(clock, {}), {}, VolQuotes()
+        with faults.gathered("fixings", *["rates"] * isinstance(self.fixings, FixingsBlock)):
+            fixings = build_fixings(
+                clock, (self.fixings.rates if isinstance(self.fixings, FixingsBlock) else self.fixings) or {}
+            )
+        for name, block in (("curve", self.curve), ("discount_curve", self.discount_curve)):
+            with faults.gathered(name):
+                inputs |= {name: block.build(dates, fixings)} if block else {}
+        with faults.gathered("volatilities"):
+            quotes = self.volatilities.build(dates) if self.volatilities else quotes
+        if faults.found:
+            raise faults
+        return Market(dates, inputs, build_curves(inputs), fixings, quotes)
+
+
+class FxCorrelations(f.Schema):
+    domestic_foreign: f.Correlation
+    fx_domestic: f.Correlation
+    fx_foreign: f.Correlation
+
+
+class FxBlock(f.Schema):
+    spot: f.Positive
+    """Domestic units for one foreign unit."""
+    volatility: f.Stepped[f.Vol] | None = None
+    """Of spot plus shift: one value, or values that each hold up to their date."""
+    quotes: f.ByTime[f.Vol] | None = None
+    """Black vols of options struck at the forward, by expiry."""
+    smile: f.ByTime[dict[f.Positive, f.Vol]] | None = None
+    """Black vols by expiry and strike, to fit the shift."""
+    shift: f.Number | None = None
+    correlations: FxCorrelations
+
+    def build(self, domestic: Market, foreign: Market) -> tuple[FxMarket, FxSpec]:
+        clock, end = domestic.clock, min(domestic.grid.times[-1], foreign.grid.times[-1])
+        correlations = Correlations(**dict(self.correlations))
+        with under("correlations"):
+            correlations.check()
+        if self.shift is not None and self.shift <= -self.spot:
+            raise Invalid(f"spot plus shift must be positive; give more than {-self.spot:g}", "shift")
+        if self.quotes is None and (self.volatility is None or self.smile):
+            raise Invalid("give `volatility`, or at-the-money `quotes` to fit it to (a `smile` needs those too)")
+        vols, until = self.volatility, np.empty(0)
+        if isinstance(vols, dict):
+            with under("volatility"):
+                until = pillar_times(clock, list(vols))
+        given = None if vols is None else tuple(vols.values()) if isinstance(vols, dict) else (vols,)
+        spec, found = FxSpec(correlations, tuple(until.tolist()), given, self.shift), []
+        for key, block in (("quotes", self.quotes), ("smile", self.smile)):
+            with under(key):
+                for (stamp, row), time in zip(
+                    (block or {}).items(), pillar_times(clock, list(block or {})), strict=True
+                ):
+                    if not 0 < time <= end + GRACE:
+                        raise Invalid(
+                            f"this expiry is not between today and {end:.2f} years, where a grid ends; remove it, or extend grid.end",
+                            stamp.text,
+                        )
+                    for strike, vol in row.items() if isinstance(row, dict) else [(np.nan, row)]:
+                        found.append(
+                            (f"fx {stamp}" + ("" if np.isnan(strike) else f" {strike:g}"), vol, 1.0, time, strike)
+                        )
+        if not found:
+            return FxMarket(self.spot, None), spec
+        labels, *columns = zip(*found, strict=True)
+        return FxMarket(self.spot, FxQuotes(0.0, labels, *(np.array(column) for column in columns))), spec
+
+
+Currency = Annotated[Annotated[f.Text, f.ONE] | Annotated[MarketFile, f.MAPPING], f.shapes("the path of a market file")]
+
+
+class FxMarketFile(f.Schema):
+    """Two currencies, and the exchange rate between them."""
+
+    date_order: f.DateOrder | None = None
+    domestic: Currency
+    foreign: Currency
+    fx: FxBlock

@@ -1,0 +1,105 @@
+"""Deal files, their `simulation` block, and scenario files."""
+
+from dataclasses import fields
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from lmmcli import limits
+from lmmcli.errors import Invalid
+from lmmcli.files.schemas import fields as f
+from lmmcli.files.schemas.curves import FromFile
+from lmmcli.files.schemas.deals import AnyDeal
+from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
+from lmmcli.pricing.claim import Method, RuleName
+from lmmcli.pricing.world import Scenario
+from lmmcli.simulation.settings import Generator, Measure, Scheme, Settings
+
+Paths = Annotated[f.Whole, f.within(2, limits.PATHS)]
+
+
+class SimulationBlock(f.Schema):
+    paths: Paths | None = None
+    training_paths: Annotated[f.Whole, f.within(16, limits.TRAINING_PATHS)] | None = None
+    seed: Annotated[f.Whole, f.within(0, 2**64 - 1)] | None = None
+    measure: Annotated[Measure, f.Words] | None = None
+    scheme: Annotated[Scheme, f.Words] | None = None
+    theta: Annotated[f.Number, f.within(0, 1)] | None = None
+    """The corrector's weight on the drift at the start of a step."""
+    substeps: Annotated[f.Whole, f.within(1, 256)] | None = None
+    """For each grid period."""
+    generator: Annotated[Generator, f.Words] | None = None
+    exercise_rule: Annotated[RuleName, f.Words] | None = None
+    controls: f.Flag | None = None
+    target_error: f.Positive | None = None
+    """Add paths until each deal's standard error is below this."""
+    max_paths: Paths | None = None
+    outer_paths: Annotated[f.Whole, f.within(16, 2**20)] | None = None
+    """Of the dual bound."""
+    inner_paths: Annotated[f.Whole, f.within(1, 2**16)] | None = None
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {key: value for key, value in self if value is not None}
+
+
+def settings_and_method(given: dict[str, Any]) -> tuple[Settings, Method]:
+    own = {field.name for field in fields(Settings)}
+    return Settings(**{key: given[key] for key in given.keys() & own}), Method(
+        **{key: given[key] for key in given.keys() - own}
+    )
+
+
+class DealFileHead(f.Schema):
+    """All of a deal file but its deals, which are checked one by one so that each fails alone."""
+
+    market: f.Text | None = None
+    """A market or parameter file, relative to this file."""
+    date_order: f.DateOrder | None = None
+    simulation: SimulationBlock | None = None
+    model: ModelBlock | None = None
+    """Each key replaces the market's, for a fit made for these deals."""
+    calibration: CalibrationBlock | None = None
+    deals: Annotated[
+        Annotated[list[Any], Field(min_length=1), f.LIST] | Annotated[FromFile, f.MAPPING],
+        f.shapes("a list of deals, or {file: ...}"),
+    ]
+
+
+class DealFile(DealFileHead):
+    """Deals on one market."""
+
+    deals: list[AnyDeal] | FromFile
+
+
+Shift = f.Stepped[f.OwnRate]
+
+
+class ScenarioBlock(f.Schema):
+    name: f.Text
+    curve: Shift = 0.0
+    """Added to each input of the curves: one shift, or a twist given by maturity."""
+    discount_curve: Shift | None = None
+    foreign_curve: Shift = 0.0
+    black_vol: f.OwnRate = 0.0
+    """Added to Black quotes, or to the model's vols where nothing is fitted."""
+    normal_vol: f.OwnRate = 0.0
+    vol_scale: Annotated[f.Share, f.within(0, f.INFINITY)] = 1.0
+    """Multiplies every vol."""
+    fx_spot: Annotated[f.OwnRate, f.within(-1, f.INFINITY, "(]")] = 0.0
+    """A relative move."""
+    fx_vol: f.OwnRate = 0.0
+
+
+class ScenarioFile(f.Schema):
+    """Named moves of the market."""
+
+    date_order: f.DateOrder | None = None
+    scenarios: Annotated[list[ScenarioBlock], Field(min_length=1)]
+
+    def build(self) -> list[Scenario]:
+        names = [block.name for block in self.scenarios]
+        for k, name in enumerate(names):
+            if name in names[:k]:
+                raise Invalid(f"another scenario is called {name}; rename one", "scenarios", k, "name")
+        return [Scenario(**{key: f.by_date(value) for key, value in block}) for block in self.scenarios]

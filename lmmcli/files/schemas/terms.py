@@ -1,0 +1,183 @@
+"""The terms that deals share: dates, legs, strikes and exercise."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal
+
+from lmmcli.errors import Invalid, under
+from lmmcli.files.schemas import fields as f
+from lmmcli.files.values import parse_tenor, split_unit
+from lmmcli.market.conventions import Stub
+from lmmcli.market.market import Market
+from lmmcli.market.schedule import ByDate, Leg
+from lmmcli.market.tenor import Tenor, When
+from lmmcli.products.base import Product
+from lmmcli.products.exercise import Exercise
+from lmmcli.products.legs import MakeCoupon, Schedule
+
+
+@dataclass(frozen=True)
+class Markets:
+    """What a deal is resolved against."""
+
+    domestic: Market
+    foreign: Market | None = None
+    spot: float = 1.0
+
+    def need_foreign(self) -> Market:
+        if self.foreign is None:
+            raise Invalid(
+                "this needs a market with two currencies; give one that has `domestic`, `foreign` and `fx`", "type"
+            )
+        return self.foreign
+
+    def point(self, when: When, key: str) -> float:
+        with under(key):
+            point = self.domestic.clock.point(when)
+            self.domestic.clock.adjust(point)
+            return point
+
+
+@dataclass(frozen=True)
+class AtTheMoney:
+    offset: float
+
+
+def _strike(text: str, context: Mapping[str, Any]) -> float | AtTheMoney:
+    found = re.fullmatch(r"atmf?\s*(?:([+-])\s*(.+))?", text.strip(), re.IGNORECASE)
+    if not found:
+        return f.rate(text, context)
+    return AtTheMoney(f.rate(found[1] + found[2], context) if found[1] else 0.0)
+
+
+Strike = Annotated[
+    Annotated[float | AtTheMoney, f.Parsed(_strike), f.ONE] | Annotated[f.ByTime[f.Rate], f.MAPPING],
+    f.shapes("a rate, `atm`, `atm+50bp`, or a mapping from date to rate"),
+]
+
+
+def resolved_strike(strike: Any, par: Callable[[], float]) -> ByDate:
+    return par() + strike.offset if isinstance(strike, AtTheMoney) else f.by_date(strike)
+
+
+def with_strike(product: Product, strike: ByDate) -> Product:
+    return replace(product, facts={**product.facts, "strike": strike}) if isinstance(strike, float) else product
+
+
+def _notice(text: str, _: Any) -> int | Tenor:
+    days = re.fullmatch(r"(\d{1,4})\s*(?:b?d|(?:business )?days?)?", text.strip(), re.IGNORECASE)
+    return int(days[1]) if days else parse_tenor(text)
+
+
+@dataclass(frozen=True)
+class OfNotional:
+    share: float
+
+
+def _fee(text: str, context: Mapping[str, Any]) -> float | OfNotional:
+    number, unit = split_unit(text)
+    return number if unit is None else OfNotional(f.rate(text, context))
+
+
+Notice = Annotated[int | Tenor, f.Parsed(_notice)]
+Fee = Annotated[
+    Annotated[float | OfNotional, f.Parsed(_fee), f.ONE] | Annotated[f.ByTime[f.Number], f.MAPPING],
+    f.shapes("an amount, a share of the notional such as 10bp, or a mapping from date to amount"),
+]
+
+
+def exercise_terms(notice: int | Tenor | None, fee: Any, **dates: Any) -> Exercise:
+    amount, share = (0.0, fee.share) if isinstance(fee, OfNotional) else (f.by_date(fee), 0.0)
+    return Exercise(notice=notice, fee=amount, fee_share=share, **dates)
+
+
+class ExerciseBlock(f.Schema):
+    """The dates on which an exercise takes effect: `dates`, or `every` from `first` to `last`."""
+
+    every: f.Length | None = None
+    """By default, each period."""
+    first: f.Time | None = None
+    last: f.Time | None = None
+    dates: f.OneOrList[f.Time] | None = None
+    notice: Notice | None = None
+    """How long before that the decision falls. Days are business days."""
+    fee: Fee = 0.0
+    """Paid on exercise by whoever exercises."""
+
+    def build(self) -> Exercise:
+        if self.dates is not None and any(each is not None for each in (self.every, self.first, self.last)):
+            raise Invalid("give either `dates`, or `every`, `first` and `last`")
+        dates = self.dates if self.dates is None or isinstance(self.dates, list) else [self.dates]
+        return exercise_terms(self.notice, self.fee, every=self.every, first=self.first, last=self.last, dates=dates)
+
+
+class CallBlock(ExerciseBlock):
+    price: f.Stepped[f.Share] = 1.0
+    """Of the notional outstanding; accrued interest is paid on top."""
+
+
+class LegBlock(f.Schema):
+    frequency: f.Length | None = None
+    day_count: f.DayCount | None = None
+    stub: Annotated[Stub, f.Words] | None = None
+    payment_lag: f.Lag | None = None
+
+    def leg(self, default: "LegBlock | None" = None) -> Leg:
+        given = {
+            key: value
+            for block in (default, self)
+            if block
+            for key in LegBlock.model_fields
+            if (value := getattr(block, key)) is not None
+        }
+        return Leg(**given)
+
+
+class Deal(f.Schema):
+    id: f.Text | None = None
+    position: Annotated[Literal["long", "short"], f.Words] = "long"
+    """`short` gives the value to the other party."""
+    description: f.Text | None = None
+
+    def build(self, markets: Markets) -> Product:
+        raise TypeError("each kind of deal builds its own product")
+
+
+class Span(Deal, LegBlock):
+    """A deal with periods from `start` to `end`, or for `tenor`."""
+
+    start: f.Time | None = None
+    end: f.Time | None = None
+    tenor: f.Length | None = None
+
+    def span(self, markets: Markets) -> tuple[float, float]:
+        if self.start is None:
+            raise Invalid("this key is missing; add it (0 is the spot date)", "start")
+        if (self.end is None) == (self.tenor is None):
+            raise Invalid("give either `end` or `tenor`")
+        start = markets.point(self.start, "start")
+        with under("tenor" if self.tenor else "end"):
+            return start, markets.domestic.clock.add(start, self.tenor) if self.tenor else markets.point(
+                self.end or 0.0, "end"
+            )
+
+    def schedule(self, markets: Markets) -> Schedule:
+        """One period for each tenor of the index, unless the deal says otherwise."""
+        market = markets.domestic
+        return Schedule.of(market, *self.span(markets), market.dates.index_leg(self.leg()), markets.foreign)
+
+
+class Notional(Span):
+    notional: f.Stepped[f.Positive]
+
+
+def coupon_maker(coupon: Any, notional: Any) -> MakeCoupon:
+    if coupon.type == "zero_coupon" and isinstance(notional, dict):
+        raise Invalid("a zero coupon makes the notional grow by itself; give one amount", "notional")
+
+    def make(schedule: Schedule) -> Any:
+        with under("coupon"):
+            return coupon.build(schedule)
+
+    return make

@@ -1,0 +1,99 @@
+"""The one thing that a simulation observes: a weighted sum of zero-coupon bonds, at a time.
+
+A term is (amount, pay, start, end), worth amount * Pd(pay) * Pi(start) / Pi(end) today, with Pd the discount
+curve and Pi the index's. A fixed flow has start = end = pay; a floating coupon is one term less a fixed flow.
+Later, a term moves with the model's bond that matures at start + (pay - end). That is exact without a payment lag,
+and with one it neglects only how the curve's slope moves over the lag's few days.
+
+Values seen at one time share a unit, which cancels in every rate and which only valuation converts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Ints, Real
+from lmmcli.market.curve import Curves
+from lmmcli.market.schedule import Periods
+
+Basis = Literal["discount", "index", "today"]
+"""Which curve values a term; under "today" the amount is itself today's value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    amount: Floats
+    pay: Floats
+    start: Floats
+    end: Floats
+
+    def __getitem__(self, which: slice | Bools) -> "Terms":
+        return Terms(self.amount[which], self.pay[which], self.start[which], self.end[which])
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return _joined([self, other])
+
+    def __mul__(self, factor: float) -> "Terms":
+        return replace(self, amount=self.amount * factor)
+
+    def __sub__(self, other: "Terms") -> "Terms":
+        return self + other * -1.0
+
+
+def _joined(parts: Sequence[Terms]) -> Terms:
+    names = ("amount", "pay", "start", "end")
+    return Terms(*(np.concatenate([np.empty(0), *(getattr(part, name) for part in parts)]) for name in names))
+
+
+def fixed_flows(amounts: Real, pay: Real) -> Terms:
+    sizes, times = np.broadcast_arrays(np.atleast_1d(amounts).astype(float), np.atleast_1d(pay).astype(float))
+    return Terms(sizes, times, times, times)
+
+
+def floating_flows(notionals: Real, periods: Periods) -> Terms:
+    """The index over each period, none of which has fixed."""
+    sizes = notionals * periods.accrual / periods.index_accrual
+    return Terms(sizes, periods.pay, periods.start, periods.end) - fixed_flows(sizes, periods.pay)
+
+
+@dataclass(frozen=True, eq=False)
+class Bonds:
+    """Several sums: sum r holds the terms whose `row` is r, and is observed at times[r]."""
+
+    times: Floats
+    row: Ints
+    terms: Terms
+    basis: Basis = "discount"
+    foreign: bool = False
+
+    @staticmethod
+    def sums(times: Floats, rows: Sequence[Terms]) -> "Bonds":
+        return Bonds(times, np.repeat(np.arange(len(rows)), [len(row.amount) for row in rows]), _joined(rows))
+
+    @staticmethod
+    def single(
+        times: Floats, maturities: Real, amounts: Real = 1.0, basis: Basis = "discount", foreign: bool = False
+    ) -> "Bonds":
+        """One bond at each time."""
+        return Bonds(
+            times, np.arange(len(times)), fixed_flows(amounts * np.ones(len(times)), maturities), basis, foreign
+        )
+
+    @property
+    def maturities(self) -> Floats:
+        return self.terms.start + (self.terms.pay - self.terms.end)
+
+    def term_values(self, curves: Curves) -> Floats:
+        terms = self.terms
+        if self.basis == "today":
+            return terms.amount
+        if self.basis == "index":
+            return terms.amount * curves.index.discount(terms.pay)
+        growth = curves.index.discount(terms.start) / curves.index.discount(terms.end)
+        return terms.amount * curves.discount.discount(terms.pay) * growth
+
+    def today(self, curves: Curves) -> Floats:
+        """What each sum is worth now."""
+        return np.bincount(self.row, self.term_values(curves), len(self.times)).astype(float)

@@ -1,0 +1,142 @@
+"""Arithmetic on points in time, with a calendar or without.
+
+A point is a float either way: a serial day number in a dated market, years from today in a plain one.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from lmmcli import limits
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.market import quantlib
+from lmmcli.market.conventions import Conventions, Stub
+from lmmcli.market.tenor import Tenor, When
+
+SAME = 1e-9
+"""Points or times closer than this differ only by rounding."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Plain years: no holidays, and every day count is the difference of two times."""
+
+    conventions: Conventions
+    today: float = 0.0
+
+    @cached_property
+    def spot(self) -> float:
+        return self.add_days(self.adjust(self.today, "following"), self.conventions.spot_lag)
+
+    def point(self, when: When) -> float:
+        """The unadjusted point that a file means."""
+        if isinstance(when, date):
+            raise Invalid(f"{when} is a date, but the market is in plain years; give it a valuation_date, or use years")
+        return self.add(self.spot, when) if isinstance(when, Tenor) else when
+
+    def pillar_time(self, when: When) -> float:
+        """The time of a curve's or a quote's pillar: a number is a time as it stands, and a date is not adjusted."""
+        if isinstance(when, Tenor):
+            return self.time(self.adjust(self.point(when)))
+        return self.time(self.point(when)) if isinstance(when, date) else when
+
+    def add(self, point: float, tenor: Tenor) -> float:
+        return point + tenor.years
+
+    def add_days(self, point: float, count: int) -> float:
+        """Move by business days."""
+        return point + count / 365
+
+    def adjust(self, point: float, rule: str | None = None) -> float:
+        return point
+
+    def time(self, point: float) -> float:
+        """Years from today on the clock of volatilities."""
+        return 0.0 if abs(point) < SAME else point
+
+    def times(self, points: Iterable[float]) -> Floats:
+        return np.array([self.time(point) for point in points])
+
+    def accrual(self, start: float, end: float, day_count: str | None = None) -> float:
+        if day_count and quantlib.year_fraction(45_000, 45_365, day_count) > 1.01:
+            raise Invalid(f"{day_count} needs dates; give the market a valuation_date, or leave day_count out")
+        return end - start
+
+    def years(self, start: float, end: float) -> float:
+        """A swap's length, as its tenor would read."""
+        return round(end - start, 9)
+
+    def label(self, point: float) -> str:
+        return f"{point:.6g}"
+
+    def label_of_time(self, time: float) -> str:
+        return self.label(time)
+
+    def schedule(self, start: float, end: float, step: Tenor, stub: Stub = "short_front") -> list[float]:
+        """Unadjusted points from start to end. Only where the steps do not fit is there a stub."""
+        if step.years <= 0 or (self.time(end) - self.time(start)) / step.years > limits.PERIODS:
+            raise Invalid(f"a step of {step} makes more than {limits.PERIODS:,} dates; use a longer one")
+        steps = round((self.time(end) - self.time(start)) / step.years)
+        fits = any(
+            count > 0 and abs(self.adjust(self.add(start, step * count)) - self.adjust(end)) < SAME
+            for count in range(steps - 1, steps + 2)
+        )
+        points = self._roll(start, end, step, forward=fits or stub.endswith("back"))
+        # A date that adjustment would merge with its neighbour makes no period.
+        inner = {self.adjust(point): point for point in points[1:-1]}
+        points = [start, *(point for day, point in inner.items() if self.adjust(start) < day < self.adjust(end)), end]
+        if not fits and len(points) > 2 and stub.startswith("long"):
+            del points[1 if stub == "long_front" else -2]
+        return points
+
+    def _roll(self, start: float, end: float, step: Tenor, forward: bool) -> list[float]:
+        offsets = [k * step.years for k in range(1, math.ceil((end - start - SAME) / step.years))]
+        return [start, *sorted(start + offset if forward else end - offset for offset in offsets), end]
+
+
+@dataclass(frozen=True)
+class DatedClock(Clock):
+    """Calendar dates, with the market's holidays and day counts."""
+
+    def point(self, when: When) -> float:
+        if isinstance(when, date):
+            return quantlib.serial(when)
+        if isinstance(when, Tenor):
+            return self.add(self.spot, when)
+        if abs(12 * when - round(12 * when)) > 1e-3:
+            raise Invalid(f"{when:g} years is no whole number of months, so it names no date; give a date or a tenor")
+        return self.add(self.spot, Tenor(round(12 * when)))
+
+    def add(self, point: float, tenor: Tenor) -> float:
+        return quantlib.add_tenor(point, tenor, self.conventions.calendar, self.conventions.end_of_month)
+
+    def add_days(self, point: float, count: int) -> float:
+        return quantlib.add_business_days(point, count, self.conventions.calendar) if count else point
+
+    def adjust(self, point: float, rule: str | None = None) -> float:
+        return quantlib.adjust(point, self.conventions.calendar, rule or self.conventions.business_day)
+
+    def time(self, point: float) -> float:
+        return quantlib.year_fraction(self.today, point, self.conventions.time_day_count)
+
+    def accrual(self, start: float, end: float, day_count: str | None = None) -> float:
+        return quantlib.year_fraction(start, end, day_count or self.conventions.day_count)
+
+    def years(self, start: float, end: float) -> float:
+        return round((end - start) / 30.4375) / 12
+
+    def label(self, point: float) -> str:
+        return quantlib.to_date(point).isoformat()
+
+    def label_of_time(self, time: float) -> str:
+        day = bisect_left(range(int(367 * time) + 2), time - SAME, key=lambda days: self.time(self.today + days))
+        return self.label(self.today + day)
+
+    def _roll(self, start: float, end: float, step: Tenor, forward: bool) -> list[float]:
+        return quantlib.roll(start, end, step, self.conventions.calendar, self.conventions.end_of_month, forward)

@@ -1,0 +1,43 @@
+"""One currency's market on one day."""
+
+from dataclasses import dataclass, replace
+
+from lmmcli.arrays import Real
+from lmmcli.errors import under
+from lmmcli.market.clock import Clock
+from lmmcli.market.curve import CurveInputs, Curves
+from lmmcli.market.fixings import Fixings
+from lmmcli.market.quotes import VolQuotes
+from lmmcli.market.schedule import Dates, Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    dates: Dates
+    inputs: dict[str, CurveInputs]  # by key of the file: curve, and discount_curve where there is one
+    curves: Curves
+    fixings: Fixings
+    quotes: VolQuotes
+
+    @property
+    def clock(self) -> Clock:
+        return self.dates.clock
+
+    @property
+    def grid(self) -> Grid:
+        return self.dates.grid
+
+    def with_rates_moved(self, changes: dict[str, Real]) -> "Market":
+        inputs = {name: given.moved(changes.get(name, 0.0)) for name, given in self.inputs.items()}
+        return replace(self, inputs=inputs, curves=build_curves(inputs))
+
+    def with_vols_moved(self, name: str, change: Real) -> "Market":
+        return replace(self, quotes=self.quotes.moved(name, change))
+
+
+def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
+    with under("discount_curve"):
+        discount = inputs["discount_curve"].curve() if "discount_curve" in inputs else None
+    with under("curve"):
+        index = inputs["curve"].curve(discount)
+    return Curves(index, discount or index)

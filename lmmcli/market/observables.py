@@ -1,0 +1,40 @@
+"""What a product can ask a simulation for. Each has a row for each of its times."""
+
+from dataclasses import dataclass
+
+from lmmcli.arrays import Floats
+from lmmcli.market.bonds import Bonds
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """The unit in which bonds are seen at a time, divided by the bank account then."""
+
+    times: Floats
+    foreign: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class ExchangeRate:
+    """Domestic money for one unit of foreign money."""
+
+    times: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """Weighted sums of the driving Brownian motions. Only valuation asks for these."""
+
+    times: Floats
+    weights: Floats  # [row, factor]
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Rows of the simulation's own state, to store a path or restart it. Only valuation asks for these."""
+
+    times: Floats
+    rows: Floats
+
+
+Observable = Bonds | Unit | ExchangeRate | Motion | State

@@ -1,0 +1,236 @@
+"""The one place that touches QuantLib, whose evaluation date is global. Dates are serial day numbers."""
+
+import re
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date, timedelta
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+from numpy.typing import NDArray
+
+from lmmcli.errors import Invalid
+from lmmcli.market.conventions import Conventions, ParQuote
+from lmmcli.market.tenor import Tenor
+
+_EPOCH = date(1899, 12, 30)
+_LOCK = threading.Lock()
+_remembered = lru_cache(maxsize=1 << 16)  # a book asks about the same dates again and again
+
+_CALENDARS: dict[str, Callable[[], Any]] = {
+    "US USD NewYork NYC USNY UnitedStates": lambda: ql.UnitedStates(ql.UnitedStates.Settlement),
+    "SOFR US-SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
+    "US-GOVT USGS SIFMA": lambda: ql.UnitedStates(ql.UnitedStates.GovernmentBond),
+    "US-FED": lambda: ql.UnitedStates(ql.UnitedStates.FederalReserve),
+    "TARGET TARGET2 EUR EUTA": ql.TARGET,
+    "UK GB GBP London GBLO UnitedKingdom": ql.UnitedKingdom,
+    "JP JPY Tokyo JPTO Japan": ql.Japan,
+    "CH CHF Zurich CHZU Switzerland": ql.Switzerland,
+    "CA CAD Toronto Canada": ql.Canada,
+    "AU AUD Sydney Australia": ql.Australia,
+    "NZ NZD NewZealand": ql.NewZealand,
+    "NO NOK Oslo Norway": ql.Norway,
+    "SE SEK Stockholm Sweden": ql.Sweden,
+    "DK DKK Copenhagen Denmark": ql.Denmark,
+    "weekends WeekendsOnly": ql.WeekendsOnly,
+    "none null": ql.NullCalendar,
+}
+_DAY_COUNTS: dict[str, Callable[[], Any]] = {
+    "ACT/360 A360": ql.Actual360,
+    "ACT/365F ACT/365 ACT/365Fixed A365 A365F A365Fixed": ql.Actual365Fixed,
+    "ACT/ACT ACT/ACT-ISDA AA": lambda: ql.ActualActual(ql.ActualActual.ISDA),
+    "30/360 30/360-Bond 30/360-BondBasis BondBasis 30A/360 30/360-ISDA 360/360": lambda: ql.Thirty360(
+        ql.Thirty360.BondBasis
+    ),
+    "30U/360 30/360-US": lambda: ql.Thirty360(ql.Thirty360.USA),
+    "30E/360 30/360-European 30/360E EurobondBasis 30/360-ICMA": lambda: ql.Thirty360(ql.Thirty360.European),
+    "30E/360-ISDA 30/360-German": lambda: ql.Thirty360(ql.Thirty360.ISDA),
+}
+_ADJUSTMENTS = {
+    "following": ql.Following,
+    "modified_following": ql.ModifiedFollowing,
+    "preceding": ql.Preceding,
+    "modified_preceding": ql.ModifiedPreceding,
+    "unadjusted": ql.Unadjusted,
+}
+
+
+def _lookup(table: Mapping[str, Callable[[], Any]], name: str, what: str) -> Any:
+    def squash(text: str) -> str:
+        return re.sub(r"[^a-z0-9]", "", text.lower()).replace("actual", "act")
+
+    for spellings, make in table.items():
+        if squash(name) in map(squash, spellings.split()):
+            return make()
+    raise Invalid(f"'{name}' is no known {what}; use one of {', '.join(names.split()[0] for names in table)}")
+
+
+@cache
+def calendar(name: str) -> Any:
+    """A holiday calendar; `US+UK` has the holidays of both."""
+    first, _, others = name.partition("+")
+    own = _lookup(_CALENDARS, first, "calendar")
+    return ql.JointCalendar(own, calendar(others)) if others else own
+
+
+@cache
+def day_counter(name: str) -> Any:
+    return _lookup(_DAY_COUNTS, name, "day count")
+
+
+def serial(day: date) -> float:
+    return float((day - _EPOCH).days)
+
+
+def to_date(day: float) -> date:
+    return _EPOCH + timedelta(days=day)
+
+
+def _date(day: float) -> Any:
+    if not 1000 < day < 109_000:
+        raise Invalid("this date is outside the calendars' range; use the years 1903 to 2197")
+    return ql.Date(int(day))
+
+
+def _period(tenor: Tenor) -> Any:
+    if tenor.months and tenor.days:
+        raise Invalid(f"{tenor} mixes months and days; use one of them")
+    return ql.Period(tenor.months, ql.Months) if tenor.months else ql.Period(tenor.days, ql.Days)
+
+
+@_remembered
+def adjust(day: float, holidays: str, rule: str) -> float:
+    return float(calendar(holidays).adjust(_date(day), _ADJUSTMENTS[rule]).serialNumber())
+
+
+@_remembered
+def add_business_days(day: float, count: int, holidays: str) -> float:
+    _date(day + 2 * count)
+    return float(calendar(holidays).advance(_date(day), count, ql.Days).serialNumber())
+
+
+def add_tenor(day: float, tenor: Tenor, holidays: str, end_of_month: bool) -> float:
+    """The unadjusted date one tenor later."""
+    _date(day + 366 * tenor.years)
+    moved = _date(day) + ql.Period(tenor.months, ql.Months)
+    if end_of_month and tenor.months and calendar(holidays).isEndOfMonth(_date(day)):
+        moved = ql.Date.endOfMonth(moved)
+    return float(moved.serialNumber() + tenor.days)
+
+
+@_remembered
+def year_fraction(start: float, end: float, day_count: str) -> float:
+    return float(day_counter(day_count).yearFraction(_date(start), _date(end)))
+
+
+def roll(start: float, end: float, step: Tenor, holidays: str, end_of_month: bool, forward: bool) -> list[float]:
+    """The unadjusted dates from start to end, rolled forward from the one or backward from the other."""
+    rule = ql.DateGeneration.Forward if forward else ql.DateGeneration.Backward
+    month_ends = end_of_month and bool(step.months)
+    dates = ql.Schedule(
+        _date(start), _date(end), _period(step), calendar(holidays), ql.Unadjusted, ql.Unadjusted, rule, month_ends
+    )
+    return [start, *(float(day.serialNumber()) for day in list(dates)[1:-1]), end]
+
+
+def bootstrap(
+    today: float,
+    conventions: Conventions,
+    quotes: Sequence[ParQuote],
+    fixings: Mapping[float, float],
+    discounting: tuple[Sequence[float], Sequence[float]] | None,
+) -> tuple[list[float], list[float]]:
+    """The pillar dates and discount factors, log-linear between them, that reprice every quote."""
+    clock = day_counter(conventions.time_day_count)
+    with _LOCK:
+        settings = ql.Settings.instance()
+        before = settings.evaluationDate
+        settings.evaluationDate = _date(today)
+        try:
+            discount = ql.YieldTermStructureHandle()
+            if discounting:
+                discount_curve = ql.DiscountCurve([_date(day) for day in discounting[0]], list(discounting[1]), clock)
+                discount_curve.enableExtrapolation()
+                discount = ql.YieldTermStructureHandle(discount_curve)
+            helpers = [_helper(quote, today, conventions, fixings, discount) for quote in quotes]
+            pillars: dict[int, str] = {}
+            for quote, helper in zip(quotes, helpers, strict=True):
+                day = helper.pillarDate().serialNumber()
+                if day in pillars:
+                    raise Invalid(f"{quote.label} and {pillars[day]} both end on {to_date(day)}; keep one")
+                if day <= today:
+                    raise Invalid(f"{quote.label} ended on {to_date(day)}; remove it")
+                pillars[day] = quote.label
+            nodes = ql.PiecewiseLogLinearDiscount(_date(today), helpers, clock).nodes()
+        except RuntimeError as error:
+            raise Invalid(f"no curve reprices these quotes ({error}); check their rates, units and dates") from error
+        finally:
+            ql.IndexManager.instance().clearHistories()
+            settings.evaluationDate = before
+    return [float(day.serialNumber()) for day, _ in nodes], [factor for _, factor in nodes]
+
+
+def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[float, float], discount: Any) -> Any:
+    holidays, day_count = calendar(terms.calendar), day_counter(terms.day_count)
+    rule, month_end, lag = _ADJUSTMENTS[terms.business_day], terms.end_of_month, terms.spot_lag
+    rate = ql.QuoteHandle(ql.SimpleQuote(quote.rate))
+    price = ql.QuoteHandle(ql.SimpleQuote(100 * (1 - quote.rate)))
+    overnight = ql.OvernightIndex("overnight", 0, ql.USDCurrency(), holidays, day_count)
+
+    def term_index(tenor: Tenor, settlement: int) -> Any:
+        length = _period(tenor) if tenor.months or tenor.days % 7 else ql.Period(tenor.days // 7, ql.Weeks)
+        own_rule = rule if tenor.months else ql.Following
+        return ql.IborIndex("term", length, settlement, ql.USDCurrency(), holidays, own_rule, month_end, day_count)
+
+    if quote.instrument in ("future", "fra") or quote.tenor is None:
+        assert quote.start is not None and quote.end is not None
+        if quote.start < today:
+            if terms.rate != "overnight":
+                raise Invalid(f"{quote.label} has already fixed; remove it")
+            for day in holidays.businessDayList(holidays.adjust(_date(quote.start), ql.Preceding), _date(today - 1)):
+                if day.serialNumber() not in fixings:
+                    raise Invalid(f"{quote.label} needs the fixing of {day.ISO()}; add it to `fixings`")
+                overnight.addFixing(day, fixings[day.serialNumber()], True)
+        # Daily compounding over a period telescopes to its simple forward, so this serves term rates too.
+        return ql.OvernightIndexFutureRateHelper(price, _date(quote.start), _date(quote.end), overnight)
+    if quote.instrument == "deposit":
+        return ql.DepositRateHelper(rate, term_index(quote.tenor, 0 if quote.tenor == Tenor(days=1) else lag))
+    length = term_index(quote.tenor, lag).tenor()
+    if quote.instrument == "ois":
+        own = terms.rate == "overnight"  # under a term index, the discount curve's swaps are annual
+        if own and day_counter(terms.fixed_day_count or terms.day_count) != day_count:
+            raise Invalid("OIS quotes need the same day count on both legs; check conventions.fixed_leg")
+        frequency = (terms.fixed_frequency if own else None) or Tenor(months=12)
+        return ql.OISRateHelper(
+            lag,
+            length,
+            rate,
+            overnight,
+            discountingCurve=discount,
+            telescopicValueDates=True,
+            paymentLag=terms.payment_lag if terms.ois_payment_lag is None else terms.ois_payment_lag,
+            paymentFrequency=_period(frequency).frequency(),
+            endOfMonth=month_end,
+        )
+    floating = terms.floating_frequency or terms.index_tenor
+    if floating is None or terms.fixed_frequency is None:
+        raise Invalid("swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor")
+    fixed = (_period(terms.fixed_frequency).frequency(), rule, day_counter(terms.fixed_day_count or terms.day_count))
+    index = term_index(floating, lag)
+    tail = (ql.QuoteHandle(), ql.Period(0, ql.Days), discount, lag, ql.Pillar.LastRelevantDate, ql.Date(), month_end)
+    return ql.SwapRateHelper(rate, length, holidays, *fixed, index, *tail)
+
+
+@cache
+def sobol_directions(dimensions: int) -> NDArray[np.uint32]:
+    """Joe and Kuo's direction integers, [dimension, bit]. Point 2^(b+1) - 1 in Gray order is direction b alone."""
+    columns = []
+    generator = ql.SobolRsg(dimensions, 1, ql.SobolRsg.JoeKuoD6)
+    generator.nextInt32Sequence()  # from here on, a draw after skipTo(n) is point n + 2
+    columns.append([1 << 31] * dimensions)
+    for bit in range(1, 30):
+        generator.skipTo(2 ** (bit + 1) - 3)
+        columns.append(list(generator.nextInt32Sequence()))
+    return np.ascontiguousarray(np.array(columns, dtype=np.uint32).T)

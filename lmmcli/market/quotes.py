@@ -1,0 +1,123 @@
+"""Volatility quotes, and the volatility they give between them: linear inside, flat outside."""
+
+from bisect import bisect_left
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, TypeVar
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Real
+from lmmcli.market.schedule import Periods
+
+T = TypeVar("T")
+Surface = dict[float, dict[float, list[int]]]
+"""Quotes' indexes by expiry, then by tenor, then in order of strike."""
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """Quotes of one type: Black at `shift`, or normal where that is None."""
+
+    shift: float | None
+    labels: tuple[str, ...]
+    vols: Floats
+    weights: Floats
+    times: Floats  # a caplet's start, a cap's maturity, a swaption's expiry
+
+    @property
+    def bump(self) -> float:
+        """The unit of vega: a vol point, or a basis point of normal vol."""
+        return 1e-4 if self.shift is None else 1e-2
+
+    def moved(self, change: Real) -> Self:
+        return replace(self, vols=self.vols + change)
+
+
+@dataclass(frozen=True, eq=False)
+class CapletQuotes(Quotes):
+    """At-the-money caplets, one for each of `periods`."""
+
+    periods: Periods
+
+
+@dataclass(frozen=True, eq=False)
+class CapQuotes(Quotes):
+    """Flat vols of caps made of the first few of `periods`. Without strikes they are at the money."""
+
+    strikes: Floats | None
+    periods: Periods
+    constant: bool  # caplet vols are constant between maturities, instead of flat vols linear
+
+
+@dataclass(frozen=True, eq=False)
+class SwaptionQuotes(Quotes):
+    """Swaptions from `starts` to `ends` (unadjusted points), struck `offsets` above the money."""
+
+    starts: Floats
+    ends: Floats
+    tenors: Floats
+    offsets: Floats
+
+    @property
+    def at_the_money(self) -> Bools:
+        return np.asarray(self.offsets == 0)
+
+    def vol(self, expiry: float, tenor: float, offset: float) -> float:
+        """The vol at a strike this far above the forward."""
+        return self.level(expiry, tenor) + self.spread(expiry, tenor, offset)
+
+    def level(self, expiry: float, tenor: float) -> float:
+        return _on_surface(self._money, expiry, tenor, lambda quotes: float(self.vols[quotes[0]]))
+
+    def spread(self, expiry: float, tenor: float, offset: float) -> float:
+        """What the smile adds to the at-the-money vol."""
+
+        def on_smile(quotes: list[int]) -> float:
+            at_offset, at_money = np.interp([offset, 0.0], self.offsets[quotes], self.vols[quotes])
+            return float(at_offset - at_money)
+
+        return _on_surface(self._smiles, expiry, tenor, on_smile) if self._smiles else 0.0
+
+    def _surface(self, chosen: Bools) -> Surface:
+        surface: Surface = {}
+        for q in np.lexsort((self.offsets, self.tenors, self.times)).tolist():
+            if chosen[q]:
+                surface.setdefault(self.times[q], {}).setdefault(self.tenors[q], []).append(q)
+        return surface
+
+    @cached_property
+    def _money(self) -> Surface:
+        return self._surface(self.at_the_money)
+
+    @cached_property
+    def _smiles(self) -> Surface:
+        nodes = self.times + 1j * self.tenors
+        return self._surface(np.isin(nodes, nodes[~self.at_the_money]))
+
+
+def _on_surface(surface: Surface, expiry: float, tenor: float, value: Callable[[list[int]], float]) -> float:
+    """Interpolate along each expiry between the tenors it has, then across expiries."""
+    return _between(surface, expiry, lambda row: _between(row, tenor, value))
+
+
+def _between(nodes: dict[float, T], at: float, value: Callable[[T], float]) -> float:
+    keys = list(nodes)
+    place = bisect_left(keys, at)
+    near = keys[max(place - 1, 0) : place + 1]
+    return float(np.interp(at, near, [value(nodes[key]) for key in near]))
+
+
+@dataclass(frozen=True, eq=False)
+class VolQuotes:
+    caplets: CapletQuotes | None = None
+    caps: CapQuotes | None = None
+    swaptions: SwaptionQuotes | None = None
+
+    def blocks(self) -> dict[str, Quotes]:
+        given = {"caplets": self.caplets, "caps": self.caps, "swaptions": self.swaptions}
+        return {name: quotes for name, quotes in given.items() if quotes is not None}
+
+    def moved(self, name: str, change: Real) -> "VolQuotes":
+        return replace(self, **{name: getattr(self, name).moved(change)})

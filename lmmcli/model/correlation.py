@@ -1,0 +1,71 @@
+"""Correlation forms, over the rates that are random today."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """exp(-beta |Ti - Tj|), Jäckel's (58)."""
+
+    beta: float
+
+    def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
+        return np.asarray(np.exp(-self.beta * np.abs(resets[:, None] - resets)))
+
+
+@dataclass(frozen=True)
+class TimeDependent:
+    """(1 - eta) exp(-beta |(Ti - t)^gamma - (Tj - t)^gamma|) + eta, Jäckel's (60)."""
+
+    beta: float
+    gamma: float
+    eta: float
+
+    def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
+        left = np.maximum(resets - time, 0.0) ** self.gamma
+        return np.asarray((1 - self.eta) * np.exp(-self.beta * np.abs(left[:, None] - left)) + self.eta)
+
+
+@dataclass(frozen=True)
+class SchoenmakersCoffey:
+    """Hippler's (22), corrected so that the first and last rates have correlation rho_inf."""
+
+    rho_inf: float
+    eta1: float
+    eta2: float
+
+    def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
+        m, decay = len(resets), -math.log(self.rho_inf)
+        if m < 4:
+            raise Invalid(f"this form needs at least 4 random rates, not {m}; use `exponential`", "type")
+        if self.eta2 > 3 * self.eta1 + 1e-12 or self.eta1 + self.eta2 > decay + 1e-12:
+            raise Invalid("a valid correlation needs eta2 <= 3 eta1 and eta1 + eta2 <= -ln(rho_inf); lower the etas")
+        i = np.arange(1.0, m + 1)[:, None]
+        j = i.T
+        square, scale = i * i + j * j + i * j, (m - 2) * (m - 3)
+        first = (square - 3 * m * (i + j) + 3 * (i + j) + 2 * m * m - m - 4) / scale
+        second = (square - m * (i + j) - 3 * (i + j) + 3 * m + 2) / scale
+        return np.asarray(np.exp(-np.abs(i - j) / (m - 1) * (decay + self.eta1 * first - self.eta2 * second)))
+
+
+@dataclass(frozen=True)
+class Matrix:
+    values: tuple[tuple[float, ...], ...]
+
+    def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
+        size = len(resets)
+        if len(self.values) != size or any(len(row) != size for row in self.values):
+            raise Invalid(f"give {size} rows of {size}: one for each rate that is still random", "values")
+        matrix = np.array(self.values)
+        if not np.allclose(matrix, matrix.T, rtol=0, atol=1e-9) or not np.allclose(np.diag(matrix), 1, 0, 1e-9):
+            raise Invalid("a correlation matrix is symmetric, with ones on its diagonal; check the entries", "values")
+        return matrix
+
+
+Correlation = Exponential | TimeDependent | SchoenmakersCoffey | Matrix

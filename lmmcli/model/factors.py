@@ -1,0 +1,102 @@
+"""From a correlation form and a volatility's shape to loadings of unit length, as [step, rate, factor]."""
+
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid, under
+from lmmcli.market.schedule import Grid
+from lmmcli.model.correlation import Correlation, TimeDependent
+from lmmcli.model.volatility import Abcd, Numbers, Volatility, by_rate, quadrature
+
+Reduction = Literal["spectral", "hypersphere", "per_step"]
+
+
+def principal_loadings(covariance: Floats, factors: int, before: Floats | None = None) -> Floats:
+    """The leading eigenvectors, with rows rescaled to unit length (Jäckel's 62).
+
+    Each column keeps the sign it had in `before`: a Brownian bridge across steps is lost if factors flip.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    if values[0] < -1e-9 * max(values[-1], 0.0):
+        raise Invalid(
+            f"the correlation is not positive semi-definite (it has an eigenvalue of {values[0]:.3g}); "
+            "correct its parameters, or set `repair: true` on a matrix",
+            "correlation",
+        )
+    values = np.where(values > 1e-14 * values[-1], values, 0.0)
+    loadings = np.zeros((len(values), factors))
+    loadings[:, : len(values)] = (vectors * np.sqrt(values))[:, ::-1][:, :factors]
+    agreement = loadings[0] if before is None else np.sum(loadings * before, axis=0)
+    loadings *= np.where(agreement < 0, -1.0, 1.0)
+    lengths, random = np.linalg.norm(loadings, axis=1), np.diag(covariance) > 0
+    if np.any(lengths[random] <= 1e-9 * np.sqrt(np.diag(covariance)[random])):
+        raise Invalid(f"with {factors} factors a rate is left with no variance at all; give more", "factors")
+    return np.asarray(loadings / np.where(random, lengths, np.inf)[:, None])
+
+
+def _reduce(covariance: Floats, factors: int, reduction: Reduction, before: Floats | None) -> Floats:
+    loadings = principal_loadings(covariance, factors, before)
+    if reduction == "hypersphere" and factors < len(covariance):
+        from lmmcli.model.hypersphere import hypersphere_loadings
+
+        return hypersphere_loadings(covariance, loadings)
+    return loadings
+
+
+def step_correlation(grid: Grid, step: int, correlation: Correlation, shape: Abcd | None) -> Floats:
+    """The correlation of the random rates' changes over one step (Jäckel's 112)."""
+    resets = grid.times[grid.first_random : -1]
+    order = shape.order(grid) if shape else 16
+    remaining, weights = quadrature(order)
+    samples = shape.samples(grid, step, order) if shape else np.ones((len(resets) - step, order))
+    norms = np.sqrt(samples**2 @ weights)[:, None]
+    samples = np.where(norms > 0, samples / np.where(norms > 0, norms, 1.0), 1.0) * np.sqrt(weights)
+    if not isinstance(correlation, TimeDependent):
+        return np.asarray(_matrix(grid, correlation)[step:, step:] * (samples @ samples.T))
+    start, end = grid.times[step : step + 2]
+    nodes = zip(end - (end - start) * remaining, samples.T, strict=True)
+    return np.asarray(sum(correlation.matrix(resets[step:], time) * np.outer(vols, vols) for time, vols in nodes))
+
+
+@lru_cache(maxsize=4)
+def _matrix(grid: Grid, correlation: Correlation) -> Floats:
+    with under("correlation"):
+        return correlation.matrix(grid.times[grid.first_random : -1])
+
+
+@lru_cache(maxsize=12)
+def covariance_loadings(
+    grid: Grid, correlation: Correlation, form: Volatility, scales: Numbers | None, factors: int
+) -> Floats:
+    """Reduce each step's covariance."""
+    with under("volatility"):
+        vols = form.vols(grid) * by_rate(scales or (1.0,), grid, "scales")
+    return _per_step(grid, correlation, form if isinstance(form, Abcd) else None, factors, "per_step", vols)
+
+
+def _per_step(
+    grid: Grid, correlation: Correlation, shape: Abcd | None, factors: int, reduction: Reduction, vols: Floats | None
+) -> Floats:
+    unit = np.zeros((grid.size, grid.size, factors))
+    for step in range(grid.size - grid.first_random):
+        live = slice(step + grid.first_random, None)
+        matrix = step_correlation(grid, step, correlation, shape)
+        if vols is not None:
+            matrix = matrix * np.outer(vols[step, live], vols[step, live])
+        unit[step, live] = _reduce(matrix, factors, reduction, unit[step - 1, live] if step else None)
+    return unit
+
+
+@lru_cache(maxsize=12)
+def unit_loadings(
+    grid: Grid, correlation: Correlation, shape: Abcd | None, factors: int, reduction: Reduction
+) -> Floats:
+    """The loadings that do not depend on the level of any vol: at full rank, or reduced from the correlation."""
+    if factors == grid.size - grid.first_random or isinstance(correlation, TimeDependent):
+        return _per_step(grid, correlation, shape, factors, reduction, None)
+    once = np.zeros((grid.size, factors))
+    once[grid.first_random :] = _reduce(_matrix(grid, correlation), factors, reduction, None)
+    return np.broadcast_to(once, (grid.size, grid.size, factors))

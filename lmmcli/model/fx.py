@@ -1,0 +1,115 @@
+"""Two single-currency models joined by a displaced lognormal exchange rate (Jäckel, section XIII)."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.market.schedule import Grid
+from lmmcli.model.correlation import Exponential, TimeDependent
+from lmmcli.model.model import Model, Table
+from lmmcli.model.volatility import Numbers
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """Between the two front rates and the exchange rate."""
+
+    domestic_foreign: float
+    fx_domestic: float
+    fx_foreign: float
+
+    def check(self) -> None:
+        centre = self.fx_domestic * self.fx_foreign
+        reach = math.sqrt((1 - self.fx_domestic**2) * (1 - self.fx_foreign**2))
+        if abs(self.domestic_foreign - centre) > reach + 1e-12:
+            raise Invalid(
+                "these three are not positive semi-definite; with the two FX correlations as they are, "
+                f"domestic_foreign must lie between {centre - reach:.4f} and {centre + reach:.4f}"
+            )
+
+
+@dataclass(frozen=True)
+class FxModel:
+    """vols[k] of exchange rate plus shift applies up to until[k], and the last one for ever."""
+
+    until: Numbers
+    vols: Numbers
+    shift: float
+    correlations: Correlations
+
+    def vol_at(self, times: Floats) -> Floats:
+        return np.array(self.vols)[np.minimum(np.searchsorted(self.until, times), len(self.vols) - 1)]
+
+
+def front_directions(model: Model, table: Table) -> Floats:
+    """[step, factor]: the part of the running period's rate that the factors span, as a vector of length up to one.
+
+    Its product with a later rate's direction is their correlation, so (152)-(154) follow. Where the correlation's
+    form says nothing of a rate that has fixed, the next rate stands for it.
+    """
+    grid, fronts = table.grid, np.zeros((table.grid.size, table.factors))
+    fronts[:, 0] = 1.0
+    for step in range(grid.size - grid.first_random):
+        live = slice(step + grid.first_random, None)
+        unit = table.loadings[step, live] / np.maximum(table.vols[step, live], 1e-300)[:, None]
+        fronts[step] = unit[0]
+        if not grid.overnight and table.factors > 1 and isinstance(model.correlation, Exponential | TimeDependent):
+            middle = float(grid.times[step : step + 2].mean())
+            wanted = model.correlation.matrix(grid.times[step:-1], middle)[0, 1:]
+            fitted = np.linalg.lstsq(unit, wanted, rcond=1e-8)[0]
+            fronts[step] = fitted / max(float(np.linalg.norm(fitted)), 1.0)
+    return fronts
+
+
+@dataclass(frozen=True, eq=False)
+class JointTable:
+    domestic: Table
+    foreign: Table
+    domestic_fronts: Floats
+    foreign_fronts: Floats
+    fx: FxModel
+
+    @cached_property
+    def times(self) -> Floats:
+        """Where any coefficient changes, as far as both grids reach."""
+        end = min(self.domestic.grid.times[-1], self.foreign.grid.times[-1])
+        times = np.concatenate([self.domestic.grid.times, self.foreign.grid.times, self.fx.until])
+        return np.unique(times[times <= end])
+
+    def factor_correlation(self, time: float) -> Floats:
+        """Of the exchange rate's driver, the domestic factors and the foreign ones, in the step from `time`."""
+        home = self.domestic_fronts[_step(self.domestic.grid, time)]
+        abroad = self.foreign_fronts[_step(self.foreign.grid, time)]
+        rho, split = self.fx.correlations, 1 + len(home)
+        upper = np.zeros((split + len(abroad),) * 2)
+        upper[0, 1:split], upper[0, split:] = rho.fx_domestic * home, rho.fx_foreign * abroad
+        upper[1:split, split:] = rho.domestic_foreign * np.outer(home, abroad)
+        return np.asarray(np.eye(len(upper)) + upper + upper.T)
+
+    def covariance(self, expiry: float) -> Floats:
+        """Up to the expiry, of the exchange rate and the rates of each currency whose periods have begun by then."""
+        tables = (self.domestic, self.foreign)
+        counts = [int(np.count_nonzero(table.grid.overlap(np.array([expiry])) > 1e-9)) for table in tables]
+        total = np.zeros((1 + sum(counts),) * 2)
+        times = np.append(self.times[self.times < expiry], expiry)
+        for start, end in pairwise(times):
+            loadings = np.zeros((len(total), 1 + self.domestic.factors + self.foreign.factors))
+            loadings[0, 0] = self.fx.vol_at(np.array([(start + end) / 2]))[0]
+            row, column = 1, 1
+            for table, count in zip(tables, counts, strict=True):
+                step = _step(table.grid, start)
+                own = table.loadings[step, :count].copy()
+                own[step:][:1] *= 0.5 if table.grid.overnight else 0.0  # the running rate fades, or has fixed
+                loadings[row : row + count, column : column + table.factors] = own
+                row, column = row + count, column + table.factors
+            total += (end - start) * loadings @ self.factor_correlation(start) @ loadings.T
+        return total
+
+
+def _step(grid: Grid, time: float) -> int:
+    return min(int(grid.period_of(np.array([time]))[0]), grid.size - 1)

@@ -1,0 +1,183 @@
+"""Deals that share a model and settings, taken through every figure that was asked for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.errors import CalibrationError, InputError, Invalid, Problem
+from lmmcli.files.archive import Archive
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.results import Outcome, explosion_warning
+from lmmcli.pricing.bounds import duality_gap
+from lmmcli.pricing.claim import SMOOTHING, Claim, Method
+from lmmcli.pricing.closed_forms import black_value
+from lmmcli.pricing.rules import Rule
+from lmmcli.pricing.valuation import train_rules, training_bytes, value
+from lmmcli.pricing.world import AnyWorld, FxWorld, Scenario
+from lmmcli.simulation.blocks import Estimate
+from lmmcli.simulation.recording import MissingDate, Replay, Simulation
+from lmmcli.simulation.runner import Runner
+from lmmcli.simulation.settings import Settings
+
+GAMMA_SHIFTS = (10e-4, 1e-4)
+"""The second is for a market that cannot be moved by the first."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    bounds: bool = False
+    greeks: bool = False
+    bdt: bool = False
+    scenarios: Sequence[Scenario] = ()
+
+
+class Batch:
+    def __init__(
+        self,
+        world: AnyWorld,
+        settings: Settings,
+        method: Method,
+        runner: Runner,
+        archive: tuple[Archive, Simulation] | None,
+    ) -> None:
+        self.world, self.settings, self.method, self.runner = world, settings, method, runner
+        self.replay = archive and Replay(archive[1], archive[0].times, archive[0].read)
+        self.archive = archive and archive[0]
+        self.outcomes: list[Outcome] = []
+        self.claims: list[Claim] = []
+        self.rules: list[Rule | None] = []
+
+    def admit(self, outcome: Outcome) -> None:
+        """Raises what fails this deal alone."""
+        assert outcome.product is not None
+        claim = Claim(outcome.product, self.world.source(self.settings), self.method)
+        if claim.rights:
+            training_bytes(claim, self.method)
+        if self.replay and self.archive:
+            try:
+                self.replay.places(np.concatenate([observable.times for observable in claim.observables]))
+            except MissingDate as missing:
+                clock = self.world.market.clock
+                raise Invalid(
+                    f"the archive {self.archive.path} lacks this deal's date {clock.label_of_time(missing.time)}; "
+                    f"write one with `lmm simulate MARKET --deals {outcome.entry.file}`"
+                ) from None
+        self.outcomes.append(outcome)
+        self.claims.append(claim)
+
+    def run(self, wanted: Wanted) -> None:
+        source = self.world.source(self.settings)
+        self.rules = train_rules(self.claims, source, self.method, self.runner)
+        valuations = value(self.claims, self.rules, self.replay or source, self.method, self.runner)
+        for outcome, claim, valuation in zip(self.outcomes, self.claims, valuations, strict=True):
+            outcome.valuation, outcome.rule, error = valuation, self.method.exercise_rule, float(valuation.price.error)
+            outcome.black = black_value(claim.product.closed_form, self.world)
+            outcome.warnings += outcome.black.warnings
+            if valuation.exploded:
+                outcome.warnings.append(explosion_warning(valuation.exploded, valuation.price.paths))
+            if self.method.target_error and error > self.method.target_error:
+                outcome.warnings.append(
+                    f"the standard error is still {error:.3g} at the limit of {valuation.price.paths:,} paths; raise max_paths"
+                )
+            self._check(outcome, valuation.price)
+            if wanted.bounds and valuation.rule and not outcome.error:
+                outcome.gap = duality_gap(claim, valuation.rule, source, self.method, self.runner)
+                self._check(outcome, outcome.gap)
+        if wanted.bdt:
+            self._bdt()
+        if wanted.greeks:
+            self._greeks()
+            self._gamma()
+        for scenario in wanted.scenarios:
+            self._scenario(scenario)
+
+    def _check(self, outcome: Outcome, estimate: Estimate) -> None:
+        if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
+            message = "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or use the spot measure"
+            entry = outcome.entry
+            outcome.error = InputError(
+                [entry.source.problem(message, ("deals", entry.place)) if entry.source else Problem(message)]
+            )
+
+    def _bdt(self) -> None:
+        from lmmcli.pricing.bdt import Bdt
+
+        tree: Bdt | Invalid | CalibrationError
+        try:
+            tree = Invalid("the tree has one currency") if isinstance(self.world, FxWorld) else Bdt.fit(self.world)
+        except (Invalid, CalibrationError) as error:
+            tree = error
+        for outcome, claim in zip(self.outcomes, self.claims, strict=True):
+            try:
+                if isinstance(tree, Exception):
+                    raise tree
+                outcome.extras["bdt_price"] = outcome.amount(tree.price(claim.product.closed_form))
+            except (Invalid, CalibrationError) as error:
+                outcome.extras |= {"bdt_price": None, "bdt_note": str(error)}
+                outcome.warnings.append(f"no BDT price: {error}")
+
+    def _greeks(self) -> None:
+        from lmmcli.pricing.greeks import Risk
+
+        risk = Risk(self.world, self.runner)
+        monitor().say("detail", f"{len(risk.buckets)} buckets, by {'adjoint' if risk.by_adjoint else 'bumping'}")
+        for outcome, claim, rule in zip(self.outcomes, self.claims, self.rules, strict=True):
+            if outcome.error is None:
+                about = {
+                    "method": "adjoint" if risk.by_adjoint else "bump",
+                    "smoothing": SMOOTHING if claim.jumps else None,
+                }
+                outcome.risk = risk.buckets, risk.of(claim, rule, self.settings, self.runner), about
+                self._check(outcome, outcome.risk[1])
+
+    def _prices(self, world: AnyWorld, settings: Settings, retrain: bool = False) -> list[Estimate]:
+        """On the same random numbers as the base prices."""
+        source, method = world.source(settings), replace(self.method, target_error=None, detail=False)
+        if world is self.world and not self.replay:
+            known = [outcome.valuation.price for outcome in self.outcomes if outcome.valuation]
+            if all(price.paths == settings.paths for price in known):
+                return known
+        rules = train_rules(self.claims, source, method, self.runner) if retrain else self.rules
+        return [each.price for each in value(self.claims, rules, source, method, self.runner)]
+
+    def _gamma(self) -> None:
+        """A second difference of prices. Frozen decisions would lose the gamma of the exercise boundary, so only the rule is kept."""
+        paths = self.settings.paths
+        settings, failure = replace(self.settings, paths=min(paths, max(paths // 4, 16_384))), None
+        for shift in GAMMA_SHIFTS:
+            try:
+                worlds = [self.world.under(Scenario("gamma", curve=side * shift)) for side in (1, -1)]
+            except (Invalid, CalibrationError) as error:
+                failure = error
+                continue
+            prices = [self._prices(world, settings) for world in (self.world, *worlds)]
+            for outcome, (base, up, down) in zip(self.outcomes, zip(*prices, strict=True), strict=True):
+                outcome.gamma = (
+                    Estimate((up.means - 2 * base.means + down.means) / (1e4 * shift) ** 2, base.paths),
+                    shift,
+                )
+            return
+        for outcome in self.outcomes:
+            outcome.warnings.append(f"no gamma: with the curve moved by a basis point, {failure}")
+
+    def _scenario(self, scenario: Scenario) -> None:
+        changes: list[Estimate] | list[str]
+        try:
+            moved = self._prices(self.world.under(scenario), self.settings, retrain=True)
+            changes = [
+                Estimate(new.means - old.means, old.paths)
+                for new, old in zip(moved, self._prices(self.world, self.settings), strict=True)
+            ]
+        except (Invalid, CalibrationError) as error:
+            changes = [str(error)] * len(self.outcomes)
+        for outcome, change in zip(self.outcomes, changes, strict=True):
+            finite = isinstance(change, str) or np.isfinite(change.means).all()
+            outcome.scenarios[scenario.name] = change if finite else "the simulation gave no finite value"
+            if isinstance(failed := outcome.scenarios[scenario.name], str):
+                outcome.warnings.append(f"scenario {scenario.name} failed: {failed}")
+        if ignored := self.world.ignores(scenario):
+            monitor().say(
+                "note",
+                f"scenario {scenario.name}: nothing in {self.outcomes[0].market} answers to {', '.join(ignored)}",
+            )

@@ -1,0 +1,154 @@
+"""`lmm calibrate`."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lmmcli.calibration.fit import Quote
+from lmmcli.errors import InputError, Problem
+from lmmcli.files import parameters
+from lmmcli.files.atomic import check_writable
+from lmmcli.files.markets import parameters_beside
+from lmmcli.files.schemas.runs import settings_and_method
+from lmmcli.pipeline.monitor import OUTPUT_FORMAT, Result, checked_settings, monitor, running
+from lmmcli.pipeline.worlds import Fitted, Loaded
+from lmmcli.pricing.verify import Simulated, simulated_fx_vols, simulated_vols
+from lmmcli.pricing.world import FxWorld, World
+from lmmcli.simulation.runner import Runner
+from lmmcli.simulation.settings import Settings
+from lmmcli.version import __version__
+
+
+def calibrate(
+    market: str | PathLike[str],
+    *,
+    output: str | PathLike[str] | None = None,
+    verify: bool = False,
+    threads: int | None = None,
+    **simulation: Any,
+) -> Result:
+    """Fit a market file's model, and write its parameter file (by default beside it).
+
+    `verify` reprices the quotes by simulation, under the keys of a `simulation` block given as keywords.
+    """
+    settings = settings_and_method(checked_settings(simulation))[0]
+    loaded = Loaded.read(Path(market))
+    target = Path(output) if output is not None else loaded.path if loaded.stored else parameters_beside(loaded.path)
+    if not loaded.stored:
+        refuse_to_overwrite(target, loaded.files)
+    check_writable(target)
+    with running(threads) as runner:
+        fitted = loaded.calibrate(runner)
+        quotes = _quotes(fitted, settings if verify else None, runner)
+    rows = [asdict(quote) | {"error": quote.error} for quote in quotes]
+    parameters.write(target, parameters.contents(loaded.inputs, fitted.world, rows, fitted.warnings))
+    warnings = fitted.warnings + _bias_warnings(quotes)
+    for level, messages in (("note", fitted.notes), ("warning", warnings)):
+        for message in messages:
+            monitor().say(level, message)  # type: ignore[arg-type]
+    return {
+        "format": OUTPUT_FORMAT,
+        "version": __version__,
+        "market": str(loaded.path),
+        "fingerprint": loaded.fingerprint,
+        "inputs": audit(loaded.files),
+        "parameter_file": str(target),
+        "method": ", ".join(dict.fromkeys(part.method for part in fitted.parts.values())),
+        "model": parameters.fitted_blocks(fitted.world),
+        "summary": _summary(quotes),
+        "fit": rows,
+        "notes": fitted.notes,
+        "warnings": warnings,
+        **({"simulation": asdict(settings)} if verify else {}),
+        **({"charts": _charts(fitted.world.domestic)} if monitor().charts else {}),
+    }
+
+
+def audit(files: dict[str, str]) -> list[dict[str, str]]:
+    return [{"file": name, "sha256": digest} for name, digest in files.items()]
+
+
+def refuse_to_overwrite(target: Path, inputs: Iterable[str]) -> None:
+    if target.resolve() in {Path(name).resolve() for name in inputs}:
+        raise InputError([Problem("this is one of the inputs; write the output somewhere else", str(target))])
+
+
+def _quotes(fitted: Fitted, settings: Settings | None, runner: Runner) -> list[Quote]:
+    def verified(quotes: list[Quote], found: Simulated) -> list[Quote]:
+        pairs = (found.get(quote.label, (None, None)) for quote in quotes)
+        return [
+            replace(quote, simulated_vol=vol, simulated_std_error=error)
+            for quote, (vol, error) in zip(quotes, pairs, strict=True)
+        ]
+
+    world, quotes = fitted.world, []
+    for name, part in fitted.parts.items():
+        side = getattr(world, name or "domestic")
+        found = simulated_vols(side, part.options, settings, runner) if settings else {}
+        quotes += [replace(quote, label=f"{name} {quote.label}".strip()) for quote in verified(part.quotes, found)]
+    if isinstance(world, FxWorld) and world.fx.quotes and settings:
+        with_spot = replace(settings, measure="spot")
+        return quotes + verified(fitted.fx_quotes, simulated_fx_vols(world, world.fx.quotes, with_spot, runner))
+    return quotes + fitted.fx_quotes
+
+
+def _summary(quotes: list[Quote]) -> list[dict[str, Any]]:
+    """Errors by kind of quote, at the money and away from it."""
+    groups: dict[tuple[str, str, bool], list[Quote]] = {}
+    for quote in quotes:
+        if quote.weight > 0:
+            groups.setdefault((quote.kind, quote.type, quote.role == "smile"), []).append(quote)
+
+    def rms(errors: list[float]) -> float | None:
+        return float(np.sqrt(np.mean(np.square(errors)))) if errors else None
+
+    summary = []
+    for (kind, vol_type, smile), own in groups.items():
+        errors = [quote.error for quote in own if quote.error is not None]
+        simulated = [quote.simulated_vol - quote.market_vol for quote in own if quote.simulated_vol is not None]
+        sizes = {
+            "rms_error": rms(errors),
+            "max_error": max(map(abs, errors), default=None),
+            "simulated_rms_error": rms(simulated),
+        }
+        summary.append({"kind": kind, "smile": smile, "type": vol_type, "quotes": len(own), **sizes})
+    return summary
+
+
+def _bias_warnings(quotes: list[Quote]) -> list[str]:
+    def biased(quote: Quote) -> float:
+        if quote.simulated_vol is None or quote.model_vol is None or quote.kind != "swaption":
+            return 0.0
+        bias = min(abs(quote.simulated_vol - quote.model_vol), abs(quote.simulated_vol - quote.market_vol))
+        return bias if bias > max(0.01 * quote.market_vol, 3 * (quote.simulated_std_error or 0.0)) else 0.0
+
+    worst = max(quotes, key=biased, default=None)
+    if worst is None or not biased(worst):
+        return []
+    return [
+        f"the formula's bias is over 1% of the vol on {sum(biased(quote) > 0 for quote in quotes)} swaptions, most on "
+        f"{worst.label} ({worst.show(biased(worst))}); `correct_bias: true` under `calibration` takes it out"
+    ]
+
+
+def _charts(world: World) -> dict[str, Any]:
+    table, curves = world.table, world.market.curves
+    grid, named = (
+        table.grid,
+        {"index": curves.index} | ({"discount": curves.discount} if curves.discount is not curves.index else {}),
+    )
+    unit = (table.loadings[0] / np.maximum(table.vols[0], 1e-300)[:, None])[grid.first_random :]
+    return {
+        "grid": grid.times.tolist(),
+        "forwards": {name: curve.forwards(grid).tolist() for name, curve in named.items()},
+        "zero_rates": {
+            name: (-np.log(curve.discount(grid.times[1:])) / grid.times[1:]).tolist() for name, curve in named.items()
+        },
+        "first_random": grid.first_random,
+        "vols": table.vols.tolist(),
+        "correlation": (unit @ unit.T).tolist(),
+    }

@@ -1,0 +1,73 @@
+"""How the pipeline reaches whoever is watching. By default nobody is."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from threadpoolctl import threadpool_limits
+
+from lmmcli.errors import InputError, Problem
+from lmmcli.files.schemas.fields import Faults, validated
+from lmmcli.files.schemas.runs import SimulationBlock
+from lmmcli.simulation.runner import Progress, Runner, Threads, announcing_compilation, no_progress, usable_cpus
+
+Level = Literal["detail", "note", "warning"]
+Result = dict[str, Any]
+OUTPUT_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Monitor:
+    say: Callable[[Level, str], None] = lambda level, message: None
+    progress: Progress = no_progress
+    charts: bool = False  # whether results should carry what the HTML report draws
+
+
+_NOBODY = Monitor()
+_CURRENT: ContextVar[Monitor] = ContextVar("monitor", default=_NOBODY)
+
+
+def monitor() -> Monitor:
+    return _CURRENT.get()
+
+
+@contextmanager
+def watched(watcher: Monitor) -> Iterator[None]:
+    token = _CURRENT.set(watcher)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+
+
+@contextmanager
+def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runner]:
+    """BLAS is held to one thread: ours are outside it, and its digits can depend on its count."""
+    if threads is not None and not 1 <= threads <= 1024:
+        raise InputError([Problem(f"--threads {threads} is out of range; give 1 to 1024")])
+    watcher, count = monitor(), threads or usable_cpus()
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(
+            announcing_compilation(lambda: watcher.say("note", "compiling kernels; this takes some seconds, once"))
+        )
+        if scheduler is None:
+            watcher.say("detail", f"running on {count} threads")
+            yield Runner(Threads(count), watcher.progress)
+        else:
+            from lmmcli.simulation.cluster import connect
+
+            yield Runner(stack.enter_context(connect(scheduler, count)), watcher.progress)
+
+
+def checked_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """Flags and keyword arguments obey the same rules as a file's `simulation` block."""
+    try:
+        texts = {key: str(value) for key, value in given.items() if value is not None}
+        return validated(SimulationBlock.model_validate, texts).given
+    except Faults as faults:
+        raise InputError(
+            Problem(message, f"--{str(key[0]).replace('_', '-')}") for message, key in faults.found
+        ) from None

@@ -1,0 +1,160 @@
+"""`lmm simulate`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import InputError, Invalid, Problem
+from lmmcli.files import archive, parameters
+from lmmcli.files.atomic import check_writable
+from lmmcli.files.books import Book
+from lmmcli.files.schemas.runs import settings_and_method
+from lmmcli.pipeline.calibrating import audit, refuse_to_overwrite
+from lmmcli.pipeline.monitor import OUTPUT_FORMAT, Result, checked_settings, monitor, running
+from lmmcli.pipeline.results import explosion_warning
+from lmmcli.pipeline.worlds import Loaded
+from lmmcli.pricing.claim import observables_of
+from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Estimate, Stream, blocks
+from lmmcli.simulation.recording import Arrays, Recorder, Simulation, currencies, shapes
+from lmmcli.simulation.tree import distinct
+from lmmcli.version import __version__
+
+PATHS = 8192
+"""An archive holds every rate at every time, so by default it has fewer paths than a price."""
+
+QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
+_SAMPLE = 1024  # paths of each replicate that the quantiles are taken from
+
+
+def simulate(
+    market: str | PathLike[str],
+    *,
+    output: str | PathLike[str] | None = None,
+    deals: Sequence[str | PathLike[str]] = (),
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **simulation: Any,
+) -> Result:
+    """Write paths to an archive (by default beside the market), on the grid's dates and those that `deals` need."""
+    settings = settings_and_method({"paths": PATHS} | checked_settings(simulation))[0]
+    loaded = Loaded.read(Path(market))
+    target = (
+        loaded.path.with_name(loaded.path.stem.removesuffix(".params") + ".npz") if output is None else Path(output)
+    )
+    refuse_to_overwrite(target, loaded.files)
+    check_writable(target)
+    with running(threads, scheduler) as runner:
+        world = loaded.world(runner)
+        try:
+            source = world.source(settings)
+        except Invalid as error:
+            raise InputError([Problem(str(error), "--measure")]) from None
+        times = _times(loaded, source, deals)
+        layout = shapes(source, len(times))
+        size = archive.size_of(layout, settings.paths)
+        monitor().say(
+            "note", f"writing {settings.paths:,} paths at {len(times)} times to {target}: {size / 1e6:,.1f} MB"
+        )
+        check = _Check(source, times)
+        chunk = int(np.clip(2**25 // archive.size_of(layout, TILE), 1, BLOCK // TILE)) * TILE
+
+        def recorded() -> Iterator[Arrays]:
+            for block, (arrays, exploded) in runner.map(
+                "Simulating", Recorder(source, times), blocks(Stream.PRICING, settings.paths, chunk)
+            ):
+                check.add(block.replicate, block.start, arrays, exploded)
+                yield arrays
+
+        stored = parameters.contents(loaded.inputs, world, [], [])
+        meta = archive.describe(
+            {key: stored[key] for key in ("fingerprint", "model", "market")},
+            parameters.identity(loaded.inputs, world),
+            settings,
+        )
+        grids = {f"{prefix}grid": side.table.grid.times for prefix, side in currencies(source)}
+        accruals = {f"{prefix}accruals": side.table.grid.accruals for prefix, side in currencies(source)}
+        archive.write(target, meta, {"times": times, **grids, **accruals}, layout, recorded())
+    warnings = [explosion_warning(check.exploded, settings.paths)] * bool(check.exploded)
+    for warning in warnings:
+        monitor().say("warning", warning)
+    return {
+        "format": OUTPUT_FORMAT,
+        "version": __version__,
+        "market": str(loaded.path),
+        "fingerprint": loaded.fingerprint,
+        "inputs": audit(loaded.files),
+        "archive": str(target),
+        "bytes": size,
+        "times": len(times),
+        "simulation": asdict(settings),
+        "martingale": check.rows(loaded),
+        "warnings": warnings,
+        **({"charts": check.fans()} if monitor().charts else {}),
+    }
+
+
+def _times(loaded: Loaded, source: Simulation, deals: Sequence[str | PathLike[str]]) -> Floats:
+    """The grid's dates and their fixing dates, so that any deal on the grid can be priced; and those of the deals."""
+    market, book = loaded.home.market, Book()
+    lagged = market.clock.times(
+        market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in market.dates.grid_periods.start_date
+    )
+    times = [*(side.table.grid.times for _, side in currencies(source)), np.maximum(lagged, 0.0)]
+    book.add([Path(path) for path in deals])
+    if problems := [problem for entry in book.entries if entry.error for problem in entry.error.problems]:
+        raise InputError(problems)
+    for entry in book.entries:
+        assert entry.source is not None and entry.deal is not None
+        with entry.source.located("deals", entry.place):
+            product = entry.deal.build(loaded.markets)
+        times += [product.times, *(observable.times for observable in observables_of(product).observables)]
+    return distinct(np.minimum(np.concatenate(times), source.times[-1]))
+
+
+class _Check:
+    """Bonds must be martingales: each grid date's mean discount factor against the curve's."""
+
+    def __init__(self, source: Simulation, times: Floats) -> None:
+        self.home, self.times, self.exploded = currencies(source)[0][1], times, 0
+        grid = self.home.table.grid
+        self.dates = np.flatnonzero(grid.times <= times[-1] + 1e-9)[1:]
+        self.places = np.searchsorted(times, grid.times[self.dates] - 1e-9)
+        self.sums = np.zeros((REPLICATES, len(self.dates)))
+        self.samples: list[dict[str, Floats]] = []
+
+    def add(self, replicate: int, start: int, arrays: Arrays, exploded: int) -> None:
+        self.sums[replicate] += np.sum(1 / arrays["numeraire"][:, self.places], axis=0)
+        self.exploded += exploded
+        if monitor().charts and start < _SAMPLE:
+            forwards, last = arrays["forwards"], self.home.table.grid.size - 1
+            fronts = np.minimum(self.home.table.grid.period_of(self.times), last)
+            series = {
+                "Front rate": forwards[:, np.arange(len(self.times)), fronts],
+                "Last rate": forwards[:, :, last].copy(),
+            }
+            self.samples.append(
+                series | ({"Exchange rate": arrays["exchange_rate"]} if "exchange_rate" in arrays else {})
+            )
+
+    def rows(self, loaded: Loaded) -> list[dict[str, Any]]:
+        found, market = Estimate.of(self.sums, self.home.settings.paths), loaded.home.market
+        times = market.grid.times[self.dates]
+        columns = (times, market.curves.discount.discount(times), found.value, found.error)
+        labels = [market.clock.label(market.dates.grid_points[k]) for k in self.dates]
+        names = ("time", "curve", "simulated", "std_error")
+        return [
+            {"date": label, **dict(zip(names, row, strict=True))}
+            for label, row in zip(labels, np.array(columns).T.tolist(), strict=True)
+        ]
+
+    def fans(self) -> dict[str, Any]:
+        series = {
+            name: np.quantile(np.vstack([sample[name] for sample in self.samples]), QUANTILES, axis=0).tolist()
+            for name in self.samples[0]
+        }
+        return {"times": self.times.tolist(), "quantiles": list(QUANTILES), "fans": series}

@@ -1,0 +1,220 @@
+"""From a market or parameter file to a fitted model, once for each run."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from lmmcli.calibration import fit
+from lmmcli.calibration.fit import Calibrated, Quote
+from lmmcli.calibration.fx import compare_fx
+from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.spec import Spec
+from lmmcli.errors import CalibrationError, InputError, Invalid
+from lmmcli.files.inputs import Input
+from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies, fingerprint, parameters_beside, resolve
+from lmmcli.files.parameters import Stored, is_parameter_file
+from lmmcli.files.schemas.runs import DealFileHead
+from lmmcli.files.schemas.terms import Markets
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.pricing.verify import simulated_vols
+from lmmcli.pricing.world import AnyWorld, FxWorld, World
+from lmmcli.products.base import Europeans
+from lmmcli.simulation.blocks import Stream
+from lmmcli.simulation.runner import Runner
+from lmmcli.simulation.settings import Settings
+
+NOTABLE_MISS = 0.03
+"""A fitted quote that is missed by more than this share of its vol is named."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    world: AnyWorld
+    parts: dict[str, Calibrated]  # by currency: "" where there is one
+    fx_quotes: list[Quote]
+    notes: list[str]
+    warnings: list[str]
+
+
+def _fit_currency(inputs: OneCurrency, spec: Spec, runner: Runner) -> tuple[World, Calibrated]:
+    market, found = inputs.market, fit.calibrate(inputs.market, spec)
+    swaptions = [options for options in found.options if options.kind in ("swaptions", "coterminals")]
+    if spec.correct_bias and swaptions:
+        simulated = simulated_vols(
+            World(market, spec, found.model), swaptions, Settings(paths=2**17), runner, Stream.CORRECTION
+        )
+        corrections = {}
+        for quote in found.quotes:
+            if quote.label in simulated and quote.model_vol is not None:
+                bias, noise = simulated[quote.label][0] - quote.model_vol, 2 * simulated[quote.label][1]
+                corrections[quote.label] = bias**3 / (bias**2 + noise**2 + 1e-300)  # what is within the noise fades out
+        spec = replace(spec, corrections=corrections)
+        found = fit.calibrate(market, spec, found.solver.warm())
+    misses = fit.misses(found, spec)
+    if spec.tolerance is not None and (beyond := [pair for pair in misses if abs(pair[1]) > spec.tolerance + 1e-9]):
+        raise CalibrationError(f"the fit is beyond calibration.tolerance: it misses {fit.name_misses(beyond)}")
+    if notable := [
+        (quote, miss)
+        for quote, miss in misses
+        if quote.role == "fitted" and abs(miss) > NOTABLE_MISS * quote.market_vol
+    ]:
+        found.warnings.append(f"the quotes cannot all be met; the best fit misses {fit.name_misses(notable)}")
+    return World(market, spec, found.model, found.solver), found
+
+
+@contextmanager
+def _blamed(market: Input, deals: Input | None = None) -> Iterator[None]:
+    """A fault lies in the deal file if that replaced the key."""
+    try:
+        yield
+    except Invalid as error:
+        names = [part for part in error.key[:2] if isinstance(part, str)]
+        replaced = deals is not None and names[:1] in (["model"], ["calibration"]) and deals.get(*names) is not None
+        raise InputError([(deals if deals and replaced else market).problem(str(error), error.key)]) from None
+    except CalibrationError as error:
+        raise CalibrationError(f"{market.path}: {error}") from None
+
+
+def _labelled(prefix: str, messages: list[str]) -> list[str]:
+    return [f"{prefix}: {message}" if prefix else message for message in messages]
+
+
+@dataclass(eq=False)
+class Loaded:
+    """A market or parameter file."""
+
+    path: Path
+    inputs: MarketInputs
+    stored: Stored | None = None
+    _worlds: dict[str, AnyWorld | InputError | CalibrationError] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)
+
+    @staticmethod
+    def read(path: Path) -> "Loaded":
+        source = Input.read(path)
+        stored = Stored.of(source) if is_parameter_file(source) else None
+        inputs = stored.inputs() if stored else resolve(source)
+        return Loaded(path, inputs, stored, files=dict(inputs.files))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.inputs.data)
+
+    @property
+    def home(self) -> OneCurrency:
+        return self.inputs.domestic if isinstance(self.inputs, TwoCurrencies) else self.inputs
+
+    @property
+    def markets(self) -> Markets:
+        inputs = self.inputs
+        return (
+            Markets(inputs.market)
+            if isinstance(inputs, OneCurrency)
+            else Markets(self.home.market, inputs.foreign.market, inputs.fx.spot)
+        )
+
+    def spec(self, head: DealFileHead | None, deals: Input | None) -> Spec:
+        if head is None or not (head.model or head.calibration):
+            return self.home.spec
+        if isinstance(self.inputs, TwoCurrencies):
+            assert deals is not None
+            raise InputError(
+                [
+                    deals.problem(
+                        "with two currencies, set this in their market files",
+                        ("model" if head.model else "calibration",),
+                    )
+                ]
+            )
+        with _blamed(self.home.source, deals):
+            return self.home.spec_with(head.model, head.calibration)
+
+    def calibrate(self, runner: Runner, spec: Spec | None = None, deals: Input | None = None) -> Fitted:
+        inputs = self.inputs
+        sides = (
+            {"": inputs}
+            if isinstance(inputs, OneCurrency)
+            else {"domestic": inputs.domestic, "foreign": inputs.foreign}
+        )
+        worlds, parts, notes, warnings = [], {}, [], []
+        for name, side in sides.items():
+            own = spec if spec is not None and side is self.home else side.spec
+            if own.instruments == "deal" and own.deal is None:  # what has no co-terminals of its own gets the market's
+                own = replace(own, instruments=None)
+            with _blamed(side.source, deals):
+                world, parts[name] = _fit_currency(side, own, runner)
+            worlds.append(world)
+            notes, warnings = (
+                notes + _labelled(name, parts[name].notes),
+                warnings + _labelled(name, parts[name].warnings),
+            )
+        if isinstance(inputs, OneCurrency):
+            return Fitted(worlds[0], parts, [], notes, warnings)
+        with _blamed(inputs.source):
+            joint = FxWorld(worlds[0], worlds[1], inputs.fx, inputs.spec, inputs.spec.blank()).refitted(
+                Solver(), warnings
+            )
+            quotes = compare_fx(inputs.fx.quotes, inputs.spec, joint.formula, warnings) if inputs.fx.quotes else []
+        return Fitted(joint, parts, quotes, notes, warnings)
+
+    def _beside(self) -> Stored | None:
+        """The parameter file beside a market file, only while it was made from these very inputs."""
+        path, quoted = parameters_beside(self.path), bool(self.home.market.quotes.blocks())
+        if not path.is_file():
+            monitor().say("note" if quoted else "detail", f"{self.path} has no parameter file; calibrating in memory")
+            return None
+        try:
+            stored = Stored.of(Input.read(path))
+            if stored.found.fingerprint == self.fingerprint:
+                stored.world(self.inputs)
+                monitor().say("detail", f"using the parameters in {path}")
+                return stored
+            monitor().say("note", f"{path} is stale: the market has changed since; calibrating in memory")
+        except InputError as error:
+            monitor().say("warning", f"{path} cannot be used ({error.problems[0].message}); calibrating in memory")
+        return None
+
+    def world(
+        self,
+        runner: Runner,
+        head: DealFileHead | None = None,
+        deals: Input | None = None,
+        deal: Europeans | None = None,
+    ) -> AnyWorld:
+        """The market's own fit, or the one that a deal file asks for. A failure is remembered too."""
+        key = repr((head.model, head.calibration) if head and (head.model or head.calibration) else None)
+        key += "" if deal is None else str(id(deal))
+        if key not in self._worlds:
+            try:
+                self._worlds[key] = self._world(runner, head, deals, deal, own=key != "None")
+            except (InputError, CalibrationError) as error:
+                self._worlds[key] = error
+        found = self._worlds[key]
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    def _world(
+        self, runner: Runner, head: DealFileHead | None, deals: Input | None, deal: Europeans | None, own: bool
+    ) -> AnyWorld:
+        stored = None if own else self.stored or self._beside()
+        if stored is not None:
+            world, warnings = stored.world(self.inputs), stored.found.warnings
+        else:
+            if own:
+                monitor().say(
+                    "detail" if deal else "note",
+                    f"calibrating {self.path} in memory, as {deals.path if deals else 'a deal'} asks",
+                )
+            fitted = self.calibrate(runner, replace(self.spec(head, deals), deal=deal), deals)
+            world, warnings = fitted.world, fitted.warnings
+            for note in fitted.notes:
+                monitor().say("detail", f"{self.path}: {note}")
+        for warning in warnings:
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+                monitor().say("warning", f"{self.path}: {warning}")
+        return world

@@ -1,0 +1,93 @@
+"""Deals on the Black-Derman-Toy tree of the note report, fitted to the curve and to the caplets' Black prices."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.calibration.fit import caplet_prices
+from lmmcli.errors import Invalid
+from lmmcli.market.bonds import Bonds
+from lmmcli.market.clock import DatedClock
+from lmmcli.market.schedule import GRACE
+from lmmcli.pricing.bdt_tree import Caplet, Tree, fit_tree
+from lmmcli.pricing.world import World
+from lmmcli.products.base import ClosedForm, Europeans, Linear, Optionlets, Today
+
+STEPS = 3000
+"""About this many over the grid, or one a day if that is more."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bdt:
+    world: World
+    tree: Tree
+    discounts: Floats
+
+    @staticmethod
+    def fit(world: World) -> "Bdt":
+        market, grid = world.market, world.market.grid
+        if grid.overnight:
+            raise Invalid("the tree is for term rates, not for a rate compounded in arrears")
+        if isinstance(market.clock, DatedClock):
+            day = grid.times[-1] / (market.dates.grid_points[-1] - market.clock.today)
+            step = day / max(round(STEPS * day / grid.times[-1]), 1)
+        else:
+            step = 1 / (12 * math.ceil(STEPS / 12 / grid.times[-1]))
+        times = step * np.arange(math.ceil((grid.times[-1] + GRACE) / step) + 2)
+        discounts, (periods, strikes, prices) = market.curves.index.discount(times), caplet_prices(market, world.model)
+        fixing, start, end = (
+            np.rint(each / step).astype(int).tolist() for each in (periods.fixing, periods.start, periods.end)
+        )
+        terms = zip(
+            fixing,
+            start,
+            end,
+            1 + periods.index_accrual * strikes,
+            periods.index_accrual * prices * discounts[end],
+            strict=True,
+        )
+        return Bdt(world, fit_tree(times, discounts, [Caplet(*each) for each in terms if each[0] > 0]), discounts)
+
+    def _steps(self, times: Floats) -> Ints:
+        return np.rint(times / self.tree.dt).astype(np.int64)
+
+    def _flows(self, bonds: Bonds, row: int) -> tuple[int, Ints, Floats]:
+        """One sum of bonds as flows on the tree, each sized to keep its value today."""
+        own = bonds.row == row
+        steps, merged = np.unique(self._steps(bonds.maturities[own]), return_inverse=True)
+        values = np.bincount(merged, bonds.term_values(self.world.market.curves)[own])
+        return int(self._steps(bonds.times)[row]), steps, values / self.discounts[steps]
+
+    def price(self, form: ClosedForm | None) -> float:
+        curves = self.world.market.curves
+        if isinstance(form, Linear) and not any(bonds.foreign for bonds in form.bonds):
+            return sum(float(bonds.today(curves).sum()) for bonds in form.bonds)
+        if isinstance(form, Europeans) and form.cash_annuity is None:
+            option = self.tree.option_value([self._flows(form.gains, row) for row in range(len(form.tenors))])
+            return self.price(Linear(form.underlying)) + form.owner * option
+        if isinstance(form, Optionlets) and form.payouts is None:
+            return self._cap(form)
+        raise Invalid("the tree prices caps, floors, physical swaptions, Bermudans and fixed-coupon notes only")
+
+    def _cap(self, form: Optionlets) -> float:
+        curves, periods = self.world.market.curves, form.periods
+        forwards, total = form.index.values(Today(curves))[:, 0], 0.0
+        annuities = form.sizes * periods.accrual * curves.discount.discount(periods.pay)
+        for k in range(len(periods)):
+            if form.known[k]:
+                total += annuities[k] * max(form.sign * (forwards[k] - form.strikes[k]), 0.0)
+                continue
+            steps, length = (
+                self._steps(np.array([periods.fixing[k], periods.start[k], periods.end[k]])),
+                periods.index_accrual[k],
+            )
+            flows = (
+                form.sign
+                * (1 + length * np.array([forwards[k], form.strikes[k]]))
+                * [1, -1]
+                / self.discounts[steps[1:]]
+            )
+            total += annuities[k] / length * self.tree.option_value([(int(steps[0]), steps[1:], flows)])
+        return total

@@ -1,0 +1,216 @@
+"""The Black price shown beside each simulated one: at the market's quotes where it has them, else at the model's vols."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration import exposures
+from lmmcli.calibration.targets import strikes_of
+from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.formulas.black import black, implied_deviation, option_price
+from lmmcli.formulas.convexity import futures_rate
+from lmmcli.market.bonds import Bonds
+from lmmcli.market.caplets import Caplets, check_carries, strip, variance_time
+from lmmcli.market.clock import SAME
+from lmmcli.market.fx import forward_rate
+from lmmcli.model.law import Lognormal
+from lmmcli.pricing.world import AnyWorld, FxWorld, World
+from lmmcli.products.base import ClosedForm, Europeans, FutureTerms, FxOptionTerms, Linear, Optionlets, Today
+from lmmcli.products.indexes import IndexRate
+from lmmcli.simulation.sums import BondEntries
+
+
+@dataclass(frozen=True, eq=False)
+class BlackValue:
+    price: float | None = None
+    source: str | None = None  # market, model or curve
+    rows: Floats | None = None  # for each of the product's flows, where it has one for each
+    vols: Floats | None = None
+    vol_type: str | None = None
+    market_vol: float | None = None
+    implied: Callable[[float], float] | None = None  # the vol at which the closed form gives a price
+    facts: dict[str, float] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+
+def black_value(form: ClosedForm | None, world: AnyWorld) -> BlackValue:
+    """A deal keeps its simulated price even where the quotes give it no Black price."""
+    try:
+        if isinstance(form, Linear):
+            rows = _today(form.bonds, world)
+            return BlackValue(float(rows.sum()), "curve", rows)
+        if isinstance(form, Optionlets):
+            return _optionlets(form, world.domestic)
+        if isinstance(form, Europeans):
+            return _europeans(form, world.domestic)
+        if isinstance(form, FutureTerms):
+            return _future(form, world.domestic)
+        if isinstance(form, FxOptionTerms) and isinstance(world, FxWorld):
+            return _fx_option(form, world)
+    except (Invalid, CalibrationError) as error:
+        return BlackValue(warnings=[f"no Black price: {error}"])
+    return BlackValue()
+
+
+def _today(bonds: Sequence[Bonds], world: AnyWorld) -> Floats:
+    def today(part: Bonds) -> Floats:
+        if part.foreign and isinstance(world, FxWorld):
+            return world.fx.spot * part.today(world.foreign.market.curves)
+        return part.today(world.market.curves)
+
+    return np.concatenate([np.empty(0), *map(today, bonds)])
+
+
+def _vol_type(shift: float | None) -> str:
+    return "normal" if shift is None else "shifted_black" if shift else "black"
+
+
+def _usual_shift(world: World, own: float) -> float | None:
+    """Vols that no quote gives are still stated in the type of the market's other quotes."""
+    return next((quotes.shift for quotes in world.market.quotes.blocks().values()), own)
+
+
+def _quoted_caplet_vols(world: World, starts: Floats, strikes: Floats) -> tuple[Floats, float | None] | None:
+    market = world.market
+    if (listed := market.quotes.caplets) is not None:
+        return np.interp(starts, listed.times, listed.vols), listed.shift
+    if (caps := market.quotes.caps) is None:
+        return None
+    caplets, vols = Caplets.of(caps.periods, market.curves, market.grid.overnight), np.zeros(len(starts))
+    for strike in np.unique(strikes if caps.strikes is not None else strikes[:1]):
+        own = (strikes == strike) | (caps.strikes is None)
+        count = min(int(np.searchsorted(caps.periods.start, starts[own].max() - SAME)) + 1, len(caps.periods))
+        vols[own] = np.interp(
+            starts[own], caps.periods.start[:count], strip(caps, caplets, np.full(count, strike))[:count]
+        )
+    return vols, caps.shift
+
+
+def _optionlets(form: Optionlets, world: World) -> BlackValue:
+    market, index, periods = world.market, form.index, form.periods
+    assert isinstance(index, IndexRate)
+    forwards, live = index.values(Today(market.curves))[:, 0], form.known == 0
+    annuities = form.sizes * periods.accrual * market.curves.discount.discount(periods.pay)
+    caplets = Caplets(forwards, annuities, variance_time(periods, market.grid.overnight) * live)
+    quoted = _quoted_caplet_vols(world, periods.start, form.strikes)
+    root = np.sqrt(caplets.variance_time)
+    if quoted is None:
+        found = exposures.of_index(index, market.grid, market.curves, world.table.shifts)
+        deviations, shift = found.of_table(world.table), _usual_shift(world, float(world.table.shifts[0]))
+
+        def price(strikes: Floats) -> Floats:
+            intrinsic = np.maximum(form.sign * (forwards - strikes), 0.0)
+            level = np.where(deviations > 0, forwards + found.shifts, 1.0)
+            return np.where(
+                deviations > 0, world.model.law.price(level, strikes + found.shifts, deviations, form.sign), intrinsic
+            )
+    else:
+        vols, shift = quoted
+        check_carries(shift, forwards[live], lambda _: "a caplet's forward")
+
+        def price(strikes: Floats) -> Floats:
+            return option_price(forwards, strikes, vols * root, shift, form.sign)
+
+    source = "model" if quoted is None else "market"
+    if form.payouts is not None:  # a digital is the slope of the price in the strike, at the vol of that strike
+        slope = form.sign * (price(form.strikes - 1e-7) - price(form.strikes + 1e-7)) / 2e-7
+        rows = annuities * form.payouts * np.where(live, slope, form.sign * (forwards - form.strikes) > 0)
+        return BlackValue(float(rows.sum()), source, rows)
+    unit = price(form.strikes)
+    rows, each = (
+        annuities * unit,
+        implied_deviation(unit, forwards, form.strikes, shift, form.sign) / np.where(root > 0, root, np.nan),
+    )
+
+    def implied(value: float) -> float:
+        return float(caplets.flat_vol(value, form.strikes[None, :], shift, form.sign)[0])
+
+    flat = implied(float(rows.sum())) if quoted else None
+    return BlackValue(float(rows.sum()), source, rows, quoted[0] if quoted else each, _vol_type(shift), flat, implied)
+
+
+def _europeans(form: Europeans, world: World) -> BlackValue:
+    market, times, quotes = world.market, form.swaps.times, world.market.quotes.swaptions
+    forwards, annuities, strikes = strikes_of(form, market.curves)
+    if form.cash_annuity is not None:
+        annuities = form.cash_annuity.values(Today(market.curves))[:, 0]
+    if quotes is None:
+        entries = [BondEntries.of(bonds, market.grid) for bonds in (form.swaps.floating, form.swaps.annuity)]
+        found = exposures.of_swaps(entries[0], entries[1], market.curves, world.table.shifts, world.spec.approximation)
+        options = world.model.law.price(
+            forwards + found.shifts, strikes + found.shifts, found.of_table(world.table), form.sign
+        )
+        shift, vols = _usual_shift(world, float(found.shifts[0])), None
+    else:
+        check_carries(quotes.shift, forwards, lambda _: "the forward swap rate")
+        shift, vols = (
+            quotes.shift,
+            np.array([quotes.vol(*place) for place in zip(times, form.tenors, strikes - forwards, strict=True)]),
+        )
+        options = option_price(forwards, strikes, vols * np.sqrt(times), shift, form.sign)
+    underlying, rows = _today(form.underlying, world), annuities * options
+    price, source = float(underlying.sum() + form.owner * rows.max()), "model" if vols is None else "market"
+    if len(times) > 1 or len(underlying) or times[0] <= 0:
+        return BlackValue(price, source, facts={"underlying_price": float(underlying.sum())} if len(underlying) else {})
+
+    def implied(value: float) -> float:
+        return float(implied_deviation(value / annuities, forwards, strikes, shift, form.sign)[0] / np.sqrt(times[0]))
+
+    quoted = None if vols is None else float(vols[0])
+    return BlackValue(price, source, rows, vols, _vol_type(shift), quoted, implied, {"forward": float(forwards[0])})
+
+
+def _future(form: FutureTerms, world: World) -> BlackValue:
+    """Jäckel's (45)-(48). The future's own rate stands in for the grid's rates from its start on."""
+    market, table, index = world.market, world.table, form.index
+    assert isinstance(index, IndexRate)
+    grid, found = market.grid, exposures.of_index(index, market.grid, market.curves, table.shifts)
+    forward, moves = float(found.forwards[0]), found.moves(table.loadings)
+    if not isinstance(table.law, Lognormal):
+        raise Invalid("the convexity formula is for displaced lognormal rates")
+    shares = grid.overlap(np.maximum(form.periods.start, 0.0))[0] / np.diff(grid.times)
+    earlier = np.flatnonzero(shares > SAME)
+    rolled = np.triu(np.ones((grid.size, grid.size)), 1) + (0.5 if grid.overnight else 0.0) * np.eye(grid.size)
+    covariances = np.einsum("kpf,pk,kif,ki->i", moves, found.spans, table.loadings, rolled, optimize=True)
+    variance = float(found.variances(moves)[0])
+    formula = partial(
+        futures_rate,
+        np.append(market.curves.index.forwards(grid)[earlier], forward),
+        np.append(table.shifts[earlier], found.shifts),
+        np.append((grid.accruals * shares)[earlier], form.periods.index_accrual),
+        np.append(covariances[earlier], variance),
+    )
+    rate, warnings = formula(8), []
+    if abs(rate - formula(2)) > 10e-4:
+        warnings.append(
+            "lognormal tails dominate this futures rate: the formula has not converged and the simulation's error is "
+            "understated, so trust neither; a larger shift thins the tails"
+        )
+    facts = {"forward": forward, "formula_futures_rate": rate}
+    return BlackValue(form.base + form.slope * rate, "model", facts=facts, warnings=warnings)
+
+
+def _fx_option(form: FxOptionTerms, world: FxWorld) -> BlackValue:
+    curves, quotes, warnings = (world.market.curves, world.foreign.market.curves), world.fx.quotes, []
+    forward = float(forward_rate(world.fx.spot, *curves, form.delivery))
+    size, root = form.notional * float(curves[0].discount.discount(form.delivery)), np.sqrt(form.expiry)
+    if not root:
+        return BlackValue(size * max(form.sign * (forward - form.strike), 0.0), "curve")
+    if quotes is not None:
+        vol = quotes.vol(form.expiry, form.strike, forward_rate(world.fx.spot, *curves, quotes.times))
+    else:
+        vol, reliable = world.formula.vol(form.expiry, form.strike)
+        warnings += ["the Black price uses the FX formula past its accuracy, at this expiry and strike"] * (
+            not reliable
+        )
+
+    def implied(value: float) -> float:
+        return float(implied_deviation(value / size, forward, form.strike, 0.0, form.sign) / root)
+
+    price, source = size * float(black(forward, form.strike, vol * root, form.sign)), "market" if quotes else "model"
+    return BlackValue(
+        price, source, None, None, "black", vol if quotes else None, implied, {"forward": forward}, warnings
+    )

@@ -1,0 +1,179 @@
+"""Prices by simulation. Deals share the same paths; they are compiled in groups only to bound memory."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.pricing.claim import Claim, Method, Paths, Situation
+from lmmcli.pricing.rules import Rule, Training, train
+from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, Stream, blocks
+from lmmcli.simulation.fx import FxSimulator
+from lmmcli.simulation.program import Runnable
+from lmmcli.simulation.recording import Replay, Simulation
+from lmmcli.simulation.runner import Runner
+
+BLOCK_BYTES = 48 * 2**20
+"""Of one block's observables, on each thread."""
+
+TRAINING_BYTES = 200 * 2**20
+"""Of the training sets held at once, unless one deal alone needs more ..."""
+
+MOST_TRAINING_BYTES = 8 * 2**30
+"""... and the most that it may need."""
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    price: Estimate
+    flows: Estimate | None  # by row, without the control
+    stops: Estimate | None  # the share of paths with each outcome
+    rule: Rule | None
+    exploded: int
+
+
+class _Sums(NamedTuple):
+    price: Floats
+    flows: Floats
+    stops: Floats
+
+
+def training_bytes(claim: Claim, method: Method) -> int:
+    assert claim.rights is not None
+    size = (
+        8
+        * method.training_paths
+        * (len(claim.rights.times) + 1)
+        * (len(claim.rights.drivers) + 5 + 3 * bool(claim.rates))
+    )
+    if size > MOST_TRAINING_BYTES:
+        raise Invalid(f"training this deal would take {size / 2**30:.0f} GB; lower training_paths")
+    return size
+
+
+def _groups(
+    claims: Sequence[Claim], chosen: Sequence[int], source: Simulation | Replay, fits: Callable[[list[Claim]], bool]
+) -> Iterator[list[int]]:
+    """Deals of like length go together, so that short ones do not evolve far rates."""
+    alone = isinstance(source.source if isinstance(source, Replay) else source, FxSimulator)
+    group: list[int] = []
+    for index in sorted(chosen, key=lambda index: claims[index].horizon):
+        if group and (alone or not fits([claims[k] for k in (*group, index)])):
+            yield group
+            group = []
+        group.append(index)
+    if group:
+        yield group
+
+
+def _block_fits(group: list[Claim], paths: int) -> bool:
+    return 8 * sum(claim.rows for claim in group) * min(max(paths // REPLICATES, TILE), BLOCK) <= BLOCK_BYTES
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    program: Runnable
+    claims: list[Claim]
+
+    def __call__(self, block: Block) -> list[Situation]:
+        values = self.program.run([block]).values
+        return [
+            claim.situation(Paths(values, where)) for claim, where in zip(self.claims, self.program.where, strict=True)
+        ]
+
+
+def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, runner: Runner) -> list[Rule | None]:
+    def fits(group: list[Claim]) -> bool:
+        held = sum(training_bytes(claim, method) for claim in group)
+        return held <= TRAINING_BYTES and _block_fits(group, method.training_paths)
+
+    rules: list[Rule | None] = [None] * len(claims)
+    for group in _groups(claims, [k for k, claim in enumerate(claims) if claim.rights], source, fits):
+        own = [claims[index] for index in group]
+        job, column = _Survey(source.compile([claim.observables for claim in own]), own), 0
+        sets: list[Situation] = []
+        for block, found in runner.map("Training", job, blocks(Stream.TRAINING, method.training_paths)):
+            sets = sets or [
+                Situation(*(np.empty((*part.shape[:-1], method.training_paths)) for part in each)) for each in found
+            ]
+            for whole, piece in zip(sets, found, strict=True):
+                for array, part in zip(whole, piece, strict=True):
+                    array[..., column : column + block.count] = part
+            column += block.count
+        rights = [claim.rights for claim in own if claim.rights]
+        items = [
+            Training(each, r.owner, r.gains is not None, method.exercise_rule)
+            for each, r in zip(sets, rights, strict=True)
+        ]
+        for index, (_, rule) in zip(group, runner.map("Fitting rules", train, items), strict=True):
+            rules[index] = rule
+    return rules
+
+
+@dataclass(frozen=True, eq=False)
+class _Pricing:
+    program: Runnable
+    claims: list[Claim]
+    rules: list[Rule | None]
+    detail: bool
+
+    def __call__(self, block: Block) -> tuple[list[_Sums], int]:
+        values, exploded = self.program.run([block])
+        deals = zip(self.claims, self.rules, self.program.where, strict=True)
+        with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
+            return [self._sums(claim, rule, Paths(values, where)) for claim, rule, where in deals], exploded
+
+    def _sums(self, claim: Claim, rule: Rule | None, seen: Paths) -> _Sums:
+        flows, nothing = claim.flows(seen), np.empty(0)
+        if rule is None or claim.rights is None:
+            rows = flows.sum(axis=1)
+            return _Sums(rows.sum(), rows if self.detail else nothing, nothing)
+        stops, values = rule.apply(claim.situation(seen, flows))
+        rows = np.einsum("rp,pr->r", flows, claim.rights.kept[stops]) if self.detail else nothing
+        return _Sums(values.sum(), rows, np.bincount(stops, minlength=len(claim.rights.kept)).astype(float))
+
+
+def value(
+    claims: Sequence[Claim],
+    rules: Sequence[Rule | None],
+    source: Simulation | Replay,
+    method: Method,
+    runner: Runner,
+    stream: Stream = Stream.PRICING,
+) -> list[Valuation]:
+    """Each deal that misses `target_error` goes on to more paths by itself, so its price is that of a plain run."""
+    found: dict[int, Valuation] = {}
+    waiting = {source.settings.paths: list(range(len(claims)))}
+    while waiting:
+        paths = min(waiting)
+        for group in _groups(claims, waiting.pop(paths), source, lambda group, paths=paths: _block_fits(group, paths)):  # type: ignore[misc]
+            own = [claims[index] for index in group]
+            job = _Pricing(
+                source.compile([claim.observables for claim in own]), own, [rules[k] for k in group], method.detail
+            )
+            for index, valuation in zip(group, _run(job, paths, runner, stream), strict=True):
+                found[index], error = valuation, float(valuation.price.error)
+                if method.target_error and error > method.target_error and paths < method.max_paths:
+                    doublings = min(math.ceil(1.5 * math.log2(error / method.target_error)), 4)
+                    waiting.setdefault(min(paths << doublings, method.max_paths), []).append(index)
+    return [found[index] for index in range(len(claims))]
+
+
+def _run(job: _Pricing, paths: int, runner: Runner, stream: Stream) -> list[Valuation]:
+    totals: list[_Sums] = []
+    exploded = 0
+    for block, (sums, count) in runner.map("Pricing", job, blocks(stream, paths)):
+        totals = totals or [_Sums(*(np.zeros((REPLICATES, *np.shape(part))) for part in deal)) for deal in sums]
+        for total, deal in zip(totals, sums, strict=True):
+            for array, part in zip(total, deal, strict=True):
+                array[block.replicate] += part
+        exploded += count
+    estimates = [[Estimate.of(array, paths) for array in total] for total in totals]
+    return [
+        Valuation(price, flows if job.detail else None, stops if rule else None, rule, exploded)
+        for (price, flows, stops), rule in zip(estimates, job.rules, strict=True)
+    ]

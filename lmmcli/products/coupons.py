@@ -1,0 +1,182 @@
+"""Coupons: a rate a year for each of their periods. A new kind is one class here and its schema in `files`.
+
+Parameters are columns, [period, 1]. A coupon that remembers its past has a row for every period since the start.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.products.base import Quantity, Seen
+from lmmcli.products.indexes import Index
+
+
+@dataclass(frozen=True, eq=False)
+class Coupon:
+    """A coupon set from an index."""
+
+    index: Index
+
+    remembers = False
+    """Whether a rate depends on earlier ones. An exercise rule then sees the latest."""
+
+    @property
+    def times(self) -> Floats:
+        """When each rate is known."""
+        return self.index.times
+
+    def values(self, seen: Seen) -> Floats:
+        return self.index.values(seen)
+
+    def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
+        return self.index.drivers(rows, times)
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """Known rates. `deferred` is the interest rolled up, for each unit of notional, by each period's end."""
+
+    rates: Floats
+    times: Floats
+    deferred: Floats | None = None
+
+    def values(self, seen: Seen) -> Floats:
+        return self.rates
+
+
+def _limited(rates: Floats, floor: Floats | None, cap: Floats | None) -> Floats:
+    rates = rates if floor is None else np.maximum(rates, floor)
+    return rates if cap is None else np.minimum(rates, cap)
+
+
+@dataclass(frozen=True, eq=False)
+class Geared(Coupon):
+    """gearing * index + spread, between a floor and a cap: floaters, inverse floaters, CMS, caplets and PRDCs."""
+
+    gearing: Floats | float
+    spread: Floats
+    floor: Floats | None = None
+    cap: Floats | None = None
+
+    def values(self, seen: Seen) -> Floats:
+        return _limited(self.gearing * self.index.values(seen) + self.spread, self.floor, self.cap)
+
+
+@dataclass(frozen=True, eq=False)
+class Digital(Coupon):
+    strikes: Floats
+    sign: float
+    payouts: Floats
+
+    def values(self, seen: Seen) -> Floats:
+        return self.payouts * seen.step(self.sign * (self.index.values(seen) - self.strikes))
+
+
+@dataclass(frozen=True, eq=False)
+class RangeAccrual(Coupon):
+    """A rate times the share of the period for which the index lies in a range, bounds included."""
+
+    rates: Floats
+    shares: Floats  # [period, observation]
+    low: Floats | None  # by observation
+    high: Floats | None
+
+    @property
+    def times(self) -> Floats:
+        return np.asarray(np.max(np.where(self.shares > 0, self.index.times, 0.0), axis=1, initial=0.0))
+
+    def values(self, seen: Seen) -> Floats:
+        level = self.index.values(seen)
+        outside = [
+            seen.step(sign * (level - edge)) for sign, edge in ((-1, self.low), (1, self.high)) if edge is not None
+        ]
+        return self.rates * (1.0 - self.shares @ sum(outside[1:], outside[0]))
+
+
+@dataclass(frozen=True, eq=False)
+class Snowball(Coupon):
+    """The first period pays `initial`; each later one, the coupon before + spread - gearing * index."""
+
+    initial: float
+    gearing: Floats  # these, and the index, start with the second period
+    spread: Floats
+    floor: Floats
+    cap: Floats
+
+    remembers = True
+
+    @property
+    def times(self) -> Floats:
+        return np.append(0.0, self.index.times)
+
+    def values(self, seen: Seen) -> Floats:
+        changes = self.spread - self.gearing * self.index.values(seen)
+        rates = [np.full(changes.shape[1], self.initial)]
+        for row in range(len(self.spread)):
+            rates.append(_limited(rates[-1] + changes[row], self.floor[row], self.cap[row]))
+        return np.stack(rates)
+
+
+@dataclass(frozen=True, eq=False)
+class RatchetFloater(Coupon):
+    """The index plus a spread, less a coupon amount that never falls and rises by at most `max_step` (the essay's 17)."""
+
+    accruals: Floats
+    floating_spread: float
+    coupon_spread: float
+    max_step: float
+
+    remembers = True
+
+    def values(self, seen: Seen) -> Floats:
+        index = self.index.values(seen)
+        wanted = self.accruals * (index + self.coupon_spread)
+        paid = [wanted[0]]
+        for row in range(1, len(self.accruals)):
+            paid.append(np.minimum(np.maximum(wanted[row], paid[-1]), paid[-1] + self.max_step))
+        return index + self.floating_spread - np.stack(paid) / self.accruals
+
+
+@dataclass(frozen=True, eq=False)
+class RatchetCaplets(Coupon):
+    """Caplets struck at the fixing before plus a spread; if `sticky`, at the capped rate before plus the spread."""
+
+    spread: float
+    sticky: bool
+    first_strike: float | None  # without it, the index has a row more: the period before the first
+
+    remembers = True
+
+    @property
+    def times(self) -> Floats:
+        return self.index.times[int(self.first_strike is None) :]
+
+    def values(self, seen: Seen) -> Floats:
+        index, payoffs = self.index.values(seen), []
+        strike = index[0] + self.spread if self.first_strike is None else self.first_strike
+        for row in range(int(self.first_strike is None), len(self.index.times)):
+            payoffs.append(np.maximum(index[row] - strike, 0.0))
+            strike = (np.minimum(index[row], strike) if self.sticky else index[row]) + self.spread
+        return np.stack(payoffs)
+
+
+@dataclass(frozen=True, eq=False)
+class FlexiCaplets(Coupon):
+    """Only the first `limit` caplets that end in the money are paid."""
+
+    strikes: Floats
+    limit: int
+
+    remembers = True
+
+    def values(self, seen: Seen) -> Floats:
+        excess = self.index.values(seen) - self.strikes
+        hits, limit = seen.step(excess), min(self.limit, len(self.strikes))
+        # used[k] is one where k caplets have been paid; it is a share where the steps are smoothed.
+        used, payoffs = np.eye(limit, 1), []
+        for row in range(len(self.strikes)):
+            payoffs.append(np.maximum(excess[row], 0.0) * (np.ones((1, limit)) @ used)[0])
+            used = used + (np.eye(limit, k=-1) - np.eye(limit)) @ used * hits[row]
+        return np.stack(payoffs)

@@ -1,0 +1,116 @@
+"""Deals with flows in a second currency. All values are in the domestic one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.market.bonds import Bonds
+from lmmcli.market.observables import ExchangeRate
+from lmmcli.market.schedule import ByDate
+from lmmcli.products.base import Flows, FxOptionTerms, Linear, Observation, Product, Quantity, Seen, expired
+from lmmcli.products.coupons import Geared
+from lmmcli.products.indexes import IndexRate
+from lmmcli.products.legs import Paid, Schedule, coupon_flows
+
+
+@dataclass(frozen=True, eq=False)
+class Converted:
+    """Foreign values at the exchange rate of their own times."""
+
+    foreign: Quantity
+    rate: ExchangeRate
+    domestic_cash: Bonds
+    foreign_cash: Bonds
+
+    @staticmethod
+    def of(foreign: Quantity) -> "Converted":
+        times = foreign.times
+        return Converted(
+            foreign, ExchangeRate(times), Bonds.single(times, times), Bonds.single(times, times, foreign=True)
+        )
+
+    @property
+    def times(self) -> Floats:
+        return self.foreign.times
+
+    def values(self, seen: Seen) -> Floats:
+        return self.foreign.values(seen) * seen(self.rate) * (seen(self.domestic_cash) / seen(self.foreign_cash))
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """One currency for the other; if optional, only where that is worth while."""
+
+    foreign: Converted
+    domestic: Bonds
+    optional: bool
+
+    @property
+    def times(self) -> Floats:
+        return self.domestic.times
+
+    def values(self, seen: Seen) -> Floats:
+        worth = self.foreign.values(seen) + seen(self.domestic)
+        return np.maximum(worth, 0.0) if self.optional else worth
+
+
+def exchange(terms: FxOptionTerms, label: str, optional: bool) -> Product:
+    """A forward or an option that buys (sign 1) or sells the foreign notional at the strike."""
+    if terms.expiry < 0 if optional else terms.delivery <= 0:
+        return expired()
+    times, size = np.array([max(terms.expiry, 0.0)]), terms.sign * terms.notional
+    foreign = Bonds.single(times, terms.delivery, size, foreign=True)
+    domestic = Bonds.single(times, terms.delivery, -size * terms.strike)
+    flows = [Flows([f"exchange {label}"], Exchange(Converted.of(Observation(foreign)), domestic, optional))]
+    return Product(
+        flows, closed_form=terms if optional else Linear([foreign, domestic]), facts={"strike": terms.strike}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class CurrencyLeg:
+    """A fixed rate, or the currency's index plus a spread; received where `sign` is 1."""
+
+    schedule: Schedule
+    notional: ByDate
+    rate: ByDate | None
+    spread: ByDate
+    sign: float
+    foreign: bool
+
+    def parts(self, initial: bool, final: bool) -> tuple[list[Flows], list[Bonds]]:
+        """The flows to simulate, and the same as bonds today."""
+        schedule, live = self.schedule, self.schedule.live
+        if not len(live):
+            return [], []
+        name = "foreign" if self.foreign else "domestic"
+        notionals = self.sign * schedule.by_period(self.notional, "notional")
+        if self.rate is None:
+            index, spreads = IndexRate.of(schedule.market, live, self.foreign), schedule.column(self.spread, "spread")
+            coupon: Quantity = Geared(index, 1.0, spreads)
+            coupons = index.today(notionals * live.accrual, spreads[:, 0])
+        else:
+            coupon = fixed = schedule.fixed(self.rate, "rate")
+            coupons = Bonds.single(
+                0 * live.pay, live.pay, notionals * live.accrual * fixed.rates[:, 0], foreign=self.foreign
+            )
+        paid = coupon_flows(coupon, schedule, notionals, f"{name} coupon").worth
+        assert isinstance(paid, Paid)
+        amounts = np.append(-notionals[0] * (initial and live.start[0] > 0), -final * np.diff(notionals, append=0.0))
+        due = np.flatnonzero(amounts)
+        pay, days = np.append(live.start[0], live.pay)[due], np.append(live.start_date[0], live.pay_date)[due]
+        principal = Bonds.single(
+            np.append(live.start[0], live.end).clip(0)[due], pay, amounts[due], foreign=self.foreign
+        )
+        rows: list[tuple[list[str], Quantity]] = [
+            (schedule.labels(f"{name} coupon"), Paid(paid.rates, replace(paid.bonds, foreign=self.foreign))),
+            ([f"{name} principal {schedule.market.clock.label(day)}" for day in days], Observation(principal)),
+        ]
+        flows = [Flows(labels, Converted.of(worth) if self.foreign else worth) for labels, worth in rows]
+        return flows, [coupons, principal]
+
+
+def cross_currency_swap(domestic: CurrencyLeg, foreign: CurrencyLeg, initial: bool, final: bool) -> Product:
+    (flows, bonds), (more_flows, more_bonds) = domestic.parts(initial, final), foreign.parts(initial, final)
+    return Product(flows + more_flows, closed_form=Linear(bonds + more_bonds)) if flows or more_flows else expired()

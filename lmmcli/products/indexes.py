@@ -1,0 +1,151 @@
+"""The rates that coupons are set from, a row for each coupon. What has already fixed comes from the fixings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.market.bonds import Bonds, Terms, fixed_flows, floating_flows
+from lmmcli.market.fixings import Fixings
+from lmmcli.market.market import Market
+from lmmcli.market.observables import ExchangeRate, Unit
+from lmmcli.market.schedule import Dates, Leg, Periods
+from lmmcli.market.tenor import Tenor
+from lmmcli.products.base import Observation, Quantity, Seen, Swaps
+
+
+class Index(Quantity, Protocol):
+    def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
+        """What foretells these rows at these earlier times, beyond the level and slope of the domestic curve."""
+
+
+@dataclass(frozen=True, eq=False)
+class IndexRate:
+    """The market's index over each period: known + slope * (growth - 1), the growth being still to come.
+
+    A term rate's growth is a ratio of bonds at its fixing; an overnight rate's is that of the bank account.
+    """
+
+    periods: Periods
+    known: Floats
+    slope: Floats
+    opening: Bonds
+    closing: Bonds
+    units: tuple[Unit, Unit] | None = None
+
+    @staticmethod
+    def of(market: Market, periods: Periods, foreign: bool = False, forward_looking: bool = False) -> "IndexRate":
+        known, slope, start = np.zeros(len(periods)), 1 / periods.index_accrual, periods.start.copy()
+        compounded = market.grid.overnight and not forward_looking
+        for row in np.flatnonzero((periods.start if compounded else periods.fixing) <= 0):
+            if compounded:
+                growth, until = market.fixings.compounded(periods.start_date[row], periods.end_date[row])
+                known[row], start[row] = (growth - 1) * slope[row], market.clock.time(until)
+                slope[row] *= growth * (start[row] < periods.end[row])
+            elif (fixing := market.fixings.known(periods.fixing_date[row])) is not None:
+                known[row], slope[row] = fixing, 0.0
+        start, end = np.where(slope > 0, start, 0.0), np.where(slope > 0, periods.end, 0.0)
+        times = (start, end) if compounded else (np.where(slope > 0, periods.fixing, 0.0),) * 2
+        opening, closing = (
+            Bonds.single(*pair, 1.0, "index", foreign) for pair in zip(times, (start, end), strict=True)
+        )
+        units = (Unit(start, foreign), Unit(end, foreign)) if compounded else None
+        return IndexRate(periods, known, slope, opening, closing, units)
+
+    @property
+    def times(self) -> Floats:
+        return self.closing.times
+
+    def values(self, seen: Seen) -> Floats:
+        growth = seen(self.opening) / seen(self.closing)
+        if self.units:
+            growth = growth * (seen(self.units[0]) / seen(self.units[1]))
+        return self.known[:, None] + self.slope[:, None] * (growth - 1.0)
+
+    def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
+        return []
+
+    def today(self, sizes: Floats, spreads: Floats) -> Bonds:
+        """Coupons of sizes * (rate + spread) as bonds today, a row for each."""
+        pay, rows = self.periods.pay, np.arange(len(self.periods))
+        growing = Terms(sizes * self.slope, pay, self.opening.terms.pay, self.closing.terms.pay)
+        rest = fixed_flows(sizes * (self.known + spreads - self.slope), pay)
+        return Bonds(np.zeros(len(rows)), np.tile(rows, 2), growing + rest, foreign=self.opening.foreign)
+
+
+def rates_set_on(market: Market, points: Sequence[float], tenor: Tenor | None) -> IndexRate:
+    """The index as published for deposits that start on these unadjusted points: overnight, or for one tenor."""
+    clock = market.clock
+    if market.grid.overnight:
+        days = [clock.adjust(point, "preceding") for point in points]
+        periods = market.dates.spans(days, [clock.add_days(day, 1) for day in days], Leg())
+        periods = replace(periods, fixing_date=periods.start_date, fixing=periods.start)
+        return IndexRate.of(market, periods, forward_looking=True)
+    if tenor is None:
+        raise Invalid("this market's grid has no tenor for the rate to run over; give one", "frequency")
+    return IndexRate.of(market, market.dates.spans(points, [clock.add(point, tenor) for point in points], Leg()))
+
+
+def market_swap(dates: Dates, start: float, end: float) -> tuple[Terms, Terms]:
+    """The floating leg and the annuity of the market's standard swap, for a notional of one."""
+    fixed = dates.lay_out(start, end, dates.fixed_leg(Leg()))
+    return floating_flows(1.0, dates.lay_out(start, end, dates.floating_leg(Leg()))), fixed_flows(
+        fixed.accrual, fixed.pay
+    )
+
+
+def setting_dates(market: Market, periods: Periods) -> Floats:
+    """The points on which a rate set in advance fixes."""
+    return np.array([market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in periods.start_date])
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """An index with its own fixings: a weighted sum of simulated quantities, except where it is known."""
+
+    times: Floats
+    known: Floats  # NaN where the row is simulated
+    parts: Sequence[tuple[float, Swaps | Observation]]
+    horizon: float
+
+    def values(self, seen: Seen) -> Floats:
+        open_rows = np.isnan(self.known)[:, None]
+        total = np.nan_to_num(self.known)[:, None]
+        for weight, part in self.parts:
+            total = total + weight * open_rows * part.values(seen)
+        return total
+
+    def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
+        if isinstance(self.parts[0][1], Observation):
+            return [Observation(ExchangeRate(times)), Observation(Bonds.single(times, self.horizon, foreign=True))]
+        parts = [(weight, part.seen_at(rows, times)) for weight, part in self.parts if isinstance(part, Swaps)]
+        return [Published(times, np.full(len(times), np.nan), parts, self.horizon)]
+
+
+def _known(fixings: Fixings, points: Floats) -> Floats:
+    return np.array([np.nan if (rate := fixings.known(point)) is None else rate for point in points])
+
+
+def swap_rate(market: Market, periods: Periods, tenors: Sequence[tuple[float, Tenor]], fixings: Fixings) -> Published:
+    """A constant-maturity swap rate, or a weighted sum of several, set in advance of each period."""
+    points = setting_dates(market, periods)
+    known, times = _known(fixings, points), np.maximum(market.clock.times(points), 0.0)
+    parts, idle = [], fixed_flows(1.0, 0.0)
+    for weight, tenor in tenors:
+        legs = [
+            market_swap(market.dates, start, market.clock.add(start, tenor)) if np.isnan(rate) else (idle, idle)
+            for start, rate in zip(periods.unadjusted_start, known, strict=True)
+        ]
+        parts.append((weight, Swaps(times, [leg[0] for leg in legs], [leg[1] for leg in legs])))
+    return Published(times, known, parts, float(periods.end.max(initial=0.0)))
+
+
+def exchange_rate(market: Market, periods: Periods, fixings: Fixings) -> Published:
+    """The exchange rate a spot lag before each period's end."""
+    points = np.array([market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in periods.end_date])
+    times = np.maximum(market.clock.times(points), 0.0)
+    parts = [(1.0, Observation(ExchangeRate(times)))]
+    return Published(times, _known(fixings, points), parts, float(periods.end.max(initial=0.0)))

@@ -1,0 +1,242 @@
+"""Results as titled tables of text, which the terminal and the HTML page both show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from lmmcli.report.formats import NOTHING, Result, decimals, number, text, vol
+
+
+@dataclass(frozen=True)
+class Sheet:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    footers: tuple[list[str], ...] = ()
+    caption: str = ""
+    labels: int = 1  # how many columns on the left hold text
+
+
+def _without_empty_columns(sheet: Sheet) -> Sheet:
+    kept = [
+        k
+        for k in range(len(sheet.columns))
+        if k < sheet.labels or any(row[k] not in (NOTHING, "") for row in sheet.rows)
+    ]
+    rows, footers = ([[row[k] for k in kept] for row in part] for part in (sheet.rows, sheet.footers))
+    return Sheet(sheet.title, [sheet.columns[k] for k in kept], rows, tuple(footers), sheet.caption, sheet.labels)
+
+
+def sheets(result: Result) -> list[Sheet]:
+    found = _prices(result) if "results" in result else _fit(result) if "fit" in result else _simulation(result)
+    return [_without_empty_columns(sheet) for sheet in found if sheet.rows]
+
+
+def _fit(result: Result) -> Iterator[Sheet]:
+    rows = []
+    for quote in result["fit"]:
+        kind, simulated = quote["type"], quote["simulated_vol"]
+        vols = [vol(quote[key], kind) for key in ("market_vol", "model_vol")]
+        checked = [
+            vol(None if simulated is None else simulated - quote["market_vol"], kind, True),
+            vol(quote["simulated_std_error"], kind),
+        ]
+        rows.append([text(quote["label"]), quote["role"], *vols, vol(quote["error"], kind, True), *checked])
+    yield Sheet(
+        f"Fit of {text(result['market'])}",
+        ["Quote", "Role", "Market", "Model", "Error", "Simulated error", "± s.e."],
+        rows,
+        labels=2,
+    )
+    yield Sheet(
+        "Errors",
+        ["Quotes", "Count", "RMS", "Largest", "Simulated RMS"],
+        [
+            [
+                row["kind"] + " smile" * row["smile"],
+                str(row["quotes"]),
+                *(vol(row[key], row["type"]) for key in ("rms_error", "max_error", "simulated_rms_error")),
+            ]
+            for row in result["summary"]
+        ],
+    )
+    caption = f"Method: {result['method']}. Written to {text(result['parameter_file'])}"
+    yield Sheet("Model", ["Parameter", "Value"], list(_parameters(result["model"], "")), caption=caption, labels=2)
+
+
+def _parameters(block: dict[str, Any], prefix: str) -> Iterator[list[str]]:
+    for key, value in block.items():
+        if isinstance(value, dict):
+            yield from _parameters(value, f"{prefix}{key}.")
+        elif isinstance(value, list) and value:
+            flat = [each for row in value for each in (row if isinstance(row, list) else [row])]
+            yield [
+                prefix + key,
+                ", ".join(f"{each:.4g}" for each in flat)
+                if len(flat) <= 20
+                else f"{len(flat):,} values from {min(flat):.4g} to {max(flat):.4g}",
+            ]
+        elif value != []:
+            yield [prefix + key, f"{value:.6g}" if isinstance(value, float) else str(value)]
+
+
+def _settings(run: Result) -> str:
+    return f"{run['paths']:,} {run['generator']} paths, seed {run['seed']}, {run['measure']} measure, {run['scheme'].replace('_', '-')}"
+
+
+def _simulation(result: Result) -> Iterator[Sheet]:
+    rows = [
+        [
+            row["date"],
+            number(row["curve"], 6),
+            number(row["simulated"], 6),
+            number(1e4 * (row["simulated"] - row["curve"]), 2, True),
+            number(1e4 * row["std_error"], 2),
+        ]
+        for row in result["martingale"]
+    ]
+    caption = (
+        f"{_settings(result['simulation'])}. Written to {text(result['archive'])} ({result['bytes'] / 1e6:,.1f} MB)"
+    )
+    yield Sheet(
+        "Discount factors", ["Date", "Curve", "Simulated", "Difference (bp)", "± s.e. (bp)"], rows, caption=caption
+    )
+
+
+def _beside_black(row: Result) -> list[str]:
+    places, black = decimals(row["price"], row["std_error"]), row.get("black_price")
+    difference = None if black is None else row["price"] - black
+    return [
+        number(row["price"], places),
+        number(row["std_error"], places),
+        number(black, places),
+        number(difference, places, True),
+    ]
+
+
+def _prices(result: Result) -> Iterator[Sheet]:
+    deals = [row for row in result["results"] if row["status"] == "ok"]
+    currencies, rows = len(result["totals"]) > 1, []
+    for row in result["results"]:
+        if row["status"] == "ok":
+            tree = number(row.get("bdt_price"), decimals(row["price"], row["std_error"]))
+            rows.append([text(row["id"]), *[text(row["currency"] or NOTHING)] * currencies, *_beside_black(row), tree])
+        else:
+            rows.append([text(row["id"]), *[""] * currencies, "failed", "", "", "", ""])
+    footers = tuple(
+        [
+            "Total" + f" {text(total['currency'])}" * (bool(total["currency"]) and not currencies),
+            *[text(total["currency"] or NOTHING)] * currencies,
+            *_beside_black(total)[:2],
+            "",
+            "",
+            "",
+        ]
+        for total in result["totals"]
+        if len(deals) > 1
+    )
+    caption = "; ".join(dict.fromkeys(map(_settings, result["runs"])))
+    yield Sheet(
+        "Prices",
+        ["Deal", *["Ccy"] * currencies, "LMM", "± s.e.", "Black", "Difference", "BDT"],
+        rows,
+        footers,
+        caption,
+        1 + currencies,
+    )
+    yield from _by_deal(deals)
+    for deal in deals:
+        if "flows" in deal:
+            flows = [
+                [text(flow["label"]), *_beside_black(flow), vol(flow["vol"], deal["vol_type"])]
+                for flow in deal["flows"]
+            ]
+            yield Sheet(
+                f"Cash flows of {text(deal['id'])}", ["Flow", "LMM", "± s.e.", "Black", "Difference", "Vol"], flows
+            )
+            dates = [[each["date"], f"{each['probability']:.2%}"] for each in deal.get("exercise", {}).get("dates", [])]
+            yield Sheet(f"Exercise of {text(deal['id'])}", ["Decision", "Probability"], dates)
+    books = [
+        (f"the {text(total['currency'] or '')} book".replace("  ", " "), total)
+        for total in result["totals"]
+        if len(deals) > 1
+    ]
+    for name, owner in [*((text(deal["id"]), deal) for deal in deals), *books]:
+        if "greeks" in owner:
+            yield from _ladders(name, owner["greeks"])
+    changes = [
+        [name, text(each["name"]), *_change(each)]
+        for name, owner in [*((text(deal["id"]), deal) for deal in deals), *books]
+        for each in owner.get("scenarios", [])
+    ]
+    yield Sheet("Scenarios", ["Deal", "Scenario", "P&L", "± s.e."], changes, labels=2)
+
+
+def _change(scenario: Result) -> list[str]:
+    if "error" in scenario:
+        return ["failed", ""]
+    places = decimals(scenario["pnl"], scenario["std_error"])
+    return [number(scenario["pnl"], places, True), number(scenario["std_error"], places)]
+
+
+def _by_deal(deals: list[Result]) -> Iterator[Sheet]:
+    def rate(value: float | None) -> str:
+        return NOTHING if value is None else f"{value:.4%}"
+
+    def money(deal: Result, *values: float | None) -> list[str]:
+        return [number(value, decimals(deal["price"], deal["std_error"])) for value in values]
+
+    vols = [
+        [text(deal["id"]), *(vol(deal[key], deal["vol_type"]) for key in ("implied_vol", "market_vol"))]
+        for deal in deals
+        if deal["implied_vol"] is not None
+    ]
+    yield Sheet("Volatilities", ["Deal", "Implied by LMM", "Market"], vols)
+    callables = [
+        [text(deal["id"]), f"{deal['exercise']['probability']:.1%}", f"{deal['exercise']['expected_life']:.2f}"]
+        + money(deal, *(deal.get("bounds", {}).get(key) for key in ("lower", "upper", "gap_std_error")))
+        for deal in deals
+        if "exercise" in deal
+    ]
+    yield Sheet("Exercise", ["Deal", "Exercised", "Life (y)", "Lower", "Upper", "Gap ± s.e."], callables)
+    notes = [
+        [text(deal["id"]), *money(deal, deal["clean_price"], deal["accrued_interest"])]
+        for deal in deals
+        if deal.get("accrued_interest")
+    ]
+    yield Sheet("Notes", ["Deal", "Clean price", "Accrued"], notes)
+    futures = [
+        [text(deal["id"]), *(rate(deal.get(key)) for key in ("forward", "futures_rate", "formula_futures_rate"))]
+        for deal in deals
+        if "futures_rate" in deal
+    ]
+    yield Sheet("Futures", ["Deal", "Forward", "Simulated", "Formula"], futures)
+
+
+def _ladders(name: str, greeks: Result) -> Iterator[Sheet]:
+    """A bucket that rounds to nothing beside the largest is left to the JSON and the CSV."""
+    for kind in ("delta", "vega"):
+        totals = [total for total in greeks["totals"] if total["greek"] == kind]
+        largest = max((abs(row["value"]) for row in greeks[kind]), default=0.0)
+        places = min(decimals(largest, largest / 1000 or None), 8)
+
+        def line(row: Result, places: int = places) -> list[str]:
+            return [text(row["label"]), row["unit"], number(row["value"], places), number(row["std_error"], places)]
+
+        shown = [row for row in greeks[kind] if round(row["value"], places)]
+        remarks = [f"{len(greeks[kind]) - len(shown)} buckets round to zero"] * (len(shown) < len(greeks[kind]))
+        if "method" in greeks:
+            remarks += ["by adjoint" if greeks["method"] == "adjoint" else "by bumping"]
+            remarks += [f"jumps smoothed over ±{1e4 * greeks['smoothing']:g} bp"] if greeks["smoothing"] else []
+        footers = list(map(line, totals))
+        if kind == "delta" and greeks["gamma"]:
+            footers.append(line(greeks["gamma"] | {"label": "parallel gamma"}, places + 2))
+        rows = list(map(line, shown or greeks[kind][:1]))
+        yield Sheet(
+            f"{kind.capitalize()} of {name}",
+            ["Bucket", "Per", "Value", "± s.e."],
+            rows,
+            tuple(footers),
+            "; ".join(remarks),
+            2,
+        )

@@ -1,0 +1,81 @@
+"""Paths come in blocks that depend on the seed and their address alone.
+
+The paths of a run are shared among independent replicates (scrambles, for Sobol), whose spread gives the error.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+
+TILE = 256
+"""Paths that a kernel holds in cache at once."""
+
+BLOCK = 8 * TILE
+REPLICATES = 16
+
+
+class Stream(IntEnum):
+    """Independent families of paths."""
+
+    PRICING = 0
+    TRAINING = 1
+    OUTER = 2
+    INNER = 3
+    CORRECTION = 4
+
+
+@dataclass(frozen=True)
+class Block:
+    """Paths start to start + count of one replicate."""
+
+    stream: tuple[int, ...]
+    replicate: int
+    start: int
+    count: int
+
+    def key(self, seed: int) -> np.uint64:
+        sequence = np.random.SeedSequence(seed, spawn_key=(*self.stream, self.replicate))
+        return np.uint64(sequence.generate_state(1, np.uint64)[0])
+
+    @property
+    def tiles(self) -> range:
+        return range(self.start, self.start + self.count, TILE)
+
+
+def replicate_sizes(paths: int) -> list[int]:
+    count = min(REPLICATES, paths)
+    return [paths // count + (replicate < paths % count) for replicate in range(count)]
+
+
+def blocks(stream: Stream, paths: int, size: int = BLOCK) -> list[Block]:
+    """A run's blocks, replicate by replicate."""
+    return [
+        Block((int(stream),), replicate, start, min(size, total - start))
+        for replicate, total in enumerate(replicate_sizes(paths))
+        for start in range(0, total, size)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Means by replicate, of one quantity or an array of them. Estimates on the same paths can be combined."""
+
+    means: Floats  # [replicate, ...]
+    paths: int
+
+    @staticmethod
+    def of(sums: Floats, paths: int) -> "Estimate":
+        sizes = np.array(replicate_sizes(paths))
+        return Estimate((sums[: len(sizes)].T / sizes).T, paths)
+
+    @property
+    def value(self) -> Floats:
+        centre = self.means[0]
+        return np.asarray(centre + np.average(self.means - centre, axis=0, weights=replicate_sizes(self.paths)))
+
+    @property
+    def error(self) -> Floats:
+        return np.asarray((self.means - self.means[0]).std(axis=0, ddof=1) / np.sqrt(len(self.means)))

@@ -1,0 +1,150 @@
+"""The same jobs on Dask distributed. Each job travels with its data, so workers need no shared disk."""
+
+import hashlib
+import logging
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.simulation.runner import Item, Result
+from lmmcli.version import __version__
+
+CONNECT_SECONDS = 5
+PATIENCE_SECONDS = 30
+"""How long a cluster may be without workers before the run gives up."""
+
+
+@cache
+def build() -> str:
+    """The version, and a digest of the source: equal digits need equal code."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{__version__}+{digest.hexdigest()[:8]}"
+
+
+def _wrong_build(theirs: str, ours: str, worker: str = "a worker") -> LmmError:
+    return LmmError(f"{worker} has lmmcli {theirs}, but this is {ours}; install the same one on every worker")
+
+
+_JOBS: dict[str, Any] = {}
+
+
+def _run(expected: str, name: str, job: bytes, item: Any) -> Any:
+    """On a worker, which may have joined after the run began. The job is unpickled once for all its items."""
+    if build() != expected:
+        raise _wrong_build(build(), expected)
+    loaded = _JOBS.get(name)
+    if loaded is None:
+        threadpool_limits(1)
+        _JOBS.clear()
+        loaded = _JOBS[name] = pickle.loads(job)  # our own client's bytes; Dask sends all its tasks this way
+    return loaded(item)
+
+
+def _same(job: bytes) -> bytes:
+    return job
+
+
+@dataclass(frozen=True)
+class Cluster:
+    client: Any
+
+    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        data = pickle.dumps(job)
+        name, pending = hashlib.sha256(data).hexdigest(), deque[Any]()
+        # A task's result, unlike scattered data, is made again if the worker that holds it dies.
+        shared = self._guarded(lambda: self.client.submit(_same, data, key=f"job-{name}"))
+        window = 4 * max(sum(self._guarded(self.client.nthreads).values()), 1)
+        for item in items:
+            pending.append(
+                self._guarded(lambda item=item: self.client.submit(_run, build(), name, shared, item, pure=False))
+            )
+            if len(pending) > window:
+                yield self._result(pending.popleft())
+        while pending:
+            yield self._result(pending.popleft())
+
+    def _result(self, future: Any) -> Any:
+        seen = time.monotonic()
+        while not future.done():
+            with suppress(TimeoutError):
+                return self._guarded(lambda: future.result(timeout=2))
+            if self._guarded(self.client.nthreads):
+                seen = time.monotonic()
+            elif time.monotonic() - seen > PATIENCE_SECONDS:
+                raise LmmError(f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again")
+        return self._guarded(future.result)
+
+    def _guarded(self, call: Callable[[], Any]) -> Any:
+        try:
+            return call()
+        except (LmmError, TimeoutError):
+            raise
+        except Exception as error:
+            raise LmmError(
+                f"the cluster failed ({type(error).__name__}: {str(error)[:300]}); check it, and run again"
+            ) from error
+
+
+@contextmanager
+def connect(address: str, workers: int) -> Iterator[Cluster]:
+    """To a scheduler; or, for "local", to worker processes started here on the loopback interface."""
+    try:
+        import dask
+        import distributed
+    except ImportError:
+        raise InputError([Problem("--scheduler needs Dask; install lmmcli with its `cluster` extra")]) from None
+
+    def their_build() -> str:  # sent by value, so that it runs on a worker whatever is installed there
+        try:
+            from lmmcli.simulation.cluster import build
+        except ImportError:
+            return "not installed, or too old"
+        return build()
+
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    with ExitStack() as stack:
+        settings = {
+            "distributed.comm.timeouts.connect": CONNECT_SECONDS,
+            "distributed.admin.large-graph-warning-threshold": "4GB",
+        }
+        stack.enter_context(dask.config.set(settings))
+        target: Any = address
+        if address == "local":
+            local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+            target = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=workers, threads_per_worker=1, memory_limit=0, silence_logs=logging.CRITICAL, **local
+                )
+            )
+        try:
+            client = stack.enter_context(distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+        except ValueError as error:
+            raise InputError(
+                [Problem(f"'{address}' is no scheduler address ({error}); give tcp://HOST:PORT, or local")]
+            ) from None
+        except OSError:
+            raise LmmError(
+                f"no scheduler answered at {address} within {CONNECT_SECONDS} s; check the address"
+            ) from None
+        try:
+            client.wait_for_workers(1, timeout=2 * CONNECT_SECONDS)
+        except TimeoutError:
+            raise LmmError(
+                f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
+            ) from None
+        cluster = Cluster(client)
+        for worker, theirs in cluster._guarded(lambda: client.run(their_build)).items():
+            if theirs != build():
+                raise _wrong_build(theirs, build(), f"the worker {worker}")
+        yield cluster

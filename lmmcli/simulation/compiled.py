@@ -1,0 +1,114 @@
+"""How kernels are compiled, and the elementary functions that they inline.
+
+A call to the C library stops a loop from vectorising, so exp, log and the normal quantile are written out.
+"""
+
+import math
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from lmmcli.arrays import Floats
+
+F = TypeVar("F", bound=Callable[..., Any])
+_FLAGS = {"contract", "nnan", "ninf", "nsz"}
+
+
+def aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line; vector loads that straddle two are half as fast."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + 8)
+    return buffer[-buffer.ctypes.data % 64 // 8 :][:size].reshape(shape)
+
+
+def _private_folder() -> str | None:
+    """A cache folder under the temporary one that only this user can write: Numba runs what it finds there."""
+    if not hasattr(os, "getuid"):
+        return None
+    try:
+        folder = Path(tempfile.gettempdir()) / f"lmm-kernels-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except OSError:
+        return None
+    return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
+
+
+def kernel(function: F, flags: set[str] = _FLAGS) -> F:
+    """Compile on first use, and keep the machine code wherever there is a place to write it."""
+    options = {"nogil": True, "fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # neither the package's folder nor the home folder can be written
+        folder = _private_folder()
+        if folder is None or folder == numba.config.CACHE_DIR:
+            return cast(F, numba.njit(**options)(function))
+        numba.config.CACHE_DIR = folder
+        return kernel(function, flags)
+
+
+def helper(function: F) -> F:
+    """A part of a kernel, compiled and cached with its caller."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(fastmath=_FLAGS, error_model="numpy", **options)(function))
+
+
+def summing(function: F) -> F:
+    """A helper that adds up over paths, which vectorises only if the order of the sum is left open."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(fastmath=_FLAGS | {"reassoc"}, error_model="numpy", **options)(function))
+
+
+def inlined(function: F) -> F:
+    return cast(F, numba.njit(fastmath=_FLAGS, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
+
+
+@inlined
+def exp(x: float) -> float:
+    """To within about 2e-16, for x held inside +-600."""
+    x = min(max(x, -600.0), 600.0)
+    rounded = x * 1.4426950408889634 + 6755399441055744.0  # leaves the nearest whole power of two in the low bits
+    power = rounded - 6755399441055744.0
+    r = x - power * 0.6931471803691238 - power * 1.9082149292705877e-10
+    r2 = r * r
+    even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 * (1 / 479001600)))))
+    odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))))
+    series = 1.0 + (r + r2 * (even + r * odd))
+    return float(
+        np.int64(np.float64(series).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64)
+    )
+
+
+@inlined
+def log(x: float) -> float:
+    """To within about 1e-13, for positive x."""
+    bits = np.float64(x).view(np.int64)
+    power = (bits - 0x3FE6A09E667F3BCD) >> 52  # so that the rest lies between the roots of a half and of two
+    rest = np.int64(bits - (power << 52)).view(np.float64)
+    s = (rest - 1.0) / (rest + 1.0)
+    t = s * s
+    series = 1 + t * (1 / 3 + t * (1 / 5 + t * (1 / 7 + t * (1 / 9 + t * (1 / 11 + t * (1 / 13 + t * (1 / 15)))))))
+    return float(np.int32(power) * 0.6931471805599453 + 2.0 * s * series)
+
+
+@inlined
+def normal_quantile(u: float) -> float:
+    """Acklam's rational approximation, with a relative error of 1.2e-9. Both branches are computed, to vectorise."""
+    q = u - 0.5
+    r = q * q
+    top = (-3.969683028665376e1 * r + 2.209460984245205e2) * r - 2.759285104469687e2
+    top = (((top * r + 1.383577518672690e2) * r - 3.066479806614716e1) * r + 2.506628277459239) * q
+    bottom = (-5.447609879822406e1 * r + 1.615858368580409e2) * r - 1.556989798598866e2
+    bottom = ((bottom * r + 6.680131188771972e1) * r - 1.328068155288572e1) * r + 1.0
+    t = np.sqrt(-2.0 * log(0.5 - abs(q)))
+    tail_top = (-7.784894002430293e-3 * t - 3.223964580411365e-1) * t - 2.400758277161838
+    tail_top = ((tail_top * t - 2.549732539343734) * t + 4.374664141464968) * t + 2.938163982698783
+    tail_bottom = ((7.784695709041462e-3 * t + 3.224671290700398e-1) * t + 2.445134137142996) * t + 3.754408661907416
+    central = abs(q) <= 0.47575
+    tail_top = -tail_top if q > 0 else tail_top
+    return float((top if central else tail_top) / (bottom if central else tail_bottom * t + 1.0))

@@ -1,0 +1,91 @@
+"""Where jobs run: on this machine's threads, or on a cluster. Results come back in order, so sums do too."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+"""Given a title and a number of steps, a context that yields what to call after each step."""
+
+
+def no_progress(title: str, total: int) -> AbstractContextManager[Callable[[], None]]:
+    return nullcontext(lambda: None)
+
+
+class Executor(Protocol):
+    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]: ...
+
+
+def usable_cpus() -> int:
+    """The CPUs that this process may run on, within its container's quota."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    root = Path("/sys/fs/cgroup")
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            quota, period = map(int, " ".join((root / name).read_text() for name in files).split())
+        except (OSError, ValueError):  # no such file, or no quota
+            continue
+        if quota > 0:
+            count = min(count, math.ceil(quota / period))
+    return count
+
+
+@dataclass(frozen=True)
+class Threads:
+    count: int
+
+    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+        if self.count == 1 or len(items) == 1:
+            yield from map(job, items)
+            return
+        pool, pending = ThreadPoolExecutor(self.count), deque[Future[Result]]()
+        try:
+            for item in items:
+                pending.append(pool.submit(job, item))
+                if len(pending) > 2 * self.count:  # so that finished results cannot pile up
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Runner:
+    executor: Executor = Threads(1)
+    progress: Progress = no_progress
+
+    def map(self, title: str, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[Item, Result]]:
+        with self.progress(title, len(items)) as advance:
+            for item, result in zip(items, self.executor.map(job, items), strict=True):
+                advance()
+                yield item, result
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once, if a kernel has to be compiled rather than loaded."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

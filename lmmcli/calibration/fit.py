@@ -8,7 +8,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration import exposures, targets
-from lmmcli.calibration.methods import Fitting, check_levels, method_of
+from lmmcli.calibration.methods import Fitting, check_random_levels, method_of
 from lmmcli.calibration.smile import fits_shift, skew_quotes
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import Spec
@@ -64,9 +64,7 @@ class Calibrated:
 def calibrate(market: Market, spec: Spec, solver: Solver | None = None) -> Calibrated:
     fitting = Fitting(market, spec, solver or Solver())
     model = fitting.run()
-    grid = market.grid
-    vols = model.table(grid).vols[:, grid.first_random :]
-    check_levels(market, model, grid.first_random + np.flatnonzero(vols.any(axis=0)))
+    check_random_levels(market, model)
     options = [found for found in (fitting.deal_options, fitting.caplet_options, fitting.swaption_options) if found]
     roles: dict[str, Role] = {**dict.fromkeys(fitting.fitted, "fitted"), **dict.fromkeys(fitting.exact, "exact")}
     quotes = [
@@ -189,5 +187,6 @@ def _far_scales(market: Market, spec: Spec, model: Model) -> list[str]:
     worst = int(far[np.abs(scales[far] - 1).argmax()])
     return [
         f"scales far from 1 on {len(far)} of {len(scales)} rates, the furthest {scales[worst]:.2f} on the rate from "
-        f"{market.dates.rate_label(worst + market.grid.first_random)}; the volatility's shape does not suit the quotes there"
+        f"{market.dates.rate_label(worst + market.grid.first_random)}; the volatility's shape does not suit the "
+        "quotes there"
     ]

@@ -99,7 +99,7 @@ def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver, w
 
     def bootstrap(shift: float) -> Floats:
         vols, scale = np.zeros(len(money)), market.spot / (market.spot + shift)
-        for k, q in enumerate(money):
+        for k, q in enumerate(money.tolist()):
 
             def miss(vol: float, k: int = k, q: int = q) -> float:
                 vols[k], time = vol, float(expiries[k])

@@ -161,7 +161,8 @@ class _Problem:
         x, converged = self._descend(x, final, 1e-8 * level, 150)
         if not converged:
             raise CalibrationError(
-                "the global fit did not converge; look for a quote in the wrong unit, or lower calibration.weights.quotes"
+                "the global fit did not converge; look for a quote in the wrong unit, or lower "
+                "calibration.weights.quotes"
             )
         return x
 
@@ -198,7 +199,7 @@ def _block_solver(blocks: list[Floats], penalties: Penalties) -> Callable[[Float
 
     inverses: list[Floats] = []
     for block in blocks:
-        inverses.append(np.linalg.inv(block - down(down(inverses[-1]).T) if inverses else block))
+        inverses.append(np.asarray(np.linalg.inv(block - down(down(inverses[-1]).T) if inverses else block), float))
     edges = np.cumsum([len(block) for block in blocks])[:-1]
 
     def solve(right: Floats) -> Floats:

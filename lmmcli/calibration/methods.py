@@ -250,9 +250,9 @@ class Fitting:
         levelled = {"a", "b", "d"} <= set(shape.names)  # the scales could absorb their level, so ask for a mean of one
 
         def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
-            model = scales.match_coterminals(self._with(volatility, correlation), exact)
+            model = scales.match_coterminals(self._with(volatility, correlation), exact, rounds=2)
             level = exact.level * float(np.mean(np.log(model.scales))) if levelled and model.scales else 0.0
-            return np.concatenate([every.misses(model), 100 * exact.misses(model), [level]])
+            return np.concatenate([every.misses(model), 10 * exact.misses(model), [level]])
 
         found = parameters.fit(self.solver, "coterminal", parts, misses, exact.level, self.warnings)
         return scales.match_coterminals(self._with(*found), exact)
@@ -288,6 +288,12 @@ class Fitting:
         self.fitted = list(chosen.labels)
         assert isinstance(model.volatility, Abcd)
         return fit_piecewise(model, model.volatility, chosen, self.spec.penalties, self.solver)
+
+
+def check_random_levels(market: Market, model: Model) -> None:
+    """A rate with no volatility may be anything."""
+    first = market.grid.first_random
+    check_levels(market, model, first + np.flatnonzero(model.table(market.grid).vols[:, first:].any(axis=0)))
 
 
 def check_levels(market: Market, model: Model, rates: Ints) -> None:

@@ -69,14 +69,14 @@ def one_per_rate(options: Targets, candidates: Ints) -> Ints:
 
 def _first_rates(grid: Grid, starts: Floats) -> Ints:
     nearest = np.abs(starts[:, None] - grid.times[:-1]).argmin(axis=1)
-    return np.maximum(nearest, grid.first_random)
+    return np.asarray(np.maximum(nearest, grid.first_random))
 
 
-def match_coterminals(model: Model, swaptions: Targets) -> Model:
+def match_coterminals(model: Model, swaptions: Targets, rounds: int = 200) -> Model:
     """Solve for the scales from the last swaption back, each a quadratic (Hippler's 5.3).
 
     The rates from one swaption's start to the next's share a scale. Where a swaption has no solution its scale is
-    left near zero, and the miss shows.
+    left near zero, and the miss shows. A per-step reduction moves with the scales, so it takes several `rounds`.
     """
     found = swaptions.exposures
     grid, rates = found.grid, _first_rates(found.grid, swaptions.starts)
@@ -84,7 +84,7 @@ def match_coterminals(model: Model, swaptions: Targets) -> Model:
     groups = _spread(order.astype(float), rates[order], grid).astype(int)
     members = np.zeros((grid.size, len(rates)))
     members[np.arange(grid.first_random, grid.size), groups] = 1.0
-    for _ in range(100):
+    for _ in range(rounds):
         loadings = model.table(grid).loadings
         forms = []  # each swaption's variance, as a quadratic form in the scales
         for loads, spans in zip(found.loads, found.spans, strict=True):
@@ -99,18 +99,18 @@ def match_coterminals(model: Model, swaptions: Targets) -> Model:
         scales = _sweep(forms, swaptions.deviations**2, order[::-1])
         model = model.rescaled(scales[groups])
         if not model.reduces_covariance(grid) or np.all((np.abs(scales - 1) < 1e-12) | (scales <= 1e-6)):
-            break  # otherwise the reduction has moved with the scales, so go round again
+            break
     return model
 
 
 def _sweep(forms: list[Floats], variances: Floats, order: Ints) -> Floats:
     scales = np.ones(len(forms))
-    for _ in range(200):  # once is enough, unless a swaption starts before its own first rate
+    for _ in range(60):  # once is enough, unless a swaption starts before its own first rate
         before = scales.copy()
         for q in order:
             scales[q] = 0.0
             a, b, c = max(forms[q][q, q], 1e-300), forms[q][q] @ scales, scales @ forms[q] @ scales - variances[q]
             scales[q] = min(max((np.sqrt(max(b * b - a * c, 0.0)) - b) / a, 1e-6), 1e6)
-        if np.abs(scales - before).max() < 1e-14:
+        if np.abs(scales - before).max() < 1e-13:
             break
     return scales

@@ -112,7 +112,8 @@ def fit_smile(market: Market, spec: Spec, solver: Solver, warnings: list[str]) -
     smiles = [found for found in (_of_caps(market), _of_swaptions(market, spec)) if found is not None]
     if not smiles or len(given) > 1:
         raise Invalid(
-            f"fitting {' and '.join(spec.law.missing) or 'the shift'} needs one shift for all rates, and caps by strike "
+            f"fitting {' and '.join(spec.law.missing) or 'the shift'} needs one shift for all rates, and caps by "
+            "strike "
             "or a swaption smile within the grid; add them, or give the value",
             "model",
             "local_volatility" if spec.law.missing else "shift",

@@ -56,11 +56,12 @@ class Options:
         )
         vols = self.vols - np.array([corrections.get(label, 0.0) for label in self.labels])
         deviations = from_quoted(law, vols * root, found.forwards, self.strikes, found.shifts, self.shift)
-        for q in np.flatnonzero(~np.isfinite(deviations)):
+        for q in np.flatnonzero(~np.isfinite(deviations)).tolist():
             size = vols[q] * root[q] * (1.0 if self.shift is None else found.forwards[q] + self.shift)
             raise Invalid(
                 f"{self.labels[q]} (a forward of {found.forwards[q]:.4%}) is worth more than a rate with a shift of "
-                f"{found.shifts[q]:.2%} allows; give a shift of about {2 * size - min(found.forwards[q], self.strikes[q]):.0%}",
+                f"{found.shifts[q]:.2%} allows; give a shift of about "
+                f"{2 * size - min(found.forwards[q], self.strikes[q]):.0%}",
                 "model",
                 "shift",
             )
@@ -227,7 +228,7 @@ def coterminals(market: Market, deal: Europeans, shifts: Floats, approximation: 
     times, tenors = deal.swaps.times[live], deal.tenors[live]
     vols = np.array([quotes.vol(*place) for place in zip(times, tenors, strikes - forwards, strict=True)])
     found = _picked(swap_exposures(deal.swaps, market.dates, market.curves, tuple(shifts), approximation), tuple(live))
-    starts = np.array([deal.swaps.floating_terms[j].start.min() for j in live])
+    starts = np.array([deal.swaps.floating_terms[j].start.min() for j in live.tolist()])
     labels = [f"coterminal {time:.3f} x {tenor:g}" for time, tenor in zip(times, tenors, strict=True)]
     swaps = deal.swaps.seen_at(live.tolist(), times)
     return Options(

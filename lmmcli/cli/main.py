@@ -335,7 +335,8 @@ def run() -> None:
         else:
             tell(
                 "error",
-                f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please report it",
+                f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please "
+                "report it",
             )
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what stdout could not take must not fail again at exit
         sys.exit(error.exit_code if isinstance(error, LmmError) else 1)

@@ -140,7 +140,7 @@ def _entry(source: Input, head: DealFileHead | None, place: int, data: Any, plac
         data = {key: value for key, value in data.items() if word(key) != "market"}
     origin = source.origins.get(("deals", place))
     own = Input(origin[0], {}) if origin and "market" in given else source
-    deal, problems = None, []
+    deal, problems = None, list[Problem]()
     try:
         deal = source.check(_adapter().validate_python, data, "deals", place, date_order=word(source.get("date_order")))
     except InputError as error:

@@ -49,7 +49,8 @@ class Input:
         for size in range(len(key), 0, -1):
             if origin := self.origins.get(key[:size]):
                 return Problem(message, str(origin[0]), origin[1], key)
-        typed, block = [], self.data
+        typed: list[str | int] = []
+        block: Any = self.data
         for part in key:
             name = (self.key_of(part, block or {}) or part) if isinstance(part, str) else part
             typed.append(name)

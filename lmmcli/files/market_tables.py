@@ -113,7 +113,8 @@ class _Reader:
         )
         if unit not in _SIGNS:
             raise self.fail(
-                "the strikes in the header could be in percent or bp; give `strike_unit: percent|bp|decimal` beside `file`"
+                "the strikes in the header could be in percent or bp; give `strike_unit: percent|bp|decimal` "
+                "beside `file`"
             )
         return [f"{number:.12g}{_SIGNS[own or unit]}" for number, own in parts]
 
@@ -128,14 +129,14 @@ class _Reader:
                 for name, k in {"instrument": kind, **columns}.items()
                 if k is not None
             }
-            quotes = []
+            quotes: list[dict[str, str | None]] = []
             for k, line in enumerate(self.table.lines):
                 quote = {name: column[k] for name, column in cells.items() if column[k] is not None}
                 if quote.keys() & {"rate", "price"}:  # otherwise a gap
                     self.note(line, "quotes", len(quotes))
                     quotes.append(quote)
             return {"quotes": quotes}
-        found = {name: k for name, names in _CURVES.items() if (k := self.column(names)) is not None}
+        found = {name: place for name, names in _CURVES.items() if (place := self.column(names)) is not None}
         if len(found) != 1:
             raise self.fail(
                 "give one column named discount_factor, zero_rate or forward, or else quotes with a column `instrument`"
@@ -213,8 +214,8 @@ _BLOCKS: dict[tuple[str, ...], Callable[[_Reader], dict[str, Any]]] = {
 
 
 def read_tables(source: Input) -> list[tuple[Key, InputError]]:
-    """Replace each `file` in place. A table that cannot be read is returned with its block, so the rest is checked too."""
-    failed = []
+    """Replace each `file` in place. Failures are returned with their blocks, so that the rest is checked too."""
+    failed: list[tuple[Key, InputError]] = []
     for key, read in _BLOCKS.items():
         block = source.get(*key)
         if not isinstance(block, dict) or source.get(*key, "file") is None:

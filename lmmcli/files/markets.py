@@ -8,7 +8,7 @@ from typing import Any
 
 from lmmcli.calibration.fx import FxSpec
 from lmmcli.calibration.spec import Spec
-from lmmcli.errors import InputError, Invalid
+from lmmcli.errors import InputError, Invalid, Problem
 from lmmcli.files.inputs import Input
 from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.schemas.market import FxBlock, FxMarketFile, MarketFile
@@ -97,7 +97,7 @@ def _one_currency(source: Input) -> OneCurrency:
 
 
 def _two_currencies(source: Input) -> TwoCurrencies:
-    sides, problems = [], []
+    sides, problems = [], list[Problem]()
     placeholders = {key: "given" for name in ("domestic", "foreign") if (key := source.key_of(name))}
     try:
         block: FxBlock = replace(source, data=source.data | placeholders).check(FxMarketFile.model_validate).fx

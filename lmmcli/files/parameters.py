@@ -95,7 +95,7 @@ def write(path: Path, found: dict[str, Any]) -> None:
     )
     with whole_file(path) as file:
         file.write(
-            f"# Written by lmm calibrate. `model` is fitted to `market`, which has its tables written in.\n{text}".encode()
+            f"# Written by lmm calibrate. `model` is fitted to `market`, whose tables are written in.\n{text}".encode()
         )
 
 
@@ -132,7 +132,10 @@ class Stored:
             raise InputError([source.problem(message, ("format",))])
         found = source.check(_Parameters.model_validate)
         if fingerprint(found.market) != found.fingerprint:
-            message = "this is not the market that the model was fitted to; edit the market file and run `lmm calibrate` instead"
+            message = (
+                "this is not the market that the model was fitted to; edit the market file and run `lmm "
+                "calibrate` instead"
+            )
             raise InputError([source.problem(message, ("market",))])
         return Stored(source, found)
 

@@ -77,7 +77,7 @@ def _solve(value: Callable[[Floats], tuple[Floats, Floats]], target: Floats, cei
         vol = vol + step
         if np.all(np.abs(step) <= 1e-11 * vol):
             break
-    return np.where(solvable, vol, np.nan)
+    return np.asarray(np.where(solvable, vol, np.nan))
 
 
 def check_carries(shift: float | None, rates: Floats, describe: Callable[[int], str], *key: str) -> None:
@@ -99,7 +99,7 @@ def strip(quotes: CapQuotes, caplets: Caplets, strikes: Floats) -> Floats:
     maturities = np.unique(quotes.times)
     if quotes.strikes is None:
         vols = quotes.vols[np.argsort(quotes.times)]
-        return _strip(quotes, caplets, maturities, vols[None, :], caplets.par_rates[None, :])[0]
+        return np.asarray(_strip(quotes, caplets, maturities, vols[None, :], caplets.par_rates[None, :])[0])
     check_carries(quotes.shift, strikes, lambda _: "the strike", *key)
     levels, level_of = np.unique(strikes, return_inverse=True)
     flat = []

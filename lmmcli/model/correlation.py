@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Real
 from lmmcli.errors import Invalid
 
 
@@ -27,9 +27,12 @@ class TimeDependent:
     gamma: float
     eta: float
 
-    def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
+    def matrix(self, resets: Floats, time: Real = 0.0) -> Floats:
+        """A column of times gives a matrix for each."""
         left = np.maximum(resets - time, 0.0) ** self.gamma
-        return np.asarray((1 - self.eta) * np.exp(-self.beta * np.abs(left[:, None] - left)) + self.eta)
+        return np.asarray(
+            (1 - self.eta) * np.exp(-self.beta * np.abs(left[..., :, None] - left[..., None, :])) + self.eta
+        )
 
 
 @dataclass(frozen=True)

@@ -57,8 +57,13 @@ def step_correlation(grid: Grid, step: int, correlation: Correlation, shape: Abc
     if not isinstance(correlation, TimeDependent):
         return np.asarray(_matrix(grid, correlation)[step:, step:] * (samples @ samples.T))
     start, end = grid.times[step : step + 2]
-    nodes = zip(end - (end - start) * remaining, samples.T, strict=True)
-    return np.asarray(sum(correlation.matrix(resets[step:], time) * np.outer(vols, vols) for time, vols in nodes))
+    matrices = correlation.matrix(resets[step:], (end - (end - start) * remaining)[:, None])
+    return np.asarray(np.einsum("nij,in,jn->ij", matrices, samples, samples))
+
+
+@lru_cache(maxsize=2)
+def _step_correlations(grid: Grid, correlation: Correlation, shape: Abcd | None) -> list[Floats]:
+    return [step_correlation(grid, step, correlation, shape) for step in range(grid.size - grid.first_random)]
 
 
 @lru_cache(maxsize=4)
@@ -81,9 +86,8 @@ def _per_step(
     grid: Grid, correlation: Correlation, shape: Abcd | None, factors: int, reduction: Reduction, vols: Floats | None
 ) -> Floats:
     unit = np.zeros((grid.size, grid.size, factors))
-    for step in range(grid.size - grid.first_random):
+    for step, matrix in enumerate(_step_correlations(grid, correlation, shape)):
         live = slice(step + grid.first_random, None)
-        matrix = step_correlation(grid, step, correlation, shape)
         if vols is not None:
             matrix = matrix * np.outer(vols[step, live], vols[step, live])
         unit[step, live] = _reduce(matrix, factors, reduction, unit[step - 1, live] if step else None)

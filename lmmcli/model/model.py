@@ -44,7 +44,7 @@ class Table:
         return np.asarray(np.maximum.accumulate(np.maximum(used.max(axis=1), 1)[::-1])[::-1])
 
     def aligned_with(self, other: "Table") -> "Table":
-        """The same covariances, each step's factors rotated to lie nearest the other's, so that both can share draws."""
+        """The same covariances, with each step's factors rotated nearest the other's, so that both share draws."""
         if self.factors != other.factors or self.loadings is other.loadings:
             return self
         loadings = self.loadings.copy()

@@ -78,7 +78,8 @@ class Batch:
                 outcome.warnings.append(explosion_warning(valuation.exploded, valuation.price.paths))
             if self.method.target_error and error > self.method.target_error:
                 outcome.warnings.append(
-                    f"the standard error is still {error:.3g} at the limit of {valuation.price.paths:,} paths; raise max_paths"
+                    f"the standard error is still {error:.3g} at the limit of {valuation.price.paths:,} paths; "
+                    "raise max_paths"
                 )
             self._check(outcome, valuation.price)
             if wanted.bounds and valuation.rule and not outcome.error:
@@ -94,7 +95,10 @@ class Batch:
 
     def _check(self, outcome: Outcome, estimate: Estimate) -> None:
         if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
-            message = "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or use the spot measure"
+            message = (
+                "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or "
+                "use the spot measure"
+            )
             entry = outcome.entry
             outcome.error = InputError(
                 [entry.source.problem(message, ("deals", entry.place)) if entry.source else Problem(message)]
@@ -142,7 +146,7 @@ class Batch:
         return [each.price for each in value(self.claims, rules, source, method, self.runner)]
 
     def _gamma(self) -> None:
-        """A second difference of prices. Frozen decisions would lose the gamma of the exercise boundary, so only the rule is kept."""
+        """A second difference of prices under one rule; frozen decisions would lose the boundary's gamma."""
         paths = self.settings.paths
         settings, failure = replace(self.settings, paths=min(paths, max(paths // 4, 16_384))), None
         for shift in GAMMA_SHIFTS:
@@ -162,7 +166,7 @@ class Batch:
             outcome.warnings.append(f"no gamma: with the curve moved by a basis point, {failure}")
 
     def _scenario(self, scenario: Scenario) -> None:
-        changes: list[Estimate] | list[str]
+        changes: list[Estimate | str]
         try:
             moved = self._prices(self.world.under(scenario), self.settings, retrain=True)
             changes = [

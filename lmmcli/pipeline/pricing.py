@@ -200,7 +200,8 @@ class _Plan:
         with entry.source.located("deals", entry.place):
             if (world, settings, method) not in self.batches:
                 identity = parameters.identity(loaded.inputs, whole)
-                replay = self.archive and (self.archive, self._archived_source(self.archive, identity, world, loaded))
+                stored = self.archive
+                replay = (stored, self._archived_source(stored, identity, world, loaded)) if stored else None
                 self.batches[world, settings, method] = Batch(world, settings, method, self.runner, replay)
                 options = {key: value for key, value in asdict(method).items() if key not in ("detail", "boundary")}
                 about = {"market": str(loaded.path), "fingerprint": loaded.fingerprint, "parameters": identity}
@@ -226,7 +227,10 @@ class _Plan:
 
     def _archived_source(self, archive: Archive, identity: str, world: AnyWorld, loaded: Loaded) -> Simulation:
         if archive.identity != identity:
-            message = f"the archive belongs to other parameters than these deals' on {loaded.path}; write it again with `lmm simulate`"
+            message = (
+                f"the archive belongs to other parameters than these deals' on {loaded.path}; write it again with "
+                "`lmm simulate`"
+            )
             raise InputError([Problem(message, str(archive.path))])
         source = world.source(archive.settings)
         archive.check(shapes(source, len(archive.times)))
@@ -266,7 +270,7 @@ def validate(
 
 
 def _validate_market(path: Path) -> str:
-    """Some faults show only when the model is built, so it is. A fit with no solution is no fault of the file's form."""
+    """Some faults show only once the model is built. A fit with no solution is no fault of the file's form."""
     loaded, verdict = Loaded.read(path), ""
     try:
         with running(1) as runner:
@@ -278,4 +282,7 @@ def _validate_market(path: Path) -> str:
         verdict = ", but its calibration fails"
     market = loaded.home.market
     quotes = sum(len(block.vols) for block in market.quotes.blocks().values())
-    return f"{path}: a market of {market.grid.size} rates and {quotes} vol quotes, method {method_of(market, loaded.home.spec)}{verdict}"
+    return (
+        f"{path}: a market of {market.grid.size} rates and {quotes} vol quotes, method "
+        f"{method_of(market, loaded.home.spec)}{verdict}"
+    )

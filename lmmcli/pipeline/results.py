@@ -213,7 +213,7 @@ def totals(outcomes: Sequence[Outcome]) -> list[Result]:
     for outcome in outcomes:
         if outcome.is_money:
             by_currency.setdefault(outcome.currency, []).append(outcome)
-    found = []
+    found: list[Result] = []
     for currency, own in by_currency.items():
         total = combined([each.ours(each.valuation.price) for each in own if each.valuation])
         found.append({"currency": currency, "deals": len(own), **figure(total, "price")})

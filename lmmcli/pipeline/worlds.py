@@ -139,7 +139,7 @@ class Loaded:
             if isinstance(inputs, OneCurrency)
             else {"domestic": inputs.domestic, "foreign": inputs.foreign}
         )
-        worlds, parts, notes, warnings = [], {}, [], []
+        worlds, parts, notes, warnings = [], {}, list[str](), list[str]()
         for name, side in sides.items():
             own = spec if spec is not None and side is self.home else side.spec
             if own.instruments == "deal" and own.deal is None:  # what has no co-terminals of its own gets the market's

@@ -1,4 +1,4 @@
-"""The Black price shown beside each simulated one: at the market's quotes where it has them, else at the model's vols."""
+"""The Black price beside each simulated one: at the market's quotes where it has them, else at the model's vols."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -1,6 +1,9 @@
 """An exercise rule: trained backwards on one set of paths, then applied to others."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +30,7 @@ class Rule:
     boundaries: dict[int, Boundary | Cubic]  # by date, where they decide instead of the regression
     triggers: list[float | None]  # the swap rate that splits the training paths as the rule does
 
-    def _verdict(self, situation: Situation, date: int, considered: Bools) -> Verdicts:
+    def verdict(self, situation: Situation, date: int, considered: Bools) -> Verdicts:
         gain = situation.drivers[0, date] * self.linear
         if date not in self.boundaries:
             sure = self.linear and date == len(situation.deflators) - 1
@@ -40,7 +43,7 @@ class Rule:
         considered = worth_considering(situation, self.linear)
         verdicts = considered.view(np.int8) - np.int8(1)
         for date in [*self.boundaries, len(verdicts) - 1]:
-            verdicts[date] = self._verdict(situation, date, considered[date])
+            verdicts[date] = self.verdict(situation, date, considered[date])
         seen = (situation.drivers, situation.shocks, situation.deflators)
         stops, hedges = regression.walk(self.coefficients, after + 1, self.owner, verdicts, *seen)
         return stops, situation.outcomes[stops, np.arange(len(stops))] - hedges
@@ -48,37 +51,72 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    situation: Situation
+    """The training paths come in parts, whose sums are added in order however many threads work on them."""
+
+    parts: list[Situation]
     owner: float
     linear: bool
     name: RuleName
+    threads: int = 1
+
+
+class _Part:
+    """Some of the training paths, with what each has realised under the rule from the current date on."""
+
+    def __init__(self, situation: Situation, rule: Rule) -> None:
+        self.situation, self.rule, self.value = situation, rule, situation.outcomes[-1]
+        self.considered = worth_considering(situation, rule.linear)
+        self.seen = (situation.drivers, situation.shocks)
+
+    def waiting(self, date: int) -> Floats:
+        """What waiting has realised over stopping, in the date's money; before the first date, the whole value."""
+        return self.value if date < 0 else (self.value - self.situation.outcomes[date]) / self.situation.deflators[date]
+
+    def normal_equations(self, date: int) -> Floats:
+        return regression.normal_equations(self.rule.coefficients, date + 1, *self.seen, self.waiting(date))
+
+    def advantage(self, date: int) -> Floats:
+        hedge = regression.fitted(self.rule.coefficients, date + 1, *self.seen)[1]
+        return np.asarray(self.rule.owner * (hedge - self.waiting(date)))
+
+    def step_back(self, date: int) -> Bools:
+        rule, situation = self.rule, self.situation
+        expected, hedge = regression.fitted(rule.coefficients, date + 1, *self.seen)
+        verdict = rule.verdict(situation, date, self.considered[date])
+        stops = (verdict == STOP) | ((verdict == REGRESS) & (rule.owner * expected < 0))
+        self.value = np.where(stops, situation.outcomes[date], self.value - hedge * situation.deflators[date])
+        return np.asarray(stops)
+
+
+def _boundary(training: Training, parts: list[_Part], date: int, rates: Floats) -> Boundary | Cubic:
+    advantage = np.concatenate([part.advantage(date) for part in parts])
+    gain = np.concatenate([part.drivers[0, date] for part in training.parts]) * training.linear
+    if training.name == "cubic":
+        return Cubic.fit(rates, advantage, gain)
+    form = training.name if date < len(parts[0].considered) - 1 else "trigger"  # no swap follows the last
+    deflators = np.concatenate([part.deflators[date] for part in training.parts])
+    return Boundary.fit(form, rates, advantage * deflators, (gain > 0) | (not training.linear))
 
 
 def train(training: Training) -> Rule:
     """From the last date back, regress what waiting has realised, never the hindsight maximum."""
-    situation, owner, linear = training.situation, training.owner, training.linear
-    outcomes, deflators, drivers, shocks, rates = situation
-    dates, paths = deflators.shape
-    rule = Rule(owner, linear, Coefficients.blank(dates, len(drivers), paths), {}, [None] * dates)
-    design, value = np.empty((paths, rule.coefficients.weights.shape[2])), outcomes[dates]
-    considered = worth_considering(situation, linear)
-    for date in range(dates - 1, -1, -1):
-        waiting = (value - outcomes[date]) / deflators[date]
-        expected, hedge = regression.fit_stretch(rule.coefficients, date + 1, drivers, shocks, waiting, design)
-        if training.name != "regression" and not (linear and date == dates - 1):
-            advantage, gain = owner * (hedge - waiting), drivers[0, date] * linear
-            if training.name == "cubic":
-                rule.boundaries[date] = Cubic.fit(rates[:, date], advantage, gain)
-            else:
-                form = training.name if date < dates - 1 else "trigger"  # no swap follows the last
-                rule.boundaries[date] = Boundary.fit(
-                    form, rates[:, date], advantage * deflators[date], (gain > 0) | (not linear)
-                )
-        verdict = rule._verdict(situation, date, considered[date])
-        stops = (verdict == STOP) | ((verdict == REGRESS) & (owner * expected < 0))
-        value = np.where(stops, outcomes[date], value - hedge * deflators[date])
-        if len(rates) and 0 < stops.sum() < paths:
-            high = rates[0, date, stops].mean() > rates[0, date].mean()
-            rule.triggers[date] = float(np.quantile(rates[0, date], 1 - stops.mean() if high else stops.mean()))
-    regression.fit_stretch(rule.coefficients, 0, drivers, shocks, value, design)
+    first, paths = training.parts[0], sum(part.outcomes.shape[1] for part in training.parts)
+    dates = len(first.deflators)
+    rule = Rule(training.owner, training.linear, Coefficients.blank(dates, len(first.drivers)), {}, [None] * dates)
+    parts = [_Part(situation, rule) for situation in training.parts]
+    with ThreadPoolExecutor(training.threads) as pool:
+        each: Any = pool.map if training.threads > 1 else map
+        for date in range(dates - 1, -2, -1):
+            if date >= 0:
+                regression.set_coordinates(rule.coefficients, date + 1, first.drivers[:, date], parts[0].waiting(date), paths)
+            regression.solve(rule.coefficients, date + 1, np.sum(list(each(_Part.normal_equations, parts, repeat(date))), axis=0))
+            if date < 0:
+                break
+            rates = np.hstack([part.rates[:, date] for part in training.parts])
+            if training.name != "regression" and not (training.linear and date == dates - 1):
+                rule.boundaries[date] = _boundary(training, parts, date, rates)
+            stops = np.concatenate(list(each(_Part.step_back, parts, repeat(date))))
+            if len(rates) and 0 < stops.sum() < paths:
+                high = rates[0, stops].mean() > rates[0].mean()
+                rule.triggers[date] = float(np.quantile(rates[0], 1 - stops.mean() if high else stops.mean()))
     return rule

@@ -15,10 +15,13 @@ from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, S
 from lmmcli.simulation.fx import FxSimulator
 from lmmcli.simulation.program import Runnable
 from lmmcli.simulation.recording import Replay, Simulation
-from lmmcli.simulation.runner import Runner
+from lmmcli.simulation.runner import Runner, Threads
 
 BLOCK_BYTES = 48 * 2**20
 """Of one block's observables, on each thread."""
+
+TRAINING_PART = 4096
+"""Paths in each part of a training set."""
 
 TRAINING_BYTES = 200 * 2**20
 """Of the training sets held at once, unless one deal alone needs more ..."""
@@ -79,11 +82,24 @@ class _Survey:
     program: Runnable
     claims: list[Claim]
 
-    def __call__(self, block: Block) -> list[Situation]:
-        values = self.program.run([block]).values
-        return [
-            claim.situation(Paths(values, where)) for claim, where in zip(self.claims, self.program.where, strict=True)
-        ]
+    def __call__(self, part: list[Block]) -> list[Situation]:
+        paths, column, wholes = sum(block.count for block in part), 0, list[Situation]()
+        for block in part:
+            values = self.program.run([block]).values
+            for k, (claim, where) in enumerate(zip(self.claims, self.program.where, strict=True)):
+                piece = claim.situation(Paths(values, where))
+                if not column:
+                    wholes.append(Situation(*(np.empty((*array.shape[:-1], paths)) for array in piece)))
+                for whole, array in zip(wholes[k], piece, strict=True):
+                    whole[..., column : column + block.count] = array
+            column += block.count
+        return wholes
+
+
+def _training_parts(paths: int) -> list[list[Block]]:
+    every = blocks(Stream.TRAINING, paths)
+    size = max(TRAINING_PART // every[0].count, 1)
+    return [every[first : first + size] for first in range(0, len(every), size)]
 
 
 def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, runner: Runner) -> list[Rule | None]:
@@ -94,23 +110,18 @@ def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, run
     rules: list[Rule | None] = [None] * len(claims)
     for group in _groups(claims, [k for k, claim in enumerate(claims) if claim.rights], source, fits):
         own = [claims[index] for index in group]
-        job, column = _Survey(source.compile([claim.observables for claim in own]), own), 0
-        sets: list[Situation] = []
-        for block, found in runner.map("Training", job, blocks(Stream.TRAINING, method.training_paths)):
-            sets = sets or [
-                Situation(*(np.empty((*part.shape[:-1], method.training_paths)) for part in each)) for each in found
-            ]
-            for whole, piece in zip(sets, found, strict=True):
-                for array, part in zip(whole, piece, strict=True):
-                    array[..., column : column + block.count] = part
-            column += block.count
-        rights = [claim.rights for claim in own if claim.rights]
+        job = _Survey(source.compile([claim.observables for claim in own]), own)
+        found = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
+        threads = runner.executor.count if isinstance(runner.executor, Threads) and len(own) == 1 else 1
         items = [
-            Training(each, r.owner, r.gains is not None, method.exercise_rule)
-            for each, r in zip(sets, rights, strict=True)
+            Training([part[k] for part in found], claim.rights.owner, claim.rights.gains is not None, method.exercise_rule, threads)
+            for k, claim in enumerate(own)
+            if claim.rights
         ]
+        del found
         for index, (_, rule) in zip(group, runner.map("Fitting rules", train, items), strict=True):
             rules[index] = rule
+        del items
     return rules
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats, Real
 from lmmcli.calibration import fit, targets
 from lmmcli.calibration.fx import FxFormula, FxSpec, fit_fx
-from lmmcli.calibration.methods import check_levels, fits_volatility, method_of
+from lmmcli.calibration.methods import check_random_levels, fits_volatility, method_of
 from lmmcli.calibration.smile import skew_quotes
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import Spec
@@ -114,7 +114,7 @@ class World:
             return np.ones(len(self.market.quotes.blocks()[name].vols), dtype=bool)
         skews = skew_quotes(self.market, self.spec)
         inside = targets.within_grid(self.market, targets.swaption_ends(self.market, swaptions))
-        return np.asarray(inside & (swaptions.at_the_money | (False if skews is None else skews)))
+        return np.asarray(inside & (swaptions.at_the_money if skews is None else swaptions.at_the_money | skews))
 
     def under(self, scenario: Scenario) -> "World":
         """Calibrated afresh, to share this world's draws."""
@@ -147,11 +147,7 @@ class World:
             model = fit.calibrate(market, self.spec, self.solver.warm()).model
         if not fits_volatility(market, self.spec):
             model = replace(model, volatility=_shifted(model.volatility, scenario))
-            check_levels(
-                market,
-                model,
-                market.grid.first_random + np.flatnonzero(self.table.vols.any(axis=0)[market.grid.first_random :]),
-            )
+            check_random_levels(market, model)
         return World(market, self.spec, model, None, self.table)
 
     def ignores(self, scenario: Scenario) -> list[str]:

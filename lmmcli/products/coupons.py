@@ -121,7 +121,7 @@ class Snowball(Coupon):
 
 @dataclass(frozen=True, eq=False)
 class RatchetFloater(Coupon):
-    """The index plus a spread, less a coupon amount that never falls and rises by at most `max_step` (the essay's 17)."""
+    """The index plus a spread, less an amount that never falls and rises by at most `max_step` (the essay's 17)."""
 
     accruals: Floats
     floating_spread: float
@@ -136,7 +136,8 @@ class RatchetFloater(Coupon):
         paid = [wanted[0]]
         for row in range(1, len(self.accruals)):
             paid.append(np.minimum(np.maximum(wanted[row], paid[-1]), paid[-1] + self.max_step))
-        return index + self.floating_spread - np.stack(paid) / self.accruals
+        net: Floats = index + self.floating_spread - np.stack(paid) / self.accruals
+        return net
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +66,7 @@ class Cluster:
         shared = self._guarded(lambda: self.client.submit(_same, data, key=f"job-{name}"))
         window = 4 * max(sum(self._guarded(self.client.nthreads).values()), 1)
         for item in items:
-            pending.append(
-                self._guarded(lambda item=item: self.client.submit(_run, build(), name, shared, item, pure=False))
-            )
+            pending.append(self._guarded(partial(self.client.submit, _run, build(), name, shared, item, pure=False)))
             if len(pending) > window:
                 yield self._result(pending.popleft())
         while pending:

@@ -70,18 +70,19 @@ def inlined(function: F) -> F:
 
 @inlined
 def exp(x: float) -> float:
-    """To within about 2e-16, for x held inside +-600."""
-    x = min(max(x, -600.0), 600.0)
+    """To within about 1e-14, for x inside +-700."""
     rounded = x * 1.4426950408889634 + 6755399441055744.0  # leaves the nearest whole power of two in the low bits
-    power = rounded - 6755399441055744.0
-    r = x - power * 0.6931471803691238 - power * 1.9082149292705877e-10
+    r = x - (rounded - 6755399441055744.0) * 0.6931471805599453
     r2 = r * r
-    even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800 + r2 * (1 / 479001600)))))
+    even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800))))
     odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))))
-    series = 1.0 + (r + r2 * (even + r * odd))
-    return float(
-        np.int64(np.float64(series).view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64)
-    )
+    series = np.float64(1.0 + (r + r2 * (even + r * odd)))
+    return float(np.int64(series.view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64))
+
+
+@inlined
+def bounded_exp(x: float) -> float:
+    return exp(min(max(x, -600.0), 600.0))
 
 
 @inlined

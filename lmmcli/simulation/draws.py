@@ -58,16 +58,17 @@ def _draw(draws: Any, directions: NDArray[np.uint32], antithetic: int, key: np.u
     """Fill `out` for the TILE paths from `start`, which is a multiple of TILE."""
     bits = np.empty(TILE, np.uint32)
     for draw in draws:
-        first = _mix(key + np.uint64(draw.dimension + 1) * _GOLDEN)
-        if draw.dimension < len(directions):
+        dimension = draw.dimension
+        first = _mix(key + np.uint64(dimension + 1) * _GOLDEN)
+        if dimension < len(directions):
             second = _mix(first)
             add, flip, odd = np.uint32(first), np.uint32(first >> np.uint64(32)), np.uint32(second | np.uint64(1))
             point = np.uint32(0)
             for bit in range(30):
                 if (start >> bit) & 1:
-                    point = np.uint32(point ^ directions[draw.dimension, TILE + bit])
+                    point = np.uint32(point ^ directions[dimension, TILE + bit])
             for p in range(TILE):
-                bits[p] = _reverse(_scramble(np.uint32(point ^ directions[draw.dimension, p]), add, odd, flip))
+                bits[p] = _reverse(_scramble(np.uint32(point ^ directions[dimension, p]), add, odd, flip))
         else:
             for p in range(TILE):
                 word = _mix(first + np.uint64((start + p) >> antithetic) * _GOLDEN) >> np.uint64(32)

@@ -12,7 +12,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.compiled import aligned, exp, helper, kernel, log
+from lmmcli.simulation.compiled import aligned, bounded_exp, exp, helper, kernel, log
 from lmmcli.simulation.layout import (
     ACCRUING,
     CEILING,
@@ -59,9 +59,10 @@ def place(node: Any, position: int, terminal: bool) -> tuple[int, int, int, floa
 
 @helper
 def _move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, state: Floats, work: Floats) -> None:
-    """Set the node's Brownian motions, by a bridge to the end of the main step, and start the running sums."""
+    """Set the node's Brownian motions, by a bridge to the end of the main step."""
     padded, width, noise, motion = loadings.shape[2], node.width, node.noise, node.motion
     source, target, share = node.source, node.target, node.share
+    first = node.side == 1
     deviation = math.sqrt((node.time - node.start) * (1 - share))
     pull = 0.0
     if overnight and node.side:
@@ -71,7 +72,7 @@ def _move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, s
             length += loadings[node.period, node.period, f] ** 2
         along, early, late = math.sqrt(3 * share * (1 - share) / length), share**1.5, (1 - share) ** 1.5
         for p in range(TILE):
-            whole = draws[motion + padded, p] if node.side == 1 else state[source + FADE_LEFT, p]
+            whole = draws[motion + padded, p] if first else state[source + FADE_LEFT, p]
             work[0, FED + p] = whole - early * draws[noise + padded, p] - late * draws[noise + padded + 1, p]
         for f in range(width):
             weight = along * loadings[node.period, node.period, f]
@@ -85,17 +86,24 @@ def _move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, s
         for p in range(TILE):
             state[target + FADE, p] = draws[motion + padded, p]
     for f in range(width):
-        group, column = f // GROUP, np.uint64(f % GROUP * SPAN)
+        if not node.side:
+            for p in range(TILE):
+                state[target - padded + f, p] = draws[motion + f, p]
+            continue
         tilt = pull * loadings[node.period, node.period, f]
         for p in range(TILE):
             before = state[source - padded + f, p]
             change = share * (draws[motion + f, p] - before) + deviation * draws[noise + f, p] + tilt * work[0, FED + p]
             state[target - padded + f, p] = before + change
+
+
+@helper
+def _start_sums(node: Any, padded: int, state: Floats, work: Floats) -> None:
+    for f in range((node.width + GROUP - 1) // GROUP * GROUP):
+        group, column, before, after = f // GROUP, np.uint64(f % GROUP * SPAN), node.source - padded + f, node.target - padded + f
         for p in range(TILE):
-            work[group, column + np.uint64(p)] = state[target - padded + f, p] - state[source - padded + f, p]
-    for group in range((width + GROUP - 1) // GROUP):
-        for p in range(GROUP * SPAN):
-            work[group, D0 + p] = 0.0
+            work[group, column + np.uint64(p)] = state[after, p] - state[before, p]
+            work[group, column + np.uint64(D0 + p)] = 0.0
 
 
 @helper
@@ -104,7 +112,7 @@ def _set_scale(local: LocalVol, node: Any, rate: int, variance: float, state: Fl
     inverse, power = 1 / local.levels[rate], local.exponent - 1
     if local.weight == 0:
         for p in range(TILE):
-            work[0, SCALE + p] = exp(power * log(min(max(state[row, p] * inverse, 1e-30), 1e30)))
+            work[0, SCALE + p] = bounded_exp(power * log(min(max(state[row, p] * inverse, 1e-30), 1e30)))
         return
     middle = (node.start + node.time) / 2 - local.times[node.period]
     total = max(local.accrued[node.period, rate] + variance * middle, 1e-30)
@@ -113,7 +121,16 @@ def _set_scale(local: LocalVol, node: Any, rate: int, variance: float, state: Fl
     curvature = (1 / second - 1 / first) / (2 * total)
     for p in range(TILE):
         moneyness = log(max(state[row, p] * inverse, 1e-30))
-        work[0, SCALE + p] = math.sqrt(first + (second - first) / (1 + exp(odds + curvature * moneyness**2)))
+        work[0, SCALE + p] = math.sqrt(first + (second - first) / (1 + bounded_exp(odds + curvature * moneyness**2)))
+
+
+@helper
+def _feed(sums: Floats, fed: Floats, a0: float, a1: float, a2: float) -> None:
+    for p in range(TILE):
+        sums[S0 + p], sums[S1 + p], sums[S2 + p] = sums[S0 + p] + a0 * fed[p], sums[S1 + p] + a1 * fed[p], sums[S2 + p] + a2 * fed[p]
+    for p in range(TILE):
+        change = fed[FED_CHANGE - FED + p]
+        sums[D0 + p], sums[D1 + p], sums[D2 + p] = sums[D0 + p] + a0 * change, sums[D1 + p] + a1 * change, sums[D2 + p] + a2 * change
 
 
 @helper
@@ -122,7 +139,7 @@ def _step(
 ) -> None:
     loadings, period, length = dynamics.loadings, node.period, node.time - node.start
     groups, corrector = (node.width + GROUP - 1) // GROUP, dynamics.corrector
-    dirty = True
+    dirty, fade_row = True, node.target + FADE
     for position in range(node.stop - period + node.inside):
         rate, source, target, own, sign = place(node, position, dynamics.terminal)
         accruing = target == ACCRUING
@@ -139,7 +156,7 @@ def _step(
             continue
         if dirty or groups > 1 or alone != 0:
             for p in range(TILE):
-                work[0, MORE + p] = alone * state[node.target + FADE, p]
+                work[0, MORE + p] = alone * state[fade_row, p]
                 work[0, MORE_CHANGE + p] = 0.0
             dirty = alone != 0
         for g in range(1, groups):
@@ -160,7 +177,7 @@ def _step(
             x = state[source, p]
             q = scale * accrual * x / (base + accrual * x)
             total = a0 * work[0, S0 + p] + a1 * work[0, S1 + p] + a2 * work[0, S2 + p] + work[0, MORE + p]
-            guess = min(x * exp(scale * (total + (own * q - 0.5 * scale) * variance)), CEILING)
+            guess = min(x * bounded_exp(scale * (total + (own * q - 0.5 * scale) * variance)), CEILING)
             if predicted is not None:
                 predicted[target, p] = guess
             state[target, p] = guess
@@ -170,7 +187,7 @@ def _step(
             guess = state[target, p]
             change = scale * accrual * guess / (base + accrual * guess) - work[0, FED + p]
             total = a0 * work[0, D0 + p] + a1 * work[0, D1 + p] + a2 * work[0, D2 + p] + work[0, MORE_CHANGE + p]
-            x = min(guess * exp(corrector * scale * (total + own * change * variance)), CEILING)
+            x = min(guess * bounded_exp(corrector * scale * (total + own * change * variance)), CEILING)
             state[target, p] = x
             work[0, FED_CHANGE + p] = change
             work[0, PEAK + p] = max(work[0, PEAK + p], x)
@@ -182,20 +199,55 @@ def _step(
         for g in range(groups):
             f, size = g * GROUP, feed * fade
             a0, a1, a2 = loadings[period, rate, f], loadings[period, rate, f + 1], loadings[period, rate, f + 2]
-            for p in range(TILE):
-                q, change = size * work[0, FED + p], size * work[0, FED_CHANGE + p]
-                work[g, S0 + p] += a0 * q
-                work[g, S1 + p] += a1 * q
-                work[g, S2 + p] += a2 * q
-                work[g, D0 + p] += a0 * change
-                work[g, D1 + p] += a1 * change
-                work[g, D2 + p] += a2 * change
+            _feed(work[g, :MORE], work[0, FED:SCALE], size * a0, size * a1, size * a2)
+
+
+@helper
+def _quick_step(node: Any, dynamics: Dynamics, state: Floats, predicted: Floats | None, work: Floats) -> bool:
+    """`_step` for the usual case, one group of factors, in a single pass that takes the small correction as a series.
+
+    Returns False, having spoilt nothing, if a move was too large for that.
+    """
+    loadings, period, length, corrector = dynamics.loadings, node.period, node.time - node.start, dynamics.corrector
+    fade_row, large = node.target + FADE, False
+    for position in range(node.stop - period + node.inside):
+        rate, source, target, own, sign = place(node, position, dynamics.terminal)
+        fade, spread = (node.fade_mean, node.fade_spread) if target == ACCRUING else (1.0, 0.0)
+        source, target = source + node.source, target + node.target
+        accrual, base, yearly = dynamics.accruals[rate], dynamics.bases[rate], dynamics.variances[period, rate]
+        alone, variance = spread * math.sqrt(yearly * length), (fade * fade + spread * spread) * yearly * length
+        if variance > 0.25:
+            return False
+        a0, a1, a2 = fade * loadings[period, rate, 0], fade * loadings[period, rate, 1], fade * loadings[period, rate, 2]
+        b0, b1, b2 = sign * length * a0, sign * length * a1, sign * length * a2
+        itself, convexity = own * variance, -0.5 * variance
+        for p in range(TILE):
+            x = state[source, p]
+            q = accrual * x / (base + accrual * x)
+            s0, s1, s2 = work[0, S0 + p], work[0, S1 + p], work[0, S2 + p]
+            guess = x * exp(convexity + alone * state[fade_row, p] + a0 * s0 + a1 * s1 + a2 * s2 + itself * q)
+            work[0, S0 + p], work[0, S1 + p], work[0, S2 + p] = s0 + b0 * q, s1 + b1 * q, s2 + b2 * q
+            work[0, MORE + p], work[0, FED + p] = guess, q
+        for p in range(TILE):
+            guess = work[0, MORE + p]
+            change = accrual * guess / (base + accrual * guess) - work[0, FED + p]
+            d0, d1, d2 = work[0, D0 + p], work[0, D1 + p], work[0, D2 + p]
+            y = corrector * (a0 * d0 + a1 * d1 + a2 * d2 + itself * change)
+            work[0, D0 + p], work[0, D1 + p], work[0, D2 + p] = d0 + b0 * change, d1 + b1 * change, d2 + b2 * change
+            state[target, p] = guess * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120))))))
+            large |= (abs(y) > 0.02) | (guess > CEILING / 2)
+            if predicted is not None:
+                predicted[target, p] = guess
+    return not large
+
+
+@helper
+def _roll(node: Any, accruals: Floats, bases: Floats, state: Floats) -> None:
     source, target = node.source, node.target
-    accrual, base = (0.0, 1.0) if node.inside else (dynamics.accruals[period], dynamics.bases[period])
+    accrual, base = (0.0, 1.0) if node.inside else (accruals[node.period], bases[node.period])
     for p in range(TILE):
-        state[target + ROLLED, p] = max(
-            state[source + ROLLED, p] / (base + accrual * state[target + ACCRUING, p]), FLOOR
-        )
+        growth = base + accrual * state[target + ACCRUING, p]
+        state[target + ROLLED, p] = max(state[source + ROLLED, p] / growth, FLOOR)
 
 
 @helper
@@ -210,6 +262,27 @@ def fill_bonds(node: Any, accruals: Floats, bases: Floats, state: Floats, bonds:
         accrual, base = accruals[front + j], bases[front + j]
         for p in range(TILE):
             bonds[j + 2, p] = max(bonds[j + 1, p] / (base + accrual * state[at + FRONT + j, p]), FLOOR)
+
+
+@helper
+def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: Floats, column: np.uint64) -> None:
+    row, entry, stop, slots, weights = sums.rows[s], sums.starts[s], sums.starts[s + 1], sums.slots, sums.weights
+    for p in range(TILE):
+        out[row, column + np.uint64(p)] = 0.0
+    while entry + 4 <= stop and slots[entry] >= 0:  # four bonds to a pass, as stores are what is slow
+        i, j, k, m = slots[entry], slots[entry + 1], slots[entry + 2], slots[entry + 3]
+        a, b, c, d = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
+        for p in range(TILE):
+            out[row, column + np.uint64(p)] += a * bonds[i, p] + b * bonds[j, p] + c * bonds[k, p] + d * bonds[m, p]
+        entry += 4
+    for rest in range(entry, stop):
+        i, a = slots[rest], weights[rest]
+        if i >= 0:
+            for p in range(TILE):
+                out[row, column + np.uint64(p)] += a * bonds[i, p]
+        else:
+            for p in range(TILE):
+                out[row, column + np.uint64(p)] += a * state[origin - 1 - i, p]
 
 
 @kernel
@@ -231,15 +304,14 @@ def sweep(
     for node in nodes:
         if node.source >= 0:
             _move_motions(node, dynamics.loadings, dynamics.overnight, draws, state, work)
-            _step(node, dynamics, local, state, predicted, work)
+            _start_sums(node, padded, state, work)
+            usual = local is None and node.width <= GROUP and not dynamics.iterative
+            if not (usual and _quick_step(node, dynamics, state, predicted, work)):
+                if usual:
+                    _start_sums(node, padded, state, work)
+                _step(node, dynamics, local, state, predicted, work)
+            _roll(node, dynamics.accruals, dynamics.bases, state)
         if node.last_sum > node.first_sum:
             fill_bonds(node, dynamics.accruals, dynamics.bases, state, bonds)
         for s in range(node.first_sum, node.last_sum):
-            row = sums.rows[s]
-            for p in range(TILE):
-                out[row, first + np.uint64(p)] = 0.0
-            for entry in range(sums.starts[s], sums.starts[s + 1]):
-                slot, weight = sums.slots[entry], sums.weights[entry]
-                values, at = (bonds, slot) if slot >= 0 else (state, node.target - padded - 1 - slot)
-                for p in range(TILE):
-                    out[row, first + np.uint64(p)] += weight * values[at, p]
+            _add_up(sums, s, bonds, state, node.target - padded, out, first)

@@ -51,7 +51,7 @@ class FxSimulator:
     @cached_property
     def times(self) -> Floats:
         times = distinct(np.concatenate([self.joint.times, self.domestic.times, self.foreign.times]))
-        return times[times <= self.joint.times[-1] + SAME]
+        return np.asarray(times[times <= self.joint.times[-1] + SAME])
 
     def mixing(self, time: float) -> Floats:
         """From independent motions, the leading ones first, to the FX driver and each currency's factors."""

@@ -107,7 +107,7 @@ class Replay:
         places = np.minimum(np.searchsorted(self.times, wanted - SAME), len(self.times) - 1)
         for time in wanted[np.abs(self.times[places] - wanted) > SAME]:
             raise MissingDate(float(time))
-        return places
+        return np.asarray(places)
 
     def compile(self, requests: Sequence[Request]) -> "Replayed":
         return Replayed(self, self.source.compile(requests))

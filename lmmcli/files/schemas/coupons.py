@@ -136,7 +136,8 @@ class RangeAccrualCoupon(f.Schema):
     def build(self, schedule: Schedule) -> coupons.RangeAccrual:
         if self.low is None and self.high is None:
             raise Invalid("give `low`, `high` or both")
-        clock, periods, points, owners, sizes = schedule.market.clock, schedule.periods, [], [], []
+        clock, periods = schedule.market.clock, schedule.periods
+        points, owners, sizes = list[float](), list[int](), list[float]()
         for row, (start, end) in enumerate(zip(periods.start_date, periods.end_date, strict=True)):
             with under("observe_every"):
                 days = clock.schedule(start, end, self.observe_every, "short_back")

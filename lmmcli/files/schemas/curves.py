@@ -187,7 +187,8 @@ class CurveBlock(FromFile):
         last, end = inputs.times.max(), dates.grid.times[-1]
         if self.forwards is None and last < end - GRACE and not self.extrapolate:
             raise Invalid(
-                f"the curve ends at {last:.2f} years and the grid at {end:.2f}; add pillars, shorten grid.end, or set `extrapolate: true`"
+                f"the curve ends at {last:.2f} years and the grid at {end:.2f}; add pillars, shorten grid.end, or "
+                "set `extrapolate: true`"
             )
         return inputs
 
@@ -201,7 +202,8 @@ class CurveBlock(FromFile):
             for k, (stamp, time) in enumerate(zip(given, pillar_times(clock, list(given)), strict=True)):
                 if abs(time - grid.times[k]) > 1e-4 and (k or time > clock.time(clock.spot) + SAME):
                     raise Invalid(
-                        f"period {k + 1} of the grid starts on {clock.label(dates.grid_points[k])}; key each forward by its start",
+                        f"period {k + 1} of the grid starts on {clock.label(dates.grid_points[k])}; key each "
+                        "forward by its start",
                         stamp.text,
                     )
         rates = np.array(list(given.values()) if isinstance(given, dict) else given)

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Annotated, Any, Literal
 
-import numpy as np
-
 from lmmcli.errors import Invalid, under
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas import terms as t
@@ -383,7 +381,7 @@ class CrossCurrencySwap(t.Span):
             ("domestic_leg", markets.domestic, self.domestic_leg),
             ("foreign_leg", markets.need_foreign(), self.foreign_leg),
         ):
-            if block.rate is not None and np.any(block.spread):
+            if block.rate is not None and block.spread:
                 raise Invalid("a fixed leg has no spread; add it to the rate", name, "spread")
             leg = (market.dates.index_leg if block.rate is None else market.dates.fixed_leg)(block.leg(self))
             rate, foreign = None if block.rate is None else f.by_date(block.rate), name == "foreign_leg"

@@ -329,7 +329,8 @@ def _explained(error: Any, keys: Mapping[str, list[str]]) -> tuple[str, Key]:
         return f"{quoted(str(given))} is not a choice; use {error['ctx']['expected']}", key
     if kind == "type" and isinstance(given, dict) and "type" in given:
         return (
-            f"{quoted(str(given['type']))} is no known type; {error['msg'].replace('give a mapping whose `type` is', 'use')}",
+            f"{quoted(str(given['type']))} is no known type; "
+            f"{error['msg'].replace('give a mapping whose `type` is', 'use')}",
             (*key, "type"),
         )
     plain = {

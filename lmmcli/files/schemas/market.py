@@ -22,6 +22,7 @@ from lmmcli.files.schemas.quotes import VolatilitiesBlock
 from lmmcli.market import quantlib
 from lmmcli.market.clock import Clock, DatedClock
 from lmmcli.market.conventions import PRESETS, Conventions
+from lmmcli.market.curve import CurveInputs
 from lmmcli.market.fx import FxMarket, FxQuotes
 from lmmcli.market.market import Market, build_curves
 from lmmcli.market.quotes import VolQuotes
@@ -89,7 +90,7 @@ class MarketFile(f.Schema):
         clock, faults = self._clock(), f.Faults([])
         with under("grid"):
             dates = self.grid.build(clock)
-        fixings, inputs, quotes = build_fixings(clock, {}), {}, VolQuotes()
+        fixings, inputs, quotes = build_fixings(clock, {}), dict[str, CurveInputs](), VolQuotes()
         with faults.gathered("fixings", *["rates"] * isinstance(self.fixings, FixingsBlock)):
             fixings = build_fixings(
                 clock, (self.fixings.rates if isinstance(self.fixings, FixingsBlock) else self.fixings) or {}
@@ -144,7 +145,8 @@ class FxBlock(f.Schema):
                 ):
                     if not 0 < time <= end + GRACE:
                         raise Invalid(
-                            f"this expiry is not between today and {end:.2f} years, where a grid ends; remove it, or extend grid.end",
+                            f"this expiry is not between today and {end:.2f} years, where a grid ends; remove it, "
+                            "or extend grid.end",
                             stamp.text,
                         )
                     for strike, vol in row.items() if isinstance(row, dict) else [(np.nan, row)]:

@@ -115,7 +115,8 @@ def _repaired(matrix: Floats, notes: list[str]) -> Floats:
         return matrix
     repaired = nearest_correlation(matrix)
     notes.append(
-        f"the correlation was not positive semi-definite; the nearest that is differs by up to {np.abs(repaired - matrix).max():.4f}"
+        "the correlation was not positive semi-definite; the nearest that is differs by up to "
+        f"{np.abs(repaired - matrix).max():.4f}"
     )
     return repaired
 

@@ -164,9 +164,9 @@ class SwaptionsBlock(QuoteBlock):
         if (self.vols is None) != (self.tenors is None) or not (self.vols or self.smile):
             raise Invalid("give `tenors` and `vols`, or a `file`, or a `smile`")
         _distinct(self.tenors or [], "tenors")
-        entries = {}
-        for key, block in ((("vols",), self.vols), (("smile", "vols"), self.smile and self.smile.vols)):
-            with under(*key):
+        entries: dict[tuple[When, Tenor, float], float] = {}
+        for place, block in ((("vols",), self.vols), (("smile", "vols"), self.smile and self.smile.vols)):
+            with under(*place):
                 pillar_times(dates.clock, list(block or ()))
         for stamp, row in (self.vols or {}).items():
             entries |= {

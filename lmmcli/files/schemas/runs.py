@@ -102,4 +102,5 @@ class ScenarioFile(f.Schema):
         for k, name in enumerate(names):
             if name in names[:k]:
                 raise Invalid(f"another scenario is called {name}; rename one", "scenarios", k, "name")
-        return [Scenario(**{key: f.by_date(value) for key, value in block}) for block in self.scenarios]
+        given: list[dict[str, Any]] = [{key: f.by_date(value) for key, value in block} for block in self.scenarios]
+        return [Scenario(**keys) for keys in given]

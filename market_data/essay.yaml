@@ -1,0 +1,14 @@
+# The hypothetical market of the essay "Implementation of the LIBOR market model" (2018), Table 2. Times are years.
+grid: {tenor: 6M, end: 5Y}
+curve:
+  unit: percent
+  forwards: [1.12, 1.18, 1.23, 1.27, 1.32, 1.37, 1.45, 1.54, 1.63, 1.74]
+volatilities:
+  caplets:
+    type: black
+    unit: percent
+    vols: [23.66, 24.87, 25.73, 25.64, 24.76, 23.76, 22.52, 22.46, 22.23]
+model:
+  volatility: {type: piecewise_homogeneous}
+  correlation: {type: exponential, beta: 0.2}
+  factors: 4

@@ -1,0 +1,10 @@
+# ILLUSTRATIVE. A mixture of two displaced diffusions, fitted to a made-up cap smile. Times are years.
+grid: {tenor: 6M, end: 5Y}
+curve: {forwards: 3%}
+volatilities:
+  caps: {type: black, unit: percent, file: smile_caps.csv}
+model:
+  volatility: {type: constant}
+  correlation: {type: exponential, beta: 0.1}
+  factors: 2
+  local_volatility: {type: mixture}   # its weight and ratio are fitted, and so is the shift

@@ -33,7 +33,8 @@ class Terms:
         return Terms(self.amount[which], self.pay[which], self.start[which], self.end[which])
 
     def __add__(self, other: "Terms") -> "Terms":
-        return _joined([self, other])
+        pairs = ((self.amount, other.amount), (self.pay, other.pay), (self.start, other.start), (self.end, other.end))
+        return Terms(*map(np.concatenate, pairs))
 
     def __mul__(self, factor: float) -> "Terms":
         return replace(self, amount=self.amount * factor)

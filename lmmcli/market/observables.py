@@ -23,9 +23,10 @@ class ExchangeRate:
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """Weighted sums of the driving Brownian motions. Only valuation asks for these."""
+    """Weighted sums of the driving Brownian motions' changes since earlier times. Only valuation asks for these."""
 
     times: Floats
+    since: Floats
     weights: Floats  # [row, factor]
 
 

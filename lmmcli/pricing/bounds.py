@@ -26,7 +26,7 @@ def _some_rows(observable: Observable, rows: Bools) -> Observable:
         row = (np.cumsum(rows) - 1)[observable.row[terms]]
         return replace(observable, times=observable.times[rows], row=row, terms=observable.terms[terms])
     if isinstance(observable, Motion):
-        return Motion(observable.times[rows], observable.weights[rows])
+        return Motion(observable.times[rows], observable.since[rows], observable.weights[rows])
     return replace(observable, times=observable.times[rows])
 
 
@@ -37,16 +37,13 @@ class _Branch:
     program: Runnable
     future: Ints  # the claim's rows that the program gives, in its order
     past: Ints
-    motions: Ints  # past rows that restart from zero
 
     @staticmethod
     def of(claim: Claim, source: Simulation, time: float) -> "_Branch":
         later = [observable.times > time + SAME for observable in claim.observables]
         request = [_some_rows(observable, rows) for observable, rows in zip(claim.observables, later, strict=True)]
         future = np.concatenate(later)
-        motions = np.concatenate([np.full(len(each.times), isinstance(each, Motion)) for each in claim.observables])
-        rows = (np.flatnonzero(mask) for mask in (future, ~future & ~motions, ~future & motions))
-        return _Branch(source.compile([request], time), *rows)
+        return _Branch(source.compile([request], time), np.flatnonzero(future), np.flatnonzero(~future))
 
 
 class _Gap:
@@ -81,7 +78,7 @@ class _Gap:
             Block((int(Stream.INNER), block.replicate, block.start + path), date, 0, count) for path in paths.tolist()
         ]
         values = np.empty((self.claim.rows, len(paths), count))
-        values[branch.past], values[branch.motions] = outer[np.ix_(branch.past, paths)][:, :, None], 0.0
+        values[branch.past] = outer[np.ix_(branch.past, paths)][:, :, None]
         if len(branch.future):
             roots = outer[where[self.states[date]]][:, paths]
             values[branch.future] = branch.program.run(inner, roots).values.reshape(-1, len(paths), count)

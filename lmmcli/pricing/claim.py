@@ -1,7 +1,8 @@
 """A product bound to a simulation: its flows in today's money, and all that an exercise rule may look at."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from lmmcli.market.bonds import Bonds
 from lmmcli.market.clock import SAME
 from lmmcli.market.observables import ExchangeRate, Motion, Observable, Unit
 from lmmcli.market.schedule import GRACE, Grid
-from lmmcli.products.base import Observation, Product, Rights, Seen, Survey
+from lmmcli.products.base import Observation, Product, Quantity, Rights, Seen, Survey
 from lmmcli.simulation.program import Deflator
 from lmmcli.simulation.recording import Simulation, currencies
 
@@ -66,9 +67,9 @@ class Situation(NamedTuple):
 
 def observables_of(product: Product) -> Survey:
     survey = Survey()
-    product.values(survey)
     for driver in product.rights.drivers if product.rights else ():
         driver.values(survey)
+    product.values(survey)
     return survey
 
 
@@ -86,7 +87,8 @@ class Claim:
         self.deflator = Deflator.of(home, product.times)
         self.deflator.values(survey)
         if rights := self.rights:
-            self.decision_deflator = Deflator.of(home, rights.times)
+            same = np.array_equal(product.times, rights.times)
+            self.decision_deflator = self.deflator if same else Deflator.of(home, rights.times)
             edges = np.concatenate([[0.0], rights.times, [max(product.times.max(), rights.times[-1])]])
             # With one date and a known gain there is nothing to learn, and the price is the European's to the digit.
             hedged = method.controls and (len(rights.times) > 1 or rights.gains is None)
@@ -106,23 +108,34 @@ class Claim:
         assert self.rights is not None
         outcomes = self.rights.kept @ (self.flows(seen) if flows is None else flows)
         dates, paths = len(self.rights.times), outcomes.shape[1]
-        shocks = seen(self.motions[1]) - seen(self.motions[0]) if self.motions else np.zeros((3 * dates + 3, paths))
+        shocks = np.ascontiguousarray(seen(self.motions)) if self.motions else np.zeros((3 * dates + 3, paths))
         return Situation(
             outcomes,
             np.ascontiguousarray(self.decision_deflator.values(seen)),
-            np.array([driver.values(seen) for driver in self.rights.drivers]),
+            _stacked(seen, self.rights.drivers),
             shocks.reshape(dates + 1, 3, paths),
             self.rates.values(seen) if self.rates else np.empty((0, dates, paths)),
         )
 
 
-def _motions(source: Simulation, edges: Floats, horizon: float) -> tuple[Motion, Motion]:
-    """Weighted so that their differences over each stretch are independent standard normals, or zero."""
+def _stacked(seen: Seen, drivers: Sequence[Quantity]) -> Floats:
+    """Without a copy, where the drivers are observables whose rows follow each other."""
+    if isinstance(seen, Paths):
+        rows = [seen.where[driver.observable] for driver in drivers if isinstance(driver, Observation)]
+        if len(rows) == len(drivers) and all(one.stop == other.start for one, other in pairwise(rows)):
+            return np.ascontiguousarray(seen.values[rows[0].start : rows[-1].stop]).reshape(
+                len(rows), -1, seen.values.shape[1]
+            )
+    return np.array([driver.values(seen) for driver in drivers])
+
+
+def _motions(source: Simulation, edges: Floats, horizon: float) -> Motion:
+    """Weighted so that the changes over each stretch are independent standard normals, or zero."""
     spans = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
     weights = np.vstack(
         [source.directions(start, end, horizon) / np.sqrt(max(end - start, SAME)) for start, end in spans]
     )
-    return Motion(np.repeat(edges[:-1], 3), weights), Motion(np.repeat(edges[1:], 3), weights)
+    return Motion(np.repeat(edges[1:], 3), np.repeat(edges[:-1], 3), weights)
 
 
 class _Rates:

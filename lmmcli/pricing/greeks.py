@@ -75,7 +75,7 @@ class _Sweep:
             program.draws.workspace(),
             block.key(program.simulator.settings.seed),
         )
-        out, out_bar = (aligned(len(program.sums.rows), batch * TILE) for _ in range(2))
+        out, out_bar = (aligned(program.rows, batch * TILE) for _ in range(2))
         for first in range(0, len(block.tiles), batch):
             starts = block.tiles[first : first + batch]
             for k, start in enumerate(starts):

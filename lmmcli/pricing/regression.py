@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.simulation.compiled import aligned, inlined, kernel, summing
+from lmmcli.simulation.compiled import aligned, inlined, kernel, registers, summing
 
 Verdicts = np.typing.NDArray[np.int8]
 WAIT, REGRESS, STOP = -1, 0, 1
@@ -32,7 +32,13 @@ class Coefficients(NamedTuple):
 
     @staticmethod
     def blank(dates: int, drivers: int) -> "Coefficients":
-        shapes = ((drivers, drivers), (drivers,), (2, drivers), (MOST_BINS - 1,), (MOST_BINS, value_terms(drivers) + drivers + 10))
+        shapes = (
+            (drivers, drivers),
+            (drivers,),
+            (2, drivers),
+            (MOST_BINS - 1,),
+            (MOST_BINS, value_terms(drivers) + drivers + 10),
+        )
         return Coefficients(*(np.zeros((dates + 1, *shape)) for shape in shapes))
 
 
@@ -111,10 +117,17 @@ def _add_products(gram: Floats, terms: Floats) -> None:
 
 @kernel
 def _accumulate(
-    size: Size, rule: Coefficients, stretch: int, drivers: Floats, shocks: Floats, target: Floats, terms: Floats, grams: Floats
+    size: Size,
+    rule: Coefficients,
+    stretch: int,
+    drivers: Floats,
+    shocks: Floats,
+    target: Floats,
+    terms: Floats,
+    grams: Floats,
 ) -> None:
     """Take the paths bin by bin, a batch at a time."""
-    z, places, order = np.empty(len(size)), np.empty(len(target), np.int8), np.empty(len(target) + 1, np.uint32)
+    z, places, order = registers()[0], np.empty(len(target), np.int8), np.empty(len(target) + 1, np.uint32)
     for p in range(len(target)):
         places[p] = _locate(size, rule, stretch, drivers, p, z)
     by_path = terms.T
@@ -180,7 +193,7 @@ def fitted(rule: Coefficients, stretch: int, drivers: Floats, shocks: Floats) ->
 
 @kernel
 def _fitted(size: Size, rule: Coefficients, stretch: int, drivers: Floats, shocks: Floats) -> Floats:
-    parts, z, terms = np.empty((2, drivers.shape[2])), np.empty(len(size)), np.empty((1, rule.weights.shape[2]))
+    parts, z, terms = np.empty((2, drivers.shape[2])), registers()[0], registers()
     for p in range(drivers.shape[2]):
         place = _locate(size, rule, stretch, drivers, p, z)
         split, end = _value_terms(size, z, terms, 0), _hedge_terms(size, z, shocks, stretch, p, terms, 0)
@@ -198,12 +211,19 @@ def walk(
 
 @kernel
 def _walk(
-    size: Size, rule: Coefficients, start: int, owner: float, verdicts: Verdicts, drivers: Floats, shocks: Floats, deflators: Floats
+    size: Size,
+    rule: Coefficients,
+    start: int,
+    owner: float,
+    verdicts: Verdicts,
+    drivers: Floats,
+    shocks: Floats,
+    deflators: Floats,
 ) -> tuple[Ints, Floats]:
     dates, paths = deflators.shape
     stops, hedges, alive = np.empty(paths, np.int64), np.zeros(paths), np.arange(paths).astype(np.uint32)
     stops[:] = dates
-    z, terms = np.empty(len(size)), np.empty((1, rule.weights.shape[2]))
+    z, terms = registers()[0], registers()
     for stretch in range(start, dates + 1):
         count, paths = paths, 0
         for k in range(count):

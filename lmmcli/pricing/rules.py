@@ -108,8 +108,12 @@ def train(training: Training) -> Rule:
         each: Any = pool.map if training.threads > 1 else map
         for date in range(dates - 1, -2, -1):
             if date >= 0:
-                regression.set_coordinates(rule.coefficients, date + 1, first.drivers[:, date], parts[0].waiting(date), paths)
-            regression.solve(rule.coefficients, date + 1, np.sum(list(each(_Part.normal_equations, parts, repeat(date))), axis=0))
+                regression.set_coordinates(
+                    rule.coefficients, date + 1, first.drivers[:, date], parts[0].waiting(date), paths
+                )
+            regression.solve(
+                rule.coefficients, date + 1, np.sum(list(each(_Part.normal_equations, parts, repeat(date))), axis=0)
+            )
             if date < 0:
                 break
             rates = np.hstack([part.rates[:, date] for part in training.parts])

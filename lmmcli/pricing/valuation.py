@@ -114,7 +114,13 @@ def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, run
         found = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
         threads = runner.executor.count if isinstance(runner.executor, Threads) and len(own) == 1 else 1
         items = [
-            Training([part[k] for part in found], claim.rights.owner, claim.rights.gains is not None, method.exercise_rule, threads)
+            Training(
+                [part[k] for part in found],
+                claim.rights.owner,
+                claim.rights.gains is not None,
+                method.exercise_rule,
+                threads,
+            )
             for k, claim in enumerate(own)
             if claim.rights
         ]

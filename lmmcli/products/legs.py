@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Schedule:
     def periods(self) -> Periods:
         return self.whole if self.with_past else self.live
 
-    @property
+    @cached_property
     def live(self) -> Periods:
         return self.whole[self.whole.unpaid]
 

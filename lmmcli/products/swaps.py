@@ -18,6 +18,17 @@ from lmmcli.products.legs import MakeCoupon, Schedule, coupon_drivers, coupon_fl
 
 
 @dataclass(frozen=True, eq=False)
+class _Dated:
+    """Terms, each with the start date of its period."""
+
+    terms: Terms
+    starts: Floats
+
+    def since(self, day: float) -> Terms:
+        return self.terms[self.starts > day - SAME]
+
+
+@dataclass(frozen=True, eq=False)
 class Swap:
     """A payer (sign 1) pays the coupon and receives the index plus the spread."""
 
@@ -58,29 +69,40 @@ class Swap:
     def owed(self, day: float) -> float:
         """The interest that a zero-coupon leg has rolled up by a period's start, or by the end."""
         deferred = self.coupon.deferred if isinstance(self.coupon, Fixed) else None
-        done = int(np.searchsorted(self.fixed.whole.end_date, day + SAME))
-        return 0.0 if deferred is None or not done else float(self.fixed_notionals[-1] * deferred[done - 1])
+        if deferred is None or not (done := int(np.searchsorted(self.fixed.whole.end_date, day + SAME))):
+            return 0.0
+        return float(self.fixed_notionals[-1] * deferred[done - 1])
+
+    @cached_property
+    def _legs(self) -> tuple[_Dated, _Dated]:
+        fixed, floating = self.fixed.live, self.floating.live
+        annuity = _Dated(fixed_flows(self.fixed_notionals * fixed.accrual, fixed.pay), fixed.start_date)
+        return _Dated(floating_flows(self.floating_notionals, floating), np.tile(floating.start_date, 2)), annuity
+
+    @cached_property
+    def _worth(self) -> _Dated:
+        assert isinstance(self.coupon, Fixed)
+        (floating, annuity), live = self._legs, self.floating.live
+        coupons = replace(annuity.terms, amount=annuity.terms.amount * self.coupon.rates[:, 0])
+        spreads = fixed_flows(self.floating_notionals * live.accrual * self.spreads, live.pay)
+        terms, starts = (
+            floating.terms - coupons + spreads,
+            np.concatenate([floating.starts, annuity.starts, live.start_date]),
+        )
+        paying = np.append(np.ones(len(starts) - len(live), dtype=bool), self.spreads != 0)
+        return _Dated(terms[paying] * self.sign, starts[paying])
 
     def legs_from(self, entry: float) -> tuple[Terms, Terms]:
         """The floating leg and the annuity of the periods from `entry` on."""
-        fixed, floating = self.fixed.live, self.floating.live
-        own, other = fixed.start_date > entry - SAME, floating.start_date > entry - SAME
-        annuity = fixed_flows((self.fixed_notionals * fixed.accrual)[own], fixed.pay[own])
-        return floating_flows(self.floating_notionals[other], floating[other]), annuity
+        return self._legs[0].since(entry), self._legs[1].since(entry)
 
     def worth_from(self, entry: float) -> Terms:
         """To the holder, of the periods from `entry` on. The coupon must be fixed."""
-        assert isinstance(self.coupon, Fixed)
-        floating, annuity = self.legs_from(entry)
-        count, live = len(annuity.pay), self.floating.live
-        worth = floating - replace(annuity, amount=annuity.amount * self.coupon.rates[-count:, 0])
-        if self.spreads.any():
-            spreads = fixed_flows(self.floating_notionals * live.accrual * self.spreads, live.pay)
-            worth += spreads[live.start_date > entry - SAME]
-        if self.coupon.deferred is not None:
-            owed = np.array([self.owed(entry), -self.owed(np.inf)])
-            worth += fixed_flows(owed, np.array([self.fixed.market.clock.time(entry), annuity.pay[-1]]))
-        return worth * self.sign
+        worth = self._worth.since(entry)
+        if self.owed(np.inf):
+            owed = self.sign * np.array([self.owed(entry), -self.owed(np.inf)])
+            worth += fixed_flows(owed, np.array([self.fixed.market.clock.time(entry), self.fixed.live.pay[-1]]))
+        return worth
 
     def swaps(self, times: Floats, entries: Sequence[float]) -> Swaps:
         legs = [self.legs_from(entry) for entry in entries]
@@ -227,8 +249,8 @@ def _option_to_enter(swaps: Sequence[Swap], chances: Chances, exercise: Exercise
         return expired()
     pairs = list(zip(swaps, chances.dates, strict=True))
     with under("exercise"):
-        fees = swaps[0].fees(exercise, chances.dates)
-    gains = [swap.worth_from(day) - fixed_flows(fees[j], chances.effective[j]) for j, (swap, day) in enumerate(pairs)]
+        paid = fixed_flows(-swaps[0].fees(exercise, chances.dates), chances.effective)
+    gains = [swap.worth_from(day) + paid[j : j + 1] for j, (swap, day) in enumerate(pairs)]
     legs = [swap.legs_from(day) for swap, day in pairs]
     market_swaps = Swaps(chances.times, [leg[0] for leg in legs], [leg[1] for leg in legs])
     tenors = np.concatenate([swap.tenors(np.array([day])) for swap, day in pairs])

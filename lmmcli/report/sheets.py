@@ -81,7 +81,10 @@ def _parameters(block: dict[str, Any], prefix: str) -> Iterator[list[str]]:
 
 
 def _settings(run: Result) -> str:
-    return f"{run['paths']:,} {run['generator']} paths, seed {run['seed']}, {run['measure']} measure, {run['scheme'].replace('_', '-')}"
+    return (
+        f"{run['paths']:,} {run['generator']} paths, seed {run['seed']}, {run['measure']} measure, "
+        f"{run['scheme'].replace('_', '-')}"
+    )
 
 
 def _simulation(result: Result) -> Iterator[Sheet]:
@@ -193,8 +196,12 @@ def _by_deal(deals: list[Result]) -> Iterator[Sheet]:
     ]
     yield Sheet("Volatilities", ["Deal", "Implied by LMM", "Market"], vols)
     callables = [
-        [text(deal["id"]), f"{deal['exercise']['probability']:.1%}", f"{deal['exercise']['expected_life']:.2f}"]
-        + money(deal, *(deal.get("bounds", {}).get(key) for key in ("lower", "upper", "gap_std_error")))
+        [
+            text(deal["id"]),
+            f"{deal['exercise']['probability']:.1%}",
+            f"{deal['exercise']['expected_life']:.2f}",
+            *money(deal, *(deal.get("bounds", {}).get(key) for key in ("lower", "upper", "gap_std_error"))),
+        ]
         for deal in deals
         if "exercise" in deal
     ]

@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from lmmcli.arrays import Floats
 
@@ -19,10 +21,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 _FLAGS = {"contract", "nnan", "ninf", "nsz"}
 
 
-def aligned(*shape: int) -> Floats:
-    """Zeros that start on a cache line; vector loads that straddle two are half as fast."""
+def aligned(*shape: int, make: Callable[[int], Floats] = np.zeros) -> Floats:
+    """An array that starts on a cache line; vector loads that straddle two are half as fast."""
     size = math.prod(shape)
-    buffer = np.zeros(size + 8)
+    buffer = make(size + 8)
     return buffer[-buffer.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
@@ -68,15 +70,32 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(fastmath=_FLAGS, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def _on_stack(context: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, context.get_value_type(numba.float64), size=64)
+
+    return numba.types.CPointer(numba.float64)(), emit
+
+
+@numba.njit(inline="always")  # type: ignore[untyped-decorator]
+def registers() -> Any:
+    """Room for 64 numbers. No other array can overlap it, so the compiler keeps them in registers."""
+    return numba.carray(_on_stack(), (1, 64))
+
+
 @inlined
 def exp(x: float) -> float:
-    """To within about 1e-14, for x inside +-700."""
+    """To within 1e-13, for x inside +-700."""
     rounded = x * 1.4426950408889634 + 6755399441055744.0  # leaves the nearest whole power of two in the low bits
     r = x - (rounded - 6755399441055744.0) * 0.6931471805599453
-    r2 = r * r
-    even = 1 / 2 + r2 * (1 / 24 + r2 * (1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800))))
-    odd = 1 / 6 + r2 * (1 / 120 + r2 * (1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))))
-    series = np.float64(1.0 + (r + r2 * (even + r * odd)))
+    high = 0.0013888839110572009 + r * (
+        0.00019841224599656011 + r * (2.4867870179687727e-05 + r * 2.7617564785876086e-06)
+    )
+    low = 0.4999999999995511 + r * (
+        0.16666666666662586 + r * (0.04166666678626573 + r * (0.00833333334420298 + r * high))
+    )
+    series = np.float64(1.0 + r * (1.0 + r * low))  # a Chebyshev fit on |r| < ln(2) / 2
     return float(np.int64(series.view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64))
 
 

@@ -100,7 +100,12 @@ def _move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, s
 @helper
 def _start_sums(node: Any, padded: int, state: Floats, work: Floats) -> None:
     for f in range((node.width + GROUP - 1) // GROUP * GROUP):
-        group, column, before, after = f // GROUP, np.uint64(f % GROUP * SPAN), node.source - padded + f, node.target - padded + f
+        group, column, before, after = (
+            f // GROUP,
+            np.uint64(f % GROUP * SPAN),
+            node.source - padded + f,
+            node.target - padded + f,
+        )
         for p in range(TILE):
             work[group, column + np.uint64(p)] = state[after, p] - state[before, p]
             work[group, column + np.uint64(D0 + p)] = 0.0
@@ -127,10 +132,18 @@ def _set_scale(local: LocalVol, node: Any, rate: int, variance: float, state: Fl
 @helper
 def _feed(sums: Floats, fed: Floats, a0: float, a1: float, a2: float) -> None:
     for p in range(TILE):
-        sums[S0 + p], sums[S1 + p], sums[S2 + p] = sums[S0 + p] + a0 * fed[p], sums[S1 + p] + a1 * fed[p], sums[S2 + p] + a2 * fed[p]
+        sums[S0 + p], sums[S1 + p], sums[S2 + p] = (
+            sums[S0 + p] + a0 * fed[p],
+            sums[S1 + p] + a1 * fed[p],
+            sums[S2 + p] + a2 * fed[p],
+        )
     for p in range(TILE):
         change = fed[FED_CHANGE - FED + p]
-        sums[D0 + p], sums[D1 + p], sums[D2 + p] = sums[D0 + p] + a0 * change, sums[D1 + p] + a1 * change, sums[D2 + p] + a2 * change
+        sums[D0 + p], sums[D1 + p], sums[D2 + p] = (
+            sums[D0 + p] + a0 * change,
+            sums[D1 + p] + a1 * change,
+            sums[D2 + p] + a2 * change,
+        )
 
 
 @helper
@@ -218,24 +231,29 @@ def _quick_step(node: Any, dynamics: Dynamics, state: Floats, predicted: Floats 
         alone, variance = spread * math.sqrt(yearly * length), (fade * fade + spread * spread) * yearly * length
         if variance > 0.25:
             return False
-        a0, a1, a2 = fade * loadings[period, rate, 0], fade * loadings[period, rate, 1], fade * loadings[period, rate, 2]
+        a0, a1, a2 = (
+            fade * loadings[period, rate, 0],
+            fade * loadings[period, rate, 1],
+            fade * loadings[period, rate, 2],
+        )
         b0, b1, b2 = sign * length * a0, sign * length * a1, sign * length * a2
-        itself, convexity = own * variance, -0.5 * variance
+        itself, convexity, pole = own * variance, -0.5 * variance, base / accrual
         for p in range(TILE):
             x = state[source, p]
-            q = accrual * x / (base + accrual * x)
+            q = x / (pole + x)
             s0, s1, s2 = work[0, S0 + p], work[0, S1 + p], work[0, S2 + p]
             guess = x * exp(convexity + alone * state[fade_row, p] + a0 * s0 + a1 * s1 + a2 * s2 + itself * q)
             work[0, S0 + p], work[0, S1 + p], work[0, S2 + p] = s0 + b0 * q, s1 + b1 * q, s2 + b2 * q
             work[0, MORE + p], work[0, FED + p] = guess, q
+        a0, a1, a2, itself = corrector * a0, corrector * a1, corrector * a2, corrector * itself
         for p in range(TILE):
             guess = work[0, MORE + p]
-            change = accrual * guess / (base + accrual * guess) - work[0, FED + p]
+            change = guess / (pole + guess) - work[0, FED + p]
             d0, d1, d2 = work[0, D0 + p], work[0, D1 + p], work[0, D2 + p]
-            y = corrector * (a0 * d0 + a1 * d1 + a2 * d2 + itself * change)
+            y = a0 * d0 + a1 * d1 + a2 * d2 + itself * change
             work[0, D0 + p], work[0, D1 + p], work[0, D2 + p] = d0 + b0 * change, d1 + b1 * change, d2 + b2 * change
-            state[target, p] = guess * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24 + y * (1 / 120))))))
-            large |= (abs(y) > 0.02) | (guess > CEILING / 2)
+            state[target, p] = guess * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24)))))
+            large |= (abs(y) > 0.01) | (guess > CEILING / 2)
             if predicted is not None:
                 predicted[target, p] = guess
     return not large
@@ -267,8 +285,9 @@ def fill_bonds(node: Any, accruals: Floats, bases: Floats, state: Floats, bonds:
 @helper
 def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: Floats, column: np.uint64) -> None:
     row, entry, stop, slots, weights = sums.rows[s], sums.starts[s], sums.starts[s + 1], sums.slots, sums.weights
-    for p in range(TILE):
-        out[row, column + np.uint64(p)] = 0.0
+    if sums.fresh[s]:
+        for p in range(TILE):
+            out[row, column + np.uint64(p)] = 0.0
     while entry + 4 <= stop and slots[entry] >= 0:  # four bonds to a pass, as stores are what is slow
         i, j, k, m = slots[entry], slots[entry + 1], slots[entry + 2], slots[entry + 3]
         a, b, c, d = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]

@@ -118,7 +118,8 @@ class FxProgram:
         for observable, rows in (pair for deal in self.where for pair in deal.items()):
             steps = np.searchsorted(self.times, np.minimum(observable.times, self.times[-1]) - SAME)
             if isinstance(observable, Motion):
-                values[rows] = np.einsum("rf,rfp->rp", observable.weights, motions[steps])
+                changes = motions[steps] - motions[np.searchsorted(self.times, observable.since - SAME)]
+                values[rows] = np.einsum("rf,rfp->rp", observable.weights, changes)
             elif isinstance(observable, ExchangeRate):  # for a few days past the grids it rolls along today's forwards
                 curves = (simulator.domestic.curves, simulator.foreign.curves)
                 carry = forward_rate(1.0, *curves, observable.times) / forward_rate(1.0, *curves, self.times[steps])

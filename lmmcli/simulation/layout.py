@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Bools, Floats, Ints
 
 ROLLED = 0  # one over the bank account at the last grid date
 FADE_LEFT = 1  # the normal behind an overnight rate's fade, over the rest of the main step ...
@@ -81,6 +81,7 @@ class Sums(NamedTuple):
     """
 
     rows: Ints
+    fresh: Bools  # False where an earlier sum has begun the row
     starts: Ints
     slots: Ints
     weights: Floats

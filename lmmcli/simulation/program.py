@@ -105,15 +105,15 @@ class Simulator:
     def exposures(self, start: float, end: float, horizon: float) -> Floats:
         """[3, factor]: how the level, the near end and the far end of the curve move between two times."""
         grid, stop = self.table.grid, max(self.stop_for(horizon), 1)
-        spent = np.diff(grid.overlap(np.array([start, end])), axis=0)[0]
+        spent = np.minimum(grid.times[1:], end) - np.maximum(grid.times[:-1], start)
         steps = np.flatnonzero(spent > SAME)
         if not len(steps):
             return np.zeros((3, self.table.factors))
-        moves = np.tensordot(spent[steps], self.table.loadings[steps, :stop], 1) * self.levels[:stop, None]
+        moves = np.einsum("k,kif,i->if", spent[steps], self.table.loadings[steps, :stop], self.levels[:stop])
         moves[:, self.table.widths[steps[-1]] :] = 0.0
         ends = np.minimum(grid.times[1 : stop + 1], horizon)
         sizes = np.maximum(ends - np.maximum(grid.times[:stop], min(end, (start + horizon) / 2)), 0.0)
-        place = np.clip((grid.times[:stop] - end) / max(horizon - end, SAME), 0.0, 1.0)
+        place = np.maximum(grid.times[:stop] - end, 0.0) / max(horizon - end, SAME)
         return np.asarray(np.array([sizes, sizes * (1 - place), sizes * place**2]) @ moves)
 
     def directions(self, start: float, end: float, horizon: float) -> Floats:
@@ -125,13 +125,15 @@ class Simulator:
         grid = self.table.grid
         main = self.times if main is None else main
         main = np.append(min(start, main[-1]), main[main > start + SAME])
-        entries = [{observable: Entries.of(observable, grid) for observable in request} for request in requests]
-        tree = grow(grid, main, [self._needs(deal) for deal in entries])
         where = rows_of(requests)
-        flat = [
-            (found, where[d][observable].start) for d, deal in enumerate(entries) for observable, found in deal.items()
+        parts = [
+            [(part, Entries.of(part, grid), rows) for whole, rows in deal.items() for part in _parts(whole)]
+            for deal in where
         ]
-        entry_rows = _joined([found.rows + first for found, first in flat])
+        tree = grow(grid, main, [self._needs({part: found for part, found, _ in deal}) for deal in parts])
+        flat = [(found, np.arange(rows.start, rows.stop)) for deal in parts for _, found, rows in deal]
+        firsts = np.cumsum([0, *(len(rows) for _, rows in flat)])
+        entry_rows = _joined([found.rows + first for (found, _), first in zip(flat, firsts, strict=False)])
         slots, node_of_row = _joined([found.slots for found, _ in flat]), _joined(tree.node_of)
         row_order = np.argsort(node_of_row, kind="stable")
         sum_of_entry = np.argsort(row_order)[entry_rows]
@@ -142,7 +144,10 @@ class Simulator:
         np.maximum.at(nodes["bonds"], node_of_row[entry_rows], slots - 1)
         nodes["width"] = self.table.widths[nodes["period"]]
         starts = np.searchsorted(sum_of_entry[order], np.arange(len(row_order) + 1))
-        sums = Sums(row_order, starts, slots[order], np.empty(0))
+        rows = _joined([rows for _, rows in flat])[row_order]
+        fresh = np.zeros(len(rows), dtype=bool)
+        fresh[np.unique(rows, return_index=True)[1]] = True
+        sums = Sums(rows, fresh, starts, slots[order], np.empty(0))
         program = Program(self, tree, self._draws(tree, main), sums, where, [found for found, _ in flat], order)
         return replace(program, sums=sums._replace(weights=program.weights(self.curves, self.table.shifts)))
 
@@ -195,6 +200,13 @@ class Deflator:
         return seen(self.observable) if isinstance(self.observable, Unit) else 1.0 / seen(self.observable)
 
 
+def _parts(observable: Observable) -> list[Observable]:
+    """A change in a motion is one sum at its start and another at its end."""
+    if isinstance(observable, Motion):
+        return [observable, Motion(observable.since, observable.since, -observable.weights)]
+    return [observable]
+
+
 def rows_of(requests: Sequence[Request]) -> list[dict[Observable, slice]]:
     """Give each deal's observables their rows of the output, one after another."""
     where: list[dict[Observable, slice]] = []
@@ -211,9 +223,9 @@ def orthonormal(vectors: Floats) -> Floats:
     """Gram-Schmidt, leaving zeros for a vector that adds no direction."""
     found = np.zeros_like(vectors)
     for k, vector in enumerate(vectors):
-        rest = vector - found.T @ (found @ vector)
-        if np.linalg.norm(rest) > 1e-6 * np.linalg.norm(vector):
-            found[k] = rest / np.linalg.norm(rest)
+        rest = vector - (found @ vector) @ found
+        if (square := rest @ rest) > 1e-12 * (vector @ vector):
+            found[k] = rest / square**0.5
     return found
 
 
@@ -277,12 +289,16 @@ class Program:
         root[ROLLED], root[ACCRUING] = 1.0, root[FRONT]
         return root
 
+    @cached_property
+    def rows(self) -> int:
+        return int(self.sums.fresh.sum())
+
     def output(self, blocks: Sequence[Block]) -> Floats:
-        return aligned(len(self.sums.rows), TILE * sum(len(block.tiles) for block in blocks))
+        return aligned(self.rows, TILE * sum(len(block.tiles) for block in blocks), make=np.empty)
 
     def observe(self, frames: Callable[[float], Floats], count: int) -> Floats:
         """Observe stored paths instead: frames(time) is the state then, from its first Brownian motion on."""
-        tile, out = Tile(self), aligned(len(self.sums.rows), -(-count // TILE) * TILE)
+        tile, out = Tile(self), aligned(self.rows, -(-count // TILE) * TILE)
         nodes = tile.nodes[tile.nodes["last_sum"] > tile.nodes["first_sum"]]
         nodes["source"], nodes["target"] = -1, self.simulator.padded
         for index, time in enumerate(nodes["time"].tolist()):

@@ -41,7 +41,8 @@ class Recorder:
         self.states = [source.snapshot(time) for time in times.tolist()]
         self.deflator = Deflator.of(currencies(source)[0][1], times)
         self.cash, self.rate = Bonds.single(times, times), ExchangeRate(times)
-        self.motion = Motion(np.repeat(times, source.factors), np.tile(np.eye(source.factors), (len(times), 1)))
+        repeated = np.repeat(times, source.factors)
+        self.motion = Motion(repeated, 0 * repeated, np.tile(np.eye(source.factors), (len(times), 1)))
         request: list[Observable] = [*self.states, self.deflator.observable, self.cash, self.motion]
         self.program = source.compile([request + [self.rate] * isinstance(source, FxSimulator)])
 

@@ -149,7 +149,7 @@ def _accumulate(
 
 
 def normal_equations(rule: Coefficients, stretch: int, drivers: Floats, shocks: Floats, target: Floats) -> Floats:
-    """[bin, term, term], in the lower triangle, with the target as a last term. Those of several sets of paths add up."""
+    """[bin, term, term], in the lower triangle, with the target as a last term. Those of sets of paths add up."""
     width = rule.weights.shape[2] // 4 * 4 + 4
     grams = aligned(MOST_BINS, width, width)
     _accumulate((0,) * len(drivers), rule, stretch, drivers, shocks, target, aligned(width, BATCH + 8), grams)

@@ -70,7 +70,9 @@ class _Part:
 
     def waiting(self, date: int) -> Floats:
         """What waiting has realised over stopping, in the date's money; before the first date, the whole value."""
-        return self.value if date < 0 else (self.value - self.situation.outcomes[date]) / self.situation.deflators[date]
+        if date < 0:
+            return np.asarray(self.value)
+        return np.asarray((self.value - self.situation.outcomes[date]) / self.situation.deflators[date])
 
     def normal_equations(self, date: int) -> Floats:
         return regression.normal_equations(self.rule.coefficients, date + 1, *self.seen, self.waiting(date))

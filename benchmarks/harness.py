@@ -1,0 +1,122 @@
+"""Timing, the peer, and the files that the benchmarks price."""
+
+import datetime
+import os
+import random
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+
+ROOT = Path(__file__).resolve().parents[1]
+SNAPSHOT = ROOT.parent / "shared" / "markets" / "usd-sofr-2024-03-19"
+PATHS, TRAINING_PATHS = 65_536, 16_384
+
+T = TypeVar("T")
+
+
+def timed(call: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """The best of some runs, as the others only add the machine's noise."""
+    runs = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = call()
+        runs.append(time.perf_counter() - start)
+    return min(runs), result
+
+
+def process(*arguments: Any, **environment: str) -> tuple[float, float]:
+    """The seconds and peak megabytes of a whole `lmm` process."""
+    # A child's peak memory starts from its parent's, so a small process stands in between.
+    script = (
+        "import resource, subprocess, sys, time; t = time.perf_counter(); subprocess.run(sys.argv[1:], check=True, "
+    )
+    script += (
+        "capture_output=True); print(time.perf_counter() - t, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", script, sys.executable, "-m", "lmmcli", *map(str, arguments)]
+    seconds, peak = subprocess.check_output(command, env=os.environ | environment, text=True).split()
+    return float(seconds), int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    print(f"\n### {title}\n")
+    for row in (columns, ["---"] * len(columns), *rows):
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+@dataclass(frozen=True)
+class Bench:
+    folder: Path
+
+    def write(self, name: str, content: Any) -> Path:
+        path = self.folder / name
+        path.write_text(content if isinstance(content, str) else yaml.safe_dump(content, sort_keys=False))
+        return path
+
+    @cached_property
+    def _peer(self) -> Path:
+        source, program = Path(__file__).with_name("quantlib_bermudan.cpp"), self.folder / "quantlib_bermudan"
+        if subprocess.run(["g++", "-O3", "-std=c++17", source, "-o", program, "-lQuantLib"]).returncode:
+            sys.exit("The peer needs g++ and QuantLib's headers: on Debian, install g++ and libquantlib0-dev.")
+        return program
+
+    def quantlib(self, rates: int, factors: int) -> tuple[float, float]:
+        """Its seconds and its price."""
+        price, seconds = subprocess.check_output(
+            [self._peer, *map(str, (rates, factors, PATHS, TRAINING_PATHS))]
+        ).split()
+        return float(seconds), float(price)
+
+    def bermudan(self, rates: int = 40, factors: int = 3, buckets: bool = False) -> Path:
+        """configs/benchmark.yaml at any size; with `buckets`, each forward and each vol is an input of its own."""
+        market = yaml.safe_load((ROOT / "market_data" / "flat.yaml").read_text())
+        deals = yaml.safe_load((ROOT / "configs" / "benchmark.yaml").read_text())
+        market["grid"]["end"] = deals["deals"][0]["end"] = (rates + 1) / 4
+        market["model"]["factors"] = factors
+        if buckets:
+            market["curve"]["forwards"] = [0.04] * (rates + 1)
+            market["model"]["volatility"]["value"] = [0.2] * rates
+        name = f"{rates}_{factors}_{buckets}.yaml"
+        return self.write(name, deals | {"market": str(self.write(f"market_{name}", market))})
+
+    @cached_property
+    def sofr(self) -> tuple[Path, datetime.date, int]:
+        """A SOFR market, its date and its years: the real snapshot if it is beside the checkout, else the example."""
+        market, folder = yaml.safe_load((ROOT / "market_data" / "sofr.yaml").read_text()), ROOT / "market_data"
+        files, years = (folder / "sofr_quotes.csv", folder / "sofr_swaptions.csv"), 20
+        if SNAPSHOT.is_dir():
+            files, years = (SNAPSHOT / "discount_sofr.csv", SNAPSHOT / "swaption_atm_normal_bp.csv"), 30
+            market |= {"valuation_date": datetime.date(2024, 3, 19), "calibration": {"method": "global"}}
+            market["model"] |= {"shift": "10%", "correlation": {"type": "exponential", "beta": 0.03}}
+        today = market["valuation_date"]
+        market["grid"]["end"], market["curve"]["file"] = f"{years}Y", str(files[0])
+        market["volatilities"]["swaptions"]["file"] = str(files[1])
+        market["fixings"] = {today - datetime.timedelta(days): 0.05 for days in range(400, 0, -1)}  # made up
+        return self.write("sofr.yaml", market), today, years
+
+    def book(self, count: int) -> Path:
+        """Seasoned SOFR deals with random dates and from 2 years to the grid's end left to run, a fifth callable."""
+        (market, today, years), pick = self.sofr, random.Random(1)
+        lines = [
+            "id,market,type,side,notional,strike,start,end,exercise.every,exercise.notice,coupon.type,coupon.rate,call.every"
+        ]
+        for k in range(count):
+            start = today - datetime.timedelta(pick.randrange(30, 1800))
+            start = start.replace(day=min(start.day, 28))
+            end = start.replace(year=today.year + pick.randrange(3, years))
+            side, rate = pick.choice(["payer", "receiver"]), f"{pick.uniform(2.5, 5):.2f}%"
+            terms = {
+                0: f"bermudan_swaption,{side},1e7,{rate},{start},{end},1Y,10D,,,",
+                1: f"callable_note,,1e7,,{start},{end},,,fixed,{rate},1Y",
+                **dict.fromkeys((2, 3), f"cap,,1e7,{rate},{start},{end},,,,,"),
+                4: f"floor,,1e7,{rate},{start},{end},,,,,",
+            }.get(k % 10, f"swap,{side},1e7,{rate},{start},{end},,,,,")
+            lines.append(f"d{k},{market},{terms}")
+        return self.write(f"book_{count}.csv", "\n".join(lines))

@@ -54,6 +54,11 @@ class Exposures:
             self._known[model] = self.of_table(model.table(self.grid))
         return self._known[model]
 
+    def repeated(self, rows: Ints) -> "Exposures":
+        """These rates, in any order and as often as listed. Each must have one piece."""
+        owners = np.arange(len(rows))
+        return Exposures(self.grid, self.forwards[rows], self.shifts[rows], owners, self.loads[rows], self.spans[rows])
+
     def pick(self, which: Ints) -> "Exposures":
         pieces = np.isin(self.owners, which)
         owners = np.searchsorted(which, self.owners[pieces])

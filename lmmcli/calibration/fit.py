@@ -20,6 +20,7 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.market import Market
 from lmmcli.market.schedule import Periods
 from lmmcli.model.model import Model
+from lmmcli.model.volatility import Abcd
 from lmmcli.products.indexes import IndexRate
 
 Role = Literal["exact", "fitted", "compared", "smile"]
@@ -81,8 +82,10 @@ def calibrate(market: Market, spec: Spec, solver: Solver | None = None) -> Calib
     if (skews := skew_quotes(market, spec)) is not None:
         smile = targets.swaptions(market, fitting.shifts, spec.approximation, skews)
         quotes += _compare(smile, model, lambda _: "smile") if smile else []
-    notes = [*spec.notes, *_left_out(market)] + ["the shift is fitted to the smile"] * fits_shift(market, spec)
-    warnings = fitting.warnings + _far_scales(market, spec, model)
+    notes = [*spec.notes, *_left_out(market)]
+    if fits_shift(market, spec):
+        notes.append("the shift is fitted to the smile")
+    warnings = fitting.warnings + _far_scales(market, spec, model) + _negative_shape(market, model)
     return Calibrated(model, method_of(market, spec), quotes, notes, warnings, options, fitting.solver)
 
 
@@ -129,7 +132,7 @@ def _compare(options: Options, model: Model, role: Callable[[str], Role]) -> lis
     kind = {"caps": "caplet"}.get(options.kind, options.kind[:-1])
     columns = (options.starts, options.ends - options.starts, options.strikes, options.weights, options.vols)
     return [
-        Quote(label, kind, "normal" if options.shift is None else "black", role(label), *row, _optional(vol))  # type: ignore[call-arg]
+        Quote(label, kind, options.type, role(label), *row, _optional(vol))  # type: ignore[call-arg]
         for label, row, vol in zip(options.labels, np.array(columns).T.tolist(), options.model_vols(model), strict=True)
     ]
 
@@ -152,31 +155,31 @@ def _caps(market: Market, fitting: Fitting, model: Model) -> list[Quote]:
             row, strikes[:, 0].tolist(), own.flat_vol(prices, strikes, quotes.shift, sign), strict=True
         ):
             terms = (float(maturity), float(maturity), strike, float(quotes.weights[q]), float(quotes.vols[q]))
-            rows.append(
-                Quote(
-                    quotes.labels[q], "cap", "normal" if quotes.shift is None else "black", role, *terms, _optional(vol)
-                )
-            )
+            rows.append(Quote(quotes.labels[q], "cap", options.type, role, *terms, _optional(vol)))
     return rows
 
 
 def _left_out(market: Market) -> list[str]:
     quotes, notes = market.quotes, []
     if quotes.swaptions is not None:
-        beyond = quotes.swaptions.at_the_money & ~targets.within_grid(
-            market, targets.swaption_ends(market, quotes.swaptions)
-        )
-        notes += [f"{beyond.sum()} swaption quotes end after the grid and are left out of the fit"] * bool(beyond.any())
+        inside = targets.within_grid(market, targets.swaption_ends(market, quotes.swaptions))
+        if beyond := np.count_nonzero(quotes.swaptions.at_the_money & ~inside):
+            notes.append(f"{beyond} swaption quotes end after the grid and are left out of the fit")
     if quotes.caps is not None:
-        beyond = ~targets.within_grid(market, quotes.caps.times)
-        notes += [f"{beyond.sum()} cap quotes end after the grid; only their caplets within it are fitted"] * bool(
-            beyond.any()
-        )
+        if beyond := np.count_nonzero(~targets.within_grid(market, quotes.caps.times)):
+            notes.append(f"{beyond} cap quotes end after the grid; only their caplets within it are fitted")
         if quotes.caps.times.max() < quotes.caps.periods.end[-1] - SAME:
             notes.append("the grid runs past the last cap, so the last stripped caplet vol holds from there on")
     if quotes.caplets is not None and len(quotes.caplets.vols) != len(quotes.caplets.periods):
         notes.append("caplet vols are interpolated linearly between their dates, and flat outside them")
     return notes
+
+
+def _negative_shape(market: Market, model: Model) -> list[str]:
+    form = model.volatility
+    if not isinstance(form, Abcd) or (lowest := form.lowest(float(market.grid.times[-2]))) > -1e-4:
+        return []
+    return [f"the abcd volatility falls to {lowest:.2%}, and the model takes its size there; check a, b and d"]
 
 
 def _far_scales(market: Market, spec: Spec, model: Model) -> list[str]:

@@ -14,10 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
-from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import Penalties
 from lmmcli.calibration.targets import Targets
-from lmmcli.errors import CalibrationError
+from lmmcli.calibration.task import Task
+from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.market.schedule import Grid
 from lmmcli.model.model import Model
 from lmmcli.model.volatility import Abcd, Piecewise, is_random
@@ -25,9 +25,18 @@ from lmmcli.model.volatility import Abcd, Piecewise, is_random
 _BARRIER = 100.0
 
 
-def fit_piecewise(model: Model, reference: Abcd, targets: Targets, penalties: Penalties, solver: Solver) -> Model:
-    problem = _Problem(model, reference, targets, penalties)
-    return problem.model_of(solver.solve("global", problem))
+def fit_globally(task: Task) -> Model:
+    """An abcd reference and the correlation are fitted first, and the vols then leave it as little as they can."""
+    spec = task.spec
+    if spec.volatility.kind is not Piecewise:
+        raise Invalid("`global` fits a piecewise volatility; give `type: piecewise`", "calibration", "method")
+    every = task.every_quote()
+    model = task.least_squares("shape", task.shape(every.level), every)
+    chosen = every if spec.instruments in (None, "all") else task.chosen_swaptions("all")
+    task.fitted = list(chosen.labels)
+    assert isinstance(model.volatility, Abcd)
+    problem = _Problem(model, model.volatility, chosen, spec.penalties)
+    return problem.model_of(task.solver.solve("global", problem))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from lmmcli.calibration.targets import Targets
+from lmmcli.calibration.task import Task
 from lmmcli.errors import CalibrationError
+from lmmcli.market.clock import SAME
 from lmmcli.model.model import Model
+
+
+def fit_matrix(task: Task) -> Model:
+    """The shape and correlation fit every quote; the matrix then matches the chosen swaptions."""
+    chosen, every, grid = task.chosen_swaptions("coterminals"), task.every_quote(), task.market.grid
+    model = task.least_squares("shape", task.shape(every.level), every)
+    loads = chosen.exposures.loads[:, grid.first_random :]
+    on_grid = grid.overnight or np.abs(chosen.starts[:, None] - grid.times).min(axis=1).max() < SAME
+    solvable = on_grid and np.linalg.matrix_rank(loads, rtol=1e-10) == len(loads)
+    (task.exact if solvable else task.fitted).extend(chosen.labels)
+    return match_by_matrix(model, chosen)
 
 
 def match_by_matrix(model: Model, swaptions: Targets) -> Model:

@@ -32,14 +32,15 @@ class Free:
     names: Sequence[str]
     box: Sequence[tuple[float, float, float]]
     make: Callable[[Sequence[float]], Any]
+    penalty: Callable[[Any], float] = lambda _: 0.0  # a residual, for a limit that is no side of the box
 
 
 def fixed(value: Any) -> Free:
     return Free([], [], lambda _: value)
 
 
-def free(form: Form, level: float = 1.0) -> Free:
-    """`level` is a typical vol, in which a volatility form's coordinates are measured."""
+def free(form: Form, level: float = 1.0, longest: float = 0.0) -> Free:
+    """A volatility's coordinates are in units of `level`, a typical vol; `longest` is the last time to a reset."""
     names = form.missing
 
     def make(x: Sequence[float]) -> Any:
@@ -50,7 +51,13 @@ def free(form: Form, level: float = 1.0) -> Free:
             return _abcd(form, found, level)
         return _schoenmakers_coffey(form, found) if form.kind is SchoenmakersCoffey else form.make(**found)
 
-    return Free(names, [_BOXES[form.kind][name] for name in names], make)
+    def trough(shape: Abcd) -> float:
+        """Keeps the vol between the two ends away from zero, and so positive."""
+        depth = min(shape.at(0.0), max(shape.at(longest), 0.0), level / 4) - shape.lowest(longest)
+        return 10 * max(depth, 0.0) ** 2 / level
+
+    box = [_BOXES[form.kind][name] for name in names]
+    return Free(names, box, make, trough) if form.kind is Abcd and names else Free(names, box, make)
 
 
 def _abcd(form: Form, found: dict[str, float], level: float) -> Any:
@@ -92,8 +99,15 @@ def fit(
     if not edges[-1]:
         return things(np.empty(0))
     start, lower, upper = np.array([box for part in parts for box in part.box]).T
-    # A faint pull towards the start settles whatever the quotes leave open, such as c where the vol is flat.
-    problem = LeastSquares(lambda x: np.append(residuals(*things(x)), 1e-4 * level * (x - start)), start, lower, upper)
+
+    def penalised(x: Floats) -> Floats:
+        made = things(x)
+        # A faint pull towards the start settles whatever the quotes leave open, such as c where the vol is flat.
+        pull = 1e-4 * level * (x - start)
+        penalties = [part.penalty(thing) for part, thing in zip(parts, made, strict=True)]
+        return np.concatenate([residuals(*made), pull, penalties])
+
+    problem = LeastSquares(penalised, start, lower, upper)
     x = solver.solve(name, problem)
     names = [name for part in parts for name in part.names]
     for parameter in np.array(names)[problem.at_bound(x)]:

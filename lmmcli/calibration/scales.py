@@ -1,5 +1,7 @@
 """Exact fits: a vol or a scale for each rate, so that each of some options is matched."""
 
+import math
+
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
@@ -61,10 +63,12 @@ def bootstrap(caplets: Targets) -> Homogeneous:
     return Homogeneous(tuple(np.sqrt(squares).tolist()))
 
 
-def one_per_rate(options: Targets, candidates: Ints) -> Ints:
-    """Of the candidates, in order, the first to start in each grid period: a rate has only one scale."""
+def one_per_rate(options: Targets) -> Ints:
+    """For each rate, the option that starts nearest its reset: a rate has only one scale."""
     grid = options.exposures.grid
-    return np.sort(candidates[np.unique(_first_rates(grid, options.starts[candidates]), return_index=True)[1]])
+    rates = _first_rates(grid, options.starts)
+    nearest_first = np.argsort(np.abs(options.starts - grid.times[rates]), kind="stable")
+    return np.sort(nearest_first[np.unique(rates[nearest_first], return_index=True)[1]])
 
 
 def _first_rates(grid: Grid, starts: Floats) -> Ints:
@@ -104,13 +108,15 @@ def match_coterminals(model: Model, swaptions: Targets, rounds: int = 200) -> Mo
 
 
 def _sweep(forms: list[Floats], variances: Floats, order: Ints) -> Floats:
+    """Solve scales @ forms[q] @ scales = variances[q] for scale q, for each q in turn."""
     scales = np.ones(len(forms))
     for _ in range(60):  # once is enough, unless a swaption starts before its own first rate
         before = scales.copy()
-        for q in order:
+        for q in order.tolist():
             scales[q] = 0.0
-            a, b, c = max(forms[q][q, q], 1e-300), forms[q][q] @ scales, scales @ forms[q] @ scales - variances[q]
-            scales[q] = min(max((np.sqrt(max(b * b - a * c, 0.0)) - b) / a, 1e-6), 1e6)
+            pulls = forms[q] @ scales
+            a, b, c = max(float(forms[q][q, q]), 1e-300), float(pulls[q]), float(scales @ pulls - variances[q])
+            scales[q] = min(max((math.sqrt(max(b * b - a * c, 0.0)) - b) / a, 1e-6), 1e6)
         if np.abs(scales - before).max() < 1e-13:
             break
     return scales

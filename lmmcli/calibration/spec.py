@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from lmmcli.arrays import Floats
 from lmmcli.calibration.exposures import Approximation
+from lmmcli.model.correlation import Estimate
 from lmmcli.model.factors import Reduction
 from lmmcli.model.model import StubRule
 from lmmcli.model.volatility import Numbers
@@ -46,7 +46,7 @@ class Spec:
     reference: Form  # the abcd form behind a piecewise volatility
     correlation: Form | None
     law: Form
-    history: Floats | None = None  # an estimated correlation that the form is fitted to; NaN where there is none
+    history: Estimate | None = None  # what the correlation's form is fitted to, in place of swaptions
     scales: Numbers | None = None
     mixing: tuple[Numbers, ...] | None = None
     factors: int | None = None

@@ -1,7 +1,7 @@
 """Quotes restated as what the model must match: a deviation for each option, in the model's own terms."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +15,7 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.curve import Curves
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.market import Market
-from lmmcli.market.quotes import SwaptionQuotes
+from lmmcli.market.quotes import CapQuotes, SwaptionQuotes, VolQuotes
 from lmmcli.market.schedule import GRACE, Dates, Periods
 from lmmcli.model.law import Law, from_quoted, to_quoted
 from lmmcli.model.model import Model
@@ -40,6 +40,10 @@ class Options:
     shift: float | None  # of the quotes
     weights: Floats
 
+    @property
+    def type(self) -> str:
+        return "normal" if self.shift is None else "black"
+
     def model_vols(self, model: Model) -> Floats:
         """In the quotes' type."""
         found = self.exposures
@@ -49,6 +53,7 @@ class Options:
         return np.asarray(deviations / np.sqrt(self.times))
 
     def targets(self, law: Law, corrections: Mapping[str, float]) -> "Targets":
+        """The deviations that give the quotes' prices, once the formula's bias is taken from their vols."""
         found, root = self.exposures, np.sqrt(self.times)
         key = ("volatilities", "swaptions" if self.kind == "coterminals" else self.kind, "shift")
         check_carries(
@@ -130,19 +135,12 @@ def swap_exposures(
 
 
 @lru_cache(maxsize=4)
-def _index_exposures(index: IndexRate, dates: Dates, curves: Curves, shifts: tuple[float, ...]) -> Exposures:
-    return exposures.of_index(index, dates.grid, curves, np.array(shifts))
-
-
-_UNFIXED: dict[Periods, IndexRate] = {}
-
-
-def _unfixed_index(market: Market, periods: Periods, count: int) -> IndexRate:
-    """A quote is for the whole of its period, so today's fixing plays no part."""
-    if periods not in _UNFIXED:
-        _UNFIXED.clear()
-        _UNFIXED[periods] = IndexRate.of(replace(market, fixings=Fixings(market.clock, {})), periods[:count])
-    return _UNFIXED[periods]
+def _caplet_rates(
+    periods: Periods, count: int, dates: Dates, curves: Curves, shifts: tuple[float, ...]
+) -> tuple[IndexRate, Exposures]:
+    """The first few of the periods' rates. A quote is for the whole of its period, so no fixing plays a part."""
+    index = IndexRate.of(Market(dates, {}, curves, Fixings(dates.clock, {}), VolQuotes()), periods[:count])
+    return index, exposures.of_index(index, dates.grid, curves, np.array(shifts))
 
 
 def within_grid(market: Market, ends: Floats) -> Bools:
@@ -164,52 +162,60 @@ def swaptions(
     used = np.flatnonzero((quotes.at_the_money if which is None else which) & within_grid(market, ends))
     if not len(used):
         return None
-    terms = list(
-        zip(quotes.times[used].tolist(), quotes.starts[used].tolist(), quotes.ends[used].tolist(), strict=True)
-    )
+    terms = list(zip(*(each[used].tolist() for each in (quotes.times, quotes.starts, quotes.ends)), strict=True))
     distinct = {swap: place for place, swap in enumerate(dict.fromkeys(terms))}
     swaps = market_swaps(market.dates, tuple(distinct))
     found = swap_exposures(swaps, market.dates, market.curves, tuple(shifts), approximation)
     if len(distinct) < len(terms):  # a smile has many strikes on each swap
-        rows = np.array([distinct[swap] for swap in terms])
-        found = Exposures(
-            found.grid,
-            found.forwards[rows],
-            found.shifts[rows],
-            np.arange(len(rows)),
-            found.loads[rows],
-            found.spans[rows],
-        )
-    starts = market.clock.times(map(market.clock.adjust, quotes.starts[used]))
-    labels, strikes = [quotes.labels[q] for q in used], found.forwards + quotes.offsets[used]
-    quoted = (quotes.vols[used], quotes.shift, quotes.weights[used])
-    return Options("swaptions", labels, swaps, found, strikes, quotes.times[used], starts, ends[used], *quoted)
+        found = found.repeated(np.array([distinct[swap] for swap in terms]))
+    return Options(
+        kind="swaptions",
+        labels=[quotes.labels[q] for q in used],
+        underlying=swaps,
+        exposures=found,
+        strikes=found.forwards + quotes.offsets[used],
+        times=quotes.times[used],
+        starts=market.clock.times(map(market.clock.adjust, quotes.starts[used])),
+        ends=ends[used],
+        vols=quotes.vols[used],
+        shift=quotes.shift,
+        weights=quotes.weights[used],
+    )
 
 
 def caplets(market: Market, shifts: Floats) -> Options | None:
     """Quoted caplets at the money; or those stripped from caps, each at the strike at which it was stripped."""
     quotes = market.quotes.caplets or market.quotes.caps
-    if quotes is None:
-        return None
-    count = int(within_grid(market, quotes.periods.end).sum())
-    if not count:
+    count = 0 if quotes is None else int(within_grid(market, quotes.periods.end).sum())
+    if quotes is None or not count:
         return None
     periods, every = quotes.periods[:count], Caplets.of(quotes.periods, market.curves, market.grid.overnight)
-    labels = [f"caplet {market.clock.label(day)}" for day in periods.start_date]
-    strikes = every.forward[:count]
-    if (caps := market.quotes.caps) is not None:
-        strikes = strikes if caps.strikes is not None else every.par_rates[:count]
-        vols, kind = strip(caps, every, strikes)[:count], "caps"
-        maturities, cap_of = np.unique(caps.times, return_inverse=True)
-        by_cap = np.bincount(cap_of, caps.weights) / np.bincount(cap_of)
-        weights = by_cap[np.minimum(np.searchsorted(maturities, periods.end - SAME), len(maturities) - 1)]
+    if isinstance(quotes, CapQuotes):
+        strikes = (every.par_rates if quotes.strikes is None else every.forward)[:count]
+        vols, weights = strip(quotes, every, strikes), _weights_of_caps(quotes, periods)
     else:
+        strikes = every.forward[:count]
         vols, weights = (np.interp(periods.start, quotes.times, values) for values in (quotes.vols, quotes.weights))
-        kind = "caplets"
-    index = _unfixed_index(market, quotes.periods, count)
-    found = _index_exposures(index, market.dates, market.curves, tuple(shifts))
-    spans = (every.variance_time[:count], periods.start, periods.end)
-    return Options(kind, labels, index, found, strikes, *spans, vols, quotes.shift, weights)
+    index, found = _caplet_rates(quotes.periods, count, market.dates, market.curves, tuple(shifts))
+    return Options(
+        kind="caps" if isinstance(quotes, CapQuotes) else "caplets",
+        labels=[f"caplet {market.clock.label(day)}" for day in periods.start_date],
+        underlying=index,
+        exposures=found,
+        strikes=strikes,
+        times=every.variance_time[:count],
+        starts=periods.start,
+        ends=periods.end,
+        vols=vols,
+        shift=quotes.shift,
+        weights=weights,
+    )
+
+
+def _weights_of_caps(caps: CapQuotes, periods: Periods) -> Floats:
+    """A caplet has the weight of the shortest cap that holds it."""
+    maturities, firsts = np.unique(caps.times, return_index=True)
+    return caps.weights[firsts[np.minimum(np.searchsorted(maturities, periods.end - SAME), len(maturities) - 1)]]
 
 
 def strikes_of(options: Europeans, curves: Curves) -> tuple[Floats, Floats, Floats]:
@@ -229,8 +235,16 @@ def coterminals(market: Market, deal: Europeans, shifts: Floats, approximation: 
     vols = np.array([quotes.vol(*place) for place in zip(times, tenors, strikes - forwards, strict=True)])
     found = _picked(swap_exposures(deal.swaps, market.dates, market.curves, tuple(shifts), approximation), tuple(live))
     starts = np.array([deal.swaps.floating_terms[j].start.min() for j in live.tolist()])
-    labels = [f"coterminal {time:.3f} x {tenor:g}" for time, tenor in zip(times, tenors, strict=True)]
-    swaps = deal.swaps.seen_at(live.tolist(), times)
     return Options(
-        "coterminals", labels, swaps, found, strikes, times, starts, starts + tenors, vols, quotes.shift, 0 * vols + 1
+        kind="coterminals",
+        labels=[f"coterminal {time:.3f} x {tenor:g}" for time, tenor in zip(times, tenors, strict=True)],
+        underlying=deal.swaps.seen_at(live.tolist(), times),
+        exposures=found,
+        strikes=strikes,
+        times=times,
+        starts=starts,
+        ends=starts + tenors,
+        vols=vols,
+        shift=quotes.shift,
+        weights=np.ones(len(live)),
     )

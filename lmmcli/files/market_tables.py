@@ -7,7 +7,7 @@ from typing import Any
 
 from lmmcli.errors import InputError, Invalid, Key, Problem
 from lmmcli.files.inputs import Input
-from lmmcli.files.schemas.fields import word
+from lmmcli.files.schemas.fields import PER_UNIT, word
 from lmmcli.files.tables import Table
 from lmmcli.files.values import looks_like_tenor, parse_tenor, split_unit
 
@@ -108,7 +108,7 @@ class _Reader:
         with self.on():
             parts = [split_unit("0" if text == "atm" else text) for text in texts]
         largest = max((abs(number) for number, own in parts if not own), default=0.0)
-        unit = word(self.block.get("strike_unit")) or (
+        unit = word(str(self.block.get("strike_unit") or "")) or (
             usual if plain[0] <= largest <= plain[1] else "decimal" if largest < 0.2 else None
         )
         if unit not in _SIGNS:
@@ -116,7 +116,7 @@ class _Reader:
                 "the strikes in the header could be in percent or bp; give `strike_unit: percent|bp|decimal` "
                 "beside `file`"
             )
-        return [f"{number:.12g}{_SIGNS[own or unit]}" for number, own in parts]
+        return [f"{100 * number / PER_UNIT[own or unit]:.12g}%" for number, own in parts]
 
     def curve(self) -> dict[str, Any]:
         header = self.table.header
@@ -222,19 +222,12 @@ def read_tables(source: Input) -> list[tuple[Key, InputError]]:
             continue
         try:
             table, options = source.table(block, key)
-            unit = options.unit or (word(source.get(*key[:-1], "unit")) if key[-1] == "smile" else None)
-            found = read(_Reader(source, key, table, unit, {word(name): value for name, value in block.items()}))
+            own = {word(name): value for name, value in block.items()}
+            if key[-1] == "smile":  # it takes the units of the swaptions around it
+                own = {name: source.get(*key[:-1], name) for name in ("unit", "strike_unit")} | own
+            found = read(_Reader(source, key, table, options.unit or word(own.get("unit")), own))
             for name in (name for name in found if source.key_of(name, block)):
-                raise InputError(
-                    [
-                        Problem(
-                            f"`{name}` and `file` both give this; keep one",
-                            str(source.path),
-                            source.problem("", key[:1]).line,
-                            key,
-                        )
-                    ]
-                )
+                raise InputError([source.problem(f"`{name}` and `file` both give this; keep one", key)])
         except InputError as error:
             failed.append((key, error))
             continue

@@ -93,13 +93,17 @@ def check_carries(shift: float | None, rates: Floats, describe: Callable[[int], 
 
 
 def strip(quotes: CapQuotes, caplets: Caplets, strikes: Floats) -> Floats:
-    """The vol of each caplet at its own one of `strikes`. At-the-money quotes give the same vol at any strike."""
-    key = ("volatilities", "caps", "shift")
-    check_carries(quotes.shift, caplets.forward, lambda i: f"the forward of caplet {i + 1}", *key)
-    maturities = np.unique(quotes.times)
+    """The vols of the first caplets, each at its own one of `strikes`. At-the-money quotes give one at any strike.
+
+    Longer caps than these caplets need play no part.
+    """
+    key, maturities = ("volatilities", "caps", "shift"), np.unique(quotes.times)
+    sizes = _cap_sizes(quotes, maturities)
+    reach = sizes[min(int(np.searchsorted(sizes, len(strikes))), len(sizes) - 1)]
+    check_carries(quotes.shift, caplets.forward[:reach], lambda i: f"the forward of caplet {i + 1}", *key)
     if quotes.strikes is None:
-        vols = quotes.vols[np.argsort(quotes.times)]
-        return np.asarray(_strip(quotes, caplets, maturities, vols[None, :], caplets.par_rates[None, :])[0])
+        vols, struck = quotes.vols[None, np.argsort(quotes.times)], caplets.par_rates[None, :]
+        return _strip(quotes, caplets, maturities, vols, struck, np.array([len(strikes)]))[0, : len(strikes)]
     check_carries(quotes.shift, strikes, lambda _: "the strike", *key)
     levels, level_of = np.unique(strikes, return_inverse=True)
     flat = []
@@ -113,27 +117,26 @@ def strip(quotes: CapQuotes, caplets: Caplets, strikes: Floats) -> Floats:
     return _strip(quotes, caplets, maturities, np.array(flat).T, struck, needed)[level_of, np.arange(len(strikes))]
 
 
+def _cap_sizes(quotes: CapQuotes, maturities: Floats) -> Ints:
+    """How many caplets each cap of the stripping holds: the quoted caps, or one cap ending with every caplet."""
+    quoted = np.searchsorted(quotes.periods.end, maturities + SAME)
+    return quoted if quotes.constant else np.arange(1, quoted[-1] + 1)
+
+
 def _strip(
-    quotes: CapQuotes,
-    caplets: Caplets,
-    maturities: Floats,
-    flat: Floats,
-    strikes: Floats,
-    needed: Ints | None = None,
+    quotes: CapQuotes, caplets: Caplets, maturities: Floats, flat: Floats, strikes: Floats, needed: Ints
 ) -> Floats:
     """Strip several cases at once: flat[case, maturity], with strikes[case, n] the strike of the cap ending at n.
 
-    Each cap's new caplets get the vol that matches its price, the earlier ones repriced at its strike.
+    Each cap's new caplets get the vol that matches its price, the earlier ones repriced at its strike. A case stops
+    once its first needed[case] caplets have vols.
     """
     ends = quotes.periods.end
-    sizes = np.arange(1, np.searchsorted(ends, maturities[-1] + SAME) + 1)
-    if quotes.constant:
-        sizes = np.searchsorted(ends, maturities + SAME)
     flat = np.array([np.interp(ends, maturities, row) for row in flat])
     vols = np.zeros_like(flat)
     done = 0
-    for size in sizes:
-        cases = np.arange(len(flat)) if needed is None else np.flatnonzero(needed > done)
+    for size in _cap_sizes(quotes, maturities):
+        cases = np.flatnonzero(needed > done)
         if not len(cases):
             break
         strike, quoted = strikes[cases, size - 1, None], flat[cases, size - 1, None]

@@ -198,11 +198,15 @@ def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[
     if quote.instrument == "deposit":
         return ql.DepositRateHelper(rate, term_index(quote.tenor, 0 if quote.tenor == Tenor(days=1) else lag))
     length = term_index(quote.tenor, lag).tenor()
-    if quote.instrument == "ois":
-        own = terms.rate == "overnight"  # under a term index, the discount curve's swaps are annual
-        if own and day_counter(terms.fixed_day_count or terms.day_count) != day_count:
-            raise Invalid("OIS quotes need the same day count on both legs; check conventions.fixed_leg")
-        frequency = (terms.fixed_frequency if own else None) or Tenor(months=12)
+    fixed_day_count = day_counter(terms.fixed_day_count or terms.day_count)
+    if quote.instrument == "ois" and terms.rate != "overnight":  # a term index's discount curve: annual on both legs
+        fixed_day_count, frequencies = day_count, [ql.Annual, ql.Annual]
+    else:
+        _check_swap_legs(terms)
+        frequencies = [
+            _frequency(each or terms.index_tenor) for each in (terms.fixed_frequency, terms.floating_frequency)
+        ]
+    if quote.instrument == "ois" or terms.rate == "overnight":
         return ql.OISRateHelper(
             lag,
             length,
@@ -211,16 +215,33 @@ def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[
             discountingCurve=discount,
             telescopicValueDates=True,
             paymentLag=terms.payment_lag if terms.ois_payment_lag is None else terms.ois_payment_lag,
-            paymentFrequency=_period(frequency).frequency(),
+            paymentFrequency=frequencies[1],
+            fixedPaymentFrequency=frequencies[0],
+            fixedDayCount=fixed_day_count,
+            convention=rule,
             endOfMonth=month_end,
         )
     floating = terms.floating_frequency or terms.index_tenor
-    if floating is None or terms.fixed_frequency is None:
-        raise Invalid("swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor")
-    fixed = (_period(terms.fixed_frequency).frequency(), rule, day_counter(terms.fixed_day_count or terms.day_count))
-    index = term_index(floating, lag)
+    assert floating is not None
     tail = (ql.QuoteHandle(), ql.Period(0, ql.Days), discount, lag, ql.Pillar.LastRelevantDate, ql.Date(), month_end)
-    return ql.SwapRateHelper(rate, length, holidays, *fixed, index, *tail)
+    fixed = (frequencies[0], rule, fixed_day_count)
+    return ql.SwapRateHelper(rate, length, holidays, *fixed, term_index(floating, lag), *tail)
+
+
+def _check_swap_legs(terms: Conventions) -> None:
+    """Refuse what the bootstrap would ignore, since the market's own swaps would then miss its quotes."""
+    if day_counter(terms.floating_day_count or terms.day_count) != day_counter(terms.day_count):
+        raise Invalid("swap quotes need the index's day count on the floating leg; check conventions.floating_leg")
+    if terms.rate != "overnight" and terms.payment_lag:
+        raise Invalid("swap quotes on a term rate cannot have a payment lag; give it on the deals instead")
+
+
+def _frequency(tenor: Tenor | None) -> Any:
+    if tenor is None:
+        raise Invalid("swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor")
+    if tenor.days or 12 % tenor.months:
+        raise Invalid(f"swap quotes cannot have a leg that pays every {tenor}; use 1M, 3M, 6M or 1Y")
+    return _period(tenor).frequency()
 
 
 @cache

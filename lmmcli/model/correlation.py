@@ -44,12 +44,16 @@ class SchoenmakersCoffey:
     eta2: float
 
     def matrix(self, resets: Floats, time: float = 0.0) -> Floats:
-        m, decay = len(resets), -math.log(self.rho_inf)
+        return self.between(np.arange(1.0, len(resets) + 1), len(resets))
+
+    def between(self, places: Floats, m: int) -> Floats:
+        """The correlation of the rates at these places, from 1 to m, among m rates."""
+        decay = -math.log(self.rho_inf)
         if m < 4:
             raise Invalid(f"this form needs at least 4 random rates, not {m}; use `exponential`", "type")
         if self.eta2 > 3 * self.eta1 + 1e-12 or self.eta1 + self.eta2 > decay + 1e-12:
             raise Invalid("a valid correlation needs eta2 <= 3 eta1 and eta1 + eta2 <= -ln(rho_inf); lower the etas")
-        i = np.arange(1.0, m + 1)[:, None]
+        i = places[:, None]
         j = i.T
         square, scale = i * i + j * j + i * j, (m - 2) * (m - 3)
         first = (square - 3 * m * (i + j) + 3 * (i + j) + 2 * m * m - m - 4) / scale
@@ -72,3 +76,26 @@ class Matrix:
 
 
 Correlation = Exponential | TimeDependent | SchoenmakersCoffey | Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A correlation observed between forwards at these times to their reset, which need not be the grid's."""
+
+    times: Floats
+    values: Floats
+
+    def at(self, resets: Floats) -> Floats:
+        """Each rate is taken as a mix of the observed forwards on either side of it."""
+        mix = np.array([np.interp(resets, self.times, unit) for unit in np.eye(len(self.times))])
+        covariance = mix.T @ self.values @ mix
+        deviations = np.sqrt(np.diag(covariance))
+        return np.asarray(np.clip(covariance / np.outer(deviations, deviations), -1, 1))
+
+    def misses(self, form: Correlation, resets: Floats) -> Floats:
+        """The form less the estimate, for each pair of the observed forwards."""
+        if isinstance(form, SchoenmakersCoffey):
+            fitted = form.between(np.interp(self.times, resets, np.arange(1.0, len(resets) + 1)), len(resets))
+        else:
+            fitted = form.matrix(self.times)
+        return np.asarray((fitted - self.values)[np.triu_indices(len(self.times), 1)])

@@ -82,6 +82,14 @@ class Abcd:
     c: float
     d: float
 
+    def at(self, u: float) -> float:
+        return (self.a + self.b * u) * math.exp(-self.c * u) + self.d
+
+    def lowest(self, longest: float) -> float:
+        """The least vol over times to reset up to `longest`: at either end, or at the one turning point."""
+        turn = 1 / self.c - self.a / self.b if self.b and self.c else 0.0
+        return min(self.at(0.0), self.at(min(max(turn, 0.0), longest)), self.at(longest))
+
     def order(self, grid: Grid) -> int:
         return 16 + 4 * math.ceil(self.c * float(np.diff(grid.times).max()))
 

@@ -67,23 +67,20 @@ class GridBlock(f.Schema):
         given = {key for key, value in self if value is not None}
         if given not in ({"tenor", "end"}, {"times"}, {"dates"}):
             raise Invalid("give `tenor` and `end`, or `times`, or `dates`")
-        key = min(given)
+        key, too_many = min(given), f"this makes more than {limits.RATES} rates; use a longer tenor or an earlier end"
         with under(key):
             if self.tenor is not None and self.end is not None:
                 end = clock.point(self.end)
                 if clock.adjust(end) <= clock.spot + SAME:
                     raise Invalid("the grid must end after the spot date; move this later")
-                count = clock.time(end) / self.tenor.years
-                points = (
-                    [0.0] * int(count)
-                    if count > 2 * limits.RATES
-                    else clock.schedule(clock.spot, end, self.tenor, "short_back")[1:]
-                )
+                if clock.time(end) / self.tenor.years > 2 * limits.RATES:
+                    raise Invalid(too_many)
+                points = clock.schedule(clock.spot, end, self.tenor, "short_back")[1:]
             else:
                 points = [clock.point(when) for when in (self.times or self.dates or [])[: 2 * limits.RATES]]
                 points = points[abs(points[0] - clock.today) < SAME :]
             if len(points) > limits.RATES:
-                raise Invalid(f"this makes more than {limits.RATES} rates; use a longer tenor or an earlier end")
+                raise Invalid(too_many)
             adjusted = [clock.today, *map(clock.adjust, points)]
             for k in np.flatnonzero(np.diff(adjusted) <= SAME):
                 raise Invalid(
@@ -117,12 +114,14 @@ class CurveQuote(f.Schema):
     rate: f.Rate | None = None
     price: Annotated[f.Number, f.within(50, 150)] | None = None
     """Of a future."""
-    convexity: f.OwnRate = 0.0
+    convexity: f.Rate = 0.0
     """Taken from a future's rate."""
 
     def build(self, clock: Clock) -> ParQuote:
         if (self.rate is None) == (self.price is None) or (self.price is not None and self.instrument != "future"):
             raise Invalid("give `rate`; or, for a future, either `rate` or `price`")
+        if self.convexity and self.instrument != "future":
+            raise Invalid("only a future has one; leave it out", "convexity")
         rate = (1 - (self.price or 0.0) / 100 if self.rate is None else self.rate) - self.convexity
         if self.instrument in ("deposit", "swap", "ois") and self.start is None and self.end is None and self.tenor:
             return ParQuote(self.instrument, f"{self.instrument} {self.tenor}", rate, self.tenor)
@@ -177,15 +176,11 @@ class CurveBlock(FromFile):
             if getattr(self, key) != CurveBlock.model_fields[key].default and given[0] not in kinds:
                 raise Invalid(f"this applies to {' and '.join(kinds)} only; leave it out", key)
         with under(given[0]):
-            inputs = (
-                self._forwards(dates)
-                if self.forwards is not None
-                else self._quotes(dates, fixings)
-                if self.quotes
-                else self._pillars(dates)
-            )
+            if self.forwards is not None:
+                return self._forwards(dates)
+            inputs = self._quotes(dates, fixings) if self.quotes else self._pillars(dates)
         last, end = inputs.times.max(), dates.grid.times[-1]
-        if self.forwards is None and last < end - GRACE and not self.extrapolate:
+        if last < end - GRACE and not self.extrapolate:
             raise Invalid(
                 f"the curve ends at {last:.2f} years and the grid at {end:.2f}; add pillars, shorten grid.end, or "
                 "set `extrapolate: true`"
@@ -242,7 +237,7 @@ class CurveBlock(FromFile):
         for k, quote in enumerate(self.quotes or []):
             with under(k):
                 quotes.append(quote.build(clock))
-        return curve.from_quotes(clock, quotes, fixings.rates, dates.grid_points)
+        return curve.from_quotes(clock, quotes, fixings.rates)
 
 
 class FixingsBlock(FromFile):

@@ -13,8 +13,9 @@ from lmmcli.errors import Invalid, under
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import FromFile, pillar_times
 from lmmcli.market.market import Market
-from lmmcli.market.schedule import Dates
+from lmmcli.market.schedule import GRACE, Dates
 from lmmcli.model import correlation, law, volatility
+from lmmcli.model.correlation import Estimate
 from lmmcli.model.factors import Reduction
 from lmmcli.model.history import estimate_correlation, nearest_correlation
 from lmmcli.model.model import Model, StubRule
@@ -95,8 +96,7 @@ class History(FromFile):
     shift: f.OwnRate | None = None
     """Changes are those of log(rate + shift); by default the model's shift."""
 
-    def estimate(self, dates: Dates, shift: float, notes: list[str]) -> tuple[Floats, Floats]:
-        """The maturities as times, and the correlation between them."""
+    def estimate(self, dates: Dates, shift: float, notes: list[str]) -> Estimate:
         with under("maturities"):
             times = pillar_times(dates.clock, self.maturities)
         for day, row in self.forwards.items():
@@ -107,7 +107,7 @@ class History(FromFile):
             matrix = estimate_correlation(levels, shift if self.shift is None else self.shift)
         except Invalid as error:
             raise Invalid(f"{self.maturities[int(error.key[0])]}: {error}" if error.key else str(error)) from None
-        return times, _repaired(matrix, notes)
+        return Estimate(times, _repaired(matrix, notes))
 
 
 def _repaired(matrix: Floats, notes: list[str]) -> Floats:
@@ -216,7 +216,7 @@ class ModelBlock(f.Schema):
             return Form(volatility.Constant, {"value": None if block.value is None else f.numbers(block.value)})
         return _form(FORMS[block.type], block)
 
-    def _correlation(self, dates: Dates, notes: list[str]) -> tuple[Form | None, Floats | None]:
+    def _correlation(self, dates: Dates, notes: list[str]) -> tuple[Form | None, Estimate | None]:
         block, grid = self.correlation, dates.grid
         resets, shift = grid.times[grid.first_random : -1], f.numbers(self.shift or 0.0)[0]
         if isinstance(self.volatility, LoadingsVol):
@@ -224,30 +224,37 @@ class ModelBlock(f.Schema):
                 raise Invalid("explicit loadings fix the correlation and the number of factors; leave those out")
             return None, None
         if block is None:
-            return (
-                None if self.factors == 1 or len(resets) == 1 else Form(correlation.Exponential, {"beta": None})
-            ), None
+            needed = self.factors != 1 and len(resets) > 1
+            return Form(correlation.Exponential, {"beta": None}) if needed else None, None
         if isinstance(block, MatrixCorrelation):
             matrix = correlation.Matrix(_frozen(block.values)).matrix(resets)
-            return Form(
-                correlation.Matrix, {"values": _frozen((_repaired(matrix, notes) if block.repair else matrix).tolist())}
-            ), None
-        if isinstance(block, HistoricalCorrelation):  # each rate is a mix of the maturities on either side of it
-            times, matrix = block.estimate(dates, shift, notes)
-            mix = np.array([np.interp(resets, times, unit) for unit in np.eye(len(times))])
-            covariance = mix.T @ matrix @ mix
-            matrix = np.clip(covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance))), -1, 1)
-            return Form(correlation.Matrix, {"values": _frozen(matrix.tolist())}), None
+            return _matrix_form(_repaired(matrix, notes) if block.repair else matrix), None
+        if isinstance(block, HistoricalCorrelation):
+            estimate = block.estimate(dates, shift, notes)
+            if resets[0] < estimate.times[0] - GRACE or resets[-1] > estimate.times[-1] + GRACE:
+                notes.append("rates outside the history's maturities move exactly as the nearest of them does")
+            return _matrix_form(estimate.at(resets)), None
+        form = _form(FORMS[block.type], block)
         if block.history is None:
-            return _form(FORMS[block.type], block), None
+            return form, None
         with under("history"):
-            times, matrix = block.history.estimate(dates, shift, notes)
-            inside = np.flatnonzero(times < grid.times[-1] - 1e-9)
-            rates, history = np.abs(times[inside, None] - resets).argmin(axis=1), np.full((len(resets),) * 2, np.nan)
-            if len(set(rates)) < 2:
-                raise Invalid("at least two of the maturities must lie within the grid; add some")
-        history[np.ix_(rates, rates)] = matrix[np.ix_(inside, inside)]
-        return _form(FORMS[block.type], block), history
+            return form, _within_grid(block.history.estimate(dates, shift, notes), resets, notes)
+
+
+def _matrix_form(matrix: Floats) -> Form:
+    return Form(correlation.Matrix, {"values": _frozen(matrix.tolist())})
+
+
+def _within_grid(estimate: Estimate, resets: Floats, notes: list[str]) -> Estimate:
+    inside = (estimate.times >= resets[0] - GRACE) & (estimate.times <= resets[-1] + GRACE)
+    if inside.sum() < 2:
+        raise Invalid(
+            f"at least two of the maturities must lie between the grid's first and last resets, {resets[0]:.2f} and "
+            f"{resets[-1]:.2f} years; add some"
+        )
+    if not inside.all():
+        notes.append(f"{(~inside).sum()} maturities of the history lie outside the grid and are left out of the fit")
+    return Estimate(estimate.times[inside], estimate.values[np.ix_(inside, inside)])
 
 
 class WeightsBlock(f.Schema):
@@ -275,17 +282,15 @@ class CalibrationBlock(f.Schema):
 
 
 def build_spec(model: ModelBlock, calibration: CalibrationBlock, market: Market) -> Spec:
-    notes: list[str] = []
+    clock, notes = market.clock, list[str]()
     with under("model"):
         form = model._volatility(market, calibration.method)
         with under("correlation"):
             correlated, history = model._correlation(market.dates, notes)
     with under("calibration", "end"):
-        end = (
-            None
-            if calibration.end is None
-            else market.clock.time(market.clock.adjust(market.clock.point(calibration.end)))
-        )
+        end = None if calibration.end is None else clock.time(clock.adjust(clock.point(calibration.end)))
+        if end is not None and not 0 < end <= market.grid.times[-1] + GRACE:
+            raise Invalid("the co-terminals must end after today and within the grid; move this, or grid.end")
     block, local = model.volatility, model.local_volatility
     return Spec(
         volatility=form,

@@ -9,13 +9,14 @@ import numpy as np
 from lmmcli.errors import Invalid, under
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import FromFile, pillar_times
-from lmmcli.files.values import parse_tenor, parse_when
+from lmmcli.files.values import parse_tenor, parse_when, split_unit
 from lmmcli.market.clock import SAME
 from lmmcli.market.quotes import CapletQuotes, CapQuotes, SwaptionQuotes, VolQuotes
 from lmmcli.market.schedule import Dates, Leg, Periods
 from lmmcli.market.tenor import Tenor, When
 
 T = TypeVar("T")
+Entries = dict[tuple[When, Tenor, float], float]
 
 
 class QuoteBlock(FromFile):
@@ -28,6 +29,26 @@ class QuoteBlock(FromFile):
         if self.type == "normal" and self.shift:
             raise Invalid("normal vols have no shift; leave it out (the model's is model.shift)", "shift")
         return None if self.type == "normal" else self.shift or 0.0
+
+
+def _strike(text: str, _: object) -> str:
+    split_unit(text)
+    return text
+
+
+Strike = Annotated[str, f.Parsed(_strike)]
+"""Kept as text until `strike_unit` is known: a block's `unit` is that of its vols."""
+
+
+def _strikes(texts: Sequence[str], unit: str | None, *key: str) -> list[float]:
+    strikes = []
+    for text in texts:
+        number, own = split_unit(text)
+        if not (own or unit) and abs(number) >= 0.2:
+            raise Invalid(f"{text} would be {number:.0%}; write {text}% or {text}bp, or give `strike_unit`", *key)
+        strikes.append(number / f.PER_UNIT[own or unit or "decimal"])
+    _distinct(strikes, *key)
+    return strikes
 
 
 def _name(stamp: f.Stamp) -> str:
@@ -93,9 +114,9 @@ CapVols = Annotated[
 class CapsBlock(QuoteBlock):
     vols: f.ByTime[CapVols]
     """Flat vols by maturity: at the money, or a list with one for each of `strikes`."""
-    strikes: f.Some[f.OwnRate] | None = None
+    strikes: f.Some[Strike] | None = None
     strike_unit: f.Unit | None = None
-    """Of the strikes in a table's header."""
+    """Of the strikes that carry none, here or in a table's header."""
     weights: f.ByTime[f.NotNegative] | None = None
     first_caplet: f.Flag | None = None
     """Whether the quoted caps hold the period from spot. By default only those on an overnight rate do."""
@@ -104,7 +125,7 @@ class CapsBlock(QuoteBlock):
 
     def build(self, dates: Dates) -> CapQuotes:
         clock, stamps = dates.clock, list(self.vols)
-        _distinct(self.strikes or [], "strikes")
+        columns = _strikes(self.strikes, self.strike_unit, "strikes") if self.strikes else None
         if self.first_caplet and not dates.grid.overnight:
             raise Invalid("a term rate's first caplet fixes today and has no vol; leave this out", "first_caplet")
         with under("vols"):
@@ -118,15 +139,15 @@ class CapsBlock(QuoteBlock):
                     raise Invalid(
                         f"no caplet ends at {stamp}; give a maturity on the index's schedule from spot", stamp.text
                     )
-                for strike, vol in _row(self.strikes or [None], row if isinstance(row, list) else [row], stamp.text):
+                for strike, vol in _row(columns or [None], row if isinstance(row, list) else [row], stamp.text):
                     label = f"cap {_name(stamp)}" + ("" if strike is None else f" {100 * strike:g}%")
                     found.append((label, vol, weights.get(stamp.when, 1.0), time, strike))
             if not found:
                 raise Invalid("these are all gaps; give at least one vol")
         for when in weights.keys() - {stamp.when for stamp in stamps}:
             raise Invalid(f"{when} is no quoted maturity; remove it", "weights")
-        labels, *columns = zip(*found, strict=True)
-        vols, weight, times, strikes = (np.array(column, dtype=float) for column in columns)
+        labels, *values = zip(*found, strict=True)
+        vols, weight, times, strikes = (np.array(column, dtype=float) for column in values)
         constant = self.stripping == "constant" or (self.stripping is None and self.strikes is not None)
         return CapQuotes(
             self.quoted_shift, labels, vols, weight, times, strikes if self.strikes else None, periods, constant
@@ -134,12 +155,33 @@ class CapsBlock(QuoteBlock):
 
 
 class SmileBlock(FromFile):
-    offsets: f.Some[f.OwnRate]
+    offsets: f.Some[Strike]
     """Strike less forward."""
     strike_unit: f.Unit | None = None
-    """Of the offsets in a table's header."""
+    """Of the offsets that carry none, here or in a table's header."""
     vols: f.ByTime[dict[f.Length, f.Some[f.VolOrGap]]]
     """Whole vols by expiry, then tenor, then offset."""
+
+    def around(self, matrix: Entries, unit: str | None) -> Entries:
+        """A smile's own at-the-money vol gives way to the matrix's, and its other vols move with it."""
+        offsets, entries = _strikes(self.offsets, self.strike_unit or unit, "offsets"), Entries()
+        for stamp, by_tenor in self.vols.items():
+            for tenor, row in by_tenor.items():
+                smile = dict(_row(offsets, row, "vols", stamp.text))
+                money = matrix.get((stamp.when, tenor, 0.0), smile.get(0.0))
+                if not smile:
+                    continue
+                if money is None:
+                    raise Invalid(
+                        f"the smile at {stamp} x {tenor} has no at-the-money vol; add one", "vols", stamp.text
+                    )
+                own = smile.get(0.0, money)
+                if min(smile.values()) - own + money < 0:
+                    message = f"moved to the matrix's vol, the smile at {stamp} x {tenor} turns negative; check both"
+                    raise Invalid(message, "vols", stamp.text)
+                entries |= {(stamp.when, tenor, offset): vol - own + money for offset, vol in smile.items()}
+                entries[stamp.when, tenor, 0.0] = money
+        return entries
 
 
 class SwaptionsBlock(QuoteBlock):
@@ -148,6 +190,7 @@ class SwaptionsBlock(QuoteBlock):
     """At the money: a row for each expiry, with a vol for each of `tenors`."""
     smile: SmileBlock | None = None
     strike_unit: f.Unit | None = None
+    """Of the smile's offsets, unless it has its own."""
     weights: dict[f.Text, f.NotNegative] | None = None
     """By quote, such as 5Yx10Y, or by expiry. The rest weigh 1, and 0 leaves a quote out of the fit."""
 
@@ -159,12 +202,12 @@ class SwaptionsBlock(QuoteBlock):
                 weights[parse_when(expiry), parse_tenor(tenor[0]) if tenor else None] = weight
         return weights
 
-    def _entries(self, dates: Dates) -> dict[tuple[When, Tenor, float], float]:
-        """A smile's own at-the-money vol gives way to the matrix's, and its other vols move with it."""
+    def _entries(self, dates: Dates) -> Entries:
+        """Vols by expiry, tenor and offset."""
         if (self.vols is None) != (self.tenors is None) or not (self.vols or self.smile):
             raise Invalid("give `tenors` and `vols`, or a `file`, or a `smile`")
         _distinct(self.tenors or [], "tenors")
-        entries: dict[tuple[When, Tenor, float], float] = {}
+        entries: Entries = {}
         for place, block in ((("vols",), self.vols), (("smile", "vols"), self.smile and self.smile.vols)):
             with under(*place):
                 pillar_times(dates.clock, list(block or ()))
@@ -173,24 +216,8 @@ class SwaptionsBlock(QuoteBlock):
                 (stamp.when, tenor, 0.0): vol for tenor, vol in _row(self.tenors or [], row, "vols", stamp.text)
             }
         if self.smile:
-            _distinct(self.smile.offsets, "smile", "offsets")
-            for stamp, by_tenor in self.smile.vols.items():
-                for tenor, row in by_tenor.items():
-                    smile, key = (
-                        dict(_row(self.smile.offsets, row, "smile", "vols", stamp.text)),
-                        (stamp.when, tenor, 0.0),
-                    )
-                    if smile and key not in entries and 0.0 not in smile:
-                        raise Invalid(
-                            f"the smile at {stamp} x {tenor} has no at-the-money vol; add one",
-                            "smile",
-                            "vols",
-                            stamp.text,
-                        )
-                    gap = entries[key] - smile[0.0] if key in entries and 0.0 in smile else 0.0
-                    entries |= {
-                        (*key[:2], offset): vol + gap for offset, vol in smile.items() if offset or key not in entries
-                    }
+            with under("smile"):
+                entries |= self.smile.around(entries, self.strike_unit)
         if not entries:
             raise Invalid("these are all gaps; give at least one vol", "vols")
         return entries

@@ -1,0 +1,39 @@
+"""`method: coterminal`: a scale matches each co-terminal, and shape and correlation fit the rest (Hippler's 5.3)."""
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration import parameters, scales
+from lmmcli.calibration.task import Task
+from lmmcli.errors import Invalid
+from lmmcli.model.correlation import Correlation
+from lmmcli.model.model import Model
+from lmmcli.model.volatility import Constant, Volatility
+
+
+def fit_coterminals(task: Task) -> Model:
+    spec = task.spec
+    if spec.instruments == "all" or spec.scales is not None:
+        message = "`coterminal` fits a scale to each co-terminal; leave out `scales` and `instruments: all`"
+        raise Invalid(message, "calibration", "method")
+    chosen, every = task.chosen_swaptions("coterminals"), task.every_quote()
+    exact = chosen.pick(scales.one_per_rate(chosen))
+    task.exact += exact.labels
+    if spare := [label for label in chosen.labels if label not in exact.labels]:
+        task.warnings.append(
+            f"a rate has one scale, so {len(spare)} co-terminals that start beside another are not matched, the "
+            f"first being {spare[0]}; use a finer grid, or `method: global`"
+        )
+    shape = parameters.fixed(Constant((exact.level,))) if spec.volatility.kind is Constant else task.shape(exact.level)
+    others = {label for label, weight in zip(every.labels, every.weights, strict=True) if weight} - {*exact.labels}
+    parts = [shape, task.correlation(can_fit=bool(others))]
+    if any(part.names for part in parts):
+        task.fitted += every.labels
+    levelled = {"a", "b", "d"} <= set(shape.names)  # the scales could absorb their level, so ask for a mean of one
+
+    def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
+        model = scales.match_coterminals(task.model(volatility, correlation), exact, rounds=2)
+        level = exact.level * float(np.mean(np.log(model.scales))) if levelled and model.scales else 0.0
+        return np.concatenate([every.misses(model), 10 * exact.misses(model), [level]])
+
+    return scales.match_coterminals(task.model(*task.fit("coterminal", parts, misses, exact.level)), exact)

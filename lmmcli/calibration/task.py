@@ -1,0 +1,169 @@
+"""What every calibration method works from: the quotes as targets, and the parts of the model that are settled."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.calibration import parameters, scales, targets
+from lmmcli.calibration.parameters import Free
+from lmmcli.calibration.smile import fit_smile
+from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.spec import Method, Spec
+from lmmcli.calibration.targets import Options, Targets
+from lmmcli.errors import Invalid
+from lmmcli.market.caplets import check_carries
+from lmmcli.market.market import Market
+from lmmcli.market.schedule import GRACE
+from lmmcli.model.correlation import Correlation
+from lmmcli.model.model import Model
+from lmmcli.model.volatility import Constant, Homogeneous, Piecewise, Volatility
+
+
+def method_of(market: Market, spec: Spec) -> Method:
+    """The method that the file names, or else the one that follows from its quotes."""
+    quotes = market.quotes
+    if spec.method:
+        return spec.method
+    if not quotes.blocks():
+        return "none"
+    if spec.volatility.kind is Piecewise:
+        return "global"
+    return "caplets" if (quotes.caps or quotes.caplets) and spec.instruments is None else "coterminal"
+
+
+def check_levels(market: Market, model: Model, rates: Ints) -> None:
+    """Refuse forwards that these rates' shifts cannot carry."""
+    shifts = model.shifts(market.grid)[rates]
+    forwards = market.curves.index.forwards(market.grid)[rates].round(14)
+    if len(rates):
+        worst = int((forwards + shifts).argmin())
+        name = f"the forward from {market.dates.rate_label(int(rates[worst]))}"
+        check_carries(float(shifts[worst]), forwards[worst : worst + 1], lambda _: name, "model", "shift")
+
+
+@dataclass
+class Task:
+    """One run of a calibration. A method records here what it did with each quote."""
+
+    market: Market
+    spec: Spec
+    solver: Solver
+    warnings: list[str] = field(default_factory=list)
+    exact: list[str] = field(default_factory=list)  # labels of the quotes that must be matched
+    fitted: list[str] = field(default_factory=list)  # and of those in a least-squares fit
+
+    @cached_property
+    def blank(self) -> Model:
+        """The model but for its volatility and correlation."""
+        spec, market, grid = self.spec, self.market, self.market.grid
+        law, shift = fit_smile(market, spec, self.solver, self.warnings)
+        model = Model(
+            Constant((1.0,)), None, spec.factors, spec.reduction, shift, spec.scales, spec.mixing, spec.stub, law
+        )
+        if market.quotes.blocks():
+            check_levels(market, model, np.arange(grid.first_random, grid.size))
+        return model
+
+    def model(self, volatility: Volatility, correlation: Correlation | None) -> Model:
+        return replace(self.blank, volatility=volatility, correlation=correlation)
+
+    @cached_property
+    def shifts(self) -> Floats:
+        return self.blank.shifts(self.market.grid)
+
+    @cached_property
+    def caplet_options(self) -> Options | None:
+        return targets.caplets(self.market, self.shifts)
+
+    @cached_property
+    def swaption_options(self) -> Options | None:
+        return targets.swaptions(self.market, self.shifts, self.spec.approximation)
+
+    @cached_property
+    def deal_options(self) -> Options | None:
+        deal = self.spec.deal
+        return None if deal is None else targets.coterminals(self.market, deal, self.shifts, self.spec.approximation)
+
+    def targets(self, *options: Options | None) -> Targets | None:
+        """These options together; None unless at least one has any weight."""
+        parts = [found.targets(self.blank.law, self.spec.corrections) for found in options if found is not None]
+        return targets.join(parts) if any(part.weights.any() for part in parts) else None
+
+    def need(self, what: str, *options: Options | None) -> Targets:
+        found = self.targets(*options)
+        if found is None:
+            method = method_of(self.market, self.spec)
+            message = f"`{method}` needs {what} that end within the grid; add them, or choose another method"
+            raise Invalid(message, "calibration", "method")
+        return found
+
+    def every_quote(self) -> Targets:
+        return self.need("cap or swaption quotes", self.caplet_options, self.swaption_options)
+
+    def chosen_swaptions(self, default: Literal["coterminals", "all"]) -> Targets:
+        """Those that `calibration.instruments` names."""
+        if self.deal_options is not None:
+            return self.need("exercise dates after today", self.deal_options)
+        quotes = self.need("swaption quotes", self.swaption_options)
+        end, wanted = self.spec.end or float(self.market.grid.times[-1]), quotes.weights > 0
+        if (self.spec.instruments or default) == "coterminals":
+            wanted &= np.abs(quotes.ends - end) <= GRACE
+        if not wanted.any():
+            ends, counts = np.unique(quotes.ends[quotes.weights > 0].round(1), return_counts=True)
+            raise Invalid(
+                f"no quoted swap ends in {end:.2f} years; give calibration.end (the most end in "
+                f"{ends[counts.argmax()]:g}), or use `method: global`",
+                "calibration",
+            )
+        return quotes.pick(np.flatnonzero(wanted))
+
+    def shape(self, level: float) -> Free:
+        """The volatility before any scales. A time-homogeneous one that is left out comes from the caplets."""
+        form = self.spec.reference if method_of(self.market, self.spec) == "global" else self.spec.volatility
+        if form.kind is Homogeneous and form.missing:
+            caplets = self.need("caplet quotes for this volatility", self.caplet_options)
+            return parameters.fixed(scales.bootstrap(caplets))
+        return parameters.free(form, level, float(self.market.grid.times[-2]))
+
+    def correlation(self, can_fit: bool) -> Free:
+        """The correlation, with whatever its history has not settled still free."""
+        form, history, grid = self.spec.correlation, self.spec.history, self.market.grid
+        if form is None:
+            return parameters.fixed(None)
+        if history is not None:
+            resets = grid.times[grid.first_random : -1]
+            (found,) = self.fit("history", [parameters.free(form)], lambda each: history.misses(each, resets), 0.1)
+            return parameters.fixed(found)
+        if form.missing and not can_fit:
+            raise Invalid(
+                f"nothing here can fit {' and '.join(form.missing)}; give a value (such as `correlation: "
+                "{type: exponential, beta: 0.1}`), swaption quotes, a `history`, or `factors: 1`",
+                "model",
+                "correlation",
+            )
+        if form.missing and self.spec.factors == 1:
+            raise Invalid(
+                f"with one factor every correlation is 1, so nothing can fit {' and '.join(form.missing)}; "
+                "leave the correlation out, or give more factors",
+                "model",
+                "correlation",
+            )
+        return parameters.free(form)
+
+    def fit(self, name: str, parts: Sequence[Free], misses: Callable[..., Floats], level: float) -> list[Any]:
+        return parameters.fit(self.solver, name, parts, misses, level, self.warnings)
+
+    def least_squares(self, name: str, shape: Free, quotes: Targets) -> Model:
+        """Fit a parametric volatility and the correlation together, with no scales."""
+        parts = [shape, self.correlation(can_fit=self.targets(self.swaption_options) is not None)]
+        if any(part.names for part in parts):
+            self.fitted += quotes.labels
+
+        def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
+            return quotes.misses(self.model(volatility, correlation))
+
+        return self.model(*self.fit(name, parts, misses, quotes.level))

@@ -41,12 +41,10 @@ def cap(
     )
     product = strip(schedule, notional, coupon, "caplet" if sign > 0 else "floorlet")
     live = schedule.live
-    natural = (
-        isinstance(index, IndexRate) and not index.opening.foreign and np.array_equal(index.periods.start, live.start)
-    )
-    if not len(live) or not natural:
+    if not len(live) or not isinstance(index, IndexRate):
         return product
-    assert isinstance(index, IndexRate)
+    if index.opening.foreign or not np.array_equal(index.periods.start, live.start):
+        return product  # Black's formula is for a domestic rate paid at the end of its own period
     sizes, known = schedule.by_period(notional, "notional"), np.asarray(index.times <= 0, dtype=float)
     form = Optionlets(index, live, known, sizes, strikes[:, 0], sign, None if payouts is None else payouts[:, 0])
     return Product(product.flows, closed_form=form)

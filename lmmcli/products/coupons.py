@@ -8,9 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Bools, Floats
 from lmmcli.products.base import Quantity, Seen
-from lmmcli.products.indexes import Index
+from lmmcli.products.indexes import Index, IndexRate
+
+
+def jump(seen: Seen, excess: Floats, known: Bools) -> Floats:
+    """One where `excess` is above zero by more than rounding. Greeks smooth a jump, but not where it is `known`."""
+    return seen.step((excess - 1e-12) * np.where(known, 1e12, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,16 @@ class Coupon:
 
     remembers = False
     """Whether a rate depends on earlier ones. An exercise rule then sees the latest."""
+
+    @property
+    def builds_up(self) -> bool:
+        """Whether a rate is earned day by day, so that part of a period has a rate of its own."""
+        return isinstance(self.index, IndexRate) and self.index.units is not None
+
+    @property
+    def fixed_already(self) -> Bools:
+        """A column, with a row for each of the index's."""
+        return np.asarray(self.index.times <= 0)[:, None]
 
     @property
     def times(self) -> Floats:
@@ -41,6 +56,8 @@ class Fixed:
     rates: Floats
     times: Floats
     deferred: Floats | None = None
+
+    remembers = builds_up = False
 
     def values(self, seen: Seen) -> Floats:
         return self.rates
@@ -71,7 +88,7 @@ class Digital(Coupon):
     payouts: Floats
 
     def values(self, seen: Seen) -> Floats:
-        return self.payouts * seen.step(self.sign * (self.index.values(seen) - self.strikes))
+        return self.payouts * jump(seen, self.sign * (self.index.values(seen) - self.strikes), self.fixed_already)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,14 +101,17 @@ class RangeAccrual(Coupon):
     high: Floats | None
 
     @property
+    def builds_up(self) -> bool:
+        return True
+
+    @property
     def times(self) -> Floats:
         return np.asarray(np.max(np.where(self.shares > 0, self.index.times, 0.0), axis=1, initial=0.0))
 
     def values(self, seen: Seen) -> Floats:
         level = self.index.values(seen)
-        outside = [
-            seen.step(sign * (level - edge)) for sign, edge in ((-1, self.low), (1, self.high)) if edge is not None
-        ]
+        edges = [(sign, edge) for sign, edge in ((-1, self.low), (1, self.high)) if edge is not None]
+        outside = [jump(seen, sign * (level - edge), self.fixed_already) for sign, edge in edges]
         return self.rates * (1.0 - self.shares @ sum(outside[1:], outside[0]))
 
 
@@ -174,7 +194,7 @@ class FlexiCaplets(Coupon):
 
     def values(self, seen: Seen) -> Floats:
         excess = self.index.values(seen) - self.strikes
-        hits, limit = seen.step(excess), min(self.limit, len(self.strikes))
+        hits, limit = jump(seen, excess, self.fixed_already), min(self.limit, len(self.strikes))
         # used[k] is one where k caplets have been paid; it is a share where the steps are smoothed.
         used, payoffs = np.eye(limit, 1), []
         for row in range(len(self.strikes)):

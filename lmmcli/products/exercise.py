@@ -1,18 +1,21 @@
-"""When a right can be used, and the wrapper that makes any linear deal callable."""
+"""When a right can be used, and the two wrappers that make a deal callable."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid, under
 from lmmcli.market.bonds import Bonds, Terms, fixed_flows
 from lmmcli.market.clock import SAME, Clock
-from lmmcli.market.schedule import ByDate, Dates
+from lmmcli.market.schedule import ByDate
 from lmmcli.market.tenor import Tenor, When
 from lmmcli.products.base import Europeans, Flows, Linear, Observation, Product, Rights, Swaps
-from lmmcli.products.legs import Schedule, curve_drivers
+from lmmcli.products.coupons import Coupon, Fixed
+from lmmcli.products.drivers import coupon_drivers, curve_drivers
+from lmmcli.products.legs import Schedule, multiple
 
 
 @dataclass(frozen=True)
@@ -29,16 +32,18 @@ class Exercise:
 
     def points(self, clock: Clock, schedule: Schedule | None, from_start: bool) -> list[float]:
         """Unadjusted, in order."""
+
+        def point_of(when: When, key: str) -> float:
+            with under(key):
+                return clock.point(schedule.meant(when) if schedule else when)
+
         if self.dates is not None:
-            with under("dates"):
-                points = [clock.point(when) for when in self.dates]
+            points = [point_of(when, "dates") for when in self.dates]
             if np.any(np.diff([clock.adjust(point) for point in points]) <= SAME):
                 raise Invalid("these are out of order, or two fall on one day; list each once, earliest first", "dates")
             return points
-        with under("first"):
-            first = None if self.first is None else clock.point(self.first)
-        with under("last"):
-            last = None if self.last is None else clock.point(self.last)
+        first = None if self.first is None else point_of(self.first, "first")
+        last = None if self.last is None else point_of(self.last, "last")
         if schedule is None:
             if first is None or last is None or self.every is None:
                 raise Invalid("with no start and end, give `dates`, or all of `first`, `last` and `every`")
@@ -52,12 +57,12 @@ class Exercise:
 
     def _in_schedule(self, clock: Clock, schedule: Schedule, first: float | None) -> list[float]:
         """Where the dates fit the schedule they are taken from it, so that a month end cannot put them a day late."""
-        starts, end = schedule.whole.unadjusted_start.tolist(), float(schedule.whole.unadjusted_end[-1])
+        *starts, end = schedule.points
         frequency, every, stride = schedule.leg.frequency, self.every, 1
-        if every and frequency and every.months and frequency.months and every.months % frequency.months == 0:
-            stride = every.months // frequency.months
-        elif every and frequency and every.months and frequency.months % every.months == 0:
-            starts = clock.schedule(starts[0], end, every, schedule.leg.stub)[:-1]
+        if multiple(every, frequency):
+            stride = multiple(every, frequency)
+        elif every and multiple(frequency, every):
+            starts = _subdivided(clock, schedule, every)
         elif every:
             starts = _rolled(clock, starts[0], end, every)
         if first is not None:
@@ -76,9 +81,21 @@ class Exercise:
             return clock.adjust(clock.add(day, notice * -1), "preceding")
         return clock.add_days(day, -notice)
 
-    def fees(self, dates: Dates, days: Floats, notionals: Floats) -> Floats:
-        with under("fee"):
-            return dates.values_on(self.fee, days) + self.fee_share * notionals
+    def fees(self, schedule: Schedule, days: Floats, notionals: Floats) -> Floats:
+        return schedule.values_on(self.fee, "fee", days) + self.fee_share * notionals
+
+
+def _subdivided(clock: Clock, schedule: Schedule, every: Tenor) -> list[float]:
+    """Each period's start, and the dates between them."""
+    points = schedule.points
+    finer = clock.schedule(points[0], points[-1], every, schedule.leg.stub)[:-1]
+    if schedule.lies_on(finer):
+        return finer
+    return [
+        clock.add(start, every * k)
+        for start, end in pairwise(points)
+        for k in range(max(round(clock.years(start, end) / every.years), 1))
+    ]
 
 
 def _rolled(clock: Clock, first: float, last: float, every: Tenor) -> list[float]:
@@ -108,6 +125,9 @@ class Chances:
     def __len__(self) -> int:
         return len(self.times)
 
+    def named(self, name: str) -> list[str]:
+        return [f"{name} {label}" for label in self.labels]
+
 
 def with_linear_option(
     underlying: Sequence[tuple[Sequence[str], Bonds]],
@@ -127,9 +147,34 @@ def with_linear_option(
     times, end = chances.times, max(float(terms.pay.max()) for terms in gains)
     now, later = Bonds.sums(times, gains), Bonds.sums(times, [*gains[1:], fixed_flows(0.0, times[-1])])
     received = now if owner > 0 else Bonds.sums(times, [terms * owner for terms in gains])
-    flows.append(Flows([f"exercise {label}" for label in chances.labels], Observation(received)))
+    flows.append(Flows(chances.named("exercise"), Observation(received)))
     kept = np.hstack([np.ones((count + 1, sum(len(part.times) for part in bonds))), np.eye(count + 1, count)])
     lives = np.append(chances.effective, end) if underlying else np.append(times, times[-1])
     drivers = [Observation(now), Observation(later), *curve_drivers(times, chances.effective, end, near=False)]
     rights = Rights(times, chances.labels, chances.effective, lives, owner, kept, swaps, drivers, (now, later))
     return Product(flows, rights, Europeans(swaps, now, tenors, sign, owner, bonds))
+
+
+def with_general_option(
+    underlying: Sequence[Flows],
+    period_ends: Floats,
+    settlements: Sequence[tuple[Flows, Ints]],
+    chances: Chances,
+    swaps: Swaps,
+    *,
+    owner: float,
+    coupon: Coupon | Fixed,
+    running: bool = False,
+) -> Product:
+    """Any deal, plus the owner's right to end it.
+
+    An exercise keeps the rows of `underlying` whose `period_ends` (dates) have come, and brings the rows of the
+    `settlements` that are listed with its number.
+    """
+    count, times, effective = len(chances), chances.times, chances.effective
+    earned = np.vstack([period_ends < chances.dates[:, None] + SAME, np.ones(len(period_ends))])
+    kept = np.hstack([earned, *(np.eye(count + 1, count)[:, numbers] for _, numbers in settlements)])
+    end = float(swaps.annuity_terms[-1].pay.max())
+    drivers = [*curve_drivers(times, effective, end, near=True), *coupon_drivers(coupon, times, running)]
+    rights = Rights(times, chances.labels, effective, np.append(effective, end), owner, kept, swaps, drivers)
+    return Product([*underlying, *(flows for flows, _ in settlements)], rights)

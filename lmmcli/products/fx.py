@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
+from lmmcli.errors import under
 from lmmcli.market.bonds import Bonds
 from lmmcli.market.observables import ExchangeRate
 from lmmcli.market.schedule import ByDate
@@ -97,12 +98,7 @@ class CurrencyLeg:
             )
         paid = coupon_flows(coupon, schedule, notionals, f"{name} coupon").worth
         assert isinstance(paid, Paid)
-        amounts = np.append(-notionals[0] * (initial and live.start[0] > 0), -final * np.diff(notionals, append=0.0))
-        due = np.flatnonzero(amounts)
-        pay, days = np.append(live.start[0], live.pay)[due], np.append(live.start_date[0], live.pay_date)[due]
-        principal = Bonds.single(
-            np.append(live.start[0], live.end).clip(0)[due], pay, amounts[due], foreign=self.foreign
-        )
+        days, principal = self._principal(notionals, initial, final)
         rows: list[tuple[list[str], Quantity]] = [
             (schedule.labels(f"{name} coupon"), Paid(paid.rates, replace(paid.bonds, foreign=self.foreign))),
             ([f"{name} principal {schedule.market.clock.label(day)}" for day in days], Observation(principal)),
@@ -110,7 +106,21 @@ class CurrencyLeg:
         flows = [Flows(labels, Converted.of(worth) if self.foreign else worth) for labels, worth in rows]
         return flows, [coupons, principal]
 
+    def _principal(self, notionals: Floats, initial: bool, final: bool) -> tuple[Floats, Bonds]:
+        """The exchanges still to come, with their dates: the loan at the start, and each fall in it as it is repaid."""
+        live = self.schedule.live
+        lent = notionals[0] if initial and live.start[0] > 0 else 0.0
+        amounts = -np.append(lent, final * np.diff(notionals, append=0.0))
+        times, pay = np.maximum(np.append(live.start[0], live.end), 0.0), np.append(live.start[0], live.pay)
+        due = np.flatnonzero(amounts)
+        days = np.append(live.start_date[0], live.pay_date)[due]
+        return days, Bonds.single(times[due], pay[due], amounts[due], foreign=self.foreign)
+
 
 def cross_currency_swap(domestic: CurrencyLeg, foreign: CurrencyLeg, initial: bool, final: bool) -> Product:
-    (flows, bonds), (more_flows, more_bonds) = domestic.parts(initial, final), foreign.parts(initial, final)
-    return Product(flows + more_flows, closed_form=Linear(bonds + more_bonds)) if flows or more_flows else expired()
+    flows, bonds = list[Flows](), list[Bonds]()
+    for key, leg in (("domestic_leg", domestic), ("foreign_leg", foreign)):
+        with under(key):
+            own_flows, own_bonds = leg.parts(initial, final)
+        flows, bonds = flows + own_flows, bonds + own_bonds
+    return Product(flows, closed_form=Linear(bonds)) if flows else expired()

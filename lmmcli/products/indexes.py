@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Real
 from lmmcli.errors import Invalid
 from lmmcli.market.bonds import Bonds, Terms, fixed_flows, floating_flows
+from lmmcli.market.clock import SAME
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.market import Market
 from lmmcli.market.observables import ExchangeRate, Unit
@@ -48,10 +49,9 @@ class IndexRate:
             elif (fixing := market.fixings.known(periods.fixing_date[row])) is not None:
                 known[row], slope[row] = fixing, 0.0
         start, end = np.where(slope > 0, start, 0.0), np.where(slope > 0, periods.end, 0.0)
-        times = (start, end) if compounded else (np.where(slope > 0, periods.fixing, 0.0),) * 2
-        opening, closing = (
-            Bonds.single(*pair, 1.0, "index", foreign) for pair in zip(times, (start, end), strict=True)
-        )
+        set_at = np.where(slope > 0, periods.fixing, 0.0)
+        opening = Bonds.single(start if compounded else set_at, start, 1.0, "index", foreign)
+        closing = Bonds.single(end if compounded else set_at, end, 1.0, "index", foreign)
         units = (Unit(start, foreign), Unit(end, foreign)) if compounded else None
         return IndexRate(periods, known, slope, opening, closing, units)
 
@@ -68,11 +68,11 @@ class IndexRate:
     def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
         return []
 
-    def today(self, sizes: Floats, spreads: Floats) -> Bonds:
-        """Coupons of sizes * (rate + spread) as bonds today, a row for each."""
+    def today(self, sizes: Floats, spreads: Floats, gearing: Real = 1.0) -> Bonds:
+        """Coupons of sizes * (gearing * rate + spread) as bonds today, a row for each."""
         pay, rows = self.periods.pay, np.arange(len(self.periods))
-        growing = Terms(sizes * self.slope, pay, self.opening.terms.pay, self.closing.terms.pay)
-        rest = fixed_flows(sizes * (self.known + spreads - self.slope), pay)
+        growing = Terms(sizes * gearing * self.slope, pay, self.opening.terms.pay, self.closing.terms.pay)
+        rest = fixed_flows(sizes * (gearing * (self.known - self.slope) + spreads), pay)
         return Bonds(np.zeros(len(rows)), np.tile(rows, 2), growing + rest, foreign=self.opening.foreign)
 
 
@@ -92,14 +92,12 @@ def rates_set_on(market: Market, points: Sequence[float], tenor: Tenor | None) -
 def market_swap(dates: Dates, start: float, end: float) -> tuple[Terms, Terms]:
     """The floating leg and the annuity of the market's standard swap, for a notional of one."""
     fixed = dates.lay_out(start, end, dates.fixed_leg(Leg()))
-    return floating_flows(1.0, dates.lay_out(start, end, dates.floating_leg(Leg()))), fixed_flows(
-        fixed.accrual, fixed.pay
-    )
+    floating = dates.lay_out(start, end, dates.floating_leg(Leg()))
+    return floating_flows(1.0, floating), fixed_flows(fixed.accrual, fixed.pay)
 
 
-def setting_dates(market: Market, periods: Periods) -> Floats:
-    """The points on which a rate set in advance fixes."""
-    return np.array([market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in periods.start_date])
+def _lag_before(market: Market, days: Floats) -> Floats:
+    return np.array([market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in days])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +106,7 @@ class Published:
 
     times: Floats
     known: Floats  # NaN where the row is simulated
-    parts: Sequence[tuple[float, Swaps | Observation]]
-    horizon: float
+    parts: Sequence[tuple[float, Quantity]]
 
     def values(self, seen: Seen) -> Floats:
         open_rows = np.isnan(self.known)[:, None]
@@ -118,34 +115,58 @@ class Published:
             total = total + weight * open_rows * part.values(seen)
         return total
 
+
+@dataclass(frozen=True, eq=False)
+class SwapRates(Published):
+    parts: Sequence[tuple[float, Swaps]]
+
     def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
-        if isinstance(self.parts[0][1], Observation):
-            return [Observation(ExchangeRate(times)), Observation(Bonds.single(times, self.horizon, foreign=True))]
-        parts = [(weight, part.seen_at(rows, times)) for weight, part in self.parts if isinstance(part, Swaps)]
-        return [Published(times, np.full(len(times), np.nan), parts, self.horizon)]
+        """The rates as forwards. One that has been set by then has no forward, and shows as zero."""
+        to_come = self.times[list(rows)] > times + SAME
+        parts = []
+        for weight, swaps in self.parts:
+            legs = [(swaps.floating_terms[row], swaps.annuity_terms[row]) for row in rows]
+            parts.append(
+                (weight, _swaps(times, [own if wanted else None for own, wanted in zip(legs, to_come, strict=True)]))
+            )
+        return [Published(times, np.where(to_come, np.nan, 0.0), parts)]
+
+
+@dataclass(frozen=True, eq=False)
+class ExchangeRates(Published):
+    horizon: float
+
+    def drivers(self, rows: Sequence[int], times: Floats) -> list[Quantity]:
+        return [Observation(ExchangeRate(times)), Observation(Bonds.single(times, self.horizon, foreign=True))]
+
+
+def _swaps(times: Floats, legs: Sequence[tuple[Terms, Terms] | None]) -> Swaps:
+    """A row with no legs is a placeholder, whose rate is one."""
+    filled = [own or (fixed_flows(1.0, time),) * 2 for own, time in zip(legs, times, strict=True)]
+    return Swaps(times, [own[0] for own in filled], [own[1] for own in filled])
 
 
 def _known(fixings: Fixings, points: Floats) -> Floats:
     return np.array([np.nan if (rate := fixings.known(point)) is None else rate for point in points])
 
 
-def swap_rate(market: Market, periods: Periods, tenors: Sequence[tuple[float, Tenor]], fixings: Fixings) -> Published:
+def swap_rate(market: Market, periods: Periods, tenors: Sequence[tuple[float, Tenor]], fixings: Fixings) -> SwapRates:
     """A constant-maturity swap rate, or a weighted sum of several, set in advance of each period."""
-    points = setting_dates(market, periods)
+    points = _lag_before(market, periods.start_date)
     known, times = _known(fixings, points), np.maximum(market.clock.times(points), 0.0)
-    parts, idle = [], fixed_flows(1.0, 0.0)
+    parts = []
     for weight, tenor in tenors:
         legs = [
-            market_swap(market.dates, start, market.clock.add(start, tenor)) if np.isnan(rate) else (idle, idle)
+            market_swap(market.dates, start, market.clock.add(start, tenor)) if np.isnan(rate) else None
             for start, rate in zip(periods.unadjusted_start, known, strict=True)
         ]
-        parts.append((weight, Swaps(times, [leg[0] for leg in legs], [leg[1] for leg in legs])))
-    return Published(times, known, parts, float(periods.end.max(initial=0.0)))
+        parts.append((weight, _swaps(times, legs)))
+    return SwapRates(times, known, parts)
 
 
-def exchange_rate(market: Market, periods: Periods, fixings: Fixings) -> Published:
+def exchange_rate(market: Market, periods: Periods, fixings: Fixings) -> ExchangeRates:
     """The exchange rate a spot lag before each period's end."""
-    points = np.array([market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in periods.end_date])
+    points = _lag_before(market, periods.end_date)
     times = np.maximum(market.clock.times(points), 0.0)
     parts = [(1.0, Observation(ExchangeRate(times)))]
-    return Published(times, _known(fixings, points), parts, float(periods.end.max(initial=0.0)))
+    return ExchangeRates(times, _known(fixings, points), parts, float(periods.end.max(initial=0.0)))

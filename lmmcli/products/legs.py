@@ -1,7 +1,8 @@
 """A coupon on a notional: the flows of caps, and of the legs of swaps and notes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +10,21 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid, under
 from lmmcli.market.bonds import Bonds
-from lmmcli.market.clock import SAME
+from lmmcli.market.clock import SAME, DatedClock
 from lmmcli.market.market import Market
+from lmmcli.market.quantlib import to_date
 from lmmcli.market.schedule import ByDate, Leg, Periods
-from lmmcli.market.tenor import Tenor
-from lmmcli.products.base import Flows, Observation, Quantity, Seen
+from lmmcli.market.tenor import Tenor, When
+from lmmcli.products.base import Flows, Quantity, Seen
 from lmmcli.products.coupons import Coupon, Fixed
 from lmmcli.products.indexes import IndexRate, rates_set_on
+
+
+def multiple(long: Tenor | None, short: Tenor | None) -> int:
+    """How many times one whole number of months goes into another, or zero."""
+    if not long or not short or long.days or short.days or long.months % short.months:
+        return 0
+    return long.months // short.months
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +57,63 @@ class Schedule:
     def tenor(self) -> Tenor | None:
         return self.market.dates.index_leg(Leg()).frequency or self.leg.frequency
 
-    def by_period(self, values: ByDate, key: str, periods: Periods | None = None) -> Floats:
+    @property
+    def points(self) -> list[float]:
+        """The unadjusted dates from start to end."""
+        return [*self.whole.unadjusted_start.tolist(), float(self.whole.unadjusted_end[-1])]
+
+    def lies_on(self, points: Sequence[float]) -> bool:
+        """Whether every period starts on one of these unadjusted points."""
+        days = np.array([self.market.clock.adjust(point) for point in points])
+        return bool(np.all(np.abs(self.whole.start_date[:, None] - days).min(axis=1) < SAME))
+
+    def in_step_with(self, other: "Schedule") -> "Schedule":
+        """With a stub, the less frequent leg takes its dates from the other, which may roll on another day."""
+        stride = multiple(self.leg.frequency, other.leg.frequency)
+        if (
+            stride < 2
+            or self.leg.stub != other.leg.stub
+            or self.leg.stub.endswith("back")
+            or self.lies_on(other.points)
+        ):
+            return self
+        start, *later = other.points
+        points = later[::-stride][::-1]
+        if self.leg.stub == "long_front" and len(later) % stride and len(points) > 1:
+            del points[0]
+        return replace(self, whole=self.market.dates.periods([start, *points], self.leg))
+
+    def cut(self, periods: Periods, days: Floats | float) -> "Schedule":
+        """These periods, each accruing only until its day."""
+        clock, ends = self.market.clock, np.minimum(periods.end_date, days)
+        accrual, index_accrual = (
+            np.array([clock.accrual(*span, count) for span in zip(periods.start_date, ends, strict=True)])
+            for count in (self.leg.day_count, None)
+        )
+        cut = replace(periods, end_date=ends, end=clock.times(ends), accrual=accrual, index_accrual=index_accrual)
+        return replace(self, whole=cut)
+
+    def meant(self, when: When) -> When:
+        """A tenor names a month. At a month's end, where a short month may have moved the roll, take the leg's day."""
+        clock = self.market.clock
+        if isinstance(when, date) or not isinstance(clock, DatedClock) or (isinstance(when, Tenor) and when.days):
+            return when
+        named = to_date(clock.point(when))
+        if named.day < 28:
+            return when
+        return next((day for day in map(to_date, self.points) if day.day >= 28 and abs((day - named).days) <= 3), when)
+
+    def values_on(self, values: ByDate, key: str, days: Floats) -> Floats:
         with under(key):
-            return self.market.dates.values_on(values, (self.periods if periods is None else periods).start_date)
+            if isinstance(values, Mapping):
+                meant = {self.meant(when): value for when, value in values.items()}
+                if len(meant) < len(values):
+                    raise Invalid("two of its dates are the same day; keep one")
+                values = meant
+            return self.market.dates.values_on(values, days)
+
+    def by_period(self, values: ByDate, key: str, periods: Periods | None = None) -> Floats:
+        return self.values_on(values, key, (self.periods if periods is None else periods).start_date)
 
     def column(self, values: ByDate, key: str) -> Floats:
         return self.by_period(values, key)[:, None]
@@ -122,34 +185,3 @@ def coupon_flows(coupon: Quantity, schedule: Schedule, notionals: Floats, name: 
     rates, periods = unpaid_rates(coupon, schedule), schedule.live
     times = np.maximum(rates.times, np.maximum(periods.end, 0.0) if late else 0.0)
     return Flows(schedule.labels(name), Paid(rates, Bonds.single(times, periods.pay, notionals * periods.accrual)))
-
-
-def curve_drivers(times: Floats, effective: Floats, end: float, near: bool) -> list[Quantity]:
-    """Bonds that show an exercise rule the curve up to the deal's end: halfway, at the end, and perhaps near by."""
-    maturities = [(effective + end) / 2, np.full(len(times), end)]
-    if near:
-        maturities.insert(0, np.append(effective[1:], end))
-    return [Observation(Bonds.single(times, maturity)) for maturity in maturities]
-
-
-def coupon_drivers(coupon: Coupon | Fixed, times: Floats) -> list[Quantity]:
-    """What an exercise rule must see of a coupon: its index, and its state where it has one (Jäckel, XII)."""
-    if isinstance(coupon, Fixed):
-        return []
-    known = np.searchsorted(coupon.times, times + SAME, side="right")
-    rows: Sequence[int] = np.minimum(known, len(coupon.times) - 1).tolist()
-    if not coupon.remembers:
-        return coupon.drivers(rows, times)
-    return [*coupon.drivers(rows, times), Latest(coupon, known - 1, times)]
-
-
-@dataclass(frozen=True, eq=False)
-class Latest:
-    """The last rate known at each time, or zero where none is yet."""
-
-    coupon: Coupon
-    rows: Ints
-    times: Floats
-
-    def values(self, seen: Seen) -> Floats:
-        return np.asarray(self.coupon.values(seen)[np.maximum(self.rows, 0)] * (self.rows >= 0)[:, None])

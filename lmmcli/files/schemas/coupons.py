@@ -11,6 +11,7 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, under
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import build_fixings
+from lmmcli.market.fixings import Fixings
 from lmmcli.market.tenor import Tenor
 from lmmcli.products import coupons, indexes
 from lmmcli.products.legs import Schedule
@@ -22,7 +23,7 @@ def column(schedule: Schedule, values: float | Mapping[f.Stamp, float], key: str
     return schedule.column(f.by_date(values), key)
 
 
-def own_fixings(schedule: Schedule, given: Mapping[f.Stamp, float] | None) -> Any:
+def own_fixings(schedule: Schedule, given: Mapping[f.Stamp, float] | None) -> Fixings:
     with under("fixings"):
         return build_fixings(schedule.market.clock, dict(given or {}), "this deal's own `fixings`")
 
@@ -143,7 +144,7 @@ class RangeAccrualCoupon(f.Schema):
                 days = clock.schedule(start, end, self.observe_every, "short_back")
                 if len(points) + len(days) > limits.PERIODS:
                     raise Invalid(f"this makes more than {limits.PERIODS:,} observations; observe less often")
-            days = [clock.adjust(day) for day in days]
+            days = [start, *map(clock.adjust, days[1:-1]), end]
             points, owners = points + days[:-1], owners + [row] * (len(days) - 1)
             sizes += (np.diff(days) / (end - start)).tolist()
         shares = np.zeros((len(periods), len(points)))
@@ -170,15 +171,11 @@ class SnowballCoupon(_Limited):
 
     def build(self, schedule: Schedule) -> coupons.Snowball:
         later = replace(schedule.past_too, whole=schedule.whole[1:])
-        gearing, spread, (floor, cap) = (
-            column(later, self.gearing, "gearing"),
-            column(later, self.spread, "spread"),
-            self.limits(later),
-        )
-        bounds = (
-            np.full_like(spread, none) if given is None else given for given, none in ((floor, -np.inf), (cap, np.inf))
-        )
-        return coupons.Snowball(later.index(self.in_arrears), self.initial, gearing, spread, *bounds)
+        gearing, spread = column(later, self.gearing, "gearing"), column(later, self.spread, "spread")
+        floor, cap = self.limits(later)
+        floor = np.full_like(spread, -np.inf) if floor is None else floor
+        cap = np.full_like(spread, np.inf) if cap is None else cap
+        return coupons.Snowball(later.index(self.in_arrears), self.initial, gearing, spread, floor, cap)
 
 
 class PowerReverseDualCoupon(_Limited):

@@ -67,7 +67,11 @@ def with_strike(product: Product, strike: ByDate) -> Product:
 
 def _notice(text: str, _: Any) -> int | Tenor:
     days = re.fullmatch(r"(\d{1,4})\s*(?:b?d|(?:business )?days?)?", text.strip(), re.IGNORECASE)
-    return int(days[1]) if days else parse_tenor(text)
+    if days:
+        return int(days[1])
+    if (tenor := parse_tenor(text)).years < 0:
+        raise Invalid("notice cannot be negative; give business days, such as 5, or a tenor, such as 1M")
+    return tenor
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,9 @@ def _fee(text: str, context: Mapping[str, Any]) -> float | OfNotional:
     return number if unit is None else OfNotional(f.rate(text, context))
 
 
+Side = Annotated[Literal["payer", "receiver"], f.Words]
+Option = Annotated[Literal["call", "put"], f.Words]
+Price = Annotated[f.Share, f.within(0, f.INFINITY)]
 Notice = Annotated[int | Tenor, f.Parsed(_notice)]
 Fee = Annotated[
     Annotated[float | OfNotional, f.Parsed(_fee), f.ONE] | Annotated[f.ByTime[f.Number], f.MAPPING],
@@ -113,7 +120,7 @@ class ExerciseBlock(f.Schema):
 
 
 class CallBlock(ExerciseBlock):
-    price: f.Stepped[f.Share] = 1.0
+    price: f.Stepped[Price] = 1.0
     """Of the notional outstanding; accrued interest is paid on top."""
 
 
@@ -157,10 +164,11 @@ class Span(Deal, LegBlock):
         if (self.end is None) == (self.tenor is None):
             raise Invalid("give either `end` or `tenor`")
         start = markets.point(self.start, "start")
-        with under("tenor" if self.tenor else "end"):
-            return start, markets.domestic.clock.add(start, self.tenor) if self.tenor else markets.point(
-                self.end or 0.0, "end"
-            )
+        if self.end is not None:
+            return start, markets.point(self.end, "end")
+        assert self.tenor is not None
+        with under("tenor"):
+            return start, markets.domestic.clock.add(start, self.tenor)
 
     def schedule(self, markets: Markets) -> Schedule:
         """One period for each tenor of the index, unless the deal says otherwise."""

@@ -1,0 +1,145 @@
+"""Caps of every kind, the ratchet floater and futures."""
+
+from typing import Annotated, Literal
+
+from lmmcli.errors import Invalid
+from lmmcli.files.schemas import fields as f
+from lmmcli.files.schemas import terms as t
+from lmmcli.files.schemas.coupons import Rates, column, own_fixings
+from lmmcli.market.schedule import ByDate
+from lmmcli.products import caps, coupons, indexes
+from lmmcli.products.base import Product, expired
+from lmmcli.products.legs import Schedule
+
+
+class _Strip(t.Notional):
+    strike: t.Strike
+
+    def on(self, index: indexes.Index, schedule: Schedule, sign: float, payout: ByDate | None = None) -> Product:
+        notional = f.by_date(self.notional)
+        strike = t.resolved_strike(self.strike, lambda: caps.par_strike(schedule, notional, index))
+        return t.with_strike(caps.cap(schedule, notional, index, strike, sign, payout), strike)
+
+
+class Cap(_Strip):
+    type: Annotated[Literal["cap", "floor"], f.Words]
+    in_arrears: f.Flag = False
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule = self.schedule(markets)
+        return self.on(schedule.index(self.in_arrears), schedule, 1.0 if self.type == "cap" else -1.0)
+
+
+class DigitalCap(_Strip):
+    type: Annotated[Literal["digital_cap", "digital_floor"], f.Words]
+    payout: Rates
+    """The rate a year paid for a period that fixes beyond the strike."""
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule = self.schedule(markets)
+        return self.on(schedule.index(), schedule, 1.0 if self.type == "digital_cap" else -1.0, f.by_date(self.payout))
+
+
+class CmsCap(_Strip):
+    type: Annotated[Literal["cms_cap", "cms_floor"], f.Words]
+    swap_tenor: f.Length
+    fixings: f.ByTime[f.Rate] | None = None
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule = self.schedule(markets)
+        index = indexes.swap_rate(
+            schedule.market, schedule.live, [(1.0, self.swap_tenor)], own_fixings(schedule, self.fixings)
+        )
+        return self.on(index, schedule, 1.0 if self.type == "cms_cap" else -1.0)
+
+
+class CmsSpreadOption(_Strip):
+    """A strip of options on the long swap rate less the short one."""
+
+    type: Annotated[Literal["cms_spread_option"], f.Words]
+    option: t.Option = "call"
+    long_tenor: f.Length
+    short_tenor: f.Length
+    fixings: f.ByTime[f.Rate] | None = None
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule, tenors = self.schedule(markets), [(1.0, self.long_tenor), (-1.0, self.short_tenor)]
+        index = indexes.swap_rate(schedule.market, schedule.live, tenors, own_fixings(schedule, self.fixings))
+        return self.on(index, schedule, 1.0 if self.option == "call" else -1.0)
+
+
+class RatchetCap(t.Notional):
+    """Each strike is the fixing before (for a sticky cap, the capped rate before) plus the spread."""
+
+    type: Annotated[Literal["ratchet_cap", "sticky_cap"], f.Words]
+    spread: f.Rate
+    strike: f.Rate | None = None
+    """Of the first caplet; by default it is set from the period before the start."""
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule, sticky = self.schedule(markets), self.type == "sticky_cap"
+        if not len(schedule.live):
+            return expired()
+        points, strike, market = schedule.points, self.strike, schedule.market
+        paid = len(schedule.whole) - len(schedule.live)
+        if paid and not sticky:  # a ratchet remembers one period only
+            points, strike = points[paid - 1 :], None
+        elif strike is None:
+            if schedule.leg.frequency is None:
+                raise Invalid("with no frequency there is no period before the start; give the first strike", "strike")
+            points.insert(0, market.clock.add(points[0], schedule.leg.frequency * -1))
+        index = indexes.IndexRate.of(market, market.dates.periods(points, schedule.leg))
+        return caps.strip(
+            schedule, f.by_date(self.notional), coupons.RatchetCaplets(index, self.spread, sticky, strike)
+        )
+
+
+class FlexiCap(t.Notional):
+    """Only the first `max_exercises` caplets that end in the money are paid."""
+
+    type: Annotated[Literal["flexi_cap"], f.Words]
+    strike: Rates
+    max_exercises: Annotated[f.Whole, f.within(1, f.INFINITY)]
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule = self.schedule(markets).past_too
+        if not len(schedule.live):
+            return expired()
+        coupon = coupons.FlexiCaplets(schedule.index(), column(schedule, self.strike, "strike"), self.max_exercises)
+        return caps.strip(schedule, f.by_date(self.notional), coupon)
+
+
+class RatchetFloater(t.Notional):
+    """Receives the index plus a spread, and pays a coupon that follows it up, in limited steps, but never down."""
+
+    type: Annotated[Literal["ratchet_floater"], f.Words]
+    floating_spread: f.Rate = 0.0
+    coupon_spread: f.Rate = 0.0
+    max_step: Annotated[f.Rate, f.within(0, f.INFINITY)]
+    """Of the notional, for each period."""
+
+    def build(self, markets: t.Markets) -> Product:
+        schedule = self.schedule(markets).past_too
+        if not len(schedule.live):
+            return expired()
+        terms = (schedule.whole.accrual[:, None], self.floating_spread, self.coupon_spread, self.max_step)
+        return caps.strip(schedule, f.by_date(self.notional), coupons.RatchetFloater(schedule.index(), *terms), "net")
+
+
+class Future(t.Span):
+    """Priced as its quote; or, with a notional and a traded price, as the margin still to be received."""
+
+    type: Annotated[Literal["future"], f.Words]
+    notional: f.Positive | None = None
+    traded_price: Annotated[f.Number, f.within(50, 150)] | None = None
+
+    def build(self, markets: t.Markets) -> Product:
+        market, (start, end) = markets.domestic, self.span(markets)
+        if (self.notional is None) != (self.traded_price is None):
+            raise Invalid("give both `notional` and `traded_price`, or neither")
+        if self.frequency:
+            raise Invalid("a future has one period, from its start to its end; leave this out", "frequency")
+        market.dates.lay_out(start, end, self.leg())  # refuses an end that is not after the start
+        schedule = Schedule(market, self.leg(), market.dates.periods([start, end], self.leg()))
+        position = (self.notional, self.traded_price) if self.notional and self.traded_price else None
+        return caps.future(schedule, position)

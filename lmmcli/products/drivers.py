@@ -1,0 +1,44 @@
+"""What an exercise rule is shown of the market and of a coupon."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.market.bonds import Bonds
+from lmmcli.market.clock import SAME
+from lmmcli.products.base import Observation, Quantity, Seen
+from lmmcli.products.coupons import Coupon, Fixed
+
+
+def curve_drivers(times: Floats, effective: Floats, end: float, near: bool) -> list[Quantity]:
+    """Bonds that show the curve up to the deal's end: halfway, at the end, and perhaps near by."""
+    maturities = [(effective + end) / 2, np.full(len(times), end)]
+    if near:
+        maturities.insert(0, np.append(effective[1:], end))
+    return [Observation(Bonds.single(times, maturity)) for maturity in maturities]
+
+
+def coupon_drivers(coupon: Coupon | Fixed, times: Floats, running: bool) -> list[Quantity]:
+    """Its index; and its latest rate, if later ones depend on that (Jäckel, XII) or a `running` coupon is at stake."""
+    if isinstance(coupon, Fixed):
+        return []
+    upcoming = np.minimum(_count_known(coupon, times), len(coupon.times) - 1)
+    drivers = coupon.drivers(upcoming.tolist(), times)
+    return [*drivers, Latest(coupon, times)] if coupon.remembers or running else drivers
+
+
+def _count_known(coupon: Coupon, times: Floats) -> Ints:
+    return np.searchsorted(coupon.times, times + SAME, side="right")
+
+
+@dataclass(frozen=True, eq=False)
+class Latest:
+    """The last rate known at each time, or zero where none is yet."""
+
+    coupon: Coupon
+    times: Floats
+
+    def values(self, seen: Seen) -> Floats:
+        rows = _count_known(self.coupon, self.times) - 1
+        return np.asarray(self.coupon.values(seen)[np.maximum(rows, 0)] * (rows >= 0)[:, None])

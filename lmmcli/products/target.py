@@ -1,0 +1,57 @@
+"""The target redemption note."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.market.bonds import Bonds
+from lmmcli.products.base import Flows, Product, Seen, Today, expired
+from lmmcli.products.coupons import Coupon, Fixed, jump
+from lmmcli.products.legs import Paid, unpaid_rates
+from lmmcli.products.notes import Note
+
+
+@dataclass(frozen=True, eq=False)
+class TargetRedemption:
+    """What a unit of notional pays in each period: coupons until they sum to the target, and with the last, par."""
+
+    coupon: Coupon | Fixed
+    accruals: Floats
+    target: float
+    guaranteed: bool
+
+    @property
+    def times(self) -> Floats:
+        return np.maximum.accumulate(self.coupon.times)
+
+    def values(self, seen: Seen) -> Floats:
+        coupons = self.accruals * self.coupon.values(seen)
+        left, alive, paid = self.target + 0.0 * coupons[0], 1.0 + 0.0 * coupons[0], []
+        known = np.asarray(self.times <= 0) | isinstance(self.coupon, Fixed)
+        for row in range(len(self.accruals)):
+            final = row == len(self.accruals) - 1
+            coupon = left if final and self.guaranteed else np.minimum(coupons[row], left)
+            going_on = 0.0 if final else jump(seen, left - coupons[row], known[row])
+            paid.append(alive * (coupon + 1.0 - going_on))
+            left, alive = left - coupon, alive * going_on
+        return np.stack(paid)
+
+
+def target_redemption(note: Note, target: float, guaranteed: bool) -> Product:
+    schedule, live = note.schedule, note.schedule.live
+    if not len(live):
+        return expired()
+    coupon = note.make_coupon(schedule.past_too)
+    if isinstance(coupon, Fixed) and coupon.deferred is not None:
+        raise Invalid("a zero coupon pays nothing towards a target; use another coupon", "coupon")
+    payments = unpaid_rates(TargetRedemption(coupon, schedule.whole.accrual[:, None], target, guaranteed), schedule)
+    bonds = Bonds.single(payments.times, live.pay, note.notionals * note.survival(live.pay))
+    facts = note.facts()
+    if facts.get("accrued_interest"):  # no more can be earned than is left of the target
+        rates = coupon.values(Today(schedule.market.curves))[:, 0]
+        totals = np.append(0.0, np.cumsum((rates * schedule.whole.accrual)[~schedule.whole.unpaid]))
+        room = float(note.notionals[0] * (target - totals[-1]))
+        facts["accrued_interest"] = min(facts["accrued_interest"], room) if totals.max() < target else 0.0
+    return Product([Flows(schedule.labels("payment"), Paid(payments, bonds))], facts=facts)

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
+from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import Penalties
 from lmmcli.calibration.targets import Targets
 from lmmcli.calibration.task import Task
@@ -34,9 +35,13 @@ def fit_globally(task: Task) -> Model:
     model = task.least_squares("shape", task.shape(every.level), every)
     chosen = every if spec.instruments in (None, "all") else task.chosen_swaptions("all")
     task.fitted = list(chosen.labels)
-    assert isinstance(model.volatility, Abcd)
-    problem = _Problem(model, model.volatility, chosen, spec.penalties)
-    return problem.model_of(task.solver.solve("global", problem))
+    return fit_piecewise(model, chosen, spec.penalties, task.solver)
+
+
+def fit_piecewise(reference: Model, targets: Targets, penalties: Penalties, solver: Solver) -> Model:
+    assert isinstance(reference.volatility, Abcd)
+    problem = _Problem(reference, reference.volatility, targets, penalties)
+    return problem.model_of(solver.solve("global", problem))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +107,7 @@ class _Problem:
         """The penalty, its gradient, and the diagonal of its Hessian."""
         vols, weight = self.square(x), self.penalties.reference
         away = vols - self.reference.vols(self.grid)
-        value, gradient, diagonal = weight * np.sum(away**2) / 2, weight * away, np.full(vols.shape, weight)
+        value, gradient, diagonal = weight * np.sum(away**2) / 2, weight * away, np.full(vols.shape, float(weight))
         for weight, one, other in self._pairs():
             both = weight * (self.live[one] & self.live[other])
             gap = vols[one] - vols[other]

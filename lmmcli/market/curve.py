@@ -1,19 +1,14 @@
 """Today's discount factors, and the inputs they come from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Literal
 
 import numpy as np
 
 from lmmcli.arrays import Floats, Real
 from lmmcli.errors import Invalid
-from lmmcli.market import quantlib
-from lmmcli.market.clock import Clock
-from lmmcli.market.conventions import ParQuote
 from lmmcli.market.schedule import Grid
-from lmmcli.market.tenor import Tenor
 
 Compounding = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
 Interpolation = Literal["log_linear", "linear_zero"]
@@ -95,32 +90,3 @@ def from_zero_rates(
         return Curve(times, -count * times * _log_growth(1 + rates / count), interpolation)
 
     return CurveInputs(tuple(labels), zeros, times, build)
-
-
-def _payment_days(clock: Clock, quotes: Sequence[ParQuote]) -> list[float]:
-    """Every day on which one of the quoted swaps could pay: each month's from spot, with and without a lag."""
-    tenors = [quote.tenor for quote in quotes if quote.tenor is not None]
-    months = range(max((tenor.months for tenor in tenors), default=0) + 2)
-    ends = {clock.adjust(clock.add(clock.spot, tenor)) for tenor in (*tenors, *map(Tenor, months))}
-    lags = {0, clock.conventions.payment_lag, clock.conventions.ois_payment_lag or 0}
-    return sorted({clock.today, *(clock.add_days(day, lag) for day in ends for lag in lags)})
-
-
-def from_quotes(clock: Clock, quotes: Sequence[ParQuote], fixings: Mapping[float, float]) -> CurveInputs:
-    """Deposits, FRAs, futures and swaps."""
-
-    @cache
-    def sampled() -> tuple[list[float], Floats]:
-        """The days on which the bootstrap is given a discount curve, and their times."""
-        days = _payment_days(clock, quotes)
-        return days, clock.times(days)
-
-    def build(rates: Floats, discount: Curve | None) -> Curve:
-        moved = [replace(quote, rate=float(rate)) for quote, rate in zip(quotes, rates, strict=True)]
-        discounting = None if discount is None else (sampled()[0], discount.discount(sampled()[1]).tolist())
-        days, factors = quantlib.bootstrap(clock.today, clock.conventions, moved, fixings, discounting)
-        return Curve(clock.times(days[1:]), np.log(factors[1:]))
-
-    ends = [clock.pillar_time(quote.tenor or 0.0) if quote.end is None else clock.time(quote.end) for quote in quotes]
-    rates = np.array([quote.rate for quote in quotes])
-    return CurveInputs(tuple(quote.label for quote in quotes), rates, np.array(ends), build)

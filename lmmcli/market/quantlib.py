@@ -147,7 +147,7 @@ def bootstrap(
     with _LOCK:
         settings = ql.Settings.instance()
         before = settings.evaluationDate
-        settings.evaluationDate = _date(today)
+        settings.evaluationDate = calendar(conventions.calendar).adjust(_date(today))  # the trade date of the quotes
         try:
             discount = ql.YieldTermStructureHandle()
             if discounting:
@@ -174,7 +174,11 @@ def bootstrap(
 
 def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[float, float], discount: Any) -> Any:
     holidays, day_count = calendar(terms.calendar), day_counter(terms.day_count)
-    rule, month_end, lag = _ADJUSTMENTS[terms.business_day], terms.end_of_month, terms.spot_lag
+    rule, lag = _ADJUSTMENTS[terms.business_day], terms.spot_lag
+    # QuantLib rolls back from the end, and would go to month ends whenever that alone happens to be one.
+    month_end = terms.end_of_month and holidays.isEndOfMonth(
+        holidays.advance(holidays.adjust(_date(today)), lag, ql.Days)
+    )
     rate = ql.QuoteHandle(ql.SimpleQuote(quote.rate))
     price = ql.QuoteHandle(ql.SimpleQuote(100 * (1 - quote.rate)))
     overnight = ql.OvernightIndex("overnight", 0, ql.USDCurrency(), holidays, day_count)
@@ -202,7 +206,6 @@ def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[
     if quote.instrument == "ois" and terms.rate != "overnight":  # a term index's discount curve: annual on both legs
         fixed_day_count, frequencies = day_count, [ql.Annual, ql.Annual]
     else:
-        _check_swap_legs(terms)
         frequencies = [
             _frequency(each or terms.index_tenor) for each in (terms.fixed_frequency, terms.floating_frequency)
         ]
@@ -226,14 +229,6 @@ def _helper(quote: ParQuote, today: float, terms: Conventions, fixings: Mapping[
     tail = (ql.QuoteHandle(), ql.Period(0, ql.Days), discount, lag, ql.Pillar.LastRelevantDate, ql.Date(), month_end)
     fixed = (frequencies[0], rule, fixed_day_count)
     return ql.SwapRateHelper(rate, length, holidays, *fixed, term_index(floating, lag), *tail)
-
-
-def _check_swap_legs(terms: Conventions) -> None:
-    """Refuse what the bootstrap would ignore, since the market's own swaps would then miss its quotes."""
-    if day_counter(terms.floating_day_count or terms.day_count) != day_counter(terms.day_count):
-        raise Invalid("swap quotes need the index's day count on the floating leg; check conventions.floating_leg")
-    if terms.rate != "overnight" and terms.payment_lag:
-        raise Invalid("swap quotes on a term rate cannot have a payment lag; give it on the deals instead")
 
 
 def _frequency(tenor: Tenor | None) -> Any:

@@ -29,12 +29,12 @@ def principal_loadings(covariance: Floats, factors: int, before: Floats | None =
     values = np.where(values > 1e-14 * values[-1], values, 0.0)
     loadings = np.zeros((len(values), factors))
     loadings[:, : len(values)] = (vectors * np.sqrt(values))[:, ::-1][:, :factors]
-    agreement = loadings[0] if before is None else np.sum(loadings * before, axis=0)
-    loadings *= np.where(agreement < 0, -1.0, 1.0)
     lengths, random = np.linalg.norm(loadings, axis=1), np.diag(covariance) > 0
     if np.any(lengths[random] <= 1e-9 * np.sqrt(np.diag(covariance)[random])):
         raise Invalid(f"with {factors} factors a rate is left with no variance at all; give more", "factors")
-    return np.asarray(loadings / np.where(random, lengths, np.inf)[:, None])
+    loadings /= np.where(random, lengths, np.inf)[:, None]
+    agreement = loadings[0] if before is None else np.sum(loadings * before, axis=0)
+    return np.asarray(loadings * np.where(agreement < 0, -1.0, 1.0))
 
 
 def _reduce(covariance: Floats, factors: int, reduction: Reduction, before: Floats | None) -> Floats:

@@ -13,6 +13,7 @@ from lmmcli.market import curve
 from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.conventions import BusinessDay, Conventions, ParQuote
 from lmmcli.market.fixings import Fixings
+from lmmcli.market.par_curve import from_quotes
 from lmmcli.market.schedule import GRACE, Dates
 
 
@@ -237,7 +238,7 @@ class CurveBlock(FromFile):
         for k, quote in enumerate(self.quotes or []):
             with under(k):
                 quotes.append(quote.build(clock))
-        return curve.from_quotes(clock, quotes, fixings.rates)
+        return from_quotes(dates, quotes, fixings.rates)
 
 
 class FixingsBlock(FromFile):

@@ -3,9 +3,10 @@
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,7 +14,9 @@ from typing import Annotated, Any
 import typer
 
 from lmmcli.cli import options as o
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.cli.output import Voice, check_outputs, emit, tell, write_out
+from lmmcli.errors import InputError, LmmError
+from lmmcli.report.formats import text
 from lmmcli.version import __version__
 
 SOME_FAILED = 4
@@ -30,7 +33,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"lmm {__version__}")
+        write_out(f"lmm {__version__}\n")
         raise typer.Exit
 
 
@@ -44,26 +47,13 @@ def main(
 
 
 @contextmanager
-def _watched(quiet: bool, verbose: bool, output: Path | None = None, report: Path | None = None) -> Iterator[Any]:
+def _watched(quiet: bool, verbose: bool, report: Path | None = None) -> Iterator[Voice]:
     started = time.perf_counter()
-    from lmmcli.cli.output import Voice, check_outputs
     from lmmcli.pipeline.monitor import Monitor, watched
 
-    check_outputs(output, report)
-    voice = Voice(quiet, verbose)
-    with watched(Monitor(voice.say, voice.progress, charts=report is not None)):
+    with closing(Voice(quiet, verbose)) as voice, watched(Monitor(voice.say, voice.progress, report is not None)):
         yield voice
     voice.say("detail", f"done in {time.perf_counter() - started:.2f} s")
-
-
-def _table_options(date_order: str | None, decimal: str | None, sheet: str | None) -> dict[str, str]:
-    for flag, value, choices in (
-        ("--date-order", date_order, ("dmy", "mdy")),
-        ("--decimal", decimal, ("point", "comma")),
-    ):
-        if value is not None and value not in choices:
-            raise InputError([Problem(f"'{value}' is not a choice; use {' or '.join(choices)}", flag)])
-    return {key: value for key, value in (("date_order", date_order), ("decimal", decimal), ("sheet", sheet)) if value}
 
 
 @app.command()
@@ -88,14 +78,14 @@ def calibrate(
 
     A parameter that the file gives under `model` is fixed, and one that it leaves out is fitted.
     """
-    with _watched(quiet, verbose, output, report):
+    check_outputs(output, report, [])
+    with _watched(quiet, verbose, report):
         from lmmcli import pipeline
-        from lmmcli.cli.output import emit
 
         result = pipeline.calibrate(
             market, output=output, verify=verify, threads=threads, paths=paths, seed=seed, substeps=substeps
         )
-        emit(result, form, None, report)
+    emit(result, form, None, report)
 
 
 @app.command()
@@ -105,8 +95,11 @@ def simulate(
         Path | None, o.option("Output", "Default: MARKET's stem + .npz.", "--output", "-o", metavar="ARCHIVE.npz")
     ] = None,
     deals: Annotated[
-        list[Path] | None, typer.Option(help="Also store the dates that these deals need. Repeatable.", metavar="FILE")
+        list[Path] | None, o.option("Input", "Also store the dates that these deals need. Repeatable.", metavar="FILE")
     ] = None,
+    date_order: o.DateOrder = None,
+    decimal: o.Decimal = None,
+    sheet: o.Sheet = None,
     form: o.Form = None,
     report: o.Report = None,
     quiet: o.Quiet = False,
@@ -122,28 +115,28 @@ def simulate(
     scheduler: o.Scheduler = None,
 ) -> None:
     """Write paths of the forward rates to a NumPy archive, and check them against the curve."""
-    with _watched(quiet, verbose, output, report):
+    check_outputs(output, report, [market, *(deals or ())])
+    with _watched(quiet, verbose, report):
         from lmmcli import pipeline
-        from lmmcli.cli.output import emit
 
-        settings = {
-            "paths": paths,
-            "seed": seed,
-            "measure": measure,
-            "scheme": scheme,
-            "theta": theta,
-            "substeps": substeps,
-        }
         result = pipeline.simulate(
             market,
             output=output,
             deals=deals or (),
+            date_order=date_order,
+            decimal=decimal,
+            sheet=sheet,
             threads=threads,
             scheduler=scheduler,
+            paths=paths,
+            seed=seed,
+            measure=measure,
+            scheme=scheme,
+            theta=theta,
+            substeps=substeps,
             generator=generator,
-            **settings,
         )
-        emit(result, form, None, report)
+    emit(result, form, None, report)
 
 
 @app.command()
@@ -213,9 +206,9 @@ def price(
     The parameter file beside a market is used while it is up to date; otherwise the market is calibrated in memory.
     A flag beats the deal file's `simulation` block.
     """
-    with _watched(quiet, verbose, output, report) as voice:
+    check_outputs(output, report, [*deals, market, archive, scenarios])
+    with _watched(quiet, verbose, report) as voice:
         from lmmcli import pipeline
-        from lmmcli.cli.output import emit, tell
 
         result = pipeline.price(
             deals,
@@ -228,7 +221,9 @@ def price(
             detail=detail,
             threads=threads,
             scheduler=scheduler,
-            table_options=_table_options(date_order, decimal, sheet),
+            date_order=date_order,
+            decimal=decimal,
+            sheet=sheet,
             paths=paths,
             seed=seed,
             target_error=target_error,
@@ -244,25 +239,33 @@ def price(
             outer_paths=outer_paths,
             inner_paths=inner_paths,
         )
-        errors = [row["error"] for row in result["results"] if row["status"] == "error"]
-        for error in dict.fromkeys(errors):
-            tell("error", error)
-        warned: dict[str, list[str]] = {}
-        for row in result["results"]:
-            for warning in row.get("warnings", ()):
-                warned.setdefault(warning, []).append(row["id"])
-        for warning, ids in warned.items():
-            voice.say("warning", f"{', '.join(ids[:3])}{f' and {len(ids) - 3} more' * (len(ids) > 3)}: {warning}")
-        emit(result, form, output, report)
-    if errors or any("error" in scenario for row in result["results"] for scenario in row.get("scenarios", ())):
+    rows = result["results"]
+    _tell_of_deals(rows, voice)
+    emit(result, form, output, report)
+    if any("error" in each for row in rows for each in (row, *row.get("scenarios", ()))):
         raise typer.Exit(SOME_FAILED)
+
+
+def _tell_of_deals(rows: list[dict[str, Any]], voice: Voice) -> None:
+    """What many deals have in common is said once."""
+    for error in dict.fromkeys(row["error"] for row in rows if "error" in row):
+        tell("error", error)
+    warned: dict[str, list[str]] = {}
+    for row in rows:
+        for warning in row.get("warnings", ()):
+            warned.setdefault(warning, []).append(row["id"])
+    for warning, ids in warned.items():
+        more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
+        voice.say("warning", f"{text(', '.join(ids[:3]))}{more}: {warning}")
 
 
 @app.command()
 def validate(
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILES...", help="Market, parameter, deal or scenario files.", show_default=False),
+        typer.Argument(
+            metavar="FILES...", help="Market, parameter, deal or scenario files, or folders.", show_default=False
+        ),
     ],
     market: o.Override = None,
     date_order: o.DateOrder = None,
@@ -272,12 +275,11 @@ def validate(
 ) -> None:
     """Check files, with every fault and its line, and price nothing."""
     with _watched(quiet, False):
-        from lmmcli.pipeline.pricing import validate as check
-        from lmmcli.report.formats import text
+        from lmmcli.pipeline import validating
+        from lmmcli.pipeline.monitor import table_options
 
-        lines, problems = check(files, market, _table_options(date_order, decimal, sheet))
-    for line in lines:
-        print(f"ok: {text(line)}")
+        lines, problems = validating.validate(files, market, table_options(date_order, decimal, sheet))
+    write_out("".join(f"ok: {text(line)}\n" for line in lines))
     if problems:
         raise InputError(problems)
 
@@ -295,7 +297,7 @@ def schema(kind: Annotated[Kind, typer.Argument(show_default=False)]) -> None:
 
     from lmmcli.files.schemas.export import json_schema
 
-    print(json.dumps(json_schema(kind), indent=1))
+    write_out(json.dumps(json_schema(kind), indent=1) + "\n")
 
 
 @app.command()
@@ -305,38 +307,61 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR", show_default=Fals
 
     copied, kept = copy_examples(folder)
     for path in kept:
-        print(f"note: {path} differs from the example, and is left as it is", file=sys.stderr)
-    print(f"Copied {len(copied)} files. Try: lmm price {folder / 'configs' / 'bermudan.yaml'}")
+        tell("note", f"{path} differs from the example, and is left as it is")
+    write_out(f"Copied {len(copied)} files. Try: lmm price {folder / 'configs' / 'bermudan.yaml'}\n")
+
+
+def execute(arguments: list[str] | None = None) -> int:
+    """Run a command, and give its exit code. No failure shows a traceback, unless LMM_TRACEBACK is set."""
+    try:
+        app(arguments, prog_name="lmm")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except Exception as error:
+        if os.environ.get("LMM_TRACEBACK"):
+            raise
+        if not _SIGNALS:
+            tell("error", _explained(error))
+        return error.exit_code if isinstance(error, LmmError) else 1
+    return 0
+
+
+def _explained(error: Exception) -> str:
+    if isinstance(error, LmmError | OSError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory; use fewer threads or training paths"
+    return f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please report it"
+
+
+_SIGNALS: list[int] = []
 
 
 def _stop(signum: int, _: Any) -> None:
     """Unwind, so that temporary files go."""
+    _SIGNALS.append(signum)
     raise SystemExit(128 + signum)
 
 
-def run() -> None:
-    """No failure shows a traceback, unless LMM_TRACEBACK is set."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), _stop)
-    try:
-        app(prog_name="lmm")
-    except Exception as error:
-        if os.environ.get("LMM_TRACEBACK"):
-            raise
-        from lmmcli.cli.output import tell
+def _swallowed(unraisable: Any) -> None:
+    """A stop that falls in one of the compiler's callbacks cannot unwind from there, so it is sent again."""
+    if _SIGNALS and unraisable.exc_type is SystemExit:
+        timer = threading.Timer(0.05, signal.raise_signal, _SIGNALS[:1])
+        timer.daemon = True
+        timer.start()
+    elif not _SIGNALS:
+        sys.__unraisablehook__(unraisable)
 
-        if isinstance(error, LmmError | OSError):
-            tell("error", str(error))
-        elif isinstance(error, MemoryError):
-            tell("error", "out of memory; use fewer threads or training paths")
-        else:
-            tell(
-                "error",
-                f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please "
-                "report it",
-            )
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # what stdout could not take must not fail again at exit
-        sys.exit(error.exit_code if isinstance(error, LmmError) else 1)
+
+def run() -> None:
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ[name] = "1"  # the digits of a matrix product can depend on the count
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), _stop)
+    sys.unraisablehook = _swallowed
+    code = execute()
+    if _SIGNALS:  # a shell stops its script on Ctrl-C only if the command has died of the signal
+        signal.signal(_SIGNALS[0], signal.SIG_DFL)
+        signal.raise_signal(_SIGNALS[0])
+    sys.exit(code)

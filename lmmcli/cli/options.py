@@ -33,7 +33,7 @@ Verbose = Annotated[
 ]
 
 # These stay text here, and are checked by the same rules as a file's `simulation` block.
-Paths = Annotated[str | None, option("Simulation", "Default: 65536, or 8192 for an archive.", metavar="N")]
+Paths = Annotated[str | None, option("Simulation", "Default: 65536; for `simulate`, 8192.", metavar="N")]
 Seed = Annotated[str | None, option("Simulation", "The same seed gives the same digits. Default: 1.", metavar="N")]
 Measure = Annotated[str | None, option("Simulation", "spot (default) or terminal.", metavar="NAME")]
 Scheme = Annotated[

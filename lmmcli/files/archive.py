@@ -1,7 +1,10 @@
 """Path archives: an uncompressed .npz, written as a stream and read back a block at a time."""
 
+import hashlib
+import io
 import json
 import math
+import os
 import shutil
 import struct
 import tempfile
@@ -18,6 +21,8 @@ from numpy.lib import format as npy
 from lmmcli.arrays import Floats
 from lmmcli.errors import InputError, LmmError, Problem
 from lmmcli.files.atomic import whole_file
+from lmmcli.files.inputs import Input
+from lmmcli.files.parameters import Stored, as_text
 from lmmcli.files.schemas.fields import Faults, validated
 from lmmcli.files.schemas.runs import SimulationBlock, settings_and_method
 from lmmcli.simulation.blocks import Block, replicate_sizes
@@ -26,6 +31,7 @@ from lmmcli.simulation.settings import Settings
 from lmmcli.version import __version__
 
 FORMAT = 1
+_DAMAGE = (zipfile.BadZipFile, OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, struct.error)
 Shapes = Mapping[str, tuple[int, ...]]
 
 
@@ -33,14 +39,18 @@ def size_of(shapes: Shapes, paths: int) -> int:
     return 8 * paths * sum(math.prod(shape) for shape in shapes.values())
 
 
-def describe(parameters: dict[str, Any], identity: str, settings: Settings) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        "identity": identity,
-        **asdict(settings),
-        "parameters": parameters,
-    }
+def describe(parameters: dict[str, Any], settings: Settings) -> dict[str, Any]:
+    return {"format": FORMAT, "version": __version__, **asdict(settings), "parameters": parameters}
+
+
+class _Forward(io.RawIOBase):
+    """A stream that is only written onwards. A device may claim to seek, and not do it."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+
+    def write(self, data: Any) -> int:
+        return self.stream.write(data)
 
 
 def write(
@@ -49,16 +59,20 @@ def write(
     """The first array goes straight into the file; the others wait in unnamed temporary files beside it."""
     paths, (first, *others), folder = meta["paths"], shapes, path.resolve().parent
     needed, free = 2 * size_of(shapes, paths) - size_of({first: shapes[first]}, paths), shutil.disk_usage(folder).free
-    if needed > free and (path.is_file() or not path.exists()):
+    on_disk = path.is_file() or not path.exists()  # rather than a pipe or a device
+    if on_disk and needed > free:
         raise LmmError(
             f"{path} needs {needed / 1e9:.2f} GB, but {free / 1e9:.2f} GB are free; use fewer --paths, or another disk"
         )
-    with whole_file(path) as file, zipfile.ZipFile(file, "w") as archive, ExitStack() as stack:
+    with (
+        whole_file(path) as file,
+        zipfile.ZipFile(file if on_disk else _Forward(file), "w") as archive,
+        ExitStack() as stack,
+    ):
 
         def member(name: str) -> IO[bytes]:
-            return archive.open(
-                zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True
-            )  # dated 1980: no clock in the output
+            """Dated 1980, so that no clock is in the output."""
+            return archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
 
         def begin(name: str) -> IO[bytes]:
             stream = member(name)
@@ -71,10 +85,7 @@ def write(
             with member(name) as stream:
                 npy.write_array(stream, array, allow_pickle=False)
         waiting = {
-            name: stack.enter_context(
-                tempfile.TemporaryFile(dir=folder if path.is_file() or not path.exists() else None)
-            )
-            for name in others
+            name: stack.enter_context(tempfile.TemporaryFile(dir=folder if on_disk else None)) for name in others
         }
         with begin(first) as stream:
             for arrays in blocks:
@@ -93,17 +104,20 @@ def _refusal(path: Path, message: str) -> InputError:
 @dataclass(frozen=True, eq=False)
 class Archive:
     path: Path
-    identity: str
+    sha256: str
+    parameters: Stored
     settings: Settings
     times: Floats
     members: dict[str, tuple[int, tuple[int, ...]]]  # each array's offset in the file, and its shape
+    stamp: tuple[int, ...]
 
     @staticmethod
     def open(path: Path) -> "Archive":
         """Every byte is checked against the archive's checksums first."""
-        if not path.is_file():
+        if not os.path.isfile(path):
             raise InputError([Problem("there is no such archive; write one with `lmm simulate`", str(path))])
         try:
+            stamp = _stamp(path)
             with zipfile.ZipFile(path) as archive, path.open("rb") as file:
                 if any(info.compress_type != zipfile.ZIP_STORED for info in archive.infolist()):
                     raise _refusal(path, "the archive has been compressed, so it cannot be read a block at a time")
@@ -113,26 +127,19 @@ class Archive:
                 meta, times = (
                     npy.read_array(archive.open(f"{name}.npy"), allow_pickle=False) for name in ("meta", "times")
                 )
+                file.seek(0)
+                digest = hashlib.file_digest(file, "sha256").hexdigest()
             found = json.loads(str(meta))
             if found["format"] != FORMAT:
-                raise _refusal(
-                    path,
-                    f"the archive has format {found['format']}, and this lmm reads format {FORMAT}; upgrade lmm, or",
-                )
-            given = {key: str(found[key]) for key in asdict(Settings()) if found[key] is not None}
+                message = f"the archive has format {found['format']}, and this lmm reads format {FORMAT}; upgrade lmm"
+                raise InputError([Problem(message, str(path))])
+            if times.ndim != 1 or times[:1].tolist() != [0] or not np.all(np.diff(times) > 0):
+                raise ValueError("its times do not rise from 0")
+            given = {key: str(found[key]) for key in asdict(Settings()) if key in found and found[key] is not None}
             settings = settings_and_method(validated(SimulationBlock.model_validate, given).given)[0]
-            return Archive(path, found["identity"], settings, times.astype(float), members)
-        except (
-            zipfile.BadZipFile,
-            OSError,
-            EOFError,
-            ValueError,
-            KeyError,
-            TypeError,
-            RuntimeError,
-            struct.error,
-            Faults,
-        ) as error:
+            stored = Stored.of(Input(path, dict(as_text(found["parameters"]))))
+            return Archive(path, digest, stored, settings, times.astype(float), members, stamp)
+        except (*_DAMAGE, Faults) as error:
             raise _refusal(path, f"the archive is damaged, or is not one of lmm's ({error})") from None
 
     def check(self, shapes: Shapes) -> None:
@@ -142,17 +149,24 @@ class Archive:
                     self.path, f"the archive is damaged: its array `{name}` is missing or has the wrong shape"
                 )
 
-    def read(self, block: Block) -> Arrays:
+    def read(self, names: Iterable[str], block: Block) -> Arrays:
         first, arrays = sum(replicate_sizes(self.settings.paths)[: block.replicate]) + block.start, {}
-        for name, (offset, shape) in self.members.items():
-            if len(shape) > 1:
-                size = math.prod(shape[1:])
-                arrays[name] = np.fromfile(
-                    self.path, "<f8", block.count * size, offset=offset + 8 * first * size
-                ).reshape(-1, *shape[1:])
-                if not np.isfinite(arrays[name]).all():
-                    raise _refusal(self.path, f"the archive is damaged: `{name}` holds values that are not finite")
+        for name in names:
+            offset, (_, *shape) = self.members[name]
+            size = math.prod(shape)
+            values = np.fromfile(self.path, "<f8", block.count * size, offset=offset + 8 * first * size)
+            arrays[name] = values.reshape(block.count, *shape)
+            if not np.isfinite(values).all():
+                raise _refusal(self.path, f"the archive is damaged: `{name}` holds values that are not finite")
+        if _stamp(self.path) != self.stamp:
+            raise LmmError(f"{self.path} was replaced while it was being read; run again")
         return arrays
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
+    """Changes when another job writes the archive again."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def _locate(file: IO[bytes], info: zipfile.ZipInfo) -> tuple[int, tuple[int, ...]]:

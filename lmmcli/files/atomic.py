@@ -2,7 +2,7 @@
 
 import os
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -45,6 +45,11 @@ def check_writable(path: Path) -> None:
         raise refusal(path, f"the folder {folder} does not exist; create it, or choose another")
     if not os.access(folder, os.W_OK | os.X_OK):
         raise refusal(path, f"no permission to write in the folder {folder}; choose another")
+
+
+def refuse_to_overwrite(path: Path, inputs: Iterable[str | Path]) -> None:
+    if os.path.isfile(path) and any(os.path.isfile(name) and os.path.samefile(name, path) for name in inputs):
+        raise refusal(path, "this is one of the inputs; write the output somewhere else")
 
 
 def _in_place(path: Path) -> bool:

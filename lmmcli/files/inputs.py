@@ -1,5 +1,6 @@
 """A file's data with its tables read in, which still knows the file and line of every value."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -13,6 +14,16 @@ from lmmcli.files.schemas.fields import Faults, validated, word
 from lmmcli.files.tables import Table, read_table
 
 T = TypeVar("T")
+
+
+def beside(file: Path, name: str) -> Path:
+    """A path in a file is relative to that file. Its `..` are folded away, unless a link makes that another place."""
+    name = name.replace("\0", "\ufffd")
+    joined = file.parent / os.path.expanduser(name)
+    if "\\" in name and not os.path.exists(joined):
+        joined = file.parent / name.replace("\\", "/")
+    tidy = Path(os.path.normpath(joined))
+    return tidy if tidy == joined or os.path.realpath(tidy) == os.path.realpath(joined) else joined
 
 
 @dataclass
@@ -77,23 +88,28 @@ class Input:
             return validated(validate, self.data if data is None and not key else data, **context)
 
     def beside(self, name: str) -> Path:
-        """A path in a file is relative to that file."""
-        path = Path(name).expanduser()
-        return self.path.parent / (path if path.exists() or "\\" not in name else name.replace("\\", "/"))
+        return beside(self.path, name)
 
-    def table(self, block: dict[str, Any], key: Key, text_columns: tuple[str, ...] = ()) -> tuple[Table, FromFile]:
+    def table(
+        self, block: dict[str, Any], key: Key, text_columns: tuple[str, ...] = (), rows_fail_alone: bool = False
+    ) -> tuple[Table, FromFile]:
         """The table that a block's `file` names."""
         own = {name: value for name, value in block.items() if word(name) in FromFile.model_fields}
         options = self.check(FromFile.model_validate, own, *key)
         path = self.beside(options.file or "")
-        if not path.is_file():
+        if not os.path.isfile(path):
             raise InputError(
                 [self.problem(f"there is no file {path}; paths are relative to this file", (*key, "file"))]
             )
         order = options.date_order or word(self.get("date_order"))
         order = order if order in ("dmy", "mdy") else None
         table = read_table(
-            path, sheet=options.sheet, date_order=order, decimal=options.decimal, text_columns=text_columns
+            path,
+            sheet=options.sheet,
+            date_order=order,
+            decimal=options.decimal,
+            text_columns=text_columns,
+            rows_fail_alone=rows_fail_alone,
         )
         self.files[str(path)] = table.sha256
         return table, options

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from lmmcli.calibration.spec import Spec
 from lmmcli.errors import InputError, Invalid, Problem
 from lmmcli.files.inputs import Input
 from lmmcli.files.market_tables import checked_with_tables
+from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.market import FxBlock, FxMarketFile, MarketFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
 from lmmcli.market.fx import FxMarket
@@ -108,15 +110,16 @@ def _two_currencies(source: Input) -> TwoCurrencies:
         try:
             if isinstance(given, dict):
                 own = Input(source.path, given, source.document, (*source.prefix, key))
-            elif isinstance(given, str) and source.beside(given).is_file():
+            elif isinstance(given, str) and os.path.isfile(source.beside(given)):
                 own = Input.read(source.beside(given))
             else:
-                raise InputError(
-                    [source.problem(f"there is no market file {given}; paths are relative to this file", (key,))]
-                )
+                message = "give a market here, or the path of its file"
+                if given and isinstance(given, str):
+                    message = f"there is no market file {given}; paths are relative to this file"
+                raise InputError([source.problem(message, (key,))])
             if has_two_currencies(own) or own.key_of("format"):
                 raise InputError([source.problem("give the market file of one currency here", (key,))])
-            sides.append((key.lower(), _one_currency(own)))
+            sides.append((word(key), _one_currency(own)))
         except InputError as error:
             problems += error.problems
     if problems:

@@ -43,13 +43,18 @@ def _tag_of(dumper: Any, text: str) -> str:
 def _as_typed(data: Any) -> Any:
     if isinstance(data, dict):
         return {_as_typed(key): _as_typed(value) for key, value in data.items()}
-    return (
-        [_as_typed(each) for each in data]
-        if isinstance(data, list)
-        else _Typed(data)
-        if isinstance(data, str)
-        else data
-    )
+    if isinstance(data, list):
+        return [_as_typed(each) for each in data]
+    return _Typed(data) if isinstance(data, str) else data
+
+
+def as_text(data: Any) -> Any:
+    """What `contents` gives, as it is read back from a file: every scalar is text."""
+    if isinstance(data, dict):
+        return {key: as_text(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [as_text(each) for each in data]
+    return None if data is None else str(data)
 
 
 def fitted_blocks(world: AnyWorld) -> dict[str, Any]:
@@ -60,9 +65,8 @@ def fitted_blocks(world: AnyWorld) -> dict[str, Any]:
     return {"domestic": model_block(world.domestic.model), "foreign": model_block(world.foreign.model), "fx": fx}
 
 
-def identity(inputs: MarketInputs, world: AnyWorld) -> str:
-    """Of the inputs and the fitted model together."""
-    return fingerprint([inputs.data, fitted_blocks(world)])
+def model_fingerprint(world: AnyWorld) -> str:
+    return fingerprint(fitted_blocks(world))
 
 
 def _sides(world: AnyWorld) -> dict[str, World]:
@@ -111,7 +115,7 @@ class _Parameters(f.Schema):
     fingerprint: f.Text
     model: dict[str, Any]
     corrections: dict[str, dict[str, f.Number]]
-    warnings: list[str]
+    warnings: list[f.Text]
     fit: list[Any]
     market: dict[str, Any]
 
@@ -160,5 +164,8 @@ class Stored:
             self._side(getattr(inputs, name), name, blocks.get(name), name) for name in ("domestic", "foreign")
         )
         fx = self.source.check(_Fx.model_validate, blocks.get("fx"), "model", "fx")
+        if len(fx.vols) != max(len(fx.until), 1) or sorted(set(fx.until)) != fx.until or fx.shift <= -inputs.fx.spot:
+            message = "this is no model of the exchange rate; run `lmm calibrate` again"
+            raise InputError([self.source.problem(message, ("model", "fx"))])
         model = FxModel(tuple(fx.until), tuple(fx.vols), fx.shift, inputs.spec.correlations)
         return FxWorld(domestic, foreign, inputs.fx, inputs.spec, model)

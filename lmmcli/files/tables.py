@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from lmmcli.errors import InputError, Invalid, Problem
@@ -13,7 +13,7 @@ from lmmcli.files.cells import Row, Spelling, is_value, settle
 from lmmcli.files.delimited import read_delimited
 from lmmcli.files.sheets import read_sheet
 from lmmcli.files.text import ZIP_SIGNATURE, decode, read_bytes, refusal
-from lmmcli.files.values import DateOrder, DecimalMark, is_gap, number_readings, quoted
+from lmmcli.files.values import DateOrder, DecimalMark, date_readings, is_gap, number_readings, parse_date, quoted
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#+$")
 _MOST_PROBLEMS = 20
@@ -29,6 +29,7 @@ class Table:
     header_line: int
     rows: list[list[str | None]]
     lines: list[int]
+    faults: dict[int, Problem] = field(default_factory=dict)  # by line, of the rows that failed alone
 
 
 def read_table(
@@ -38,8 +39,13 @@ def read_table(
     date_order: DateOrder | None = None,
     decimal: DecimalMark | None = None,
     text_columns: Collection[str] = (),
+    rows_fail_alone: bool = False,
 ) -> Table:
-    """Read a text table or a sheet of a workbook. Cells in `text_columns` are only trimmed."""
+    """Read a text table or a sheet of a workbook. Cells in `text_columns` are only trimmed.
+
+    With `rows_fail_alone`, a row of the wrong width or with an impossible date is put in `faults`, and keeps only its
+    text. A fault that casts doubt on how the other rows are read still fails the table.
+    """
     raw = read_bytes(path)
     if raw.startswith(ZIP_SIGNATURE):
         records, delimiter = read_sheet(raw, path, sheet), None
@@ -48,14 +54,20 @@ def read_table(
         if sheet is not None:
             raise refusal(path, "this is a text file, which has no sheets; remove the key `sheet`")
     head, body = _split(records, path, text_columns)
-    columns = _columns(head, body, path)
+    columns = _columns(head, body)
     parsed = [column for column in columns if _name(head.cells[column]) not in text_columns]
+    faults = _ragged(head, body, columns, path)
+    if faults and not rows_fail_alone:
+        raise InputError(list(faults.values())[:_MOST_PROBLEMS])
+    if rows_fail_alone:
+        faults |= _impossible_dates(head, [row for row in body if row.line not in faults], parsed, path)
+        body = [_only(row, set(columns) - set(parsed), len(head.cells)) if row.line in faults else row for row in body]
     evidence = (row.cells[column] for row in (head, *body) for column in parsed)
     # Programs that group thousands with points do not put commas between cells.
     spelling = settle(evidence, decimal, date_order, lone_point_is_decimal=delimiter == ",")
     header = _header(head, columns, spelling, path)
     rows = _canonical(body, dict(zip(columns, header, strict=True)), text_columns, spelling, path)
-    return Table(path, hashlib.sha256(raw).hexdigest(), header, head.line, rows, [row.line for row in body])
+    return Table(path, hashlib.sha256(raw).hexdigest(), header, head.line, rows, [row.line for row in body], faults)
 
 
 def _name(cell: str) -> str:
@@ -118,14 +130,18 @@ def _is_title(row: Row, following: Row, one_column: bool, text_columns: Collecti
     return len(cells) == 2 and len(below) > 4 and not is_value(below[0])
 
 
-def _columns(head: Row, body: list[Row], path: Path) -> list[int]:
-    """The positions of the columns in use, once every row is known to fit the header."""
+def _columns(head: Row, body: list[Row]) -> list[int]:
+    """The positions of the columns in use."""
     columns = [column for column, cell in enumerate(head.cells) if cell]
     corner = columns[0] - 1
     if corner >= 0 and any(corner < len(row.cells) and row.cells[corner] for row in body):
         columns.insert(0, corner)
+    return columns
+
+
+def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[int, Problem]:
     named, width = set(columns), columns[-1] + 1
-    problems = []
+    problems = {}
     for line, cells in body:
         stray = next((column for column, cell in enumerate(cells) if cell and column not in named), None)
         if len(cells) < width:
@@ -140,12 +156,26 @@ def _columns(head: Row, body: list[Row], path: Path) -> list[int]:
             )
         else:
             continue
-        problems.append(Problem(message, str(path), line))
-        if len(problems) == _MOST_PROBLEMS:
-            break
-    if problems:
-        raise InputError(problems)
-    return columns
+        problems[line] = Problem(message, str(path), line)
+    return problems
+
+
+def _impossible_dates(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[int, Problem]:
+    """Those that no order of day and month can read."""
+    problems = {}
+    for line, cells in body:
+        for column in columns:
+            try:
+                readings = {} if number_readings(cells[column])[0] else date_readings(cells[column])
+                if readings and (None in readings or max(readings["dmy"][1:]) > 12):
+                    parse_date(cells[column])
+            except Invalid as error:
+                problems[line] = Problem(str(error), str(path), line, (_name(head.cells[column]),))
+    return problems
+
+
+def _only(row: Row, kept: set[int], width: int) -> Row:
+    return Row(row.line, [row.cells[k] if k in kept and k < len(row.cells) else "" for k in range(width)])
 
 
 def _header(head: Row, columns: list[int], spelling: Spelling, path: Path) -> list[str]:

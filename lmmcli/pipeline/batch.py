@@ -1,22 +1,24 @@
 """Deals that share a model and settings, taken through every figure that was asked for."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from lmmcli.errors import CalibrationError, InputError, Invalid, Problem
+from lmmcli.errors import CalibrationError, InputError, Invalid
 from lmmcli.files.archive import Archive
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pipeline.results import Outcome, explosion_warning
+from lmmcli.pipeline.results import Outcome, Sensitivities, explosion_warning
 from lmmcli.pricing.bounds import duality_gap
 from lmmcli.pricing.claim import SMOOTHING, Claim, Method
 from lmmcli.pricing.closed_forms import black_value
 from lmmcli.pricing.rules import Rule
-from lmmcli.pricing.valuation import train_rules, training_bytes, value
+from lmmcli.pricing.valuation import Valuation, train_rules, training_bytes, value
 from lmmcli.pricing.world import AnyWorld, FxWorld, Scenario
 from lmmcli.simulation.blocks import Estimate
-from lmmcli.simulation.recording import MissingDate, Replay, Simulation
+from lmmcli.simulation.recording import MissingDate, Replay, shapes
 from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import Settings
 
@@ -32,6 +34,27 @@ class Wanted:
     scenarios: Sequence[Scenario] = ()
 
 
+@contextmanager
+def _failing(outcomes: Sequence[Outcome]) -> Iterator[None]:
+    """What cannot be computed fails these deals, and no others."""
+    try:
+        yield
+    except (Invalid, CalibrationError) as error:
+        for outcome in outcomes:
+            source, key = outcome.entry.source, ("deals", outcome.entry.place)
+            assert source is not None
+            outcome.error = outcome.error or InputError([source.problem(str(error), key)])
+
+
+def _check(estimate: Estimate) -> Estimate:
+    if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
+        raise Invalid(
+            "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or use the "
+            "spot measure"
+        )
+    return estimate
+
+
 class Batch:
     def __init__(
         self,
@@ -39,11 +62,15 @@ class Batch:
         settings: Settings,
         method: Method,
         runner: Runner,
-        archive: tuple[Archive, Simulation] | None,
+        archive: Archive | None,
     ) -> None:
         self.world, self.settings, self.method, self.runner = world, settings, method, runner
-        self.replay = archive and Replay(archive[1], archive[0].times, archive[0].read)
-        self.archive = archive and archive[0]
+        self.archive, self.source = archive, world.source(settings)
+        self.replay = None
+        if archive:
+            layout = shapes(self.source, len(archive.times))
+            archive.check(layout)
+            self.replay = Replay(self.source, archive.times, partial(archive.read, layout))
         self.outcomes: list[Outcome] = []
         self.claims: list[Claim] = []
         self.rules: list[Rule | None] = []
@@ -51,7 +78,7 @@ class Batch:
     def admit(self, outcome: Outcome) -> None:
         """Raises what fails this deal alone."""
         assert outcome.product is not None
-        claim = Claim(outcome.product, self.world.source(self.settings), self.method)
+        claim = Claim(outcome.product, self.source, self.method)
         if claim.rights:
             training_bytes(claim, self.method)
         if self.replay and self.archive:
@@ -67,24 +94,30 @@ class Batch:
         self.claims.append(claim)
 
     def run(self, wanted: Wanted) -> None:
-        source = self.world.source(self.settings)
-        self.rules = train_rules(self.claims, source, self.method, self.runner)
-        valuations = value(self.claims, self.rules, self.replay or source, self.method, self.runner)
-        for outcome, claim, valuation in zip(self.outcomes, self.claims, valuations, strict=True):
-            outcome.valuation, outcome.rule, error = valuation, self.method.exercise_rule, float(valuation.price.error)
-            outcome.black = black_value(claim.product.closed_form, self.world)
-            outcome.warnings += outcome.black.warnings
-            if valuation.exploded:
-                outcome.warnings.append(explosion_warning(valuation.exploded, valuation.price.paths))
-            if self.method.target_error and error > self.method.target_error:
-                outcome.warnings.append(
-                    f"the standard error is still {error:.3g} at the limit of {valuation.price.paths:,} paths; "
-                    "raise max_paths"
-                )
-            self._check(outcome, valuation.price)
-            if wanted.bounds and valuation.rule and not outcome.error:
-                outcome.gap = duality_gap(claim, valuation.rule, source, self.method, self.runner)
-                self._check(outcome, outcome.gap)
+        with _failing(self.outcomes):
+            self.rules = train_rules(self.claims, self.source, self.method, self.runner)
+            valuations = value(self.claims, self.rules, self.replay or self.source, self.method, self.runner)
+            for outcome, claim, valuation in zip(self.outcomes, self.claims, valuations, strict=True):
+                with _failing([outcome]):
+                    self._record(outcome, claim, valuation, wanted.bounds)
+            self._further(wanted)
+
+    def _record(self, outcome: Outcome, claim: Claim, valuation: Valuation, bounds: bool) -> None:
+        outcome.valuation, outcome.rule, error = valuation, self.method.exercise_rule, float(valuation.price.error)
+        _check(valuation.price)
+        outcome.black = black_value(claim.product.closed_form, self.world)
+        outcome.warnings += outcome.black.warnings
+        if valuation.exploded:
+            outcome.warnings.append(explosion_warning(valuation.exploded, valuation.price.paths))
+        if self.method.target_error and error > self.method.target_error:
+            outcome.warnings.append(
+                f"the standard error is still {error:.3g} at the limit of {valuation.price.paths:,} paths; "
+                "raise max_paths"
+            )
+        if bounds and valuation.rule:
+            outcome.gap = _check(duality_gap(claim, valuation.rule, self.source, self.method, self.runner))
+
+    def _further(self, wanted: Wanted) -> None:
         if wanted.bdt:
             self._bdt()
         if wanted.greeks:
@@ -92,17 +125,6 @@ class Batch:
             self._gamma()
         for scenario in wanted.scenarios:
             self._scenario(scenario)
-
-    def _check(self, outcome: Outcome, estimate: Estimate) -> None:
-        if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
-            message = (
-                "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or "
-                "use the spot measure"
-            )
-            entry = outcome.entry
-            outcome.error = InputError(
-                [entry.source.problem(message, ("deals", entry.place)) if entry.source else Problem(message)]
-            )
 
     def _bdt(self) -> None:
         from lmmcli.pricing.bdt import Bdt
@@ -132,8 +154,9 @@ class Batch:
                     "method": "adjoint" if risk.by_adjoint else "bump",
                     "smoothing": SMOOTHING if claim.jumps else None,
                 }
-                outcome.risk = risk.buckets, risk.of(claim, rule, self.settings, self.runner), about
-                self._check(outcome, outcome.risk[1])
+                with _failing([outcome]):
+                    values = _check(risk.of(claim, rule, self.settings, self.runner))
+                    outcome.risk = Sensitivities(risk.buckets, values, about=about)
 
     def _prices(self, world: AnyWorld, settings: Settings, retrain: bool = False) -> list[Estimate]:
         """On the same random numbers as the base prices."""
@@ -157,10 +180,9 @@ class Batch:
                 continue
             prices = [self._prices(world, settings) for world in (self.world, *worlds)]
             for outcome, (base, up, down) in zip(self.outcomes, zip(*prices, strict=True), strict=True):
-                outcome.gamma = (
-                    Estimate((up.means - 2 * base.means + down.means) / (1e4 * shift) ** 2, base.paths),
-                    shift,
-                )
+                if outcome.risk:
+                    gamma = Estimate((up.means - 2 * base.means + down.means) / (1e4 * shift) ** 2, base.paths)
+                    outcome.risk = replace(outcome.risk, gamma=gamma, gamma_shift=shift)
             return
         for outcome in self.outcomes:
             outcome.warnings.append(f"no gamma: with the curve moved by a basis point, {failure}")
@@ -176,10 +198,11 @@ class Batch:
         except (Invalid, CalibrationError) as error:
             changes = [str(error)] * len(self.outcomes)
         for outcome, change in zip(self.outcomes, changes, strict=True):
-            finite = isinstance(change, str) or np.isfinite(change.means).all()
-            outcome.scenarios[scenario.name] = change if finite else "the simulation gave no finite value"
-            if isinstance(failed := outcome.scenarios[scenario.name], str):
-                outcome.warnings.append(f"scenario {scenario.name} failed: {failed}")
+            if isinstance(change, Estimate) and not np.isfinite(change.error):
+                change = "the simulation gave no finite value"
+            outcome.scenarios[scenario.name] = change
+            if isinstance(change, str):
+                outcome.warnings.append(f"scenario {scenario.name} failed: {change}")
         if ignored := self.world.ignores(scenario):
             monitor().say(
                 "note",

@@ -1,6 +1,5 @@
 """`lmm calibrate`."""
 
-from collections.abc import Iterable
 from dataclasses import asdict, replace
 from os import PathLike
 from pathlib import Path
@@ -9,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from lmmcli.calibration.fit import Quote
-from lmmcli.errors import InputError, Problem
 from lmmcli.files import parameters
-from lmmcli.files.atomic import check_writable
+from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.monitor import OUTPUT_FORMAT, Result, checked_settings, monitor, running
+from lmmcli.pipeline.monitor import OUTPUT_FORMAT, PATH_SETTINGS, Result, checked_settings, monitor, running
 from lmmcli.pipeline.worlds import Fitted, Loaded
 from lmmcli.pricing.verify import Simulated, simulated_fx_vols, simulated_vols
 from lmmcli.pricing.world import FxWorld, World
@@ -35,10 +33,11 @@ def calibrate(
 
     `verify` reprices the quotes by simulation, under the keys of a `simulation` block given as keywords.
     """
-    settings = settings_and_method(checked_settings(simulation))[0]
+    settings = settings_and_method(checked_settings(simulation, PATH_SETTINGS))[0]
     loaded = Loaded.read(Path(market))
-    target = Path(output) if output is not None else loaded.path if loaded.stored else parameters_beside(loaded.path)
-    if not loaded.stored:
+    target = loaded.path if loaded.stored else parameters_beside(loaded.path)
+    target = target if output is None else Path(output)
+    if not loaded.stored:  # a parameter file holds all its inputs, so it may be fitted again in place
         refuse_to_overwrite(target, loaded.files)
     check_writable(target)
     with running(threads) as runner:
@@ -47,9 +46,10 @@ def calibrate(
     rows = [asdict(quote) | {"error": quote.error} for quote in quotes]
     parameters.write(target, parameters.contents(loaded.inputs, fitted.world, rows, fitted.warnings))
     warnings = fitted.warnings + _bias_warnings(quotes)
-    for level, messages in (("note", fitted.notes), ("warning", warnings)):
-        for message in messages:
-            monitor().say(level, message)  # type: ignore[arg-type]
+    for note in fitted.notes:
+        monitor().say("note", note)
+    for warning in warnings:
+        monitor().say("warning", warning)
     return {
         "format": OUTPUT_FORMAT,
         "version": __version__,
@@ -70,11 +70,6 @@ def calibrate(
 
 def audit(files: dict[str, str]) -> list[dict[str, str]]:
     return [{"file": name, "sha256": digest} for name, digest in files.items()]
-
-
-def refuse_to_overwrite(target: Path, inputs: Iterable[str]) -> None:
-    if target.resolve() in {Path(name).resolve() for name in inputs}:
-        raise InputError([Problem("this is one of the inputs; write the output somewhere else", str(target))])
 
 
 def _quotes(fitted: Fitted, settings: Settings | None, runner: Runner) -> list[Quote]:
@@ -137,10 +132,9 @@ def _bias_warnings(quotes: list[Quote]) -> list[str]:
 
 def _charts(world: World) -> dict[str, Any]:
     table, curves = world.table, world.market.curves
-    grid, named = (
-        table.grid,
-        {"index": curves.index} | ({"discount": curves.discount} if curves.discount is not curves.index else {}),
-    )
+    grid, named = table.grid, {"index": curves.index}
+    if curves.discount is not curves.index:
+        named["discount"] = curves.discount
     unit = (table.loadings[0] / np.maximum(table.vols[0], 1e-300)[:, None])[grid.first_random :]
     return {
         "grid": grid.times.tolist(),

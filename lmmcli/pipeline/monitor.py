@@ -1,21 +1,24 @@
 """How the pipeline reaches whoever is watching. By default nobody is."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, get_args
 
 from threadpoolctl import threadpool_limits
 
 from lmmcli.errors import InputError, Problem
-from lmmcli.files.schemas.fields import Faults, validated
+from lmmcli.files.schemas.fields import Faults, validated, word
 from lmmcli.files.schemas.runs import SimulationBlock
+from lmmcli.files.values import DateOrder, DecimalMark
 from lmmcli.simulation.runner import Progress, Runner, Threads, announcing_compilation, no_progress, usable_cpus
+from lmmcli.simulation.settings import Settings
 
 Level = Literal["detail", "note", "warning"]
 Result = dict[str, Any]
 OUTPUT_FORMAT = 1
+PATH_SETTINGS = tuple(asdict(Settings()))
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def watched(watcher: Monitor) -> Iterator[None]:
 def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runner]:
     """BLAS is held to one thread: ours are outside it, and its digits can depend on its count."""
     if threads is not None and not 1 <= threads <= 1024:
-        raise InputError([Problem(f"--threads {threads} is out of range; give 1 to 1024")])
+        raise InputError([Problem(f"{threads} is out of range; give 1 to 1024", "--threads")])
     watcher, count = monitor(), threads or usable_cpus()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
@@ -54,7 +57,7 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
             announcing_compilation(lambda: watcher.say("note", "compiling kernels; this takes some seconds, once"))
         )
         if scheduler is None:
-            watcher.say("detail", f"running on {count} threads")
+            watcher.say("detail", f"running on {count} thread" + "s" * (count > 1))
             yield Runner(Threads(count), watcher.progress)
         else:
             from lmmcli.simulation.cluster import connect
@@ -62,8 +65,18 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
             yield Runner(stack.enter_context(connect(scheduler, count)), watcher.progress)
 
 
-def checked_settings(given: dict[str, Any]) -> dict[str, Any]:
+def table_options(date_order: str | None, decimal: str | None, sheet: str | None) -> dict[str, Any]:
+    """How to read a table of deals that no deal file names."""
+    for flag, value, choices in (("--date-order", date_order, DateOrder), ("--decimal", decimal, DecimalMark)):
+        if value is not None and word(value) not in get_args(choices):
+            raise InputError([Problem(f"'{value}' is not a choice; use {' or '.join(get_args(choices))}", flag)])
+    return {"date_order": word(date_order), "decimal": word(decimal), "sheet": sheet}
+
+
+def checked_settings(given: dict[str, Any], allowed: Iterable[str] = SimulationBlock.model_fields) -> dict[str, Any]:
     """Flags and keyword arguments obey the same rules as a file's `simulation` block."""
+    if unknown := sorted(given.keys() - set(allowed)):
+        raise TypeError(f"unexpected keyword argument '{unknown[0]}'")
     try:
         texts = {key: str(value) for key, value in given.items() if value is not None}
         return validated(SimulationBlock.model_validate, texts).given

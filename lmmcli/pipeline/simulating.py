@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,20 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.errors import InputError, Invalid, Problem
 from lmmcli.files import archive, parameters
-from lmmcli.files.atomic import check_writable
+from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.books import Book
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.calibrating import audit, refuse_to_overwrite
-from lmmcli.pipeline.monitor import OUTPUT_FORMAT, Result, checked_settings, monitor, running
+from lmmcli.pipeline.calibrating import audit
+from lmmcli.pipeline.monitor import (
+    OUTPUT_FORMAT,
+    PATH_SETTINGS,
+    Result,
+    checked_settings,
+    monitor,
+    running,
+    table_options,
+)
+from lmmcli.pipeline.resolving import Name, lay_out, paths_of
 from lmmcli.pipeline.results import explosion_warning
 from lmmcli.pipeline.worlds import Loaded
 from lmmcli.pricing.claim import observables_of
@@ -32,21 +40,27 @@ _SAMPLE = 1024  # paths of each replicate that the quantiles are taken from
 
 
 def simulate(
-    market: str | PathLike[str],
+    market: Name,
     *,
-    output: str | PathLike[str] | None = None,
-    deals: Sequence[str | PathLike[str]] = (),
+    output: Name | None = None,
+    deals: Name | Sequence[Name] = (),
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     **simulation: Any,
 ) -> Result:
     """Write paths to an archive (by default beside the market), on the grid's dates and those that `deals` need."""
-    settings = settings_and_method({"paths": PATHS} | checked_settings(simulation))[0]
+    settings = settings_and_method({"paths": PATHS} | checked_settings(simulation, PATH_SETTINGS))[0]
     loaded = Loaded.read(Path(market))
     target = (
         loaded.path.with_name(loaded.path.stem.removesuffix(".params") + ".npz") if output is None else Path(output)
     )
-    refuse_to_overwrite(target, loaded.files)
+    book = Book.read(paths_of(deals), table_options(date_order, decimal, sheet))
+    files = loaded.files | book.files
+    refuse_to_overwrite(target, [*files, *(entry.file for entry in book.entries)])
+    wanted, warnings = _deal_times(book, loaded)
     check_writable(target)
     with running(threads, scheduler) as runner:
         world = loaded.world(runner)
@@ -54,7 +68,7 @@ def simulate(
             source = world.source(settings)
         except Invalid as error:
             raise InputError([Problem(str(error), "--measure")]) from None
-        times = _times(loaded, source, deals)
+        times = _times(loaded, source, wanted)
         layout = shapes(source, len(times))
         size = archive.size_of(layout, settings.paths)
         monitor().say(
@@ -70,16 +84,11 @@ def simulate(
                 check.add(block.replicate, block.start, arrays, exploded)
                 yield arrays
 
-        stored = parameters.contents(loaded.inputs, world, [], [])
-        meta = archive.describe(
-            {key: stored[key] for key in ("fingerprint", "model", "market")},
-            parameters.identity(loaded.inputs, world),
-            settings,
-        )
+        meta = archive.describe(parameters.contents(loaded.inputs, world, [], loaded.warnings), settings)
         grids = {f"{prefix}grid": side.table.grid.times for prefix, side in currencies(source)}
         accruals = {f"{prefix}accruals": side.table.grid.accruals for prefix, side in currencies(source)}
         archive.write(target, meta, {"times": times, **grids, **accruals}, layout, recorded())
-    warnings = [explosion_warning(check.exploded, settings.paths)] * bool(check.exploded)
+    warnings += [explosion_warning(check.exploded, settings.paths)] * bool(check.exploded)
     for warning in warnings:
         monitor().say("warning", warning)
     return {
@@ -87,7 +96,7 @@ def simulate(
         "version": __version__,
         "market": str(loaded.path),
         "fingerprint": loaded.fingerprint,
-        "inputs": audit(loaded.files),
+        "inputs": audit(files),
         "archive": str(target),
         "bytes": size,
         "times": len(times),
@@ -98,22 +107,27 @@ def simulate(
     }
 
 
-def _times(loaded: Loaded, source: Simulation, deals: Sequence[str | PathLike[str]]) -> Floats:
-    """The grid's dates and their fixing dates, so that any deal on the grid can be priced; and those of the deals."""
-    market, book = loaded.home.market, Book()
-    lagged = market.clock.times(
-        market.clock.add_days(day, -market.clock.conventions.spot_lag) for day in market.dates.grid_periods.start_date
-    )
-    times = [*(side.table.grid.times for _, side in currencies(source)), np.maximum(lagged, 0.0)]
-    book.add([Path(path) for path in deals])
-    if problems := [problem for entry in book.entries if entry.error for problem in entry.error.problems]:
-        raise InputError(problems)
+def _deal_times(book: Book, loaded: Loaded) -> tuple[list[Floats], list[str]]:
+    """The times that the deals need, and a warning for each deal that cannot be laid out on this market."""
+    times, problems = list[Floats](), list[Problem]()
     for entry in book.entries:
-        assert entry.source is not None and entry.deal is not None
-        with entry.source.located("deals", entry.place):
-            product = entry.deal.build(loaded.markets)
-        times += [product.times, *(observable.times for observable in observables_of(product).observables)]
-    return distinct(np.minimum(np.concatenate(times), source.times[-1]))
+        try:
+            product = lay_out(entry, loaded)
+        except InputError as error:
+            problems += error.problems
+        else:
+            times += [product.times, *(observable.times for observable in observables_of(product).observables)]
+    if problems and not times:
+        raise InputError(dict.fromkeys(problems))
+    return times, [f"{problem} (so the archive lacks this deal's dates)" for problem in dict.fromkeys(problems)]
+
+
+def _times(loaded: Loaded, source: Simulation, wanted: list[Floats]) -> Floats:
+    """The grid's dates and their fixing dates, so that any deal on the grid can be priced; and those wanted."""
+    clock, starts = loaded.home.market.clock, loaded.home.market.dates.grid_periods.start_date
+    lagged = clock.times(clock.add_days(day, -clock.conventions.spot_lag) for day in starts)
+    times = [*(side.table.grid.times for _, side in currencies(source)), lagged, *wanted]
+    return distinct(np.clip(np.concatenate(times), 0.0, source.times[-1]))
 
 
 class _Check:

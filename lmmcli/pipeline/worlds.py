@@ -1,5 +1,6 @@
 """From a market or parameter file to a fitted model, once for each run."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,11 +13,13 @@ from lmmcli.calibration.fx import compare_fx
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import Spec
 from lmmcli.errors import CalibrationError, InputError, Invalid
+from lmmcli.files.archive import Archive
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies, fingerprint, parameters_beside, resolve
-from lmmcli.files.parameters import Stored, is_parameter_file
+from lmmcli.files.parameters import Stored, fitted_blocks, is_parameter_file
 from lmmcli.files.schemas.runs import DealFileHead
 from lmmcli.files.schemas.terms import Markets
+from lmmcli.files.text import refusal
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pricing.verify import simulated_vols
 from lmmcli.pricing.world import AnyWorld, FxWorld, World
@@ -88,7 +91,7 @@ class Loaded:
     path: Path
     inputs: MarketInputs
     stored: Stored | None = None
-    _worlds: dict[str, AnyWorld | InputError | CalibrationError] = field(default_factory=dict)
+    _worlds: dict[tuple[str, int], AnyWorld | InputError | CalibrationError] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)
 
@@ -121,14 +124,8 @@ class Loaded:
             return self.home.spec
         if isinstance(self.inputs, TwoCurrencies):
             assert deals is not None
-            raise InputError(
-                [
-                    deals.problem(
-                        "with two currencies, set this in their market files",
-                        ("model" if head.model else "calibration",),
-                    )
-                ]
-            )
+            key = "model" if head.model else "calibration"
+            raise InputError([deals.problem("with two currencies, set this in their market files", (key,))])
         with _blamed(self.home.source, deals):
             return self.home.spec_with(head.model, head.calibration)
 
@@ -147,10 +144,8 @@ class Loaded:
             with _blamed(side.source, deals):
                 world, parts[name] = _fit_currency(side, own, runner)
             worlds.append(world)
-            notes, warnings = (
-                notes + _labelled(name, parts[name].notes),
-                warnings + _labelled(name, parts[name].warnings),
-            )
+            notes += _labelled(name, parts[name].notes)
+            warnings += _labelled(name, parts[name].warnings)
         if isinstance(inputs, OneCurrency):
             return Fitted(worlds[0], parts, [], notes, warnings)
         with _blamed(inputs.source):
@@ -160,11 +155,11 @@ class Loaded:
             quotes = compare_fx(inputs.fx.quotes, inputs.spec, joint.formula, warnings) if inputs.fx.quotes else []
         return Fitted(joint, parts, quotes, notes, warnings)
 
-    def _beside(self) -> Stored | None:
+    def _beside(self, otherwise: str) -> Stored | None:
         """The parameter file beside a market file, only while it was made from these very inputs."""
         path, quoted = parameters_beside(self.path), bool(self.home.market.quotes.blocks())
-        if not path.is_file():
-            monitor().say("note" if quoted else "detail", f"{self.path} has no parameter file; calibrating in memory")
+        if not os.path.isfile(path):
+            monitor().say("note" if quoted else "detail", f"{self.path} has no parameter file; {otherwise}")
             return None
         try:
             stored = Stored.of(Input.read(path))
@@ -172,9 +167,9 @@ class Loaded:
                 stored.world(self.inputs)
                 monitor().say("detail", f"using the parameters in {path}")
                 return stored
-            monitor().say("note", f"{path} is stale: the market has changed since; calibrating in memory")
+            monitor().say("note", f"{path} is stale: the market has changed since; {otherwise}")
         except InputError as error:
-            monitor().say("warning", f"{path} cannot be used ({error.problems[0].message}); calibrating in memory")
+            monitor().say("warning", f"{path} cannot be used ({error.problems[0].message}); {otherwise}")
         return None
 
     def world(
@@ -183,38 +178,71 @@ class Loaded:
         head: DealFileHead | None = None,
         deals: Input | None = None,
         deal: Europeans | None = None,
+        archive: Archive | None = None,
     ) -> AnyWorld:
         """The market's own fit, or the one that a deal file asks for. A failure is remembered too."""
-        key = repr((head.model, head.calibration) if head and (head.model or head.calibration) else None)
-        key += "" if deal is None else str(id(deal))
+        key = (_replaced_keys(head), id(deal))
         if key not in self._worlds:
             try:
-                self._worlds[key] = self._world(runner, head, deals, deal, own=key != "None")
+                if key[0] or deal is not None:
+                    world = self._fitted_for(runner, head, deals, deal)
+                else:
+                    world = self._own(runner, archive)
+                if archive:
+                    self._check_belongs(archive, world)
+                self._worlds[key] = world
             except (InputError, CalibrationError) as error:
                 self._worlds[key] = error
         found = self._worlds[key]
         if isinstance(found, Exception):
-            raise found
+            raise found.with_traceback(None)
         return found
 
-    def _world(
-        self, runner: Runner, head: DealFileHead | None, deals: Input | None, deal: Europeans | None, own: bool
-    ) -> AnyWorld:
-        stored = None if own else self.stored or self._beside()
-        if stored is not None:
-            world, warnings = stored.world(self.inputs), stored.found.warnings
+    def _own(self, runner: Runner, archive: Archive | None) -> AnyWorld:
+        """An archive brings its model, since a later version need not calibrate to the same digits."""
+        if archive:
+            self._check_belongs(archive)
+            stored = self.stored or self._beside("using the archive's") or archive.parameters
+        elif found := self.stored or self._beside("calibrating in memory"):
+            stored = found
         else:
-            if own:
-                monitor().say(
-                    "detail" if deal else "note",
-                    f"calibrating {self.path} in memory, as {deals.path if deals else 'a deal'} asks",
-                )
-            fitted = self.calibrate(runner, replace(self.spec(head, deals), deal=deal), deals)
-            world, warnings = fitted.world, fitted.warnings
-            for note in fitted.notes:
-                monitor().say("detail", f"{self.path}: {note}")
+            return self._in_memory(runner, self.home.spec, None)
+        self._warn(stored.found.warnings)
+        return stored.world(self.inputs)
+
+    def _fitted_for(
+        self, runner: Runner, head: DealFileHead | None, deals: Input | None, deal: Europeans | None
+    ) -> AnyWorld:
+        asker = deals.path if deals else "a deal"
+        monitor().say("detail" if deal else "note", f"calibrating {self.path} in memory, as {asker} asks")
+        return self._in_memory(runner, replace(self.spec(head, deals), deal=deal), deals)
+
+    def _in_memory(self, runner: Runner, spec: Spec, deals: Input | None) -> AnyWorld:
+        fitted = self.calibrate(runner, spec, deals)
+        for note in fitted.notes:
+            monitor().say("detail", f"{self.path}: {note}")
+        self._warn(fitted.warnings)
+        return fitted.world
+
+    def _check_belongs(self, archive: Archive, world: AnyWorld | None = None) -> None:
+        if archive.parameters.found.fingerprint != self.fingerprint:
+            what = f"another market than {self.path} as it is now"
+        elif world and fitted_blocks(world) != fitted_blocks(archive.parameters.world(self.inputs)):
+            what = f"other parameters than these deals' on {self.path}"
+        else:
+            return
+        raise refusal(archive.path, f"the archive belongs to {what}; write it again with `lmm simulate`")
+
+    def _warn(self, warnings: list[str]) -> None:
         for warning in warnings:
             if warning not in self.warnings:
                 self.warnings.append(warning)
                 monitor().say("warning", f"{self.path}: {warning}")
-        return world
+
+
+def _replaced_keys(head: DealFileHead | None) -> str:
+    """Text that is equal for deal files that ask for the same fit, and empty for those that ask for none."""
+    blocks = (head.model, head.calibration) if head else ()
+    return "".join(
+        f"{key}={getattr(block, key)!r} " for block in blocks if block for key in sorted(block.model_fields_set)
+    )

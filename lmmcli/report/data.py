@@ -6,39 +6,18 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from lmmcli.report.formats import Result
+from lmmcli.report.formats import Result, text
 
 _DEAL = (
     *("id", "type", "status", "currency", "price", "std_error", "black_price", "implied_vol", "market_vol", "vol_type"),
     *("strike", "clean_price", "accrued_interest", "futures_rate", "bdt_price", "lower", "upper", "gap_std_error"),
-    *(
-        "exercise_probability",
-        "expected_life",
-        "error",
-        "warnings",
-        "file",
-        "market",
-        "fingerprint",
-        "version",
-        "seed",
-        "paths",
-    ),
+    *("exercise_probability", "expected_life", "error", "warnings"),
+    *("file", "market", "fingerprint", "version", "seed", "paths"),
 )
 _ITEM = ("kind", "label", "unit", "value", "value_std_error", "method")
 _FIT = (
-    "label",
-    "market_vol",
-    "model_vol",
-    "error",
-    "type",
-    "kind",
-    "role",
-    "expiry",
-    "tenor",
-    "strike",
-    "weight",
-    "simulated_vol",
-    "simulated_std_error",
+    *("label", "market_vol", "model_vol", "error", "type", "kind", "role", "expiry", "tenor", "strike", "weight"),
+    *("simulated_vol", "simulated_std_error"),
 )
 _MARTINGALE = ("date", "time", "curve", "simulated", "std_error")
 
@@ -59,12 +38,10 @@ def as_json(result: Result) -> str:
 
 
 def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets an apostrophe."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n"))
-        else value
-    )
+    """Text that a spreadsheet would run as a formula gets an apostrophe, and a row stays on one line."""
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + text(value.replace("\n", " | "))
 
 
 def _items(deal: Result) -> Iterator[tuple[Any, ...]]:
@@ -76,7 +53,7 @@ def _items(deal: Result) -> Iterator[tuple[Any, ...]]:
             for row in greeks[kind]
         )
         if gamma := greeks["gamma"]:
-            yield "gamma", "parallel", "bp^2", gamma["value"], gamma["std_error"], "bump"
+            yield "gamma", "parallel", gamma["unit"], gamma["value"], gamma["std_error"], "bump"
     yield from (
         ("scenario", row["name"], None, row.get("pnl"), row.get("std_error"), None) for row in deal.get("scenarios", ())
     )
@@ -100,13 +77,12 @@ def _deal_rows(result: Result) -> tuple[tuple[str, ...], list[Result]]:
 
 def as_csv(result: Result) -> str:
     """A row for each deal; or, with Greeks, scenarios or detail, for each deal and bucket."""
-    columns, rows = (
-        _deal_rows(result)
-        if "results" in result
-        else (_FIT, result["fit"])
-        if "fit" in result
-        else (_MARTINGALE, result["martingale"])
-    )
+    if "results" in result:
+        columns, rows = _deal_rows(result)
+    elif "fit" in result:
+        columns, rows = _FIT, result["fit"]
+    else:
+        columns, rows = _MARTINGALE, result["martingale"]
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
         [columns, *([_cell(row.get(column)) for column in columns] for row in rows)]

@@ -1,7 +1,9 @@
 """Results as titled tables of text, which the terminal and the HTML page both show."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import Any
 
 from lmmcli.report.formats import NOTHING, Result, decimals, number, text, vol
@@ -81,10 +83,8 @@ def _parameters(block: dict[str, Any], prefix: str) -> Iterator[list[str]]:
 
 
 def _settings(run: Result) -> str:
-    return (
-        f"{run['paths']:,} {run['generator']} paths, seed {run['seed']}, {run['measure']} measure, "
-        f"{run['scheme'].replace('_', '-')}"
-    )
+    generator, scheme = run["generator"].replace("sobol", "Sobol"), run["scheme"].replace("_", "-")
+    return f"{run['paths']:,} {generator} paths, seed {run['seed']}, {run['measure']} measure, {scheme}"
 
 
 def _simulation(result: Result) -> Iterator[Sheet]:
@@ -106,73 +106,76 @@ def _simulation(result: Result) -> Iterator[Sheet]:
     )
 
 
-def _beside_black(row: Result) -> list[str]:
-    places, black = decimals(row["price"], row["std_error"]), row.get("black_price")
+def _beside_black(row: Result, places: int | None = None) -> list[str]:
+    places = decimals(row["price"], row["std_error"]) if places is None else places
+    black = row.get("black_price")
     difference = None if black is None else row["price"] - black
+    figures = [number(value, places) for value in (row["price"], row["std_error"], black)]
+    return [*figures, number(difference, places, True)]
+
+
+def _named_apart(rows: list[Result]) -> list[Result]:
+    """An id is unique only within its file."""
+    counts = Counter(row["id"] for row in rows)
     return [
-        number(row["price"], places),
-        number(row["std_error"], places),
-        number(black, places),
-        number(difference, places, True),
+        row | {"id": f"{row['id']} ({PurePath(row['file']).name})"} if counts[row["id"]] > 1 else row for row in rows
     ]
 
 
 def _prices(result: Result) -> Iterator[Sheet]:
-    deals = [row for row in result["results"] if row["status"] == "ok"]
-    currencies, rows = len(result["totals"]) > 1, []
-    for row in result["results"]:
-        if row["status"] == "ok":
-            tree = number(row.get("bdt_price"), decimals(row["price"], row["std_error"]))
-            rows.append([text(row["id"]), *[text(row["currency"] or NOTHING)] * currencies, *_beside_black(row), tree])
-        else:
-            rows.append([text(row["id"]), *[""] * currencies, "failed", "", "", "", ""])
-    footers = tuple(
-        [
-            "Total" + f" {text(total['currency'])}" * (bool(total["currency"]) and not currencies),
-            *[text(total["currency"] or NOTHING)] * currencies,
-            *_beside_black(total)[:2],
-            "",
-            "",
-            "",
-        ]
-        for total in result["totals"]
-        if len(deals) > 1
-    )
-    caption = "; ".join(dict.fromkeys(map(_settings, result["runs"])))
-    yield Sheet(
-        "Prices",
-        ["Deal", *["Ccy"] * currencies, "LMM", "± s.e.", "Black", "Difference", "BDT"],
-        rows,
-        footers,
-        caption,
-        1 + currencies,
-    )
+    rows = _named_apart(result["results"])
+    deals = [row for row in rows if row["status"] == "ok"]
+    totals = result["totals"] if len(deals) > 1 else []
+    yield _price_list(rows, totals, result["runs"])
     yield from _by_deal(deals)
     for deal in deals:
         if "flows" in deal:
-            flows = [
-                [text(flow["label"]), *_beside_black(flow), vol(flow["vol"], deal["vol_type"])]
-                for flow in deal["flows"]
-            ]
-            yield Sheet(
-                f"Cash flows of {text(deal['id'])}", ["Flow", "LMM", "± s.e.", "Black", "Difference", "Vol"], flows
-            )
-            dates = [[each["date"], f"{each['probability']:.2%}"] for each in deal.get("exercise", {}).get("dates", [])]
-            yield Sheet(f"Exercise of {text(deal['id'])}", ["Decision", "Probability"], dates)
-    books = [
-        (f"the {text(total['currency'] or '')} book".replace("  ", " "), total)
-        for total in result["totals"]
-        if len(deals) > 1
-    ]
-    for name, owner in [*((text(deal["id"]), deal) for deal in deals), *books]:
+            yield from _detail(deal)
+    owners = [(text(deal["id"]), deal) for deal in deals]
+    owners += [(f"the {text(each['currency'])} book" if each["currency"] else "the book", each) for each in totals]
+    for name, owner in owners:
         if "greeks" in owner:
             yield from _ladders(name, owner["greeks"])
     changes = [
-        [name, text(each["name"]), *_change(each)]
-        for name, owner in [*((text(deal["id"]), deal) for deal in deals), *books]
-        for each in owner.get("scenarios", [])
+        [name, text(each["name"]), *_change(each)] for name, owner in owners for each in owner.get("scenarios", [])
     ]
     yield Sheet("Scenarios", ["Deal", "Scenario", "P&L", "± s.e."], changes, labels=2)
+
+
+def _price_list(deals: list[Result], totals: list[Result], runs: list[Result]) -> Sheet:
+    several = len({row["currency"] for row in deals if row["status"] == "ok"}) > 1
+
+    def currency(row: Result) -> list[str]:
+        return [text(row.get("currency") or NOTHING)] * several
+
+    rows = []
+    for row in deals:
+        figures = ["failed", "", "", "", ""]
+        if row["status"] == "ok":
+            figures = [*_beside_black(row), number(row.get("bdt_price"), decimals(row["price"], row["std_error"]))]
+        rows.append([text(row["id"]), *currency(row), *figures])
+    footers = []
+    for total in totals:
+        name = "Total" if several or not total["currency"] else f"Total {text(total['currency'])}"
+        footers.append([name, *currency(total), *_beside_black(total)[:2], "", "", ""])
+    remarks = list(dict.fromkeys(map(_settings, runs)))
+    if totals and (missing := len(deals) - sum(total["deals"] for total in totals)):
+        remarks.append(f"totals leave out {missing:,} of {len(deals):,} rows (failures, futures quotes)")
+    columns = ["Deal", *["Ccy"] * several, "LMM", "± s.e.", "Black", "Difference", "BDT"]
+    return Sheet("Prices", columns, rows, tuple(footers), "; ".join(remarks), 1 + several)
+
+
+def _detail(deal: Result) -> Iterator[Sheet]:
+    """A deal's flows share one number of decimals, so that the column can be added up by eye."""
+    largest = [max((abs(flow[key] or 0) for flow in deal["flows"]), default=0.0) for key in ("price", "std_error")]
+    places, name = decimals(*largest), text(deal["id"])
+    flows = [
+        [text(flow["label"]), *_beside_black(flow, places), vol(flow["vol"], deal["vol_type"])]
+        for flow in deal["flows"]
+    ]
+    yield Sheet(f"Cash flows of {name}", ["Flow", "LMM", "± s.e.", "Black", "Difference", "Vol"], flows)
+    dates = [[each["date"], f"{each['probability']:.2%}"] for each in deal.get("exercise", {}).get("dates", [])]
+    yield Sheet(f"Exercise of {name}", ["Decision", "Probability"], dates)
 
 
 def _change(scenario: Result) -> list[str]:

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import pickle
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,7 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.errors import InputError, Invalid, LmmError, Problem
 from lmmcli.simulation.runner import Item, Result
 from lmmcli.version import __version__
 
@@ -55,13 +56,18 @@ def _same(job: bytes) -> bytes:
     return job
 
 
+def _wait(future: Any) -> None:
+    with suppress(TimeoutError):
+        future.exception(timeout=2)
+
+
 @dataclass(frozen=True)
 class Cluster:
     client: Any
 
     def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         data = pickle.dumps(job)
-        name, pending = hashlib.sha256(data).hexdigest(), deque[Any]()
+        name, pending = uuid.uuid4().hex, deque[Any]()
         # A task's result, unlike scattered data, is made again if the worker that holds it dies.
         shared = self._guarded(lambda: self.client.submit(_same, data, key=f"job-{name}"))
         window = 4 * max(sum(self._guarded(self.client.nthreads).values()), 1)
@@ -75,8 +81,9 @@ class Cluster:
     def _result(self, future: Any) -> Any:
         seen = time.monotonic()
         while not future.done():
-            with suppress(TimeoutError):
-                return self._guarded(lambda: future.result(timeout=2))
+            self._guarded(partial(_wait, future))
+            if future.done():
+                break
             if self._guarded(self.client.nthreads):
                 seen = time.monotonic()
             elif time.monotonic() - seen > PATIENCE_SECONDS:
@@ -86,7 +93,7 @@ class Cluster:
     def _guarded(self, call: Callable[[], Any]) -> Any:
         try:
             return call()
-        except (LmmError, TimeoutError):
+        except (LmmError, Invalid):
             raise
         except Exception as error:
             raise LmmError(
@@ -97,6 +104,8 @@ class Cluster:
 @contextmanager
 def connect(address: str, workers: int) -> Iterator[Cluster]:
     """To a scheduler; or, for "local", to worker processes started here on the loopback interface."""
+    if not address.strip():  # Dask would take it as leave to choose
+        raise InputError([Problem("the address is empty; give tcp://HOST:PORT, or local", "--scheduler")])
     try:
         import dask
         import distributed

@@ -26,4 +26,7 @@ def _loosened(node: Any) -> Any:
 
 def json_schema(kind: str) -> dict[str, Any]:
     schema = TypeAdapter(_KINDS[kind]).json_schema()
+    for block in schema["$defs"].values():
+        if "position" in block.get("properties", ()):  # a deal, whose own market is taken out before it is checked
+            block["properties"]["market"] = {"type": "string", "description": "In place of the file's market."}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", "type": "object", **_loosened(schema)}

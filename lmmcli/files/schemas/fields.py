@@ -201,9 +201,9 @@ def _when(text: str, context: Mapping[str, Any]) -> When:
     return parse_when(text, context.get("date_order"))
 
 
-def _own_unit(limit: float, what: str) -> Parsed:
+def _own_unit(limit: float, what: str, usual: str = "percent") -> Parsed:
     """A share that a block's `unit` does not apply to."""
-    return Parsed(lambda text, context: _with_unit(text, context, limit, what, "percent", blocks=False))
+    return Parsed(lambda text, context: _with_unit(text, context, limit, what, usual, blocks=False))
 
 
 def _no_repeats(values: dict[Stamp, Any]) -> dict[Stamp, Any]:
@@ -236,6 +236,7 @@ Rate = Annotated[float, Parsed(rate)]
 RateOrGap = Annotated[float | None, Parsed(rate, gaps=True)]
 NumberOrGap = Annotated[float | None, Parsed(number, gaps=True)]
 OwnRate = Annotated[float, _own_unit(0.999, "a rate")]
+Move = Annotated[float, _own_unit(0.05, "a shift", "bp")]
 Share = Annotated[float, _own_unit(3.0, "a share of the notional")]
 Vol = Annotated[float, Parsed(_vol)]
 VolOrGap = Annotated[float | None, Parsed(_vol, gaps=True)]

@@ -45,9 +45,8 @@ class SimulationBlock(f.Schema):
 
 def settings_and_method(given: dict[str, Any]) -> tuple[Settings, Method]:
     own = {field.name for field in fields(Settings)}
-    return Settings(**{key: given[key] for key in given.keys() & own}), Method(
-        **{key: given[key] for key in given.keys() - own}
-    )
+    settings = Settings(**{key: value for key, value in given.items() if key in own})
+    return settings, Method(**{key: value for key, value in given.items() if key not in own})
 
 
 class DealFileHead(f.Schema):
@@ -72,7 +71,7 @@ class DealFile(DealFileHead):
     deals: list[AnyDeal] | FromFile
 
 
-Shift = f.Stepped[f.OwnRate]
+Shift = f.Stepped[f.Move]
 
 
 class ScenarioBlock(f.Schema):
@@ -83,7 +82,7 @@ class ScenarioBlock(f.Schema):
     foreign_curve: Shift = 0.0
     black_vol: f.OwnRate = 0.0
     """Added to Black quotes, or to the model's vols where nothing is fitted."""
-    normal_vol: f.OwnRate = 0.0
+    normal_vol: f.Move = 0.0
     vol_scale: Annotated[f.Share, f.within(0, f.INFINITY)] = 1.0
     """Multiplies every vol."""
     fx_spot: Annotated[f.OwnRate, f.within(-1, f.INFINITY, "(]")] = 0.0
@@ -100,6 +99,8 @@ class ScenarioFile(f.Schema):
     def build(self) -> list[Scenario]:
         names = [block.name for block in self.scenarios]
         for k, name in enumerate(names):
+            if not name:
+                raise Invalid("this is empty; give the scenario a name", "scenarios", k, "name")
             if name in names[:k]:
                 raise Invalid(f"another scenario is called {name}; rename one", "scenarios", k, "name")
         given: list[dict[str, Any]] = [{key: f.by_date(value) for key, value in block} for block in self.scenarios]

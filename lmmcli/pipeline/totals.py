@@ -1,0 +1,71 @@
+"""A book's totals, by currency."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+
+from lmmcli.pipeline.monitor import Result
+from lmmcli.pipeline.results import Outcome, Sensitivities, figure, greeks
+from lmmcli.pricing.world import Bucket
+from lmmcli.simulation.blocks import Estimate
+
+
+def combined(estimates: Sequence[Estimate]) -> Estimate:
+    """Replicate k of one run depends on no other replicate of any run, so means add up replicate by replicate."""
+    if len({len(each.means) for each in estimates}) == 1:
+        centred = [each.means + (each.value - each.means.mean(axis=0)) for each in estimates]
+        return Estimate(np.sum(centred, axis=0), len(centred[0]))
+    spread = np.sum([each.error for each in estimates], axis=0)  # runs of under 16 paths: the most that it can be
+    return Estimate(np.sum([each.value for each in estimates], axis=0) + np.multiply.outer([-1.0, 1.0], spread), 2)
+
+
+def totals(outcomes: Sequence[Outcome]) -> list[Result]:
+    """Failed deals are left out, and so is a future's quote, which is not money."""
+    by_currency: dict[str | None, list[Outcome]] = {}
+    for outcome in outcomes:
+        if outcome.is_money:
+            by_currency.setdefault(outcome.currency, []).append(outcome)
+    return [{"currency": currency, **_total(own)} for currency, own in by_currency.items()]
+
+
+def _total(outcomes: Sequence[Outcome]) -> Result:
+    price = combined([each.ours(each.valuation.price) for each in outcomes if each.valuation])
+    found: Result = {"deals": len(outcomes), **figure(price, "price")}
+    if outcomes[0].risk:
+        found["greeks"] = greeks(_risk(outcomes))
+    if outcomes[0].scenarios:
+        found["scenarios"] = [_scenario(name, outcomes) for name in outcomes[0].scenarios]
+    return found
+
+
+def _scenario(name: str, outcomes: Sequence[Outcome]) -> Result:
+    changes = [each.ours(change) for each in outcomes if isinstance(change := each.scenarios[name], Estimate)]
+    if len(changes) < len(outcomes):
+        return {"name": name, "error": "some deals could not be revalued"}
+    return {"name": name, **figure(combined(changes), "pnl")}
+
+
+def _prefixes(markets: set[str]) -> dict[str, str]:
+    """What tells the buckets of each market apart: nothing, its file's stem, or its whole path."""
+    distinct = len({PurePath(market).stem for market in markets}) == len(markets)
+    return {market: f"{PurePath(market).stem if distinct else market}: " * (len(markets) > 1) for market in markets}
+
+
+def _risk(outcomes: Sequence[Outcome]) -> Sensitivities:
+    prefixes = _prefixes({each.market for each in outcomes})
+    risks = [each.our_risk() for each in outcomes]
+    columns: dict[Bucket, int] = {}
+    places = []
+    for each, risk in zip(outcomes, risks, strict=True):
+        named = (replace(bucket, label=prefixes[each.market] + bucket.label) for bucket in risk.buckets)
+        places.append([columns.setdefault(bucket, len(columns)) for bucket in named])
+    running: list[Estimate] = []
+    for risk, own in zip(risks, places, strict=True):
+        means = np.zeros((len(risk.values.means), len(columns)))
+        means[:, own] = risk.values.means
+        running = [combined([Estimate(means, risk.values.paths), *running])]
+    gammas = [risk.gamma for risk in risks if risk.gamma]
+    gamma = combined(gammas) if len(gammas) == len(risks) else None
+    return Sensitivities(list(columns), running[0], gamma, max(risk.gamma_shift for risk in risks))

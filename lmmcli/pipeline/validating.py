@@ -1,0 +1,75 @@
+"""`lmm validate`: every fault that can be found without pricing."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from lmmcli.calibration.methods import method_of
+from lmmcli.errors import CalibrationError, InputError, Problem
+from lmmcli.files.books import Book, is_table, kind_of, read_scenarios
+from lmmcli.files.inputs import Input
+from lmmcli.pipeline.monitor import monitor, running
+from lmmcli.pipeline.resolving import MarketFiles, lay_out
+from lmmcli.pipeline.worlds import Loaded
+
+
+def validate(
+    paths: Sequence[Path], market: Path | None, table_options: dict[str, Any]
+) -> tuple[list[str], list[Problem]]:
+    """A line for each file that is in order, and the problems of the rest. Deals are laid out on their markets."""
+    markets, lines, problems = MarketFiles(market), [], list[Problem]()
+    waiting = list(paths)
+    while waiting:
+        path = waiting.pop(0)
+        try:
+            kind = "deals" if os.path.isdir(path) or is_table(path) else kind_of(Input.read(path))
+            if kind == "scenarios":
+                lines.append(f"{path}: {_counted(len(read_scenarios(path)[0]), 'scenario')}")
+            elif kind == "market":
+                lines.append(f"{path}: {_market(path)}")
+            elif kind == "deals" or path in paths:
+                book = Book.read([path], table_options)
+                others = [each for each in book.skipped if each.is_file() and not is_table(each)]
+                waiting = others + waiting
+                if book.entries or not others:
+                    lines.append(f"{path}: {_deals(path, book, markets)}")
+        except InputError as error:
+            problems += error.problems
+    return lines, list(dict.fromkeys(problems))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
+def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
+    problems = [] if book.entries else [Problem("there are no deals here; name files that have some", str(path))]
+    for entry in book.entries:
+        try:
+            loaded = markets.of(entry)
+            lay_out(entry, loaded)
+            loaded.spec(entry.head, entry.source)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(problems)
+    return _counted(len(book.entries), "deal")
+
+
+def _market(path: Path) -> str:
+    """Some faults show only once the model is built. A fit with no solution is no fault of the file's form."""
+    loaded, verdict = Loaded.read(path), ""
+    market, spec = loaded.home.market, loaded.home.spec
+    try:
+        with running(1) as runner:
+            if loaded.stored:
+                loaded.stored.world(loaded.inputs)
+            else:
+                loaded.calibrate(runner, replace(spec, correct_bias=False))
+    except CalibrationError as error:
+        monitor().say("warning", str(error))
+        verdict = ", but its calibration fails"
+    quotes = _counted(sum(len(block.vols) for block in market.quotes.blocks().values()), "vol quote")
+    return f"a market of {_counted(market.grid.size, 'rate')} and {quotes}, method {method_of(market, spec)}{verdict}"

@@ -37,18 +37,15 @@ class Bdt:
             step = 1 / (12 * math.ceil(STEPS / 12 / grid.times[-1]))
         times = step * np.arange(math.ceil((grid.times[-1] + GRACE) / step) + 2)
         discounts, (periods, strikes, prices) = market.curves.index.discount(times), caplet_prices(market, world.model)
-        fixing, start, end = (
-            np.rint(each / step).astype(int).tolist() for each in (periods.fixing, periods.start, periods.end)
-        )
-        terms = zip(
-            fixing,
-            start,
-            end,
-            1 + periods.index_accrual * strikes,
-            periods.index_accrual * prices * discounts[end],
-            strict=True,
-        )
-        return Bdt(world, fit_tree(times, discounts, [Caplet(*each) for each in terms if each[0] > 0]), discounts)
+        steps = np.rint(np.array([periods.fixing, periods.start, periods.end]).T / step).astype(int).tolist()
+        caplets = [
+            Caplet(fixing, start, end, 1 + length * strike, length * price * discounts[end])
+            for (fixing, start, end), length, strike, price in zip(
+                steps, periods.index_accrual, strikes, prices, strict=True
+            )
+            if fixing > 0
+        ]
+        return Bdt(world, fit_tree(times, discounts, caplets), discounts)
 
     def _steps(self, times: Floats) -> Ints:
         return np.rint(times / self.tree.dt).astype(np.int64)
@@ -79,15 +76,10 @@ class Bdt:
             if form.known[k]:
                 total += annuities[k] * max(form.sign * (forwards[k] - form.strikes[k]), 0.0)
                 continue
-            steps, length = (
-                self._steps(np.array([periods.fixing[k], periods.start[k], periods.end[k]])),
-                periods.index_accrual[k],
-            )
-            flows = (
-                form.sign
-                * (1 + length * np.array([forwards[k], form.strikes[k]]))
-                * [1, -1]
-                / self.discounts[steps[1:]]
-            )
+            steps = self._steps(np.array([periods.fixing[k], periods.start[k], periods.end[k]]))
+            length = periods.index_accrual[k]
+            # An option on a loan, whose two flows are sized so that it is worth length * (forward - strike) today.
+            loan = np.array([1 + length * forwards[k], -1 - length * form.strikes[k]])
+            flows = form.sign * loan / self.discounts[steps[1:]]
             total += annuities[k] / length * self.tree.option_value([(int(steps[0]), steps[1:], flows)])
         return total

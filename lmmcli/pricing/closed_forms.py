@@ -83,53 +83,50 @@ def _quoted_caplet_vols(world: World, starts: Floats, strikes: Floats) -> tuple[
     for strike in np.unique(strikes if caps.strikes is not None else strikes[:1]):
         own = (strikes == strike) | (caps.strikes is None)
         count = min(int(np.searchsorted(caps.periods.start, starts[own].max() - SAME)) + 1, len(caps.periods))
-        vols[own] = np.interp(
-            starts[own], caps.periods.start[:count], strip(caps, caplets, np.full(count, strike))[:count]
-        )
+        stripped = strip(caps, caplets, np.full(count, strike))[:count]
+        vols[own] = np.interp(starts[own], caps.periods.start[:count], stripped)
     return vols, caps.shift
 
 
+def _at_model_vols(index: IndexRate, world: World, sign: float) -> Callable[[Floats], Floats]:
+    """Undiscounted caplets by strike, under the model's own law."""
+    found = exposures.of_index(index, world.market.grid, world.market.curves, world.table.shifts)
+    deviations = found.of_table(world.table)
+    levels = np.where(deviations > 0, found.forwards + found.shifts, 1.0)
+
+    def price(strikes: Floats) -> Floats:
+        options = world.model.law.price(levels, strikes + found.shifts, deviations, sign)
+        return np.where(deviations > 0, options, np.maximum(sign * (found.forwards - strikes), 0.0))
+
+    return price
+
+
 def _optionlets(form: Optionlets, world: World) -> BlackValue:
-    market, index, periods = world.market, form.index, form.periods
-    assert isinstance(index, IndexRate)
-    forwards, live = index.values(Today(market.curves))[:, 0], form.known == 0
+    market, periods, strikes, sign = world.market, form.periods, form.strikes, form.sign
+    assert isinstance(form.index, IndexRate)
+    forwards, live = form.index.values(Today(market.curves))[:, 0], form.known == 0
     annuities = form.sizes * periods.accrual * market.curves.discount.discount(periods.pay)
     caplets = Caplets(forwards, annuities, variance_time(periods, market.grid.overnight) * live)
-    quoted = _quoted_caplet_vols(world, periods.start, form.strikes)
-    root = np.sqrt(caplets.variance_time)
+    root, quoted = np.sqrt(caplets.variance_time), _quoted_caplet_vols(world, periods.start, strikes)
     if quoted is None:
-        found = exposures.of_index(index, market.grid, market.curves, world.table.shifts)
-        deviations, shift = found.of_table(world.table), _usual_shift(world, float(world.table.shifts[0]))
-
-        def price(strikes: Floats) -> Floats:
-            intrinsic = np.maximum(form.sign * (forwards - strikes), 0.0)
-            level = np.where(deviations > 0, forwards + found.shifts, 1.0)
-            return np.where(
-                deviations > 0, world.model.law.price(level, strikes + found.shifts, deviations, form.sign), intrinsic
-            )
+        source, shift = "model", _usual_shift(world, float(world.table.shifts[0]))
+        price = _at_model_vols(form.index, world, sign)
+        vols = implied_deviation(price(strikes), forwards, strikes, shift, sign) / np.where(root > 0, root, np.nan)
     else:
-        vols, shift = quoted
+        source, (vols, shift) = "market", quoted
         check_carries(shift, forwards[live], lambda _: "a caplet's forward")
-
-        def price(strikes: Floats) -> Floats:
-            return option_price(forwards, strikes, vols * root, shift, form.sign)
-
-    source = "model" if quoted is None else "market"
+        price = partial(option_price, forwards, deviation=vols * root, shift=shift, sign=sign)
     if form.payouts is not None:  # a digital is the slope of the price in the strike, at the vol of that strike
-        slope = form.sign * (price(form.strikes - 1e-7) - price(form.strikes + 1e-7)) / 2e-7
-        rows = annuities * form.payouts * np.where(live, slope, form.sign * (forwards - form.strikes) > 0)
+        slope = sign * (price(strikes - 1e-7) - price(strikes + 1e-7)) / 2e-7
+        rows = annuities * form.payouts * np.where(live, slope, sign * (forwards - strikes) > 0)
         return BlackValue(float(rows.sum()), source, rows)
-    unit = price(form.strikes)
-    rows, each = (
-        annuities * unit,
-        implied_deviation(unit, forwards, form.strikes, shift, form.sign) / np.where(root > 0, root, np.nan),
-    )
 
     def implied(value: float) -> float:
-        return float(caplets.flat_vol(value, form.strikes[None, :], shift, form.sign)[0])
+        return float(caplets.flat_vol(value, strikes[None, :], shift, sign)[0])
 
-    flat = implied(float(rows.sum())) if quoted else None
-    return BlackValue(float(rows.sum()), source, rows, quoted[0] if quoted else each, _vol_type(shift), flat, implied)
+    rows = annuities * price(strikes)
+    total = float(rows.sum())
+    return BlackValue(total, source, rows, vols, _vol_type(shift), implied(total) if quoted else None, implied)
 
 
 def _europeans(form: Europeans, world: World) -> BlackValue:
@@ -138,29 +135,28 @@ def _europeans(form: Europeans, world: World) -> BlackValue:
     if form.cash_annuity is not None:
         annuities = form.cash_annuity.values(Today(market.curves))[:, 0]
     if quotes is None:
-        entries = [BondEntries.of(bonds, market.grid) for bonds in (form.swaps.floating, form.swaps.annuity)]
-        found = exposures.of_swaps(entries[0], entries[1], market.curves, world.table.shifts, world.spec.approximation)
-        options = world.model.law.price(
-            forwards + found.shifts, strikes + found.shifts, found.of_table(world.table), form.sign
-        )
-        shift, vols = _usual_shift(world, float(found.shifts[0])), None
+        floating, annuity = (BondEntries.of(bonds, market.grid) for bonds in (form.swaps.floating, form.swaps.annuity))
+        found = exposures.of_swaps(floating, annuity, market.curves, world.table.shifts, world.spec.approximation)
+        source, shift, vols = "model", _usual_shift(world, float(found.shifts[0])), None
+        deviations = found.of_table(world.table)
+        options = world.model.law.price(forwards + found.shifts, strikes + found.shifts, deviations, form.sign)
     else:
-        check_carries(quotes.shift, forwards, lambda _: "the forward swap rate")
-        shift, vols = (
-            quotes.shift,
-            np.array([quotes.vol(*place) for place in zip(times, form.tenors, strikes - forwards, strict=True)]),
-        )
+        source, shift = "market", quotes.shift
+        check_carries(shift, forwards, lambda _: "the forward swap rate")
+        vols = np.array([quotes.vol(*place) for place in zip(times, form.tenors, strikes - forwards, strict=True)])
         options = option_price(forwards, strikes, vols * np.sqrt(times), shift, form.sign)
-    underlying, rows = _today(form.underlying, world), annuities * options
-    price, source = float(underlying.sum() + form.owner * rows.max()), "model" if vols is None else "market"
-    if len(times) > 1 or len(underlying) or times[0] <= 0:
-        return BlackValue(price, source, facts={"underlying_price": float(underlying.sum())} if len(underlying) else {})
+    rows = annuities * options
+    if form.underlying:
+        underlying = float(_today(form.underlying, world).sum())
+        return BlackValue(underlying + form.owner * float(rows.max()), source, facts={"underlying_price": underlying})
+    if len(times) > 1 or times[0] <= 0:
+        return BlackValue(float(rows.max()), source)
 
     def implied(value: float) -> float:
         return float(implied_deviation(value / annuities, forwards, strikes, shift, form.sign)[0] / np.sqrt(times[0]))
 
-    quoted = None if vols is None else float(vols[0])
-    return BlackValue(price, source, rows, vols, _vol_type(shift), quoted, implied, {"forward": float(forwards[0])})
+    quoted, facts = None if vols is None else float(vols[0]), {"forward": float(forwards[0])}
+    return BlackValue(float(rows[0]), source, rows, vols, _vol_type(shift), quoted, implied, facts)
 
 
 def _future(form: FutureTerms, world: World) -> BlackValue:
@@ -203,9 +199,8 @@ def _fx_option(form: FxOptionTerms, world: FxWorld) -> BlackValue:
         vol = quotes.vol(form.expiry, form.strike, forward_rate(world.fx.spot, *curves, quotes.times))
     else:
         vol, reliable = world.formula.vol(form.expiry, form.strike)
-        warnings += ["the Black price uses the FX formula past its accuracy, at this expiry and strike"] * (
-            not reliable
-        )
+        if not reliable:
+            warnings.append("the Black price uses the FX formula past its accuracy, at this expiry and strike")
 
     def implied(value: float) -> float:
         return float(implied_deviation(value / size, forward, form.strike, 0.0, form.sign) / root)

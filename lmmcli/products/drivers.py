@@ -19,13 +19,15 @@ def curve_drivers(times: Floats, effective: Floats, end: float, near: bool) -> l
     return [Observation(Bonds.single(times, maturity)) for maturity in maturities]
 
 
-def coupon_drivers(coupon: Coupon | Fixed, times: Floats, running: bool) -> list[Quantity]:
-    """Its index; and its latest rate, if later ones depend on that (Jäckel, XII) or a `running` coupon is at stake."""
+def coupon_drivers(coupon: Coupon | Fixed, times: Floats) -> list[Quantity]:
+    """What foretells its index; and its latest rate, where later ones depend on that (Jäckel, XII) or where it is set
+    in advance, and so may be known and yet at stake.
+    """
     if isinstance(coupon, Fixed):
         return []
     upcoming = np.minimum(_count_known(coupon, times), len(coupon.times) - 1)
     drivers = coupon.drivers(upcoming.tolist(), times)
-    return [*drivers, Latest(coupon, times)] if coupon.remembers or running else drivers
+    return [*drivers, Latest(coupon, times)] if coupon.remembers or not coupon.builds_up else drivers
 
 
 def _count_known(coupon: Coupon, times: Floats) -> Ints:

@@ -61,6 +61,8 @@ class Exercise:
         frequency, every, stride = schedule.leg.frequency, self.every, 1
         if multiple(every, frequency):
             stride = multiple(every, frequency)
+            if first is None and schedule.opens_with_stub:  # count back from the end, as the leg does
+                starts, stride = [starts[0], *starts[1:][-stride::-stride][::-1]], 1
         elif every and multiple(frequency, every):
             starts = _subdivided(clock, schedule, every)
         elif every:
@@ -164,7 +166,6 @@ def with_general_option(
     *,
     owner: float,
     coupon: Coupon | Fixed,
-    running: bool = False,
 ) -> Product:
     """Any deal, plus the owner's right to end it.
 
@@ -175,6 +176,6 @@ def with_general_option(
     earned = np.vstack([period_ends < chances.dates[:, None] + SAME, np.ones(len(period_ends))])
     kept = np.hstack([earned, *(np.eye(count + 1, count)[:, numbers] for _, numbers in settlements)])
     end = float(swaps.annuity_terms[-1].pay.max())
-    drivers = [*curve_drivers(times, effective, end, near=True), *coupon_drivers(coupon, times, running)]
+    drivers = [*curve_drivers(times, effective, end, near=True), *coupon_drivers(coupon, times)]
     rights = Rights(times, chances.labels, effective, np.append(effective, end), owner, kept, swaps, drivers)
     return Product([*underlying, *(flows for flows, _ in settlements)], rights)

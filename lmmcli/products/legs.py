@@ -62,6 +62,14 @@ class Schedule:
         """The unadjusted dates from start to end."""
         return [*self.whole.unadjusted_start.tolist(), float(self.whole.unadjusted_end[-1])]
 
+    @property
+    def opens_with_stub(self) -> bool:
+        clock, frequency = self.market.clock, self.leg.frequency
+        if frequency is None:
+            return False
+        regular_end = clock.adjust(clock.add(self.points[0], frequency))
+        return bool(abs(regular_end - self.whole.end_date[0]) > SAME)
+
     def lies_on(self, points: Sequence[float]) -> bool:
         """Whether every period starts on one of these unadjusted points."""
         days = np.array([self.market.clock.adjust(point) for point in points])

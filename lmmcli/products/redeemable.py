@@ -85,7 +85,6 @@ def _on_any_coupons(note: Note, terms: _Redemptions, owner: float, key: str) -> 
         _market_swaps(note, terms),
         owner=owner,
         coupon=note.coupon,
-        running=len(between) > 0,
     )
 
 

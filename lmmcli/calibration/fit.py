@@ -170,8 +170,10 @@ def _left_out(market: Market) -> list[str]:
             notes.append(f"{beyond} cap quotes end after the grid; only their caplets within it are fitted")
         if quotes.caps.times.max() < quotes.caps.periods.end[-1] - SAME:
             notes.append("the grid runs past the last cap, so the last stripped caplet vol holds from there on")
-    if quotes.caplets is not None and len(quotes.caplets.vols) != len(quotes.caplets.periods):
-        notes.append("caplet vols are interpolated linearly between their dates, and flat outside them")
+    if (caplets := quotes.caplets) is not None:
+        starts = caplets.periods.start
+        if len(starts) != len(caplets.times) or np.abs(starts - caplets.times).max() > SAME:
+            notes.append("caplet vols are interpolated linearly between their dates, and flat outside them")
     return notes
 
 

@@ -14,7 +14,7 @@ from lmmcli.calibration.task import Task, check_levels, method_of
 from lmmcli.errors import Invalid
 from lmmcli.market.market import Market
 from lmmcli.model.model import Model
-from lmmcli.model.volatility import Abcd, Piecewise, Volatility
+from lmmcli.model.volatility import Abcd, Piecewise
 
 __all__ = ["Fitting", "check_random_levels", "fits_volatility", "method_of"]
 
@@ -48,19 +48,13 @@ class Fitting(Task):
         _check_suits(self.spec, method)
         if fits_volatility(self.market, self.spec):
             return _METHODS[method](self)
-        given = _given_volatility(self.spec)
+        given = self.spec.given_volatility()
         if self.spec.method and method != "none":
             self.warnings.append(f"the volatility is given in full, so `{method}` leaves it as it is")
         swaptions = None if method == "none" else self.targets(self.swaption_options)
         if swaptions is None:
             return self.model(given, self.correlation(can_fit=False).make([]))
         return self.least_squares("correlation", parameters.fixed(given), swaptions)
-
-
-def _given_volatility(spec: Spec) -> Volatility:
-    has_reference = spec.volatility.kind is Piecewise and not spec.reference.missing
-    given: Volatility = spec.volatility.make(**({"reference": spec.reference.make()} if has_reference else {}))
-    return given
 
 
 def _check_suits(spec: Spec, method: Method) -> None:

@@ -8,7 +8,7 @@ from lmmcli.calibration.exposures import Approximation
 from lmmcli.model.correlation import Estimate
 from lmmcli.model.factors import Reduction
 from lmmcli.model.model import StubRule
-from lmmcli.model.volatility import Numbers
+from lmmcli.model.volatility import Numbers, Piecewise, Volatility
 from lmmcli.products.base import Europeans
 
 Method = Literal["caplets", "coterminal", "coterminal_matrix", "global", "none"]
@@ -63,3 +63,9 @@ class Spec:
     deal: Europeans | None = None
     corrections: Mapping[str, float] = field(default_factory=dict)  # simulated less formula vol, by quote
     notes: tuple[str, ...] = ()
+
+    def given_volatility(self) -> Volatility:
+        """Where none of its parameters is left out."""
+        has_reference = self.volatility.kind is Piecewise and not self.reference.missing
+        given: Volatility = self.volatility.make(**({"reference": self.reference.make()} if has_reference else {}))
+        return given

@@ -122,17 +122,28 @@ class Task:
         return quotes.pick(np.flatnonzero(wanted))
 
     def shape(self, level: float) -> Free:
-        """The volatility before any scales. A time-homogeneous one that is left out comes from the caplets."""
-        form = self.spec.reference if method_of(self.market, self.spec) == "global" else self.spec.volatility
-        if form.kind is Homogeneous and form.missing:
+        """The volatility before any scales. A time-homogeneous one that is left out comes from the caplets.
+
+        For a piecewise one that is left out, this is its abcd reference.
+        """
+        form = self.spec.volatility
+        if not form.missing:
+            return parameters.fixed(self.spec.given_volatility())
+        if form.kind is Homogeneous:
             caplets = self.need("caplet quotes for this volatility", self.caplet_options)
             return parameters.fixed(scales.bootstrap(caplets))
+        form = self.spec.reference if form.kind is Piecewise else form
         return parameters.free(form, level, float(self.market.grid.times[-2]))
 
     def correlation(self, can_fit: bool) -> Free:
         """The correlation, with whatever its history has not settled still free."""
         form, history, grid = self.spec.correlation, self.spec.history, self.market.grid
         if form is None:
+            return parameters.fixed(None)
+        if form.missing and self.spec.factors == 1:
+            self.warnings.append(
+                f"with one factor every correlation is 1, so {' and '.join(form.missing)} is not fitted"
+            )
             return parameters.fixed(None)
         if history is not None:
             resets = grid.times[grid.first_random : -1]
@@ -142,13 +153,6 @@ class Task:
             raise Invalid(
                 f"nothing here can fit {' and '.join(form.missing)}; give a value (such as `correlation: "
                 "{type: exponential, beta: 0.1}`), swaption quotes, a `history`, or `factors: 1`",
-                "model",
-                "correlation",
-            )
-        if form.missing and self.spec.factors == 1:
-            raise Invalid(
-                f"with one factor every correlation is 1, so nothing can fit {' and '.join(form.missing)}; "
-                "leave the correlation out, or give more factors",
                 "model",
                 "correlation",
             )

@@ -46,7 +46,9 @@ class _Bootstrap:
     def _of_quantlib(self, rates: Floats, discount: Curve | None) -> Curve:
         clock = self.dates.clock
         quotes = [replace(quote, rate=float(rate)) for quote, rate in zip(self.quotes, rates, strict=True)]
-        discounting = discount and (self._payment_days, discount.discount(clock.times(self._payment_days)).tolist())
+        discounting = None
+        if discount is not None:
+            discounting = (self._payment_days, discount.discount(clock.times(self._payment_days)).tolist())
         days, factors = quantlib.bootstrap(clock.today, clock.conventions, quotes, self.fixings, discounting)
         return Curve(clock.times(days[1:]), np.log(factors[1:]))
 

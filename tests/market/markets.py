@@ -36,7 +36,9 @@ def example(name, **changes):
     def resolved(block):
         if not isinstance(block, dict):
             return block
-        return {key: str(ROOT / "market_data" / each) if key == "file" else resolved(each) for key, each in block.items()}
+        return {
+            key: str(ROOT / "market_data" / each) if key == "file" else resolved(each) for key, each in block.items()
+        }
 
     return resolved(yaml.safe_load((ROOT / "market_data" / f"{name}.yaml").read_text("utf-8"))) | changes
 

@@ -120,7 +120,9 @@ def test_a_running_future_is_repriced_on_a_weekend_too(desk):
     future = {"instrument": "future", "start": "2024-03-20", "end": "2024-06-20", "price": 95}
     fixings = {f"2024-03-{day}": 0.06 for day in (20, 21, 22)}
     curve = {"quotes": [future, *swap_quotes()["quotes"]]}
-    start, end = read(desk, dated("2024-03-23", curve=curve, fixings=fixings)).market.curves.index.discount(np.array([2, 89]) / 365)
+    start, end = read(desk, dated("2024-03-23", curve=curve, fixings=fixings)).market.curves.index.discount(
+        np.array([2, 89]) / 365
+    )
     growth = (1 + 0.06 / 360) ** 2 * (1 + 0.18 / 360) * start / end
     assert (growth - 1) * 360 / 92 == pytest.approx(0.05, abs=1e-10)
 

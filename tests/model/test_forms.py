@@ -108,7 +108,9 @@ def test_a_reduction_keeps_each_variance_and_at_full_rank_everything(name):
 
 
 def test_the_hypersphere_is_nearer_than_spectral():
-    far, near = (np.linalg.norm(reduction(name)[0] / np.outer(VOLS, VOLS) - RHO) for name in ("spectral", "hypersphere"))
+    far, near = (
+        np.linalg.norm(reduction(name)[0] / np.outer(VOLS, VOLS) - RHO) for name in ("spectral", "hypersphere")
+    )
     assert near < far
 
 

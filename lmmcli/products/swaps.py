@@ -24,6 +24,17 @@ def _since(periods: Periods, day: float) -> slice:
 
 
 @dataclass(frozen=True, eq=False)
+class _Dated:
+    """Terms, each with the start date of its period."""
+
+    terms: Terms
+    starts: Floats
+
+    def since(self, day: float) -> Terms:
+        return self.terms[self.starts > day - SAME]
+
+
+@dataclass(frozen=True, eq=False)
 class Swap:
     """A payer (sign 1) pays the coupon and receives the index plus the spread."""
 
@@ -63,28 +74,38 @@ class Swap:
         return float(self.fixed_notionals[-1] * deferred[done - 1])
 
     @cached_property
-    def _annuity(self) -> Terms:
-        return fixed_flows(self.fixed_notionals * self.fixed.live.accrual, self.fixed.live.pay)
+    def _annuity(self) -> _Dated:
+        live = self.fixed.live
+        return _Dated(fixed_flows(self.fixed_notionals * live.accrual, live.pay), live.start_date)
+
+    @cached_property
+    def _unfixed(self) -> _Dated:
+        live = self.floating.live
+        return _Dated(floating_flows(self.floating_notionals, live), np.tile(live.start_date, 2))
+
+    @cached_property
+    def _fixed_amounts(self) -> _Dated:
+        """The spread less the coupon."""
+        assert isinstance(self.coupon, Fixed)
+        fixed, live, paying = self.fixed.live, self.floating.live, self.spreads != 0
+        coupons = fixed_flows(self._annuity.terms.amount * self.coupon.rates[:, 0], fixed.pay)
+        spreads = fixed_flows(self.floating_notionals * live.accrual * self.spreads, live.pay)[paying]
+        return _Dated(spreads - coupons, np.append(live.start_date[paying], fixed.start_date))
+
+    def _floating_from(self, entry: float) -> Terms:
+        live, rows = self.floating.live, _since(self.floating.live, entry)
+        if min(live.fixing[rows.start], live.start[rows.start]) > 0:
+            return self._unfixed.since(entry)
+        sizes = (self.floating_notionals * live.accrual)[rows]  # the first rate may have fixed
+        return IndexRate.of(self.floating.market, live[rows]).today(sizes, np.zeros(len(sizes))).terms
 
     def legs_from(self, entry: float) -> tuple[Terms, Terms]:
         """The floating leg, without its spread, and the annuity of the periods from `entry` on."""
-        rows = _since(self.floating.live, entry)
-        periods, notionals = self.floating.live[rows], self.floating_notionals[rows]
-        if min(periods.fixing[0], periods.start[0]) > 0:
-            floating = floating_flows(notionals, periods)
-        else:  # the first rate may have fixed
-            index = IndexRate.of(self.floating.market, periods)
-            floating = index.today(notionals * periods.accrual, np.zeros(len(periods))).terms
-        return floating, self._annuity[_since(self.fixed.live, entry)]
+        return self._floating_from(entry), self._annuity.since(entry)
 
     def worth_from(self, entry: float) -> Terms:
         """To the holder, of the periods from `entry` on. The coupon must be fixed."""
-        assert isinstance(self.coupon, Fixed)
-        (worth, annuity), live = self.legs_from(entry), self.floating.live
-        worth += fixed_flows(-annuity.amount * self.coupon.rates[_since(self.fixed.live, entry), 0], annuity.pay)
-        if self.spreads.any():
-            worth += fixed_flows(self.floating_notionals * live.accrual * self.spreads, live.pay)[_since(live, entry)]
-        worth *= self.sign
+        worth = (self._floating_from(entry) + self._fixed_amounts.since(entry)) * self.sign
         if self.owed(np.inf):
             owed = self.sign * np.array([self.owed(entry), -self.owed(np.inf)])
             worth += fixed_flows(owed, np.array([self.fixed.market.clock.time(entry), self.fixed.live.pay[-1]]))

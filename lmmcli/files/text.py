@@ -42,9 +42,11 @@ def read_bytes(path: Path) -> bytes:
     try:
         with open(path, "rb") as file:
             if os.fstat(file.fileno()).st_size <= limits.FILE_BYTES:
-                raw = file.read(limits.FILE_BYTES + 1)
+                raw = bytearray()
+                while len(raw) <= limits.FILE_BYTES and (chunk := file.read(2**20)):
+                    raw += chunk
                 if len(raw) <= limits.FILE_BYTES:
-                    return raw
+                    return bytes(raw)
     except (FileNotFoundError, NotADirectoryError):
         raise refusal(path, "no such file; check the name and the folder") from None
     except IsADirectoryError:

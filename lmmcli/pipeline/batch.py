@@ -25,6 +25,8 @@ from lmmcli.simulation.settings import Settings
 GAMMA_SHIFTS = (10e-4, 1e-4)
 """The second is for a market that cannot be moved by the first."""
 
+FEW_TRAINING_PATHS = 1024
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -94,6 +96,12 @@ class Batch:
         self.claims.append(claim)
 
     def run(self, wanted: Wanted) -> None:
+        if self.method.training_paths < FEW_TRAINING_PATHS and any(claim.rights for claim in self.claims):
+            monitor().say(
+                "note",
+                f"a rule fitted on {self.method.training_paths} paths can exercise badly, which the standard error "
+                f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
+            )
         with _failing(self.outcomes):
             self.rules = train_rules(self.claims, self.source, self.method, self.runner)
             valuations = value(self.claims, self.rules, self.replay or self.source, self.method, self.runner)

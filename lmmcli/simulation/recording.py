@@ -11,7 +11,7 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.observables import ExchangeRate, Motion, Observable
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.fx import FxProgram, FxSimulator
-from lmmcli.simulation.layout import ACCRUING, FLOOR, FRONT, ROLLED
+from lmmcli.simulation.layout import ACCRUING, CEILING, FLOOR, FRONT, ROLLED
 from lmmcli.simulation.program import Deflator, Observed, Program, Request, Simulator
 from lmmcli.simulation.settings import Settings
 
@@ -126,8 +126,10 @@ class Replayed:
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
         (block,), program = blocks, self.program
         arrays = self.replay.read(block)
+        highest = [arrays[f"{prefix}forwards"].max(axis=(1, 2)) for prefix, _ in currencies(self.replay.source)]
+        exploded = int(np.count_nonzero(np.max(highest, axis=0) > 0.99 * CEILING))
         if isinstance(program, Program):
-            return Observed(self._observe(program, arrays, "", arrays["brownian"]), 0)
+            return Observed(self._observe(program, arrays, "", arrays["brownian"]), exploded)
         # The joint program also watches its bank accounts at times that no deal needs, so any stored time will do.
         places = np.minimum(np.searchsorted(self.replay.times, program.times - SAME), len(self.replay.times) - 1)
         none = arrays["brownian"][:, :, :0]
@@ -136,7 +138,7 @@ class Replayed:
             for own, prefix in zip(program.programs, ("", "foreign_"), strict=True)
         ]
         motions = arrays["brownian"][:, places].transpose(1, 2, 0)
-        return Observed(program.assemble(outputs, arrays["exchange_rate"][:, places].T, motions), 0)
+        return Observed(program.assemble(outputs, arrays["exchange_rate"][:, places].T, motions), exploded)
 
     def _observe(self, program: Program, arrays: Arrays, prefix: str, motions: Floats) -> Floats:
         side, forwards, stubs = program.simulator, arrays[f"{prefix}forwards"], arrays[f"{prefix}stub"]

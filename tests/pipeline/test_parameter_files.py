@@ -1,0 +1,101 @@
+import shutil
+
+import pytest
+import yaml
+from scipy.stats import norm
+
+import lmmcli
+from lmmcli import InputError
+from tests.cli.running import BERMUDAN, CAP, FEW, QUOTED, lmm, small_book
+from tests.support import ROOT, within
+
+MARKETS = sorted(path.name for path in (ROOT / "market_data").glob("*.yaml") if ".params" not in path.name)
+QUICK = {"paths": 64, "training_paths": 64, "threads": 1}
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_parameter_file_is_complete_and_gives_the_digits_of_a_fit_in_memory(desk, name):
+    market = desk.examples() / "market_data" / name
+    terms = {"strike": "atm", "start": "1Y", "end": "3Y"}
+    deals = [CAP | terms, BERMUDAN | terms | {"exercise": {"every": "1Y"}}]
+    deals += [{"type": "fx_option", "option": "call", "notional": 1, "strike": "atm", "expiry": 2}] * (
+        name == "fx.yaml"
+    )
+    book = desk.write("deals.yaml", {"deals": deals})
+    in_memory = lmmcli.price(book, market=market, **QUICK)
+    lmmcli.calibrate(market, output=desk.folder / "alone.yaml")
+    shutil.rmtree(market.parent)
+    stored = lmmcli.price(book, market=desk.folder / "alone.yaml", **QUICK)
+    assert [row["status"] for row in stored["results"]] == ["ok"] * len(deals)
+    for key in ("results", "runs"):
+        assert [row | {"market": ""} for row in stored[key]] == [row | {"market": ""} for row in in_memory[key]]
+
+
+def with_a_table(desk, vol):
+    desk.write("caps.csv", f"maturity,vol\n2Y,{vol}\n3Y,{vol}\n")
+    quotes = {"caps": {"type": "black", "file": "caps.csv"}}
+    return small_book(desk, CAP, market=QUOTED | {"volatilities": quotes})
+
+
+def test_parameters_go_stale_with_a_table_but_not_with_a_comment(desk):
+    book, market = with_a_table(desk, "20%"), desk.folder / "market.yaml"
+    lmmcli.calibrate(market)
+    market.write_text("# checked\n" + market.read_text())
+    assert "using the parameters in" in lmm("price", book, *FEW, "--verbose").err
+    with_a_table(desk, "30%")
+    ran = lmm("price", book, "--paths", 4096, "--format", "json")
+    assert "is stale" in ran.err
+    assert ran.json["results"][0]["implied_vol"] == pytest.approx(0.30, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "said"),
+    [
+        ("format: 1", "format: 2", "upgrade"),
+        ("forwards: 4%", "forwards: 5%", "not the market that the model was fitted to"),
+        ("beta: 0.1", "beta: nan", "NaN"),
+        ("fit:", "fit: [", "not valid YAML"),
+    ],
+)
+def test_a_damaged_parameter_file_is_refused_if_named_and_passed_over_if_not(desk, old, new, said):
+    book, stored = small_book(desk, CAP), desk.folder / "market.params.yaml"
+    expected = lmm("price", book, *FEW).out
+    lmmcli.calibrate(desk.folder / "market.yaml")
+    stored.write_text(stored.read_text().replace(old, new, 1))
+    with pytest.raises(InputError, match=rf"market.params.yaml:\d+: .*{said}"):
+        lmmcli.price(book, market=stored)
+    ran = lmm("price", book, *FEW)
+    assert ran[:2] == (0, expected) and "cannot be used" in ran.err
+
+
+@pytest.mark.parametrize("market", ["market.yaml", "market.params.yaml"])
+def test_a_deal_files_model_replaces_the_fitted_one(desk, market):
+    plain = small_book(desk, CAP)
+    lmmcli.calibrate(desk.folder / "market.yaml")
+    keys = {"model": {"volatility": {"type": "constant", "value": "35%"}}, "calibration": {"method": "none"}}
+    own = desk.write("own.yaml", {**keys, "deals": [CAP]})
+    result = lmmcli.price([own, plain], market=desk.folder / market, paths=4096)
+    assert [row["implied_vol"] for row in result["results"]] == pytest.approx([0.35, 0.21], abs=0.005)
+    assert result["runs"][0]["parameters"] != result["runs"][1]["parameters"]
+
+
+def test_a_parameter_file_can_be_fitted_again_in_place(desk):
+    stored = lmmcli.calibrate(desk.write("market.yaml", QUOTED))["parameter_file"]
+    before = (desk.folder / stored).read_bytes()
+    assert lmmcli.calibrate(stored)["parameter_file"] == stored and (desk.folder / stored).read_bytes() == before
+    assert yaml.safe_load(before)["market"] == QUOTED
+
+
+def test_format_1_in_one_currency_stays_readable(desk):
+    """The caplet is at the money on a forward of 4%, and is quoted at 22%."""
+    caplet = desk.write("deals.yaml", {"deals": [CAP | {"start": 1.5, "end": 2}]})
+    (row,) = lmmcli.price(caplet, market=ROOT / "tests/data/one_currency.yaml", paths=8192)["results"]
+    within(row, 10_000 * 0.5 * 0.04 * (2 * norm.cdf(0.22 * 1.5**0.5 / 2) - 1) / 1.02**4)
+
+
+def test_format_1_in_two_currencies_stays_readable(desk):
+    """The option is quoted at 10%, and the domestic and foreign forwards are 2% and 5% a year."""
+    option = {"type": "fx_option", "option": "call", "notional": 1, "strike": "atm", "expiry": 2}
+    book = desk.write("deals.yaml", {"deals": [option]})
+    (row,) = lmmcli.price(book, market=ROOT / "tests/data/two_currencies.yaml", paths=8192)["results"]
+    within(row, 100 / 1.05**2 * (2 * norm.cdf(0.1 * 2**0.5 / 2) - 1), reference_error=0.005)

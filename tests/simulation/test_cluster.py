@@ -1,0 +1,127 @@
+"""Real schedulers and worker processes, all on the loopback interface."""
+
+import os
+import signal
+import socket
+from contextlib import contextmanager
+
+import pytest
+
+import lmmcli
+from lmmcli import LmmError
+from lmmcli.pipeline.monitor import Monitor, watched
+from lmmcli.simulation import cluster
+from tests.cli.running import CAP, FEW, finish, lmm, small_book, start
+
+distributed = pytest.importorskip("distributed")
+OPTIONS = {"paths": 4096, "training_paths": 1024, "outer_paths": 16, "inner_paths": 256}
+
+
+def loopback_cluster(workers):
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        memory_limit=0,
+    )
+
+
+@pytest.fixture(scope="module")
+def running():
+    with loopback_cluster(2) as found:
+        yield found
+
+
+@contextmanager
+def on_each_step(act):
+    @contextmanager
+    def progress(title, total):
+        yield lambda: act(title)
+
+    with watched(Monitor(progress=progress)):
+        yield
+
+
+def test_every_stage_runs_there_with_the_digits_of_a_local_run(desk, running):
+    book, stages = small_book(desk), {}
+    moves = desk.write("moves.yaml", {"scenarios": [{"name": "up", "curve": "10bp"}]})
+    options = OPTIONS | {"bounds": True, "greeks": True, "detail": True, "scenarios": moves}
+    with on_each_step(lambda title: stages.update({title: stages.get(title, 0) + 1})):
+        remote = lmmcli.price(book, scheduler=running.scheduler_address, **options)
+    assert remote == lmmcli.price(book, threads=1, **options)
+    assert len(stages) >= 5
+    assert sum(prefix.state_counts["memory"] for prefix in running.scheduler.task_prefixes.values()) >= sum(
+        stages.values()
+    )
+
+
+def test_an_archive_has_the_bytes_of_a_local_one(desk, running):
+    market = desk.examples() / "market_data/fx.yaml"
+    lmmcli.simulate(market, output=desk.folder / "far.npz", paths=100, scheduler=running.scheduler_address)
+    lmmcli.simulate(market, output=desk.folder / "near.npz", paths=100)
+    assert (desk.folder / "far.npz").read_bytes() == (desk.folder / "near.npz").read_bytes()
+
+
+def test_a_worker_of_another_version_is_refused(desk, running):
+    def pretend(version):
+        from lmmcli.simulation import cluster
+
+        was, cluster.__version__ = cluster.__version__, version
+        cluster.build.cache_clear()
+        return was
+
+    with distributed.Client(running, set_as_default=False) as client:
+        worker = min(client.nthreads())
+        was = client.run(pretend, "0.0.1", workers=[worker])[worker]
+        ran = lmm("price", small_book(desk), "--scheduler", running.scheduler_address)
+        client.run(pretend, was, workers=[worker])
+    assert ran.code == 1 and f"the worker {worker} has lmmcli 0.0.1" in ran.err and lmmcli.__version__ in ran.err
+
+
+def test_a_worker_killed_mid_run_changes_no_digit(desk, running):
+    book, options = small_book(desk), OPTIONS | {"paths": 2**17}
+    with distributed.Client(running, set_as_default=False) as client:
+        victims = [min(client.run(os.getpid).values())]
+
+    def kill(title):
+        if title == "Pricing" and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    with on_each_step(kill):
+        remote = lmmcli.price(book, scheduler=running.scheduler_address, **options)
+    assert not victims and remote == lmmcli.price(book, **options)
+
+
+def test_a_cluster_that_goes_mid_run_is_an_error(desk):
+    with loopback_cluster(1) as doomed:
+        address = doomed.scheduler_address
+        with on_each_step(lambda title: doomed.close()), pytest.raises(LmmError, match="the cluster"):
+            lmmcli.price(small_book(desk, CAP), scheduler=address, paths=2**17)
+
+
+def test_local_starts_its_own_cluster(desk):
+    command = ("price", small_book(desk), *FEW, "--format", "json", "--quiet")
+    assert finish(start(*command, "--scheduler", "local")) == lmm(*command)
+
+
+def test_a_scheduler_that_does_not_answer(desk, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.5)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        ran = lmm("price", small_book(desk), "--scheduler", address)
+    assert (ran.code, ran.out) == (1, "") and f"no scheduler answered at {address}" in ran.err
+
+
+def test_a_scheduler_without_workers(desk, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with loopback_cluster(0) as empty:
+        ran = lmm("price", small_book(desk), "--scheduler", empty.scheduler_address)
+    assert ran.code == 1 and "has no workers" in ran.err
+
+
+def test_an_address_that_is_none(desk):
+    ran = lmm("price", small_book(desk), "--scheduler", "tcp://127.0.0.1:port")
+    assert ran.code == 2 and "give tcp://HOST:PORT, or local" in ran.err

@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from lmmcli.cli import options as o
-from lmmcli.cli.output import Voice, check_outputs, emit, tell, write_out
+from lmmcli.cli.output import READER_GONE, Voice, check_outputs, emit, tell, write_out
 from lmmcli.errors import InputError, LmmError
 from lmmcli.report.formats import text
 from lmmcli.version import __version__
@@ -316,7 +316,7 @@ def execute(arguments: list[str] | None = None) -> int:
     try:
         app(arguments, prog_name="lmm")
     except SystemExit as stop:
-        return int(stop.code or 0)
+        return READER_GONE if isinstance(stop.__context__, BrokenPipeError) else int(stop.code or 0)
     except Exception as error:
         if os.environ.get("LMM_TRACEBACK"):
             raise

@@ -88,6 +88,8 @@ def simulate(
         grids = {f"{prefix}grid": side.table.grid.times for prefix, side in currencies(source)}
         accruals = {f"{prefix}accruals": side.table.grid.accruals for prefix, side in currencies(source)}
         archive.write(target, meta, {"times": times, **grids, **accruals}, layout, recorded())
+    martingale = check.rows(loaded)
+    warnings += _drift_warnings(martingale)
     warnings += [explosion_warning(check.exploded, settings.paths)] * bool(check.exploded)
     for warning in warnings:
         monitor().say("warning", warning)
@@ -101,10 +103,21 @@ def simulate(
         "bytes": size,
         "times": len(times),
         "simulation": asdict(settings),
-        "martingale": check.rows(loaded),
+        "martingale": martingale,
         "warnings": warnings,
         **({"charts": check.fans()} if monitor().charts else {}),
     }
+
+
+def _drift_warnings(rows: list[dict[str, Any]]) -> list[str]:
+    """Of a miss that is beyond both the noise and ten basis points."""
+    for row in rows:
+        if abs(row["simulated"] - row["curve"]) > max(6 * row["std_error"], 1e-3):
+            return [
+                f"the paths miss the curve: the discount factor to {row['date']} is {row['simulated']:.4g}, not "
+                f"{row['curve']:.4g}; use the spot measure, more paths or more substeps"
+            ]
+    return []
 
 
 def _deal_times(book: Book, loaded: Loaded) -> tuple[list[Floats], list[str]]:

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import pickle
+import signal
 import time
 import uuid
 from collections import deque
@@ -54,6 +55,11 @@ def _run(expected: str, name: str, job: bytes, item: Any) -> Any:
 
 def _same(job: bytes) -> bytes:
     return job
+
+
+def _leave_interrupts_to_the_client() -> None:
+    """Ctrl-C reaches every process on the terminal, and each worker would print a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _wait(future: Any) -> None:
@@ -154,4 +160,6 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
         for worker, theirs in cluster._guarded(lambda: client.run(their_build)).items():
             if theirs != build():
                 raise _wrong_build(theirs, build(), f"the worker {worker}")
+        if address == "local":
+            cluster._guarded(lambda: client.run(_leave_interrupts_to_the_client))
         yield cluster

@@ -17,7 +17,7 @@ from tests.support import ROOT, flat_market
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's devices and signals")
 
 
-@pytest.mark.parametrize("command", [("schema", "deal"), ("--version",)])
+@pytest.mark.parametrize("command", [("schema", "deal"), ("--help",)])
 def test_a_closed_pipe_is_quiet(command):
     reader, writer = os.pipe()
     os.close(reader)
@@ -65,6 +65,20 @@ def test_a_signal_leaves_the_earlier_archive(desk, sent):
     assert (ran.code, ran.out, ran.err) == (-number, "", "") and archive.read_text() == "earlier"
     if sent != "SIGKILL":
         assert set(desk.folder.iterdir()) == {market, archive}
+
+
+def test_ctrl_c_ends_a_local_cluster_quietly(desk):
+    pytest.importorskip("distributed")
+
+    def as_a_job():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    slow = ("--paths", 2**28, "--scheduler", "local", "--threads", 1, "--verbose")
+    process = start("price", small_book(desk, CAP), *slow, preexec_fn=as_a_job)
+    next(line for line in process.stderr if line.startswith("note: pricing"))
+    os.killpg(process.pid, signal.SIGINT)
+    assert finish(process) == (-signal.SIGINT, "", "")
 
 
 def on_a_terminal(*arguments, **variables):

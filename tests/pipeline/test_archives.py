@@ -80,6 +80,12 @@ def test_rates_that_exploded_are_still_named_when_replayed(desk):
     assert all("exploded" in row["warnings"][0] for row in (replayed, direct))
 
 
+def test_paths_that_miss_the_curve_are_warned_of(desk):
+    wild = desk.write("wild.yaml", flat_market(end=20, tenor="1Y", rate=0.1, vol=2))
+    assert "miss the curve" in lmmcli.simulate(wild, paths=256, measure="terminal")["warnings"][0]
+    assert lmmcli.simulate(desk.write("tame.yaml", QUOTED), paths=256, measure="terminal")["warnings"] == []
+
+
 def test_numpy_opens_the_arrays_of_the_contract(desk):
     result = lmmcli.simulate(desk.write("market.yaml", QUOTED), paths=50, seed=7)
     with np.load(desk.folder / "market.npz", allow_pickle=False) as archive:

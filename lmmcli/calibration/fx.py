@@ -66,14 +66,14 @@ class FxFormula:
         return float(self.black_vols(shift, covariance, expiry, strikes)[0]), bool(reliable[0])
 
 
-def _covariances(joint: JointTable, expiries: Floats) -> Callable[[Floats, float], Floats]:
-    """The joint covariance up to a quoted expiry as a function of the vols, in which it is quadratic."""
+def _covariances(joint: JointTable, expiries: Floats, times: Floats) -> Callable[[Floats, float], Floats]:
+    """The joint covariance up to each of `times` as a function of the vols up to `expiries`, in which it is quadratic."""
     units = {
         time: [
             replace(joint, fx=replace(joint.fx, until=tuple(expiries), vols=tuple(unit))).covariance(time)
             for unit in np.eye(len(expiries))[: np.searchsorted(expiries, time) + 1]
         ]
-        for time in expiries.tolist()
+        for time in np.unique(times).tolist()
     }
 
     def covariance(vols: Floats, time: float) -> Floats:
@@ -95,7 +95,7 @@ def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver, w
         return spec.blank()
     money, smile = np.flatnonzero(quotes.at_the_money), np.flatnonzero(~quotes.at_the_money)
     expiries = quotes.times[money]
-    covariance = _covariances(formula.joint, expiries)
+    covariance = _covariances(formula.joint, expiries, quotes.times)
 
     def bootstrap(shift: float) -> Floats:
         vols, scale = np.zeros(len(money)), market.spot / (market.spot + shift)

@@ -129,7 +129,7 @@ class DatedClock(Clock):
         return quantlib.year_fraction(start, end, day_count or self.conventions.day_count)
 
     def years(self, start: float, end: float) -> float:
-        return round((end - start) / 30.4375) / 12
+        return round((end - start) / 30.4375) / 12 or (end - start) / 365
 
     def label(self, point: float) -> str:
         return quantlib.to_date(point).isoformat()

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lmmcli.arrays import Real
-from lmmcli.errors import under
+from lmmcli.errors import Invalid, under
 from lmmcli.market.clock import Clock
-from lmmcli.market.curve import CurveInputs, Curves
+from lmmcli.market.curve import Curve, CurveInputs, Curves
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.quotes import VolQuotes
 from lmmcli.market.schedule import Dates, Grid
@@ -35,9 +37,15 @@ class Market:
         return replace(self, quotes=self.quotes.moved(name, change))
 
 
+def _checked(curve: Curve) -> Curve:
+    if not np.all(np.abs(curve.logs) < 100):
+        raise Invalid("these rates leave a discount factor of practically zero or infinity; check their unit")
+    return curve
+
+
 def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
     with under("discount_curve"):
-        discount = inputs["discount_curve"].curve() if "discount_curve" in inputs else None
+        discount = _checked(inputs["discount_curve"].curve()) if "discount_curve" in inputs else None
     with under("curve"):
-        index = inputs["curve"].curve(discount)
+        index = _checked(inputs["curve"].curve(discount))
     return Curves(index, discount or index)

@@ -127,6 +127,8 @@ def year_fraction(start: float, end: float, day_count: str) -> float:
 
 def roll(start: float, end: float, step: Tenor, holidays: str, end_of_month: bool, forward: bool) -> list[float]:
     """The unadjusted dates from start to end, rolled forward from the one or backward from the other."""
+    _date(start - 366 * step.years)  # QuantLib looks a step past either end
+    _date(end + 366 * step.years)
     rule = ql.DateGeneration.Forward if forward else ql.DateGeneration.Backward
     month_ends = end_of_month and bool(step.months)
     dates = ql.Schedule(

@@ -15,7 +15,7 @@ from lmmcli.pricing.bounds import duality_gap
 from lmmcli.pricing.claim import SMOOTHING, Claim, Method
 from lmmcli.pricing.closed_forms import black_value
 from lmmcli.pricing.rules import Rule
-from lmmcli.pricing.valuation import Valuation, train_rules, training_bytes, value
+from lmmcli.pricing.valuation import Valuation, terminal_measure_holds, train_rules, training_bytes, value
 from lmmcli.pricing.world import AnyWorld, FxWorld, Scenario
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.recording import MissingDate, Replay, shapes
@@ -103,12 +103,18 @@ class Batch:
                 f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
             )
         with _failing(self.outcomes):
+            self._check_measure()
             self.rules = train_rules(self.claims, self.source, self.method, self.runner)
             valuations = value(self.claims, self.rules, self.replay or self.source, self.method, self.runner)
             for outcome, claim, valuation in zip(self.outcomes, self.claims, valuations, strict=True):
                 with _failing([outcome]):
                     self._record(outcome, claim, valuation, wanted.bounds)
             self._further(wanted)
+
+    def _check_measure(self) -> None:
+        terminal = self.settings.measure == "terminal"
+        if terminal and not terminal_measure_holds(self.world.domestic.source(self.settings), self.runner):
+            raise Invalid("the terminal measure misprices even bonds at these vols; use `measure: spot`")
 
     def _record(self, outcome: Outcome, claim: Claim, valuation: Valuation, bounds: bool) -> None:
         outcome.valuation, outcome.rule, error = valuation, self.method.exercise_rule, float(valuation.price.error)
@@ -166,18 +172,18 @@ class Batch:
                     values = _check(risk.of(claim, rule, self.settings, self.runner))
                     outcome.risk = Sensitivities(risk.buckets, values, about=about)
 
-    def _prices(self, world: AnyWorld, settings: Settings, retrain: bool = False) -> list[Estimate]:
-        """On the same random numbers as the base prices."""
+    def _prices(self, world: AnyWorld, settings: Settings) -> list[Estimate]:
+        """On the same random numbers as the base prices. A rule fits only the model that it was trained on."""
         source, method = world.source(settings), replace(self.method, target_error=None, detail=False)
         if world is self.world and not self.replay:
             known = [outcome.valuation.price for outcome in self.outcomes if outcome.valuation]
             if all(price.paths == settings.paths for price in known):
                 return known
-        rules = train_rules(self.claims, source, method, self.runner) if retrain else self.rules
+        rules = self.rules if world is self.world else train_rules(self.claims, source, method, self.runner)
         return [each.price for each in value(self.claims, rules, source, method, self.runner)]
 
     def _gamma(self) -> None:
-        """A second difference of prices under one rule; frozen decisions would lose the boundary's gamma."""
+        """A second difference of prices; frozen decisions would lose the boundary's gamma."""
         paths = self.settings.paths
         settings, failure = replace(self.settings, paths=min(paths, max(paths // 4, 16_384))), None
         for shift in GAMMA_SHIFTS:
@@ -198,7 +204,7 @@ class Batch:
     def _scenario(self, scenario: Scenario) -> None:
         changes: list[Estimate | str]
         try:
-            moved = self._prices(self.world.under(scenario), self.settings, retrain=True)
+            moved = self._prices(self.world.under(scenario), self.settings)
             changes = [
                 Estimate(new.means - old.means, old.paths)
                 for new, old in zip(moved, self._prices(self.world, self.settings), strict=True)

@@ -54,6 +54,7 @@ def calibrate(
         "format": OUTPUT_FORMAT,
         "version": __version__,
         "market": str(loaded.path),
+        "valuation_date": loaded.valuation_date,
         "fingerprint": loaded.fingerprint,
         "inputs": audit(loaded.files),
         "parameter_file": str(target),

@@ -82,8 +82,9 @@ class Plan:
     def _record(self, loaded: Loaded, world: AnyWorld, settings: Settings, method: Method) -> Result:
         return {
             "market": str(loaded.path),
+            "valuation_date": loaded.valuation_date,
             "fingerprint": loaded.fingerprint,
-            "parameters": parameters.model_fingerprint(world),
+            "model_fingerprint": parameters.model_fingerprint(world),
             **asdict(settings),
             **{key: value for key, value in asdict(method).items() if key not in ("detail", "boundary")},
             "archive": str(self.archive.path) if self.archive else None,

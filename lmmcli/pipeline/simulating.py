@@ -97,6 +97,7 @@ def simulate(
         "format": OUTPUT_FORMAT,
         "version": __version__,
         "market": str(loaded.path),
+        "valuation_date": loaded.valuation_date,
         "fingerprint": loaded.fingerprint,
         "inputs": audit(files),
         "archive": str(target),

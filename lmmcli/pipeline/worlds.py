@@ -61,7 +61,9 @@ def _fit_currency(inputs: OneCurrency, spec: Spec, runner: Runner) -> tuple[Worl
     if notable := [
         (quote, miss)
         for quote, miss in misses
-        if quote.role == "fitted" and abs(miss) > NOTABLE_MISS * quote.market_vol
+        if quote.role == "fitted"
+        and abs(miss) > NOTABLE_MISS * quote.market_vol
+        and (spec.deal is None or quote.kind == "coterminal")  # for a deal, other quotes only guide the shape
     ]:
         found.warnings.append(f"the quotes cannot all be met; the best fit misses {fit.name_misses(notable)}")
     return World(market, spec, found.model, found.solver), found
@@ -109,6 +111,11 @@ class Loaded:
     @property
     def home(self) -> OneCurrency:
         return self.inputs.domestic if isinstance(self.inputs, TwoCurrencies) else self.inputs
+
+    @property
+    def valuation_date(self) -> str | None:
+        day = self.home.schema.valuation_date
+        return day.isoformat() if day else None
 
     @property
     def markets(self) -> Markets:

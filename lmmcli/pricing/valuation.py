@@ -1,7 +1,7 @@
 """Prices by simulation. Deals share the same paths; they are compiled in groups only to bound memory."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,11 +9,13 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
+from lmmcli.market.bonds import Bonds
 from lmmcli.pricing.claim import Claim, Method, Paths, Situation
 from lmmcli.pricing.rules import Rule, Training, train
+from lmmcli.products.base import Flows, Observation, Product
 from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, Stream, blocks
 from lmmcli.simulation.fx import FxSimulator
-from lmmcli.simulation.program import Runnable
+from lmmcli.simulation.program import Runnable, Simulator
 from lmmcli.simulation.recording import Replay, Simulation
 from lmmcli.simulation.runner import Runner, Threads
 
@@ -47,34 +49,32 @@ class _Sums(NamedTuple):
 
 def training_bytes(claim: Claim, method: Method) -> int:
     assert claim.rights is not None
-    size = (
-        8
-        * method.training_paths
-        * (len(claim.rights.times) + 1)
-        * (len(claim.rights.drivers) + 5 + 3 * bool(claim.rates))
-    )
+    rows_a_date = len(claim.rights.drivers) + 5 + 3 * bool(claim.rates)  # the fields of a Situation
+    size = 8 * method.training_paths * (len(claim.rights.times) + 1) * rows_a_date
     if size > MOST_TRAINING_BYTES:
         raise Invalid(f"training this deal would take {size / 2**30:.0f} GB; lower training_paths")
     return size
 
 
-def _groups(
-    claims: Sequence[Claim], chosen: Sequence[int], source: Simulation | Replay, fits: Callable[[list[Claim]], bool]
-) -> Iterator[list[int]]:
-    """Deals of like length go together, so that short ones do not evolve far rates."""
+def _block_share(claim: Claim, paths: int) -> float:
+    return 8 * claim.rows * min(max(paths // REPLICATES, TILE), BLOCK) / BLOCK_BYTES
+
+
+def _groups(claims: Sequence[Claim], shares: dict[int, float], source: Simulation | Replay) -> Iterator[list[int]]:
+    """Groups whose shares of the memory allowed sum to at most one, unless a deal alone takes more.
+
+    Deals of like length go together, so that short ones do not evolve far rates.
+    """
     alone = isinstance(source.source if isinstance(source, Replay) else source, FxSimulator)
-    group: list[int] = []
-    for index in sorted(chosen, key=lambda index: claims[index].horizon):
-        if group and (alone or not fits([claims[k] for k in (*group, index)])):
+    group, taken = list[int](), 0.0
+    for index in sorted(shares, key=lambda index: claims[index].horizon):
+        if group and (alone or taken + shares[index] > 1):
             yield group
-            group = []
+            group, taken = [], 0.0
         group.append(index)
+        taken += shares[index]
     if group:
         yield group
-
-
-def _block_fits(group: list[Claim], paths: int) -> bool:
-    return 8 * sum(claim.rows for claim in group) * min(max(paths // REPLICATES, TILE), BLOCK) <= BLOCK_BYTES
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +87,8 @@ class _Survey:
         for block in part:
             values = self.program.run([block]).values
             for k, (claim, where) in enumerate(zip(self.claims, self.program.where, strict=True)):
-                piece = claim.situation(Paths(values, where))
+                with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
+                    piece = claim.situation(Paths(values, where))
                 if not column:
                     wholes.append(Situation(*(np.empty((*array.shape[:-1], paths)) for array in piece)))
                 for whole, array in zip(wholes[k], piece, strict=True):
@@ -103,12 +104,13 @@ def _training_parts(paths: int) -> list[list[Block]]:
 
 
 def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, runner: Runner) -> list[Rule | None]:
-    def fits(group: list[Claim]) -> bool:
-        held = sum(training_bytes(claim, method) for claim in group)
-        return held <= TRAINING_BYTES and _block_fits(group, method.training_paths)
-
+    shares = {
+        index: max(training_bytes(claim, method) / TRAINING_BYTES, _block_share(claim, method.training_paths))
+        for index, claim in enumerate(claims)
+        if claim.rights
+    }
     rules: list[Rule | None] = [None] * len(claims)
-    for group in _groups(claims, [k for k, claim in enumerate(claims) if claim.rights], source, fits):
+    for group in _groups(claims, shares, source):
         own = [claims[index] for index in group]
         job = _Survey(source.compile([claim.observables for claim in own]), own)
         found = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
@@ -167,7 +169,8 @@ def value(
     waiting = {source.settings.paths: list(range(len(claims)))}
     while waiting:
         paths = min(waiting)
-        for group in _groups(claims, waiting.pop(paths), source, lambda group, paths=paths: _block_fits(group, paths)):  # type: ignore[misc]
+        shares = {index: _block_share(claims[index], paths) for index in waiting.pop(paths)}
+        for group in _groups(claims, shares, source):
             own = [claims[index] for index in group]
             job = _Pricing(
                 source.compile([claim.observables for claim in own]), own, [rules[k] for k in group], method.detail
@@ -178,6 +181,19 @@ def value(
                     doublings = min(math.ceil(1.5 * math.log2(error / method.target_error)), 4)
                     waiting.setdefault(min(paths << doublings, method.max_paths), []).append(index)
     return [found[index] for index in range(len(claims))]
+
+
+def terminal_measure_holds(source: Simulator, runner: Runner) -> bool:
+    """Whether cash is worth its discount factor on these paths.
+
+    With high vols the terminal numeraire's weight falls on paths too rare to be drawn. Prices then come out far too
+    low, and their standard errors do not show it.
+    """
+    times = source.times[-1] * np.arange(1, 5) / 5
+    cash, method = Observation(Bonds.single(times, times, basis="today")), Method(detail=True)
+    claim = Claim(Product([Flows([""] * len(times), cash)]), source, method)
+    found = value([claim], [None], source, method, runner)[0].flows
+    return found is not None and bool(np.all(np.abs(found.value - 1) <= np.maximum(5 * found.error, 0.02)))
 
 
 def _run(job: _Pricing, paths: int, runner: Runner, stream: Stream) -> list[Valuation]:

@@ -25,8 +25,8 @@ from lmmcli.simulation.fx import FxSimulator
 from lmmcli.simulation.program import Simulator
 from lmmcli.simulation.settings import Settings
 
-NUDGE = 1e-2
-"""Of its unit, a curve input is moved by this for its derivative, and a vol by a tenth as much."""
+NUDGE = 1e-3
+"""The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
 
 
 @dataclass(frozen=True)
@@ -98,13 +98,13 @@ class World:
         for name, quotes in market.quotes.blocks().items():
             used = self._used(name)
             for q, label in enumerate(quotes.labels):
-                change = NUDGE / 10 * quotes.bump * (np.arange(len(used)) == q)
-                bucket = Bucket("vega", label, "bp" if quotes.shift is None else "vol point", NUDGE / 10)
+                change = NUDGE * quotes.bump * (np.arange(len(used)) == q)
+                bucket = Bucket("vega", label, "bp" if quotes.shift is None else "vol point", NUDGE)
                 yield bucket, self._near(market.with_vols_moved(name, change)) if used[q] else None
         if not fits_volatility(market, self.spec):
-            for label, form in _own_parameters(self.model.volatility, NUDGE / 10 * 1e-2):
+            for label, form in _own_parameters(self.model.volatility, NUDGE * 1e-2):
                 yield (
-                    Bucket("vega", f"model {label}", "vol point", NUDGE / 10),
+                    Bucket("vega", f"model {label}", "vol point", NUDGE),
                     self._near(market, replace(self.model, volatility=form)),
                 )
 
@@ -254,8 +254,8 @@ class FxWorld:
         )
         for label, unit in zip(labels, np.eye(len(labels)), strict=True):
             yield (
-                Bucket("vega", label, "vol point", NUDGE / 10),
-                self.refitted(newton, **self._with_vols(NUDGE / 1000 * unit)),
+                Bucket("vega", label, "vol point", NUDGE),
+                self.refitted(newton, **self._with_vols(NUDGE / 100 * unit)),
             )
 
     def _with_vols(self, change: Real, scale: float = 1.0) -> dict[str, Any]:

@@ -61,6 +61,8 @@ def as_html(result: Result) -> str:
         parts["Tables"] = _note(left_out) + _tables(rest)
     parts["Audit"] = "".join(_table(sheet) for sheet in _audit(result) if sheet.rows)
     title, about = _heading(result)
+    days = {run["valuation_date"] for run in result.get("runs", [result])}
+    title += f" on {days.pop()}" if len(days) == 1 and None not in days else ""
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

@@ -41,9 +41,9 @@ def _private_folder() -> str | None:
     return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
 
 
-def kernel(function: F, flags: set[str] = _FLAGS) -> F:
+def kernel(function: F) -> F:
     """Compile on first use, and keep the machine code wherever there is a place to write it."""
-    options = {"nogil": True, "fastmath": flags, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"nogil": True, "fastmath": _FLAGS, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the home folder can be written
@@ -51,37 +51,43 @@ def kernel(function: F, flags: set[str] = _FLAGS) -> F:
         if folder is None or folder == numba.config.CACHE_DIR:
             return cast(F, numba.njit(**options)(function))
         numba.config.CACHE_DIR = folder
-        return kernel(function, flags)
+        return kernel(function)
+
+
+def _part(flags: set[str], **options: bool) -> Any:
+    """Parts of kernels allocate nothing, so they do without Numba's reference counts, which are atomic and slow."""
+    return numba.njit(fastmath=flags, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options)
 
 
 def helper(function: F) -> F:
     """A part of a kernel, compiled and cached with its caller."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(fastmath=_FLAGS, error_model="numpy", **options)(function))
+    return cast(F, _part(_FLAGS, no_cpython_wrapper=True)(function))
 
 
 def summing(function: F) -> F:
     """A helper that adds up over paths, which vectorises only if the order of the sum is left open."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(fastmath=_FLAGS | {"reassoc"}, error_model="numpy", **options)(function))
+    return cast(F, _part(_FLAGS | {"reassoc"}, no_cpython_wrapper=True)(function))
 
 
 def inlined(function: F) -> F:
-    return cast(F, numba.njit(fastmath=_FLAGS, error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
+    return cast(F, _part(_FLAGS, forceinline=True)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _on_stack(context: Any) -> Any:
+def registers(context: Any) -> Any:
+    """A 1 by 64 array on the stack. No other array can overlap it, so the compiler keeps it in registers."""
+    kind = numba.float64[:, ::1]
+
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, context.get_value_type(numba.float64), size=64)
+        array = context.make_array(kind)(context, builder)
+        data = cgutils.alloca_once(builder, context.get_value_type(numba.float64), size=64)
+        rows, columns, row, item = (context.get_constant(numba.intp, n) for n in (1, 64, 512, 8))
+        context.populate_array(
+            array, data=data, shape=[rows, columns], strides=[row, item], itemsize=item, meminfo=None
+        )
+        return array._getvalue()
 
-    return numba.types.CPointer(numba.float64)(), emit
-
-
-@numba.njit(inline="always")  # type: ignore[untyped-decorator]
-def registers() -> Any:
-    """Room for 64 numbers. No other array can overlap it, so the compiler keeps them in registers."""
-    return numba.carray(_on_stack(), (1, 64))
+    return kind(), emit
 
 
 @inlined
@@ -89,13 +95,12 @@ def exp(x: float) -> float:
     """To within 1e-13, for x inside +-700."""
     rounded = x * 1.4426950408889634 + 6755399441055744.0  # leaves the nearest whole power of two in the low bits
     r = x - (rounded - 6755399441055744.0) * 0.6931471805599453
-    high = 0.0013888839110572009 + r * (
-        0.00019841224599656011 + r * (2.4867870179687727e-05 + r * 2.7617564785876086e-06)
+    r2 = r * r  # a Chebyshev fit on |r| < ln(2) / 2, in Estrin's form so that its terms do not wait for each other
+    low = (0.4999999999995511 + r * 0.16666666666662586) + r2 * (0.04166666678626573 + r * 0.00833333334420298)
+    high = (0.0013888839110572009 + r * 0.00019841224599656011) + r2 * (
+        2.4867870179687727e-05 + r * 2.7617564785876086e-06
     )
-    low = 0.4999999999995511 + r * (
-        0.16666666666662586 + r * (0.04166666678626573 + r * (0.00833333334420298 + r * high))
-    )
-    series = np.float64(1.0 + r * (1.0 + r * low))  # a Chebyshev fit on |r| < ln(2) / 2
+    series = np.float64((1.0 + r) + r2 * (low + r2 * r2 * high))
     return float(np.int64(series.view(np.int64) + (np.float64(rounded).view(np.int64) << 52)).view(np.float64))
 
 

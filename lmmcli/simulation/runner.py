@@ -59,6 +59,20 @@ class Threads:
             pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def shared_work(threads: int) -> Iterator[Callable[[Sequence[Callable[[], Any]]], list[Any]]]:
+    """A function that runs a few short calls at once. The caller takes its share, as waking a thread is slow."""
+
+    def run(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        size = -(-len(calls) // threads)
+        shares = [calls[first : first + size] for first in range(0, len(calls), size)]
+        others = [pool.submit(lambda share: [call() for call in share], share) for share in shares[1:]]
+        return [call() for call in shares[0]] + [result for other in others for result in other.result()]
+
+    with ThreadPoolExecutor(threads) as pool:
+        yield run
+
+
 @dataclass(frozen=True)
 class Runner:
     executor: Executor = Threads(1)

@@ -76,7 +76,7 @@ def test_a_deal_files_model_replaces_the_fitted_one(desk, market):
     own = desk.write("own.yaml", {**keys, "deals": [CAP]})
     result = lmmcli.price([own, plain], market=desk.folder / market, paths=4096)
     assert [row["implied_vol"] for row in result["results"]] == pytest.approx([0.35, 0.21], abs=0.005)
-    assert result["runs"][0]["parameters"] != result["runs"][1]["parameters"]
+    assert result["runs"][0]["model_fingerprint"] != result["runs"][1]["model_fingerprint"]
 
 
 def test_a_parameter_file_can_be_fitted_again_in_place(desk):

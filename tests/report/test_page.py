@@ -118,7 +118,7 @@ def test_a_failed_deal_comes_before_the_prices(priced, page):
 
 def test_the_audit_record_comes_last(priced, page):
     audit, run = page.text.rpartition("\nAudit\n")[2], priced["runs"][0]
-    for fact in (priced["version"], run["fingerprint"], run["parameters"], "seed\n1\n", "\npaths\n512\n"):
+    for fact in (priced["version"], run["fingerprint"], run["model_fingerprint"], "seed\n1\n", "\npaths\n512\n"):
         assert fact in audit
     assert all(each["sha256"] in audit for each in priced["inputs"])
 

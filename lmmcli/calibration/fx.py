@@ -67,7 +67,7 @@ class FxFormula:
 
 
 def _covariances(joint: JointTable, expiries: Floats, times: Floats) -> Callable[[Floats, float], Floats]:
-    """The joint covariance up to each of `times` as a function of the vols up to `expiries`, in which it is quadratic."""
+    """The joint covariance up to each of `times` as a (quadratic) function of the vols up to `expiries`."""
     units = {
         time: [
             replace(joint, fx=replace(joint.fx, until=tuple(expiries), vols=tuple(unit))).covariance(time)

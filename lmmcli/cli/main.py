@@ -1,5 +1,6 @@
 """The `lmm` command. What is slow to import is imported inside the command that needs it."""
 
+import gc
 import os
 import signal
 import sys
@@ -192,7 +193,7 @@ def price(
         o.option("Callables", "regression (default), cubic, trigger, hyperbola or two_asymptotes.", metavar="NAME"),
     ] = None,
     controls: Annotated[
-        bool | None, o.option("Callables", "Control variates. Default: on.", "--controls/--no-controls")
+        bool | None, o.option("Callables", "Control variates in the price. Default: on.", "--controls/--no-controls")
     ] = None,
     outer_paths: Annotated[str | None, o.option("Callables", "For --bounds. Default: 1024.", metavar="N")] = None,
     inner_paths: Annotated[
@@ -360,7 +361,9 @@ def run() -> None:
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
             signal.signal(getattr(signal, name), _stop)
     sys.unraisablehook = _swallowed
+    gc.set_threshold(100_000)  # importing makes many objects and little garbage
     code = execute()
+    gc.freeze()  # or the last collection would walk them all, for half a second
     if _SIGNALS:  # a shell stops its script on Ctrl-C only if the command has died of the signal
         signal.signal(_SIGNALS[0], signal.SIG_DFL)
         signal.raise_signal(_SIGNALS[0])

@@ -106,11 +106,18 @@ class Abcd:
 
 @lru_cache(maxsize=32)
 def _abcd_vols(form: Abcd, grid: Grid) -> Floats:
-    order = form.order(grid)
-    vols = np.zeros((grid.size, grid.size))
-    for step in range(grid.size):
-        vols[step, step + grid.first_random :] = np.sqrt(form.samples(grid, step, order) ** 2 @ quadrature(order)[1])
-    return vols
+    """At s before a step's end the vol is (level + slope s) exp(-c s) + d, so all rates share a few moments in s."""
+    nodes, weights = quadrature(form.order(grid))
+    s = np.diff(grid.times)[:, None] * nodes
+    decay = np.exp(-form.c * s)
+    m0, m1, n0, n1, n2 = (
+        (term @ weights)[:, None] for term in (decay, s * decay, decay**2, s * decay**2, (s * decay) ** 2)
+    )
+    u = np.maximum(grid.times[:-1] - grid.times[1:, None], 0.0)
+    level, slope = np.exp(-form.c * u) * np.array([form.a + form.b * u, np.full_like(u, form.b)])
+    squares = level**2 * n0 + 2 * level * slope * n1 + slope**2 * n2 + form.d * (2 * (level * m0 + slope * m1) + form.d)
+    vols = np.triu(np.sqrt(np.maximum(squares, 0.0)), 1)
+    return np.asarray(vols + np.eye(grid.size) * (abs(form.at(0.0)) if grid.overnight else 0.0))
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,7 @@ class Claim:
             self.decision_deflator = self.deflator if same else Deflator.of(home, rights.times)
             edges = np.concatenate([[0.0], rights.times, [max(product.times.max(), rights.times[-1])]])
             # With one date and a known gain there is nothing to learn, and the price is the European's to the digit.
-            hedged = method.controls and (len(rights.times) > 1 or rights.gains is None)
+            hedged = len(rights.times) > 1 or rights.gains is None
             self.motions = _motions(source, np.minimum(edges, source.times[-1]), self.horizon) if hedged else None
             self.rates = _Rates(rights) if method.exercise_rule != "regression" or method.boundary else None
             self.situation(survey)

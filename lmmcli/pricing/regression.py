@@ -32,9 +32,8 @@ class Part:
     def __init__(self, situation: Situation, rule: Coefficients, owner: float) -> None:
         self.situation, self.rule, self.owner, self.size = situation, rule, owner, (0,) * len(situation.drivers)
         self.values = situation.outcomes[-1].copy()
-        self.waiting = (self.values - situation.outcomes[-2]) / situation.deflators[
-            -1
-        ]  # over stopping, in the date's money
+        gain = self.values - situation.outcomes[-2]
+        self.waiting = gain / situation.deflators[-1]  # over stopping, in the date's money
         width = rule.weights.shape[2] // 4 * 4 + 4
         self._z, self._terms = np.empty((len(self.size) + 1, len(self.values))), aligned(width, BATCH + 8)
         self._grams = aligned(MOST_BINS, width, width)

@@ -29,6 +29,7 @@ class Rule:
     coefficients: Coefficients
     boundaries: dict[int, Boundary | Cubic]  # by date, where they decide instead of the regression
     triggers: list[float | None]  # the swap rate that splits the training paths as the rule does
+    controls: bool  # whether values are net of the hedge; the rule is always trained with it
 
     def verdicts(self, situation: Situation) -> Verdicts:
         """[date, path]: whether to wait, to stop, or to ask the regression."""
@@ -48,7 +49,7 @@ class Rule:
         """The first date past `after` at which each path stops, and its value less the hedge."""
         size, seen = (0,) * len(situation.drivers), (situation.drivers, situation.shocks, situation.deflators)
         stops, hedges = walk(size, self.coefficients, after + 1, self.owner, self.verdicts(situation), *seen)
-        return stops, situation.outcomes[stops, np.arange(len(stops))] - hedges
+        return stops, situation.outcomes[stops, np.arange(len(stops))] - (hedges if self.controls else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ class Training:
     owner: float
     linear: bool
     name: RuleName
+    controls: bool
     threads: int = 1
 
 
@@ -83,7 +85,7 @@ def train(training: Training) -> Rule:
     """From the last date back, regress what waiting has realised, never the hindsight maximum."""
     first, paths = training.parts[0], sum(part.outcomes.shape[1] for part in training.parts)
     dates, fit = len(first.deflators), regression.blank(len(first.deflators), len(first.drivers))
-    rule = Rule(training.owner, training.linear, fit, {}, [None] * dates)
+    rule = Rule(training.owner, training.linear, fit, {}, [None] * dates, training.controls)
     if not all(-1e100 < array.min() <= array.max() < 1e100 for array in (first.outcomes, first.drivers)):
         fit.weights[:] = np.nan  # so that the deal fails, alone, when it is priced
         return rule

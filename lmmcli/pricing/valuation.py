@@ -77,6 +77,13 @@ def _groups(claims: Sequence[Claim], shares: dict[int, float], source: Simulatio
         yield group
 
 
+def _room(like: Situation, paths: int) -> Situation:
+    """In one allocation, which is then large enough for NumPy to ask for huge pages."""
+    shapes = [(*array.shape[:-1], paths) for array in like]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    return Situation(*map(np.reshape, np.split(np.empty(ends[-1]), ends[:-1]), shapes))
+
+
 @dataclass(frozen=True, eq=False)
 class _Survey:
     program: Runnable
@@ -90,7 +97,7 @@ class _Survey:
                 with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
                     piece = claim.situation(Paths(values, where))
                 if not column:
-                    wholes.append(Situation(*(np.empty((*array.shape[:-1], paths)) for array in piece)))
+                    wholes.append(_room(piece, paths))
                 for whole, array in zip(wholes[k], piece, strict=True):
                     whole[..., column : column + block.count] = array
             column += block.count
@@ -121,6 +128,7 @@ def train_rules(claims: Sequence[Claim], source: Simulation, method: Method, run
                 claim.rights.owner,
                 claim.rights.gains is not None,
                 method.exercise_rule,
+                method.controls,
                 threads,
             )
             for k, claim in enumerate(own)

@@ -53,3 +53,9 @@ def test_a_triple_that_is_no_correlation_is_refused_with_the_range_that_would_do
     problem = refusal(desk, market(volatility=0.1, correlations=correlations))
     assert problem.key == ("fx", "correlations")
     assert "between -1.0000 and 0.2800" in problem.message
+
+
+def test_a_smile_between_the_quoted_expiries_gives_back_a_flat_vol(desk):
+    frozen = side(0.05, 0), side(0.02, 0)
+    model = desk.world(market(*frozen, quotes={1: 0.1, 3: 0.1}, smile={2: {0.9: 0.1, 1.2: 0.1}})).model
+    assert (model.shift, *model.vols) == pytest.approx((0, 0.1, 0.1), abs=1e-4)

@@ -148,6 +148,8 @@ def test_the_benchmark_meets_its_accuracy_targets():
     assert row["price"] >= 411.1
     assert row["std_error"] <= 0.15
     assert row["std_error"] < plain["std_error"] / 3
+    assert row["exercise"] == plain["exercise"]
+    within(plain, row["price"], row["std_error"])
 
 
 @pytest.mark.parametrize("rate", ["term", "overnight"])

@@ -107,7 +107,7 @@ def fit(
         penalties = [part.penalty(thing) for part, thing in zip(parts, made, strict=True)]
         return np.concatenate([residuals(*made), pull, penalties])
 
-    problem = LeastSquares(penalised, start, lower, upper)
+    problem = LeastSquares(penalised, start, lower, upper, warnings)
     x = solver.solve(name, problem)
     names = [name for part in parts for name in part.names]
     for parameter in np.array(names)[problem.at_bound(x)]:

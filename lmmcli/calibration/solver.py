@@ -12,6 +12,8 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 
+MOST_EVALUATIONS = 200
+
 
 class Problem(Protocol):
     def minimise(self, start: Floats | None) -> Floats: ...
@@ -59,6 +61,7 @@ class LeastSquares:
     start: Floats
     lower: Floats
     upper: Floats
+    warnings: list[str] = field(default_factory=list)
 
     def at_bound(self, x: Floats) -> Bools:
         return np.asarray((x <= self.lower) | (x >= self.upper))
@@ -76,8 +79,13 @@ class LeastSquares:
             ftol=1e-13,
             xtol=1e-10,
             gtol=1e-11,
-            max_nfev=200,
+            max_nfev=MOST_EVALUATIONS,
         )
+        if not found.success:
+            self.warnings.append(
+                f"a fit had not settled after {MOST_EVALUATIONS} steps, so the quotes barely fix some of its "
+                "parameters; consider giving them"
+            )
         return np.where(
             found.x < self.lower + 1e-6, self.lower, np.where(found.x > self.upper - 1e-6, self.upper, found.x)
         )

@@ -208,7 +208,7 @@ def _by_deal(deals: list[Result]) -> Iterator[Sheet]:
         for deal in deals
         if "exercise" in deal
     ]
-    yield Sheet("Exercise", ["Deal", "Exercised", "Life (y)", "Lower", "Upper", "Gap ± s.e."], callables)
+    yield Sheet("Exercise", ["Deal", "Exercised", "Life (y)", "Lower", "Upper", "Gap's s.e."], callables)
     notes = [
         [text(deal["id"]), *money(deal, deal["clean_price"], deal["accrued_interest"])]
         for deal in deals

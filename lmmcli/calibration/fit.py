@@ -72,7 +72,7 @@ def calibrate(market: Market, spec: Spec, solver: Solver | None = None) -> Calib
         quote for found in options for quote in _compare(found, model, lambda label: roles.get(label, "compared"))
     ]
     for quote in quotes:
-        miss = np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0)
+        miss = _miss(quote, spec)
         if quote.role == "exact" and abs(miss) > 1e-6 * quote.market_vol + 1e-6 * (quote.market_vol == 0):
             raise CalibrationError(
                 f"no volatility matches {quote.label} at {quote.show(quote.market_vol)}: the later rates alone give it "
@@ -95,12 +95,14 @@ def linearised(spec: Spec, solver: Solver) -> Callable[[Market], Model]:
     return lambda market: Fitting(market, spec, newton).run()
 
 
+def _miss(quote: Quote, spec: Spec) -> float:
+    return np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0)
+
+
 def misses(calibrated: Calibrated, spec: Spec) -> list[tuple[Quote, float]]:
     """The quotes that count, worst first, each with its miss after any correction for the formula's bias."""
     counted = [quote for quote in calibrated.quotes if quote.role != "smile" and quote.weight > 0]
-    errors = [
-        np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0) for quote in counted
-    ]
+    errors = [_miss(quote, spec) for quote in counted]
     return sorted(zip(counted, errors, strict=True), key=lambda pair: -abs(pair[1]) / max(pair[0].market_vol, 1e-12))
 
 

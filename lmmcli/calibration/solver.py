@@ -75,7 +75,6 @@ class LeastSquares:
             lambda x: self.residuals(x) / size,
             np.clip(first, self.lower, self.upper),
             bounds=(self.lower, self.upper),
-            diff_step=None,
             ftol=1e-13,
             xtol=1e-10,
             gtol=1e-11,

@@ -17,7 +17,7 @@ import typer
 from lmmcli.cli import options as o
 from lmmcli.cli.output import READER_GONE, Voice, check_outputs, emit, tell, write_out
 from lmmcli.errors import InputError, LmmError
-from lmmcli.report.formats import text
+from lmmcli.report.formats import ids_by_warning, text
 from lmmcli.version import __version__
 
 SOME_FAILED = 4
@@ -251,11 +251,7 @@ def _tell_of_deals(rows: list[dict[str, Any]], voice: Voice) -> None:
     """What many deals have in common is said once."""
     for error in dict.fromkeys(row["error"] for row in rows if "error" in row):
         tell("error", error)
-    warned: dict[str, list[str]] = {}
-    for row in rows:
-        for warning in row.get("warnings", ()):
-            warned.setdefault(warning, []).append(row["id"])
-    for warning, ids in warned.items():
+    for warning, ids in ids_by_warning(rows).items():
         more = f" and {len(ids) - 3} more" if len(ids) > 3 else ""
         voice.say("warning", f"{text(', '.join(ids[:3]))}{more}: {warning}")
 

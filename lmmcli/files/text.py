@@ -32,11 +32,6 @@ def refusal(path: Path, message: str, line: int | None = None) -> InputError:
     return InputError([Problem(message, str(path), line)])
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with "\\n" as its only line end."""
-    return decode(read_bytes(path), path)
-
-
 def read_bytes(path: Path) -> bytes:
     """The file's bytes. A pipe is read too, up to the same limit."""
     try:
@@ -59,7 +54,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(raw: bytes, path: Path) -> str:
-    """The text in `raw`, the bytes of the file at `path`."""
+    """The text in `raw`, the bytes of the file at `path`, with "\\n" as its only line end."""
     for signature, kind in _SIGNATURES.items():
         if raw.startswith(signature):
             raise refusal(path, f"this is not a text file but {kind}; save it as plain text (CSV or YAML)")

@@ -137,8 +137,9 @@ class Batch:
         if wanted.greeks:
             self._greeks()
             self._gamma()
+        base = self._prices(self.world, self.settings) if wanted.scenarios else []
         for scenario in wanted.scenarios:
-            self._scenario(scenario)
+            self._scenario(scenario, base)
 
     def _bdt(self) -> None:
         from lmmcli.pricing.bdt import Bdt
@@ -201,14 +202,11 @@ class Batch:
         for outcome in self.outcomes:
             outcome.warnings.append(f"no gamma: with the curve moved by a basis point, {failure}")
 
-    def _scenario(self, scenario: Scenario) -> None:
+    def _scenario(self, scenario: Scenario, base: list[Estimate]) -> None:
         changes: list[Estimate | str]
         try:
             moved = self._prices(self.world.under(scenario), self.settings)
-            changes = [
-                Estimate(new.means - old.means, old.paths)
-                for new, old in zip(moved, self._prices(self.world, self.settings), strict=True)
-            ]
+            changes = [Estimate(new.means - old.means, old.paths) for new, old in zip(moved, base, strict=True)]
         except (Invalid, CalibrationError) as error:
             changes = [str(error)] * len(self.outcomes)
         for outcome, change in zip(self.outcomes, changes, strict=True):

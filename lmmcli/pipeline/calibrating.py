@@ -12,13 +12,13 @@ from lmmcli.files import parameters
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.monitor import OUTPUT_FORMAT, PATH_SETTINGS, Result, checked_settings, monitor, running
+from lmmcli.pipeline.audit import input_records, made_by, market_record
+from lmmcli.pipeline.monitor import PATH_SETTINGS, Result, checked_settings, monitor, running
 from lmmcli.pipeline.worlds import Fitted, Loaded
 from lmmcli.pricing.verify import Simulated, simulated_fx_vols, simulated_vols
 from lmmcli.pricing.world import FxWorld, World
 from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import Settings
-from lmmcli.version import __version__
 
 
 def calibrate(
@@ -51,12 +51,9 @@ def calibrate(
     for warning in warnings:
         monitor().say("warning", warning)
     return {
-        "format": OUTPUT_FORMAT,
-        "version": __version__,
-        "market": str(loaded.path),
-        "valuation_date": loaded.valuation_date,
-        "fingerprint": loaded.fingerprint,
-        "inputs": audit(loaded.files),
+        **made_by(),
+        **market_record(loaded),
+        "inputs": input_records(loaded.files),
         "parameter_file": str(target),
         "method": ", ".join(dict.fromkeys(part.method for part in fitted.parts.values())),
         "model": parameters.fitted_blocks(fitted.world),
@@ -67,10 +64,6 @@ def calibrate(
         **({"simulation": asdict(settings)} if verify else {}),
         **({"charts": _charts(fitted.world.domestic)} if monitor().charts else {}),
     }
-
-
-def audit(files: dict[str, str]) -> list[dict[str, str]]:
-    return [{"file": name, "sha256": digest} for name, digest in files.items()]
 
 
 def _quotes(fitted: Fitted, settings: Settings | None, runner: Runner) -> list[Quote]:

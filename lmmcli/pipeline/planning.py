@@ -8,6 +8,7 @@ from lmmcli.files.archive import Archive
 from lmmcli.files.books import Entry
 from lmmcli.files.schemas.runs import settings_and_method
 from lmmcli.files.text import refusal
+from lmmcli.pipeline.audit import market_record
 from lmmcli.pipeline.batch import Batch
 from lmmcli.pipeline.monitor import Result, monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
@@ -81,9 +82,7 @@ class Plan:
 
     def _record(self, loaded: Loaded, world: AnyWorld, settings: Settings, method: Method) -> Result:
         return {
-            "market": str(loaded.path),
-            "valuation_date": loaded.valuation_date,
-            "fingerprint": loaded.fingerprint,
+            **market_record(loaded),
             "model_fingerprint": parameters.model_fingerprint(world),
             **asdict(settings),
             **{key: value for key, value in asdict(method).items() if key not in ("detail", "boundary")},

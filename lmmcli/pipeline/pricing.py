@@ -8,14 +8,13 @@ from typing import Any
 from lmmcli.errors import CalibrationError, InputError, Problem
 from lmmcli.files.archive import Archive
 from lmmcli.files.books import Book, read_scenarios
+from lmmcli.pipeline.audit import input_records, made_by
 from lmmcli.pipeline.batch import Wanted
-from lmmcli.pipeline.calibrating import audit
-from lmmcli.pipeline.monitor import OUTPUT_FORMAT, Result, checked_settings, monitor, running, table_options
+from lmmcli.pipeline.monitor import Result, checked_settings, monitor, running, table_options
 from lmmcli.pipeline.planning import Plan
 from lmmcli.pipeline.resolving import MarketFiles, Name, paths_of
 from lmmcli.pipeline.results import Outcome
 from lmmcli.pipeline.totals import totals
-from lmmcli.version import __version__
 
 
 def price(
@@ -69,12 +68,11 @@ def price(
     if stored:
         files[str(stored.path)] = stored.sha256
     return {
-        "format": OUTPUT_FORMAT,
-        "version": __version__,
+        **made_by(),
         "results": [outcome.result() for outcome in outcomes],
         "totals": totals(outcomes),
         "runs": plan.runs,
-        "inputs": audit(files),
+        "inputs": input_records(files),
         "refused_inputs": _refused(outcomes, files),
         "warnings": [f"{loaded.path}: {warning}" for loaded in markets.loaded for warning in loaded.warnings],
     }

@@ -13,9 +13,8 @@ from lmmcli.files import archive, parameters
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.books import Book
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.calibrating import audit
+from lmmcli.pipeline.audit import input_records, made_by, market_record
 from lmmcli.pipeline.monitor import (
-    OUTPUT_FORMAT,
     PATH_SETTINGS,
     Result,
     checked_settings,
@@ -30,7 +29,6 @@ from lmmcli.pricing.claim import observables_of
 from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Estimate, Stream, blocks
 from lmmcli.simulation.recording import Arrays, Recorder, Simulation, currencies, shapes
 from lmmcli.simulation.tree import distinct
-from lmmcli.version import __version__
 
 PATHS = 8192
 """An archive holds every rate at every time, so by default it has fewer paths than a price."""
@@ -94,12 +92,9 @@ def simulate(
     for warning in warnings:
         monitor().say("warning", warning)
     return {
-        "format": OUTPUT_FORMAT,
-        "version": __version__,
-        "market": str(loaded.path),
-        "valuation_date": loaded.valuation_date,
-        "fingerprint": loaded.fingerprint,
-        "inputs": audit(files),
+        **made_by(),
+        **market_record(loaded),
+        "inputs": input_records(files),
         "archive": str(target),
         "bytes": size,
         "times": len(times),

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from numba import njit
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.formulas.black import implied_deviation
+from lmmcli.simulation.compiled import cached
 
 _PRICE_TOLERANCE = 1e-12
 _MAX_DEVIATION = 8.0  # of the logarithm of the short rate
@@ -165,7 +165,7 @@ def _solve(miss: Callable[[float], float], guess: float, ceiling: float) -> floa
     return far if error(far) == 0 else float(brentq(error, near, far, xtol=1e-15))
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator, unused-ignore]
+@cached
 def _spreads(step: int, spacing: float) -> Floats:
     """exp((2j - i) spacing) for the nodes of step i, kept far from overflow."""
     spreads = np.empty(step + 1)
@@ -176,7 +176,7 @@ def _spreads(step: int, spacing: float) -> Floats:
     return spreads
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator, unused-ignore]
+@cached
 def _discount(x: float) -> float:
     """exp(-x). Most nodes of a long tree have rates so low or so high that it need not be called."""
     if x < 1e-6:
@@ -184,7 +184,7 @@ def _discount(x: float) -> float:
     return math.exp(-x) if x < 50 else 0.0
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator, unused-ignore]
+@cached
 def _advance(prices: Floats, end: int, discounts: Floats, dt: float, medians: Floats, sigmas: Floats) -> Floats:
     """Carry state prices forward to step `end`, setting each U_i on the way to match the next discount factor."""
     for i in range(len(prices) - 1, end):
@@ -208,7 +208,7 @@ def _advance(prices: Floats, end: int, discounts: Floats, dt: float, medians: Fl
     return prices
 
 
-@njit(cache=True, nogil=True)  # type: ignore[untyped-decorator, unused-ignore]
+@cached
 def _roll_back(rows: Floats, start: int, end: int, dt: float, medians: Floats, sigmas: Floats) -> None:
     """Backward induction in place: the first `end + 1` entries of each row are the result."""
     for i in range(start - 1, end - 1, -1):

@@ -191,6 +191,14 @@ def value(
     return [found[index] for index in range(len(claims))]
 
 
+def value_each(flows: Flows, source: Simulation, runner: Runner, stream: Stream = Stream.PRICING) -> Estimate:
+    """Row by row."""
+    method = Method(detail=True)
+    found = value([Claim(Product([flows]), source, method)], [None], source, method, runner, stream)[0].flows
+    assert found is not None
+    return found
+
+
 def terminal_measure_holds(source: Simulator, runner: Runner) -> bool:
     """Whether cash is worth its discount factor on these paths.
 
@@ -198,10 +206,9 @@ def terminal_measure_holds(source: Simulator, runner: Runner) -> bool:
     low, and their standard errors do not show it.
     """
     times = source.times[-1] * np.arange(1, 5) / 5
-    cash, method = Observation(Bonds.single(times, times, basis="today")), Method(detail=True)
-    claim = Claim(Product([Flows([""] * len(times), cash)]), source, method)
-    found = value([claim], [None], source, method, runner)[0].flows
-    return found is not None and bool(np.all(np.abs(found.value - 1) <= np.maximum(5 * found.error, 0.02)))
+    cash = Observation(Bonds.single(times, times, basis="today"))
+    found = value_each(Flows([""] * len(times), cash), source, runner)
+    return bool(np.all(np.abs(found.value - 1) <= np.maximum(5 * found.error, 0.02)))
 
 
 def _run(job: _Pricing, paths: int, runner: Runner, stream: Stream) -> list[Valuation]:

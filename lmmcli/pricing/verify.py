@@ -11,10 +11,9 @@ from lmmcli.formulas.black import implied_deviation, option_vega
 from lmmcli.market.bonds import Bonds
 from lmmcli.market.fx import FxQuotes
 from lmmcli.market.observables import ExchangeRate
-from lmmcli.pricing.claim import Claim, Method
-from lmmcli.pricing.valuation import value
+from lmmcli.pricing.valuation import value_each
 from lmmcli.pricing.world import FxWorld, World
-from lmmcli.products.base import Flows, Observation, Product, Quantity, Seen, Swaps
+from lmmcli.products.base import Flows, Observation, Quantity, Seen, Swaps
 from lmmcli.simulation.blocks import Stream
 from lmmcli.simulation.recording import Simulation
 from lmmcli.simulation.runner import Runner
@@ -51,10 +50,7 @@ def _vols(
     stream: Stream,
 ) -> Simulated:
     forwards, annuities, times = today
-    method = Method(detail=True)
-    claim = Claim(Product([Flows(labels, straddles)]), source, method)
-    found = value([claim], [None], source, method, runner, stream)[0].flows
-    assert found is not None
+    found = value_each(Flows(labels, straddles), source, runner, stream)
     calls = found.value / annuities + (forwards - straddles.strikes) / 2
     deviations = implied_deviation(calls, forwards, straddles.strikes, shift)
     errors = (

@@ -112,7 +112,6 @@ def _rolled(clock: Clock, first: float, last: float, every: Tenor) -> list[float
 class Chances:
     """The exercises still open. One whose decision falls today is, and is decided on today's curve."""
 
-    decision_dates: Floats
     dates: Floats  # on which each takes effect
     times: Floats
     effective: Floats
@@ -122,7 +121,7 @@ class Chances:
     def of(clock: Clock, decisions: Sequence[float], days: Sequence[float]) -> "Chances":
         still = clock.times(decisions) >= 0
         decided, dates = np.array(decisions, dtype=float)[still], np.array(days, dtype=float)[still]
-        return Chances(decided, dates, clock.times(decided), clock.times(dates), [clock.label(day) for day in decided])
+        return Chances(dates, clock.times(decided), clock.times(dates), [clock.label(day) for day in decided])
 
     def __len__(self) -> int:
         return len(self.times)

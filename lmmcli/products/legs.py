@@ -20,6 +20,14 @@ from lmmcli.products.coupons import Coupon, Fixed
 from lmmcli.products.indexes import IndexRate, rates_set_on
 
 
+def need_foreign(foreign: Market | None) -> Market:
+    if foreign is None:
+        raise Invalid(
+            "this needs a market with two currencies; give one that has `domestic`, `foreign` and `fx`", "type"
+        )
+    return foreign
+
+
 def multiple(long: Tenor | None, short: Tenor | None) -> int:
     """How many times one whole number of months goes into another, or zero."""
     if not long or not short or long.days or short.days or long.months % short.months:
@@ -132,12 +140,6 @@ class Schedule:
     def fixed(self, rates: ByDate, key: str) -> Fixed:
         """Seen when a floating rate would be, so that a swap is a cap less a floor path by path."""
         return Fixed(self.column(rates, key), np.maximum(self.periods.fixing, 0.0))
-
-    def need_foreign(self) -> None:
-        if self.foreign is None:
-            raise Invalid(
-                "this needs a market with two currencies; give one that has `domestic`, `foreign` and `fx`", "type"
-            )
 
     def index(self, in_arrears: bool = False) -> IndexRate:
         if not in_arrears:

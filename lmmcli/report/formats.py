@@ -28,3 +28,12 @@ def vol(value: float | None, vol_type: str | None, sign: bool = False) -> str:
     if value is None:
         return NOTHING
     return f"{number(1e4 * value, 2, sign)}bp" if vol_type == "normal" else f"{number(100 * value, 2, sign)}%"
+
+
+def ids_by_warning(deals: list[Result]) -> dict[str, list[str]]:
+    """So that a warning that several deals share is given once."""
+    found: dict[str, list[str]] = {}
+    for deal in deals:
+        for warning in deal.get("warnings", ()):
+            found.setdefault(warning, []).append(deal["id"])
+    return found

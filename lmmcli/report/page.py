@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 from lmmcli.report import charts_calibrate, charts_price, charts_simulate
 from lmmcli.report.charts import Chart, house_style, printable
-from lmmcli.report.formats import NOTHING, Result, decimals, number
+from lmmcli.report.formats import NOTHING, Result, decimals, ids_by_warning, number
 from lmmcli.report.sheets import Sheet, sheets
 
 _LONG = 24  # rows; a longer table is folded
@@ -112,13 +112,8 @@ def _failures(result: Result) -> Iterator[str]:
 
 
 def _warnings(result: Result) -> Iterator[str]:
-    """A warning that several deals share is given once."""
     yield from dict.fromkeys(result["warnings"])
-    owners: dict[str, list[str]] = {}
-    for deal in result.get("results", ()):
-        for warning in deal.get("warnings", ()):
-            owners.setdefault(warning, []).append(deal["id"])
-    for warning, ids in owners.items():
+    for warning, ids in ids_by_warning(result.get("results", [])).items():
         yield ", ".join(ids[:5]) + f" and {len(ids) - 5:,} more" * (len(ids) > 5) + f": {warning}"
 
 

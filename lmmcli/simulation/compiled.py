@@ -41,17 +41,21 @@ def _private_folder() -> str | None:
     return str(folder) if status.st_uid == os.getuid() and not status.st_mode & 0o077 else None
 
 
-def kernel(function: F) -> F:
+def cached(function: F, **options: Any) -> F:
     """Compile on first use, and keep the machine code wherever there is a place to write it."""
-    options = {"nogil": True, "fastmath": _FLAGS, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the home folder can be written
         folder = _private_folder()
         if folder is None or folder == numba.config.CACHE_DIR:
-            return cast(F, numba.njit(**options)(function))
+            return cast(F, numba.njit(nogil=True, **options)(function))
         numba.config.CACHE_DIR = folder
-        return kernel(function)
+        return cached(function, **options)
+
+
+def kernel(function: F) -> F:
+    """Cached, and with the arithmetic that lets loops vectorise."""
+    return cached(function, fastmath=_FLAGS, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def _part(flags: set[str], **options: bool) -> Any:

@@ -4,7 +4,12 @@ import pytest
 
 from lmmcli import limits
 from lmmcli.errors import InputError
-from lmmcli.files.text import read_text
+from lmmcli.files.text import decode, read_bytes
+
+
+def read_text(path):
+    return decode(read_bytes(path), path)
+
 
 TEXT = "name: Zürich €\nrate: 4.5%\n"
 

@@ -14,7 +14,7 @@ from lmmcli.files.schemas.curves import build_fixings
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.tenor import Tenor
 from lmmcli.products import coupons, indexes
-from lmmcli.products.legs import Schedule
+from lmmcli.products.legs import Schedule, need_foreign
 
 Rates = f.Stepped[f.Rate]
 
@@ -190,7 +190,7 @@ class PowerReverseDualCoupon(_Limited):
     """The exchange rate on past fixing dates."""
 
     def build(self, schedule: Schedule) -> coupons.Geared:
-        schedule.need_foreign()
+        need_foreign(schedule.foreign)
         index = indexes.exchange_rate(schedule.market, schedule.periods, own_fixings(schedule, self.fixings))
         gearing = column(schedule, self.foreign_rate, "foreign_rate") / self.initial_fx
         return coupons.Geared(

@@ -25,13 +25,6 @@ class Markets:
     foreign: Market | None = None
     spot: float = 1.0
 
-    def need_foreign(self) -> Market:
-        if self.foreign is None:
-            raise Invalid(
-                "this needs a market with two currencies; give one that has `domestic`, `foreign` and `fx`", "type"
-            )
-        return self.foreign
-
     def point(self, when: When, key: str) -> float:
         with under(key):
             point = self.domestic.clock.point(when)

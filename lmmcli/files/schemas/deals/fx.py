@@ -7,9 +7,10 @@ from lmmcli.errors import Invalid
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas import terms as t
 from lmmcli.files.schemas.coupons import Rates
+from lmmcli.market.fx import forward_rate
 from lmmcli.products import caps, fx, indexes
 from lmmcli.products.base import FxOptionTerms, Product
-from lmmcli.products.legs import Schedule
+from lmmcli.products.legs import Schedule, need_foreign
 
 
 def _fx_strike(text: str, context: Any) -> float | None:
@@ -26,14 +27,14 @@ class _Exchange(t.Deal):
     """By default, the expiry."""
 
     def exchange(self, markets: t.Markets, sign: float, optional: bool) -> Product:
-        foreign, home = markets.need_foreign(), markets.domestic
+        foreign, home = need_foreign(markets.foreign), markets.domestic
         day = home.clock.adjust(markets.point(self.expiry, "expiry"))
         expiry, delivery = home.clock.times(
             [day, day if self.delivery is None else home.clock.adjust(markets.point(self.delivery, "delivery"))]
         )
         if delivery < expiry:
             raise Invalid("this is before the expiry; move it later", "delivery")
-        forward = markets.spot * foreign.curves.discount.discount(delivery) / home.curves.discount.discount(delivery)
+        forward = forward_rate(markets.spot, home.curves, foreign.curves, delivery)
         strike = float(forward if self.strike is None else self.strike)
         if strike <= 0:
             raise Invalid("an exchange rate is positive; give one, or `atm`", "strike")
@@ -81,7 +82,7 @@ class CrossCurrencySwap(t.Span):
         sign, legs = 1.0 if self.side == "payer" else -1.0, []
         for name, market, block in (
             ("domestic_leg", markets.domestic, self.domestic_leg),
-            ("foreign_leg", markets.need_foreign(), self.foreign_leg),
+            ("foreign_leg", need_foreign(markets.foreign), self.foreign_leg),
         ):
             if block.rate is not None and block.spread:
                 raise Invalid("a fixed leg has no spread; add it to the rate", name, "spread")
@@ -108,7 +109,7 @@ class QuantoCap(t.Notional):
     strike: Rates
 
     def build(self, markets: t.Markets) -> Product:
-        foreign = markets.need_foreign()
+        foreign = need_foreign(markets.foreign)
         own = Schedule.of(foreign, *self.span(markets), foreign.dates.index_leg(self.leg()))
         index, schedule = indexes.IndexRate.of(foreign, own.live, foreign=True), replace(own, market=markets.domestic)
         return caps.cap(

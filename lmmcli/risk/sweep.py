@@ -13,7 +13,7 @@ from lmmcli.risk.deal_groups import Member
 from lmmcli.risk.taped_paths import TapedPaths, flows_received
 from lmmcli.simulation.blocks import REPLICATES, Block
 from lmmcli.simulation.kernels.adjoint import UNUSED
-from lmmcli.simulation.kernels.adjoint_step import Gradient
+from lmmcli.simulation.kernels.adjoint_layout import Gradient
 from lmmcli.simulation.simulator import Simulator
 from lmmcli.simulation.way_back import WayBack
 

@@ -120,7 +120,6 @@ class Tile:
             draws=draws,
             state=self.state,
             predicted=self.predicted,
-            work=self.work,
             single_work=self.single_work,
             bonds=self.bonds,
             out=out,

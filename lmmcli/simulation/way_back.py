@@ -13,7 +13,7 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.simulation.blocks import TILE, Block
 from lmmcli.simulation.kernels.adjoint import sweep_back
-from lmmcli.simulation.kernels.adjoint_step import Gradient, Scratch
+from lmmcli.simulation.kernels.adjoint_layout import Gradient, Scratch
 from lmmcli.simulation.kernels.layout import Nodes
 from lmmcli.simulation.plan import SimulationPlan, Tile
 from lmmcli.simulation.timeline import PlacedNodes

@@ -14,7 +14,7 @@ from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.smile import StochasticVolatility
 from lmmcli.model.volatility import Abcd
 from lmmcli.simulation.blocks import Block
-from lmmcli.simulation.kernels import single
+from lmmcli.simulation.kernels import lanes, single
 from lmmcli.simulation.kernels.layout import FRONT
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
@@ -86,9 +86,14 @@ def test_what_single_precision_cannot_take_is_stepped_in_double(model):
 
 
 def test_expm1_keeps_its_digits_however_small():
-    call = numba.njit(lambda x: single.expm1(x))
-    points = np.concatenate([np.linspace(-4, 4, 2000), np.geomspace(1e-20, 1, 200)]).astype(np.float32)
-    np.testing.assert_allclose([call(x) for x in points], np.expm1(points.astype(float)), rtol=3e-7)
+    @numba.njit
+    def call(points):
+        for paths in lanes.spans(len(points)):
+            points[paths] = single.expm1(points[paths])
+        return points
+
+    points = np.concatenate([np.linspace(-4, 4, 2048), np.geomspace(1e-20, 1, 256)]).astype(np.float32)
+    np.testing.assert_allclose(call(points.copy()), np.expm1(points.astype(float)), rtol=3e-7)
 
 
 def test_normals_match_scipys_and_are_odd():

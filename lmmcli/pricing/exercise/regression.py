@@ -16,7 +16,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats
 from lmmcli.pricing.exercise import regression_kernels as kernels
 from lmmcli.pricing.exercise.data import ExerciseData
-from lmmcli.pricing.exercise.regression_kernels import BATCH, MOST_BINS, WAIT, Coefficients, Size, Verdicts
+from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, WAIT, Batch, Coefficients, Size, Verdicts
 from lmmcli.simulation.kernels.compiled import aligned
 
 PATHS_PER_BIN = 1024
@@ -71,7 +71,7 @@ class Part:
         self.waiting = gain / exercise_data.deflators[-1]  # [path]: its gain over stopping, in the date's money
         width = rule.weights.shape[2] // 4 * 4 + 4  # the terms and the target, in whole blocks of four
         self._coordinates = np.empty((len(exercise_data.regressors) + 1, len(self.values)))
-        self._terms = aligned(width, BATCH + 8)
+        self._batch = Batch.of(self.size, width)
         self._grams = aligned(MOST_BINS, width, width)
 
     def normal_equations(self, date: int) -> Floats:
@@ -88,7 +88,7 @@ class Part:
             z=self._coordinates,
             order=np.empty(len(self.values), np.uint32),
             starts=np.empty(MOST_BINS + 2, np.int64),
-            terms=self._terms,
+            batch=self._batch,
             grams=self._grams,
         )
         return self._grams

@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.simulation.kernels.compiled import helper, inlined, kernel, registers, summing
+from lmmcli.pricing.exercise.data import CLOCK_SHOCKS, SHOCKS
+from lmmcli.simulation.blocks import TILE
+from lmmcli.simulation.kernels.compiled import aligned, helper, inlined, kernel, registers, summing
+from lmmcli.simulation.kernels.lanes import spans
 
 Size = tuple[int, ...]
 Verdicts = NDArray[np.int8]
@@ -42,78 +45,96 @@ class Coefficients(NamedTuple):
     weights: Floats  # [stretch, bin, term]
 
 
+class Batch(NamedTuple):
+    """Room for some paths of one bin, side by side, so that their terms are worked out together."""
+
+    z: Floats
+    shocks: Floats
+    clock: Floats
+    terms: Floats  # [term, path]
+
+    @staticmethod
+    def of(size: Size, terms: int) -> "Batch":
+        return Batch(
+            z=aligned(len(size), TILE),
+            shocks=aligned(SHOCKS, TILE),
+            clock=aligned(1, CLOCK_SHOCKS, TILE),
+            terms=aligned(terms, BATCH + 8),  # a cache line more, so that the rows do not share cache sets
+        )
+
+
 @helper
 def _locate(size: Size, rule: Coefficients, stretch: int, regressors: Floats, z: Floats) -> None:
     """Fill z[coordinate, path], and its last row with each path's bin."""
-    held = registers()[0]
+    held = registers()
     date = max(stretch - 1, 0)
     for i in range(len(size)):
         for d in range(len(size)):
-            held[d] = rule.whiteners[stretch, i, d]
+            held[d, 0] = rule.whiteners[stretch, i, d]
         offset = rule.offsets[stretch, i]
         for p in range(z.shape[1]):
             total = -offset
             for d in range(len(size)):
-                total += held[d] * regressors[d, date, p]
+                total += held[d, 0] * regressors[d, date, p]
             z[i, p] = min(max(total, -REACH), REACH)
     for edge in range(MOST_BINS - 1):
-        held[edge] = rule.edges[stretch, edge]
+        held[edge, 0] = rule.edges[stretch, edge]
     for p in range(z.shape[1]):
         place = 0.0
         for edge in range(MOST_BINS - 1):
-            place += 1.0 if z[0, p] > held[edge] else 0.0
+            place += 1.0 if z[0, p] > held[edge, 0] else 0.0
         z[len(size), p] = place
 
 
 @inlined
-def _value_terms(size: Size, z: Floats, p: int, out: Floats) -> int:
-    """The quadratic in the coordinates; returns how many terms it has."""
-    out[0, 0] = 1.0
+def _value_terms(size: Size, z: Floats, p: Any, out: Floats, column: Any) -> int:
+    """The quadratic in the coordinates of a path, or of a span of them; returns how many terms it has."""
+    out[0][column] = 1.0
     k = 1
     for i in range(len(size)):
-        out[0, k] = z[i, p]
+        out[k][column] = z[i, p]
         k += 1
         for j in range(i + 1):
-            out[0, k] = z[i, p] * z[j, p]
+            out[k][column] = z[i, p] * z[j, p]
             k += 1
     return k
 
 
 @inlined
 def _hedge_terms(
-    size: Size, z: Floats, shocks: Floats, clock: Floats | None, stretch: int, p: int, out: Floats
+    size: Size, z: Floats, shocks: Floats, clock: Floats | None, stretch: int, p: Any, out: Floats, column: Any
 ) -> tuple[int, int]:
     """Hermite polynomials in the three shocks, then the variance's surprises; returns where they lie.
 
     Given the clock, each shock is normal with the clock's speed as its variance, or is zero throughout.
     """
-    speed = 1.0 if clock is None else clock[stretch, 0, p]
     first, second, third = shocks[0, p], shocks[1, p], shocks[2, p]
     lead = z[0, p]
+    speed = 0.0 * lead + 1.0 if clock is None else clock[stretch, 0, p]  # of one type, for a path or a span
     square = first * first - speed * (first != 0)
     k = (len(size) + 1) * (len(size) + 2) // 2
-    out[0, k] = first
-    out[0, k + 1] = first * lead * lead
-    out[0, k + 2] = second
-    out[0, k + 3] = second * lead
-    out[0, k + 4] = third
-    out[0, k + 5] = square
-    out[0, k + 6] = square * lead
-    out[0, k + 7] = first * second
-    out[0, k + 8] = second * second - speed * (second != 0)
-    out[0, k + 9] = first * (first * first - 3 * speed)
+    out[k][column] = first
+    out[k + 1][column] = first * lead * lead
+    out[k + 2][column] = second
+    out[k + 3][column] = second * lead
+    out[k + 4][column] = third
+    out[k + 5][column] = square
+    out[k + 6][column] = square * lead
+    out[k + 7][column] = first * second
+    out[k + 8][column] = second * second - speed * (second != 0)
+    out[k + 9][column] = first * (first * first - 3 * speed)
     for i in range(len(size)):
-        out[0, k + SHOCK_TERMS + i] = first * z[i, p]
+        out[k + SHOCK_TERMS + i][column] = first * z[i, p]
     end = k + SHOCK_TERMS + len(size)
     if clock is None:
         return k, end
     in_level, in_clock = clock[stretch, 1, p], clock[stretch, 2, p]
-    out[0, end] = in_level
-    out[0, end + 1] = in_level * lead
-    out[0, end + 2] = in_level * first
-    out[0, end + 3] = in_clock
-    out[0, end + 4] = in_clock * lead
-    out[0, end + 5] = in_clock * first
+    out[end][column] = in_level
+    out[end + 1][column] = in_level * lead
+    out[end + 2][column] = in_level * first
+    out[end + 3][column] = in_clock
+    out[end + 4][column] = in_clock * lead
+    out[end + 5][column] = in_clock * first
     return k, end + CLOCK_TERMS
 
 
@@ -121,7 +142,7 @@ def _hedge_terms(
 def _dot(weights: Floats, place: int, terms: Floats, start: int, stop: int) -> float:
     even = odd = 0.0
     for k in range(start, stop):
-        even, odd = odd, even + weights[place, k] * terms[0, k]
+        even, odd = odd, even + weights[place, k] * terms[k, 0]
     return even + odd
 
 
@@ -141,27 +162,50 @@ def _decide(
     terms = registers()
     place = np.uint32(z[len(size), p])
     if verdict == REGRESS:
-        waiting = _dot(weights, place, terms, 0, _value_terms(size, z, p, terms))  # type: ignore[arg-type]
+        waiting = _dot(weights, place, terms, 0, _value_terms(size, z, p, terms, 0))  # type: ignore[arg-type]
         verdict = STOP if owner * waiting < 0 else WAIT
     if verdict == STOP:
         return True, 0.0
-    start, stop = _hedge_terms(size, z, shocks, clock, stretch, p, terms)
+    start, stop = _hedge_terms(size, z, shocks, clock, stretch, p, terms, 0)
     return False, _dot(weights, place, terms, start, stop)  # type: ignore[arg-type]
 
 
 @summing
-def _add_products(gram: Floats, terms: Floats) -> None:
-    """Add BATCH paths' terms, [term, path], to the lower triangle of the normal equations, in blocks of 2 by 4."""
+def _add_products(gram: Floats, terms: Floats, count: int) -> None:
+    """Add some paths' terms, [term, path], to the lower triangle of the normal equations, in blocks of 2 by 4."""
     for i in range(0, len(gram), 2):
         for j in range(0, i + 1, 4):
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = 0.0
-            for p in range(BATCH):
+            for p in range(count):
                 a, b = terms[i, p], terms[i + 1, p]
                 t0, t1, t2, t3 = terms[j, p], terms[j + 1, p], terms[j + 2, p], terms[j + 3, p]
                 a0, a1, a2, a3 = a0 + a * t0, a1 + a * t1, a2 + a * t2, a3 + a * t3
                 b0, b1, b2, b3 = b0 + b * t0, b1 + b * t1, b2 + b * t2, b3 + b * t3
             for k, total in enumerate((a0, a1, a2, a3, b0, b1, b2, b3)):
                 gram[i + k // 4, j + k % 4] += total
+
+
+@inlined
+def _set_terms(
+    size: Size, chosen: Places, z: Floats, shocks: Floats, clock: Floats | None, stretch: int, batch: Batch
+) -> int:
+    """Of the chosen paths. Returns how many terms there are."""
+    for k, p in enumerate(chosen):
+        for i in range(len(size)):
+            batch.z[i, k] = z[i, p]
+        for i in range(SHOCKS):
+            batch.shocks[i, k] = shocks[i, p]
+        if clock is not None:
+            for i in range(CLOCK_SHOCKS):
+                batch.clock[0, i, k] = clock[stretch, i, p]
+    end = 0
+    for paths in spans(BATCH):
+        _value_terms(size, batch.z, paths, batch.terms, paths)
+        if clock is None:
+            end = _hedge_terms(size, batch.z, batch.shocks, None, 0, paths, batch.terms, paths)[1]
+        else:
+            end = _hedge_terms(size, batch.z, batch.shocks, batch.clock, 0, paths, batch.terms, paths)[1]
+    return end
 
 
 @kernel
@@ -176,12 +220,12 @@ def accumulate(
     z: Floats,
     order: Places,
     starts: Ints,
-    terms: Floats,
+    batch: Batch,
     grams: Floats,
 ) -> None:
     """Set z, and add to the normal equations of each bin, with the target as a last term.
 
-    The rest is room to work in: `order` [path], `starts` [MOST_BINS + 2] and `terms` [term, path of a batch].
+    `order` [path], `starts` [MOST_BINS + 2] and `batch` are room to work in.
     """
     _locate(size, rule, stretch, regressors, z)
     for place in range(len(starts)):  # a counting sort, which puts the paths in `order` by bin
@@ -194,21 +238,18 @@ def accumulate(
         slot = np.uint32(z[len(size), p]) + 1
         order[starts[slot]] = p
         starts[slot] += 1
-    of_path = registers()
+    terms = batch.terms
     for place in range(MOST_BINS):
         for first in range(starts[place], starts[place + 1], BATCH):
-            count = min(BATCH, starts[place + 1] - first)
-            for k in range(count):
-                p = order[first + k]
-                _value_terms(size, z, p, of_path)
-                end = _hedge_terms(size, z, shocks, clock, stretch, p, of_path)[1]
-                for i in range(end):
-                    terms[i, k] = of_path[0, i]
+            chosen = order[first : min(first + BATCH, starts[place + 1])]
+            end = _set_terms(size, chosen, z, shocks, clock, stretch, batch)
+            for k, p in enumerate(chosen):
                 terms[end, k] = target[p]
-            for i in range(len(terms)):
-                for k in range(count, BATCH):
+            padded = (len(chosen) + 31) // 32 * 32  # so that the vector loop leaves no paths over
+            for i in range(end + 1):
+                for k in range(len(chosen), padded):
                     terms[i, k] = 0.0
-            _add_products(grams[place], terms)
+            _add_products(grams[place], terms, padded)
 
 
 @helper

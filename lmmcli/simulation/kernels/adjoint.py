@@ -2,7 +2,7 @@
 
 A name that ends in _bar is the derivative of a payoff by that quantity. For states it is by their logarithm. An
 *owner* is a deal, or several whose payoffs are added; each has its own bars and gradient. They go back together,
-because the slopes of a step depend on the path alone and so are worked out once (`adjoint_step.py`).
+because the slopes of a step depend on the path alone and so are worked out once (`adjoint_slopes.py`).
 See docs/mathematics.md#the-adjoint.
 """
 
@@ -10,55 +10,48 @@ from typing import Any
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.kernels.adjoint_step import (
-    ACCRUING_BAR,
-    ROLLED_BAR,
-    Gradient,
-    Reals,
-    Scratch,
-    divided_by_growth,
-    hand_over,
-    step_back,
-)
-from lmmcli.simulation.kernels.compiled import helper, kernel, loop, summing
+from lmmcli.simulation.kernels.adjoint_layout import ACCRUING_BAR, ROLLED_BAR, Gradient, Reals, Scratch
+from lmmcli.simulation.kernels.adjoint_step import divided_by_growth, hand_over, step_back
+from lmmcli.simulation.kernels.compiled import helper, inlined, kernel
 from lmmcli.simulation.kernels.evolve import fill_bonds
+from lmmcli.simulation.kernels.lanes import doubles, spans, total
 from lmmcli.simulation.kernels.layout import ACCRUING, FRONT, Dynamics, Nodes, Smile, Sums
 
 UNUSED = -1
 """The owner of a row of the output that no payoff depends on."""
 
 
-@summing
+@inlined
 def _term_back(sum_bar: Floats, weight: float, bond: Floats, bond_bar: Floats) -> float:
     """One term of a sum of bonds. Returns the derivative by its weight."""
-    weight_bar = 0.0
-    for p in range(TILE):
-        weight_bar += sum_bar[p] * bond[p]
-        bond_bar[p] += weight * sum_bar[p]
-    return weight_bar
+    weight_bar = doubles(0.0)
+    for paths in spans(TILE):
+        weight_bar += sum_bar[paths] * bond[paths]
+        bond_bar[paths] += weight * sum_bar[paths]
+    return float(total(weight_bar))
 
 
-@summing
+@inlined
 def _take_total(bar: Reals) -> float:
-    total = 0.0
-    for p in range(TILE):
-        total += bar[p]
-        bar[p] = 0.0
-    return total
+    taken = doubles(0.0)
+    for paths in spans(TILE):
+        taken += doubles(bar[paths])
+        bar[paths] = 0.0
+    return float(total(taken))
 
 
-@helper
+@inlined
 def _clear(bar: Reals) -> None:
-    for p in range(TILE):
-        bar[p] = 0.0
+    for paths in spans(TILE):
+        bar[paths] = 0.0
 
 
-@loop
+@inlined
 def _add_by_logarithm(log_bar: Floats, bond: Floats, bond_bar: Floats) -> None:
     """Take the derivative by a bond as one by its logarithm."""
-    for p in range(TILE):
-        log_bar[p] += bond_bar[p] * bond[p]
-        bond_bar[p] = 0.0
+    for paths in spans(TILE):
+        log_bar[paths] += bond_bar[paths] * bond[paths]
+        bond_bar[paths] = 0.0
 
 
 @helper
@@ -85,7 +78,7 @@ def _bonds_back(
     gradient: Gradient,
 ) -> None:
     """From the derivatives by the bonds, which it clears, to one owner's by the state."""
-    owner, lane = holder
+    owner, slot = holder
     bars, later_bar = scratch.bars, scratch.later_bar
     accruals, bases = dynamics.accruals, dynamics.bases
     _clear(later_bar)
@@ -93,7 +86,7 @@ def _bonds_back(
         rate = node.front + j
         _add_by_logarithm(later_bar, scratch.bonds[j + 2], scratch.bonds_bar[j + 2])
         x = state[node.target + FRONT + j]
-        base_bar = divided_by_growth(later_bar, -1.0, x, bars[rate, lane], accruals[rate], bases[rate])
+        base_bar = divided_by_growth(later_bar, -1.0, x, bars[rate, slot], accruals[rate], bases[rate])
         gradient.bases[rate, owner] += base_bar
     _clear(scratch.bonds_bar[1])  # that bond is always one
 
@@ -103,22 +96,22 @@ def _bonds_back(
     if node.inside:
         rate = node.front
         stub, accruing = state[node.target + FRONT], state[node.target + ACCRUING]
-        base_bar = divided_by_growth(unit_bar, 1.0, stub, bars[rate, lane], accruals[rate], bases[rate])
-        base_bar += divided_by_growth(unit_bar, -1.0, accruing, bars[ACCRUING_BAR, lane], accruals[rate], bases[rate])
+        base_bar = divided_by_growth(unit_bar, 1.0, stub, bars[rate, slot], accruals[rate], bases[rate])
+        base_bar += divided_by_growth(unit_bar, -1.0, accruing, bars[ACCRUING_BAR, slot], accruals[rate], bases[rate])
         gradient.bases[rate, owner] += base_bar
-    hand_over(unit_bar, bars[ROLLED_BAR, lane])
+    hand_over(unit_bar, bars[ROLLED_BAR, slot])
 
 
 @helper
 def _join_main_chain(period: int, owner: int, scratch: Scratch) -> None:
     bars, reach = scratch.bars, scratch.reach
-    side_lane = len(reach) - 1
-    for rate in range(period, reach[side_lane]):
-        hand_over(bars[rate, side_lane], bars[rate, owner])
-    hand_over(bars[ACCRUING_BAR, side_lane], bars[ACCRUING_BAR, owner])
-    hand_over(bars[ROLLED_BAR, side_lane], bars[ROLLED_BAR, owner])
-    reach[owner] = max(reach[owner], reach[side_lane])
-    reach[side_lane] = 0
+    side_slot = len(reach) - 1
+    for rate in range(period, reach[side_slot]):
+        hand_over(bars[rate, side_slot], bars[rate, owner])
+    hand_over(bars[ACCRUING_BAR, side_slot], bars[ACCRUING_BAR, owner])
+    hand_over(bars[ROLLED_BAR, side_slot], bars[ROLLED_BAR, owner])
+    reach[owner] = max(reach[owner], reach[side_slot])
+    reach[side_slot] = 0
 
 
 @kernel
@@ -139,11 +132,11 @@ def sweep_back(
 
     `owners` has the owner of each row of `out_bar`.
 
-    The bars of an owner are in its own lane of the scratch. Those of a side chain are in the last lane, until the
+    The bars of an owner are in its own slot of the scratch. Those of a side chain are in the last slot, until the
     chain joins the main one.
     """
     reach = scratch.reach
-    side_lane = len(reach) - 1
+    side_slot = len(reach) - 1
     owner = 0
     for index in range(len(nodes) - 1, -1, -1):
         node = nodes[index]
@@ -163,12 +156,12 @@ def sweep_back(
                     sum_bar = out_bar[sums.rows[s]][column:]
                     depth = max(depth, _sum_back(sums, s, sum_bar, scratch, gradient))
                 s += 1
-            lane = side_lane if node.side else owner
-            _bonds_back(node, min(depth, node.bonds), (owner, lane), dynamics, state, scratch, gradient)
-            reach[lane] = node.stop if dynamics.terminal else max(reach[lane], node.front + depth)
+            slot = side_slot if node.side else owner
+            _bonds_back(node, min(depth, node.bonds), (owner, slot), dynamics, state, scratch, gradient)
+            reach[slot] = node.stop if dynamics.terminal else max(reach[slot], node.front + depth)
         if node.source >= 0:
             step_back(node, owner, dynamics, smile, state, predicted, scratch, gradient)
-        if node.side == 1 and reach[side_lane]:
+        if node.side == 1 and reach[side_slot]:
             _join_main_chain(node.period, owner, scratch)
     if nodes[0].source < 0:
         _finish_at_root(scratch, gradient)
@@ -178,8 +171,8 @@ def sweep_back(
 def _finish_at_root(scratch: Scratch, gradient: Gradient) -> None:
     """The bars are now by today's rates. Take them, and leave the scratch clear for another tile."""
     reach = scratch.reach
-    for lane in range(len(reach) - 1):
-        for rate in range(reach[lane]):
-            gradient.levels[rate, lane] += _take_total(scratch.bars[rate, lane])
-        _clear(scratch.bars[ROLLED_BAR, lane])
-        reach[lane] = 0
+    for slot in range(len(reach) - 1):
+        for rate in range(reach[slot]):
+            gradient.levels[rate, slot] += _take_total(scratch.bars[rate, slot])
+        _clear(scratch.bars[ROLLED_BAR, slot])
+        reach[slot] = 0

@@ -15,6 +15,7 @@ from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
+from lmmcli.simulation.kernels import lanes
 from lmmcli.simulation.kernels.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -82,17 +83,20 @@ def cached(function: F, **options: Any) -> F:
     """Compile on first use, and keep the machine code wherever there is a place to write it."""
     compiled = numba.njit(nogil=True, pipeline_class=_SealingCompiler, **options)(function)
     if not numba.config.DISABLE_JIT:
-        compiled._cache = KernelCache(compiled, (_SealingCompiler, _LoopCompiler, _SealedLibrary, _PartLibrary))
+        compiler = (_SealingCompiler, _LoopCompiler, _SealedLibrary, _PartLibrary, lanes.COMPILED_IN)
+        compiled._cache = KernelCache(compiled, compiler)
     return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
-    """Cached, and with the arithmetic that lets loops vectorise."""
-    return cached(function, fastmath=_FLAGS, error_model="numpy", no_cfunc_wrapper=True)
+    """Cached, and with the arithmetic that lets loops vectorise.
+
+    Neither it nor its parts may allocate. They do without Numba's reference counts, which are atomic and slow.
+    """
+    return cached(function, fastmath=_FLAGS, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
 
 
 def _part(flags: set[str], compiler: type = _PartCompiler, **options: bool) -> Any:
-    """Parts of kernels allocate nothing, so they do without Numba's reference counts, which are atomic and slow."""
     return numba.njit(
         fastmath=flags,
         error_model="numpy",
@@ -129,13 +133,13 @@ def inlined(function: F) -> F:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def registers(context: Any) -> Any:
-    """A 1 by REGISTERS array on the stack. No other can overlap it, so the compiler keeps it in registers."""
+    """A REGISTERS by 1 array on the stack. No other can overlap it, so the compiler keeps it in registers."""
     kind = numba.float64[:, ::1]
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(kind)(context, builder)
         data = cgutils.alloca_once(builder, context.get_value_type(numba.float64), size=REGISTERS)
-        rows, columns, row, item = (context.get_constant(numba.intp, n) for n in (1, REGISTERS, 8 * REGISTERS, 8))
+        rows, columns, row, item = (context.get_constant(numba.intp, n) for n in (REGISTERS, 1, 8, 8))
         context.populate_array(
             array, data=data, shape=[rows, columns], strides=[row, item], itemsize=item, meminfo=None
         )

@@ -20,6 +20,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, exp, helper, kernel, log, loop
+from lmmcli.simulation.kernels.lanes import doubles, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
     CEILING,
@@ -65,45 +66,43 @@ def place(node: Any, position: int, terminal: bool) -> tuple[int, int, int, floa
 
 
 @loop
-def move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, state: Floats, work: Floats) -> None:
+def move_motions(node: Any, loadings: Floats, overnight: bool, draws: Floats, state: Floats) -> None:
     """Set the node's Brownian motions, by a bridge to the end of the main step."""
     padded = loadings.shape[2]
     width, noise, motion = node.width, node.noise, node.motion
     source, target, share = node.source, node.target, node.share
-    first = node.side == 1
-    deviation = math.sqrt((node.time - node.start) * (1 - share))
-    pull = 0.0
-    if overnight and node.side:
-        # The main step has fixed the integral of the fade too, so condition on that along the rate's direction.
-        length = 1e-300
-        for f in range(width):
-            length += loadings[node.period, node.period, f] ** 2
-        along = math.sqrt(3 * share * (1 - share) / length)
-        early, late = share**1.5, (1 - share) ** 1.5
-        for p in range(TILE):
-            whole = draws[motion + padded, p] if first else state[source + FADE_LEFT, p]
-            work[0, FED + p] = whole - early * draws[noise + padded, p] - late * draws[noise + padded + 1, p]
-        for f in range(width):
-            weight = along * loadings[node.period, node.period, f]
-            for p in range(TILE):
-                work[0, FED + p] -= weight * draws[noise + f, p]
-        for p in range(TILE):
-            state[target + FADE, p] = draws[noise + padded, p] + early * work[0, FED + p]
-            state[target + FADE_LEFT, p] = draws[noise + padded + 1, p] + late * work[0, FED + p]
-        pull = deviation * along
-    elif overnight:
-        for p in range(TILE):
-            state[target + FADE, p] = draws[motion + padded, p]
+    if not node.side:
+        for paths in spans(TILE):
+            for f in range(width):
+                state[target - padded + f, paths] = draws[motion + f, paths]
+            if overnight:
+                state[target + FADE, paths] = draws[motion + padded, paths]
+        return
+    # The main step has fixed the integral of a fade too, so condition on that along the accruing rate's direction.
+    direction = loadings[node.period, node.period]
+    length = 1e-300
     for f in range(width):
-        if not node.side:
-            for p in range(TILE):
-                state[target - padded + f, p] = draws[motion + f, p]
-            continue
-        tilt = pull * loadings[node.period, node.period, f]
-        for p in range(TILE):
-            before = state[source - padded + f, p]
-            change = share * (draws[motion + f, p] - before) + deviation * draws[noise + f, p] + tilt * work[0, FED + p]
-            state[target - padded + f, p] = before + change
+        length += direction[f] ** 2
+    along = math.sqrt(3 * share * (1 - share) / length)
+    early, late = share * math.sqrt(share), (1 - share) * math.sqrt(1 - share)
+    deviation = math.sqrt((node.time - node.start) * (1 - share))
+    for paths in spans(TILE):
+        tilt = doubles(0.0)
+        if overnight:
+            whole = draws[motion + padded, paths] if node.side == 1 else state[source + FADE_LEFT, paths]
+            own, rest = draws[noise + padded, paths], draws[noise + padded + 1, paths]
+            miss = whole - early * own - late * rest
+            for f in range(width):
+                miss -= along * direction[f] * draws[noise + f, paths]
+            state[target + FADE, paths] = own + early * miss
+            state[target + FADE_LEFT, paths] = rest + late * miss
+            tilt = along * miss
+        for f in range(width):
+            before = state[source - padded + f, paths]
+            normal = draws[noise + f, paths] + direction[f] * tilt
+            state[target - padded + f, paths] = (
+                before + share * (draws[motion + f, paths] - before) + deviation * normal
+            )
 
 
 @loop
@@ -284,52 +283,40 @@ def _quick_step(node: Any, dynamics: Dynamics, state: Floats, predicted: Floats 
 def roll(node: Any, accruals: Floats, bases: Floats, state: Floats) -> None:
     """At the end of a period, the bank account grows by its rate."""
     source, target = node.source, node.target
-    accrual, base = (0.0, 1.0) if node.inside else (accruals[node.period], bases[node.period])
-    for p in range(TILE):
-        growth = base + accrual * state[target + ACCRUING, p]
-        state[target + ROLLED, p] = max(state[source + ROLLED, p] / growth, FLOOR)
+    accrual, base = accruals[node.period], bases[node.period]
+    for paths in spans(TILE):
+        rolled = state[source + ROLLED, paths]
+        if not node.inside:
+            rolled = max(rolled / (base + accrual * state[target + ACCRUING, paths]), FLOOR)
+        state[target + ROLLED, paths] = rolled
 
 
 @loop
 def fill_bonds(node: Any, accruals: Floats, bases: Floats, state: Floats, bonds: Floats) -> None:
     """Row 0: the bank account's price of the node's unit, which is the bond of row 1. Then the later grid bonds."""
     at, front = node.target, node.front
-    accrual, base = (accruals[front], bases[front]) if node.inside else (0.0, 1.0)
-    for p in range(TILE):
-        stub, accruing = base + accrual * state[at + FRONT, p], base + accrual * state[at + ACCRUING, p]
-        bonds[0, p] = state[at + ROLLED, p] * stub / accruing
+    for paths in spans(TILE):
+        unit = state[at + ROLLED, paths]
+        if node.inside:
+            accrual, base = accruals[front], bases[front]
+            unit *= (base + accrual * state[at + FRONT, paths]) / (base + accrual * state[at + ACCRUING, paths])
+        bonds[0, paths] = unit
     for j in range(node.bonds):
         accrual, base = accruals[front + j], bases[front + j]
-        for p in range(TILE):
-            bonds[j + 2, p] = max(bonds[j + 1, p] / (base + accrual * state[at + FRONT + j, p]), FLOOR)
+        for paths in spans(TILE):
+            bonds[j + 2, paths] = max(bonds[j + 1, paths] / (base + accrual * state[at + FRONT + j, paths]), FLOOR)
 
 
 @loop
-def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: Floats, column: np.uint64) -> None:
+def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: Floats, column: int) -> None:
     """Add sum s to its row of the output. `origin` is the row of the node's first Brownian motion."""
-    row = sums.rows[s]
-    entry, stop = sums.starts[s], sums.starts[s + 1]
-    slots, weights = sums.slots, sums.weights
-    if sums.fresh[s]:
-        starts_with_bond = entry < stop and slots[entry] >= 0
-        i, a = (slots[entry], weights[entry]) if starts_with_bond else (1, 0.0)
-        for p in range(TILE):
-            out[row, column + np.uint64(p)] = a * bonds[i, p]
-        entry += starts_with_bond
-    while entry + 4 <= stop and slots[entry] >= 0:  # four bonds to a pass, as stores are what is slow
-        i, j, k, m = slots[entry], slots[entry + 1], slots[entry + 2], slots[entry + 3]
-        a, b, c, d = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
-        for p in range(TILE):
-            out[row, column + np.uint64(p)] += a * bonds[i, p] + b * bonds[j, p] + c * bonds[k, p] + d * bonds[m, p]
-        entry += 4
-    for rest in range(entry, stop):
-        i, a = slots[rest], weights[rest]
-        if i >= 0:
-            for p in range(TILE):
-                out[row, column + np.uint64(p)] += a * bonds[i, p]
-        else:
-            for p in range(TILE):
-                out[row, column + np.uint64(p)] += a * state[origin - 1 - i, p]
+    row = out[sums.rows[s]][column:]
+    for paths in spans(TILE):
+        value = doubles(0.0) if sums.fresh[s] else row[paths]
+        for entry in range(np.uint64(sums.starts[s]), np.uint64(sums.starts[s + 1])):
+            slot = sums.slots[entry]
+            value += sums.weights[entry] * (bonds[slot, paths] if slot >= 0 else state[origin - 1 - slot, paths])
+        row[paths] = value
 
 
 @helper
@@ -340,7 +327,7 @@ def observe(
     if node.last_sum > node.first_sum:
         fill_bonds(node, dynamics.accruals, dynamics.bases, state, bonds)
     for s in range(node.first_sum, node.last_sum):
-        _add_up(sums, s, bonds, state, node.target - header, out, np.uint64(column))
+        _add_up(sums, s, bonds, state, node.target - header, out, column)
 
 
 @kernel
@@ -361,7 +348,7 @@ def sweep(
     padded = dynamics.loadings.shape[2]
     for node in nodes:
         if node.source >= 0:
-            move_motions(node, dynamics.loadings, dynamics.overnight, draws, state, work)
+            move_motions(node, dynamics.loadings, dynamics.overnight, draws, state)
             start_sums(node, padded, state, work)
             usual = local is None and node.width <= GROUP and not dynamics.iterative
             if not (usual and _quick_step(node, dynamics, state, predicted, work)):

@@ -9,23 +9,21 @@ a short step loses no digits, and a rate with no vol stays as it is. Bonds, sums
 
 It is for one group of factors, and for moves of an ordinary size. A sweep stops at the first node that has another,
 and the double-precision kernel goes on from there. See docs/model.md#precision.
-
-A loop that holds both precisions vectorises only as wide as the doubles, so the conversions have loops of their own.
 """
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels import evolve, evolve_smile
 from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, loop
+from lmmcli.simulation.kernels.lanes import Lanes, any_above, doubles, singles, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
     CEILING,
     FADE,
+    GROUP,
     LEAST_GROWTH,
     SPEED,
     VARIANCE_ROWS,
@@ -34,114 +32,143 @@ from lmmcli.simulation.kernels.layout import (
     Smile,
     Sums,
 )
-from lmmcli.simulation.kernels.single import ONE, Single, Singles, expm1, small_expm1
+from lmmcli.simulation.kernels.single import MODEST, Single, Singles, expm1, modest_expm1, small_expm1
 
 LARGEST_SHIFT = 10.0
 """The drift's q = x / (pole + x) is a single, and its denominator a difference of numbers of the shift's size."""
 
-LARGEST_EXPONENT = Single(4.0)  # further down, 1 + m has too few digits
-LARGEST_CORRECTION = Single(0.1)
-HIGHEST = Single(CEILING / 2)
+LARGEST_EXPONENT = 4.0  # further down, 1 + m has too few digits
+LARGEST_CORRECTION = 0.1
+HIGHEST = CEILING / 2
 
-# Columns of the work array, as in `evolve.py`.
-SPAN = TILE + 16
-S0, S1, S2 = 0, SPAN, 2 * SPAN  # the running sums
-D0, D1, D2 = 3 * SPAN, 4 * SPAN, 5 * SPAN  # their changes under the corrector
-LEVEL, FED, MOVE = 6 * SPAN, 7 * SPAN, 8 * SPAN  # one rate's x; its q dt, and then the corrector's exponent; its m
-FADE_NORMAL, CLOCK_SPEED = 9 * SPAN, 10 * SPAN
-COLUMNS = 11 * SPAN
+# Rows of the work array.
+S0, S1, S2 = 0, 1, 2  # the running sums
+D0, D1, D2 = 3, 4, 5  # their changes under the corrector, times its weight
+LEVEL, Q, MOVE = 6, 7, 8  # one rate's x, q and m
+CLOCK_SPEED = 9
 
 
 def workspace() -> Singles:
-    return aligned(COLUMNS, dtype=Single)
+    return aligned(CLOCK_SPEED + 1, TILE, dtype=Single)
 
 
 @loop
 def _start(node: Any, header: int, state: Floats, work: Singles) -> None:
     """Set the running sums to the Brownian increments, and their changes to zero."""
-    before, after, fade_row = node.source - header, node.target - header, node.target + FADE
-    for p in range(TILE):
-        work[S0 + p] = state[after, p] - state[before, p]
-        work[S1 + p] = state[after + 1, p] - state[before + 1, p]
-        work[S2 + p] = state[after + 2, p] - state[before + 2, p]
-        work[FADE_NORMAL + p] = state[fade_row, p]
-    for p in range(D0, LEVEL):
-        work[p] = 0.0
+    before, after = node.source - header, node.target - header
+    for f in range(GROUP):
+        for paths in spans(TILE):
+            work[S0 + f, paths] = state[after + f, paths] - state[before + f, paths]
+            work[D0 + f, paths] = 0.0
+
+
+class _Rate(NamedTuple):
+    """One rate in one step."""
+
+    source: int  # its rows of the state
+    target: int
+    loadings: tuple[float, float, float]
+    feeds: tuple[float, float, float]  # what its q adds to each running sum
+    variance: float
+    itself: float  # the weight of its q in its own drift
+    fade_noise: float
+    pole: float  # q = x / (pole + x)
 
 
 @inlined
-def _with_sign(signs: Any, room: Any) -> Any:
-    """Negative if either is. In a vector loop it costs much less than a comparison."""
-    return np.int32(signs | Single(room).view(np.int32))
+def _predict(rate: _Rate, fade_row: int, smile: Smile | None, state: Floats, work: Singles) -> Lanes:
+    """Set LEVEL and Q, and MOVE to the predictor's exponent. Returns the exponents' largest sizes."""
+    a0, a1, a2 = rate.loadings
+    b0, b1, b2 = rate.feeds
+    largest = singles(0.0)
+    for paths in spans(TILE):
+        speed = singles(1.0) if smile is None else work[CLOCK_SPEED, paths]
+        x = singles(state[rate.source, paths])
+        q = x / (rate.pole + x)
+        s0, s1, s2 = work[S0, paths], work[S1, paths], work[S2, paths]
+        exponent = a0 * s0 + a1 * s1 + a2 * s2 + speed * (rate.itself * q - rate.variance / 2)
+        if rate.fade_noise:
+            exponent += rate.fade_noise * singles(state[fade_row, paths])
+        fed = speed * q
+        work[S0, paths], work[S1, paths], work[S2, paths] = s0 + b0 * fed, s1 + b1 * fed, s2 + b2 * fed
+        work[LEVEL, paths], work[Q, paths], work[MOVE, paths] = x, q, exponent
+        largest = max(largest, abs(exponent))
+    return largest
+
+
+@inlined
+def _guess(rate: _Rate, is_modest: bool, lowest: float, smile: Smile | None, work: Singles) -> bool:
+    """Turn MOVE into the predicted move, and Q into the change in q. Returns whether the rates are clear of bounds."""
+    highest = shortfall = singles(0.0)
+    for paths in spans(TILE):
+        speed = singles(1.0) if smile is None else work[CLOCK_SPEED, paths]
+        move = modest_expm1(work[MOVE, paths]) if is_modest else expm1(work[MOVE, paths])
+        guess = work[LEVEL, paths] + work[LEVEL, paths] * move
+        work[Q, paths] = speed * (guess / (rate.pole + guess) - work[Q, paths])
+        work[MOVE, paths] = move
+        highest = max(highest, guess)
+        if smile is not None:
+            shortfall = max(shortfall, lowest - guess + LARGEST_CORRECTION * abs(guess))
+    return not (any_above(highest, HIGHEST) or any_above(shortfall, 0.0))
+
+
+@inlined
+def _correct(rate: _Rate, corrector: float, state: Floats, predicted: Floats | None, work: Singles) -> Lanes:
+    """Set the rate's new state. Returns the corrections' largest sizes."""
+    a0, a1, a2 = rate.loadings
+    b0, b1, b2 = corrector * rate.feeds[0], corrector * rate.feeds[1], corrector * rate.feeds[2]
+    largest = singles(0.0)
+    for paths in spans(TILE):
+        x, move, change = state[rate.source, paths], work[MOVE, paths], work[Q, paths]
+        if predicted is not None:
+            predicted[rate.target, paths] = x + x * doubles(move)
+        d0, d1, d2 = work[D0, paths], work[D1, paths], work[D2, paths]
+        correction = a0 * d0 + a1 * d1 + a2 * d2 + corrector * rate.itself * change
+        work[D0, paths], work[D1, paths], work[D2, paths] = d0 + b0 * change, d1 + b1 * change, d2 + b2 * change
+        move += small_expm1(correction) * (1 + move)
+        state[rate.target, paths] = x + x * doubles(move)
+        largest = max(largest, abs(correction))
+    return largest
 
 
 @loop
 def _step(
     node: Any, dynamics: Dynamics, smile: Smile | None, state: Floats, predicted: Floats | None, work: Singles
 ) -> bool:
-    """Evolve the node's rates. Returns False, having spoilt nothing, if a move or a rate was too large."""
-    loadings, period = dynamics.loadings, node.period
-    corrector = Single(dynamics.corrector)
+    """Evolve the node's rates. Returns False, having spoilt nothing, if a move or a rate was too large.
+
+    Each rate takes three short passes over the paths. In one long pass, each operation would wait for the one before.
+    """
+    period = node.period
     length = node.time - node.start
-    signs = np.int32(0)  # of the room left under each limit
     for position in range(node.stop - period + node.inside):
-        rate, source, target, self_weight, sign = evolve.place(node, position, dynamics.terminal)
+        index, source, target, self_weight, sign = evolve.place(node, position, dynamics.terminal)
         fade, spread = (node.fade_mean, node.fade_spread) if target == ACCRUING else (1.0, 0.0)
         source, target = source + node.source, target + node.target
-        square = dynamics.variances[period, rate] * length
+        square = dynamics.variances[period, index] * length
         variance = (fade * fade + spread * spread) * square
         if variance == 0:
-            for p in range(TILE):
-                state[target, p] = state[source, p]
+            for paths in spans(TILE):
+                state[target, paths] = state[source, paths]
                 if predicted is not None:
-                    predicted[target, p] = state[source, p]
+                    predicted[target, paths] = state[source, paths]
             continue
-        a0 = Single(fade * loadings[period, rate, 0])
-        a1 = Single(fade * loadings[period, rate, 1])
-        a2 = Single(fade * loadings[period, rate, 2])
-        feed = Single(sign * length)
-        fade_noise = Single(spread * math.sqrt(square))
-        itself = Single(self_weight * variance / length)  # the weight in its own drift of what it feeds to the sums
-        convexity = Single(-0.5 * variance)
-        pole = Single(dynamics.bases[rate] / dynamics.accruals[rate])
-        lowest = Single(2 * LEAST_GROWTH / dynamics.accruals[rate]) - pole  # well above a smile's floor
+        loadings = dynamics.loadings[period, index]
+        a0, a1, a2 = fade * loadings[0], fade * loadings[1], fade * loadings[2]
+        feeds = (sign * length * a0, sign * length * a1, sign * length * a2)
+        fade_noise = spread * math.sqrt(square) if spread else 0.0
+        pole = dynamics.bases[index] / dynamics.accruals[index]
+        lowest = 2 * LEAST_GROWTH / dynamics.accruals[index] - pole  # well above a smile's floor
+        rate = _Rate(source, target, (a0, a1, a2), feeds, variance, self_weight * variance, fade_noise, pole)
 
-        for p in range(TILE):
-            work[LEVEL + p] = state[source, p]
-        for p in range(TILE):  # the predictor
-            speed = ONE if smile is None else work[CLOCK_SPEED + p]
-            x = work[LEVEL + p]
-            fed = speed * feed * x / (pole + x)
-            s0, s1, s2 = work[S0 + p], work[S1 + p], work[S2 + p]
-            shock_and_drift = convexity * speed + fade_noise * work[FADE_NORMAL + p] + a0 * s0 + a1 * s1 + a2 * s2
-            work[S0 + p], work[S1 + p], work[S2 + p] = s0 + a0 * fed, s1 + a1 * fed, s2 + a2 * fed
-            work[FED + p] = fed
-            work[MOVE + p] = shock_and_drift + itself * fed
-        for p in range(TILE):
-            exponent = work[MOVE + p]
-            work[MOVE + p] = expm1(exponent)
-            signs = _with_sign(signs, LARGEST_EXPONENT - abs(exponent))
-        if predicted is not None:
-            for p in range(TILE):
-                predicted[target, p] = state[source, p] + state[source, p] * work[MOVE + p]
-        for p in range(TILE):  # the corrector
-            speed = ONE if smile is None else work[CLOCK_SPEED + p]
-            x = work[LEVEL + p]
-            guess = x + x * work[MOVE + p]
-            change = corrector * (speed * feed * guess / (pole + guess) - work[FED + p])
-            d0, d1, d2 = work[D0 + p], work[D1 + p], work[D2 + p]
-            work[D0 + p], work[D1 + p], work[D2 + p] = d0 + a0 * change, d1 + a1 * change, d2 + a2 * change
-            work[FED + p] = a0 * d0 + a1 * d1 + a2 * d2 + itself * change
-            signs = _with_sign(signs, HIGHEST - guess)
-            if smile is not None:
-                signs = _with_sign(signs, guess - LARGEST_CORRECTION * abs(guess) - lowest)
-        for p in range(TILE):
-            correction, move = work[FED + p], work[MOVE + p]
-            work[MOVE + p] = move + small_expm1(correction) * (ONE + move)
-            signs = _with_sign(signs, LARGEST_CORRECTION - abs(correction))
-        for p in range(TILE):
-            state[target, p] = state[source, p] + state[source, p] * work[MOVE + p]
-    return bool(signs >= 0)
+        exponents = _predict(rate, node.target + FADE, smile, state, work)
+        if any_above(exponents, LARGEST_EXPONENT):
+            return False
+        if not _guess(rate, not any_above(exponents, MODEST), lowest, smile, work):
+            return False
+        if any_above(_correct(rate, dynamics.corrector, state, predicted, work), LARGEST_CORRECTION):
+            return False
+    return True
 
 
 @kernel
@@ -152,7 +179,6 @@ def sweep(
     draws: Floats,
     state: Floats,
     predicted: Floats | None,
-    work: Floats,
     single_work: Singles,
     bonds: Floats,
     out: Floats,
@@ -163,7 +189,7 @@ def sweep(
     for index in range(len(nodes)):
         node = nodes[index]
         if node.source >= 0:
-            evolve.move_motions(node, dynamics.loadings, dynamics.overnight, draws, state, work)
+            evolve.move_motions(node, dynamics.loadings, dynamics.overnight, draws, state)
             _start(node, header, state, single_work)
             if not _step(node, dynamics, None, state, predicted, single_work):
                 return index
@@ -195,9 +221,8 @@ def sweep_smile(
         if node.source >= 0:
             evolve_smile.move_clock_and_motions(node, dynamics, smile, draws, variances, state, clock)
             _start(node, header, state, single_work)
-            speed_row = node.target + SPEED
-            for p in range(TILE):
-                single_work[CLOCK_SPEED + p] = state[speed_row, p]
+            for paths in spans(TILE):
+                single_work[CLOCK_SPEED, paths] = state[node.target + SPEED, paths]
             if not _step(node, dynamics, smile, state, predicted, single_work):
                 return index
             evolve.roll(node, dynamics.accruals, dynamics.bases, state)

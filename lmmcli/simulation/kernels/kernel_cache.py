@@ -39,7 +39,7 @@ _COMPILER_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "
 class KernelCache(NullCache):  # type: ignore[misc]
     """One kernel's files. Numba calls `load_overload` before it compiles, and `save_overload` after."""
 
-    def __init__(self, kernel: Any, compiler: tuple[type, ...]) -> None:
+    def __init__(self, kernel: Any, compiler: tuple[Any, ...]) -> None:
         self._kernel = kernel
         self._compiler = compiler
         source_file = Path(inspect.getfile(kernel.py_func)).absolute()

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmmcli.simulation.kernels.compiled import inlined
+from lmmcli.simulation.kernels.lanes import Lanes, low_bits_as_exponent
 
 Single = np.float32
 Singles = NDArray[Single]
@@ -16,6 +17,7 @@ Singles = NDArray[Single]
 HALF = Single(0.5)
 ONE = Single(1.0)
 TWO = Single(2.0)
+MODEST = np.log(2.0) / 2
 _LOG_TWO = Single(np.log(2.0))
 _PER_LOG_TWO = Single(1 / np.log(2.0))
 _ROUNDER = Single(1.5 * 2**23 + 127)  # a sum with it has the nearest whole number, as an exponent, in its low bits
@@ -40,23 +42,29 @@ _TAIL = _series(
 
 @inlined
 def _polynomial(coefficients: tuple[Single, ...], x: Any) -> Any:
-    total = coefficients[-1]
-    for power in range(len(coefficients) - 2, -1, -1):
+    total = coefficients[-1] * x + coefficients[-2]
+    for power in range(len(coefficients) - 3, -1, -1):
         total = total * x + coefficients[power]
     return total
 
 
 @inlined
-def expm1(x: Any) -> Any:
-    """exp(x) - 1 for x inside +-80. Its error is relative to the result, however small that is."""
-    rounded = Single(x * _PER_LOG_TWO + _ROUNDER)
-    rest = x - (rounded - _ROUNDER) * _LOG_TWO
-    power_of_two = np.int32(rounded.view(np.int32) << 23).view(Single)
-    return power_of_two * rest * _polynomial(_EXPM1, rest) + (power_of_two - ONE)
+def modest_expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1 for x inside +-MODEST."""
+    return x * _polynomial(_EXPM1, x)
 
 
 @inlined
-def small_expm1(x: Any) -> Any:
+def expm1(x: Lanes) -> Lanes:
+    """exp(x) - 1 for x inside +-80. Its error is relative to the result, however small that is."""
+    rounded = x * _PER_LOG_TWO + _ROUNDER
+    rest = x - (rounded - _ROUNDER) * _LOG_TWO
+    power_of_two = low_bits_as_exponent(rounded)
+    return power_of_two * modest_expm1(rest) + (power_of_two - ONE)
+
+
+@inlined
+def small_expm1(x: Lanes) -> Lanes:
     """exp(x) - 1, to within 1e-7 for x inside +-0.1."""
     return x * _polynomial(_SMALL_EXPM1, x)
 

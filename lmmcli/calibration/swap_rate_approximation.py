@@ -228,7 +228,7 @@ def of_index(index: IndexRate, grid: Grid, curves: Curves, convention: VolConven
         denominators=closing * bonds / closing_value,
     )
     before_accrual = _frozen(ratios, grid, curves, convention)
-    return before_accrual if index.units is None else _with_fade(before_accrual, index.closing.times)
+    return _with_fade(before_accrual, index.closing.times) if index.compounded else before_accrual
 
 
 def _with_fade(rates: Elasticities, ends: Floats) -> Elasticities:

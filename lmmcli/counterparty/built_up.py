@@ -34,7 +34,7 @@ def _overnight_growth(index: IndexRate, times: Floats) -> Growth | None:
     """The bank account's, from the start of the running period to each date; one where none is running."""
     starts = index.opening.times
     is_running = (starts < times[:, None] - SAME) & (index.closing.times > times[:, None] + SAME)  # [date, period]
-    if index.units is None or not is_running.any():
+    if not index.compounded or not is_running.any():
         return None
     since = np.where(is_running.any(axis=1), starts[is_running.argmax(axis=1)], times)
     foreign = index.opening.foreign

@@ -66,7 +66,7 @@ def _resets(product: Product) -> dict[tuple[float, float, bool], tuple[float, bo
         if index is not None:
             opening = index.opening
             for start, end, time in zip(opening.terms.pay, index.closing.terms.pay, opening.times, strict=True):
-                resets[start, end, opening.foreign] = (time, index.units is not None)
+                resets[start, end, opening.foreign] = (time, index.compounded)
     return resets
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -45,7 +46,7 @@ class IndexRate:
     slope: Floats
     opening: BondSums
     closing: BondSums
-    units: tuple[DiscountedUnit, DiscountedUnit] | None = None  # of an overnight rate, at the opening and the closing
+    compounded: bool = False  # an overnight rate
     projections: Sequence[Projection] = ()
     pays_at_its_end: bool = True  # and not as it starts, as a rate set in arrears does
 
@@ -99,7 +100,7 @@ class IndexRate:
             slope=slope,
             opening=BondSums.single(start if compounded else set_at, start, basis="index", foreign=foreign),
             closing=BondSums.single(end if compounded else set_at, end, basis="index", foreign=foreign),
-            units=(DiscountedUnit(start, foreign), DiscountedUnit(end, foreign)) if compounded else None,
+            compounded=compounded,
         )
 
     @property
@@ -109,7 +110,7 @@ class IndexRate:
     @property
     def builds_up(self) -> bool:
         """Whether part of a period has a rate of its own."""
-        return self.units is not None
+        return self.compounded
 
     @property
     def has_fixed(self) -> Bools:
@@ -125,11 +126,25 @@ class IndexRate:
         return self.pays_at_its_end and not self.is_average
 
     def values(self, view: PathView) -> Floats:
-        growth = view(self.opening) / view(self.closing)
-        if self.units:
-            growth = growth * (view(self.units[0]) / view(self.units[1]))
+        if self.compounded:
+            bonds, units = self._edges
+            discounts = view(bonds) * view(units)  # one over the bank account
+            count = len(self.known)
+            growth = discounts[:count] / discounts[len(bonds.times) - count :]
+        else:
+            growth = view(self.opening) / view(self.closing)
         interest = np.log(growth) if self.is_average else growth - 1.0
         return self.known[:, None] + self.slope[:, None] * interest
+
+    @cached_property
+    def _edges(self) -> tuple[BondSums, DiscountedUnit]:
+        """Each opening, then each closing; or just the last, where every period closes as the next one opens."""
+        opening, closing = self.opening, self.closing
+        are_joined = opening.terms.corrections is None and np.array_equal(opening.times[1:], closing.times[:-1])
+        closings = slice(-1, None) if are_joined else slice(None)
+        times = np.append(opening.times, closing.times[closings])
+        bonds = replace(opening, times=times, row=np.arange(len(times)), terms=opening.terms + closing.terms[closings])
+        return bonds, DiscountedUnit(times, opening.foreign)
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
         return []

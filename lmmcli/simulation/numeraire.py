@@ -19,15 +19,25 @@ class Deflator:
     """
 
     observable: DiscountedUnit | BondSums
+    first_row: int = 0  # of the observable, which may begin with other times
 
     @staticmethod
     def of(simulator: Simulator, times: Floats, observed: Iterable[Observable] = ()) -> "Deflator":
         """An overnight coupon has `observed` the bank account already, and that need not be done twice."""
         if simulator.settings.measure == "spot":
-            units = (unit for unit in observed if isinstance(unit, DiscountedUnit) and not unit.foreign)
-            return Deflator(next((unit for unit in units if np.array_equal(unit.times, times)), DiscountedUnit(times)))
+            for unit in observed:
+                first_row = len(unit.times) - len(times)
+                if (
+                    isinstance(unit, DiscountedUnit)
+                    and not unit.foreign
+                    and np.array_equal(unit.times[first_row:], times)
+                ):
+                    return Deflator(unit, first_row)
+            return Deflator(DiscountedUnit(times))
         return Deflator(BondSums.single(times, simulator.grid.times[-1], basis="today"))
 
     def values(self, view: Callable[[Observable], Floats]) -> Floats:
         """[time, path]"""
-        return view(self.observable) if isinstance(self.observable, DiscountedUnit) else 1.0 / view(self.observable)
+        if isinstance(self.observable, BondSums):
+            return 1.0 / view(self.observable)
+        return view(self.observable)[self.first_row :] if self.first_row else view(self.observable)

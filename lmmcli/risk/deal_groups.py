@@ -8,11 +8,9 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.simulation.blocks import Block, Stream, blocks, replicate_sizes
+from lmmcli.simulation.blocks import ONE_PATH, Block, Stream, blocks, replicate_sizes
 from lmmcli.simulation.protocols import Request
 from lmmcli.simulation.settings import SimulationSettings
-
-_ONE_PATH = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +44,7 @@ class DealGroup:
 
     @property
     def blocks(self) -> list[Block]:
-        return [_ONE_PATH] if self.is_known else blocks(Stream.PRICING, self.settings.paths)
+        return [ONE_PATH] if self.is_known else blocks(Stream.PRICING, self.settings.paths)
 
     @property
     def replicate_sizes(self) -> Floats:

@@ -8,13 +8,14 @@ is paid, fixed or exercised in the day. With V today's price and P tomorrow's di
 Both sets of paths have the same random numbers, so V' - V has a small error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.market.clock import SAME, Clock, DatedClock
+from lmmcli.market.observables import Observable
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths
@@ -23,7 +24,7 @@ from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import Theta
 from lmmcli.risk.smoothing import WIDE_RAMP, SmoothedPaths
-from lmmcli.simulation.blocks import Block, Estimate
+from lmmcli.simulation.blocks import ONE_PATH, Block, Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator
 from lmmcli.simulation.settings import SimulationSettings
@@ -62,24 +63,62 @@ def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
     times = deals.calibrated.simulator(deals.settings).times
     first_step_end = float(times[times > start + SAME][0])
     decays: dict[int, Estimate] = {}
-    alike: dict[tuple[SimulationSettings, tuple[float, ...]], list[int]] = {}
+    alike: dict[tuple[SimulationSettings, tuple[float, ...], bool], list[int]] = {}
     for index, product in enumerate(deals.simulated_products):
         settings = deals.settings if _near_dates(product) else deals.fewer_paths()
         if any(observable.times.max(initial=0.0) > 0 for observable in product.observables):
             decisions = product.exercise_right.times if product.exercise_right else np.empty(0)
             first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
-            alike.setdefault((settings, tuple(first_decision)), []).append(index)
+            is_plain = product.exercise_right is None and not product.jumps
+            alike.setdefault((settings, tuple(first_decision), is_plain), []).append(index)
         else:
             decays[index] = constant(0.0, settings.paths)
 
-    for (settings, decision), indexes in alike.items():
+    for (settings, decision, is_plain), indexes in alike.items():
         for group in deals.groups(indexes, settings):
             chosen = deals.only(group)
             requests = [product.observables for product in chosen.simulated_products]
             plans = deals.calibrated.simulator(settings).now_and_later(requests, start, np.array(decision))
-            job = _Decay(chosen.simulated_products, chosen.rules, *plans)
-            decays |= zip(group, means_of("Theta", job, settings.paths, deals.runner), strict=True)
+            if is_plain:
+                estimates = _plain_decays(chosen, settings, *plans)
+            else:
+                job = _Decay(chosen.simulated_products, chosen.rules, *plans)
+                estimates = means_of("Theta", job, settings.paths, deals.runner)
+            decays |= zip(group, estimates, strict=True)
     return [decays[index] for index in range(len(deals.simulated_products))]
+
+
+def _plain_decays(
+    deals: PricedDeals, settings: SimulationSettings, from_today: PathGenerator, from_tomorrow: PathGenerator
+) -> list[Estimate]:
+    """With no decision and no jump, no path need be paired with its twin. V is the price, which may be at hand."""
+    products = deals.simulated_products
+    today = from_today.run([ONE_PATH]).values[_seen_today(products)]
+    job = _TomorrowsValue(products, from_tomorrow, from_today.where, today)
+    values = means_of("Theta", job, settings.paths, deals.runner)
+    prices = deals.prices_in(deals.calibrated, settings)
+    return [Estimate(value.means - price.means, price.paths) for value, price in zip(values, prices, strict=True)]
+
+
+def _seen_today(products: Sequence[SimulatedProduct]) -> Bools:
+    """[row]: those that tomorrow's paths take from today's."""
+    return np.concatenate([observable.times for product in products for observable in product.observables]) <= 0
+
+
+@dataclass(frozen=True, eq=False)
+class _TomorrowsValue:
+    """Each deal's V', summed over a block."""
+
+    products: Sequence[SimulatedProduct]
+    from_tomorrow: PathGenerator
+    where: Sequence[Mapping[Observable, slice]]  # for each deal
+    today: Floats  # [row seen today, 1]
+
+    def __call__(self, block: Block) -> list[float]:
+        tomorrow = self.from_tomorrow.run([block]).values
+        tomorrow[_seen_today(self.products)] = self.today
+        views = (SimulatedPaths(tomorrow, where) for where in self.where)
+        return [float(product.flows(view).sum()) for product, view in zip(self.products, views, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +133,8 @@ class _Decay:
     def __call__(self, block: Block) -> list[float]:
         today = self.from_today.run([block]).values
         tomorrow = self.from_tomorrow.run([block]).values
-        times = np.concatenate([observable.times for product in self.products for observable in product.observables])
-        tomorrow[times <= 0] = today[times <= 0]
+        seen_today = _seen_today(self.products)
+        tomorrow[seen_today] = today[seen_today]
         return [
             _decay(product, rule, SimulatedPaths(today, where), SimulatedPaths(tomorrow, where))
             for product, rule, where in zip(self.products, self.rules, self.from_today.where, strict=True)

@@ -50,6 +50,10 @@ class Block:
         return min(TILE, self.start + self.count - tile_start)
 
 
+ONE_PATH = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=1)
+"""For what is the same on every path."""
+
+
 def replicate_sizes(paths: int) -> list[int]:
     count = min(REPLICATES, paths)
     size, left_over = divmod(paths, count)

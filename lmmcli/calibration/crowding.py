@@ -39,7 +39,7 @@ def crowded(options: QuotedOptions | CalibrationTargets | None) -> list[QuoteNam
 
 def dates_near(grid: Grid, expiry: float) -> list[int]:
     """The grid dates after today that an expiry can stand for: the nearest, then the other if it is well inside."""
-    after = int(np.clip(np.searchsorted(grid.times, expiry), 1, grid.size))
+    after = min(max(int(grid.times.searchsorted(expiry)), 1), grid.size)
     if after == 1:
         return [1]
     share = (expiry - grid.times[after - 1]) / (grid.times[after] - grid.times[after - 1])

@@ -3,10 +3,17 @@
 import math
 from typing import Any
 
+from lmmcli.arrays import Floats
+
 
 def finite(value: Any) -> float | None:
     """None in place of NaN or an infinity."""
     return plain(value) if value is not None and math.isfinite(value) else None
+
+
+def all_finite(values: Floats) -> list[float | None]:
+    """`finite` of each."""
+    return [value if math.isfinite(value) else None for value in (values + 0.0).tolist()]
 
 
 def plain(value: Any) -> float:

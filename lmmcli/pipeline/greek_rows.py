@@ -1,6 +1,6 @@
 """The Greeks of a deal or a book as their section of the result."""
 
-from lmmcli.pipeline.figures import finite
+from lmmcli.pipeline.figures import all_finite, finite
 from lmmcli.results.greeks import BucketRow, Figure, Greeks, GreekTotal
 from lmmcli.risk.aggregation import Ladders
 from lmmcli.risk.buckets import Greek
@@ -15,8 +15,10 @@ def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_row
     """Gamma and theta from `risk`, and the buckets from `figures` if they are kept apart."""
     figures = figures or Ladders.of(risk)
     ladders: dict[Greek, list[BucketRow]] = {"delta": [], "hedge_vega": [], "vega": [], "correlation": [], "smile": []}
-    for bucket, value, error in zip(figures.buckets, figures.values.tolist(), figures.errors.tolist(), strict=True):
-        row = BucketRow(label=bucket.label, value=finite(value), std_error=finite(error), unit=bucket.unit)
+    for bucket, value, error in zip(
+        figures.buckets, all_finite(figures.values), all_finite(figures.errors), strict=True
+    ):
+        row = BucketRow(label=bucket.label, value=value, std_error=error, unit=bucket.unit)
         if zero_rows is not None and value == 0 and error == 0:
             row = zero_rows.setdefault((bucket.label, bucket.unit), row)
         ladders[bucket.kind].append(row)

@@ -45,8 +45,27 @@ def _object_pieces(section: Mapping[str, Any], lists: Sequence[str], newline: st
     yield f"\n ]{closing}".replace("\n", newline)
 
 
-def _json(section: Mapping[str, Any]) -> str:
-    return json.dumps(section, indent=1, allow_nan=False)
+def _json(value: Any, newline: str = "\n") -> str:
+    """The text of `json.dumps` with an indent of one. That call is slow, as it goes without the encoder in C."""
+    inner = newline + " "
+    if isinstance(value, dict) and value:
+        items = [f"{json.dumps(str(key))}: {_json(item, inner)}" for key, item in value.items()]
+        return "{" + inner + f",{inner}".join(items) + newline + "}"
+    if not isinstance(value, list | tuple) or not value:
+        return json.dumps(value, allow_nan=False)
+    if not _are_rows(value):
+        return "[" + inner + f",{inner}".join(_json(item, inner) for item in value) + newline + "]"
+    # Every comma gets a cell's line break, and those between two rows are then mended. No string holds a line break.
+    cell = inner + " "
+    rows = json.dumps(value, separators=(f",{cell}", ": "), allow_nan=False)[2:-2].split(f"}},{cell}{{")
+    return "[" + inner + f",{inner}".join(f"{{{cell}{row}{inner}}}" for row in rows) + newline + "]"
+
+
+def _are_rows(items: Sequence[Any]) -> bool:
+    """Whether each is a dictionary of one or more plain values."""
+    if not all(isinstance(item, dict) and item for item in items):
+        return False
+    return {type(cell) for item in items for cell in item.values()} <= {str, float, int, bool, type(None)}
 
 
 def _without_charts(section: Mapping[str, Any]) -> dict[str, Any]:

@@ -83,9 +83,8 @@ class VegaHedge:
         """[replicate, quote], from a deal's derivatives by the first few rates' vols, [replicate, step, rate]."""
         if not by_vol.size:
             return np.zeros((len(by_vol), len(self.buckets)))
-        beyond = (0, self.factor_loadings.grid.size - by_vol.shape[1])
-        by_every_vol = np.pad(by_vol, ((0, 0), beyond, beyond))
-        return np.asarray(_by_free_vol(self.factor_loadings, by_every_vol) @ self.projection)
+        by_free_vol = _by_free_vol(self.factor_loadings, by_vol)
+        return np.asarray(by_free_vol @ self.projection[: by_free_vol.shape[1]])
 
 
 def vol_directions(factor_loadings: FactorLoadings) -> Floats:
@@ -94,13 +93,14 @@ def vol_directions(factor_loadings: FactorLoadings) -> Floats:
 
 
 def _by_free_vol(factor_loadings: FactorLoadings, by_vol: Floats) -> Floats:
-    """From [row, step, rate] to [row, vol]. The stub of a term rate that has fixed has the next rate's vol."""
+    """From [row, step, rate] to [row, vol]. Vols are in order of rate, so the first few rates have the first few."""
     grid = factor_loadings.grid
-    if not grid.overnight:
-        steps = np.arange(grid.size - 1)
-        by_vol = by_vol.copy()
+    if not grid.overnight:  # the stub of a term rate that has fixed has the next rate's vol
+        one_more = (0, int(by_vol.shape[1] < grid.size))
+        by_vol = np.pad(by_vol, ((0, 0), one_more, one_more))
+        steps = np.arange(by_vol.shape[1] - 1)
         by_vol[:, steps, steps + 1] += by_vol[:, steps, steps]
-    steps, rates = np.triu_indices(grid.size, grid.first_random)
+    rates, steps = np.tril_indices(by_vol.shape[1], -grid.first_random)
     return by_vol[:, steps, rates]
 
 

@@ -14,7 +14,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +47,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._stem = f"{source_file.stem}.{kernel.py_func.__name__}.py{sys.version_info[0]}{sys.version_info[1]}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # all that machine code needs; to compile, Numba imports a great deal more
+        if self._kernel.targetoptions.get("_nrt", True):
+            rtsys.initialize(context)  # all that machine code needs; to compile, Numba imports a great deal more
         name = self._file_name(signature, context.codegen())
         for folder in _folders(self._package, create=False):
             with suppress(Exception):  # whatever is wrong with the file, compiling mends it
@@ -72,8 +73,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
     @cached_property
     def _source(self) -> str:
         """Taken on first use, by when the helpers further down the kernel's file exist."""
-        versions = (numba.__version__, llvmlite.__version__, np.__version__)
-        return fingerprint(self._kernel, self._compiler, versions)
+        return fingerprint(self._kernel, _compiler_fingerprint(self._compiler))
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
         argument_types, _ = sigutils.normalize_signature(signature)
@@ -87,6 +87,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
                 superseded = path.name.startswith(f"{self._stem}-") and self._source not in path.name
                 if superseded or time.time() - path.stat().st_mtime > UNUSED_SECONDS:
                     path.unlink()
+
+
+@cache
+def _compiler_fingerprint(compiler: tuple[Any, ...]) -> str:
+    return fingerprint(compiler, numba.__version__, llvmlite.__version__, np.__version__)
 
 
 def _folders(package: Path, create: bool) -> Iterator[Path]:

@@ -62,6 +62,17 @@ class ExerciseRight:
     # Where the underlying is linear: what stopping at this date, and at the next, gains the owner over never stopping.
     gains: tuple[BondSums, BondSums] | None = None
 
+    def outcomes(self, flows: Floats) -> Floats:
+        """[outcome, path]: the sum of the flows, [row, path], that each brings."""
+        if self._brings_one_row_a_date:
+            return np.concatenate([flows, np.zeros_like(flows[:1])])
+        return self.flows_received @ flows
+
+    @cached_property
+    def _brings_one_row_a_date(self) -> bool:
+        """As a swaption does, with nothing if it lapses."""
+        return np.array_equal(self.flows_received, np.eye(len(self.times) + 1, len(self.times)))
+
 
 class Facts(TypedDict, total=False):
     """Resolved terms that the output shows. Amounts are to the holder."""

@@ -64,6 +64,9 @@ class Tile:
         self.single_work = evolve_single.workspace()
         self.bonds = aligned(plan.simulator.grid.size + 2, TILE)
         self.bonds[1] = 1.0
+        root, variance_rows = self.nodes[0], plan.simulator.variance_rows
+        rates = max(int(root["stop"] - root["front"]), 0)
+        self._root_rows = int(root["target"]) - variance_rows, variance_rows + FRONT + rates  # the first, and how many
         if plan.smile:
             self.variances = aligned(len(plan.smile.times), TILE)
             self.variances[:] = 1.0
@@ -71,10 +74,8 @@ class Tile:
 
     def restart(self, root: Floats) -> None:
         """Set the root's state to a snapshot, [row] or [row, path], and its Brownian motions to zero."""
-        simulator = self.plan.simulator
-        rates = max(self.nodes["stop"][0] - self.nodes["front"][0], 0)
-        root = root[: simulator.variance_rows + FRONT + rates]
-        first = int(self.nodes["target"][0]) - simulator.variance_rows
+        first, rows = self._root_rows
+        root = root[:rows]
         self.state[:first] = 0.0
         self.state[first : first + len(root)] = root.reshape(len(root), -1)
         self.work[0, evolve.PEAK :] = 0.0

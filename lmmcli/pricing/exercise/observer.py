@@ -89,7 +89,7 @@ class ExerciseObserver:
 
     def data(self, view: PathView, flows: Floats) -> ExerciseData:
         """`flows` is [row, path], in today's money."""
-        outcomes = self.exercise_right.flows_received @ flows
+        outcomes = self.exercise_right.outcomes(flows)
         dates = len(self.exercise_right.times)
         paths = outcomes.shape[1]
         shocks = np.ascontiguousarray(view(self.motions)) if self.motions else np.zeros((SHOCKS * (dates + 1), paths))

@@ -50,26 +50,38 @@ def gammas(deals: PricedDeals) -> list[Gamma | str]:
         _deviation_to_kink(product, deals.calibrated.domestic) / SHIFTS_IN_A_DEVIATION
         for product in deals.simulated_products
     ]
+    first_choices = [next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1]) for most in largest]
+    markets = _shifted_markets(deals, sorted(set(first_choices), reverse=True))  # together, to keep the threads busy
     answers: dict[int, Gamma | str] = {}
     for shift in SHIFTS:
-        waiting = [index for index in range(len(largest)) if index not in answers]
-        chosen = [index for index in waiting if shift <= max(largest[index], SHIFTS[-1])]
+        chosen = [index for index, first in enumerate(first_choices) if index not in answers and shift <= first]
         if not chosen:
             continue
-        try:
-            up, down = deals.runner.here().executor.map(partial(_shifted, deals.calibrated), [shift, -shift])
-        except (Invalid, CalibrationError) as error:
+        if shift not in markets:
+            markets |= _shifted_markets(deals, [shift])
+        up, down = markets.pop(shift), markets.pop(-shift)
+        if isinstance(up, str) or isinstance(down, str):
             if shift <= LAST_RESORT:
-                answers |= dict.fromkeys(chosen, f"with the curve moved by {1e4 * shift:g} bp, {error}")
+                reason = up if isinstance(up, str) else down
+                answers |= dict.fromkeys(chosen, f"with the curve moved by {1e4 * shift:g} bp, {reason}")
             continue
         for index, difference in zip(chosen, _second_differences(deals.only(chosen), up, down, shift), strict=True):
             answers[index] = Gamma(Estimate(difference.means / (1e4 * shift) ** 2, difference.paths), shift)
     return [answers[index] for index in range(len(largest))]
 
 
-def _shifted(calibrated: PricingModel, shift: float) -> PricingModel:
-    with np.errstate(all="ignore"):  # as on the calling thread: a fit checks its own result
-        return with_scenario(calibrated, Scenario("gamma", curve=shift))
+def _shifted_markets(deals: PricedDeals, shifts: Sequence[float]) -> dict[float, PricingModel | str]:
+    """By each shift and its opposite: the market fitted again, or why it cannot be."""
+    both_ways = [sign * shift for shift in shifts for sign in (1, -1)]
+    return dict(deals.runner.here().map("Fits for gamma", partial(_shifted, deals.calibrated), both_ways))
+
+
+def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | str:
+    try:
+        with np.errstate(all="ignore"):  # as on the calling thread: a fit checks its own result
+            return with_scenario(calibrated, Scenario("gamma", curve=shift))
+    except (Invalid, CalibrationError) as error:
+        return str(error)
 
 
 def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -> float:

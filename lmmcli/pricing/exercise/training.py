@@ -86,7 +86,8 @@ def _train_together(
                 threads=threads,
             )
         )
-    return [rule for _, rule in runner.map("Fitting rules", train, training_sets)]
+    longest_first = training_sets[::-1]  # so that the threads finish together
+    return [rule for _, rule in runner.map("Fitting rules", train, longest_first)][::-1]
 
 
 def _training_parts(paths: int) -> list[list[Block]]:

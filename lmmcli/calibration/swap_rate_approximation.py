@@ -76,8 +76,9 @@ class Elasticities:
         for first in range(0, self.grid.size, _STEPS_AT_ONCE):  # each time without the options and rates that are over
             steps = slice(first, first + _STEPS_AT_ONCE)
             pieces = np.flatnonzero(self.spans[:, steps].any(axis=1))
-            moves = self.loads[pieces, first:] @ loadings[steps, first:]
-            by_piece[pieces] += np.einsum("kp,pk->p", np.einsum("kpf,kpf->kp", moves, moves), self.spans[pieces, steps])
+            by_rate = loadings[steps, first:].transpose(1, 0, 2)  # [rate, step, factor], for one product of matrices
+            moves = np.tensordot(self.loads[pieces, first:], by_rate, axes=1)
+            by_piece[pieces] += np.einsum("pk,pk->p", np.einsum("pkf,pkf->pk", moves, moves), self.spans[pieces, steps])
         return np.sqrt(np.bincount(self.owners, by_piece, len(self.forwards)))
 
     def deviations(self, model: LmmParameters) -> Floats:

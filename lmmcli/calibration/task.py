@@ -204,7 +204,8 @@ class CalibrationTask:
 
     def least_squares(self, name: str, shape: FreeParameters, quotes: CalibrationTargets) -> LmmParameters:
         """Fit a parametric volatility and the correlation together, with no scales."""
-        correlation = self.correlation(can_fit=self.targets(self.swaption_options) is not None)
+        swaptions = self.swaption_options
+        correlation = self.correlation(can_fit=swaptions is not None and bool(swaptions.weights.any()))
         parts = [shape, correlation]
         if any(part.names for part in parts):
             self.fitted += quotes.names

@@ -3,6 +3,8 @@
 import ctypes
 import sys
 
+MANY_DEALS = 500
+
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the settings of mallopt(3)
 
 
@@ -21,6 +23,10 @@ def reuse_freed_memory() -> None:
     _call("mallopt", _TRIM_THRESHOLD, 2**30)
 
 
-def give_back_freed_memory() -> None:
-    """Between the stages of a run. After a large book it is hundreds of megabytes."""
-    _call("malloc_trim", 0)
+def give_back_freed_memory(deals: int) -> None:
+    """Between the stages of a run. After a large book it is hundreds of megabytes.
+
+    A small book keeps it, as the next stage would spend longer in taking it again than the memory is worth.
+    """
+    if deals >= MANY_DEALS:
+        _call("malloc_trim", 0)

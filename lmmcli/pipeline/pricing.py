@@ -131,7 +131,7 @@ def _rows(deals: Sequence[DealResult], charts: bool) -> list[DealRow]:
         rows.append(deal_row(deal, charts=charts, zero_rows=zero_rows))
         deal.let_go()
         if len(rows) % LARGE_BOOK == 0:
-            give_back_freed_memory()
+            give_back_freed_memory(len(deals))
     return rows
 
 

@@ -43,7 +43,7 @@ def add_risk(
     if scenarios:
         _add_scenarios(deals, priced, scenarios)
     if greeks and greeks.names & BY_BUCKET:
-        give_back_freed_memory()
+        give_back_freed_memory(len(deals))
         sound = [index for index, deal in enumerate(deals) if deal.error is None and not (strict and deal.warnings)]
         if greeks.totals_only:
             sound = [index for index in sound if deals[index].is_money]
@@ -55,7 +55,7 @@ def _add_gamma_and_theta(deals: Sequence[DealResult], priced: PricedDeals, wante
     prices = [float(deal.valuation.price.value) for deal in deals if deal.valuation]
     not_asked = [NOT_ASKED] * len(deals)
     each_gamma = gammas(priced) if "gamma" in wanted else not_asked
-    give_back_freed_memory()
+    give_back_freed_memory(len(deals))
     each_theta = thetas(priced, prices) if "theta" in wanted else not_asked
     no_values = constant(np.empty(0), priced.settings.paths)
     for deal, gamma, theta in zip(deals, each_gamma, each_theta, strict=True):

@@ -91,6 +91,7 @@ class Tile:
 
     def sweep(self, nodes: Nodes, draws: Floats, out: Floats, column: int) -> None:
         """Evolve and observe these nodes, into out[:, column : column + TILE]."""
+        assert draws.shape[1] == TILE
         done = self._sweep_in_single(nodes, draws, out, column) if self.in_single else 0
         if done < len(nodes):
             self._sweep_in_double(nodes[done:], draws, out, column)

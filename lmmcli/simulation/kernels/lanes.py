@@ -152,10 +152,10 @@ for _functions, _instruction in _OPERATORS:
 
 
 def _lanes_of(array: Any, index: Any) -> Any:
-    indexes = index.types if isinstance(index, types.BaseTuple) else (index,)
-    if isinstance(array, types.Array) and array.layout == "C" and len(indexes) == array.ndim and indexes[-1] == _SPAN:
-        return _LanesType(array.dtype)
-    return None
+    indexes = tuple(index) if isinstance(index, types.BaseTuple) else (index,)
+    if indexes[-1:] != (_SPAN,) or not isinstance(array, types.Array):
+        return None
+    return _LanesType(array.dtype) if array.layout == "C" and array.ndim == len(indexes) else None
 
 
 def _index_type(dimensions: int) -> Any:

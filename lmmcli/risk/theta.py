@@ -91,7 +91,10 @@ def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
 def _plain_decays(
     deals: PricedDeals, settings: SimulationSettings, from_today: PathGenerator, from_tomorrow: PathGenerator
 ) -> list[Estimate]:
-    """With no decision and no jump, no path need be paired with its twin. V is the price, which may be at hand."""
+    """With no decision and no jump, no path need be paired with its twin.
+
+    So V is the price, which may be at hand. With no decision to make room for, `from_today` has the price's own paths.
+    """
     products = deals.simulated_products
     today = from_today.run([ONE_PATH]).values[_seen_today(products)]
     job = _TomorrowsValue(products, from_tomorrow, from_today.where, today)

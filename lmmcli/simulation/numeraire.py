@@ -25,13 +25,9 @@ class Deflator:
     def of(simulator: Simulator, times: Floats, observed: Iterable[Observable] = ()) -> "Deflator":
         """An overnight coupon has `observed` the bank account already, and that need not be done twice."""
         if simulator.settings.measure == "spot":
-            for unit in observed:
+            for unit in (unit for unit in observed if isinstance(unit, DiscountedUnit) and not unit.foreign):
                 first_row = len(unit.times) - len(times)
-                if (
-                    isinstance(unit, DiscountedUnit)
-                    and not unit.foreign
-                    and np.array_equal(unit.times[first_row:], times)
-                ):
+                if first_row >= 0 and np.array_equal(unit.times[first_row:], times):
                     return Deflator(unit, first_row)
             return Deflator(DiscountedUnit(times))
         return Deflator(BondSums.single(times, simulator.grid.times[-1], basis="today"))

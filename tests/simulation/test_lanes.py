@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from lmmcli.simulation.blocks import TILE
+from lmmcli.simulation.fingerprint import fingerprint
+from lmmcli.simulation.kernels import lanes
 from lmmcli.simulation.kernels.lanes import WIDTH, any_above, doubles, like, singles, spans, total
 
 
@@ -60,3 +62,9 @@ def test_a_total_and_a_test_see_every_lane():
 
     assert run(np.ones(WIDTH)) == (WIDTH, False)
     assert [run(1 + unit) for unit in np.eye(WIDTH)] == [(WIDTH + 1, True)] * WIDTH
+
+
+def test_a_kernels_cache_depends_on_code_that_only_an_operator_reaches(monkeypatch):
+    before = fingerprint(lanes.COMPILED_IN)
+    monkeypatch.setattr(lanes._next_span, "__code__", (lambda: None).__code__)
+    assert fingerprint(lanes.COMPILED_IN) != before

@@ -129,7 +129,7 @@ def set_coordinates(rule: Coefficients, stretch: int, *, sample: Floats, target:
     size = sample.shape[1]
     centre = sample.mean(axis=1)
     centred = sample - centre[:, None]
-    covariance = np.einsum("ip,jp->ij", centred, centred) / size
+    covariance = centred @ centred.T / size
     spread = np.sqrt(np.diag(covariance))
     is_random = spread > 1e-9 * np.abs(centre) + 1e-150
     scale = np.where(is_random, 1 / np.maximum(spread, 1e-150), 0.0)

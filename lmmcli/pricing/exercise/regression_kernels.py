@@ -15,7 +15,7 @@ from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.pricing.exercise.data import CLOCK_SHOCKS, SHOCKS
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import aligned, helper, inlined, kernel, registers, summing
-from lmmcli.simulation.kernels.lanes import spans
+from lmmcli.simulation.kernels.lanes import WIDTH, spans
 
 Size = tuple[int, ...]
 Verdicts = NDArray[np.int8]
@@ -26,7 +26,7 @@ SHOCK_TERMS = 10  # of the hedge, besides one for each regressor
 CLOCK_TERMS = 6  # more, where the clock is random
 MOST_REGRESSORS = 19  # whose terms, 245, still fit in `registers`
 MOST_BINS = 12
-BATCH = 128  # paths of one bin that are added to its normal equations together
+BATCH = TILE // 2  # paths of one bin that are added to its normal equations together
 
 REACH = 20.0
 """A fit is extrapolated this many standard deviations from the centre, and is flat beyond.
@@ -88,7 +88,10 @@ def _locate(size: Size, rule: Coefficients, stretch: int, regressors: Floats, z:
 
 @inlined
 def _value_terms(size: Size, z: Floats, p: Any, out: Floats, column: Any) -> int:
-    """The quadratic in the coordinates of a path, or of a span of them; returns how many terms it has."""
+    """The quadratic in the coordinates of a path, or of a span of them; returns how many terms it has.
+
+    The rows of `out` need not be a tile long, so each is taken before its column.
+    """
     out[0][column] = 1.0
     k = 1
     for i in range(len(size)):
@@ -245,7 +248,7 @@ def accumulate(
             end = _set_terms(size, chosen, z, shocks, clock, stretch, batch)
             for k, p in enumerate(chosen):
                 terms[end, k] = target[p]
-            padded = (len(chosen) + 31) // 32 * 32  # so that the vector loop leaves no paths over
+            padded = (len(chosen) + WIDTH - 1) // WIDTH * WIDTH  # so that the vector loop leaves no paths over
             for i in range(end + 1):
                 for k in range(len(chosen), padded):
                     terms[i, k] = 0.0

@@ -7,6 +7,12 @@ With a the loadings of a rate, q = accrual x / (base + accrual x) and v the step
 
 where S and D are the running sums, and `after` is the guess, or x' in the iterative scheme. A stochastic variance
 depends on none of the model's arrays, so its clock only weighs these terms.
+
+Backwards, with each bar a derivative by a logarithm, fed_bar = a . S_bar and change_bar = a . D_bar:
+
+    final_bar = x'_bar + FINAL_BY_CHANGE change_bar
+    guess_bar = (1 + GUESS_BY_FINAL) final_bar + GUESS_BY_CHANGE change_bar
+    x_bar = (1 + X_BY_FINAL) final_bar + X_BY_CHANGE change_bar + X_BY_FED fed_bar
 """
 
 import math

@@ -44,8 +44,9 @@ HIGHEST = CEILING / 2
 # Rows of the work array.
 S0, S1, S2 = 0, 1, 2  # the running sums
 D0, D1, D2 = 3, 4, 5  # their changes under the corrector, times its weight
-LEVEL, Q, MOVE = 6, 7, 8  # one rate's x, q and m
-CLOCK_SPEED = 9
+LEVEL, Q, EXPONENT = 6, 7, 8  # of one rate, as the step starts
+MOVE, Q_CHANGE = 9, 10  # as predicted
+CLOCK_SPEED = 11
 
 
 def workspace() -> Singles:
@@ -77,7 +78,7 @@ class _Rate(NamedTuple):
 
 @inlined
 def _predict(rate: _Rate, fade_row: int, smile: Smile | None, state: Floats, work: Singles) -> Lanes:
-    """Set LEVEL and Q, and MOVE to the predictor's exponent. Returns the exponents' largest sizes."""
+    """Set LEVEL, Q and the predictor's EXPONENT. Returns the exponents' largest sizes."""
     a0, a1, a2 = rate.loadings
     b0, b1, b2 = rate.feeds
     largest = singles(0.0)
@@ -91,20 +92,20 @@ def _predict(rate: _Rate, fade_row: int, smile: Smile | None, state: Floats, wor
             exponent += rate.fade_noise * singles(state[fade_row, paths])
         fed = speed * q
         work[S0, paths], work[S1, paths], work[S2, paths] = s0 + b0 * fed, s1 + b1 * fed, s2 + b2 * fed
-        work[LEVEL, paths], work[Q, paths], work[MOVE, paths] = x, q, exponent
+        work[LEVEL, paths], work[Q, paths], work[EXPONENT, paths] = x, q, exponent
         largest = max(largest, abs(exponent))
     return largest
 
 
 @inlined
 def _guess(rate: _Rate, is_modest: bool, lowest: float, smile: Smile | None, work: Singles) -> bool:
-    """Turn MOVE into the predicted move, and Q into the change in q. Returns whether the rates are clear of bounds."""
+    """Set MOVE and Q_CHANGE. Returns whether the predicted rates are clear of bounds."""
     highest = shortfall = singles(0.0)
     for paths in spans(TILE):
         speed = singles(1.0) if smile is None else work[CLOCK_SPEED, paths]
-        move = modest_expm1(work[MOVE, paths]) if is_modest else expm1(work[MOVE, paths])
+        move = modest_expm1(work[EXPONENT, paths]) if is_modest else expm1(work[EXPONENT, paths])
         guess = work[LEVEL, paths] + work[LEVEL, paths] * move
-        work[Q, paths] = speed * (guess / (rate.pole + guess) - work[Q, paths])
+        work[Q_CHANGE, paths] = speed * (guess / (rate.pole + guess) - work[Q, paths])
         work[MOVE, paths] = move
         highest = max(highest, guess)
         if smile is not None:
@@ -119,7 +120,7 @@ def _correct(rate: _Rate, corrector: float, state: Floats, predicted: Floats | N
     b0, b1, b2 = corrector * rate.feeds[0], corrector * rate.feeds[1], corrector * rate.feeds[2]
     largest = singles(0.0)
     for paths in spans(TILE):
-        x, move, change = state[rate.source, paths], work[MOVE, paths], work[Q, paths]
+        x, move, change = state[rate.source, paths], work[MOVE, paths], work[Q_CHANGE, paths]
         if predicted is not None:
             predicted[rate.target, paths] = x + x * doubles(move)
         d0, d1, d2 = work[D0, paths], work[D1, paths], work[D2, paths]
@@ -155,11 +156,17 @@ def _step(
             continue
         loadings = dynamics.loadings[period, index]
         a0, a1, a2 = fade * loadings[0], fade * loadings[1], fade * loadings[2]
-        feeds = (sign * length * a0, sign * length * a1, sign * length * a2)
-        fade_noise = spread * math.sqrt(square) if spread else 0.0
-        pole = dynamics.bases[index] / dynamics.accruals[index]
-        lowest = 2 * LEAST_GROWTH / dynamics.accruals[index] - pole  # well above a smile's floor
-        rate = _Rate(source, target, (a0, a1, a2), feeds, variance, self_weight * variance, fade_noise, pole)
+        rate = _Rate(
+            source=source,
+            target=target,
+            loadings=(a0, a1, a2),
+            feeds=(sign * length * a0, sign * length * a1, sign * length * a2),
+            variance=variance,
+            itself=self_weight * variance,
+            fade_noise=spread * math.sqrt(square) if spread else 0.0,
+            pole=dynamics.bases[index] / dynamics.accruals[index],
+        )
+        lowest = 2 * LEAST_GROWTH / dynamics.accruals[index] - rate.pole  # well above a smile's floor
 
         exponents = _predict(rate, node.target + FADE, smile, state, work)
         if any_above(exponents, LARGEST_EXPONENT):

@@ -3,8 +3,8 @@
     for paths in spans(TILE):
         work[TOTAL, paths] += weight * state[row, paths]
 
-In a kernel, an array whose last index is one of the `spans` gives `Lanes`. They take + - * / !=, `abs` and `max`
-as NumPy's do, and keep their precision on meeting a plain number. Assignment converts them to the array's.
+In a kernel, an array whose last index is one of the `spans` gives `Lanes`. They take + - * /, `abs` and `max`, and
+`!=` gives ones and zeros. They keep their precision on meeting a plain number, and take an array's when assigned to it.
 An array that has rows must have TILE columns. For another length, take the row first: `terms[row][paths]`.
 
 The compiler vectorises only an innermost loop, and only as wide as its widest type. With lanes the loop over paths
@@ -13,6 +13,7 @@ can be an outer one, so that a running sum stays in registers, and singles and d
 
 import operator
 from collections.abc import Callable, Sequence
+from inspect import isclass, isfunction
 from typing import Any
 
 from llvmlite import ir
@@ -217,14 +218,15 @@ def spans(_: Any, columns: Any) -> Any:
     return _SpansType()(types.intp), emit
 
 
-@lower_builtin("iternext", _SpansType)  # type: ignore[untyped-decorator]
-@iternext_impl(RefType.UNTRACKED)  # type: ignore[untyped-decorator]
 def _next_span(context: Any, builder: Any, signature: Any, values: Any, result: Any) -> None:
     iterator = context.make_helper(builder, signature.args[0], values[0])
     first = builder.load(iterator.next)
     result.set_valid(builder.icmp_signed("<", first, iterator.stop))
     result.yield_(first)
     builder.store(builder.add(first, first.type(WIDTH)), iterator.next)
+
+
+lower_builtin("iternext", _SpansType)(iternext_impl(RefType.UNTRACKED)(_next_span))
 
 
 def _converter(dtype: Any) -> Callable[..., Any]:
@@ -289,5 +291,6 @@ def low_bits_as_exponent(_: Any, x: Any) -> Any:
     return x(x), emit
 
 
-COMPILED_IN = (WIDTH, _LanesModel, _define, _OPERATORS, _reading, _writing, _load, _store)
-"""What a kernel's cache depends on, though no kernel names it."""
+_DEFINITIONS = [thing for thing in list(globals().values()) if isfunction(thing) or isclass(thing)]
+COMPILED_IN = (WIDTH, _OPERATORS, *(thing for thing in _DEFINITIONS if thing.__module__ == __name__))
+"""What every kernel's cache depends on, since an operator reaches this code without naming it."""

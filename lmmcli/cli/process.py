@@ -1,13 +1,11 @@
 """The `lmm` process: its signals, and the settings that make it quick and repeatable."""
 
-import atexit
 import gc
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NoReturn
 
 from lmmcli.allocator import reuse_freed_memory
@@ -36,15 +34,6 @@ def _swallowed(unraisable: Any) -> None:
         sys.__unraisablehook__(unraisable)
 
 
-def _leave(codes: list[int]) -> None:
-    """Exit without taking each module apart, which is a twentieth of a short run."""
-    for stream in filter(None, (sys.stdout, sys.stderr)):
-        with suppress(OSError, ValueError):
-            stream.flush()
-    if codes:
-        os._exit(codes[0])
-
-
 def run_as_process(command: Callable[[], int]) -> NoReturn:
     """Run a command that gives an exit code, and exit."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -55,10 +44,9 @@ def run_as_process(command: Callable[[], int]) -> NoReturn:
     sys.unraisablehook = _swallowed
     gc.set_threshold(500_000)  # importing makes many objects and little garbage
     reuse_freed_memory()
-    codes: list[int] = []
-    atexit.register(_leave, codes)  # first, so that it comes after the libraries' own last duties
-    codes.append(command())
+    code = command()
+    gc.freeze()  # or the last collection would walk them all, for half a second
     if _SIGNALS:  # a shell stops its script on Ctrl-C only if the command has died of the signal
         signal.signal(_SIGNALS[0], signal.SIG_DFL)
         signal.raise_signal(_SIGNALS[0])
-    sys.exit(codes[0])
+    sys.exit(code)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from lmmcli.pricing.exercise.controls import controlled, hedge_weight
+from lmmcli.pricing.exercise.regression import set_coordinates
+from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, Coefficients
 from lmmcli.simulation.blocks import Estimate
 from tests.pricing.lattice import option_value
 from tests.support import flat_market, within
@@ -74,3 +76,18 @@ def test_the_hedge_is_weighted_by_what_it_explains(share, extra_noise, weight):
     raw, hedge = Estimate(10 + noise, 160), Estimate(share * noise + extra_noise * other, 160)
     assert hedge_weight(raw, hedge) == pytest.approx(weight, abs=1e-5)
     assert controlled(raw, hedge).error <= raw.error
+
+
+def test_the_bins_run_up_the_slope_whatever_its_faintest_part():
+    """The third regressor all but repeats the others, so a nudge sets the slope's sign along the faint direction."""
+    random = np.random.default_rng(1)
+    first, second, faint = random.standard_normal((3, 2048))
+    sample = np.array([first, second, first + second + 1e-6 * faint])
+    bins = []
+    for nudge in (1e-3, -1e-3):
+        rule = Coefficients(np.zeros((1, 3, 3)), np.zeros((1, 3)), np.zeros((1, MOST_BINS - 1)), np.zeros((1, 0, 0)))
+        set_coordinates(rule, 0, sample=sample, target=first + nudge * faint, paths=2048)
+        leading = rule.whiteners[0, 0] @ sample - rule.offsets[0, 0]
+        assert np.corrcoef(leading, first)[0, 1] > 0.99
+        bins.append(np.searchsorted(rule.edges[0], leading))
+    assert np.mean(bins[0] == bins[1]) > 0.99

@@ -149,13 +149,18 @@ def set_coordinates(rule: Coefficients, stretch: int, *, sample: Floats, target:
 
 
 def _turned_towards(slope: Floats, whitener: Floats) -> Floats:
-    """Reflect the coordinates so that the first runs along the slope (Householder)."""
+    """Reflect the coordinates so that the first runs up the slope (Householder).
+
+    Rounding can set the sign of slope[0]. That sign must not reach the first coordinate, or it would move the bins.
+    """
     length = np.linalg.norm(slope)
     if length == 0:
         return whitener
+    sign = 1.0 if slope[0] >= 0 else -1.0
     mirror = slope / length
-    mirror[0] += 1.0 if slope[0] >= 0 else -1.0
-    return np.asarray(whitener - 2 * np.outer(mirror, mirror @ whitener) / (mirror @ mirror))
+    mirror[0] += sign
+    reflected = whitener - 2 * np.outer(mirror, mirror @ whitener) / (mirror @ mirror)
+    return np.asarray(-sign * reflected)
 
 
 def solve(rule: Coefficients, stretch: int, grams: Floats) -> None:

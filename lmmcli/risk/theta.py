@@ -78,11 +78,11 @@ def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
         for group in deals.groups(indexes, settings):
             chosen = deals.only(group)
             requests = [product.observables for product in chosen.simulated_products]
-            plans = deals.calibrated.simulator(settings).now_and_later(requests, start, np.array(decision))
+            now, later = deals.calibrated.simulator(settings).now_and_later(requests, start, np.array(decision))
             if is_plain:
-                estimates = _plain_decays(chosen, settings, *plans)
+                estimates = _plain_decays(chosen, settings, now, later)
             else:
-                job = _Decay(chosen.simulated_products, chosen.rules, *plans)
+                job = _Decay(chosen.simulated_products, chosen.rules, now, later, _seen_today(chosen))
                 estimates = means_of("Theta", job, settings.paths, deals.runner)
             decays |= zip(group, estimates, strict=True)
     return [decays[index] for index in range(len(deals.simulated_products))]
@@ -95,17 +95,18 @@ def _plain_decays(
 
     So V is the price, which may be at hand. With no decision to make room for, `from_today` has the price's own paths.
     """
-    products = deals.simulated_products
-    today = from_today.run([ONE_PATH]).values[_seen_today(products)]
-    job = _TomorrowsValue(products, from_tomorrow, from_today.where, today)
+    seen_today = _seen_today(deals)
+    today = from_today.run([ONE_PATH]).values[seen_today]
+    job = _TomorrowsValue(deals.simulated_products, from_tomorrow, from_today.where, seen_today, today)
     values = means_of("Theta", job, settings.paths, deals.runner)
     prices = deals.prices_in(deals.calibrated, settings)
     return [Estimate(value.means - price.means, price.paths) for value, price in zip(values, prices, strict=True)]
 
 
-def _seen_today(products: Sequence[SimulatedProduct]) -> Bools:
+def _seen_today(deals: PricedDeals) -> Bools:
     """[row]: those that tomorrow's paths take from today's."""
-    return np.concatenate([observable.times for product in products for observable in product.observables]) <= 0
+    times = [observable.times for product in deals.simulated_products for observable in product.observables]
+    return np.concatenate(times) <= 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,11 +116,12 @@ class _TomorrowsValue:
     products: Sequence[SimulatedProduct]
     from_tomorrow: PathGenerator
     where: Sequence[Mapping[Observable, slice]]  # for each deal
+    seen_today: Bools  # [row]
     today: Floats  # [row seen today, 1]
 
     def __call__(self, block: Block) -> list[float]:
         tomorrow = self.from_tomorrow.run([block]).values
-        tomorrow[_seen_today(self.products)] = self.today
+        tomorrow[self.seen_today] = self.today
         views = (SimulatedPaths(tomorrow, where) for where in self.where)
         return [float(product.flows(view).sum()) for product, view in zip(self.products, views, strict=True)]
 
@@ -132,12 +134,12 @@ class _Decay:
     rules: Sequence[ExerciseRule | None]
     from_today: PathGenerator
     from_tomorrow: PathGenerator  # with the same rows
+    seen_today: Bools  # [row]
 
     def __call__(self, block: Block) -> list[float]:
         today = self.from_today.run([block]).values
         tomorrow = self.from_tomorrow.run([block]).values
-        seen_today = _seen_today(self.products)
-        tomorrow[seen_today] = today[seen_today]
+        tomorrow[self.seen_today] = today[self.seen_today]
         return [
             _decay(product, rule, SimulatedPaths(today, where), SimulatedPaths(tomorrow, where))
             for product, rule, where in zip(self.products, self.rules, self.from_today.where, strict=True)

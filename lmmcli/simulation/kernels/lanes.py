@@ -230,8 +230,10 @@ lower_builtin("iternext", _SpansType)(iternext_impl(RefType.UNTRACKED)(_next_spa
 
 
 def _converter(dtype: Any) -> Callable[..., Any]:
+    """Of a call's last argument."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _convert(context, builder, values[0], signature.args[0], dtype)
+        return _convert(context, builder, values[-1], signature.args[-1], dtype)
 
     return emit
 
@@ -250,11 +252,7 @@ def doubles(_: Any, x: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def like(_: Any, array: Any, x: Any) -> Any:
     """Lanes or a number, as lanes in the precision of this array."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _convert(context, builder, values[1], x, array.dtype)
-
-    return _LanesType(array.dtype)(array, x), emit
+    return _LanesType(array.dtype)(array, x), _converter(array.dtype)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -65,7 +65,7 @@ class BlockMatrix:
         """
         from scipy.linalg import lu_factor, lu_solve
 
-        core = lu_factor(np.eye(len(weights)) + weights[:, None] * self._gram(columns), check_finite=False)
+        core, pivots = lu_factor(np.eye(len(weights)) + weights[:, None] * self._gram(columns), check_finite=False)
 
         def inverse(right: Floats) -> Floats:
             """Of [cell], or of each column of [cell, column]."""
@@ -73,7 +73,8 @@ class BlockMatrix:
             by_quote = np.zeros((len(weights), *right.shape[1:]))
             for part, cells in zip(columns, self._cells, strict=True):
                 by_quote[: part.shape[1]] += part.T @ plain[cells]
-            pulls = lu_solve(core, (weights * by_quote.T).T, check_finite=False)
+            # SciPy renumbers the pivots in place while it solves, so threads must not share them.
+            pulls = lu_solve((core, pivots.copy()), (weights * by_quote.T).T, check_finite=False)
             return plain - self.solve(np.concatenate([part @ pulls[: part.shape[1]] for part in columns]))
 
         return inverse

@@ -1,5 +1,6 @@
 """A fit must be right where there is no quote too, and must not be bent by expiries that its grid cannot tell apart."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -142,3 +143,15 @@ def test_the_block_matrix_with_the_quotes_ranks_against_a_dense_solve():
     weights, right = random.uniform(0, 9, 5), random.standard_normal(10)
     inverse = BlockMatrix(blocks, homogeneity=2, time=3).inverse_with(columns, weights)
     assert inverse(right) == pytest.approx(np.linalg.solve(dense + jacobian * weights @ jacobian.T, right))
+
+
+def test_threads_can_share_the_inverse():
+    random = np.random.default_rng(5)
+    size = 120
+    columns = random.normal(size=(size, size))
+    right = random.normal(size=(size, 40))
+    inverse = BlockMatrix([np.eye(size)], homogeneity=0, time=0).inverse_with([columns], np.ones(size))
+    expected = np.linalg.solve(np.eye(size) + columns @ columns.T, right)
+    with ThreadPoolExecutor(16) as pool:
+        for solved in pool.map(inverse, [right] * 200):
+            assert solved == pytest.approx(expected, abs=1e-9)

@@ -131,4 +131,10 @@ def plain_note(note: Note) -> Product:
         return expired()
     coupons = note.coupons_today()
     form = None if coupons is None else LinearTerms([coupons, note.repayments(late=False)[1]])
-    return Product(note.flows(late=False), closed_form=form, facts=note.facts(), legs=note.statements())
+    return Product(
+        note.flows(late=False),
+        closed_form=form,
+        facts=note.facts(),
+        legs=note.statements(),
+        credit_spread=note.credit_spread,
+    )

@@ -93,6 +93,7 @@ class Product:
     warnings: Sequence[str] = ()  # of terms that are unlikely to say what was meant
     premium: BondSums | None = None  # its last rows, which the closed form leaves out
     bond_quote: BondQuote | None = None  # of a note with a settlement lag or a market price
+    credit_spread: float = 0.0  # of a note: each flow but the premium has exp(-spread * its payment time) in its size
 
     @cached_property
     def times(self) -> Floats:

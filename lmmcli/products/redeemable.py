@@ -38,7 +38,7 @@ def redeemable(note: Note, exercise: ExerciseTerms, owner: Owner) -> Product:
         product = _on_fixed_coupons(note, note.coupon, redemptions, owner)
     else:
         product = _on_any_coupons(note, redemptions, owner)
-    return replace(product, facts=note.facts(), legs=note.statements())
+    return replace(product, facts=note.facts(), legs=note.statements(), credit_spread=note.credit_spread)
 
 
 def _key(owner: Owner) -> str:

@@ -17,6 +17,7 @@ from lmmcli.market.tenor import Tenor
 HIGHEST_HAZARD = 50.0
 PREMIUMS_A_YEAR = 4
 QUARTERLY = Tenor(months=3)
+FIVE_YEARS = Tenor(months=60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,18 +53,18 @@ class Party:
             pillars, stamps, quotes = self._by_pillar(clock)
             if not self.is_cds:
                 return DefaultCurve(pillars, quotes, loss)
-            day_count = 365 / 360 if isinstance(clock, DatedClock) else 1.0
+            year, accrual = _calendar_year(clock)
             hazard_rates: list[float] = []
             for count, (stamp, spread) in enumerate(zip(stamps, quotes, strict=True), 1):
                 with at_key(*stamp):
-                    swap = _CreditSwap(pillars[:count], spread * day_count, loss, discount)
+                    swap = _CreditSwap(pillars[:count], spread * accrual / year, year, loss, discount)
                     hazard_rates.append(swap.next_hazard_rate(hazard_rates))
         return DefaultCurve(pillars, np.array(hazard_rates), loss)
 
     def _by_pillar(self, clock: Clock) -> tuple[Floats, list[tuple[str, ...]], Floats]:
         """Times, keys and quotes, in order of time. One spread alone is that of five years."""
         if not isinstance(self.quotes, Mapping):
-            return np.array([5.0]), [()], np.array([self.quotes])
+            return np.array([clock.time(clock.expiry(FIVE_YEARS))]), [()], np.array([self.quotes])
         by_time: dict[float, Stamp] = {}
         for stamp in self.quotes:
             with at_key(stamp.text):
@@ -79,19 +80,28 @@ class Party:
         return np.array(times), [(stamp.text,) for stamp in stamps], np.array([self.quotes[stamp] for stamp in stamps])
 
 
+def _calendar_year(clock: Clock) -> tuple[float, float]:
+    """The time that a mean year takes on the market's clock, and what a premium accrues over it."""
+    if not isinstance(clock, DatedClock):
+        return 1.0, 1.0
+    days_in_four_years = 1461
+    return clock.time(clock.today + days_in_four_years) / 4, days_in_four_years / 4 / 360
+
+
 @dataclass(frozen=True, eq=False)
 class _CreditSwap:
     """A CDS to the last of `pillars`. Premiums are quarterly, and a default falls in the middle of its quarter."""
 
     pillars: Floats
-    spread: float  # for each year of time
+    spread: float  # for each unit of time
+    year: float  # the time that a calendar year takes
     loss: float
     discount: Callable[[Floats], Floats]
 
     def value(self, hazard_rates: Sequence[float]) -> float:
         """The protection, less the premiums and what has accrued of them at a default."""
         maturity = float(self.pillars[-1])
-        periods = max(math.ceil(PREMIUMS_A_YEAR * maturity - 0.1), 1)
+        periods = max(math.ceil(PREMIUMS_A_YEAR * maturity / self.year - 0.1), 1)
         times = np.linspace(0.0, maturity, periods + 1)
         accrual = maturity / periods
         survival = DefaultCurve(self.pillars, np.array(hazard_rates), self.loss).survival(times)

@@ -15,7 +15,7 @@ from lmmcli.counterparty.quantiles import EDGES, edges_around, quantiles_of
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.pipeline.market_source import MarketSource
 from tests.counterparty.books import BERMUDAN, RATE, SWAP, VOL, black, column, discount, exposure, in_set, near
-from tests.support import ROOT, SNAPSHOTS, flat_market, needs_snapshots
+from tests.support import SNAPSHOTS, flat_market, needs_snapshots
 
 
 def under(desk, deals, dates=None, **agreements):
@@ -100,16 +100,25 @@ def test_the_adjustments_weigh_exposure_by_default(desk):
     assert "later defaults are not counted" in netted["warnings"][0]
 
 
-def test_hazard_rates_reprice_their_spreads_in_quantlib(desk):
+@pytest.mark.parametrize(
+    ("name", "day_count"),
+    [
+        ("ACT/365F", ql.Actual365Fixed()),
+        ("ACT/360", ql.Actual360()),
+        ("ACT/ACT", ql.ActualActual(ql.ActualActual.ISDA)),
+    ],
+)
+def test_hazard_rates_reprice_their_spreads_in_quantlib(desk, name, day_count):
     spreads = {1: 0.005, 3: 0.012, 5: 0.015, 10: 0.014}
     party = {"recovery": "40%", "cds_spreads": {f"{years}Y": spread for years, spread in spreads.items()}}
-    clock = MarketSource.read(ROOT / "market_data" / "tutorial.yaml").home.market.clock
+    market = flat_market() | {"valuation_date": "2025-09-15", "conventions": {"time_day_count": name}}
+    clock = MarketSource.read(desk.write("market.yaml", market)).home.market.clock
     credit = CreditSource.read(desk.write("credit.yaml", {"own": party}))
     curve = credit.default_curves(clock, lambda times: np.exp(-0.03 * times)).own
     today = ql.Date.from_date(date(2025, 9, 15))
-    days = [today, *(today + round(365 * time) for time in curve.pillars)]
-    hazard = ql.HazardRateCurve(days, [curve.hazard_rates[0], *curve.hazard_rates], ql.Actual365Fixed())
-    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, ql.Actual365Fixed()))
+    days = [today, *(ql.DateParser.parseISO(clock.label_of_time(time)) for time in curve.pillars)]
+    hazard = ql.HazardRateCurve(days, [curve.hazard_rates[0], *curve.hazard_rates], day_count)
+    rates = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.03, day_count))
     with ql.SavedSettings():
         ql.Settings.instance().evaluationDate = today
         for end, spread in zip(days[1:], spreads.values(), strict=True):

@@ -48,6 +48,7 @@ class FutureValue:
     simulated: SimulatedProduct
     timeline: DealTimeline
     known: Sequence[KnownFlows]
+    premium: Sequence[KnownFlows] = ()  # again, of a note with a credit spread, which the premium does not bear
     pending: PendingFlows | None = None
     rule: ExerciseRule | None = None
     fits: FitTable | None = None
@@ -59,14 +60,15 @@ class FutureValue:
         check_is_money(product)
         times = dates.times[: dates.count_before(last_payment(product))]
         timeline = DealTimeline(times, product, simulator)
+        premium = [] if product.premium is None else [product.premium]
+        apart = certain_flows(premium, timeline) if product.credit_spread else []
         if isinstance(product.closed_form, LinearTerms):
-            premium = [] if product.premium is None else [product.premium]
-            return FutureValue(deal, timeline, certain_flows([*product.closed_form.bonds, *premium], timeline))
+            return FutureValue(deal, timeline, certain_flows([*product.closed_form.bonds, *premium], timeline), apart)
         holdings = holdings_of(product)
         states = RowStates(product, holdings, times)
         is_exact = not states.pending.any() and not (states.unknown & states.received.any(axis=0)).any()
         pending = None if is_exact else PendingFlows(deal, holdings, states, timeline)
-        return FutureValue(deal, timeline, known_flows(holdings, states, timeline), pending)
+        return FutureValue(deal, timeline, known_flows(holdings, states, timeline), apart, pending)
 
     @property
     def product(self) -> Product:
@@ -107,7 +109,16 @@ class FutureValue:
             regressors = self.pending.regressors.values(remembered, now, history.paths)
             if self.fits:  # else only its observables are wanted
                 add_fitted_values(size_of(regressors), values, self.fits, regressors, fit_of_path, replicate)
-        return values
+        return self._at_spread(values, now) if self.product.credit_spread else values
+
+    def _at_spread(self, values: Floats, now: PathView) -> Floats:
+        """A note's flow at T carries exp(-spread T) from today, and on a later date t only exp(-spread (T - t)).
+
+        So V = exp(spread t) (V - premium) + premium. Both sides of an exercise grow alike, and its rule stands.
+        """
+        premium = sum(flows.bonds.values(Multiples(None, None), now) for flows in self.premium)
+        growth = np.exp(self.product.credit_spread * self.timeline.times)[:, None]
+        return np.asarray(growth * (values - premium) + premium)
 
     def observables(self) -> tuple[list[Observable], list[Observable]]:
         """What `history` asks of the past, and what `values` asks of the dates themselves."""

@@ -215,3 +215,26 @@ def test_a_range_accrual_remembers_its_days_in_the_range(desk):
     deals = in_set("a", in_range=in_range | {"frequency": "1Y"}, fixed=fixed | {"frequency": "1Y"})
     _, regressed, exact = exposure(desk, deals, market, dates=[1.97, 1.999])["a"]["profile"]
     assert regressed["epe"] == pytest.approx(exact["epe"], rel=0.02)
+
+
+FIXED = {"type": "fixed", "rate": "30%"}
+CAPPED = {"type": "floating", "spread": "26%", "cap": "90%"}
+
+
+@pytest.mark.parametrize(
+    ("terms", "end"),
+    [
+        ({"type": "note", "coupon": FIXED}, 5),
+        ({"type": "note", "coupon": CAPPED}, 5),
+        ({"type": "callable_note", "coupon": FIXED, "call": {"dates": [3], "notice": "6M"}}, 3),
+        ({"type": "callable_note", "coupon": CAPPED, "call": {"dates": [3], "notice": "6M"}}, 3),
+    ],
+)
+def test_a_credit_spread_runs_from_each_date(desk, terms, end):
+    """Each note pays 30% until it is sure to end. Its premium is no debt of the issuer's, and bears no spread."""
+    note = NOTE | terms | {"credit_spread": "3%", "premium": {"amount": 5000, "date": 1}}
+    for row in exposure(desk, {"note": note})["note"]["profile"]:
+        time = row["time"]
+        flows = {pay: 3000 + 10_000 * (pay == end) for pay in range(1, end + 1) if pay > time}
+        value = sum(flow * discount(pay) * math.exp(-0.03 * (pay - time)) for pay, flow in flows.items())
+        net_near(row, value - 5000 * discount(1) * (time < 1))

@@ -1,6 +1,7 @@
 """Deals that share a model and settings, taken through every figure that was asked for."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,7 +11,7 @@ from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.files.archive import Archive
 from lmmcli.pipeline.bond_figures import add_oas
-from lmmcli.pipeline.deal_result import DealResult, failing
+from lmmcli.pipeline.deal_result import DealResult, each_alone_if_need_be, failing
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.wanted_greeks import WantedGreeks
 from lmmcli.pricing.checks.price import against_spot_measure, price_warnings, prices_in_spot_measure
@@ -98,25 +99,34 @@ class PricingBatch:
             return
         monitor().say("detail", f"pricing {len(self.deals)} deals on {self.settings.paths:,} paths")
         self._note_few_training_paths()
+        each_alone_if_need_be(self.deals, lambda deals: self._only(deals)._add_figures(analytics))
+
+    def _only(self, deals: Sequence[DealResult]) -> "PricingBatch":
+        products = dict(zip(self.deals, self.products, strict=True))
+        part = copy(self)
+        part.deals = list(deals)
+        part.products = [products[deal] for deal in deals]
+        return part
+
+    def _add_figures(self, analytics: Analytics) -> None:
         is_terminal = self.settings.measure == "terminal"
-        with failing(self.deals):
-            if is_terminal:
-                self._check_terminal_measure()
-            rules = train_rules(self.products, self.simulator, self.method, self.runner)
-            valuations = value(self.products, rules, self.stored_paths or self.simulator, self.method, self.runner)
-            for deal, product, valuation in zip(self.deals, self.products, valuations, strict=True):
-                with failing([deal]):
-                    self._add_price(deal, product, valuation)
-                    add_oas(deal, self._note_pricer)
-                    if analytics.bounds and valuation.rule:
-                        deal.gap = duality_gap(product, valuation.rule, self.simulator, self.method, self.runner)
-                        check_finite(deal.gap)
-            if is_terminal:
-                self._compare_with_spot_measure(valuations)
-            if analytics.bdt:
-                self._add_bdt_prices()
-            if analytics.greeks or analytics.scenarios:
-                self._add_risk(rules, valuations, analytics)
+        if is_terminal:
+            self._check_terminal_measure()
+        rules = train_rules(self.products, self.simulator, self.method, self.runner)
+        valuations = value(self.products, rules, self.stored_paths or self.simulator, self.method, self.runner)
+        for deal, product, valuation in zip(self.deals, self.products, valuations, strict=True):
+            with failing([deal]):
+                self._add_price(deal, product, valuation)
+                add_oas(deal, self._note_pricer)
+                if analytics.bounds and valuation.rule:
+                    deal.gap = duality_gap(product, valuation.rule, self.simulator, self.method, self.runner)
+                    check_finite(deal.gap)
+        if is_terminal:
+            self._compare_with_spot_measure(valuations)
+        if analytics.bdt:
+            self._add_bdt_prices()
+        if analytics.greeks or analytics.scenarios:
+            self._add_risk(rules, valuations, analytics)
 
     @property
     def _note_pricer(self) -> NotePricer:

@@ -1,8 +1,8 @@
 """All that is found out about one deal as a run goes on."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 
 from lmmcli.errors import CalibrationError, InputError, Invalid
 from lmmcli.files.book_entries import BookEntry
@@ -56,6 +56,10 @@ class DealResult:
         terms = self.product and self.product.closed_form
         return self.error is None and not (isinstance(terms, FutureTerms) and terms.quoted)
 
+    @property
+    def out_of_memory(self) -> str:
+        return f"{self.entry.id} ran out of memory; use fewer threads, training paths or `factors`"
+
     def fail(self, message: str) -> None:
         """A deal keeps its first failure."""
         assert self.entry.source is not None
@@ -75,9 +79,31 @@ class DealResult:
 
 @contextmanager
 def failing(deals: Sequence[DealResult]) -> Iterator[None]:
-    """What cannot be computed fails these deals, and no others."""
+    """What cannot be computed fails these deals, and no others. A lack of memory is blamed only on a deal alone."""
     try:
         yield
     except (Invalid, CalibrationError) as error:
         for deal in deals:
             deal.fail(str(error))
+    except MemoryError:
+        if len(deals) > 1:
+            raise
+        for deal in deals:
+            deal.fail(deal.out_of_memory)
+
+
+def each_alone_if_need_be(deals: Sequence[DealResult], work: Callable[[Sequence[DealResult]], None]) -> None:
+    """Do the work on these deals together. Without the memory for that, undo it and do each half of them apart.
+
+    So only a deal that runs out of memory by itself fails.
+    """
+    before = [replace(deal, warnings=list(deal.warnings), scenarios=dict(deal.scenarios)) for deal in deals]
+    with suppress(MemoryError):
+        with failing(deals):
+            work(deals)
+        return
+    for deal, earlier in zip(deals, before, strict=True):
+        vars(deal).update(vars(earlier))
+    half = len(deals) // 2
+    each_alone_if_need_be(deals[:half], work)
+    each_alone_if_need_be(deals[half:], work)

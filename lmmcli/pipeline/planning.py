@@ -1,5 +1,6 @@
 """Sorts deals into batches that share a model and settings."""
 
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -56,6 +57,12 @@ class BatchPlanner:
 
     def admit(self, deal: DealResult) -> None:
         """Raises what fails this deal alone."""
+        with suppress(MemoryError):
+            return self._admit(deal)
+        assert deal.entry.source is not None
+        raise deal.entry.source.error(deal.out_of_memory, "deals", deal.entry.place)
+
+    def _admit(self, deal: DealResult) -> None:
         entry = deal.entry
         source = self.markets.of(entry)
         if source not in self.models:

@@ -36,15 +36,15 @@ class PricingJob:
     rules: Sequence[ExerciseRule | None]
     by_row: bool
 
-    def __call__(self, block: Block) -> tuple[list[DealSums], int]:
-        """Each deal's sums, and how many paths exploded."""
-        values, exploded = self.plan.run([block])
+    def __call__(self, block: Block) -> tuple[list[DealSums], list[int]]:
+        """Each deal's sums, and on how many paths a rate that it depends on was held at a bound."""
+        values, held = self.plan.run([block])
         sums = []
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
             for deal, rule, where in zip(self.simulated_products, self.rules, self.plan.where, strict=True):
                 view = SimulatedPaths(values, where)
                 sums.append(self._plain_sums(deal, view) if rule is None else self._callable_sums(deal, rule, view))
-        return sums, exploded
+        return sums, [held.touching(deal.last_time, deal.horizon) for deal in self.simulated_products]
 
     def _plain_sums(self, deal: SimulatedProduct, view: SimulatedPaths) -> DealSums:
         flows = deal.flows(view)

@@ -42,8 +42,8 @@ class SimulatedProduct:
             )
             self.exercise_data(collector)
         self.observables = list(collector.observables)
-        last_time = max(observable.times.max(initial=0.0) for observable in self.observables)
-        self.is_known = self.exercise_right is None and last_time <= 0  # the same on every path
+        self.last_time = max(observable.times.max(initial=0.0) for observable in self.observables)
+        self.is_known = self.exercise_right is None and self.last_time <= 0  # the same on every path
 
     @property
     def rows(self) -> int:

@@ -61,8 +61,8 @@ def value(
             if deals[0].is_known:
                 valuations.update(zip(group, _known_valuations(job, blocks(stream, paths)[0], paths), strict=True))
                 continue
-            totals, exploded = _sums_by_replicate(job, blocks(stream, paths), runner)
-            for index, sums in zip(group, totals, strict=True):
+            totals, counts = _sums_by_replicate(job, blocks(stream, paths), runner)
+            for index, sums, exploded in zip(group, totals, counts, strict=True):
                 valuations[index] = _valuation(sums, rules[index], method, paths=paths, exploded=exploded)
                 if more_paths := _paths_to_try_next(valuations[index].price, method):
                     waiting_by_paths.setdefault(more_paths, []).append(index)
@@ -112,10 +112,10 @@ def _paths_to_try_next(price: Estimate, method: ValuationSettings) -> int | None
     return None
 
 
-def _sums_by_replicate(job: PricingJob, run: Sequence[Block], runner: Runner) -> tuple[list[DealSums], int]:
-    """Each deal's sums, with the replicate as a first axis; and how many paths exploded."""
+def _sums_by_replicate(job: PricingJob, run: Sequence[Block], runner: Runner) -> tuple[list[DealSums], list[int]]:
+    """Each deal's sums, with the replicate as a first axis; and how many of its paths exploded."""
     totals: list[DealSums] = []
-    exploded = 0
+    exploded = np.zeros(len(job.simulated_products), dtype=np.int64)
     for block, (block_sums, block_exploded) in runner.map("Pricing", job, run):
         if not totals:
             totals = [DealSums(*(np.zeros((REPLICATES, *np.shape(part))) for part in sums)) for sums in block_sums]
@@ -123,7 +123,7 @@ def _sums_by_replicate(job: PricingJob, run: Sequence[Block], runner: Runner) ->
             for by_replicate, part in zip(total, sums, strict=True):
                 by_replicate[block.replicate] += part
         exploded += block_exploded
-    return totals, exploded
+    return totals, exploded.tolist()
 
 
 def _valuation(

@@ -66,7 +66,10 @@ def target_redemption(note: Note, target: float, guaranteed: bool) -> Product:
     if facts.get("accrued_interest"):
         facts["accrued_interest"] = _within_target(facts["accrued_interest"], note, coupon, target)
     return Product(
-        [CashFlows(schedule.labels("payment"), Paid(payments, bonds), live.pay)], facts=facts, legs=note.statements()
+        [CashFlows(schedule.labels("payment"), Paid(payments, bonds), live.pay)],
+        facts=facts,
+        legs=note.statements(),
+        credit_spread=note.credit_spread,
     )
 
 

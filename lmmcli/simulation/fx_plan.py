@@ -23,7 +23,9 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import BrownianIncrement, ExchangeRate, Observable, SimulationState
 from lmmcli.simulation.blocks import TILE, Block
+from lmmcli.simulation.held import HeldPaths
 from lmmcli.simulation.kernels.draws import FADE_ROWS, Draws
+from lmmcli.simulation.kernels.layout import NEVER
 from lmmcli.simulation.plan import SimulationPlan, Tile
 from lmmcli.simulation.protocols import Observed
 from lmmcli.simulation.replay import StoredBlock
@@ -61,7 +63,7 @@ class CrossCurrencyPlan:
         motions = np.empty((len(self.times), simulator.factors, outputs[0].shape[1]))
         owners = simulator.snapshot(float(self.times[0])).rows % OWNERS
         column = 0
-        exploded = 0
+        held = []
         for block in blocks:
             key = block.key(simulator.settings.seed)
             for start in block.tiles:
@@ -72,10 +74,10 @@ class CrossCurrencyPlan:
                     tile.restart(tile.plan.today if roots is None else roots[owners == currency, columns])
                 exchange_rates[0, columns] = simulator.spot if roots is None else roots[-1, columns]
                 self._evolve(tiles, drawn, outputs=outputs, exchange_rates=exchange_rates[:, columns], column=column)
-                exploded += self._exploded(tiles, exchange_rates[:, columns], block.paths_in_tile(start))
+                held.append(self._held(tiles, exchange_rates[:, columns])[:, : block.paths_in_tile(start)])
                 column += TILE
         values = self._assemble(outputs, exchange_rates, motions)
-        return Observed(values[:, : sum(block.count for block in blocks)], exploded)
+        return Observed(values[:, : sum(block.count for block in blocks)], HeldPaths.among(np.hstack(held)))
 
     def replay(self, stored: StoredBlock) -> Floats:
         """The bank accounts are also watched at times that no deal needs, where any stored time will do."""
@@ -88,12 +90,14 @@ class CrossCurrencyPlan:
         outputs = [plan.observe(frames(currency), stored.paths) for currency, plan in enumerate(self.plans)]
         return self._assemble(outputs, stored.at("exchange_rate", self.times), stored.at("brownian", self.times))
 
-    def _exploded(self, tiles: Sequence[Tile], exchange_rates: Floats, count: int) -> int:
-        exploded = max(tile.exploded(count) for tile in tiles)
+    def _held(self, tiles: Sequence[Tile], exchange_rates: Floats) -> Floats:
+        """As `Tile.held`, for either currency's rates and for an exchange rate that has sunk."""
+        held = np.minimum(tiles[DOMESTIC].held(), tiles[FOREIGN].held())
         if self.simulator.joint.fx.shift <= 0:
-            return exploded
-        sunk = np.count_nonzero(exchange_rates.min(axis=0)[:count] < LOWEST * self.simulator.spot)
-        return max(exploded, int(sunk))
+            return held
+        has_sunk = exchange_rates < LOWEST * self.simulator.spot
+        sunk_at = np.where(has_sunk, self.times[:, None], NEVER).min(axis=0)
+        return np.minimum(held, [sunk_at, np.where(sunk_at < NEVER, 0.0, NEVER)])
 
     def _assemble(self, outputs: Sequence[Floats], exchange_rates: Floats, motions: Floats) -> Floats:
         """The rows asked for, from each currency's, exchange_rates [time, path] and motions [time, motion, path]."""

@@ -12,13 +12,14 @@ from lmmcli.market.curve import Curves
 from lmmcli.market.observables import Observable
 from lmmcli.simulation.blocks import TILE, Block
 from lmmcli.simulation.clock import ARCHIVED_ROWS
+from lmmcli.simulation.held import HeldPaths
 from lmmcli.simulation.kernels import evolve, evolve_single, evolve_smile
 from lmmcli.simulation.kernels.compiled import aligned
 from lmmcli.simulation.kernels.draws import Draws
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
-    CEILING,
     FRONT,
+    NEVER,
     ROLLED,
     VARIANCE_ROWS,
     VOLATILITY,
@@ -78,7 +79,7 @@ class Tile:
         root = root[:rows]
         self.state[:first] = 0.0
         self.state[first : first + len(root)] = root.reshape(len(root), -1)
-        self.work[0, evolve.PEAK :] = 0.0
+        self.work[0, evolve.HELD_AT : evolve.COLUMNS] = NEVER
 
     def run(self, root: Floats, draws: Floats, out: Floats, column: int) -> None:
         """From a snapshot through all the nodes. A stochastic variance changes the draws, so fill them each time."""
@@ -161,9 +162,11 @@ class Tile:
                 column=column,
             )
 
-    def exploded(self, count: int) -> int:
-        """How many of the first `count` paths have had a rate at a bound since the restart."""
-        return int(np.count_nonzero(self.work[0, evolve.PEAK : evolve.PEAK + count] >= CEILING))
+    def held(self) -> Floats:
+        """[2, path]: the time and the maturity of `HeldPaths` since the restart, or NEVER."""
+        times = self.work[0, evolve.HELD_AT : evolve.HELD_AT + TILE]
+        rates = self.work[0, evolve.HELD_RATE : evolve.HELD_RATE + TILE]
+        return np.array([times, self.plan.simulator.unspoilt_until(rates)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -213,15 +216,15 @@ class SimulationPlan:
         tile = Tile(self)
         draws = self.draws.workspace()
         column = 0
-        exploded = 0
+        held = []
         for block in blocks:
             key = block.key(self.simulator.settings.seed)
             for start in block.tiles:
                 self.draws.fill(key, start, draws)
                 tile.run(self.today if roots is None else roots[:, column : column + TILE], draws, out, column)
-                exploded += tile.exploded(block.paths_in_tile(start))
+                held.append(tile.held()[:, : block.paths_in_tile(start)])
                 column += TILE
-        return Observed(out[:, : sum(block.count for block in blocks)], exploded)
+        return Observed(out[:, : sum(block.count for block in blocks)], HeldPaths.among(np.hstack(held)))
 
     def replay(self, stored: StoredBlock) -> Floats:
         simulator = self.simulator

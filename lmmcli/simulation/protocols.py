@@ -9,6 +9,7 @@ from lmmcli.arrays import Bools, Floats
 from lmmcli.market.observables import Observable, SimulationState
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.clock import ClockShocks
+from lmmcli.simulation.held import HeldPaths
 from lmmcli.simulation.settings import SimulationSettings
 
 if TYPE_CHECKING:
@@ -23,7 +24,12 @@ class Observed(NamedTuple):
     """What a plan saw on some paths."""
 
     values: Floats  # [row, path]
-    exploded: int  # paths on which a rate reached a bound
+    held: HeldPaths
+
+    @property
+    def exploded(self) -> int:
+        """The number of paths on which any rate reached a bound."""
+        return len(self.held.times)
 
 
 class PathGenerator(Protocol):

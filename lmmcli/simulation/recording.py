@@ -55,10 +55,10 @@ class Recorder:
 
     def __call__(self, block: Block) -> tuple[Arrays, int]:
         """The block's arrays, and how many of its paths exploded."""
-        values, exploded = self.plan.run([block])
+        observed = self.plan.run([block])
 
         def view(observable: Observable) -> Floats:
-            return values[self.plan.where[0][observable]]
+            return observed.values[self.plan.where[0][observable]]
 
         arrays = {
             "numeraire": 1 / (self.deflator.values(view) * view(self.cash)).T,
@@ -71,7 +71,7 @@ class Recorder:
             arrays[f"{prefix}stub"] = stubs
         for name, observable in self.series.items():
             arrays[name] = view(observable).T
-        return arrays, exploded
+        return arrays, observed.exploded
 
 
 def _forwards_and_stubs(model: FactorLoadings, times: Floats, states: Sequence[Floats]) -> tuple[Floats, Floats]:

@@ -10,7 +10,8 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.observables import Observable
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.simulation.blocks import Block
-from lmmcli.simulation.kernels.layout import ACCRUING, CEILING, FLOOR, FRONT, LEAST_GROWTH, ROLLED
+from lmmcli.simulation.held import HeldPaths
+from lmmcli.simulation.kernels.layout import ACCRUING, CEILING, FLOOR, FRONT, LEAST_GROWTH, NEVER, ROLLED
 from lmmcli.simulation.protocols import Observed, PathSimulator, ReplayableGenerator, Request
 from lmmcli.simulation.settings import SimulationSettings
 
@@ -62,15 +63,18 @@ class StoredBlock:
             state[FRONT] = self.at(f"{PREFIXES[currency]}stub", time) + model.shifts[front]
         return state
 
-    def exploded(self, source: PathSimulator) -> int:
-        """How many paths have a rate at a bound."""
-        at_bound = np.zeros(self.paths, dtype=bool)
+    def held(self, source: PathSimulator) -> HeldPaths:
+        """The paths that have a rate at a bound."""
+        held = np.full((2, self.paths), NEVER)
         for prefix, currency in zip(PREFIXES, source.currencies, strict=False):
             forwards = self.arrays[f"{prefix}forwards"]
-            at_bound |= forwards.max(axis=(1, 2)) > 0.99 * CEILING
+            at_bound = forwards > 0.99 * CEILING  # [path, time, rate]
             if currency.has_smile:
-                at_bound |= np.any(1 + currency.grid.accruals * forwards.min(axis=1) < 1.001 * LEAST_GROWTH, axis=1)
-        return int(np.count_nonzero(at_bound))
+                at_bound |= forwards < (1.001 * LEAST_GROWTH - 1) / currency.grid.accruals
+            times = np.where(at_bound.any(axis=2), self.times, NEVER).min(axis=1)
+            rates = np.where(at_bound.any(axis=1), np.arange(currency.grid.size), NEVER).min(axis=1)
+            held = np.minimum(held, [times, currency.unspoilt_until(rates)])
+        return HeldPaths.among(held)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,4 +120,4 @@ class StoredPathsPlan:
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
         (block,) = blocks
         stored = StoredBlock(self.stored_paths.times, self.stored_paths.read(block))
-        return Observed(self.plan.replay(stored), stored.exploded(self.stored_paths.source))
+        return Observed(self.plan.replay(stored), stored.held(self.stored_paths.source))

@@ -24,6 +24,7 @@ from lmmcli.simulation.kernels.layout import (
     FRONT,
     GROUP,
     LEAST_GROWTH,
+    NEVER,
     SURPRISE,
     VARIANCE_ROWS,
     VOLATILITY,
@@ -180,6 +181,12 @@ class Simulator:
         if self.dynamics.terminal:
             return self.grid.size
         return min(int(np.searchsorted(self.grid.times, horizon - SAME)), self.grid.size)
+
+    def unspoilt_until(self, rates: Floats) -> Floats:
+        """The longest bond that does not depend on each of these rates. In the terminal measure, every bond does."""
+        if self.dynamics.terminal:
+            return np.where(rates < NEVER, 0.0, NEVER)
+        return np.interp(rates, np.arange(self.grid.size + 1), self.grid.times, right=NEVER)
 
     def snapshot(self, time: float, horizon: float = np.inf) -> SimulationState:
         front = int(self.grid.period_of(np.array([time]))[0])

@@ -19,7 +19,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, exp, helper, kernel, log, loop
+from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, exp, helper, inlined, kernel, log, loop
 from lmmcli.simulation.kernels.lanes import doubles, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
@@ -29,6 +29,7 @@ from lmmcli.simulation.kernels.layout import (
     FLOOR,
     FRONT,
     GROUP,
+    NEVER,
     ROLLED,
     Dynamics,
     LocalVol,
@@ -42,8 +43,9 @@ S0, S1, S2 = 0, SPAN, 2 * SPAN  # the running sums
 D0, D1, D2 = 3 * SPAN, 4 * SPAN, 5 * SPAN  # their changes under the corrector
 MORE, MORE_CHANGE = 6 * SPAN, 7 * SPAN  # what the other groups, or the fade, add to the exponent
 FED, FED_CHANGE = 8 * SPAN, 9 * SPAN  # what this rate feeds to the sums
-SCALE, PEAK = 10 * SPAN, 11 * SPAN  # the local volatility's multiple; the highest rate so far
-COLUMNS = 12 * SPAN
+SCALE = 10 * SPAN  # the local volatility's multiple
+HELD_AT, HELD_RATE = 11 * SPAN, 12 * SPAN  # the first time at which a rate was held at a bound; the lowest such rate
+COLUMNS = 13 * SPAN
 
 
 def workspace(dynamics: Dynamics) -> Floats:
@@ -154,14 +156,20 @@ def feed_sums(sums: Floats, fed: Floats, a0: float, a1: float, a2: float) -> Non
         )
 
 
+@inlined
+def note_bound(is_held: bool, time: float, rate: int, work: Floats, p: int) -> None:
+    work[0, HELD_AT + p] = min(work[0, HELD_AT + p], time if is_held else NEVER)
+    work[0, HELD_RATE + p] = min(work[0, HELD_RATE + p], float(rate) if is_held else NEVER)
+
+
 @helper
 def _step(
     node: Any, dynamics: Dynamics, local: LocalVol | None, state: Floats, predicted: Floats | None, work: Floats
 ) -> None:
     """Evolve the node's rates, for any factors, scheme and local volatility."""
     loadings, corrector = dynamics.loadings, dynamics.corrector
-    period = node.period
-    length = node.time - node.start
+    period, time = node.period, node.time
+    length = time - node.start
     groups = (node.width + GROUP - 1) // GROUP
     fade_row = node.target + FADE
     dirty = True  # whether MORE may hold another rate's part
@@ -216,7 +224,7 @@ def _step(
             x = min(guess * bounded_exp(corrector * scale * (total + self_weight * change * variance)), CEILING)
             state[target, p] = x
             work[0, FED_CHANGE + p] = change
-            work[0, PEAK + p] = max(work[0, PEAK + p], x)
+            note_bound(x >= CEILING, time, rate, work, p)
         if dynamics.iterative:
             for p in range(TILE):
                 scale = 1.0 if local is None else work[0, SCALE + p]

@@ -21,13 +21,13 @@ from lmmcli.simulation.kernels.evolve import (
     FED_CHANGE,
     MORE,
     MORE_CHANGE,
-    PEAK,
     S0,
     S1,
     S2,
     SCALE,
     SPAN,
     feed_sums,
+    note_bound,
     observe,
     place,
     roll,
@@ -190,7 +190,8 @@ def _step_rate(
     """One rate's step. `fading` is the node's offset for an overnight rate in its own period, and else None."""
     rate, source, target, self_weight, sign = place(node, position, dynamics.terminal)
     source, target = source + node.source, target + node.target
-    length = node.time - node.start
+    time = node.time
+    length = time - node.start
     loadings = dynamics.loadings[node.period, rate]
     size = sign * length
     a0, a1, a2 = loadings[0], loadings[1], loadings[2]
@@ -228,7 +229,7 @@ def _step_rate(
         guess = work[0, GUESS + p]
         x = min(max(guess * bounded_exp(work[0, CORRECTION + p]), floor), CEILING)
         state[target, p] = x
-        work[0, PEAK + p] = max(work[0, PEAK + p], x if min(x, guess) > floor else CEILING)
+        note_bound((x >= CEILING) | (min(x, guess) <= floor), time, rate, work, p)
         if predicted is not None:
             predicted[target, p] = guess
     if dynamics.iterative:  # the later rates' correctors see this rate as corrected

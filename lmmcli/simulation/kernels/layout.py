@@ -38,6 +38,9 @@ CEILING = 1e6
 LEAST_GROWTH = 0.1
 """With a smile, 1 + accrual * rate is held above this. Paths that reach it are counted with those at the ceiling."""
 
+NEVER = 1e9
+"""The time, and the rate, of a path on which no rate was held at a bound. Kernels assume that numbers are finite."""
+
 FLOOR = 1e-150
 """The least a discount factor can be, so that ratios stay defined on such paths."""
 

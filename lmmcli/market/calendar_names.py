@@ -5,10 +5,10 @@ The four-letter names are FpML's business centres.
 """
 
 ALIASES = {
-    "UnitedStates-Settlement": "US USD NewYork NYC USNY UnitedStates",
+    # New York's banks open on the Friday before a Saturday's holiday, when QuantLib's `Settlement` is closed.
+    "UnitedStates-FederalReserve": "US USD NewYork NYC USNY UnitedStates US-FED",
     "UnitedStates-SOFR": "SOFR US-SOFR",
     "UnitedStates-GovernmentBond": "US-GOVT USGS SIFMA",
-    "UnitedStates-FederalReserve": "US-FED",
     "UnitedStates-NYSE": "NYSE US-NYSE",
     "TARGET": "TARGET TARGET2 EUR EUTA",
     "UnitedKingdom": "UK GB GBP London GBLO",

@@ -17,6 +17,7 @@ from lmmcli import limits
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
 from lmmcli.market import quantlib
+from lmmcli.market.calendars import publication_days
 from lmmcli.market.conventions import Conventions, Stub
 from lmmcli.market.tenor import Tenor, When
 
@@ -49,6 +50,12 @@ class Clock:
 
     def on_calendar(self, calendar: str | None) -> Self:
         return self if calendar is None else replace(self, conventions=replace(self.conventions, calendar=calendar))
+
+    def on_fixing_days(self, calendar: str | None = None) -> Self:
+        """On the days on which the index is published: by a leg's `fixing_calendar`, or else by the index's."""
+        terms = self.conventions
+        days = publication_days(terms, calendar or terms.fixing_calendar or terms.calendar)
+        return self if days == terms.calendar else self.on_calendar(days)
 
     def expiry(self, when: When) -> float:
         """The day on which an option expires, a tenor being counted from today."""
@@ -151,7 +158,9 @@ class DatedClock(Clock):
         if isinstance(when, date):
             return self.adjust(self.point(when))
         tenor = _as_tenor(when)
-        day = quantlib.add_tenor(self.today, tenor, self.conventions.calendar, end_of_month=False)
+        day = quantlib.add_tenor(
+            self.today, tenor, self.conventions.calendar, self.conventions.holidays, end_of_month=False
+        )
         return self.adjust(day) if tenor.months else self.adjust(day, "following")
 
     @property
@@ -159,13 +168,16 @@ class DatedClock(Clock):
         return "none" if self.plain_month_ends else self.conventions.calendar
 
     def add(self, point: float, tenor: Tenor) -> float:
-        return quantlib.add_tenor(point, tenor, self._month_end_calendar, self.conventions.end_of_month)
+        terms = self.conventions
+        return quantlib.add_tenor(point, tenor, self._month_end_calendar, terms.holidays, terms.end_of_month)
 
     def add_days(self, point: float, count: int) -> float:
-        return quantlib.add_business_days(point, count, self.conventions.calendar) if count else point
+        terms = self.conventions
+        return quantlib.add_business_days(point, count, terms.calendar, terms.holidays) if count else point
 
     def adjust(self, point: float, rule: str | None = None) -> float:
-        return quantlib.adjust(point, self.conventions.calendar, rule or self.conventions.business_day)
+        terms = self.conventions
+        return quantlib.adjust(point, terms.calendar, rule or terms.business_day, terms.holidays)
 
     def times(self, points: Iterable[float]) -> Floats:
         day_count = self.conventions.time_day_count
@@ -188,4 +200,5 @@ class DatedClock(Clock):
         return self.label(self.today + day)
 
     def _roll(self, start: float, end: float, step: Tenor, forward: bool) -> list[float]:
-        return quantlib.roll(start, end, step, self._month_end_calendar, self.conventions.end_of_month, forward)
+        terms = self.conventions
+        return quantlib.roll(start, end, step, self._month_end_calendar, terms.holidays, terms.end_of_month, forward)

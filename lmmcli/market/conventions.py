@@ -1,7 +1,7 @@
 """What a market takes for granted, and the presets for `index`."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from lmmcli.market.tenor import Tenor
 
@@ -11,6 +11,18 @@ Roll = int | Literal["end_of_month", "imm"]
 """The day of the month on which regular periods end; `imm` is the third Wednesday."""
 Averaging = Literal["compound", "simple"]
 Instrument = Literal["deposit", "fra", "future", "swap", "ois"]
+
+
+class Amendment(NamedTuple):
+    """What a market says of one calendar's holidays. Days are serial numbers."""
+
+    centre: str  # as `quantlib.centre` names it
+    added: frozenset[float]
+    removed: frozenset[float]
+    complete_through: int | None  # a year
+
+
+Amendments = frozenset[Amendment]
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,7 @@ class Conventions:
     currency: str | None = None
     calendar: str = "weekends"
     fixing_calendar: str | None = None  # the days on which the index is published, where they are not `calendar`'s
+    holidays: Amendments = frozenset()  # the market's, of any calendar
     day_count: str = "ACT/360"
     time_day_count: str = "ACT/365F"
     business_day: BusinessDay = "modified_following"

@@ -108,9 +108,11 @@ def _remainder(quote: ParQuote, fixings: Fixings) -> _Remainder:
         if quote.start < clock.today:
             raise Invalid(f"{quote.label} has already fixed; remove it")
         return _Remainder(quote.start)
-    first_open_day = clock.adjust(clock.today, "following")
     if quote.instrument != "future":
-        return _overnight_remainder(quote, fixings, first_open_day)
+        return _overnight_remainder(quote, fixings, clock.adjust(clock.today, "following"))
+    clock = clock.on_fixing_days()
+    fixings = replace(fixings, clock=clock)
+    first_open_day = clock.adjust(clock.today, "following")
     next_day = clock.add_days(clock.today, 1)
     if first_open_day == clock.today and clock.today in fixings.rates and next_day < quote.end:
         first_open_day = next_day  # as a deal does, it takes today's fixing if that is given

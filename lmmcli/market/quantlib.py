@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from lmmcli.errors import Invalid
 from lmmcli.market.calendar_names import ALIASES
-from lmmcli.market.conventions import Roll
+from lmmcli.market.conventions import Amendments, Roll
+from lmmcli.market.holiday_rules import CORRECTIONS
 from lmmcli.market.tenor import Tenor
 
 _EPOCH = date(1899, 12, 30)
@@ -60,8 +61,7 @@ def _calendars() -> dict[str, Callable[[], Any]]:
             if isinstance(code, int) and not market.startswith("_"):
                 makers[f"{kind.__name__}-{market}"] = partial(kind, code)
     for name, aliases in ALIASES.items():
-        if name in makers:
-            makers |= dict.fromkeys(aliases.split(), makers[name])
+        makers |= dict.fromkeys(aliases.split(), makers[name])
     return makers
 
 
@@ -70,19 +70,50 @@ def calendar_names() -> list[str]:
 
 
 @cache
-def calendar(name: str) -> Any:
-    """A holiday calendar; `US+UK` has the holidays of both."""
-    first, _, others = name.partition("+")
+def centre(name: str) -> str:
+    """One name for all the spellings of a calendar: its key in ALIASES, if it has one."""
     spellings = {_squashed(known): known for known in _calendars()}
-    if _squashed(first) not in spellings:
-        near = difflib.get_close_matches(_squashed(first), spellings, 1, cutoff=0.8)
+    if _squashed(name) not in spellings:
+        near = difflib.get_close_matches(_squashed(name), spellings, 1, cutoff=0.8)
         guess = f"did you mean {spellings[near[0]]}? Otherwise " if near else ""
         raise Invalid(
-            f"'{first}' is no known calendar; {guess}use a name such as US, SOFR, TARGET, UK, JP, GBLO, Poland, "
+            f"'{name}' is no known calendar; {guess}use a name such as US, SOFR, TARGET, UK, JP, GBLO, Poland, "
             "Germany-Eurex, weekends or none, and join several with +"
         )
-    holidays = _calendars()[spellings[_squashed(first)]]()
-    return ql.JointCalendar(holidays, calendar(others)) if others else holidays
+    makers = _calendars()
+    meant = makers[spellings[_squashed(name)]]()
+    return next(known for known in (*ALIASES, *makers) if makers[known]() == meant)
+
+
+@lru_cache(maxsize=256)
+def calendar(name: str, amendments: Amendments = frozenset()) -> Any:
+    """A holiday calendar, with our corrections and then a market's. `US+UK` has the holidays of both."""
+    first, _, others = name.partition("+")
+    holidays = _corrected(centre(first))
+    for amendment in amendments:
+        if amendment.centre == centre(first):
+            holidays = _changed(holidays, closed=amendment.added, opened=amendment.removed)
+    return ql.JointCalendar(holidays, calendar(others, amendments)) if others else holidays
+
+
+@cache
+def _corrected(name: str) -> Any:
+    holidays = _calendars()[name]()
+    if name not in CORRECTIONS:
+        return holidays
+    closed = [serial(day) for rule in CORRECTIONS[name].closed for day in rule()]
+    opened = [serial(day) for rule in CORRECTIONS[name].opened for day in rule() if day.isoweekday() <= 5]
+    return _changed(holidays, closed=closed, opened=opened)
+
+
+def _changed(holidays: Any, *, closed: Iterable[float], opened: Iterable[float]) -> Any:
+    """A copy with other holidays. QuantLib's calendars share theirs with the whole process, but for a joint one."""
+    copy = ql.JointCalendar(holidays, ql.NullCalendar())
+    for day in opened:
+        copy.removeHoliday(ql.Date(int(day)))
+    for day in closed:
+        copy.addHoliday(ql.Date(int(day)))
+    return copy
 
 
 @cache
@@ -126,22 +157,22 @@ def ql_period(tenor: Tenor) -> Any:
 
 
 @_remembered
-def adjust(day: float, holidays: str, rule: str) -> float:
-    return float(calendar(holidays).adjust(ql_date(day), ADJUSTMENTS[rule]).serialNumber())
+def adjust(day: float, holidays: str, rule: str, amendments: Amendments = frozenset()) -> float:
+    return float(calendar(holidays, amendments).adjust(ql_date(day), ADJUSTMENTS[rule]).serialNumber())
 
 
 @_remembered
-def add_business_days(day: float, count: int, holidays: str) -> float:
+def add_business_days(day: float, count: int, holidays: str, amendments: Amendments) -> float:
     ql_date(day + 2 * count)
-    return float(calendar(holidays).advance(ql_date(day), count, ql.Days).serialNumber())
+    return float(calendar(holidays, amendments).advance(ql_date(day), count, ql.Days).serialNumber())
 
 
 @_remembered
-def add_tenor(day: float, tenor: Tenor, holidays: str, end_of_month: bool) -> float:
+def add_tenor(day: float, tenor: Tenor, holidays: str, amendments: Amendments, end_of_month: bool) -> float:
     """The unadjusted date one tenor later."""
     ql_date(day + 366 * tenor.years)
     moved = ql_date(day) + ql.Period(tenor.months, ql.Months)
-    if end_of_month and tenor.months and calendar(holidays).isEndOfMonth(ql_date(day)):
+    if end_of_month and tenor.months and calendar(holidays, amendments).isEndOfMonth(ql_date(day)):
         moved = ql.Date.endOfMonth(moved)
     return float(moved.serialNumber() + tenor.days)
 
@@ -169,7 +200,9 @@ def roll_day(day: float, months: int, roll: Roll) -> float:
     return float(month_end.serialNumber() - days_short)
 
 
-def roll(start: float, end: float, step: Tenor, holidays: str, end_of_month: bool, forward: bool) -> list[float]:
+def roll(
+    start: float, end: float, step: Tenor, holidays: str, amendments: Amendments, end_of_month: bool, forward: bool
+) -> list[float]:
     """The unadjusted dates from start to end, rolled forward from the one or backward from the other."""
     ql_date(start - 366 * step.years)  # QuantLib looks a step past either end
     ql_date(end + 366 * step.years)
@@ -179,7 +212,7 @@ def roll(start: float, end: float, step: Tenor, holidays: str, end_of_month: boo
         ql_date(start),
         ql_date(end),
         ql_period(step),
-        calendar(holidays),
+        calendar(holidays, amendments),
         ql.Unadjusted,
         ql.Unadjusted,
         rule,

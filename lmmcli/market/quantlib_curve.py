@@ -66,7 +66,7 @@ def bootstrap(
     No quote starts before today, so QuantLib's store of fixings is not needed.
     """
     clock = day_counter(conventions.time_day_count)
-    trade_date = calendar(conventions.calendar).adjust(ql_date(today))
+    trade_date = calendar(conventions.calendar, conventions.holidays).adjust(ql_date(today))
     with _evaluated_on(trade_date, conventions):
         try:
             discount = ql.YieldTermStructureHandle()
@@ -98,7 +98,7 @@ def _helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
 
 def _swap_helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
     assert quote.tenor is not None
-    holidays = calendar(terms.calendar)
+    holidays = calendar(terms.calendar, terms.holidays)
     rule = ADJUSTMENTS[terms.business_day]
     length = ql_period(quote.tenor)
     fixed_leg, floating_leg = terms.quoted_legs(quote.instrument)
@@ -134,7 +134,7 @@ def _swap_helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
 
 def _overnight_index(terms: Conventions) -> Any:
     """QuantLib shares fixings between indexes of one name, so ours have names that no calling program uses."""
-    holidays = calendar(terms.calendar)
+    holidays = calendar(terms.calendar, terms.holidays)
     return ql.OvernightIndex("lmmcli overnight", 0, ql.USDCurrency(), holidays, day_counter(terms.day_count))
 
 

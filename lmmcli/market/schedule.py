@@ -178,11 +178,15 @@ class Dates:
         """With the index's own conventions, on the days on which it is published."""
         index = self.index_of(leg)
         clock = self.clock if index is self.clock.conventions else self.clock.under(index)
-        return clock.on_calendar(index.fixing_calendar)
+        return clock.on_fixing_days()
+
+    def fixing_clock(self, leg: Leg) -> Clock:
+        """The index's clock, on the leg's own `fixing_calendar` if it has one."""
+        return self.index_clock(leg).on_fixing_days(leg.fixing_calendar)
 
     def fixing_days(self, leg: Leg, starts: Sequence[float] | Floats, holiday_rule: str = "preceding") -> list[float]:
         """When a term rate is set for periods that start on these days. With no lag, a holiday moves by the rule."""
-        clock = self.index_clock(leg).on_calendar(leg.fixing_calendar)
+        clock = self.fixing_clock(leg)
         lag = clock.conventions.spot_lag if leg.fixing_lag is None else leg.fixing_lag
         if lag == 0 and leg.has_own_fixing_days:
             return [clock.adjust(day, holiday_rule) for day in starts]

@@ -49,8 +49,8 @@ class LegIndex:
     def clock(self) -> Clock:
         """With the index's day count, on the days on which it is published."""
         leg = self.schedule.leg
-        clock = self.schedule.market.dates.index_clock(leg)
-        return clock.on_calendar(leg.fixing_calendar) if self.is_overnight else clock
+        dates = self.schedule.market.dates
+        return dates.fixing_clock(leg) if self.is_overnight else dates.index_clock(leg)
 
     @cached_property
     def fixings(self) -> Fixings:
@@ -140,7 +140,8 @@ class LegIndex:
         """Whether every period starts and ends on a day on which the index is published."""
         leg = self.schedule.leg
         terms = self.schedule.market.clock.conventions
-        by_adjustment = terms.business_day != "unadjusted" and not terms.fixing_calendar and not leg.has_own_fixing_days
+        has_the_markets_days = self.clock.conventions.calendar == terms.calendar and not leg.has_own_fixing_days
+        by_adjustment = has_the_markets_days and terms.business_day != "unadjusted"
         if by_adjustment or not isinstance(self.clock, DatedClock):
             return True
         return all(self.clock.adjust(day, "following") == day for day in (*periods.start_date, *periods.end_date))

@@ -9,6 +9,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
+from lmmcli.market.calendars import doubt_over_holidays
 from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.day_counts import DayCount
 from lmmcli.market.fixings import Fixings
@@ -97,6 +98,16 @@ class Schedule:
         if message not in self.warnings:
             self.warnings.append(message)
 
+    def check_calendars(self) -> None:
+        """Warn of each calendar that may lack some holidays before the leg's last payment."""
+        if not isinstance(self.clock, DatedClock) or not len(self.live):
+            return
+        fixing_clock = self.market.dates.fixing_clock(self.leg)
+        calendars = "+".join(clock.conventions.calendar for clock in (self.clock, self.payment_clock, fixing_clock))
+        for name in dict.fromkeys(calendars.split("+")):
+            if doubt := doubt_over_holidays(name, self.clock.conventions.holidays, self.live.pay_date[-1]):
+                self.warn(doubt)
+
     def lies_on(self, points: Sequence[float]) -> bool:
         """Whether every period starts on one of these unadjusted points."""
         days = np.array([self.clock.adjust(point) for point in points])
@@ -169,12 +180,39 @@ class Schedule:
             meant = {self.meant(when): value for when, value in values.items()}
             if len(meant) < len(values):
                 raise Invalid("two of its dates are the same day; keep one")
-            if self.leg.accrual_dates == "unadjusted":  # a change may be dated by the payment that brings it
-                days = np.array([max(day, self.payment_clock.adjust(day)) for day in days])
-            return self.market.dates.values_on(meant, days, self.clock)
+            return self.market.dates.values_on(meant, self._counted_from(days), self.clock)
+
+    def _counted_from(self, days: Floats) -> Floats:
+        """Between unadjusted dates, a change may be dated by the payment that brings it."""
+        if self.leg.accrual_dates != "unadjusted":
+            return days
+        return np.array([max(day, self.payment_clock.adjust(day)) for day in days])
 
     def by_period(self, values: ByDate, key: str, periods: Periods | None = None) -> Floats:
-        return self.values_on(values, key, (self.periods if periods is None else periods).start_date)
+        """The value that holds as each period starts."""
+        periods = self.periods if periods is None else periods
+        at_starts = self.values_on(values, key, periods.start_date)
+        if isinstance(values, Mapping) and not self.is_cut:
+            self._remark_on_late_steps(values, key, periods, at_starts)
+        return at_starts
+
+    def _remark_on_late_steps(
+        self, values: Mapping[When, float], key: str, periods: Periods, at_starts: Floats
+    ) -> None:
+        """A step that is dated a few days into a period was most likely meant for it, and yet misses it."""
+        a_week = 7 if isinstance(self.clock, DatedClock) else 7 / 365
+        starts = self._counted_from(periods.start_date)
+        reach = np.minimum(a_week, (periods.end_date - periods.start_date) / 3)
+        for when, value in values.items():
+            point = self.clock.point(self.meant(when))
+            late_by = min(point, self.clock.adjust(point)) - starts
+            for row in np.flatnonzero((late_by > SAME) & (late_by < reach + SAME) & (at_starts != value)):
+                start = self.clock.label(periods.start_date[row])
+                self.warn(
+                    f"the step in `{key}` on {self.clock.label(point)} is just after the period from {start} begins, "
+                    f"so that period keeps the value before; date it {start}, or at the period's end"
+                )
+                return
 
     def column(self, values: ByDate, key: str) -> Floats:
         """[period, 1]"""

@@ -69,17 +69,23 @@ def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_p
 
 
 def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
-    """The resets of all the periods, and where each period's begin among them, with their number last."""
+    """The resets of all the periods, and where each period's begin among them, with their number last.
+
+    Resets run from each period's start. But where they fill a regular period, those of a front stub are counted back
+    from its end, which keeps them on the leg's roll days.
+    """
     schedule = index.schedule
     dates = schedule.market.dates
     periods = schedule.periods
     rolling = dates.rolling(schedule.leg, schedule.laid_out, tenor)
+    keeps_roll_days = _fills(schedule.leg.frequency, tenor)
     spans: list[tuple[float, float]] = []
     accrual_ends = []
     firsts = [0]
     for start, end, accrual_end in zip(periods.unadjusted_start, periods.unadjusted_end, periods.end_date, strict=True):
-        is_back_stub = start in schedule.laid_out[1:] or schedule.leg.stub.endswith("back")
-        for span in pairwise(rolling.dates(start, end, "short_back" if is_back_stub else "short_front")):
+        is_front = keeps_roll_days and schedule.leg.stub.endswith("front") and start not in schedule.laid_out[1:]
+        first = schedule.clock.adjust(start) if tenor.days and not keeps_roll_days else start
+        for span in pairwise(rolling.dates(first, end, "short_front" if is_front else "short_back")):
             if schedule.clock.adjust(span[0]) < accrual_end - SAME:
                 spans.append(span)
                 accrual_ends.append(accrual_end)
@@ -88,6 +94,13 @@ def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
             raise Invalid(f"this leg has more than {limits.PERIODS:,} resets; shorten it")
     resets = dates.spans([start for start, _ in spans], [end for _, end in spans], schedule.leg)
     return replace(resets, accrual=schedule.accrued(resets, np.array(accrual_ends))), np.array(firsts)
+
+
+def _fills(period: Tenor | None, reset: Tenor) -> bool:
+    """Whether a period is a whole number of resets."""
+    if period and period.days and reset.days:
+        return not (period.months or reset.months or period.days % reset.days)
+    return multiple(period, reset) > 0
 
 
 def _compounded(

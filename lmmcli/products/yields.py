@@ -2,8 +2,12 @@
 
     dirty price = sum of amount / (1 + yield / f) ^ (f * years),
 
-with f coupons a year. Years are counted from settlement in the note's own day count, to the end of each period and not
-to its payment. Coupons that follow the index are taken at today's forward rates.
+with f coupons a year. In the last period, when one payment is left, interest is simple:
+
+    dirty price = amount / (1 + yield * years).
+
+Years are counted from settlement in the note's own day count, to the end of each period and not to its payment.
+Coupons that follow the index are taken at today's forward rates.
 """
 
 import numpy as np
@@ -26,7 +30,7 @@ def yields_at(note: Note, dirty_price: float, calls: Redemptions | None) -> Yiel
     schedule = note.schedule
     live = schedule.live
     frequency = schedule.leg.frequency
-    per_year = max(1 / frequency.years, 1.0) if frequency else 1.0
+    period = frequency.years if frequency else np.inf
     rates = unpaid_rates(note.coupon, schedule).values(ForwardPath(schedule.market.curves))[:, 0]
     is_bought = live.pay > note.settlement_time + SAME
     amounts = np.where(is_bought, note.notionals * live.accrual * rates + note.repaid, 0.0)
@@ -36,29 +40,39 @@ def yields_at(note: Note, dirty_price: float, calls: Redemptions | None) -> Yiel
     if years[-1] <= SAME:
         return None
 
-    rates_by_day = {float(live.end_date[-1]): _continuous_yield(amounts, years, dirty_price)}
+    yields_by_day = {float(live.end_date[-1]): _yield(amounts, years, dirty_price, period)}
     if calls is not None:
         redeemed = calls.amounts + calls.accrued * rates[calls.running]
         years_to_call = (to_ends - live.accrual)[calls.running] + calls.elapsed
         for date in np.flatnonzero(years_to_call > SAME):
             row = calls.running[date]
-            rates_by_day[float(calls.exercise_dates.dates[date])] = _continuous_yield(
-                np.append(amounts[:row], redeemed[date]), np.append(years[:row], years_to_call[date]), dirty_price
+            yields_by_day[float(calls.exercise_dates.dates[date])] = _yield(
+                np.append(amounts[:row], redeemed[date]),
+                np.append(years[:row], years_to_call[date]),
+                dirty_price,
+                period,
             )
-    maturity = max(rates_by_day)
-    worst = min(rates_by_day, key=rates_by_day.__getitem__)
-    if not np.isfinite(rates_by_day[maturity]):
+    maturity = max(yields_by_day)
+    worst = min(yields_by_day, key=yields_by_day.__getitem__)
+    if not np.isfinite(yields_by_day[maturity]):
         raise Invalid("no yield gives this price; check it, which is clean and in percent", "market_price")
     return Yields(
-        to_maturity=_compounded(rates_by_day[maturity], per_year),
-        to_worst=_compounded(rates_by_day[worst], per_year),
+        to_maturity=yields_by_day[maturity],
+        to_worst=yields_by_day[worst],
         worst_date=schedule.clock.label(worst),
     )
 
 
-def _compounded(continuous: float, per_year: float) -> float:
+def _yield(amounts: Floats, years: Floats, price: float, period: float) -> float:
+    """`period` is the years between coupons. Where that is over one, a yield is compounded once a year."""
+    continuous = _continuous_yield(amounts, years, price)
+    last = float(years[-1])
+    is_one_payment = bool(np.all((years <= SAME) | (years >= last - SAME)))
+    interval = last if is_one_payment and min(period, last) <= 1 else min(period, 1.0)
+    if not np.isfinite(continuous):
+        return continuous
     with np.errstate(over="ignore"):
-        return float(per_year * np.expm1(continuous / per_year))
+        return float(np.expm1(continuous * interval) / interval)
 
 
 def _continuous_yield(amounts: Floats, years: Floats, price: float) -> float:

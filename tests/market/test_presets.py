@@ -30,7 +30,10 @@ def peer(name):
     if name in OVERNIGHT:
         return OVERNIGHT[name]()
     family, _, tenor = name.rpartition("-")
-    return {"EURIBOR": ql.Euribor, "USD-LIBOR": ql.USDLibor}[family](ql.Period(tenor))
+    if family == "EURIBOR":
+        return ql.Euribor(ql.Period(tenor))
+    new_york = ql.UnitedStates(ql.UnitedStates.FederalReserve)  # its own USDLibor closes on some banking days
+    return ql.Libor(family, ql.Period(tenor), 2, ql.USDCurrency(), new_york, ql.Actual360())
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -80,7 +83,7 @@ def test_every_calendar_of_quantlib_has_a_name_and_no_alias_has_two_meanings():
         assert quantlib.calendar(name).name()
     aliases = [alias.lower() for names in ALIASES.values() for alias in names.split()]
     assert len(set(aliases)) == len(aliases)
-    assert quantlib.calendar("hkhk") == ql.HongKong()
+    assert quantlib.calendar("jpto") == ql.Japan()
     assert quantlib.calendar("Germany Eurex") == ql.Germany(ql.Germany.Eurex)
     with pytest.raises(Invalid, match="did you mean Poland"):
         quantlib.calendar("Polland")

@@ -24,7 +24,7 @@ CALENDARS = {
     "TARGET": ql.TARGET(),
     "SOFR": ql.UnitedStates(ql.UnitedStates.SOFR),
     "GBLO": ql.UnitedKingdom(),
-    "USNY+GBLO": ql.JointCalendar(ql.UnitedStates(ql.UnitedStates.Settlement), ql.UnitedKingdom()),
+    "USNY+GBLO": ql.JointCalendar(ql.UnitedStates(ql.UnitedStates.FederalReserve), ql.UnitedKingdom()),
     "Tokyo": ql.Japan(),
     "PLWA": ql.Poland(),
 }

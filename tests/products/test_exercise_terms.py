@@ -28,7 +28,7 @@ SOME = {"paths": 2048, "training_paths": 2048}
 )
 def test_notice(desk, notice, decided, warns):
     deal = NOTE | {"convention": "swap", "call": {"dates": [date(2026, 7, 15)], "notice": notice}}
-    market = dated("SOFR", TODAY) | {"conventions": {"calendar": "US"}}
+    market = dated("SOFR", TODAY)
     (row,) = desk.price(market, deal, **FEW)
     assert row["exercise"]["dates"][0]["date"] == decided
     assert ["10 calendar days" in warning for warning in row["warnings"]] == [True] * warns

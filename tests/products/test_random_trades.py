@@ -146,7 +146,16 @@ class DrawnBond:
         bought = self.flows(call, price)
         nominal = self.flows(call, price, ql.Unadjusted)
         at_once = sum(a.amount() for a, b in zip(bought, nominal, strict=True) if b.date() <= self.settles < a.date())
-        terms = (self.day_count, ql.Compounded, 12 // self.months, False, self.settles, self.settles, 1e-13)
+        is_last_period = len({flow.date() for flow in nominal if flow.date() > self.settles}) == 1
+        terms = (
+            self.day_count,
+            ql.Simple if is_last_period else ql.Compounded,
+            12 // self.months,
+            False,
+            self.settles,
+            self.settles,
+            1e-13,
+        )
         return ql.CashFlows.yieldRate(nominal, dirty - at_once, *terms)
 
 

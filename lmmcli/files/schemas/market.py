@@ -15,12 +15,13 @@ from lmmcli.files.schemas.curves import (
     GridBlock,
     build_fixings,
 )
+from lmmcli.files.schemas.holidays import HolidaysBlock, amendments
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import VolatilitiesBlock
 from lmmcli.files.schemas.swap_pairs import SwapCorrelationsBlock
 from lmmcli.market import quantlib
 from lmmcli.market.clock import Clock, DatedClock
-from lmmcli.market.conventions import PRESETS, Conventions, same_index
+from lmmcli.market.conventions import PRESETS, Amendments, Conventions, same_index
 from lmmcli.market.curve import CurveInputs
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.fx import FxMarket
@@ -77,7 +78,9 @@ class IndexCurveBlock(CurveBlock):
             raise Invalid("time is counted by the market's; leave this out", "conventions", "time_day_count")
         with at_key("conventions"):
             terms = block.over(preset, dated=isinstance(market, DatedClock))
-        return replace(market, conventions=replace(terms, name=name, time_day_count=market.conventions.time_day_count))
+        shared = market.conventions
+        terms = replace(terms, name=name, time_day_count=shared.time_day_count, holidays=shared.holidays)
+        return replace(market, conventions=terms)
 
 
 def _built_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
@@ -98,6 +101,8 @@ class MarketFile(f.Schema):
     index: Annotated[str, f.Parsed(_preset, json_types=("string",))] | None = None
     """A preset for `conventions`."""
     conventions: ConventionsBlock | None = None
+    holidays: dict[f.Calendar, HolidaysBlock] | None = None
+    """Changes to calendars, by name. They hold wherever the market or a deal uses that calendar."""
     grid: GridBlock
     curve: CurveBlock
     discount_curve: CurveBlock | None = None
@@ -118,7 +123,7 @@ class MarketFile(f.Schema):
             blocks["index_curves", name] = block
         return blocks
 
-    def _clock(self) -> Clock:
+    def _clock(self, more_holidays: Amendments) -> Clock:
         if self.index and not self.valuation_date:
             raise Invalid("an index has a calendar; give a valuation_date, or only `conventions: {rate: ...}`", "index")
         preset = PRESETS.get(self.index or "", Conventions())
@@ -127,15 +132,22 @@ class MarketFile(f.Schema):
         if self.currency:
             terms = replace(terms, currency=self.currency.upper())
         if self.valuation_date is None:
+            if self.holidays:
+                raise Invalid("a market in plain years has no calendar; give a valuation_date", "holidays")
             return Clock(terms)
+        with at_key("holidays"):
+            terms = replace(terms, holidays=amendments(self.holidays or {}, more_holidays))
         with at_key("valuation_date"):
             clock = DatedClock(terms, quantlib.serial(self.valuation_date))
             clock.adjust(clock.spot)  # refuses a date beyond the calendar's range
         return clock
 
-    def build(self) -> Market:
-        """The parts that do not depend on each other are all checked, so that their faults come at once."""
-        clock = self._clock()
+    def build(self, more_holidays: Amendments = frozenset()) -> Market:
+        """The parts that do not depend on each other are all checked, so that their faults come at once.
+
+        `more_holidays` are those of the other currency's market, whose calendars a deal may join to this one's.
+        """
+        clock = self._clock(more_holidays)
         with at_key("grid"):
             dates = self.grid.build(clock)
         faults = f.Faults([])

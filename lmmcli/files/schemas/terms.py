@@ -36,7 +36,7 @@ class Markets:
         """A leg's periods, in the domestic currency or the foreign one."""
         market = need_foreign(self.foreign) if foreign else self.domestic
         points = market.dates.points(start, end, leg)
-        return Schedule(
+        schedule = Schedule(
             market=market,
             leg=leg,
             laid_out=points,
@@ -45,6 +45,8 @@ class Markets:
             is_foreign=foreign,
             warnings=self.warnings,
         )
+        schedule.check_calendars()
+        return schedule
 
 
 @dataclass(frozen=True)

@@ -113,21 +113,39 @@ def strip(quotes: CapQuotes, caplets: Caplets, strikes: Floats) -> Floats:
     check_carries(quotes.convention, caplets.forward[:reach], lambda i: f"the forward of caplet {i + 1}", *key)
     if quotes.strikes is None:
         flat_vols = quotes.vols[None, np.argsort(quotes.times)]
-        vols = _strip(quotes, caplets, flat_vols, strikes=caplets.par_rates[None, :], needed=np.array([count]))
-        return vols[0, :count]
+        vols = _strip(quotes, caplets, flat_vols, strikes=caplets.par_rates[None, :], needed=np.array([count]))[
+            0, :count
+        ]
+    else:
+        check_carries(quotes.convention, strikes, lambda _: "the strike", *key)
+        levels, level_of = np.unique(strikes, return_inverse=True)
+        needed = np.zeros(len(levels), dtype=int)
+        np.maximum.at(needed, level_of, np.arange(count) + 1)
+        vols = _strip_at(quotes, caplets, levels, needed)[level_of, np.arange(count)]
+    for first in np.flatnonzero(np.isnan(vols)).tolist():
+        last = sizes[min(int(np.searchsorted(sizes, first + 1)), len(sizes) - 1)] - 1  # of the cap that holds it
+        strike = caplets.par_rates[last] if quotes.strikes is None else strikes[first]
+        raise CalibrationError(_no_match(quotes, float(quotes.periods.end[last]), float(strike)))
+    return vols
 
-    check_carries(quotes.convention, strikes, lambda _: "the strike", *key)
-    levels, level_of = np.unique(strikes, return_inverse=True)
+
+def strip_smiles(quotes: CapQuotes, caplets: Caplets, count: int) -> tuple[Floats, Floats]:
+    """The quoted strikes, and vols[caplet, strike] of the first caplets: NaN from the first cap that none matches."""
+    assert quotes.strikes is not None
+    strikes = np.unique(quotes.strikes[quotes.strikes > quotes.convention.lowest_rate])
+    return strikes, _strip_at(quotes, caplets, strikes, np.full(len(strikes), count))[:, :count].T
+
+
+def _strip_at(quotes: CapQuotes, caplets: Caplets, strikes: Floats, needed: Ints) -> Floats:
+    """[strike, caplet], from flat vols that are linear in the strike."""
+    assert quotes.strikes is not None
     by_maturity = []
     for maturity in np.unique(quotes.times):
         smile = np.flatnonzero(quotes.times == maturity)
         smile = smile[np.argsort(quotes.strikes[smile])]
-        by_maturity.append(np.interp(levels, quotes.strikes[smile], quotes.vols[smile]))
-    needed = np.zeros(len(levels), dtype=int)
-    np.maximum.at(needed, level_of, np.arange(count) + 1)
-    cap_strikes = np.broadcast_to(levels[:, None], (len(levels), len(quotes.periods)))
-    vols = _strip(quotes, caplets, np.array(by_maturity).T, strikes=cap_strikes, needed=needed)
-    return vols[level_of, np.arange(count)]
+        by_maturity.append(np.interp(strikes, quotes.strikes[smile], quotes.vols[smile]))
+    cap_strikes = np.broadcast_to(strikes[:, None], (len(strikes), len(quotes.periods)))
+    return _strip(quotes, caplets, np.array(by_maturity).T, strikes=cap_strikes, needed=needed)
 
 
 def _cap_sizes(quotes: CapQuotes) -> Ints:
@@ -140,14 +158,14 @@ def _strip(quotes: CapQuotes, caplets: Caplets, flat_vols: Floats, *, strikes: F
     """[case, caplet], from flat_vols[case, maturity], with strikes[case, n] the strike of the cap ending at n.
 
     Each cap's new caplets get the vol that matches its price, the earlier ones repriced at its strike. A case stops
-    once its first needed[case] caplets have vols.
+    once its first needed[case] caplets have vols, and has NaN from any cap that no vol matches.
     """
     ends = quotes.periods.end
     flat_vols = np.array([np.interp(ends, np.unique(quotes.times), row) for row in flat_vols])
-    vols = np.zeros_like(flat_vols)
+    vols = np.full_like(flat_vols, np.nan)
     done = 0
     for size in _cap_sizes(quotes):
-        cases = np.flatnonzero(needed > done)
+        cases = np.flatnonzero((needed > done) & np.isfinite(vols[:, :done]).all(axis=1))
         if not len(cases):
             break
         strike = strikes[cases, size - 1, None]
@@ -156,10 +174,7 @@ def _strip(quotes: CapQuotes, caplets: Caplets, flat_vols: Floats, *, strikes: F
             vols[cases, done:size] = flat_vol
         else:
             new_vols = _new_caplets_vol(caplets[:size], quotes.convention, strike, flat_vol, vols[cases, :done])
-            if not np.all(new_vols > 0):
-                failed_strike = float(strike[np.argmin(new_vols > 0), 0])
-                raise CalibrationError(_no_match(quotes, float(ends[size - 1]), failed_strike))
-            vols[cases, done:size] = new_vols[:, None]
+            vols[cases, done:size] = np.where(new_vols > 0, new_vols, np.nan)[:, None]
         done = size
     vols[:, done:] = vols[:, done - 1 : done]
     return vols

@@ -124,6 +124,17 @@ class SwaptionQuotes(Quotes):
                 vols += share * np.interp(tenors, list(row), node) * (smile[:-1] - smile[-1])
         return vols
 
+    def smiles(self, expiries: Floats, tenor: float) -> Callable[[Floats], Floats]:
+        """`vol` for one tenor at many expiries, as a function of offsets[expiry, strike]."""
+        knots = np.unique(self.offsets)
+        vols = np.tile(self.levels(expiries, np.full(len(expiries), tenor))[:, None], len(knots))  # [expiry, knot]
+        for node, row in zip(np.eye(len(self._smiles)), self._smiles.values(), strict=True):
+            shares = np.interp(expiries, list(self._smiles), node)
+            for share, quotes in _neighbours(row, tenor):
+                smile = np.interp(np.append(knots, 0.0), self.offsets[quotes], self.vols[quotes])
+                vols += share * np.outer(shares, smile[:-1] - smile[-1])
+        return lambda offsets: np.array([np.interp(each, knots, row) for each, row in zip(offsets, vols, strict=True)])
+
     def _surface(self, chosen: Bools) -> Surface:
         surface: Surface = {}
         for q in np.lexsort((self.offsets, self.tenors, self.times)).tolist():

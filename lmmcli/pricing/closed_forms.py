@@ -19,10 +19,12 @@ from lmmcli.market.bonds import BondSums
 from lmmcli.market.caplets import Caplets, check_carries, strip, variance_time
 from lmmcli.market.clock import SAME
 from lmmcli.market.fx import forward_rate
+from lmmcli.pricing.cms import coupon_values
 from lmmcli.pricing.futures import model_futures_rate
 from lmmcli.products.closed_form_terms import (
     CapletTerms,
     ClosedForm,
+    CmsTerms,
     FutureTerms,
     FxOptionTerms,
     LinearTerms,
@@ -65,6 +67,8 @@ def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValu
             return BlackValue(float(rows.sum()), "curve", rows)
         case CapletTerms():
             return _optionlets(form, calibrated.domestic)
+        case CmsTerms():
+            return _replicated(form, calibrated.domestic)
         case SwaptionTerms():
             return _europeans(form, calibrated.domestic)
         case FutureTerms():
@@ -112,6 +116,13 @@ def _quoted_caplet_vols(
     return vols, caps.convention
 
 
+def _smile_slopes(calibrated: CalibratedModel, starts: Floats, strikes: Floats) -> Floats:
+    """Of each caplet's quoted vol in its strike. At a quoted strike it is the mean of the slopes on either side."""
+    below, above = (_quoted_caplet_vols(calibrated, starts, strikes + step) for step in (-1e-6, 1e-6))
+    assert below and above
+    return (above[0] - below[0]) / 2e-6
+
+
 def _at_model_vols(index: IndexRate, calibrated: CalibratedModel, sign: float) -> Callable[[Floats], Floats]:
     """Undiscounted caplets by strike, under the model's own dynamics."""
     market = calibrated.market
@@ -141,8 +152,11 @@ def _optionlets(form: CapletTerms, calibrated: CalibratedModel) -> BlackValue:
         vols, convention = quoted
         check_carries(convention, forwards[is_live], lambda _: "a caplet's forward")
         price = partial(convention.price, forwards, deviation=vols * root_times, sign=form.sign)
-    if form.payouts is not None:  # a digital is the slope of the price in the strike, at the vol of that strike
+    if form.payouts is not None:  # a digital is the slope of the price in the strike, along the smile
         slope = form.sign * (price(strikes - 1e-7) - price(strikes + 1e-7)) / 2e-7
+        if quoted:
+            vegas = convention.vega(forwards, strikes, vols * root_times) * root_times
+            slope -= form.sign * vegas * _smile_slopes(calibrated, periods.start, strikes)
         rows = annuities * form.payouts * np.where(is_live, slope, form.sign * (forwards - strikes) > 0)
         return BlackValue(float(rows.sum()), source, rows)
 
@@ -160,6 +174,19 @@ def _optionlets(form: CapletTerms, calibrated: CalibratedModel) -> BlackValue:
         market_vol=implied(total) if quoted else None,
         implied=implied,
     )
+
+
+def _replicated(form: CmsTerms, calibrated: CalibratedModel) -> BlackValue:
+    """Only swaption quotes give a price."""
+    market = screening.believed(calibrated.market)
+    if (quotes := market.quotes.swaptions) is None:
+        return BlackValue()
+    curves = market.curves
+    parts = [
+        part.today(curves) if isinstance(part, BondSums) else coupon_values(part, quotes, curves) for part in form.parts
+    ]
+    rows = np.concatenate(parts)
+    return BlackValue(float(rows.sum()), "market", rows)
 
 
 def quoted_vols(form: SwaptionTerms, calibrated: CalibratedModel) -> Floats:

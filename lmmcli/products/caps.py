@@ -10,7 +10,7 @@ from lmmcli.products.closed_form_terms import CapletTerms
 from lmmcli.products.coupons import Coupon, Digital, Geared
 from lmmcli.products.indexes import Index, IndexRate
 from lmmcli.products.leg_index import LegIndex
-from lmmcli.products.legs import coupon_flows
+from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity
 from lmmcli.products.product import Product, expired
 from lmmcli.products.schedule import Schedule
@@ -51,8 +51,10 @@ def cap(
         coupon = Digital(index, strikes=strikes, sign=sign, payouts=payouts)
     product = strip(schedule, notional, coupon, "caplet" if sign is CallPut.CALL else "floorlet")
     live = schedule.live
-    if not len(live) or not isinstance(index, IndexRate):
+    if not len(live):
         return product
+    if not isinstance(index, IndexRate):
+        return replace(product, closed_form=cms_terms(product.flows, is_option=True))
     if index.opening.foreign or not index.is_linear or LegIndex(schedule).curve is not None:
         return product  # the market's caplets are on its own index, paid at the end of the rate's own period
     caplets = CapletTerms(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from lmmcli.arrays import Floats
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.schedule import Periods
+from lmmcli.products.coupons import Geared
 from lmmcli.products.payoff import ForwardSwaps, PathQuantity
 from lmmcli.products.signs import CallPut, Owner, Side
 
@@ -28,6 +29,22 @@ class CapletTerms:
     strikes: Floats
     sign: CallPut
     payouts: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class CmsCoupons:
+    """A leg of coupons on a swap rate, perhaps with a floor and a cap; or on a spread of two, with neither."""
+
+    coupon: Geared
+    bonds: BondSums  # what each period pays for a rate of one
+
+
+@dataclass(frozen=True, eq=False)
+class CmsTerms:
+    """A deal whose flows, in order, are each sums of bonds today or coupons on swap rates."""
+
+    parts: Sequence[BondSums | CmsCoupons]
+    is_option: bool = False  # a cap or a floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,4 +90,4 @@ class FxOptionTerms:
     sign: CallPut
 
 
-ClosedForm = LinearTerms | CapletTerms | SwaptionTerms | FutureTerms | FxOptionTerms
+ClosedForm = LinearTerms | CapletTerms | CmsTerms | SwaptionTerms | FutureTerms | FxOptionTerms

@@ -4,12 +4,13 @@ Parameters are columns, [period, 1]. A coupon that remembers its past has a row 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.market.schedule import ByDate
+from lmmcli.products.held_options import HeldOptions
 from lmmcli.products.indexes import FloatingRate, Index
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.schedule import Schedule
@@ -61,6 +62,10 @@ class Coupon:
         """All that later rates depend on, once each is known. Each entry is [period, path]."""
         return [self.values(view)] if self.remembers else []
 
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """The plain options that it holds, as seen from the one path on which the forwards come true."""
+        return []
+
 
 @dataclass(frozen=True, eq=False)
 class Fixed:
@@ -102,6 +107,18 @@ class Geared(Coupon):
     def values(self, view: PathView) -> Floats:
         return _limited(self.gearing * self.index.values(view) + self.spread, self.floor, self.cap)
 
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        levels = self.index.values(forwards)
+        gearing = np.where(self.gearing == 0, np.nan, self.gearing)
+        is_free = np.ones(levels.shape, dtype=bool)
+        options = []
+        for name, limit, side in (("floor", self.floor, 1.0), ("cap", self.cap, -1.0)):
+            if limit is not None:
+                strikes = (limit - self.spread) / gearing
+                options.append(HeldOptions.by_period(name, "kink", self.index, strikes, side * np.abs(self.gearing)))
+                is_free &= (levels > strikes) == (side * gearing > 0)  # on a strike, the slope is that below it
+        return [*options, HeldOptions.by_period("rate", "slope", self.index, levels, self.gearing * is_free)]
+
 
 @dataclass(frozen=True, eq=False)
 class Digital(Coupon):
@@ -113,6 +130,9 @@ class Digital(Coupon):
 
     def values(self, view: PathView) -> Floats:
         return self.payouts * jump(view, self.sign * (self.index.values(view) - self.strikes), self.fixed_already)
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        return [HeldOptions.by_period("payout", "jump", self.index, self.strikes, self.sign * self.payouts)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +161,15 @@ class RangeAccrual(Coupon):
             outside.append(jump(view, level - self.high, self.fixed_already))
         return self.rates * (1.0 - self.shares @ sum(outside[1:], outside[0]))
 
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        periods, fixings = np.nonzero(self.shares)
+        amounts = self.rates[periods, 0] * self.shares[periods, fixings]
+        return [
+            HeldOptions("range", "jump", self.index, fixings, periods, bound[fixings, 0], side * amounts)
+            for bound, side in ((self.low, 1.0), (self.high, -1.0))
+            if bound is not None
+        ]
+
 
 @dataclass(frozen=True, eq=False)
 class Snowball(Coupon):
@@ -165,6 +194,29 @@ class Snowball(Coupon):
             rates.append(_limited(rates[-1] + changes[row], self.floor[row], self.cap[row]))
         return np.stack(rates)
 
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """A limit is an option on the sum of the fixings since the rate was last at one."""
+        levels = self.index.values(forwards)
+        rates = self.values(forwards)
+        unlimited = rates[:-1] + (self.spread - self.gearing * levels)
+        limited_before = np.cumsum(np.append(False, unlimited[:-1] != rates[1:-1]))[: len(levels)]
+        weights = -self.gearing[:, 0] * np.tril(limited_before[:, None] == limited_before)
+        options = []
+        for name, limit, side in (("floor", self.floor, 1.0), ("cap", self.cap, -1.0)):
+            excess = np.where(np.isinf(limit), np.nan, unlimited - limit)[:, 0]
+            held = HeldOptions.on_sums(
+                name, "kink", self.index, forwards=levels[:, 0], excess=excess, weights=weights, amounts=side
+            )
+            options.append(replace(held, periods=held.periods + 1))
+        return options
+
+
+def _less_earlier(sets_strike: Bools) -> Floats:
+    """[row, fixing]: the weights of each fixing less the last one before it that set a strike, if any did."""
+    rows = np.arange(len(sets_strike))
+    last_set = np.maximum.accumulate(np.where(sets_strike, rows, -1))
+    return np.asarray(np.eye(len(rows)) - (np.append(-1, last_set[:-1])[:, None] == rows))
+
 
 @dataclass(frozen=True, eq=False)
 class RatchetFloater(Coupon):
@@ -187,6 +239,21 @@ class RatchetFloater(Coupon):
 
     def memory(self, view: PathView) -> list[Floats]:
         return [self._paid(self.index.values(view))]
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """Each limit is an option on the fixing less the earlier one that the last amount paid was set from."""
+        levels = self.index.values(forwards)
+        accruals = self.accruals[:, 0]
+        wanted = (self.accruals * (levels + self.coupon_spread))[:, 0]
+        paid = self._paid(levels)[:, 0]
+        rises = (wanted - np.append(np.nan, paid[:-1])) / accruals
+        weights = _less_earlier(wanted == paid) * accruals / accruals[:, None]
+        return [
+            HeldOptions.on_sums(
+                "ratchet", "kink", self.index, forwards=levels[:, 0], excess=excess, weights=weights, amounts=side
+            )
+            for excess, side in ((rises, -1.0), (rises - self.max_step / accruals, 1.0))
+        ]
 
     def _paid(self, index: Floats) -> Floats:
         wanted = self.accruals * (index + self.coupon_spread)
@@ -232,6 +299,18 @@ class RatchetCaplets(Coupon):
         fixings = self.index.values(view)[self._first_row :]
         return [fixings - self.values(view) if self.sticky else fixings]
 
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """Each caplet is an option on its fixing less the earlier one that its strike was set from."""
+        levels = self.index.values(forwards)[:, 0]
+        carried = np.append(levels[: self._first_row], self.memory(forwards)[0][:, 0])
+        first_strike = np.nan if self.first_strike is None else self.first_strike
+        excess = levels - np.append(first_strike, carried[:-1] + self.spread)
+        weights = _less_earlier(carried == levels)
+        held = HeldOptions.on_sums(
+            "caplets", "kink", self.index, forwards=levels, excess=excess, weights=weights, amounts=1.0
+        )
+        return [replace(held, periods=np.maximum(held.periods - self._first_row, 0))]
+
 
 @dataclass(frozen=True, eq=False)
 class FlexiCaplets(Coupon):
@@ -260,3 +339,10 @@ class FlexiCaplets(Coupon):
         """How many caplets may still be paid."""
         in_the_money = jump(view, self.index.values(view) - self.strikes, self.fixed_already)
         return [np.maximum(self.limit - np.cumsum(in_the_money, axis=0), 0.0)]
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """The caplets that may still be paid are spread evenly over those that are still to fix."""
+        is_open = ~self.fixed_already
+        used = np.count_nonzero((self.index.values(forwards) > self.strikes) & self.fixed_already)
+        share = np.clip((self.limit - used) / max(int(is_open.sum()), 1), 0.0, 1.0)
+        return [HeldOptions.by_period("caplets", "kink", self.index, self.strikes, share)]

@@ -255,6 +255,7 @@ class Published:
 @dataclass(frozen=True, eq=False)
 class SwapRates(Published):
     parts: Sequence[tuple[float, ForwardSwaps]]
+    tenors: tuple[float, ...]  # of each part, in years
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
         """The rates as forwards. One that has been set by then has no forward, and shows as zero."""
@@ -312,7 +313,7 @@ def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]]) -> Swap
             for start, rate in zip(starts, known, strict=True)
         ]
         parts.append((weight, _swaps(times, legs)))
-    return SwapRates(times=times, known=known, parts=parts, days=days)
+    return SwapRates(times=times, known=known, parts=parts, days=days, tenors=tuple(tenor.years for _, tenor in tenors))
 
 
 def exchange_rate(schedule: Schedule) -> ExchangeRates:

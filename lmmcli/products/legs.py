@@ -1,6 +1,6 @@
 """A coupon on a notional: the flows of caps, and of the legs of swaps and notes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
 from lmmcli.market.bonds import BondSums
+from lmmcli.products.closed_form_terms import CmsCoupons, CmsTerms
 from lmmcli.products.coupons import Coupon, Fixed, Geared
-from lmmcli.products.indexes import FloatingRate
+from lmmcli.products.indexes import FloatingRate, SwapRates
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.product import CashFlows
 from lmmcli.products.schedule import Schedule
@@ -95,3 +96,21 @@ def coupons_today(coupon: Coupon | Fixed, schedule: Schedule, sizes: Floats) -> 
     index = plain_index(coupon)
     assert isinstance(coupon, Geared) and index is not None
     return index.today(sizes, coupon.spread[:, 0], np.ravel(coupon.gearing))
+
+
+def cms_terms(flows: Sequence[CashFlows], is_option: bool = False) -> CmsTerms | None:
+    """None unless each flow is linear, or is a coupon on swap rates that swaptions replicate."""
+    parts: list[BondSums | CmsCoupons] = []
+    for part in flows:
+        match part.worth:
+            case Paid(as_bonds=BondSums() as bonds):
+                parts.append(bonds)
+            case Paid(rates=Geared(index=SwapRates() as index) as coupon, bonds=bonds):
+                if len(index.parts) > 1 and not (coupon.floor is None and coupon.cap is None):
+                    return None
+                parts.append(CmsCoupons(coupon, bonds))
+            case _ if part.delivered is not None:
+                parts.append(part.delivered)
+            case _:
+                return None
+    return CmsTerms(parts, is_option)

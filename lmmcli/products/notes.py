@@ -11,7 +11,7 @@ from lmmcli.market.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.coupons import Coupon, Fixed
 from lmmcli.products.indexes import ExchangeRates
-from lmmcli.products.legs import MakeCoupon, coupon_flows, coupons_today, is_linear, unpaid_rates
+from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_today, is_linear, unpaid_rates
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import CashFlows, Facts, Product, expired
 from lmmcli.products.schedule import Schedule
@@ -130,11 +130,8 @@ def plain_note(note: Note) -> Product:
     if not len(note.schedule.live):
         return expired()
     coupons = note.coupons_today()
-    form = None if coupons is None else LinearTerms([coupons, note.repayments(late=False)[1]])
+    flows = note.flows(late=False)
+    form = cms_terms(flows) if coupons is None else LinearTerms([coupons, note.repayments(late=False)[1]])
     return Product(
-        note.flows(late=False),
-        closed_form=form,
-        facts=note.facts(),
-        legs=note.statements(),
-        credit_spread=note.credit_spread,
+        flows, closed_form=form, facts=note.facts(), legs=note.statements(), credit_spread=note.credit_spread
     )

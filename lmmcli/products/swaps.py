@@ -14,7 +14,7 @@ from lmmcli.market.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.coupons import Fixed, Geared
 from lmmcli.products.floating import floating_coupon
-from lmmcli.products.legs import MakeCoupon, coupons_today, is_linear, plain_index
+from lmmcli.products.legs import MakeCoupon, cms_terms, coupons_today, is_linear, plain_index
 from lmmcli.products.payoff import ForwardSwaps
 from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.schedule import Schedule
@@ -177,5 +177,6 @@ class Swap:
 def plain_swap(swap: Swap) -> Product:
     if not any(len(leg.schedule.live) for leg in swap.legs):
         return expired()
-    form = LinearTerms([bonds for _, bonds in swap.today()]) if swap.is_linear else None
-    return Product(swap.flows(), closed_form=form, legs=swap.statements())
+    flows = swap.flows()
+    form = LinearTerms([bonds for _, bonds in swap.today()]) if swap.is_linear else cms_terms(flows)
+    return Product(flows, closed_form=form, legs=swap.statements())

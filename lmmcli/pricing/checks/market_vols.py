@@ -1,170 +1,231 @@
-"""Whether the model prices a deal's own Europeans or caplets as the market's vols do, at the deal's strike."""
+"""Whether the model prices the options in a deal as the market's vols do, each at its own strike.
 
-from dataclasses import dataclass
+`deal_options.py` lists the options, and `smile_tables.py` has both sets of vols. Where the deal has a Black price at
+the market's quotes, its simulated price is what is compared. Otherwise the model's formula prices the options.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Real
-from lmmcli.calibration import screening
+from lmmcli.arrays import Floats
 from lmmcli.calibration.baskets import strikes_of
-from lmmcli.calibration.calibrated import CalibratedModel
+from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.calibration.methods import fits_volatility
-from lmmcli.formulas.vol_convention import VolConvention
-from lmmcli.market.caplets import variance_time
-from lmmcli.market.quotes import CapQuotes, SwaptionQuotes
-from lmmcli.model.local_volatility import Lognormal
+from lmmcli.formulas.black import bachelier, density, out_of_the_money
+from lmmcli.formulas.replication import Replication
+from lmmcli.pricing.checks.deal_options import Strip, strips_of
+from lmmcli.pricing.checks.smile_tables import MOST_SKEW, Vols, ratio, swap_rate_table
 from lmmcli.pricing.closed_forms import BlackValue, quoted_vols
 from lmmcli.pricing.valuation import Valuation
-from lmmcli.products.closed_form_terms import CapletTerms, SwaptionTerms
+from lmmcli.products.closed_form_terms import CapletTerms, CmsTerms, FxOptionTerms, SwaptionTerms
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import Estimate
 
 VOL_TOLERANCE = 0.05
-"""As a share of the vol. Interpolating the quotes and the swaption formula's bias can explain about this much."""
-
-MOST_SKEW = 0.15
-"""Where the market has no smile, its vol away from the money is a guess, and the model's skew may add up to this."""
-
-CURVATURE = 0.1
-"""About the most that a stochastic variance adds to a vol one deviation from the money, as a share of it."""
+"""As a share of the vol. Interpolating the quotes and the swaption formula's bias can explain about this much.
+A digital is also allowed a slope of the smile that changes the vol by this share over a standard deviation."""
 
 MATERIAL = 0.03
 MATERIAL_AT_THE_MONEY = 0.005
-"""A miss is worth a warning only above these shares of the option's value, and of its value at the money."""
+"""A miss is worth a warning only above these shares of the deal's size, and of its options' value at the money."""
+
+MATERIAL_RATE = 1e-4
+"""Or, for options that are only a part of their deal, above this much a year on its notional."""
+
+_NODES = np.polynomial.legendre.leggauss(16)
+_SPREAD = np.array([-0.25, 0.25])  # a digital is priced as a spread between these many deviations from its strike
 
 
 @dataclass(frozen=True, eq=False)
-class _QuotedOptions:
-    """Options at the market's vols. Each array is by option."""
+class _Comparison:
+    """What some options are worth today, to whoever is long them."""
 
-    annuities: Floats
-    forwards: Floats
-    strikes: Floats
-    deviations: Floats  # vol * sqrt(time)
-    sign: float
-    convention: VolConvention
-    has_smile: bool
+    strip: Strip
+    quoted: float
+    market: float
+    model: float
+    lowest: float  # the prices between which the model agrees with the market
+    highest: float
+    at_the_money: float
+    holders_miss: float  # the model's value less the market's, to the deal's holder
+    dearest: int  # the option that is missed by most
 
-    def prices(self, vol_multiple: Real = 1.0, strikes: Floats | None = None) -> Floats:
-        strikes = self.strikes if strikes is None else strikes
-        deviations = vol_multiple * self.deviations
-        return self.annuities * self.convention.price(self.forwards, strikes, deviations, self.sign)
+    @property
+    def miss(self) -> float:
+        return abs(self.model - self.market)
 
-    def skews(self, calibrated: CalibratedModel) -> Floats:
-        """How far the model's vol at the strike is from its vol at the money, as a share, in the quotes' type.
-
-        To first order that is (K - F) / 2 * (1 / (F + model's shift) - 1 / (F + quotes' shift)). A `skew` stands for
-        the first of those, and a stochastic variance adds its curvature.
-        """
-        model = calibrated.factor_loadings
-        if not isinstance(model.local_volatility, Lognormal):
-            return np.where(self.strikes == self.forwards, 0.0, MOST_SKEW)
-        offsets = self.strikes - self.forwards
-        levels = np.maximum(self.convention.level(self.forwards), 1e-9)
-        quoted_slope = 0.0 if self.convention.is_normal else 1 / levels
-        if model.skews is None:
-            gap = np.abs(1 / np.maximum(self.forwards + model.shifts.mean(), 1e-9) - quoted_slope)
-        else:  # of any rate
-            gap = np.maximum(np.abs(model.skews.min() - quoted_slope), np.abs(model.skews.max() - quoted_slope))
-        shares = np.abs(offsets) / 2 * gap
-        if model.stochastic_volatility is not None:
-            shares += CURVATURE * (offsets / np.maximum(levels * self.deviations, 1e-9)) ** 2
-        return np.asarray(shares)
-
-    def band(self, calibrated: CalibratedModel) -> tuple[Floats, Floats]:
-        """The lowest and highest prices that agree with the market."""
-        allowed = VOL_TOLERANCE + (0.0 if self.has_smile else np.minimum(self.skews(calibrated), MOST_SKEW))
-        return self.prices(1 - allowed), self.prices(1 + allowed)
+    def is_outside(self, noise: float = 0.0) -> bool:
+        return not self.lowest - noise <= self.model <= self.highest + noise
 
 
 def against_market_vols(
-    product: Product, valuation: Valuation, black: BlackValue, calibrated: CalibratedModel, noise: float
+    product: Product, valuation: Valuation, black: BlackValue, calibrated: PricingModel, noise: float
 ) -> list[str]:
     """`noise` is how many standard errors a simulated price may stray."""
     form = product.closed_form
-    if black.source != "market":
-        return []
-    if isinstance(form, CapletTerms) and black.vols is not None:
-        return _check_caplets(_caplets(form, black.vols, calibrated), valuation.price, calibrated, noise)
-    if isinstance(form, SwaptionTerms):
-        return _check_europeans(product, _europeans(form, calibrated), valuation, calibrated, noise)
-    return []
+    if isinstance(form, SwaptionTerms) and black.source == "market":
+        return _check_europeans(product, form, valuation, calibrated, noise)
+    comparisons = [_compare(strip) for strip in strips_of(product, valuation, calibrated)]
+    is_options_alone = isinstance(form, CapletTerms | FxOptionTerms) or (isinstance(form, CmsTerms) and form.is_option)
+    if is_options_alone and comparisons and black.source == "market":
+        return _check_price(comparisons, valuation, black, calibrated, noise)
+    return _check_parts(comparisons, valuation, calibrated, is_whole_deal=is_options_alone)
 
 
-def _caplets(form: CapletTerms, vols: Floats, calibrated: CalibratedModel) -> _QuotedOptions:
-    market = calibrated.market
-    periods = form.periods
-    quotes = market.quotes.caplets or market.quotes.caps
-    assert quotes is not None
-    times = variance_time(periods, market.grid.overnight) * (form.known == 0)
-    return _QuotedOptions(
-        annuities=form.sizes * periods.accrual * market.curves.discount.discount(periods.pay),
-        forwards=form.index.values(ForwardPath(market.curves))[:, 0],
-        strikes=form.strikes,
-        deviations=vols * np.sqrt(times),
-        sign=form.sign,
-        convention=quotes.convention,
-        has_smile=isinstance(quotes, CapQuotes) and quotes.strikes is not None,
+def _payoffs(strip: Strip) -> tuple[Vols, Floats, Floats]:
+    """[option]: undiscounted values, without the intrinsic ones; and the least and most that agree with the market."""
+    forwards = strip.forwards[:, None]
+    root_times = np.sqrt(strip.times)[:, None]
+    widths = strip.table.deviations(strip.times)
+
+    def options(strikes: Floats, signs: Floats | None = None) -> Floats:
+        vols = Vols(*strip.table.at(strip.times, strikes - forwards))
+        least = np.minimum(vols.market, vols.skewed) * (1 - VOL_TOLERANCE)
+        most = np.maximum(vols.market, vols.skewed) * (1 + VOL_TOLERANCE)
+        signs = out_of_the_money(forwards, strikes) if signs is None else signs
+        return bachelier(forwards, strikes, np.array([*vols, least, most]) * root_times, signs)
+
+    if strip.shape == "jump":
+        side = _side(strip)
+        prices = options(strip.strikes[:, None] + widths[:, None] * _SPREAD, np.array(side))[:4]
+        values = Vols(*(-side * np.diff(prices)[:, :, 0] / (widths * np.ptp(_SPREAD))))
+        vols = Vols(*strip.table.at(strip.times, strip.strikes[:, None] - forwards))
+        d = np.abs(strip.strikes - strip.forwards) / np.maximum(vols.market * root_times, 1e-12)[:, 0]
+        allowed = VOL_TOLERANCE * density(d) * (d + 1)
+        return (
+            values,
+            np.minimum(values.market, values.skewed) - allowed,
+            np.maximum(values.market, values.skewed) + allowed,
+        )
+    if strip.slopes is None:
+        prices = options(strip.strikes[:, None])[:, :, 0]
+    else:
+        replication = Replication(options, strip.forwards, strip.slopes, widths, _NODES)
+        prices = replication.convexities if strip.shape == "slope" else replication.out_of_the_money(strip.strikes)
+    return Vols(*prices[:4]), prices[4:].min(axis=0), prices[4:].max(axis=0)
+
+
+def _side(strip: Strip) -> float:
+    """One where the strikes lie above the forwards on the whole, and otherwise minus one."""
+    return 1.0 if np.abs(strip.sizes) @ (strip.strikes - strip.forwards) >= 0 else -1.0
+
+
+def _compare(strip: Strip) -> _Comparison:
+    values, lowest, highest = _payoffs(strip)
+    sizes = np.abs(strip.sizes)
+    misses = values.model - values.market
+    at_the_money = {
+        "kink": density(0.0) * strip.table.deviations(strip.times),
+        "jump": np.full(len(sizes), 0.5),
+        "slope": np.abs(values.market),
+    }
+    return _Comparison(
+        strip=strip,
+        quoted=float(sizes @ values.quoted),
+        market=float(sizes @ values.market),
+        model=float(sizes @ values.model),
+        lowest=float(sizes @ lowest),
+        highest=float(sizes @ highest),
+        at_the_money=float(sizes @ at_the_money[strip.shape]),
+        holders_miss=float(strip.sizes @ misses) * (_side(strip) if strip.shape == "jump" else 1.0),
+        dearest=int(np.abs(sizes * misses).argmax()),
     )
 
 
-def _europeans(form: SwaptionTerms, calibrated: CalibratedModel) -> _QuotedOptions:
-    quotes = screening.believed(calibrated.market).quotes.swaptions
-    curves = calibrated.market.curves
-    assert isinstance(quotes, SwaptionQuotes)
-    forwards, annuities, strikes = strikes_of(form, curves)
-    if form.cash_annuity is not None:
-        annuities = form.cash_annuity.values(ForwardPath(curves))[:, 0]
-    return _QuotedOptions(
-        annuities=annuities,
-        forwards=forwards,
-        strikes=strikes,
-        deviations=quoted_vols(form, calibrated) * np.sqrt(form.swaps.times),
-        sign=form.sign,
-        convention=quotes.convention,
-        has_smile=not quotes.at_the_money.all(),
-    )
-
-
-def _outside(simulated: Estimate, lowest: Floats, highest: Floats, noise: float) -> Floats:
-    """How far each simulated price lies outside its band, beyond its noise; negative inside."""
-    return np.asarray(np.maximum(lowest - simulated.value, simulated.value - highest) - noise * simulated.error)
-
-
-def _check_caplets(caplets: _QuotedOptions, price: Estimate, calibrated: CalibratedModel, noise: float) -> list[str]:
-    lowest, highest = caplets.band(calibrated)
-    market_price = float(caplets.prices().sum())
-    material = max(MATERIAL * market_price, MATERIAL_AT_THE_MONEY * caplets.prices(strikes=caplets.forwards).sum())
-    is_outside = _outside(price, lowest.sum(), highest.sum(), noise) > 0
-    if not is_outside or abs(price.value - market_price) <= material:
+def _check_parts(
+    comparisons: list[_Comparison], valuation: Valuation, calibrated: PricingModel, is_whole_deal: bool
+) -> list[str]:
+    """Misses that offset each other, as those of a narrow collar do, leave the deal's price right."""
+    missed = [each for each in comparisons if each.is_outside()]
+    if not missed:
         return []
-    remedy = _remedy(caplets, int(caplets.prices().argmax()), calibrated, "fit to the caps, with `method: caplets`")
-    return [f"the model prices its caplets {_compared(float(price.value), market_price)}; {remedy}"]
+    worst = max(missed, key=lambda each: each.miss)
+    strip = worst.strip
+    material = MATERIAL * valuation.size
+    if not is_whole_deal and strip.annuity:
+        material = min(material, MATERIAL_RATE * strip.annuity)
+    material = max(material, MATERIAL_AT_THE_MONEY * worst.at_the_money)
+    net_miss = sum(each.holders_miss for each in comparisons)
+    if min(sum(each.miss for each in missed), abs(net_miss)) <= material:
+        return []
+    strike = strip.strikes[worst.dearest]
+    at_strike = f"{strike:.4g}" if strip.currency is None else f"{strike:.2%}"
+    name = {
+        "kink": f"the time value of its {strip.name}, struck near {at_strike},",
+        "jump": f"the digitals of its {strip.name}, struck near {at_strike},",
+        "slope": f"the convexity of its {strip.name}",
+    }[strip.shape]
+    remedy = _remedy(strip, worst.dearest, calibrated)
+    return [f"the model prices {name} {_compared(worst.model, worst.market, strip)}; {remedy}"]
+
+
+def _check_price(
+    comparisons: list[_Comparison], valuation: Valuation, black: BlackValue, calibrated: PricingModel, noise: float
+) -> list[str]:
+    """Of a deal that is nothing but its options. The tables give only the band around its Black price."""
+    assert black.price is not None
+    worst = max(comparisons, key=lambda each: each.highest - each.lowest)
+    # A digital on the far side of its strike is worth its payout less the digital that the table priced.
+    market, lowest, highest = black.price, 0.0, 0.0
+    for each in comparisons:
+        direction = np.sign(each.strip.sizes.sum()) * (_side(each.strip) if each.strip.shape == "jump" else 1.0)
+        market += direction * (each.market - each.quoted)
+        edges = direction * (np.array([each.lowest, each.highest]) - each.market)
+        lowest += edges.min()
+        highest += edges.max()
+    price = valuation.price
+    whole = replace(worst, market=market, model=float(price.value), lowest=market + lowest, highest=market + highest)
+    material = max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * worst.at_the_money)
+    if not whole.is_outside(noise * float(price.error)) or whole.miss <= material:
+        return []
+    name = "this option" if worst.strip.currency is None else "its caplets"
+    remedy = _remedy(worst.strip, worst.dearest, calibrated)
+    return [f"the model prices {name} {_compared(whole.model, market, worst.strip)}; {remedy}"]
 
 
 def _check_europeans(
-    product: Product, options: _QuotedOptions, valuation: Valuation, calibrated: CalibratedModel, noise: float
+    product: Product, form: SwaptionTerms, valuation: Valuation, calibrated: PricingModel, noise: float
 ) -> list[str]:
+    """Each has a simulated price and a quoted vol of its own. The table gives only the band around that vol."""
+    currency = calibrated.domestic
+    curves = currency.market.curves
+    quotes = currency.market.quotes.swaptions
+    assert quotes is not None
+    times = form.swaps.times
+    forwards, annuities, strikes = strikes_of(form, curves)
+    if form.cash_annuity is not None:
+        annuities = form.cash_annuity.values(ForwardPath(curves))[:, 0]
+    deviations = quoted_vols(form, currency) * np.sqrt(times)
+
+    def prices(vol_multiples: Floats | float, strikes: Floats = strikes) -> Floats:
+        return annuities * quotes.convention.price(forwards, strikes, vol_multiples * deviations, form.sign)
+
     simulated = _simulated_europeans(product, valuation)
-    exercise_right = product.exercise_right
-    market_prices = options.prices()
-    at_the_money = options.prices(strikes=options.forwards)
-    material = max(MATERIAL * market_prices.max(), MATERIAL_AT_THE_MONEY * at_the_money.max())
+    table = swap_rate_table(currency, float(form.tenors[simulated.value.argmax()]))
+    if table is None:  # no quote ends within the grid
+        return []
+    vols = Vols(*table.at(times, (strikes - forwards)[:, None])[:, :, 0])
+    multiples = ratio(np.array([vols.market, vols.skewed]), vols.quoted)
+    market_prices = prices(multiples[0])
+    lowest = prices(multiples.min(axis=0) - VOL_TOLERANCE) - noise * simulated.error
+    highest = prices(multiples.max(axis=0) + VOL_TOLERANCE) + noise * simulated.error
+    material = max(MATERIAL * market_prices.max(), MATERIAL_AT_THE_MONEY * prices(1.0, forwards).max())
     misses = np.abs(simulated.value - market_prices)
     # A European far cheaper than the dearest says little of a callable's price.
     dearer = np.maximum(simulated.value, market_prices)
     matters = (dearer >= dearer.max() / 2) & (misses > material)
-    mispriced = matters & (_outside(simulated, *options.band(calibrated), noise) > 0)
+    mispriced = matters & ((simulated.value < lowest) | (simulated.value > highest))
     if not mispriced.any():
         return []
     worst = int(np.where(mispriced, misses, 0.0).argmax())
-    name = f"its European of {exercise_right.labels[worst]}" if exercise_right else "this swaption"
-    comparison = _compared(float(simulated.value[worst]), float(market_prices[worst]))
-    remedy = _remedy(
-        options, worst, calibrated, "fit to the deal's own Europeans, with `calibration: {instruments: deal}`"
-    )
-    return [f"the model prices {name} {comparison}; {remedy}"]
+    right = product.exercise_right
+    name = f"its European of {right.labels[worst]}" if right else "this swaption"
+    strip = Strip(name, "kink", table, currency, times, forwards, strikes, sizes=annuities, annuity=0.0)
+    comparison = _compared(float(simulated.value[worst]), float(market_prices[worst]), strip)
+    own_fit = "fit to the deal's own Europeans, with `calibration: {instruments: deal}`"
+    return [f"the model prices {name} {comparison}; {_remedy(strip, worst, calibrated, own_fit)}"]
 
 
 def _simulated_europeans(product: Product, valuation: Valuation) -> Estimate:
@@ -175,23 +236,53 @@ def _simulated_europeans(product: Product, valuation: Valuation) -> Estimate:
     return Estimate(product.exercise_right.owner * (means[:, :-1] - means[:, -1:]), valuation.price.paths)
 
 
-def _compared(model_price: float, market_price: float) -> str:
-    return f"at {model_price:,.6g}, where the market's vols at its strike give {market_price:,.6g}"
+def _compared(model_price: float, market_price: float, strip: Strip) -> str:
+    where = "across all strikes" if strip.shape == "slope" else "at its strike"
+    return f"at {model_price:,.6g}, where the market's vols {where} give {market_price:,.6g}"
 
 
-def _remedy(options: _QuotedOptions, worst: int, calibrated: CalibratedModel, own_fit: str) -> str:
-    if not fits_volatility(calibrated.market, calibrated.spec):
-        return "its vols are given and not fitted, so leave them out of `model`, or check the quotes"
-    level = options.convention.level(options.forwards[worst])
-    is_off_the_money = abs(options.strikes[worst] - options.forwards[worst]) > options.deviations[worst] * level / 10
-    skew_key = "model.shift" if calibrated.parameters.skew is None else "model.skew"
-    if options.has_smile and is_off_the_money:
-        if calibrated.parameters.stochastic_volatility is not None:
-            return f"the model's smile is not the market's here, so see `lmm calibrate --verify`, or {own_fit}"
+def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | None = None) -> str:
+    """`option` is the place of the one that is missed by most."""
+    table = strip.table
+    times = strip.times[[option]]
+    offset = strip.strikes[option] - strip.forwards[option]
+    quoted, _, skewed, _ = table.at(times, np.array([[offset]]))[:, 0]
+    is_away = strip.shape != "kink" or abs(offset) > table.deviations(times)[0] / 10
+    is_smile_missed = table.has_smile and is_away
+    is_skew_spent = not table.has_smile and (quoted[0] == 0 or abs(skewed[0] / quoted[0] - 1) > 0.99 * MOST_SKEW)
+    currency = strip.currency
+    if currency is None:
+        assert calibrated.cross_currency is not None
+        if calibrated.cross_currency.spec.vols is not None:
+            return "`fx.volatility` is given and not fitted, so leave it out, or check the quotes"
+        if is_smile_missed:
+            return (
+                "the exchange rate's model has one skew and cannot follow the market's smile, so price this deal on a "
+                "market that has the vols of its strike in `fx.quotes` and no `fx.smile`"
+            )
+        return "the quotes have no smile or no expiry here, so check `fx.shift`, or add to `fx.quotes` and `fx.smile`"
+    if table.kind == "spreads":
         return (
-            "the model's skew is not the market's smile, so fit that with `model: {stochastic_volatility: {}}`, "
+            "the model's correlation misses the `cms_spreads` quotes, so leave its parameters out of `model` to be "
+            "fitted, and give more `factors`"
+        )
+    if not fits_volatility(currency.market, currency.spec):
+        return "its vols are given and not fitted, so leave them out of `model`, or check the quotes"
+    if own_fit is None:
+        by_weight = "give the swaptions near it more `weights`"
+        own_fit = "fit to the caps, with `method: caplets`" if table.kind == "caps" else by_weight
+    skew_key = "model.shift" if currency.parameters.skew is None else "model.skew"
+    smile = f"the market's smile of {table.kind}"
+    if is_smile_missed and currency.parameters.stochastic_volatility is not None:
+        return f"the model's smile is not {smile} here, so see `lmm calibrate --verify`, or {own_fit}"
+    if is_smile_missed and calibrated.cross_currency:
+        side = "domestic" if currency is calibrated.domestic else "foreign"
+        return f"the model's skew is not {smile}, so change `{skew_key}` in the {side} market"
+    if is_smile_missed:
+        return (
+            f"the model's skew is not {smile}, so fit that with `model: {{stochastic_volatility: {{}}}}`, "
             f"change `{skew_key}`, or {own_fit}"
         )
-    if not options.has_smile and options.skews(calibrated)[worst] >= MOST_SKEW:
+    if is_skew_spent:
         return f"the quotes have no smile, so the model's skew decides; check `{skew_key}`, or add smile quotes"
     return f"the fit misses the quotes here, so {own_fit}"

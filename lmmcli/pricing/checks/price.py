@@ -54,7 +54,7 @@ def price_warnings(
     only_premium_left = product.premium is not None and len(product.premium.times) == len(product.times)
     if isinstance(product.closed_form, LinearTerms) and black.price is not None and not only_premium_left:
         warnings += _misses_curve(valuation, black.price)
-    return warnings + against_market_vols(product, valuation, black, calibrated.domestic, NOISE)
+    return warnings + against_market_vols(product, valuation, black, calibrated, NOISE)
 
 
 def _large_error(valuation: Valuation, settings: SimulationSettings) -> list[str]:

@@ -28,7 +28,7 @@ class LegStatement:
 
     @staticmethod
     def of(name: str, schedule: Schedule, coupon: Coupon | Fixed, notionals: Floats) -> "LegStatement":
-        index_clock = schedule.market.dates.index_clock(schedule.leg).on_calendar(schedule.leg.fixing_calendar)
+        index_clock = schedule.market.dates.fixing_clock(schedule.leg)
         return LegStatement(
             name=name,
             periods=schedule.live,

@@ -30,6 +30,7 @@ def exposure(
         bool, o.option("Output", "Every set, deal and date; in CSV, each deal's profile too.", "--detail")
     ] = False,
     strict: o.Strict = False,
+    strict_market: o.StrictMarket = False,
     output: o.Results = None,
     form: o.Form = None,
     report: o.Report = None,
@@ -68,6 +69,7 @@ def exposure(
             credit=credit,
             market=market,
             strict=strict,
+            strict_market=strict_market,
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags or ()),
             threads=threads,

@@ -25,6 +25,9 @@ Deals = Annotated[
     typer.Argument(metavar="DEALS...", help="Deal files, tables of deals, or folders of them.", show_default=False),
 ]
 Strict = Annotated[bool, option("Output", "Fail each deal that has a warning (exit code 4).", "--strict")]
+StrictMarket = Annotated[
+    bool, option("Output", "Fail each deal whose market has a warning (exit code 4).", "--strict-market")
+]
 Results = Annotated[
     Path | None,
     option("Output", "Write results here; .json, .csv and .xlsx set the format.", "--output", "-o", metavar="FILE"),

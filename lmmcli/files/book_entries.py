@@ -15,11 +15,13 @@ from lmmcli.files.deal_currencies import currency_doubt
 from lmmcli.files.inputs import Input, beside
 from lmmcli.files.layouts.deal_parts import DealParts, deal_parts
 from lmmcli.files.layouts.deals import DealRow, deal_rows, expected_of_deals
+from lmmcli.files.layouts.tags import deal_keys
 from lmmcli.files.magnitudes.deals import deal_doubts
 from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt
 from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
+from lmmcli.files.readers.values import tidied
 from lmmcli.files.schemas.base import narrowed, type_of
 from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.files.schemas.fields import word
@@ -48,6 +50,8 @@ class BookEntry:
     warnings: tuple[Problem, ...] = ()  # of its cells, as far as they can be judged without a market
     readings: tuple[Reading, ...] = ()
     currencies: tuple[tuple[str, str], ...] = ()  # each code or sign that it names, with its key
+    is_ragged: bool = False  # whether its row has too many or too few cells, so that its tags may be misplaced
+    loose_texts: tuple[str, ...] = ()  # of a faulty deal: its cells or values, any of which may be a tag
 
     def located(self) -> AbstractContextManager[None]:
         """Give the faults raised inside this deal's file and line."""
@@ -192,7 +196,16 @@ class _DealReader:
             warnings=(*row.warnings, *doubts),
             readings=tuple(readings.within(deal)),
             currencies=tuple(parts.currencies),
+            is_ragged=bool(self.table and row.line in self.table.ragged),
+            loose_texts=tuple(map(tidied, self._texts(row, parts))) if problems else (),
         )
+
+    def _texts(self, row: DealRow, parts: DealParts) -> list[str]:
+        """The cells of a row that has too many or too few, or else what a deal has under keys that are unknown."""
+        if self.table and row.line in self.table.ragged:
+            return self.table.ragged[row.line]
+        terms = parts.terms.items() if isinstance(parts.terms, dict) else ()
+        return [value for key, value in terms if isinstance(value, str) and word(key) not in deal_keys()]
 
     def _deal(self, place: int, parts: DealParts, readings: Readings) -> Deal:
         if parts.fault:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from lmmcli.errors import InputError, Problem
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
 from lmmcli.files.inputs import Input
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
-from lmmcli.files.magnitudes.doubts import bare_doubt
+from lmmcli.files.magnitudes.runs import size_doubts
 from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.tables import TableOptions, read_records
 from lmmcli.files.readers.text import read_bytes, refusal
@@ -20,11 +20,11 @@ from lmmcli.files.readers.xlsx import sheet_titles
 from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Readings
 from lmmcli.files.schemas.runs import ScenarioFile
+from lmmcli.market.market import index_curve_key
 from lmmcli.risk.scenarios import Scenario
 
 _TABLES = (".csv", ".tsv", ".xlsx")
 _DOCUMENTS = (".yaml", ".yml", ".json")
-_LARGEST_BARE_VOL_MOVE = 0.25
 _TABLE_KEY = re.compile(r"(?:the key )?`(date_order|decimal|sheet|tags)(?:: (\w+))?`")
 
 
@@ -111,13 +111,24 @@ def read_scenarios(path: Path, warnings: list[Problem] | None = None) -> tuple[l
         raise source.error(FAILED_LOOKUP, *key)
     readings = Readings()
     schema = source.check(ScenarioFile.model_validate, readings=readings)
-    for reading in readings.within(schema):
-        if reading.name.endswith("_vol") and (doubt := bare_doubt(reading, _LARGEST_BARE_VOL_MOVE)):
-            source.warn(doubt.message, *doubt.key)
+    with source.located():
+        scenarios = schema.build()
+    for message, key in size_doubts(readings.within(schema)):
+        source.warn(message, *key)
+    for place, scenario in enumerate(scenarios):
+        if not moves_of(scenario):
+            source.warn(f"{scenario.name} moves nothing; give it a move, or remove it", "scenarios", place)
     if warnings is not None:
         warnings += source.warnings
-    with source.located():
-        return schema.build(), source.files
+    return scenarios, source.files
+
+
+def moves_of(scenario: Scenario) -> list[str]:
+    """The keys by which a scenario departs from today's market."""
+    shifts = {key: shift for key, shift in vars(scenario).items() if key not in ("name", "index_curves")}
+    shifts |= {index_curve_key(name): shift for name, shift in scenario.index_curves.items()}
+    shifts["vol_scale"] -= 1
+    return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
 
 
 def is_table(path: Path) -> bool:

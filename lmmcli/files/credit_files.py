@@ -1,33 +1,43 @@
 """A credit file, laid out on a market with each fault put down to its line."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.counterparty.credit import CreditTerms, DefaultCurve, Party
+from lmmcli.counterparty.credit import QUARTERLY, CreditTerms, DefaultCurve, Party
 from lmmcli.counterparty.dates import ExposureDates
+from lmmcli.errors import InputError, Problem
 from lmmcli.files.book_entries import FAILED_LOOKUP
 from lmmcli.files.books import kind_of
 from lmmcli.files.inputs import Input
+from lmmcli.files.magnitudes.runs import size_doubts
+from lmmcli.files.readers.amounts import may_be_in
 from lmmcli.files.readers.text import refusal
+from lmmcli.files.readers.values import tidied
 from lmmcli.files.schemas.credit import CreditFile
-from lmmcli.files.schemas.faults import Faults
+from lmmcli.files.schemas.fields import word
+from lmmcli.files.schemas.readings import Reading, Readings
 from lmmcli.market.clock import Clock
 from lmmcli.market.conventions import Conventions
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.market import Market
 
-HIGH_HAZARD = 0.3
+_ENTRIES = ("counterparties", "netting_sets")
+"""The blocks whose entries each fail alone."""
+
+Entry = tuple[str, str]
+"""One of those blocks, and a name in it."""
 
 
 class DefaultCurves(NamedTuple):
     own: DefaultCurve | None
     counterparties: dict[str, DefaultCurve]
+    faults: dict[str, InputError]  # of each counterparty whose quotes give no curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,21 +46,42 @@ class CreditSource:
 
     terms: CreditTerms = CreditTerms()  # noqa: RUF009
     file: Input | None = None
+    faults: dict[Entry, list[Problem]] = field(default_factory=dict)  # of the entries that are left out of `terms`
+    amounts: tuple[Reading, ...] = ()  # those that name a currency
 
     @staticmethod
     def read(path: Path) -> "CreditSource":
         file = Input.read(path)
         if file.key_of("deals") or kind_of(file) in ("market", "scenarios", "output"):
             raise refusal(path, "this is not a credit file; give one that has `counterparties` or `netting_sets`", 1)
-        for key in file.failed_lookups():
-            raise file.error(FAILED_LOOKUP, *key)
-        with file.located():
-            source = CreditSource(file.check(CreditFile.model_validate).build(), file)
-        for key, party in source._parties().items():
-            quotes = party.quotes.values() if isinstance(party.quotes, Mapping) else [party.quotes]
-            if max(quotes) > HIGH_HAZARD:
-                file.warn(f"{max(quotes):.0%} a year is that of a name close to default; check the unit", *key)
-        return source
+        faults: dict[Entry, list[Problem]] = {}
+        problems = [file.problem(FAILED_LOOKUP, key) for key in file.failed_lookups()]
+        while True:
+            _put_down_to_entries(file, problems, faults)
+            readings = Readings()
+            try:
+                schema = file.check(CreditFile.model_validate, _without(file.data, faults), readings=readings)
+                with file.located():
+                    terms = schema.build([name for block, name in faults if block == "counterparties"])
+                break
+            except InputError as error:
+                problems = list(error.problems)
+        for message, key in size_doubts(readings.within(schema)):
+            file.warn(message, *key)
+        amounts = tuple(reading for reading in readings.within(schema) if reading.kind == "amount" and reading.unit)
+        return CreditSource(terms, file, faults, amounts)
+
+    def faults_of(self, netting_set: str, counterparty: str | None, currency: str | None) -> list[Problem]:
+        """What is wrong with the entries that one netting set needs."""
+        faults = [
+            *self.faults.get(("netting_sets", netting_set), []),
+            *self.faults.get(("counterparties", counterparty or ""), []),
+        ]
+        for amount in self.amounts:
+            if self.file and currency and amount.key[1] == netting_set and not may_be_in(str(amount.unit), currency):
+                message = f"this is in {amount.unit}, but the set's deals are valued in {currency}; give it in that"
+                faults.append(self.file.problem(message, amount.key))
+        return faults
 
     @property
     def files(self) -> dict[str, str]:
@@ -62,28 +93,38 @@ class CreditSource:
 
     def dates(self, clock: Clock, last_payment: float) -> ExposureDates:
         with self._located("dates"):
-            return ExposureDates.of(self.terms.dates, clock, last_payment)
+            return ExposureDates.of(self.terms.dates or QUARTERLY, clock, last_payment)
 
     def default_curves(self, clock: Clock, discount: Callable[[Floats], Floats]) -> DefaultCurves:
-        faults = Faults([])
+        """Raises a fault of our own curve, which every set needs."""
         curves = {}
+        faults = {}
         for key, party in self._parties().items():
-            with faults.gathered(*key):
-                curves[key] = party.default_curve(clock, discount)
-        if faults.found:
-            with self._located():
-                raise faults
-        return DefaultCurves(curves.pop(("own",), None), {key[1]: curve for key, curve in curves.items()})
+            try:
+                with self._located(*key):
+                    curves[key] = party.default_curve(clock, discount)
+            except InputError as error:
+                if key == ("own",):
+                    raise
+                faults[key[1]] = error
+        return DefaultCurves(curves.pop(("own",), None), {key[1]: curve for key, curve in curves.items()}, faults)
 
-    def check_without_market(self) -> None:
-        """In plain years and at zero rates. A file that has calendar dates needs a market."""
-        listed = [] if isinstance(self.terms.dates, Tenor) else self.terms.dates
+    def check(self, market: Market | None) -> None:
+        """Raise every fault. With no market, time is in plain years at zero rates, and dates go unchecked."""
+        clock = market.clock if market else Clock(Conventions())
+        listed = self.terms.dates if isinstance(self.terms.dates, Sequence) else []
         curves = [party.quotes for party in self._parties().values() if isinstance(party.quotes, Mapping)]
-        clock = Clock(Conventions())
-        if not any(isinstance(when, date) for when in listed):
-            self.dates(clock, last_payment=0.0)
-        if not any(isinstance(stamp.when, date) for quotes in curves for stamp in quotes):
-            self.default_curves(clock, np.ones_like)
+        problems = [problem for found in self.faults.values() for problem in found]
+        try:
+            if market or not any(isinstance(when, date) for when in listed):
+                self.dates(clock, last_payment=0.0)
+            if market or not any(isinstance(stamp.when, date) for quotes in curves for stamp in quotes):
+                faults = self.default_curves(clock, market.curves.discount.discount if market else np.ones_like).faults
+                problems += [problem for error in faults.values() for problem in error.problems]
+        except InputError as error:
+            problems += error.problems
+        if problems:
+            raise InputError(problems)
 
     def _parties(self) -> dict[tuple[str, ...], Party]:
         """By their keys in the file."""
@@ -92,3 +133,25 @@ class CreditSource:
 
     def _located(self, *key: str) -> AbstractContextManager[None]:
         return self.file.located(*key) if self.file else nullcontext()
+
+
+def _put_down_to_entries(file: Input, problems: list[Problem], faults: dict[Entry, list[Problem]]) -> None:
+    """Add each problem to its entry's faults. One that lies in no entry fails the whole file."""
+    earlier = [problem for found in faults.values() for problem in found]
+    names = {block: list(file.get(block)) for block in _ENTRIES if isinstance(file.get(block), dict)}
+    for problem in problems:
+        block, name, *_ = *map(str, problem.key), "", ""
+        alike = [typed for typed in names.get(block, ()) if typed == name]
+        alike = alike or [typed for typed in names.get(block, ()) if word(typed) == word(name)]
+        if not alike or problem in earlier:
+            raise InputError(dict.fromkeys([*earlier, *problems]))
+        faults.setdefault((block, tidied(alike[0])), []).append(problem)
+
+
+def _without(data: dict[str, Any], entries: Collection[Entry]) -> dict[str, Any]:
+    return {
+        key: {name: entry for name, entry in block.items() if (word(key), tidied(name)) not in entries}
+        if isinstance(block, dict)
+        else block
+        for key, block in data.items()
+    }

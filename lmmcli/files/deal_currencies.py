@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from lmmcli.errors import Invalid
-from lmmcli.files.layouts.blotter_words import CURRENCY_SIGNS
 from lmmcli.files.magnitudes.doubts import Doubt
+from lmmcli.files.readers.amounts import may_be_in
 from lmmcli.files.schemas.terms import Markets
 
 
@@ -22,7 +22,7 @@ def currency_doubt(named: Iterable[tuple[str, str]], markets: Markets) -> Doubt 
             continue
         pair = re.fullmatch(r"([A-Z]{3})[ /-]?([A-Z]{3})", text)
         for part in pair.groups() if pair else [text]:
-            if not set(CURRENCY_SIGNS.get(part, [part])).intersection(currencies):
+            if not any(may_be_in(part, str(currency)) for currency in currencies):
                 in_market = " and ".join(map(str, currencies))
                 raise Invalid(f"the deal is in {text}, but its market in {in_market}; give it its own `market`", key)
     return None

@@ -57,9 +57,7 @@ class Input:
         if not isinstance(document.data, dict):
             message = "this is not a mapping of keys and values; see `lmm init` for examples"
             raise InputError([document.problem(message)])
-        return Input(
-            path, document.data, document, files={str(path): document.sha256}, warnings=list(document.warnings)
-        )
+        return Input(path, document.data, document, files={str(path): document.sha256})
 
     def key_of(self, name: str) -> str | None:
         """A top-level key as it was typed."""

@@ -187,8 +187,8 @@ def _two_currencies(source: Input) -> TwoCurrencies:
     if problems:
         raise InputError(dict.fromkeys(problems))
 
-    domestic = currencies["domestic"]
-    foreign = currencies["foreign"]
+    domestic = _with_holidays_of(currencies["foreign"], currencies["domestic"])
+    foreign = _with_holidays_of(currencies["domestic"], currencies["foreign"])
     if not _keep_the_same_time(domestic.market.clock, foreign.market.clock):
         message = "the two markets must have the same valuation_date and time_day_count; align them"
         raise source.error(message, "foreign")
@@ -199,6 +199,16 @@ def _two_currencies(source: Input) -> TwoCurrencies:
             source.warn(_FAILED_LOOKUP, *lookup)
     warnings = (*source.warnings, *domestic.warnings, *foreign.warnings)
     return TwoCurrencies(source=source, domestic=domestic, foreign=foreign, fx=fx, spec=spec, warnings=warnings)
+
+
+def _with_holidays_of(other: OneCurrency, currency: OneCurrency) -> OneCurrency:
+    """A deal may join the two currencies' calendars, so each market's `holidays` hold in both."""
+    holidays = other.market.clock.conventions.holidays
+    if not holidays:
+        return currency
+    with currency.source.located():
+        rebuilt = replace(currency, market=currency.schema.build(holidays))
+        return replace(rebuilt, spec=rebuilt.spec_with(None, None))
 
 
 def _currency_source(source: Input, key: str) -> Input:

@@ -17,7 +17,7 @@ from lmmcli.pipeline.inputs_kept import refuse_to_replace_inputs
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
 from lmmcli.pipeline.planning import BatchPlanner
-from lmmcli.pipeline.pricing import fail_on_warnings, raise_if_none_priced, read_book
+from lmmcli.pipeline.pricing import fail_on_market_warnings, fail_on_warnings, raise_if_none_priced, read_book
 from lmmcli.pipeline.resolving import MarketFiles
 from lmmcli.pipeline.running import running
 from lmmcli.results.exposure import ExposureResult
@@ -33,6 +33,7 @@ class ExposureRequest:
     credit: Path | None = None
     market: Path | None = None
     strict: bool = False
+    strict_market: bool = False
     table_options: dict[str, Any] = field(default_factory=dict)
     tags: Sequence[str] = ()
     threads: int | None = None
@@ -74,6 +75,8 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         for batch, dates in zip(batches, dates_by_batch, strict=True):
             batch.measure(dates, planner.batches, quantile=credit.terms.quantile, runner=runner)
     raise_if_none_priced(deals)
+    if request.strict_market:
+        fail_on_market_warnings(deals, planner)
 
     notes = []
     for source, models in planner.models.items():

@@ -115,6 +115,7 @@ def price(
     detail: bool = False,
     group_by: str | Sequence[str] = (),
     strict: bool = False,
+    strict_market: bool = False,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -138,6 +139,7 @@ def price(
         detail: Add the value of each caplet or cash flow.
         group_by: Tags to total prices and risk by, under `groups`; or `type`, `currency`, `market` or `file`.
         strict: Fail each deal that has a warning. That alone raises nothing.
+        strict_market: Likewise fail each deal whose market has a warning, of its files or of its fit.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
@@ -170,6 +172,7 @@ def price(
             detail=detail,
             group_by=column_names(group_by),
             strict=strict,
+            strict_market=strict_market,
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags),
             threads=threads,
@@ -185,6 +188,7 @@ def exposure(
     credit: FileName | None = None,
     market: FileName | None = None,
     strict: bool = False,
+    strict_market: bool = False,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -200,6 +204,7 @@ def exposure(
         credit: A file of dates, credit curves and collateral terms. Without one there are quarterly profiles alone.
         market: A market or parameter file, in place of those that the deals name.
         strict: Fail each deal that has a warning. That alone raises nothing, unless no deal is left.
+        strict_market: Likewise fail each deal whose market has a warning, of its files or of its fit.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
@@ -227,6 +232,7 @@ def exposure(
             credit=_path(credit),
             market=_path(market),
             strict=strict,
+            strict_market=strict_market,
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags),
             threads=threads,

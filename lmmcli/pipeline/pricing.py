@@ -1,7 +1,7 @@
 """`lmm price`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,10 @@ from typing import Any
 from lmmcli.allocator import give_back_freed_memory
 from lmmcli.errors import CalibrationError, InputError, Problem
 from lmmcli.files.archive import Archive
-from lmmcli.files.books import Book, read_scenarios
+from lmmcli.files.books import Book, moves_of, read_scenarios
 from lmmcli.pipeline import audit
 from lmmcli.pipeline.arguments import checked_settings
-from lmmcli.pipeline.batch import Analytics
+from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.deal_result import DealResult
 from lmmcli.pipeline.deal_rows import deal_row
 from lmmcli.pipeline.greek_rows import ZeroRows
@@ -25,6 +25,8 @@ from lmmcli.pipeline.running import running
 from lmmcli.pipeline.totals import Totals, check_groups
 from lmmcli.pipeline.wanted_greeks import WantedGreeks, chosen_greeks
 from lmmcli.results.prices import DealRow, PriceResult
+from lmmcli.risk.scenarios import Scenario, ignored_keys
+from lmmcli.wording import counted
 
 LARGE_BOOK = 2000
 """In a book of more deals, the buckets that are exactly zero are rows that the deals share."""
@@ -45,6 +47,7 @@ class PriceRequest:
     scenarios: Path | None = None
     detail: bool = False
     strict: bool = False
+    strict_market: bool = False
     table_options: dict[str, Any] = field(default_factory=dict)
     tags: Sequence[str] = ()
     group_by: Sequence[str] = ()
@@ -87,6 +90,7 @@ def run_price(request: PriceRequest) -> PriceResult:
         overrides = [request.market] if request.market else []
         refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
         warnings = [*map(str, file_warnings), *(warning for source in markets.sources for warning in source.warnings)]
+        warnings += _idle_scenarios(scenarios, planner.batches)
         for warning in warnings:
             monitor().say("warning", warning)
         while planner.batches:  # each is let go when it is done
@@ -94,6 +98,8 @@ def run_price(request: PriceRequest) -> PriceResult:
     raise_if_none_priced(deals)
     if request.strict:
         fail_on_warnings(deals)
+    if request.strict_market:
+        fail_on_market_warnings(deals, planner)
 
     notes = []
     for source, models in planner.models.items():
@@ -162,6 +168,23 @@ def fail_on_warnings(deals: Sequence[DealResult]) -> None:
     for deal in deals:
         if deal.warnings:
             deal.fail(f"{deal.entry.id} fails under --strict: {'. Also, '.join(deal.warnings)}")
+
+
+def fail_on_market_warnings(deals: Sequence[DealResult], planner: BatchPlanner) -> None:
+    """A market's warnings are those of its files and those of its fit."""
+    by_market = {str(source.path): [*source.warnings, *models.warnings] for source, models in planner.models.items()}
+    for deal in deals:
+        if warnings := by_market.get(deal.market):
+            count = counted(len(warnings), "warning")
+            deal.fail(f"{deal.entry.id} fails under --strict-market, as {deal.market} has {count}: {warnings[0]}")
+
+
+def _idle_scenarios(scenarios: Sequence[Scenario], batches: Sequence[PricingBatch]) -> Iterator[str]:
+    """Warnings of the scenarios whose every move is of something that no deal's market has."""
+    for scenario in scenarios if batches else ():
+        moves = moves_of(scenario)
+        if moves and all(set(moves) <= set(ignored_keys(batch.calibrated, scenario)) for batch in batches):
+            yield f"scenario {scenario.name} moves nothing, as no market here answers to {', '.join(moves)}"
 
 
 def _refused_files(deals: Sequence[DealResult], used: dict[str, str]) -> list[str]:

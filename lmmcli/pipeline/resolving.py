@@ -1,7 +1,7 @@
 """Deals laid out on their markets. Each market file is read once, and fails the same way for all of its deals."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lmmcli.errors import InputError
@@ -9,6 +9,8 @@ from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.requirements import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
+
+_EXPIRED = "it has expired, with nothing left to pay or decide, so it is worth zero; check its dates, or remove it"
 
 
 def lay_out(entry: BookEntry, source: MarketSource) -> Product:
@@ -24,6 +26,8 @@ def lay_out(entry: BookEntry, source: MarketSource) -> Product:
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)
         check_horizon(list(observables_of(product).observables), grids)
+    if not len(product.times):
+        return replace(product, warnings=(*product.warnings, _EXPIRED))
     return product
 
 

@@ -66,12 +66,7 @@ def _scenarios(path: Path) -> str:
 def _credit(path: Path, market_path: Path | None) -> str:
     credit = CreditSource.read(path)
     _warn(credit.warnings)
-    if market_path is None:
-        credit.check_without_market()
-    else:
-        market = MarketSource.read(market_path).home.market
-        credit.dates(market.clock, last_payment=0.0)
-        credit.default_curves(market.clock, market.curves.discount.discount)
+    credit.check(MarketSource.read(market_path).home.market if market_path else None)
     names = counted(len(credit.terms.counterparties), "name")
     return f"the credit of {names}, and {counted(len(credit.terms.netting_sets), 'netting set')}"
 

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from lmmcli.report import exposure, records
@@ -15,61 +16,29 @@ from lmmcli.results.prices import GroupTotal, PriceResult
 PIECE = 2**20
 """Characters of CSV that are written at a time."""
 
+TOKENS = 2**16
+"""Keys, values and marks of JSON that are written at a time."""
+
 
 def as_json(result: Result) -> str:
     return "".join(json_pieces(result))
 
 
 def json_pieces(result: Result) -> Iterator[str]:
-    """A deal at a time, so that a large book's text is never held whole.
-
-    What is only drawn is kept out, so that --report changes no other output.
-    """
-    lists = ("results",) if is_price_result(result) else ("netting_sets", "deals") if is_exposure_result(result) else ()
-    yield from _object_pieces(result, lists, newline="\n")
+    """The text comes in pieces, so that a large book's is never held whole."""
+    tokens = json.JSONEncoder(indent=1, allow_nan=False).iterencode(_without_charts(result))
+    while piece := "".join(islice(tokens, TOKENS)):
+        yield piece
     yield "\n"
 
 
-def _object_pieces(section: Mapping[str, Any], lists: Sequence[str], newline: str) -> Iterator[str]:
-    """`lists` are the keys, each within the items of the one before, whose items are written one by one."""
-    kept = _without_charts(section)
-    if not lists or not kept[lists[0]]:
-        yield _json(kept).replace("\n", newline)
-        return
-    key = lists[0]
-    opening, closing = _json(kept | {key: []}).split(f'\n "{key}": []')
-    yield f'{opening}\n "{key}": ['.replace("\n", newline)
-    for place, item in enumerate(kept[key]):
-        yield ("," if place else "") + newline + "  "
-        yield from _object_pieces(item, lists[1:], newline + "  ")
-    yield f"\n ]{closing}".replace("\n", newline)
-
-
-def _json(value: Any, newline: str = "\n") -> str:
-    """The text of `json.dumps` with an indent of one. That call is slow, as it goes without the encoder in C."""
-    inner = newline + " "
-    if isinstance(value, dict) and value:
-        items = [f"{json.dumps(str(key))}: {_json(item, inner)}" for key, item in value.items()]
-        return "{" + inner + f",{inner}".join(items) + newline + "}"
-    if not isinstance(value, list | tuple) or not value:
-        return json.dumps(value, allow_nan=False)
-    if not _are_rows(value):
-        return "[" + inner + f",{inner}".join(_json(item, inner) for item in value) + newline + "]"
-    # Every comma gets a cell's line break, and those between two rows are then mended. No string holds a line break.
-    cell = inner + " "
-    rows = json.dumps(value, separators=(f",{cell}", ": "), allow_nan=False)[2:-2].split(f"}},{cell}{{")
-    return "[" + inner + f",{inner}".join(f"{{{cell}{row}{inner}}}" for row in rows) + newline + "]"
-
-
-def _are_rows(items: Sequence[Any]) -> bool:
-    """Whether each is a dictionary of one or more plain values."""
-    if not all(isinstance(item, dict) and item for item in items):
-        return False
-    return {type(cell) for item in items for cell in item.values()} <= {str, float, int, bool, type(None)}
-
-
 def _without_charts(section: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in section.items() if key != "charts"}
+    """What is only drawn is kept out, so that --report changes no other output."""
+    kept = {key: value for key, value in section.items() if key != "charts"}
+    for key in ("results", "netting_sets", "deals"):
+        if isinstance(kept.get(key), list):
+            kept[key] = [_without_charts(item) for item in kept[key]]
+    return kept
 
 
 def as_csv(result: Result) -> str:

@@ -119,13 +119,12 @@ def test_a_cell_that_could_mean_two_things_is_named(desk, text, words):
     assert words in warning.message
 
 
-def test_rows_that_are_no_deals_and_a_guessed_encoding_are_named(desk):
+def test_rows_that_are_no_deals_are_named(desk):
     text = CLEAN.replace("\na,", "\ncafé,") + "# b,swap,payer,long,1,3%,0,5Y\n# a note, no more\nTotal,,,,10000000,,,\n"
     (desk.folder / "book.csv").write_bytes(text.encode("cp1252"))
     book = Book.read([desk.folder / "book.csv"], {})
     assert [entry.id for entry in book.entries] == ["café"]
-    assert [warning.line for warning in book.warnings] == [2, 3, 5]
-    assert "guessed as Windows-1252" in book.warnings[0].message
+    assert [warning.line for warning in book.warnings] == [3, 5]
 
 
 def test_two_columns_for_one_key_are_refused(desk):

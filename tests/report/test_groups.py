@@ -87,7 +87,7 @@ def test_a_workbook_keeps_text_as_text_and_figures_as_numbers(desk, command):
     prices = records("Prices")
     assert [row["id"] for row in prices] == ["00123", "1E5", "3-4", "4", "5", "6"]
     assert prices[0]["tags.label"] == "=1+1" and "grid.end" in prices[4]["error"]
-    assert {cell.data_type for sheet in workbook for row in sheet for cell in row} <= {"s", "n", "b"}
+    assert {cell.data_type for sheet in workbook for row in sheet for cell in row} <= {"s", "n", "b", "d"}
     assert [row["price"] for row in prices] == pytest.approx([row.get("price") for row in result["results"]])
     assert [row["price"] for row in records("Groups")] == pytest.approx([group["price"] for group in result["groups"]])
     deltas = [row["value"] for row in records("Risk by group") if (row["book"], row["kind"]) == ("Flow", "delta")]

@@ -1,14 +1,13 @@
 """A blotter's words for a deal's keys, choices and amounts."""
 
 import re
-from decimal import Decimal
 from typing import Any
 
 from lmmcli.errors import Invalid, at_key
 from lmmcli.files.layouts.tags import keys_by_type
-from lmmcli.files.readers.records import Typed
+from lmmcli.files.readers.amounts import plain_amount
 from lmmcli.files.readers.spelling import Spelling
-from lmmcli.files.readers.values import number_readings, parse_number, quoted
+from lmmcli.files.readers.values import quoted
 from lmmcli.files.schemas.fields import word
 
 
@@ -61,31 +60,7 @@ _SIDES = _by_synonym(
 _POSITIONS = _by_synonym({"long": "long l buy b bought buyer", "short": "short s sell sold seller"})
 _FREQUENCIES = _by_synonym({"1Y": "a ann pa", "6M": "s sa semi", "3M": "q qtr qtrly", "1M": "m"})
 
-MULTIPLIERS = {
-    **dict.fromkeys(("k", "thousand", "thousands"), 3),
-    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "million", "millions"), 6),
-    **dict.fromkeys(("b", "bn", "billion", "billions"), 9),
-}
-"""Powers of ten."""
-
-CURRENCY_SIGNS = {
-    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"),
-    "€": ("EUR",),
-    "£": ("GBP",),
-    "¥": ("JPY", "CNY"),
-}
-CURRENCY_CODES = {
-    *(code for codes in CURRENCY_SIGNS.values() for code in codes),
-    *("CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "ZAR", "BRL", "INR", "KRW", "ILS", "TRY", "CNH"),
-}
-_CURRENCY = "|".join([*map(re.escape, CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
-_AMOUNT = re.compile(
-    rf"(?P<before>{_CURRENCY})?\s*(?P<number>[\d.,][\d.,'_\s]*?)\s*(?P<multiplier>{'|'.join(MULTIPLIERS)})?\.?"
-    rf"\s*(?P<after>{_CURRENCY})?",
-    re.IGNORECASE,
-)
-_AMOUNT_KEYS = ("notional", "fee", "amount")
-_LONGEST_AMOUNT = 60
+_AMOUNT_KEYS = ("notional", "fee", "amount", "point_value")
 
 
 def _bare(text: Any) -> str:
@@ -170,27 +145,9 @@ class Amounts:
     def _in_value(self, value: Any, key: str) -> Any:
         if isinstance(value, dict):
             return {when: self._in_value(amount, key) for when, amount in value.items()}
-        if not isinstance(value, str) or len(value) > _LONGEST_AMOUNT or number_readings(value)[0]:
+        if not isinstance(value, str):
             return value
-        match = _AMOUNT.fullmatch(value.strip())
-        if not match or not number_readings(match["number"])[0]:
-            return value
-        currency = (match["before"] or match["after"] or "").upper()
+        amount, currency = plain_amount(value, self.spelling)
         if currency:
             self.currencies.append((currency, key))
-        digits = match["number"] if isinstance(value, Typed) else self._digits(match["number"], currency)
-        power = MULTIPLIERS.get((match["multiplier"] or "").lower(), 0)
-        return f"{Decimal(digits).scaleb(power):f}"
-
-    def _digits(self, number: str, currency: str) -> str:
-        """Dollars and pounds are written with a decimal point, unless their table shows otherwise."""
-        readings = number_readings(number)[0]
-        if self.spelling and self.spelling.decimal:
-            return self.spelling.canonical(number) or number
-        if currency in ("$", "£", "USD", "GBP") and "point" in readings:
-            return readings["point"]
-        if len(set(readings.values())) > 1 and currency:
-            raise Invalid(f"{number} can mean {readings['point']} or {readings['comma']}; write the one you mean")
-        if self.spelling:
-            return self.spelling.canonical(number) or number
-        return repr(parse_number(number))
+        return amount

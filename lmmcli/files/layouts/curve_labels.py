@@ -1,8 +1,8 @@
 """The words beside a curve's numbers, which may show several curves, another currency or another day."""
 
 from lmmcli.files.layouts.block_table import BlockTable
-from lmmcli.files.layouts.blotter_words import CURRENCY_CODES
 from lmmcli.files.layouts.tickers import currency_of_ticker
+from lmmcli.files.readers.amounts import CURRENCY_CODES
 from lmmcli.files.readers.values import date_readings, quoted
 from lmmcli.market.conventions import PRESETS, same_index
 

@@ -1,6 +1,5 @@
 """A deal as a file gives it, parted into its terms and what stands beside them."""
 
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +9,7 @@ from lmmcli.files.layouts.blotter_words import Amounts, position_for, side_for
 from lmmcli.files.layouts.tags import deal_keys, is_tag
 from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.spelling import Spelling
+from lmmcli.files.readers.values import tidied
 from lmmcli.files.schemas.fields import word
 
 
@@ -67,12 +67,7 @@ def _take_tags(parts: DealParts, tags: Any) -> None:
     if not isinstance(tags, dict) or not all(value is None or isinstance(value, str) for value in tags.values()):
         parts.fault = Invalid("give a mapping from name to text, such as {book: RATES1}", "tags")
         return
-    parts.tags |= {column_name(name): _tidied(value) for name, value in tags.items() if value}
-
-
-def _tidied(tag: str) -> str:
-    """Tags that look alike must be equal, or a total by them would split."""
-    return " ".join(unicodedata.normalize("NFC", tag).split())
+    parts.tags |= {column_name(name): tidied(value) for name, value in tags.items() if value}
 
 
 def _in_our_words(parts: DealParts) -> None:

@@ -5,9 +5,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+from lmmcli import limits
 from lmmcli.errors import Invalid, Problem
-from lmmcli.files.layouts.blotter_words import CURRENCY_CODES, MULTIPLIERS, key_for, with_our_choices
+from lmmcli.files.layouts.blotter_words import key_for, with_our_choices
 from lmmcli.files.layouts.tags import deal_keys, is_tag
+from lmmcli.files.readers.amounts import CURRENCY_CODES, MULTIPLIERS
 from lmmcli.files.readers.headers import Expected, name_and_unit
 from lmmcli.files.readers.records import Typed
 from lmmcli.files.readers.spelling import in_unit
@@ -47,7 +49,7 @@ def expected_of_deals(tags: Collection[str]) -> Expected:
     def is_key(name: str) -> bool:
         return _column(name, tags).key in (*_TEXT_KEYS, "type", "notional")
 
-    return Expected(is_key=is_key, is_text=is_text, rows_fail_alone=True)
+    return Expected(is_key=is_key, is_text=is_text, rows_fail_alone=True, most_rows=limits.DEALS)
 
 
 def holds_deals(table: Table) -> bool:

@@ -1,6 +1,7 @@
 """Tags: what describes a deal without being one of its terms, and passes through to the output."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import get_args
 
@@ -8,11 +9,14 @@ from lmmcli.files.schemas.deals import AnyDeal
 
 _USUAL_TAGS = {
     *("book", "trading_book", "portfolio", "folder", "desk", "trader", "sales", "salesperson", "strategy", "account"),
-    *("counterparty", "counterparty_name", "counterparty_id", "cpty", "cpty_name", "client", "customer", "broker"),
-    *("entity", "legal_entity", "issuer", "netting_set", "ccp", "clearing_house"),
+    *("client", "customer", "broker", "entity", "legal_entity", "issuer", "ccp", "clearing_house"),
     *("isin", "cusip", "sedol", "lei", "uti", "usi", "upi", "external_id"),
     *("comment", "comments", "note", "notes", "remark", "remarks", "name", "trade_date"),
 }
+_SUFFIX = r"(_?(id|name|code|ref|no\.?|number|#))?"
+NETTING_SET = re.compile(rf"(netting(_?(set|agreement|group|node))?|net_?set){_SUFFIX}")
+COUNTERPARTY = re.compile(rf"(counter_?party|cpty){_SUFFIX}")
+"""The tags that `lmm exposure` acts on, under each of their names."""
 
 
 @cache
@@ -35,4 +39,10 @@ def deal_keys() -> frozenset[str]:
 
 def is_tag(name: str, named: Collection[str]) -> bool:
     """Whether a column or a key only describes a deal: a usual one, one that is `named`, or such as tags.region."""
-    return name not in deal_keys() and (name in _USUAL_TAGS or name in named or name.startswith("tags."))
+    is_usual = name in _USUAL_TAGS or bool(NETTING_SET.fullmatch(name) or COUNTERPARTY.fullmatch(name))
+    return name not in deal_keys() and (is_usual or name in named or name.startswith("tags."))
+
+
+def values_of(tags: Mapping[str, str], names: re.Pattern[str]) -> list[str]:
+    """What a deal has under any of these names, with that of the shortest name first."""
+    return [tags[name] for name in sorted(tags, key=len) if names.fullmatch(name)]

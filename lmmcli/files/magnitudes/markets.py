@@ -102,7 +102,8 @@ def _is_a_slip(rate: float, company: float) -> bool:
 def _fixings(members: list[Reading], market: Market, level: CurveLevel) -> Iterator[Doubt]:
     """The latest fixing should be near the curve's first rate."""
     past = {day: rate for day, rate in market.fixings.rates.items() if day <= market.clock.today}
-    latest = [member for member in members if past and member.value is past[max(past)]]
+    latest_rate = past[max(past)] if past else None
+    latest = [member for member in members if member.value is latest_rate]
     if not latest:  # those of another index, in one order or the other
         latest = [min(members[0], members[-1], key=lambda member: abs(member.value - level.first))]
     fixing = latest[0]

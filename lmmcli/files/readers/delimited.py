@@ -2,7 +2,8 @@
 
 import csv
 import re
-from itertools import islice
+from collections.abc import Iterator
+from itertools import islice, pairwise
 from pathlib import Path
 
 from lmmcli import limits
@@ -10,56 +11,55 @@ from lmmcli.files.readers.records import Records, Row
 from lmmcli.files.readers.text import refusal
 
 _DECLARATION = re.compile(r'\A"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-# Emptied before parsing, so that a quote in a comment opens no cell. A Markdown code fence goes the same way.
-_COMMENT = re.compile(r"^(?:#+ .*|```\w* *)$", re.MULTILINE)
-# A comma counts for less, since it also occurs in numbers, dates and titles.
-_WEIGHTS = {"\t": 3, ";": 3, "|": 3, ",": 2}
+_COMMENT = re.compile(r"#+ |```\w* *$")  # a Markdown code fence goes the same way
+_DELIMITERS = "\t;|,"  # the comma loses a tie, since it also occurs in numbers
 _SAMPLE_LINES = 200
 
 
 def read_delimited(text: str, path: Path) -> Records:
-    declared = _DECLARATION.match(text)
     _check_size(text.count("\n"), path)
-    if declared:
-        text = text[declared.end() :]
-    uncommented = _COMMENT.sub("", text)
-    delimiter = declared[1] if declared else _delimiter(uncommented)
-    _check_size(text.count("\n") + text.count(delimiter), path)
-    return Records(path, _rows(uncommented, delimiter, path), delimiter=delimiter, comments=_comments(text, delimiter))
+    declared = _DECLARATION.match(text)
+    lines = [line.rstrip(" ") for line in text[declared.end() if declared else 0 :].split("\n")]
+    delimiter = declared[1] if declared else _delimiter(lines)
+    _check_size(len(lines) + text.count(delimiter), path)
+    records = Records(path, [], delimiter=delimiter)
+    first_line = 1  # of the record that is being read
 
+    def uncommented() -> Iterator[str]:
+        """A comment opens no cell with its quotes, and a line inside a quoted cell is no comment."""
+        for number, line in enumerate(lines, 1):
+            is_comment = number == first_line and _COMMENT.match(line)
+            if is_comment and line.startswith("#"):
+                records.comments.append(Row(number, _cells(line, delimiter)))
+            yield "\n" if is_comment else line + "\n"
 
-def _rows(text: str, delimiter: str, path: Path) -> list[Row]:
-    lines = (line.rstrip(" ") + "\n" for line in text.split("\n"))
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows = []
-    line = 1
+    reader = csv.reader(uncommented(), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for record in reader:
-            cells = [cell.strip() for cell in record]
-            if any(cells):
-                rows.append(Row(line, cells))
-            line = reader.line_num + 1
+            if any(cells := [cell.strip() for cell in record]):
+                records.rows.append(Row(first_line, cells))
+            first_line = reader.line_num + 1
     except csv.Error as error:
         message = f'cannot split this row into cells ({error}); close each quote, and write a quote inside a cell as ""'
-        raise refusal(path, message, line) from None
-    return rows
+        raise refusal(path, message, first_line) from None
+    return records
 
 
-def _comments(text: str, delimiter: str) -> list[Row]:
-    comments = []
-    for line, content in enumerate(text.split("\n"), 1):
-        if content.startswith("#") and _COMMENT.match(content) and len(content) < csv.field_size_limit():
-            (cells,) = csv.reader([content], delimiter=delimiter, skipinitialspace=True)
-            comments.append(Row(line, [cell.strip() for cell in cells]))
-    return comments
+def _cells(line: str, delimiter: str) -> list[str]:
+    (cells,) = csv.reader([line[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in cells]
 
 
-def _delimiter(text: str) -> str:
-    """The delimiter that the most lines have outside quotes."""
-    lines = (match[0].strip() for match in re.finditer(r".+", text))
-    sample = [re.sub(r'"[^"]*"', "", line) for line in islice(lines, _SAMPLE_LINES)]
-    scores = {mark: weight * sum(mark in line for line in sample) for mark, weight in _WEIGHTS.items()}
-    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter splits the header as it does the rows, which a decimal comma or the `|` of a list does not."""
+    kept = islice((line for line in lines if line.strip() and not _COMMENT.match(line)), _SAMPLE_LINES)
+    sample = re.sub(r'"[^"]*"', "", "\n".join(kept)).split("\n")
+
+    def evenness(mark: str) -> tuple[int, int]:
+        counts = [line.count(mark) for line in sample]
+        return sum(above == below > 0 for above, below in pairwise(counts)), sum(map(bool, counts))
+
+    return max(_DELIMITERS, key=evenness) if any(mark in line for mark in _DELIMITERS for line in sample) else ","
 
 
 def _check_size(cells: int, path: Path) -> None:

@@ -32,6 +32,7 @@ class Expected:
     may_be_matrix: bool = False  # the header may be tenors or strikes
     rows_fail_alone: bool = False  # a bad row is put in `faults`, and the others are read
     columns_fail_alone: bool = False  # a bad column is put in `column_faults`, since it may never be used
+    most_rows: int | None = None
 
 
 def column_name(cell: str) -> str:

@@ -44,6 +44,7 @@ class Table:
     spelling: Spelling
     gap_texts: dict[tuple[int, int], str]  # by row and column, of the gaps that are not empty, such as #N/A
     faults: dict[int, Problem]  # by line, of the rows that failed alone
+    ragged: dict[int, list[str]]  # by line, the cells of those rows whose columns cannot be told
     column_faults: dict[int, Problem]  # by column, of those that failed alone
     warnings: list[Problem]  # of the whole file, and of lines that are no rows
     row_warnings: list[Problem]
@@ -54,8 +55,7 @@ def read_records(path: Path, sheet: str | None = None) -> Records:
     if raw.startswith(ZIP_SIGNATURE):
         records = read_sheet(raw, path, sheet)
     else:
-        warnings: list[Problem] = []
-        records = replace(read_delimited(decode(raw, path, warnings), path), warnings=warnings)
+        records = read_delimited(decode(raw, path), path)
         if sheet is not None:
             raise refusal(path, "this is a text file, which has no sheets; remove the key `sheet`")
     return replace(records, sha256=hashlib.sha256(raw).hexdigest())
@@ -71,9 +71,12 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
     """A row that fails alone keeps only its text. A fault that casts doubt on the other rows still fails the table."""
     path = records.path
     head, body = split_header(records, expected, options.columns)
+    if expected.most_rows and len(body) > expected.most_rows:
+        raise refusal(path, f"there are more than {expected.most_rows:,} rows; split the file", body[-1].line)
     columns = _columns(head, body)
     parsed = [column for column in columns if not expected.is_text(column_name(head.cells[column]))]
     faults = _ragged(head, body, columns, path)
+    ragged = {row.line: row.cells for row in body if row.line in faults}
     if faults and not expected.rows_fail_alone:
         raise InputError(list(faults.values())[:_MOST_PROBLEMS])
     if expected.rows_fail_alone:
@@ -101,6 +104,7 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
         spelling=spelling,
         gap_texts=cells.gap_texts,
         faults=faults,
+        ragged=ragged,
         column_faults=column_faults,
         warnings=records.warnings + _rows_taken_for_comments(records, head, data_lines),
         row_warnings=[warning for warning in records.row_warnings if warning.line in data_lines],

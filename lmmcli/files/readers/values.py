@@ -68,6 +68,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+def tidied(name: str) -> str:
+    """Names that look alike must be equal, or a netting set or a total would split."""
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
 def _clean(text: str) -> str:
     """Lower case, with plain signs, digits and single spaces. Text too long to be a value is cut and marked."""
     text = text.strip()

@@ -24,6 +24,10 @@ _SHOWN_UNITS = {"%": "percent", "pct": "percent", "bp": "bp", "bps": "bp"}
 _SHOWN_SUFFIXES = re.compile(r"k|m|mm|mn|mio|bn|mo|months?|w|wk|weeks?|d|days?")
 _MERGED_RANGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _CALCULATION = re.compile(rb"<(?:\w+:)?calcPr\b[^>]*>")
+_STRICT_NAMESPACES = {
+    b"http://purl.oclc.org/ooxml/spreadsheetml/": b"http://schemas.openxmlformats.org/spreadsheetml/2006/",
+    b"http://purl.oclc.org/ooxml/officeDocument/": b"http://schemas.openxmlformats.org/officeDocument/2006/",
+}
 _RECALCULATE = "recalculate the workbook and save it"
 _WARNING_FILTERS = threading.Lock()  # they belong to the process, and two threads would restore each other's
 
@@ -38,8 +42,8 @@ def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
     """The rows are all of one width. Formulas give the values that were saved with them."""
     with (
         _reading(raw, path) as archive,
-        closing(_open(raw, saved_values=True)) as values,
-        closing(_open(raw, saved_values=False)) as formulas,
+        closing(_open(archive, saved_values=True)) as values,
+        closing(_open(archive, saved_values=False)) as formulas,
     ):
         title = _choose(formulas, path, name)
         rows, formula_cells = _rows(values[title], formulas[title], path)
@@ -56,7 +60,7 @@ def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
 
 def sheet_titles(raw: bytes, path: Path) -> list[str]:
     """Of the visible sheets with anything on them."""
-    with _reading(raw, path), closing(_open(raw, saved_values=False)) as book:
+    with _reading(raw, path) as archive, closing(_open(archive, saved_values=False)) as book:
         return _titles_in_use(book, path)
 
 
@@ -69,7 +73,7 @@ def _reading(raw: bytes, path: Path) -> Iterator[zipfile.ZipFile]:
                 limit = f"{limits.UNZIPPED_BYTES / 2**20:g} MB"
                 message = f"unzipped, the workbook is larger than the limit of {limit}; save the sheet by itself"
                 raise refusal(path, message)
-            yield archive
+            yield _transitional(archive) if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels") else archive
     except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:
@@ -77,10 +81,22 @@ def _reading(raw: bytes, path: Path) -> Iterator[zipfile.ZipFile]:
         raise refusal(path, f"this is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV") from None
 
 
-def _open(raw: bytes, *, saved_values: bool) -> Any:
+def _transitional(strict: zipfile.ZipFile) -> zipfile.ZipFile:
+    """A Strict Open XML workbook differs in its namespaces, of which openpyxl knows only the usual ones."""
+    written = io.BytesIO()
+    with zipfile.ZipFile(written, "w") as archive:
+        for name in strict.namelist():
+            content = strict.read(name)
+            for namespace, usual in _STRICT_NAMESPACES.items():
+                content = content.replace(namespace, usual)
+            archive.writestr(name, content)
+    return zipfile.ZipFile(written)
+
+
+def _open(archive: zipfile.ZipFile, *, saved_values: bool) -> Any:
     import openpyxl
 
-    return openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=saved_values, keep_links=False)
+    return openpyxl.load_workbook(archive.fp, read_only=True, data_only=saved_values, keep_links=False)
 
 
 def _choose(book: Any, path: Path, name: str | None) -> str:
@@ -203,7 +219,8 @@ def _text(cell: Any) -> str:
         return _number(value, cell.number_format or "")
     if isinstance(value, date):
         return Typed(value.isoformat().removesuffix("T00:00:00"))
-    return str(value).strip()
+    # A workbook writes a control character as its code: _x000D_ is the carriage return of a line break.
+    return re.sub(r"_x00[01][0-9A-Fa-f]_", " ", str(value).replace("_x000D_\n", "\n")).strip()
 
 
 def _number(value: float, number_format: str) -> str:

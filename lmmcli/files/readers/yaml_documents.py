@@ -5,6 +5,7 @@ tag, and the limits are checked as the file is read: PyYAML's own composer would
 """
 
 import hashlib
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -21,7 +22,9 @@ from lmmcli.files.readers.values import is_failed_lookup, quoted
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CORE = "tag:yaml.org,2002:"
 _HARMLESS_TAGS = {None, "!", *(_CORE + name for name in ("str", "int", "float", "bool", "timestamp", "seq", "map"))}
-_NULLS = ("", "~", "null")
+_NULLS = ("", "~", "null", "Null", "NULL")
+# JSON writes a character past U+FFFF as two escapes, and YAML as one.
+_SURROGATE_PAIR = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 # Text copied from a web page has no-break spaces where YAML needs plain ones: in the indent, after a colon or a dash.
 _NO_BREAK_SPACES = re.compile("^[ \xa0-]+|:\xa0+", re.MULTILINE)
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {limits.NESTING}; check the brackets"
@@ -49,7 +52,6 @@ class Document:
     path: Path
     data: Any
     sha256: str
-    warnings: list[Problem] = field(default_factory=list)
     failed_lookups: list[Key] = field(default_factory=list)  # each `key: #N/A`, which YAML takes for a comment
     _root: _Node | None = field(default=None, repr=False, compare=False)
 
@@ -76,8 +78,7 @@ class Document:
 def read_yaml(path: Path) -> Document:
     """Read a file that holds one YAML document."""
     raw = read_bytes(path)
-    warnings: list[Problem] = []
-    text = decode(raw, path, warnings)
+    text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), decode(raw, path))
     if "\xa0" in text:
         text = _NO_BREAK_SPACES.sub(lambda spaces: spaces[0].replace("\xa0", " "), text)
     try:
@@ -89,7 +90,6 @@ def read_yaml(path: Path) -> Document:
         path=path,
         data=_plain(root),
         sha256=hashlib.sha256(raw).hexdigest(),
-        warnings=warnings,
         failed_lookups=list(_empty_keys(root, lines, ())) if lines else [],
         _root=root,
     )

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Collection
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -68,8 +69,8 @@ class PartyBlock(f.Schema):
 class CollateralBlock(f.Schema):
     """Both parties post on these terms. Amounts are in the currency of the deals' values."""
 
-    threshold: f.NotNegative = 0.0
-    minimum_transfer: f.NotNegative = 0.0
+    threshold: f.Amount = 0.0
+    minimum_transfer: f.Amount = 0.0
     margin_period: Annotated[MarginPeriod, f.Parsed(_margin_period)] = 0
     """Of risk: 10D is business days."""
 
@@ -80,7 +81,7 @@ class CollateralBlock(f.Schema):
 
 
 class NettingSetBlock(f.Schema):
-    counterparty: f.Text | None = None
+    counterparty: f.Name | None = None
     """One of `counterparties`; by default the one that the set's deals name."""
     collateral: CollateralBlock | None = None
 
@@ -97,20 +98,22 @@ class CreditFile(f.Schema):
 
     date_order: f.DateOrder | None = None
     dates: Dates | None = None
-    """By default every three months."""
+    """By default every three months, and closer where a set's CVA needs it."""
     quantile: Annotated[float, f.Parsed(_SHARE.parse), f.within(0.5, 0.999)] = 0.95
     """Of the potential future exposure."""
     own: PartyBlock | None = None
     """Our own credit, for the DVA."""
-    counterparties: dict[f.Text, PartyBlock] | None = None
-    netting_sets: dict[f.Text, NettingSetBlock] | None = None
+    counterparties: dict[f.Name, PartyBlock] | None = None
+    netting_sets: dict[f.Name, NettingSetBlock] | None = None
 
-    def build(self) -> CreditTerms:
+    def build(self, faulty_parties: Collection[str] = ()) -> CreditTerms:
+        """`faulty_parties` are counterparties that the file has too, but that could not be read."""
         counterparties = {name: party.build() for name, party in (self.counterparties or {}).items()}
         faults = f.Faults([])
         agreements = {}
+        names = {*counterparties, *faulty_parties}
         for name, block in (self.netting_sets or {}).items():
-            if block.counterparty is not None and block.counterparty not in counterparties:
+            if block.counterparty is not None and block.counterparty not in names:
                 by_lower_case = {known.lower(): known for known in counterparties}
                 nearest = difflib.get_close_matches(block.counterparty.lower(), by_lower_case, n=1)
                 remedy = f"did you mean `{by_lower_case[nearest[0]]}`?" if nearest else "add it there, with its credit"

@@ -10,8 +10,9 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from lmmcli import limits
 from lmmcli.errors import Invalid
+from lmmcli.files.readers.amounts import plain_amount
 from lmmcli.files.readers.spelling import InColumnsUnit
-from lmmcli.files.readers.values import parse_date, parse_number, parse_tenor, parse_when, quoted, split_unit
+from lmmcli.files.readers.values import parse_date, parse_number, parse_tenor, parse_when, quoted, split_unit, tidied
 from lmmcli.files.schemas.base import Context as Context
 from lmmcli.files.schemas.base import Parsed as Parsed
 from lmmcli.files.schemas.base import Schema as Schema
@@ -52,7 +53,7 @@ class Quantity:
         value = number / PER_UNIT.get(unit or "decimal", 1.0)
         if abs(value) > 100:
             raise Invalid(f"{quoted(text)} is too large for {self.name}; check its unit")
-        reading = Reading(kind=self.kind, written=number, value=value, unit=unit, unit_source=unit_source)
+        reading = Reading(self.kind, number, value, unit, unit_source, is_signed=text.lstrip().startswith("+"))
         return noted(value, reading, context)
 
     def _remedy(self, number: float, context: Context) -> str:
@@ -111,6 +112,13 @@ def number(text: str, _: Any) -> float:
     if abs(value) > 1e18:
         raise Invalid(f"{quoted(text)} is too large; keep numbers below 1e18")
     return value
+
+
+def amount(text: str, context: Context) -> float:
+    """Money, such as 250k or EUR 5 mio."""
+    digits, currency = plain_amount(text)
+    value = number(digits, context)
+    return noted(value, Reading("amount", value, value, unit=currency or None), context)
 
 
 def _length(text: str, context: Context) -> Tenor:
@@ -201,9 +209,11 @@ MAPPING = Tag("<mapping>")
 Words = BeforeValidator(word)
 
 Text = Annotated[str, Parsed(lambda text, _: text.strip())]
+Name = Annotated[str, Parsed(lambda text, _: tidied(text))]
 Number = Annotated[float, Parsed(number)]
 Positive = Annotated[Number, within(0, INFINITY, "(]")]
 NotNegative = Annotated[Number, within(0, INFINITY)]
+Amount = Annotated[float, Parsed(amount), within(0, INFINITY)]
 Whole = Annotated[int, Parsed(whole)]
 Flag = Annotated[bool, Parsed(_flag, json_types=("boolean", "string"))]
 Rate = Annotated[float, Parsed(rate)]

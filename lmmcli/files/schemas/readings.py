@@ -10,7 +10,7 @@ from lmmcli.errors import Key
 from lmmcli.files.schemas.base import Context
 
 T = TypeVar("T")
-Kind = Literal["rate", "black_vol", "normal_vol", "years", "other"]
+Kind = Literal["rate", "black_vol", "normal_vol", "years", "amount", "other"]
 UnitSource = Literal["none", "company", "own"]
 """Where a number's unit came from: nowhere, its block or its column's name, or the number itself."""
 
@@ -22,9 +22,10 @@ class Reading:
     kind: Kind
     written: float  # without its unit
     value: float
-    unit: str | None = None
+    unit: str | None = None  # of an amount, its currency
     unit_source: UnitSource = "none"
     key: Key = ()
+    is_signed: bool = False  # whether it was written with a plus, as a change would be
 
     @property
     def text(self) -> str:

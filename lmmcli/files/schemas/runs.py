@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from lmmcli import limits
 from lmmcli.errors import Invalid
@@ -84,6 +84,12 @@ class DealFile(DealFileHead):
 Shift = f.Stepped[f.Move]
 
 
+def _scale(scale: float) -> float:
+    if scale < 0:
+        raise Invalid("this multiplies each vol, so it cannot be negative; for a fall of a tenth, write 90%")
+    return scale
+
+
 class ScenarioBlock(f.Schema):
     name: f.Text
     curve: Shift = 0.0
@@ -95,8 +101,8 @@ class ScenarioBlock(f.Schema):
     black_vol: f.OwnRate = 0.0
     """Added to Black quotes, or to the model's vols where nothing is fitted."""
     normal_vol: f.Move = 0.0
-    vol_scale: Annotated[f.Share, f.within(0, f.INFINITY)] = 1.0
-    """Multiplies every vol."""
+    vol_scale: Annotated[f.Share, AfterValidator(_scale)] = 1.0
+    """Multiplies every vol: 110% is a rise of a tenth."""
     fx_spot: Annotated[f.OwnRate, f.within(-1, f.INFINITY, "(]")] = 0.0
     """A relative move."""
     fx_vol: f.OwnRate = 0.0

@@ -1,0 +1,64 @@
+"""Amounts of money as people write them: 10MM, 250k, $10,000,000 or EUR 5 mio."""
+
+import re
+from decimal import Decimal
+
+from lmmcli.errors import Invalid
+from lmmcli.files.readers.records import Typed
+from lmmcli.files.readers.spelling import Spelling
+from lmmcli.files.readers.values import number_readings, parse_number
+
+MULTIPLIERS = {
+    **dict.fromkeys(("k", "thousand", "thousands"), 3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "million", "millions"), 6),
+    **dict.fromkeys(("b", "bn", "bln", "billion", "billions"), 9),
+}
+"""Powers of ten."""
+
+CURRENCY_SIGNS = {
+    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"),
+    "€": ("EUR",),
+    "£": ("GBP",),
+    "¥": ("JPY", "CNY"),
+}
+CURRENCY_CODES = {
+    *(code for codes in CURRENCY_SIGNS.values() for code in codes),
+    *("CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "ZAR", "BRL", "INR", "KRW", "ILS", "TRY", "CNH"),
+}
+_CURRENCY = "|".join([*map(re.escape, CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
+_AMOUNT = re.compile(
+    rf"(?P<before>{_CURRENCY})?\s*(?P<number>[\d.,][\d.,'_\s]*?)\s*(?P<multiplier>{'|'.join(MULTIPLIERS)})?\.?"
+    rf"\s*(?P<after>{_CURRENCY})?",
+    re.IGNORECASE,
+)
+_LONGEST = 60
+
+
+def plain_amount(text: str, spelling: Spelling | None = None) -> tuple[str, str]:
+    """The amount as a plain number, and the currency that it names or "". Any other text comes back as it is."""
+    match = len(text) <= _LONGEST and not number_readings(text)[0] and _AMOUNT.fullmatch(text.strip())
+    if not match or not number_readings(match["number"])[0]:
+        return text, ""
+    currency = (match["before"] or match["after"] or "").upper()
+    digits = match["number"] if isinstance(text, Typed) else _digits(match["number"], currency, spelling)
+    power = MULTIPLIERS.get((match["multiplier"] or "").lower(), 0)
+    return f"{Decimal(digits).scaleb(power):f}", currency
+
+
+def may_be_in(named: str, currency: str) -> bool:
+    """Whether a code or a sign can stand for this currency."""
+    return currency in CURRENCY_SIGNS.get(named, [named])
+
+
+def _digits(number: str, currency: str, spelling: Spelling | None) -> str:
+    """Dollars and pounds are written with a decimal point, unless their table shows otherwise."""
+    readings = number_readings(number)[0]
+    if spelling and spelling.decimal:
+        return spelling.canonical(number) or number
+    if currency in ("$", "£", "USD", "GBP") and "point" in readings:
+        return readings["point"]
+    if len(set(readings.values())) > 1 and currency:
+        raise Invalid(f"{number} can mean {readings['point']} or {readings['comma']}; write the one you mean")
+    if spelling:
+        return spelling.canonical(number) or number
+    return repr(parse_number(number))

@@ -30,15 +30,16 @@ class TargetRedemption:
     def values(self, view: PathView) -> Floats:
         coupons = self.accruals * self.coupon.values(view)
         known = np.asarray(self.times <= 0) | isinstance(self.coupon, Fixed)
-        left = self.target + 0.0 * coupons[0]  # [path] of the target
+        short = self.target + 0.0 * coupons[0]  # [path]: the target less the coupons so far
         alive = 1.0 + 0.0 * coupons[0]
         paid = []
         for row in range(len(self.accruals)):
             final = row == len(self.accruals) - 1
+            left = np.maximum(short, 0.0)
             coupon = left if final and self.guaranteed else np.minimum(coupons[row], left)
-            going_on = 0.0 if final else jump(view, left - coupons[row], known[row])
+            short = short - coupons[row]
+            going_on = 0.0 if final else jump(view, short, known[row])
             paid.append(alive * (coupon + 1.0 - going_on))
-            left = left - coupon
             alive = alive * going_on
         return np.stack(paid)
 

@@ -19,6 +19,15 @@ SHARE_OF_DEVIATION = 0.15
 WIDE_RAMP = 15e-4
 """For gamma and theta, which a ramp's corners make noisier than they make a delta."""
 
+LOPSIDED_SHARE, LOPSIDED_MULTIPLE = 0.25, 8
+"""A ramp that is cut short on one side is noisier. Its other side runs this far, in deviations or in widths."""
+
+ROUNDING = 1e-15
+"""Rates that differ by less than this are one outcome."""
+
+TIE = 2e-12
+"""A rate that is this near its barrier is there by the deal's terms, and not by chance."""
+
 
 @dataclass(frozen=True, eq=False)
 class SmoothedPaths:
@@ -26,13 +35,48 @@ class SmoothedPaths:
 
     paths: SimulatedPaths
     widest: float = SMOOTHING
-    without_variance: float = SMOOTHING  # the half-width for a rate that is the same on every path
 
     def __call__(self, observable: Observable) -> Floats:
         return self.paths(observable)
 
     def indicator(self, rate: Any) -> Any:
-        deviation = np.std(plain(rate), axis=-1, keepdims=True)
-        width = np.minimum(SHARE_OF_DEVIATION * deviation, self.widest)
-        width = np.where(deviation > 1e-9, width, self.without_variance)
-        return np.minimum(np.maximum(0.5 + rate / (2 * width), 0.0), 1.0)
+        low, high = _ramps(plain(rate), self.widest)
+        ramp = np.minimum(np.maximum((rate - low) / (high - low), 0.0), 1.0)
+        if np.array_equal(low, -high):
+            return ramp
+        # A ramp that lies to one side would move the jump. This bend at its middle gives it the step's own area.
+        return ramp + 2 * (high + low) / (high - low) * np.minimum(ramp, 1.0 - ramp)
+
+
+def _ramps(rates: Floats, widest: float) -> tuple[Floats, Floats]:
+    """Where each row's ramp begins and ends, as columns.
+
+    A ramp stops short of any outcome that paths share, as where coupons at their cap just meet a target. No small
+    move takes those paths across the jump, so they must not count as partly across it.
+    """
+    by_row = rates.reshape(-1, rates.shape[-1])
+    deviations = by_row.std(axis=1)
+    widths = np.clip(SHARE_OF_DEVIATION * deviations, ROUNDING, widest)
+    low, high = _short_of_shared(by_row, widths)
+    is_cut = high - low < 2 * widths
+    if is_cut.any():
+        longer = np.clip(LOPSIDED_SHARE * deviations, ROUNDING, LOPSIDED_MULTIPLE * widest)
+        low, high = _short_of_shared(by_row, np.where(is_cut, longer, widths))
+    shape = (*rates.shape[:-1], 1)
+    return low.reshape(shape), high.reshape(shape)
+
+
+def _short_of_shared(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """[row]: from minus each width to plus it, but clear of the values that two paths of rates[row, path] have."""
+    rows, paths = np.nonzero(np.abs(rates) < widths[:, None])
+    near = rates[rows, paths]
+    order = np.argsort(rows + near / (4 * widths[rows]))
+    rows, near = rows[order], near[order]
+    is_shared = np.abs(near) < TIE
+    is_shared[:-1] |= (np.diff(rows) == 0) & (np.diff(near) < ROUNDING)
+
+    low, high = -widths, widths.copy()
+    below, above = is_shared & (near <= 0), is_shared & (near > 0)
+    np.maximum.at(low, rows[below], np.minimum(near[below] + 100 * ROUNDING, 0.0))
+    np.minimum.at(high, rows[above], np.maximum(near[above] - 100 * ROUNDING, ROUNDING))
+    return low, high

@@ -5,6 +5,8 @@ is paid, fixed or exercised in the day. With V today's price and P tomorrow's di
 
     theta = V' / P - V = (V' - V) / P + V (1 / P - 1) = decay + carry.
 
+A credit spread s runs from the day of valuation, so for an issuer's flows P is smaller by exp(-s day).
+
 Both sets of paths have the same random numbers, so V' - V has a small error.
 """
 
@@ -18,6 +20,7 @@ from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.observables import Observable
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.rules import ExerciseRule
+from lmmcli.pricing.premium import premium_values
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
@@ -48,10 +51,13 @@ def thetas(deals: PricedDeals, prices: Sequence[float]) -> list[Theta | str]:
 
     days_growth = 1 / float(market.curves.discount.discount(day))
     answers: list[Theta | str] = []
-    for product, price, decay in zip(deals.simulated_products, prices, _decays(deals, day), strict=True):
+    for simulated, price, decay in zip(deals.simulated_products, prices, _decays(deals, day), strict=True):
+        product = simulated.product
+        premium = float(premium_values(product, deals.calibrated).sum())
         # A future is settled daily, so nothing is tied up in it.
-        growth = 1.0 if isinstance(product.product.closed_form, FutureTerms) else days_growth
-        carry = price * (growth - 1)
+        riskless = 1.0 if isinstance(product.closed_form, FutureTerms) else days_growth
+        growth = riskless * float(np.exp(product.credit_spread * day))
+        carry = (price - premium) * (growth - 1) + premium * (riskless - 1)
         answers.append(Theta(Estimate(growth * decay.means + carry, decay.paths), carry))
     return answers
 
@@ -149,9 +155,7 @@ class _Decay:
 def _decay(
     product: SimulatedProduct, rule: ExerciseRule | None, today: SimulatedPaths, tomorrow: SimulatedPaths
 ) -> float:
-    flows_today, flows_tomorrow = (
-        product.flows(SmoothedPaths(paths, widest=WIDE_RAMP, without_variance=1e-15)) for paths in (today, tomorrow)
-    )
+    flows_today, flows_tomorrow = (product.flows(SmoothedPaths(paths, widest=WIDE_RAMP)) for paths in (today, tomorrow))
     if rule is None:
         return float(np.sum(flows_tomorrow - flows_today))
     before = product.exercise_data(today, flows_today)

@@ -11,6 +11,7 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.observables import Observable, SimulationState
 from lmmcli.model.smile import StochasticVolatility
 from lmmcli.simulation.kernels.layout import CLOCK, CLOCK_SURPRISE, SURPRISE, VOLATILITY
+from lmmcli.simulation.timeline import main_times
 
 STEPS_A_YEAR = 16
 """From the first year on. Before it there are 1 / sqrt(t) times as many, or a short option would span too few."""
@@ -24,19 +25,27 @@ ARCHIVED_ROWS = {
 """An archive's arrays for the variance, and the rows of the state that they hold."""
 
 
-def variance_times(main: Floats) -> Floats:
+def variance_times(grid_times: Floats, substeps: int) -> Floats:
     """The main chain's times, with each step cut into shorter ones for the variance.
 
     Those are equal in u, where du = dt / sqrt(min(t, 1)): u is 2 sqrt(t) in the first year, and t + 1 after it.
+    Their number goes by each period's length in whole months, so that it is the same on every valuation date.
     """
-    main_u = np.where(main < 1, 2 * np.sqrt(main), main + 1)
-    wanted = STEPS_A_YEAR * np.diff(main_u)
-    counts = np.maximum(np.ceil(wanted - 0.3), 1).astype(int)  # a quarter that is a few days long takes no more
+    starts = np.round(12 * grid_times[:-1]) / 12
+    lengths = np.maximum(np.round(12 * np.diff(grid_times)), 0.5) / 12
+    nominal = starts[:, None] + lengths[:, None] * np.arange(substeps + 1) / substeps
+    counts = np.maximum(np.ceil(STEPS_A_YEAR * np.diff(_u(nominal)).ravel() - 0.3), 1).astype(int)
+    main = main_times(grid_times, substeps)
+    main_u = _u(main)
     times = [main[:1]]
     for step, count in enumerate(counts.tolist()):
         u = np.linspace(main_u[step], main_u[step + 1], count + 1)[1:-1]
         times += [np.where(u < 2, u**2 / 4, u - 1), main[step + 1 : step + 2]]
     return np.concatenate(times)
+
+
+def _u(times: Floats) -> Floats:
+    return np.where(times < 1, 2 * np.sqrt(times), times + 1)
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,20 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.market.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, Observable, SimulationState
-from lmmcli.simulation.clock import variance_times
-from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws, VarianceDriver, bridge, independent
+from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
+from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
 from lmmcli.simulation.kernels.layout import FRONT, Smile, Sums
+from lmmcli.simulation.late_start import squeezed
 from lmmcli.simulation.plan import SimulationPlan, rows_of
 from lmmcli.simulation.protocols import Request
 from lmmcli.simulation.sums import Entries
-from lmmcli.simulation.timeline import Needs, Timeline, grow
+from lmmcli.simulation.timeline import Needs, Timeline, distinct, grow
 
 if TYPE_CHECKING:
     from lmmcli.simulation.simulator import Simulator
+
+VARIANCE_RANK = 1
+"""The variance's draws take their turns for the low dimensions with those of the first factor."""
 
 
 class _Part(NamedTuple):
@@ -31,20 +35,19 @@ class _Part(NamedTuple):
 
 def compile_plan(simulator: "Simulator", requests: Sequence[Request], start: float, main: Floats) -> SimulationPlan:
     """For paths that begin at `start`, and then step through the later times of `main`."""
-    clock_times = _from(start, variance_times(main) if simulator.has_variance else main)
-    main = _from(start, main)
+    motions = _motions(simulator, main, start)
+    main = motions.factors[0].times
     where = rows_of(requests)
     parts_by_deal = [_parts(simulator, deal) for deal in where]
     parts = [part for deal in parts_by_deal for part in deal]
     timeline = grow(simulator.grid, main, [_needs(simulator, deal) for deal in parts_by_deal])
     timeline.nodes["width"] = simulator.factor_loadings.widths[timeline.nodes["period"]]
     sums, entry_order = _assign_sums(timeline, parts)
-    draws, driver = _assign_draws(simulator, timeline, main, clock_times)
     plan = SimulationPlan(
         simulator=simulator,
         timeline=timeline,
-        draws=draws,
-        smile=_smile(simulator, timeline, main, clock_times, driver) if simulator.has_smile else None,
+        draws=_assign_draws(simulator, timeline, motions),
+        smile=_smile(simulator, timeline, motions) if simulator.has_smile else None,
         sums=sums,
         where=where,
         entries=[part.entries for part in parts],
@@ -54,8 +57,41 @@ def compile_plan(simulator: "Simulator", requests: Sequence[Request], start: flo
     return replace(plan, sums=sums._replace(weights=weights))
 
 
-def _from(start: float, times: Floats) -> Floats:
-    return np.append(min(start, times[-1]), times[times > start + SAME])
+class _Motions(NamedTuple):
+    """A plan's Brownian motions. Their dimensions are those of paths from today, wherever the plan starts."""
+
+    factors: list[Motion]
+    variance: Motion | None
+    fade_dimensions: Ints  # [main step]
+    dimensions: int  # that all of these take from today
+    rows: int
+
+
+def _motions(simulator: "Simulator", main: Floats, start: float) -> _Motions:
+    widths = simulator.factor_loadings.widths[simulator.grid.period_of(main[:-1])]
+    lengths = [int(np.sum(widths > factor)) for factor in range(int(widths.max(initial=1)))]
+    ranks = [factor_rank(factor) for factor in range(len(lengths))]
+    clock = distinct(np.append(simulator.variance_times, main)) if simulator.has_variance else main[:1]
+    *by_factor, of_variance = ranked_dimensions(
+        [bisection(steps) for steps in (*lengths, len(clock) - 1)], [*ranks, VARIANCE_RANK]
+    )
+    bridged = sum(lengths) + len(clock) - 1
+
+    passed = int(np.count_nonzero(main[1:] <= start + SAME))
+    times = np.append(min(start, main[-1]), main[passed + 1 :])
+    stride = simulator.padded + FADE_ROWS
+    rows = len(times) * stride
+    factors = [
+        Motion(times[: len(dimensions[passed:]) + 1], dimensions[passed:], first_row=factor, stride=stride)
+        for factor, dimensions in enumerate(by_factor)
+    ]
+    variance = None
+    if simulator.has_variance:
+        kept, clock_times = squeezed(clock, main[passed : passed + 2], float(times[0]))
+        variance = Motion(clock_times, of_variance[kept - 1], first_row=rows, stride=1)
+        rows += len(clock_times)
+    fade_dimensions = bridged + np.arange(passed, len(main) - 1)
+    return _Motions(factors, variance, fade_dimensions, dimensions=bridged + len(main) - 1, rows=rows)
 
 
 def _parts(simulator: "Simulator", where: dict[Observable, slice]) -> list[_Part]:
@@ -117,51 +153,49 @@ def _assign_sums(timeline: Timeline, parts: Sequence[_Part]) -> tuple[Sums, Ints
     return sums, entry_order
 
 
-def _assign_draws(
-    simulator: "Simulator", timeline: Timeline, main: Floats, clock_times: Floats
-) -> tuple[Draws, VarianceDriver]:
-    """Give each node its rows of draws. A draw's dimension depends on the model and its place, not on the book."""
+def _assign_draws(simulator: "Simulator", timeline: Timeline, motions: _Motions) -> Draws:
+    """Give each node its rows of draws. A draw's dimension depends on the model and its own deal, not on the book."""
     nodes = timeline.nodes
     padded = simulator.padded
     stride = padded + FADE_ROWS
-    steps = len(main) - 1
     steps_needed = int(timeline.steps.max())
-    widths = simulator.factor_loadings.widths[simulator.grid.period_of(main[:-1])]
-    rows = (steps + 1) * stride
-
-    driver = VarianceDriver(first_row=rows, steps=0, needed=0)
-    if simulator.has_variance:
-        needed = int(np.searchsorted(clock_times, main[steps_needed] - SAME))
-        driver = VarianceDriver(first_row=rows, steps=len(clock_times) - 1, needed=needed)
-        rows += len(clock_times)
-    recipe, bridge_dimensions = bridge(main, widths, steps_needed, stride, driver)
+    bridged = list(motions.factors)
+    recipe = [draw for motion in motions.factors for draw in motion.draws(steps_needed)]
+    if motions.variance:
+        end = motions.factors[0].times[steps_needed]
+        recipe += motions.variance.draws(int(np.searchsorted(motions.variance.times, end - SAME)))
+        bridged.append(motions.variance)
     nodes["motion"] = timeline.steps * stride
     if simulator.grid.overnight:
-        for step in range(1, steps_needed + 1):
-            recipe += independent(step * stride + padded, [bridge_dimensions + step - 1])
+        for step, dimension in enumerate(motions.fade_dimensions[:steps_needed].tolist(), start=1):
+            recipe += independent(step * stride + padded, [dimension])
 
-    # Side nodes share their draws where they have the same place: the same step, and the same number in their chains.
+    # A deal's times are counted back from its last, so that each keeps its draws as the earlier ones pass.
+    rows = motions.rows
     side_stride = stride + 1 if simulator.has_variance else stride
     is_side = nodes["side"] > 0
-    places, place_of = np.unique(((nodes["side"] - 1) * steps + timeline.steps - 1)[is_side], return_inverse=True)
+    countdowns, place_of = np.unique(timeline.countdown[is_side], return_inverse=True)
     nodes["noise"][is_side] = rows + side_stride * place_of
-    for place in places.tolist():
-        first = bridge_dimensions + steps + place * side_stride
-        recipe += independent(rows, range(first, first + widths[place % steps]))
+    widths = np.zeros(len(countdowns), dtype=np.int64)
+    np.maximum.at(widths, place_of, nodes["width"][is_side])
+    for countdown, width in zip(countdowns.tolist(), widths.tolist(), strict=True):
+        first = motions.dimensions + countdown * side_stride
+        recipe += independent(rows, range(first, first + width))
         if simulator.grid.overnight:
             recipe += independent(rows + padded, range(first + padded, first + stride))
         if simulator.has_variance:
             recipe += independent(rows + stride, [first + stride])
         rows += side_stride
-    return Draws(np.array(recipe, dtype=DRAW), rows, simulator.settings.generator, simulator.settings.precision), driver
+    settings = simulator.settings
+    return Draws(np.array(recipe, dtype=DRAW), rows, settings.generator, settings.precision, bridged)
 
 
-def _smile(
-    simulator: "Simulator", timeline: Timeline, main: Floats, clock_times: Floats, driver: VarianceDriver
-) -> Smile:
+def _smile(simulator: "Simulator", timeline: Timeline, motions: _Motions) -> Smile:
     """Also tells each node where in the variance's steps it starts."""
-    main_points = np.searchsorted(clock_times, main[: timeline.steps.max() + 1] - SAME)
-    times = clock_times[: main_points[-1] + 1]
+    main = motions.factors[0]
+    driver = motions.variance or main  # with a skew alone, nothing is driven
+    main_points = np.searchsorted(driver.times, main.times[: timeline.steps.max() + 1] - SAME)
+    times = driver.times[: main_points[-1] + 1]
     timeline.nodes["variance_step"] = np.searchsorted(times, timeline.nodes["start"] + SAME) - 1
     variance = simulator.factor_loadings.stochastic_volatility
     return Smile(

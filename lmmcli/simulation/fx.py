@@ -13,8 +13,9 @@ from lmmcli.market.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate, Observable, SimulationState
 from lmmcli.model.fx import JointLoadings
+from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
 from lmmcli.simulation.fx_plan import DOMESTIC, FOREIGN, OWNERS, RATE, CrossCurrencyPlan
-from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws, bridge, independent
+from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
 from lmmcli.simulation.late_start import SharedIncrements, not_before
 from lmmcli.simulation.plan import rows_of
 from lmmcli.simulation.protocols import Request
@@ -101,7 +102,8 @@ class CrossCurrencySimulator:
 
     def compile(self, requests: Sequence[Request], start: float = 0.0) -> CrossCurrencyPlan:
         where = rows_of(requests)
-        times = self._main_times(where, start)
+        events = self._events(where, start)
+        times = distinct(np.append(events, self.times[(self.times > start) & (self.times < events[-1])]))
         plans = []
         targets = []
         for index, currency in enumerate(self.currencies):
@@ -115,7 +117,7 @@ class CrossCurrencySimulator:
             times=times,
             plans=plans,
             targets=targets,
-            draws=self._draws(times),
+            draws=self._draws(times, events),
             mixings=np.array([self.mixing(time) for time in times[:-1]]).reshape(steps, self.factors, self.factors),
             where=where,
         )
@@ -128,16 +130,12 @@ class CrossCurrencySimulator:
         later = replace(self, spot=later_spot).compile([not_before(request, start) for request in requests], start)
         if not np.any(decisions > start + SAME):
             return now, later
-        shared = SharedIncrements.of(
-            now.draws, later.draws, times=now.times, later_times=later.times, factors=self.factors
-        )
-        return now, replace(later, draws=shared)
+        return now, replace(later, draws=SharedIncrements.of(now.draws, later.draws))
 
-    def _main_times(self, where: list[dict[Observable, slice]], start: float) -> Floats:
-        """The deals' events, and the model's own times between them."""
+    def _events(self, where: list[dict[Observable, slice]], start: float) -> Floats:
+        """The start, and the times at which the deals look at the paths."""
         events = np.concatenate([[start], *(observable.times for deal in where for observable in deal)])
-        events = np.minimum(events, self.times[-1])
-        return distinct(np.concatenate([events, self.times[(self.times > start) & (self.times < events.max())]]))
+        return distinct(np.minimum(events, self.times[-1]))
 
     def _share_of_currency(self, where: list[dict[Observable, slice]], currency: int) -> tuple[list[Observable], Ints]:
         """What one currency's kernel must observe, and the rows of the joint output where that belongs."""
@@ -156,14 +154,40 @@ class CrossCurrencySimulator:
                     targets.append(places[held])
         return observables, np.concatenate(targets)
 
-    def _draws(self, times: Floats) -> Draws:
+    def _draws(self, times: Floats, events: Floats) -> Draws:
         """At each time: the independent motions, then a normal for each currency's fade."""
-        steps = len(times) - 1
         stride = self.factors + FADE_ROWS
-        recipe, bridge_dimensions = bridge(times, np.full(steps, self.factors), steps, stride)
-        for step in range(1, steps + 1):
-            first = bridge_dimensions + FADE_ROWS * step
-            recipe += independent(step * stride + self.factors, range(first, first + FADE_ROWS))
-        return Draws(
-            np.array(recipe, dtype=DRAW), (steps + 1) * stride, self.settings.generator, self.settings.precision
-        )
+        dimensions = self._dimensions(times[1:], events)
+        motions = [Motion(times, dimensions[:, factor], factor, stride) for factor in range(self.factors)]
+        recipe = [draw for motion in motions for draw in motion.draws(len(times) - 1)]
+        for step, of_fades in enumerate(dimensions[:, self.factors :].tolist(), start=1):
+            recipe += independent(step * stride + self.factors, of_fades)
+        settings = self.settings
+        return Draws(np.array(recipe, dtype=DRAW), len(times) * stride, settings.generator, settings.precision, motions)
+
+    def _dimensions(self, times: Floats, events: Floats) -> Ints:
+        """[time, row of the draws]. A time's go by what it is, since its place among the others changes daily.
+
+        The deal's last event is drawn first, and then the domestic steps by bisection. After those come the other
+        events, counted back from the last; the foreign steps; and the dates of the exchange rate's vols.
+        """
+        stride = self.factors + FADE_ROWS
+        steps = self.domestic.times[1:]
+        order = np.append(0, 1 + bisection(len(steps)))
+        ranks = [factor_rank(row) for row in range(stride)]
+        leading = np.column_stack(ranked_dimensions([order] * stride, ranks))
+        lesser = (events[::-1], self.foreign.times, np.array(self.joint.fx.until))
+
+        dimensions = np.zeros((len(times), stride), dtype=np.int64)
+
+        def assign(kind: Floats, of_kind: Ints) -> None:
+            places = np.searchsorted(times, kind - SAME)
+            is_there = np.abs(np.append(times, np.inf)[places] - kind) <= SAME
+            dimensions[places[is_there]] = of_kind[is_there]
+
+        for number, kind in reversed(list(enumerate(lesser))):  # a time of two kinds goes by the one that comes first
+            slots = len(lesser) * np.arange(len(kind)) + number
+            assign(kind, leading.size + stride * slots[:, None] + np.arange(stride))
+        assign(steps, leading[1:])
+        assign(events[-1:], leading[:1])
+        return dimensions

@@ -8,6 +8,7 @@ So where there are exercise decisions, the twins share every increment but the f
 first decision.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,9 +16,11 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.market.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, Observable
-from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.kernels.draws import FADE_ROWS, Draws
+from lmmcli.simulation.kernels.draws import Draws
 from lmmcli.simulation.protocols import Request
+
+SHORTEST_STEP = 1e-5
+"""In years. What is left of a main step is not cut up for the variance if it is shorter than this."""
 
 
 def not_before(request: Request, start: float) -> Request:
@@ -32,37 +35,47 @@ def _delayed(observable: Observable, start: float) -> Observable:
     return replace(observable, times=times)
 
 
-@dataclass(frozen=True, eq=False)
+def squeezed(times: Floats, step: Floats, start: float) -> tuple[Ints, Floats]:
+    """The places of those of `times` that paths from `start` keep; and the start, with those times after it.
+
+    `step` is the main step that holds the start. The times inside it are squeezed into what is left of it, so the
+    variance takes as many steps as from today, and each keeps its draw.
+    """
+    begins, ends = step[0], step[-1]
+    has_room = ends - start > SHORTEST_STEP
+    kept = np.flatnonzero(times > (begins + SAME if has_room else max(ends - SAME, begins + SAME)))
+    later = times[kept]
+    inside = later < ends - SAME
+    later[inside] = np.interp(later[inside], [begins, ends], [start, ends])
+    return kept, np.append(start, later)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SharedIncrements(Draws):
-    """Draws whose Brownian motions are those of `earlier`, with the first increment scaled to its shorter step."""
+    """Draws whose Brownian motions are those of `earlier`, with the first main step's scaled to its shorter length."""
 
     earlier: Draws
-    steps: Ints  # for each main step after the start, its number among the earlier draws
-    factors: int
+    twins: Sequence[Ints]  # for each motion, the earlier one's row at each of its times after the start
+    first_steps: Sequence[Ints]  # for each motion, the earlier one's rows as the first main step begins and ends
     scale: float
 
     @staticmethod
-    def of(earlier: Draws, later: Draws, *, times: Floats, later_times: Floats, factors: int) -> "SharedIncrements":
-        start, first_end = later_times[:2]
-        return SharedIncrements(
-            recipe=later.recipe,
-            rows=later.rows,
-            generator=later.generator,
-            precision=later.precision,
-            earlier=earlier,
-            steps=np.searchsorted(times, later_times[1:] - SAME),
-            factors=factors,
-            scale=float(np.sqrt((first_end - start) / first_end)),
-        )
+    def of(earlier: Draws, later: Draws) -> "SharedIncrements":
+        start, ends = later.motions[0].times[:2]
+        main = earlier.motions[0].times
+        begins = main[np.searchsorted(main, ends - SAME) - 1]
+        twins, first_steps = [], []
+        for motion, twin in zip(later.motions, earlier.motions, strict=True):
+            unsqueezed = np.interp(motion.times[1:], [start, ends, main[-1] + 1], [begins, ends, main[-1] + 1])
+            twins.append(twin.rows_at(unsqueezed))
+            first_steps.append(twin.rows_at(np.array([begins, ends])))
+        scale = float(np.sqrt((ends - start) / (ends - begins)))
+        return SharedIncrements(**vars(later), earlier=earlier, twins=twins, first_steps=first_steps, scale=scale)
 
     def fill(self, key: np.uint64, start: int, out: Floats) -> None:
         super().fill(key, start, out)
         earlier = self.earlier.workspace()
         self.earlier.fill(key, start, earlier)
-        motions = self._motions(earlier, int(self.steps[-1]))[self.steps]
-        self._motions(out, len(self.steps))[1:] = motions - (1 - self.scale) * motions[0]
-
-    def _motions(self, draws: Floats, steps: int) -> Floats:
-        """A view, [step + 1, factor, path]."""
-        stride = self.factors + FADE_ROWS
-        return draws[: (steps + 1) * stride].reshape(steps + 1, stride, TILE)[:, : self.factors]
+        for motion, twin, (begins, ends) in zip(self.motions, self.twins, self.first_steps, strict=True):
+            in_first_step = earlier[np.minimum(twin, ends)]
+            out[motion.rows[1:]] = self.scale * (in_first_step - earlier[begins]) + (earlier[twin] - in_first_step)

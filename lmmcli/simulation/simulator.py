@@ -15,7 +15,7 @@ from lmmcli.market.observables import Observable, SimulationState
 from lmmcli.market.schedule import Grid
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.local_volatility import Cev, Lognormal, Mixture
-from lmmcli.simulation.clock import ARCHIVED_ROWS, ClockShocks
+from lmmcli.simulation.clock import ARCHIVED_ROWS, ClockShocks, variance_times
 from lmmcli.simulation.compiling import compile_plan
 from lmmcli.simulation.kernels.evolve_single import LARGEST_SHIFT
 from lmmcli.simulation.kernels.layout import (
@@ -152,10 +152,17 @@ class Simulator:
         )
 
     @cached_property
-    def times(self) -> Floats:
+    def substeps(self) -> int:
         usual_period = float(np.median(np.diff(self.grid.times)))
-        substeps = self.settings.steps_per_period(self.factor_loadings.local_volatility, usual_period)
-        return main_times(self.grid, substeps)
+        return self.settings.steps_per_period(self.factor_loadings.local_volatility, usual_period)
+
+    @cached_property
+    def times(self) -> Floats:
+        return main_times(self.grid.times, self.substeps)
+
+    @cached_property
+    def variance_times(self) -> Floats:
+        return variance_times(self.grid.times, self.substeps)
 
     def compile(self, requests: Sequence[Request], start: float = 0.0, main: Floats | None = None) -> SimulationPlan:
         """`main` replaces the main chain's times, which must include the grid's."""
@@ -172,9 +179,7 @@ class Simulator:
         later = self.compile([not_before(request, start) for request in requests], start, main=times)
         if not len(decisions):
             return now, later
-        later_times = np.append(start, times[times > start + SAME])
-        shared = SharedIncrements.of(now.draws, later.draws, times=times, later_times=later_times, factors=self.padded)
-        return now, replace(later, draws=shared)
+        return now, replace(later, draws=SharedIncrements.of(now.draws, later.draws))
 
     def stop_for(self, horizon: float) -> int:
         """One past the last rate that bonds up to `horizon` need."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.stats import norm
 
 from lmmcli.formulas.black import black
@@ -103,3 +104,36 @@ def test_an_fx_option_has_garman_and_kohlhagens_theta_at_a_fixed_forward(desk):
         return 1.2e6 * norm.cdf(d) @ [1, -(1.01**-2)]
 
     assert_theta(row, price(0.5), price(0.5 - DAY))
+
+
+@pytest.mark.parametrize("expiry", [2.0, 0.3])
+def test_with_a_stochastic_variance_a_caplet_loses_a_day_of_its_clock(desk, expiry):
+    """At the money it is worth vol E[sqrt(I)] / sqrt(2 pi), and the clock I has Cox, Ingersoll and Ross's transform."""
+    kappa, epsilon = 0.5, 1.5
+    variance = {"mean_reversion": kappa, "vol_of_variance": epsilon}
+    given = flat_market(3, vol="100bp", skew=0, stochastic_volatility=variance)
+    deal = CAPLET | {"strike": 0.04, "start": expiry, "end": expiry + 0.25}
+    (row,) = desk.price(given, deal, only_greeks="theta")
+
+    def price(left):
+        def transform(u):
+            gamma = np.sqrt(kappa**2 + 2 * epsilon**2 * u)
+            rise = -np.expm1(-gamma * left)
+            scale = 2 * gamma + (kappa - gamma) * rise
+            log_a = np.log(2 * gamma / scale) + (kappa - gamma) * left / 2
+            return np.exp(2 * kappa / epsilon**2 * log_a - 2 * u * rise / scale)
+
+        root_clock = quad(lambda s: (1 - transform(s * s)) / (s * s), 0, np.inf)[0] / np.sqrt(np.pi)
+        return 0.25e6 / 1.01 ** (4 * expiry + 1) * 0.01 * root_clock / np.sqrt(2 * np.pi)
+
+    assert_theta(row, price(expiry), price(expiry - DAY), errors=0.05)
+
+
+@pytest.mark.parametrize("position", ["long", "short"])
+def test_a_note_earns_a_day_of_its_credit_spread(desk, position):
+    note = {"type": "note", "notional": 1e6, "coupon": {"type": "fixed", "rate": 0.07}, "start": 0, "end": 2}
+    note |= {"credit_spread": 0.03, "position": position}
+    target = note | {"type": "target_redemption_note", "target": 0.1}
+    never_called = note | {"type": "callable_note", "call": {"every": "1Y", "price": "150%"}}
+    for row in desk.price(flat_market(3, vol=0.0), note, target, never_called, only_greeks="theta", paths=256):
+        assert theta(row)["value"] == pytest.approx(row["price"] * (GROWTH * np.exp(0.03 * DAY) - 1))

@@ -6,8 +6,9 @@ from scipy.stats import qmc
 
 from lmmcli.market.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE, Block, Estimate, Stream, blocks
+from lmmcli.simulation.bridge import Motion, bisection, independent, ranked_dimensions
 from lmmcli.simulation.kernels import compiled
-from lmmcli.simulation.kernels.draws import DRAW, SOBOL_DIMENSIONS, Draws, bridge, independent
+from lmmcli.simulation.kernels.draws import DRAW, SOBOL_DIMENSIONS, Draws
 
 
 def draw(recipe, rows, generator="sobol", paths=4096, seed=1, replicate=0):
@@ -66,7 +67,8 @@ def test_a_scrambled_point_is_uniform():
 @pytest.mark.parametrize("generator", ["sobol", "pseudo", "antithetic"])
 def test_the_bridge_gives_brownian_motions(generator):
     times, paths = np.array([0.0, 0.1, 0.5, 1.0, 1.25, 3.0, 4.0]), 2**15
-    recipe, _ = bridge(times, np.full(6, 2), 6, 2)
+    first, second = ranked_dimensions([bisection(6), np.array([3, 0, 5, 1, 4, 2])], [1, 4])
+    recipe = Motion(times, first, 0, 2).draws(6) + Motion(times, second, 1, 2).draws(6)
     motions = draw(recipe, 14, generator, paths)[2:]
     changes = np.diff(motions.reshape(6, 2, -1), axis=0, prepend=0.0) / np.sqrt(np.diff(times))[:, None, None]
     assert np.isfinite(changes).all()
@@ -75,7 +77,7 @@ def test_the_bridge_gives_brownian_motions(generator):
 
 def test_a_short_run_draws_the_same_start_of_each_path():
     times = np.arange(11.0)
-    whole, start = (draw(bridge(times, np.full(10, 1), needed, 1)[0], 11) for needed in (10, 3))
+    whole, start = (draw(Motion(times, bisection(10), 0, 1).draws(needed), 11) for needed in (10, 3))
     np.testing.assert_array_equal(start[:4], whole[:4])
 
 

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Floats
 from lmmcli.market.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE
+from lmmcli.simulation.bridge import Motion
 from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, normal_quantile
 from lmmcli.simulation.kernels.single import Single, Singles, normal_of_bits
 from lmmcli.simulation.settings import Generator, Precision
@@ -20,9 +21,6 @@ SOBOL_DIMENSIONS = 4096
 
 FADE_ROWS = 2
 """A step's Brownian motions are followed by this many rows of normals for an overnight rate's fade."""
-
-VARIANCE_RANK = 1.0
-"""The variance's draws take their turns for the low dimensions with those of the first factor."""
 
 DRAW = np.dtype(
     [(name, np.int64) for name in ("row", "left", "right", "dimension")]
@@ -133,6 +131,7 @@ class Draws:
     rows: int
     generator: Generator
     precision: Precision
+    motions: Sequence[Motion] = ()  # those among the rows
 
     @cached_property
     def _sobol_dimensions(self) -> int:
@@ -156,80 +155,3 @@ class Draws:
             doubles=np.empty(TILE) if self.precision == "double" else None,
             out=out,
         )
-
-
-class VarianceDriver(NamedTuple):
-    """One more motion for the bridge: it takes steps of unit length, into successive rows."""
-
-    first_row: int
-    steps: int
-    needed: int
-
-
-def bridge(
-    times: Floats, widths: Ints, needed: int, stride: int, variance: VarianceDriver | None = None
-) -> tuple[list[tuple[Any, ...]], int]:
-    """Draws that put factor f's Brownian motion at times[s] in row s * stride + f, and the dimensions they span.
-
-    The bridge covers all of `times`, however few steps are `needed`, so a path does not depend on the deals.
-    Coarse moves of the leading factors get the lowest dimensions.
-    """
-    motions = [
-        _Motion(
-            times[: np.sum(widths > factor) + 1], first_row=factor, stride=stride, needed=needed, rank=(factor + 1) ** 2
-        )
-        for factor in range(int(widths.max(initial=0)))
-    ]
-    if variance and variance.steps:
-        unit_times = np.arange(variance.steps + 1.0)
-        motions.append(_Motion(unit_times, variance.first_row, stride=1, needed=variance.needed, rank=VARIANCE_RANK))
-    ranked = [
-        ((place + 1) * motion.rank, index, *span)
-        for index, motion in enumerate(motions)
-        for place, span in enumerate(_bisection(len(motion.times) - 1))
-    ]
-    draws = [
-        motions[index].draw(left, middle, right, dimension)
-        for dimension, (_, index, left, middle, right) in enumerate(sorted(ranked))
-        if left < motions[index].needed
-    ]
-    return draws, len(ranked)
-
-
-class _Motion(NamedTuple):
-    """A Brownian motion that is at times[s] in row first_row + s * stride."""
-
-    times: Floats
-    first_row: int
-    stride: int
-    needed: int  # steps
-    rank: float  # its k-th draw takes its turn at k times this
-
-    def draw(self, left: int, middle: int, right: int, dimension: int) -> tuple[Any, ...]:
-        """Of the motion at `middle`, given `left` and `right`; or given `left` alone, if `middle` is the end."""
-        before = self.times[middle] - self.times[left]
-        if right == middle:
-            right = left
-            share = 0.0
-        else:
-            share = before / (self.times[right] - self.times[left])
-        rows = [self.first_row + step * self.stride if step else 0 for step in (middle, left, right)]
-        return (*rows, dimension, 1 - share, share, np.sqrt(before * (1 - share)))
-
-
-def independent(first_row: int, dimensions: Sequence[int]) -> list[tuple[Any, ...]]:
-    """Draws of standard normals into successive rows."""
-    return [(first_row + place, 0, 0, dimension, 0.0, 0.0, 1.0) for place, dimension in enumerate(dimensions)]
-
-
-@cache
-def _bisection(steps: int) -> list[tuple[int, int, int]]:
-    """(left, middle, right), in the order of drawing: the end first, then the middle of each span."""
-    order = [(0, steps, steps)]
-    spans = [(0, steps)]
-    for left, right in spans:
-        if right - left > 1:
-            middle = (left + right) // 2
-            order.append((left, middle, right))
-            spans += [(left, middle), (middle, right)]
-    return order

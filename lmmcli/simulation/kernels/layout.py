@@ -105,7 +105,7 @@ class Smile(NamedTuple):
     times: Floats  # of the variance's steps, from the root's time to as far as the nodes need
     main_points: Ints  # where among those the main chain's times are
     grid_times: Floats
-    driver: int  # the first row of the draws of a motion whose changes drive the variance's steps
+    driver: int  # the first row of the draws of the variance's own Brownian motion
     stride: int  # rows of draws for each main step
 
 

@@ -102,9 +102,11 @@ def wind_clock(smile: Smile, padded: int, draws: Floats, variances: Floats, rows
     """
     normals = rows[MEAN]
     for step in range(len(smile.times) - 1):
+        length = smile.times[step + 1] - smile.times[step]
+        per_deviation = 1 / math.sqrt(length)
         for p in range(TILE):
-            normals[p] = draws[smile.driver + step + 1, p] - draws[smile.driver + step, p]
-        _step(smile, smile.times[step + 1] - smile.times[step], variances[step], normals, variances[step + 1])
+            normals[p] = per_deviation * (draws[smile.driver + step + 1, p] - draws[smile.driver + step, p])
+        _step(smile, length, variances[step], normals, variances[step + 1])
 
     stride = smile.stride
     for step in range(len(smile.main_points) - 1, 1, -1):
@@ -165,8 +167,8 @@ def observe(node: Any, smile: Smile, variances: Floats, draws: Floats, state: Fl
 def _bridge(node: Any, smile: Smile, step: int, variances: Floats, draws: Floats, normals: Floats, out: Floats) -> None:
     """z inside one of its steps: a shorter step, on the bridged normal. Interpolation would show a rule the future."""
     length = node.time - smile.times[step]
-    share = length / (smile.times[step + 1] - smile.times[step])
-    from_whole, from_noise = math.sqrt(share), math.sqrt(1 - share)
+    whole = smile.times[step + 1] - smile.times[step]
+    from_whole, from_noise = math.sqrt(length) / whole, math.sqrt(1 - length / whole)
     driver, noise = smile.driver + step, node.noise + smile.stride
     for p in range(TILE):
         normals[p] = from_whole * (draws[driver + 1, p] - draws[driver, p]) + from_noise * draws[noise, p]

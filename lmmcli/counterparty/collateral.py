@@ -6,6 +6,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.dates import MarginPeriod
+from lmmcli.counterparty.values import Values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,13 @@ class Collateral:
     threshold: float = 0.0
     minimum_transfer: float = 0.0
     margin_period: MarginPeriod = 0
+
+    def uncovered(self, values: Values, after_move: Values) -> Values:
+        """X(t) = V(t + margin period) - C(t). Beyond the threshold, the balance has the value's noise."""
+        amounts = after_move.amounts - self.balances(values.amounts)
+        if values.noise is None or after_move.noise is None:
+            return Values(amounts, None)
+        return Values(amounts, after_move.noise - values.noise * (np.abs(values.amounts) > self.threshold))
 
     def balances(self, values: Floats) -> Floats:
         """[date, path] What we hold after each date's call; negative where we have posted.

@@ -2,28 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
-from statistics import NormalDist
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Floats
 from lmmcli.counterparty.fit_kernels import explained_in_bins
+from lmmcli.counterparty.knots import knots_of
 
 SAMPLE = 2048
-"""Paths that choose the index and its knots."""
-
-MOST_KNOTS = 13
-"""Besides one at the money."""
-
-OUTER_KNOT = 2.3
-"""The outer knots leave as many paths beyond them as this many normal deviations do."""
+"""Paths that choose the index."""
 
 FAINT = 1e-4
-"""The least variance, among the standardised regressors, of a direction that is used.
+"""The least variance, among the standardised regressors, of a direction that is used."""
 
-A fainter one would get a huge slope, which a move over a margin period turns into noise. It is also added to each
-variance before whitening, so that a direction near the limit stays small.
+DAMPING = 1e-3
+"""Added to each variance before whitening, so that a faint direction stays small and the ridge holds its slope down.
+
+A move over a margin period need not be faint in that direction, and would turn a huge slope into noise.
 """
 
 STRONG = 0.02
@@ -45,8 +40,11 @@ class Coordinates:
         return Coordinates(np.zeros(regressors), np.array([0.0, 1.0]), np.empty((0, regressors)), np.zeros(regressors))
 
     @staticmethod
-    def of(regressors: Floats, targets: Floats, gain_leads: bool) -> "Coordinates":
-        """If `gain_leads`, the first regressor is an option's gain: it is the index, with a knot at the money."""
+    def of(regressors: Floats, importance: Floats, targets: Floats, gain_leads: bool) -> "Coordinates":
+        """If `gain_leads`, the first regressor is an option's gain: it is the index, with a knot at the money.
+
+        Each regressor is scaled to a deviation of its `importance`.
+        """
         few = regressors[:, :SAMPLE]
         count, paths = few.shape
         centre = few.sum(axis=1) / paths
@@ -54,22 +52,22 @@ class Coordinates:
         covariance = centred @ centred.T / paths
         spread = np.sqrt(covariance.diagonal())
         is_random = spread > 1e-6 * np.abs(centre) + 1e-30
-        if not is_random.any():
+        if not (is_random * importance).any():
             return Coordinates.none(count)
-        scale = is_random / np.maximum(spread, 1e-30)
+        scale = is_random * importance / np.maximum(spread, 1e-30)
         correlation = covariance * scale * scale[:, None]
 
         gain_leads = gain_leads and is_random[0]
         identity = np.eye(count)
         weights = identity[0] if gain_leads else _index_weights(centred, scale, correlation, targets[:SAMPLE])
         direction = weights * scale
-        knots = _knots(direction @ few, len(targets), at_the_money=gain_leads)
+        knots = knots_of(direction @ regressors, targets, at_the_money=gain_leads)
 
         # What the index leaves of each regressor, whitened. One direction is then empty, and is dropped.
         leftover = identity - (correlation @ weights)[:, None] * weights
         variances, axes = np.linalg.eigh(leftover @ correlation @ leftover.T)
         is_kept = variances > FAINT
-        whitener = (axes[:, is_kept] / np.sqrt(variances[is_kept] + FAINT)).T @ leftover * scale
+        whitener = (axes[:, is_kept] / np.sqrt(variances[is_kept] + DAMPING)).T @ leftover * scale
         return Coordinates(direction, knots, whitener, centre)
 
 
@@ -87,26 +85,3 @@ def _index_weights(centred: Floats, scale: Floats, correlation: Floats, targets:
         return leading
     linear: Floats = axes @ slopes / math.sqrt(variance)
     return max(linear, leading, key=lambda weights: explained_in_bins((weights * scale) @ centred, targets))
-
-
-def _knots(index: Floats, paths: int, at_the_money: bool) -> Floats:
-    """Quantiles of a sample of the index, more of them for a fit on more paths."""
-    count = min(max(int(math.sqrt(paths) / 9), 2), MOST_KNOTS)
-    ordered = np.sort(index)
-    knots = ordered[_ranks(count, len(index))]
-    if at_the_money and ordered[8] < 0 < ordered[-9]:
-        knots = np.concatenate([knots[knots < -0.1], [0.0], knots[knots > 0.1]])
-    is_apart = knots[1:] > knots[:-1] + 0.01
-    if is_apart.any():
-        return np.concatenate([knots[:1], knots[1:][is_apart]])
-    return ordered[[0, -1]]
-
-
-def _ranks(knots: int, paths: int) -> Ints:
-    return np.rint(_shares_below(knots) * (paths - 1)).astype(np.int64)
-
-
-@cache
-def _shares_below(knots: int) -> Floats:
-    """Evenly spaced if the index is normal, so closer together, in paths, towards the tails."""
-    return np.array([NormalDist().cdf(level) for level in np.linspace(-OUTER_KNOT, OUTER_KNOT, knots)])

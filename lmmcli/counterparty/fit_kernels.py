@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.counterparty.kernels import nan_keeping
+from lmmcli.simulation.blocks import REPLICATES
 from lmmcli.simulation.kernels.compiled import helper, summing
 
 Places = NDArray[np.uint32]  # unsigned, so that indexing by one needs no test of its sign
@@ -37,8 +38,8 @@ class FitTable(NamedTuple):
     knots: Floats  # [fit, knot]
     planes: Floats  # [fit, knot, regressor + 1]
     bounds: Floats  # [fit, 2]
-    scales: Floats  # [fit, replicate]
-    shifts: Floats  # [fit, replicate]
+    pulls: Floats  # [fit]
+    strays: Floats  # [fit, replicate, knot]
 
 
 def size_of(regressors: Floats) -> Size:
@@ -92,9 +93,11 @@ def blended(size: Size, spans: Places, shares: Floats, regressors: Floats, plane
 
 @nan_keeping
 def add_fitted_values(
-    size: Size, totals: Floats, fits: FitTable, regressors: Floats, fit_of_path: Ints, replicate: int
+    size: Size, totals: Floats, noise: Floats, fits: FitTable, regressors: Floats, fit_of_path: Ints, replicate: int
 ) -> None:
-    """Add to each date and path the value of its own fit, if it has one. `regressors` is [date, regressor, path]."""
+    """Add to each date and path the value of its own fit, if it has one; and to `noise`, how far that would stray if
+    it were fitted on this replicate alone. `regressors` is [date, regressor, path].
+    """
     paths = totals.shape[1]
     index = np.empty(paths)
     spans = np.empty(paths, np.uint32)
@@ -112,10 +115,36 @@ def add_fitted_values(
         _locate(index, fits.knots[fit, : fits.knot_counts[fit]], spans, shares)
         _blend(size, spans, shares, on_date, fits.planes[fit], values)
         lowest, highest = fits.bounds[fit, 0], fits.bounds[fit, 1]
-        scale, shift = fits.scales[fit, replicate], fits.shifts[fit, replicate]
+        pull = fits.pulls[fit]
+        strays = fits.strays[fit, replicate]
         for p in range(paths):
-            bounded = lowest if values[p] < lowest else highest if values[p] > highest else values[p]
-            totals[date, p] += scale * bounded + shift if fit_of_path[date, p] == fit else 0.0
+            value = lowest if values[p] < lowest else highest if values[p] > highest else values[p]
+            value += pull * (value - lowest) * (highest - value)
+            before = strays[spans[p]]
+            stray = before + shares[p] * (strays[spans[p] + np.uint32(1)] - before)
+            totals[date, p] += value if fit_of_path[date, p] == fit else 0.0
+            noise[date, p] += stray if fit_of_path[date, p] == fit else 0.0
+
+
+@nan_keeping
+def level_equations(
+    spans: Places, shares: Floats, weights: Floats, residuals: Floats, replicates: Ints, knots: int
+) -> tuple[Floats, Floats]:
+    """Those that fit the knots' levels alone to each replicate's residuals: [knot, knot] and [knot, replicate]."""
+    square = np.zeros((knots, knots))
+    sums = np.zeros((knots, REPLICATES))
+    for p in range(len(spans)):
+        knot = np.int64(spans[p])
+        after = weights[p] * shares[p]
+        before = weights[p] - after
+        square[knot, knot] += before * (1 - shares[p])
+        square[knot, knot + 1] += before * shares[p]
+        square[knot + 1, knot + 1] += after * shares[p]
+        sums[knot, replicates[p]] += before * residuals[p]
+        sums[knot + 1, replicates[p]] += after * residuals[p]
+    for span in range(knots - 1):
+        square[span + 1, span] = square[span, span + 1]
+    return square, sums
 
 
 @nan_keeping

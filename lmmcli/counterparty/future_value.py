@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Ints
 from lmmcli.counterparty.dates import ExposureDates
 from lmmcli.counterparty.fit_kernels import FitTable, add_fitted_values, size_of
 from lmmcli.counterparty.held_bonds import DealTimeline, Multiples
 from lmmcli.counterparty.holdings import check_is_money, holdings_of
 from lmmcli.counterparty.known_flows import KnownFlows, RowStates, certain_flows, known_flows
 from lmmcli.counterparty.pending_flows import PendingFlows, PendingHistory
+from lmmcli.counterparty.values import Values
 from lmmcli.errors import Invalid
 from lmmcli.market.observables import Observable
 from lmmcli.market.schedule import GRACE
@@ -98,27 +99,31 @@ class FutureValue:
         known = [flows.multiples(past, stops) for flows in self.known]
         return History(paths, known, self.pending.history(past, stops) if self.pending else None)
 
-    def values(self, history: History, now: PathView, replicate: int) -> Floats:
-        """[date, path], in each date's money."""
-        values = np.zeros((self.dates, history.paths))
+    def values(self, history: History, now: PathView, replicate: int) -> Values:
+        amounts = np.zeros((self.dates, history.paths))
+        noise = None
         for flows, multiples in zip(self.known, history.known, strict=True):
             exact = flows.bonds.values(multiples, now)
-            values[: len(exact)] += exact
+            amounts[: len(exact)] += exact
         if self.pending and history.pending:
             remembered, fit_of_path = history.pending
             regressors = self.pending.regressors.values(remembered, now, history.paths)
             if self.fits:  # else only its observables are wanted
-                add_fitted_values(size_of(regressors), values, self.fits, regressors, fit_of_path, replicate)
+                noise = np.zeros(amounts.shape)
+                add_fitted_values(size_of(regressors), amounts, noise, self.fits, regressors, fit_of_path, replicate)
+        values = Values(amounts, noise)
         return self._at_spread(values, now) if self.product.credit_spread else values
 
-    def _at_spread(self, values: Floats, now: PathView) -> Floats:
+    def _at_spread(self, values: Values, now: PathView) -> Values:
         """A note's flow at T carries exp(-spread T) from today, and on a later date t only exp(-spread (T - t)).
 
         So V = exp(spread t) (V - premium) + premium. Both sides of an exercise grow alike, and its rule stands.
         """
-        premium = sum(flows.bonds.values(Multiples(None, None), now) for flows in self.premium)
         growth = np.exp(self.product.credit_spread * self.timeline.times)[:, None]
-        return np.asarray(growth * (values - premium) + premium)
+        grown = values.times(growth)
+        for flows in self.premium:
+            grown.add(Values((1 - growth) * flows.bonds.values(Multiples(None, None), now), None))
+        return grown
 
     def observables(self) -> tuple[list[Observable], list[Observable]]:
         """What `history` asks of the past, and what `values` asks of the dates themselves."""

@@ -88,3 +88,25 @@ def tally(exposures: Floats, deflators: Floats, edges: Floats, sums: Floats, abo
             for p in range(in_tail):
                 count += tail[p] > level
             above[date, edge] = count
+
+
+@partial(cached, error_model="numpy", fastmath={"contract", "reassoc"})  # so that its sums vectorise
+def tally_noise(exposures: Floats, noise: Floats, deflators: Floats, bands: Floats, sums: Floats) -> None:
+    """For each date, in `sums`: what the noise adds to the positive and negative parts in today's money, to first
+    order; then its sum over the paths that lie in the date's band, [date, 2], and their number.
+    """
+    for date in range(len(exposures)):
+        positive = negative = in_band = count = 0.0
+        low, high = bands[date, 0], bands[date, 1]
+        for p in range(exposures.shape[1]):
+            exposure = exposures[date, p]
+            today = noise[date, p] * deflators[date, p]
+            positive += today if exposure > 0 else 0.0
+            negative -= today if exposure < 0 else 0.0
+            is_in_band = (exposure > low) & (exposure <= high)
+            in_band += noise[date, p] if is_in_band else 0.0
+            count += is_in_band
+        sums[date, 0] = positive
+        sums[date, 1] = negative
+        sums[date, 2] = in_band
+        sums[date, 3] = count

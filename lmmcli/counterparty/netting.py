@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -14,8 +15,9 @@ from lmmcli.counterparty.collateral import Collateral
 from lmmcli.counterparty.dates import ExposureDates, MarginPeriod
 from lmmcli.counterparty.future_value import FutureValue
 from lmmcli.counterparty.path_table import PathTable
-from lmmcli.counterparty.quantiles import EDGES
+from lmmcli.counterparty.quantiles import BAND, EDGES
 from lmmcli.counterparty.shared_paths import SharedBlock, SharedPaths
+from lmmcli.counterparty.values import Values
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.observables import Observable
 from lmmcli.simulation.blocks import Block
@@ -27,6 +29,9 @@ DEALS_TOGETHER = 50
 
 POSITIVE, NEGATIVE, GREATEST = range(3)
 """The columns of what `kernels.tally` sums."""
+
+IN_BAND, BAND_PATHS = 2, 3
+"""After the same first two, those of `kernels.tally_noise`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,7 @@ class Tally(NamedTuple):
 
     sums: Floats  # [line, 3]
     above: NDArray[np.int32]  # [line, edge]
+    noise: Floats  # [line, 4]
     exploded: int
 
 
@@ -84,22 +90,24 @@ class NettingJob:
         paths = SharedPaths(simulator, PathTable(simulator, past, can_be_moved=False), now_table, later)
         return NettingJob(netting_sets, paths, long_sums, cash, deflator, edges=np.empty((0, EDGES)))
 
-    def exposures(self, shared: SharedBlock, block: Block) -> Iterator[Floats]:
-        """[date, path] for each profile in turn: a set's deals, and then the set."""
+    def exposures(self, shared: SharedBlock, block: Block) -> Iterator[Values]:
+        """For each profile in turn: a set's deals, and then the set."""
         for netting_set in self.netting_sets:
-            total = np.zeros((netting_set.dates, block.count))
-            total_after_move = np.zeros_like(total) if netting_set.margin_period else total
+            is_regressed = any(deal.pending for deal in netting_set.deals)
+            zeros = partial(Values.zeros, netting_set.dates, block.count, with_noise=is_regressed)
+            total = zeros()
+            total_after_move = zeros() if netting_set.margin_period else total
             for values, after_move in self._values(netting_set, shared, block):
-                total[: len(values)] += values
+                total.add(values)
                 if after_move is not None:
-                    total_after_move[: len(values)] += after_move
+                    total_after_move.add(after_move)
                 yield values
-            yield total_after_move - netting_set.collateral.balances(total) if netting_set.collateral else total
+            yield netting_set.collateral.uncovered(total, total_after_move) if netting_set.collateral else total
 
     def _values(
         self, netting_set: NettingSet, shared: SharedBlock, block: Block
-    ) -> Iterator[tuple[Floats, Floats | None]]:
-        """[date, path] Each deal's value to us; and the same after the set's margin period, if it has one."""
+    ) -> Iterator[tuple[Values, Values | None]]:
+        """Each deal's value to us; and the same after the set's margin period, if it has one."""
         for first in range(0, len(netting_set.deals), DEALS_TOGETHER):
             together = slice(first, first + DEALS_TOGETHER)
             long_sums = [bonds for deal in netting_set.deals[together] for bonds in self.long_sums[deal]]
@@ -108,18 +116,22 @@ class NettingJob:
             moved = shared.moved[period].with_summed(long_sums) if period else None
             for deal, position in zip(netting_set.deals[together], netting_set.positions[together], strict=True):
                 history = deal.history(shared.past.fork(), block.count)
-                values = position * deal.values(history, now.fork(), block.replicate)
-                yield values, position * deal.values(history, moved.fork(), block.replicate) if moved else None
+                values = deal.values(history, now.fork(), block.replicate).times(position)
+                yield values, deal.values(history, moved.fork(), block.replicate).times(position) if moved else None
 
     def __call__(self, block: Block) -> Tally:
         sums = np.empty((len(self.edges), 3))
         above = np.empty(self.edges.shape, dtype=np.int32)
+        noise = np.zeros((len(self.edges), 4))
+        bands = np.ascontiguousarray(self.edges[:, BAND])
         first = 0
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
             shared = self.paths.run(block)
             deflators = self.deflator.values(shared.now) * shared.now(self.cash)
-            for exposures in self.exposures(shared, block):
+            for exposures, their_noise in self.exposures(shared, block):
                 lines = slice(first, first + len(exposures))
                 kernels.tally(exposures, deflators, self.edges[lines], sums[lines], above[lines])
+                if their_noise is not None:
+                    kernels.tally_noise(exposures, their_noise, deflators, bands[lines], noise[lines])
                 first = lines.stop
-        return Tally(sums, above, shared.exploded)
+        return Tally(sums, above, noise, shared.exploded)

@@ -10,7 +10,7 @@ from lmmcli.arrays import Floats
 from lmmcli.counterparty.dates import ExposureDates
 from lmmcli.counterparty.figures import Profile
 from lmmcli.counterparty.future_value import last_payment
-from lmmcli.counterparty.netting import GREATEST, NEGATIVE, POSITIVE, NettingJob, NettingSet, Tally
+from lmmcli.counterparty.netting import BAND_PATHS, GREATEST, IN_BAND, NEGATIVE, POSITIVE, NettingJob, NettingSet, Tally
 from lmmcli.counterparty.quantiles import EDGES, PILOT_PATHS, edges_around, quantiles_of
 from lmmcli.simulation.blocks import BLOCK, TILE, Block, Estimate, Stream, blocks, replicate_sizes
 from lmmcli.simulation.protocols import PathSimulator
@@ -35,7 +35,7 @@ class _PilotJob:
     def __call__(self, block: Block) -> Floats:
         with np.errstate(all="ignore"):
             profiles = self.job.exposures(self.job.paths.run(block), block)
-            return np.vstack([edges_around(exposures, self.quantile) for exposures in profiles])
+            return np.vstack([edges_around(exposures.amounts, self.quantile) for exposures in profiles])
 
 
 class _Totals:
@@ -45,6 +45,7 @@ class _Totals:
         self.paths = paths
         self.sizes = replicate_sizes(paths)
         self.sums = np.zeros((len(self.sizes), lines, 2))
+        self.noise = np.zeros((len(self.sizes), lines, 4))
         self.greatest = np.zeros(lines)
         self.exploded = 0
         self.above = np.zeros((lines, EDGES), dtype=np.int64)
@@ -53,6 +54,7 @@ class _Totals:
 
     def add(self, block: Block, tally: Tally) -> None:
         self.sums[block.replicate] += tally.sums[:, :GREATEST]
+        self.noise[block.replicate] += tally.noise
         self.greatest = np.maximum(self.greatest, tally.sums[:, GREATEST])
         self.exploded += tally.exploded
         self._in_replicate += tally.above
@@ -66,7 +68,16 @@ class _Totals:
         """[2, line]"""
         above = self.above / self.paths
         variances = np.maximum(self._squares / self.paths - above**2, 0.0) / (len(self.sizes) - 1)
-        return quantiles_of(edges, above, np.sqrt(variances), greatest=self.greatest, quantile=quantile)
+        levels, errors = quantiles_of(edges, above, np.sqrt(variances), greatest=self.greatest, quantile=quantile)
+        band_paths = np.maximum(self.noise[:, :, BAND_PATHS].mean(axis=0), 1 / len(self.sizes))
+        of_fits = Estimate(self.noise[:, :, IN_BAND] / band_paths, self.paths).error
+        return np.array([levels, np.hypot(errors, of_fits * (levels > 0))])
+
+    def mean(self, part: int, lines: slice) -> Estimate:
+        """[line] Of the positive or the negative part. The fits' noise spreads the replicates, and moves no mean."""
+        paths_alone = Estimate.of(self.sums[:, lines, part], self.paths)
+        noise = Estimate.of(self.noise[:, lines, part], self.paths)
+        return Estimate(paths_alone.means + (noise.means - noise.value), self.paths)
 
 
 def profiles(
@@ -125,8 +136,8 @@ class _ProfileReader:
         self.line = lines.stop
         times = self.times[:dates]
         zeros = ((0, 0), (0, len(times) - live_dates))
-        epe = Estimate.of(np.pad(self.totals.sums[:, lines, POSITIVE], zeros), self.totals.paths)
-        ene = Estimate.of(np.pad(self.totals.sums[:, lines, NEGATIVE], zeros), self.totals.paths)
+        epe = Estimate(np.pad(self.totals.mean(POSITIVE, lines).means, zeros), self.totals.paths)
+        ene = Estimate(np.pad(self.totals.mean(NEGATIVE, lines).means, zeros), self.totals.paths)
         pfe, pfe_errors = np.pad(self.quantiles[:, lines], zeros)
         pfe[0] = epe.value[0]  # today's value has no spread, only an error
         pfe_errors[0] = epe.error[0]

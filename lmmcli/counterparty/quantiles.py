@@ -17,6 +17,9 @@ _STEPS = np.concatenate([-_NEAR[::-1], _NEAR, [2.7, 3.7, 5.0, 8.0, 14.0, 30.0, 1
 
 EDGES = 1 + len(_STEPS)
 
+BAND = 1 + np.flatnonzero(np.abs(_STEPS) == 0.8)
+"""The two edges between which a path stands for the quantile, when the fits' noise there is measured."""
+
 
 def edges_around(exposures: Floats, quantile: float) -> Floats:
     """[date, edge] from the pilot's [date, path]. The first is zero, as a lower quantile is not reported."""

@@ -10,9 +10,11 @@ the next date. Their mean is zero, so the hedge is no part of V, and it is taken
 Two things would drown in the noise of the flows, and are fitted to the next date's fit instead: the hedge, whose errors
 would otherwise compound from date to date; and on the first few dates, when paths have hardly spread, V itself.
 
-Where every training path has one sign, so has the fit. Last, its mean in today's money is set to the paths' own. That
-is done for each replicate of the training paths apart, and the pricing paths of the same number use it, so that
-standard errors count the fit's noise.
+A value is a mean of what may be received, so the fit is held between the least and the most that any path receives.
+Last, its mean in today's money is set to the paths' own.
+
+A fit has noise of its own. Each replicate of the training paths shows how far the fit would stray on those paths alone.
+The pricing paths of the same number carry that beside their values, so that standard errors count it.
 """
 
 from collections.abc import Sequence
@@ -23,7 +25,16 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.counterparty.coordinates import Coordinates
-from lmmcli.counterparty.fit_kernels import FitTable, blended, located, normal_equations, size_of, solved
+from lmmcli.counterparty.fit_kernels import (
+    FitTable,
+    Places,
+    blended,
+    level_equations,
+    located,
+    normal_equations,
+    size_of,
+    solved,
+)
 from lmmcli.simulation.blocks import REPLICATES
 
 FEW_PATHS = 64
@@ -35,10 +46,6 @@ EARLY = 0.2
 OF_VALUE, OF_HEDGE = range(2)
 """The two targets of the least squares."""
 
-UNBOUNDED = (-np.inf, np.inf)
-UNSCALED = np.ones(REPLICATES)
-UNSHIFTED = np.zeros(REPLICATES)
-
 
 @dataclass(frozen=True, eq=False)
 class Sample:
@@ -46,6 +53,7 @@ class Sample:
 
     time: float
     regressors: Floats  # [regressor, path]
+    importance: Floats  # [regressor] from zero to one
     shocks: Floats  # [shock, path]
     realised: Floats  # what each goes on to receive, in the date's money
     targets: Floats  # that, less the hedges of later dates
@@ -55,13 +63,21 @@ class Sample:
 
 
 class ValueFit(NamedTuple):
-    """V = scale * (the knots' planes, blended and held in bounds) + shift. The whitening is folded in."""
+    """V = v + pull (v - lowest) (highest - v), where v is the knots' planes, blended and held in those bounds.
+
+    The whitening is folded in.
+    """
 
     coordinates: Coordinates
     planes: Floats  # [knot, regressor + 1] the value at each knot: its slopes, then its constant
-    bounds: tuple[float, float] = UNBOUNDED
-    scales: Floats = UNSCALED  # [replicate]
-    shifts: Floats = UNSHIFTED  # [replicate]
+    bounds: tuple[float, float]
+    pull: float
+    strays: Floats  # [replicate, knot]
+
+    @staticmethod
+    def constant(value: float, regressors: int) -> "ValueFit":
+        planes = _flat(value, regressors)
+        return ValueFit(Coordinates.none(regressors), planes, (value, value), 0.0, np.zeros((REPLICATES, 2)))
 
 
 class Fitted(NamedTuple):
@@ -79,25 +95,29 @@ class _LeastSquares(NamedTuple):
 def fit_value(sample: Sample, gain_leads: bool) -> Fitted:
     """`gain_leads` if the first regressor is an option's gain."""
     count, paths = sample.regressors.shape
-    coordinates = Coordinates.none(count)
     zeros = np.zeros(paths)
     if not np.isfinite(sample.targets.sum() + sample.regressors.sum()):
-        return Fitted(ValueFit(coordinates, _flat(np.nan, count)), zeros, zeros)  # so that the deal fails, alone
-    if paths == 0 or (least := sample.realised.min()) == (most := sample.realised.max()) == 0:
-        return Fitted(ValueFit(coordinates, _flat(0.0, count)), zeros, zeros)
+        return Fitted(ValueFit.constant(np.nan, count), zeros, zeros)  # so that the deal fails, alone
+    lowest, highest = (float(sample.realised.min()), float(sample.realised.max())) if paths else (0.0, 0.0)
+    if lowest == highest:
+        return Fitted(ValueFit.constant(lowest, count), zeros, zeros)
 
+    shape = sample.smoothed if sample.time < EARLY else sample.targets
+    if paths < FEW_PATHS:
+        coordinates = Coordinates.none(count)
+    else:
+        coordinates = Coordinates.of(sample.regressors, sample.importance, shape, gain_leads)
+    spans, shares = located(coordinates.direction @ sample.regressors, coordinates.knots)
     if paths < FEW_PATHS:
         mean = float(sample.targets.mean())
         fit = _LeastSquares(_flat(mean, count), np.full(paths, mean), zeros)
     else:
-        targets = np.array([sample.smoothed if sample.time < EARLY else sample.targets, sample.smoothed])
-        coordinates = Coordinates.of(sample.regressors, targets[OF_VALUE], gain_leads)
-        fit = _least_squares(sample, targets, coordinates)
-    bounds = (0.0 if least >= 0 else -np.inf, 0.0 if most <= 0 else np.inf)
-    values = fit.values.clip(*bounds)
+        fit = _least_squares(sample, np.array([shape, sample.smoothed]), coordinates, spans, shares)
+    values = fit.values.clip(lowest, highest)
     residuals = sample.targets - fit.hedges - values
-    scales, shifts = _to_true_mean(values, residuals, sample, has_one_sign=bounds != UNBOUNDED)
-    return Fitted(ValueFit(coordinates, fit.planes, bounds, scales, shifts), fit.hedges, residuals)
+    pull = _pull_to_true_mean((values - lowest) * (highest - values), residuals, sample, highest - lowest)
+    strays = _strays(sample, shape - fit.hedges - values, residuals, (spans, shares), len(coordinates.knots))
+    return Fitted(ValueFit(coordinates, fit.planes, (lowest, highest), pull, strays), fit.hedges, residuals)
 
 
 def _flat(value: float, regressors: int) -> Floats:
@@ -106,12 +126,13 @@ def _flat(value: float, regressors: int) -> Floats:
     return planes
 
 
-def _least_squares(sample: Sample, targets: Floats, coordinates: Coordinates) -> _LeastSquares:
+def _least_squares(
+    sample: Sample, targets: Floats, coordinates: Coordinates, spans: Places, shares: Floats
+) -> _LeastSquares:
     knots = len(coordinates.knots)
     whitener = coordinates.whitener
     offsets = whitener @ coordinates.centre
     paths = len(sample.targets)
-    spans, shares = located(coordinates.direction @ sample.regressors, coordinates.knots)
 
     # The features are one, z and the shocks.
     of_z = slice(1, 1 + len(whitener))
@@ -143,19 +164,22 @@ def _least_squares(sample: Sample, targets: Floats, coordinates: Coordinates) ->
     return _LeastSquares(planes, values, hedges)
 
 
-def _to_true_mean(values: Floats, residuals: Floats, sample: Sample, has_one_sign: bool) -> tuple[Floats, Floats]:
-    """[replicate] The scales and the shifts. A fit with one sign is scaled, which keeps it; any other is shifted."""
-    misses = np.bincount(sample.replicates, residuals * sample.deflators, REPLICATES)
-    if len(values) < REPLICATES * FEW_PATHS:
-        misses[:] = misses.mean()
-    if not has_one_sign:
-        return UNSCALED, REPLICATES * misses / sample.deflators.sum()
-    total = values @ sample.deflators
-    overall = 1 + misses.sum() / total if total else 0.0
-    if overall <= 0:  # so far out of the money that all is noise
-        return UNSCALED, UNSHIFTED
-    scales = np.maximum(1 + REPLICATES * misses / total, 0.0)
-    return scales * (overall * REPLICATES / scales.sum()), UNSHIFTED
+def _pull_to_true_mean(room: Floats, residuals: Floats, sample: Sample, width: float) -> float:
+    """Values move by the pull times their `room`, which is nothing at a bound. No pull takes one past a bound."""
+    total_room = float(room @ sample.deflators)
+    if total_room <= 0:
+        return 0.0
+    return min(max(float(residuals @ sample.deflators) / total_room, -1 / width), 1 / width)
+
+
+def _strays(sample: Sample, of_shape: Floats, residuals: Floats, places: tuple[Places, Floats], knots: int) -> Floats:
+    """[replicate, knot] The residuals of the shape move each knot's level, and the rest of them only the mean."""
+    weights = sample.deflators / sample.deflators.sum()
+    square, sums = level_equations(*places, weights, of_shape, sample.replicates, knots)
+    levels = np.linalg.solve(square + 1e-9 * np.eye(knots), sums).T
+    means = np.bincount(sample.replicates, weights * (residuals - of_shape), REPLICATES)
+    strays = REPLICATES * (levels + means[:, None])
+    return np.asarray(strays - strays.mean(axis=0))
 
 
 def fit_table(fits: Sequence[ValueFit], dates: Ints) -> FitTable:
@@ -163,9 +187,11 @@ def fit_table(fits: Sequence[ValueFit], dates: Ints) -> FitTable:
     counts = np.array([len(fit.coordinates.knots) for fit in fits])
     knots = np.zeros((len(fits), counts.max()))
     planes = np.zeros((len(fits), counts.max(), fits[0].planes.shape[1]))
+    strays = np.zeros((len(fits), REPLICATES, counts.max()))
     for place, (fit, count) in enumerate(zip(fits, counts, strict=True)):
         knots[place, :count] = fit.coordinates.knots
         planes[place, :count] = fit.planes
+        strays[place, :, :count] = fit.strays
     return FitTable(
         dates=np.ascontiguousarray(dates),
         knot_counts=counts,
@@ -173,6 +199,6 @@ def fit_table(fits: Sequence[ValueFit], dates: Ints) -> FitTable:
         knots=knots,
         planes=planes,
         bounds=np.array([fit.bounds for fit in fits]),
-        scales=np.array([fit.scales for fit in fits]),
-        shifts=np.array([fit.shifts for fit in fits]),
+        pulls=np.array([fit.pull for fit in fits]),
+        strays=strays,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.counterparty.built_up import built_up
-from lmmcli.counterparty.held_bonds import DealTimeline, HeldBonds, Multiples
+from lmmcli.counterparty.held_bonds import DealTimeline, Growth, HeldBonds, Multiples
 from lmmcli.counterparty.holdings import Holding, Taken
 from lmmcli.counterparty.known_flows import RowStates
 from lmmcli.market.bonds import BondSums
@@ -25,6 +25,13 @@ from lmmcli.products.target import TargetRedemption
 FINE_CUTS = (0.0, 0.08, 0.3, 0.6, 1.0)
 COARSE_CUTS = (0.0, 0.35, 1.0)
 """Where a curve is cut, as shares of the time from the first pending event to the deal's horizon."""
+
+BRIEF = 0.08
+"""A piece of curve that is shorter than this share of a deal's pending periods counts in proportion to its length.
+
+With one factor every piece moves alike, and a fit cannot tell them apart. A margin period can: a piece of a few days
+has matured within it, and must not have been given a large share of the deal's delta.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +51,11 @@ class _CurvePieces:
     @property
     def pieces(self) -> int:
         return len(self.bonds.times) // self.dates - 1
+
+    @property
+    def lengths(self) -> Floats:
+        """[piece, date]"""
+        return np.diff(self.bonds.terms.pay.reshape(self.pieces + 1, self.dates), axis=0)
 
     def fill(self, out: Floats, view: PathView) -> None:
         """`out` is [piece, date, path]."""
@@ -102,6 +114,16 @@ class Regressors:
         self.exchange_rate = timeline.exchange_rate if in_two_currencies else None
         self.memories = _memories(holdings, states, times)
         self.built_up = built_up(deal.product, times)
+        pending_from = first_events
+        for growth in self.built_up:
+            if isinstance(growth, Growth):
+                pending_from = np.where(growth.opening.times < times, growth.opening.times, pending_from)
+        lengths = np.vstack([curve.lengths for curve in self.curves])
+        self._of_pieces = np.minimum(lengths / np.maximum(BRIEF * (deal.horizon - pending_from), SAME), 1.0)
+
+    def importance(self, date: int, count: int) -> Floats:
+        """[regressor] How much each of the `count` counts, once all have a deviation of one."""
+        return np.append(np.ones(count - len(self._of_pieces)), self._of_pieces[:, date])
 
     def remembered(self, past: PathView) -> Remembered:
         states = [state for memory in self.memories for state in memory.values(past)]

@@ -146,6 +146,7 @@ def _fits(pending: PendingFlows, data: TrainingData, replicates: Ints) -> FitTab
             sample = Sample(
                 time=pending.timeline.times[date],
                 regressors=_on_paths(data.regressors[date], paths),
+                importance=pending.regressors.importance(date, data.regressors.shape[1]),
                 shocks=_on_paths(data.shocks[date], paths),
                 realised=realised,
                 targets=targets,

@@ -41,11 +41,14 @@ def test_a_fit_to_flows_that_are_not_finite_has_no_value():
     ones = np.ones(100)
     regressors = np.random.default_rng(1).standard_normal((4, 100))
     flows = np.append(ones[1:], np.inf)
-    sample = Sample(1.0, regressors, regressors[:2], flows, flows, flows, ones, np.zeros(100, dtype=np.int64))
+    sample = Sample(
+        1.0, regressors, np.ones(4), regressors[:2], flows, flows, flows, ones, np.zeros(100, dtype=np.int64)
+    )
     fits = fit_table([fit_value(sample, gain_leads=False).fit], np.array([0]))
     values = np.zeros((1, 100))
     fit_of_path = np.zeros((1, 100), dtype=np.int64)
-    fit_kernels.add_fitted_values(fit_kernels.size_of(regressors), values, fits, regressors[None], fit_of_path, 0)
+    size = fit_kernels.size_of(regressors)
+    fit_kernels.add_fitted_values(size, values, 0 * values, fits, regressors[None], fit_of_path, 0)
     assert np.isnan(values).all()
 
 

@@ -228,6 +228,7 @@ CAPPED = {"type": "floating", "spread": "26%", "cap": "90%"}
         ({"type": "note", "coupon": CAPPED}, 5),
         ({"type": "callable_note", "coupon": FIXED, "call": {"dates": [3], "notice": "6M"}}, 3),
         ({"type": "callable_note", "coupon": CAPPED, "call": {"dates": [3], "notice": "6M"}}, 3),
+        ({"type": "target_redemption_note", "coupon": FIXED, "target": "90%"}, 3),
     ],
 )
 def test_a_credit_spread_runs_from_each_date(desk, terms, end):

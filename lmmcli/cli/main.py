@@ -64,6 +64,8 @@ def execute(arguments: list[str] | None = None) -> int:
 def _explained(error: Exception) -> str:
     if isinstance(error, LmmError | OSError):
         return str(error)
+    if isinstance(error, ImportError):
+        return f"a library is missing, or is of a version that this lmm cannot use ({error}); install lmmcli afresh"
     if isinstance(error, MemoryError):
         return "out of memory; use fewer threads, training paths or `factors`"
     return f"a fault in lmm ({type(error).__name__}: {error}); set LMM_TRACEBACK=1 to see where, and please report it"

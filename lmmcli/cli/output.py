@@ -3,13 +3,14 @@
 import io
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from lmmcli.cli.options import Format
 from lmmcli.cli.streams import write_out
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, LmmError, Problem
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite, whole_file
 from lmmcli.report.sheet import View
 from lmmcli.results import Result, is_exposure_result, is_price_result
@@ -34,24 +35,48 @@ def is_workbook(path: Path | None) -> bool:
 
 
 def emit(result: Result, *, form: Format | None, detail: bool, report: Path | None, output: Path | None = None) -> None:
-    """The results are saved before the report is drawn, and both before stdout, whose reader may have gone."""
-    if output and is_workbook(output) and form is None and (is_price_result(result) or is_exposure_result(result)):
+    """The results are saved before the report is drawn, and both before stdout, whose reader may have gone.
+
+    One that cannot be written does not cost the others.
+    """
+    steps: list[Callable[[], None]] = []
+    if output:
+        steps.append(partial(_save_results, result, output, form, detail))
+    if report:
+        steps.append(partial(_save_report, result, report))
+    if not output:
+        steps.append(partial(_print, result, form or Format.table, detail))
+    failures = []
+    for step in steps:
+        try:
+            step()
+        except LmmError as error:
+            failures.append(str(error))
+    if failures:
+        raise LmmError("\n".join(failures))
+
+
+def _save_results(result: Result, path: Path, form: Format | None, detail: bool) -> None:
+    if is_workbook(path) and form is None and (is_price_result(result) or is_exposure_result(result)):
         from lmmcli.report.workbook import as_workbook
 
-        _save(output, [as_workbook(result)])
-    elif output:
-        form = form or _FORMATS.get(output.suffix.lower(), Format.table)
+        _save(path, [as_workbook(result)])
+    else:
+        form = form or _FORMATS.get(path.suffix.lower(), Format.table)
         printed = _as_text(result, form, View(every_deal=True, detail=detail), on_screen=False)
-        _save(output, (piece.encode(errors="replace") for piece in printed))
-    if report:
-        from lmmcli.report.page import as_html
+        _save(path, (piece.encode(errors="replace") for piece in printed))
 
-        _save(report, [as_html(result).encode(errors="replace")])
-    if not output:
-        form = form or Format.table
-        on_screen = bool(sys.stdout) and sys.stdout.isatty()
-        for piece in _as_text(result, form, View(detail=detail), on_screen):
-            write_out(piece, for_people=form == Format.table)
+
+def _save_report(result: Result, path: Path) -> None:
+    from lmmcli.report.page import as_html
+
+    _save(path, [as_html(result).encode(errors="replace")])
+
+
+def _print(result: Result, form: Format, detail: bool) -> None:
+    on_screen = bool(sys.stdout) and sys.stdout.isatty()
+    for piece in _as_text(result, form, View(detail=detail), on_screen):
+        write_out(piece, for_people=form == Format.table)
 
 
 def _as_text(result: Result, form: Format, view: View, on_screen: bool) -> Iterable[str]:
@@ -74,9 +99,10 @@ def _as_tables(result: Result, view: View, on_screen: bool) -> str:
     from lmmcli.report.terminal import show
 
     screen = Console()
-    is_styled = on_screen and not screen.no_color and not screen.is_dumb_terminal
+    is_styled = on_screen and not (screen.no_color or screen.is_dumb_terminal or screen.legacy_windows)
     buffer = io.StringIO()
-    console = Console(file=buffer, width=screen.width if on_screen else 80, force_terminal=is_styled, highlight=False)
+    width = screen.width if on_screen else 80
+    console = Console(file=buffer, width=width, force_terminal=is_styled, legacy_windows=False, highlight=False)
     show(sheets(result, view), console)
     return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().splitlines())
 

@@ -36,17 +36,27 @@ def _swallowed(unraisable: Any) -> None:
 
 def run_as_process(command: Callable[[], int]) -> NoReturn:
     """Run a command that gives an exit code, and exit."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ[name] = "1"  # the digits of a matrix product can depend on the count
     for known in signal.Signals:
-        if known.name in ("SIGINT", "SIGTERM", "SIGHUP") and signal.getsignal(known) != signal.SIG_IGN:
+        if known.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") and signal.getsignal(known) != signal.SIG_IGN:
             signal.signal(known, _stop)
     sys.unraisablehook = _swallowed
     gc.set_threshold(500_000)  # importing makes many objects and little garbage
     reuse_freed_memory()
     code = command()
     gc.freeze()  # or the last collection would walk them all, for half a second
-    if _SIGNALS:  # a shell stops its script on Ctrl-C only if the command has died of the signal
-        signal.signal(_SIGNALS[0], signal.SIG_DFL)
-        signal.raise_signal(_SIGNALS[0])
+    if _SIGNALS:
+        _die_of(_SIGNALS[0])
     sys.exit(code)
+
+
+def _die_of(signal_number: int) -> NoReturn:
+    """A shell stops its script on Ctrl-C only if the command has died of the signal.
+
+    On Windows such a death is exit code 3, which is that of a failed calibration.
+    """
+    if sys.platform != "win32":
+        signal.signal(signal_number, signal.SIG_DFL)
+        signal.raise_signal(signal_number)
+    sys.exit(128 + signal_number)

@@ -1,5 +1,6 @@
 """Writing to stdout and stderr, either of which may be closed or full."""
 
+import errno
 import os
 import sys
 from contextlib import suppress
@@ -44,6 +45,6 @@ def write_out(printed: str, for_people: bool = True) -> None:
         sys.stdout.buffer.flush()
     except OSError as error:
         _abandon(sys.stdout)
-        if isinstance(error, BrokenPipeError):
+        if isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL):
             raise SystemExit(READER_GONE) from None
         raise LmmError(f"cannot write to standard output: {error.strerror or error}") from None

@@ -25,8 +25,10 @@ from lmmcli.files.inputs import Input
 from lmmcli.files.parameter_files import ParameterFile, as_text
 from lmmcli.files.schemas.fields import Faults, validated
 from lmmcli.files.schemas.runs import SimulationBlock, settings_and_method
+from lmmcli.market.clock import SAME
+from lmmcli.market.schedule import Grid
 from lmmcli.simulation.blocks import Block, replicate_sizes
-from lmmcli.simulation.replay import Arrays
+from lmmcli.simulation.replay import PREFIXES, Arrays
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
 
@@ -118,6 +120,7 @@ class Archive:
     parameters: ParameterFile
     settings: SimulationSettings
     times: Floats
+    grid_times: list[Floats]  # of each currency
     members: dict[str, tuple[int, tuple[int, ...]]]  # each array's offset in the file, and its shape
     stamp: tuple[int, ...]
 
@@ -136,6 +139,8 @@ class Archive:
                 members = {info.filename.removesuffix(".npy"): _locate(file, info) for info in archive.infolist()}
                 meta = json.loads(str(npy.read_array(archive.open("meta.npy"), allow_pickle=False)))
                 times = npy.read_array(archive.open("times.npy"), allow_pickle=False)
+                grids = [f"{prefix}grid.npy" for prefix in PREFIXES if f"{prefix}grid" in members]
+                grid_times = [npy.read_array(archive.open(name), allow_pickle=False).ravel() for name in grids]
                 file.seek(0)
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
             if meta["format"] not in (FORMAT, SMILE_FORMAT):
@@ -153,6 +158,7 @@ class Archive:
                 parameters=ParameterFile.of(Input(path, dict(as_text(meta["parameters"])))),
                 settings=settings,
                 times=times.astype(float),
+                grid_times=[grid.astype(float) for grid in grid_times],
                 members=members,
                 stamp=stamp,
             )
@@ -166,6 +172,16 @@ class Archive:
                 raise _refusal(
                     self.path, f"the archive is damaged: its array `{name}` is missing or has the wrong shape"
                 )
+
+    def grid_warnings(self, grids: Iterable[Grid]) -> list[str]:
+        """Of each currency's grid, whose dates may have moved if a calendar was corrected since it was written."""
+        pairs = zip(grids, self.grid_times, strict=False)
+        if all(len(grid.times) == len(times) and np.allclose(grid.times, times, 0, SAME) for grid, times in pairs):
+            return []
+        return [
+            f"the archive {self.path} was written on a calendar with other holidays, so some of its rates run over "
+            "other days than the grid's; write it again with `lmm simulate`"
+        ]
 
     def read(self, names: Iterable[str], block: Block) -> Arrays:
         """One block of these arrays."""

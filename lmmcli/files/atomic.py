@@ -71,8 +71,21 @@ def _replacement(target: Path) -> Iterator[BinaryIO]:
             with open(file.fileno(), "wb", closefd=False) as stream:
                 yield stream
             os.fsync(file.fileno())
-        os.replace(temporary, target)
+        _put_in_place(temporary, target)
     except BaseException:
         with suppress(OSError):
             temporary.unlink()
         raise
+
+
+def _put_in_place(finished: Path, target: Path) -> None:
+    """Windows lets nothing replace a file that is open, as in Excel. The finished one then gets a name beside it."""
+    try:
+        os.replace(finished, target)
+    except PermissionError as error:
+        kept = target.with_stem(f"{target.stem[:200]}.unsaved-{os.urandom(3).hex()}")
+        os.replace(finished, kept)
+        raise LmmError(
+            f"{target}: cannot replace the file, which another program may have open ({error.strerror}); the new one "
+            f"is {kept}"
+        ) from error

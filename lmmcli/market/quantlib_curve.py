@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import QuantLib as ql
@@ -19,6 +20,9 @@ from lmmcli.market.quantlib import (
     year_fraction,
 )
 from lmmcli.market.tenor import Tenor
+
+Discounting = tuple[Sequence[float], Sequence[float]]
+"""A discount curve's dates and factors."""
 
 _LOCK = threading.Lock()
 
@@ -46,9 +50,9 @@ def _evaluated_on(day: Any, conventions: Conventions) -> Iterator[None]:
 
 def _anchor_evaluation_date() -> bool:
     """Whether it was unset. An unset date reads as today's, and shows only in that anchoring it is a change."""
-    changes = []
+    changes: list[bool] = []
     index = _overnight_index(Conventions())  # an index passes on each change of the evaluation date
-    observer = ql.Observer(lambda: changes.append(True))
+    observer = ql.Observer(partial(changes.append, True))  # no Python runs, so no thread can cut in on QuantLib
     observer.registerWith(index)
     ql.Settings.instance().anchorEvaluationDate()
     observer.unregisterWith(index)
@@ -59,32 +63,37 @@ def bootstrap(
     today: float,
     conventions: Conventions,
     quotes: Sequence[ParQuote],
-    discounting: tuple[Sequence[float], Sequence[float]] | None,
+    discounting: Discounting | None,
 ) -> tuple[list[float], list[float]]:
     """The pillar dates and discount factors, log-linear between them, that reprice every quote.
 
     No quote starts before today, so QuantLib's store of fixings is not needed.
     """
-    clock = day_counter(conventions.time_day_count)
     trade_date = calendar(conventions.calendar, conventions.holidays).adjust(ql_date(today))
     with _evaluated_on(trade_date, conventions):
         try:
-            discount = ql.YieldTermStructureHandle()
-            if discounting:
-                discount_curve = ql.DiscountCurve([ql_date(day) for day in discounting[0]], list(discounting[1]), clock)
-                discount_curve.enableExtrapolation()
-                discount = ql.YieldTermStructureHandle(discount_curve)
-            helpers = [_helper(quote, conventions, discount) for quote in quotes]
-            pillars: dict[int, str] = {}
-            for quote, helper in zip(quotes, helpers, strict=True):
-                day = helper.pillarDate().serialNumber()
-                if day in pillars:
-                    raise Invalid(f"{quote.label} and {pillars[day]} both end on {to_date(day)}; keep one")
-                pillars[day] = quote.label
-            nodes = ql.PiecewiseLogLinearDiscount(ql_date(today), helpers, clock).nodes()
+            nodes = _nodes(today, conventions, quotes, discounting)
         except RuntimeError as error:
             raise Invalid(f"no curve reprices these quotes ({error}); check their rates, units and dates") from error
     return [float(day.serialNumber()) for day, _ in nodes], [factor for _, factor in nodes]
+
+
+def _nodes(today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None) -> Any:
+    """QuantLib's helpers watch the evaluation date. They end with this call, before another thread can move it."""
+    clock = day_counter(conventions.time_day_count)
+    discount = ql.YieldTermStructureHandle()
+    if discounting:
+        discount_curve = ql.DiscountCurve([ql_date(day) for day in discounting[0]], list(discounting[1]), clock)
+        discount_curve.enableExtrapolation()
+        discount = ql.YieldTermStructureHandle(discount_curve)
+    helpers = [_helper(quote, conventions, discount) for quote in quotes]
+    pillars: dict[int, str] = {}
+    for quote, helper in zip(quotes, helpers, strict=True):
+        day = helper.pillarDate().serialNumber()
+        if day in pillars:
+            raise Invalid(f"{quote.label} and {pillars[day]} both end on {to_date(day)}; keep one")
+        pillars[day] = quote.label
+    return ql.PiecewiseLogLinearDiscount(ql_date(today), helpers, clock).nodes()
 
 
 def _helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:

@@ -3,6 +3,7 @@
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.files.archive import Archive
 from lmmcli.files.parameter_files import model_fingerprint
+from lmmcli.libraries import library_versions
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, PathSettings, RunRecord
@@ -55,4 +56,5 @@ def run_record(
         "outer_paths": method.outer_paths,
         "inner_paths": method.inner_paths,
         "archive": str(archive.path) if archive else None,
+        "libraries": library_versions(),
     }

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from lmmcli.errors import InputError, Problem
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.simulation.host import one_blas_thread
+from lmmcli.simulation.kernels.internals import check_jit_is_on
 from lmmcli.simulation.runner import Runner, Threads, announcing_compilation, usable_cpus
 from lmmcli.wording import counted
 
@@ -15,6 +16,7 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
     """The threads or workers of a run, under settings of our own that the calling program gets back afterwards."""
     if threads is not None and not 1 <= threads <= 1024:
         raise InputError([Problem(f"{threads} is out of range; give 1 to 1024", "--threads")])
+    check_jit_is_on()
     watcher = monitor()
     count = threads or usable_cpus()
     with ExitStack() as stack:
@@ -28,4 +30,7 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
         else:
             from lmmcli.simulation.cluster import connect
 
-            yield Runner(stack.enter_context(connect(scheduler, count)), watcher.progress)
+            cluster = stack.enter_context(connect(scheduler, count))
+            for warning in cluster.warnings:
+                watcher.say("warning", warning)
+            yield Runner(cluster, watcher.progress)

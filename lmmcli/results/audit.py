@@ -46,3 +46,4 @@ class RunRecord(MarketRecord, PathSettings):
     outer_paths: int
     inner_paths: int
     archive: str | None
+    libraries: str  # the versions of Python and of the numerical libraries

@@ -5,19 +5,22 @@ import logging
 import os
 import pickle
 import signal
+import sys
 import time
 import uuid
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from lmmcli.allocator import reuse_freed_memory
 from lmmcli.errors import InputError, Invalid, LmmError, Problem
-from lmmcli.simulation.cluster_start import check_tls, first_line, start_local_cluster
+from lmmcli.libraries import NUMERICAL
+from lmmcli.simulation.cluster_start import check_tls, compare_versions, first_line, start_local_cluster
 from lmmcli.simulation.host import SharedSetting, one_blas_thread
 from lmmcli.simulation.runner import Item, Result
 from lmmcli.version import __version__
@@ -29,11 +32,11 @@ PATIENCE_SECONDS = 30
 
 @cache
 def build() -> str:
-    """The version, and a digest of the source: equal digits need equal code."""
+    """The version, a digest of the source, and the Python that runs it: equal digits need equal code."""
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{__version__}+{digest.hexdigest()[:8]}"
+    return f"{__version__}+{digest.hexdigest()[:8]} on Python {sys.version_info.major}.{sys.version_info.minor}"
 
 
 def _wrong_build(theirs: str, ours: str, worker: str = "a worker") -> LmmError:
@@ -75,6 +78,7 @@ class Cluster:
 
     client: Any
     address: str
+    warnings: Sequence[str] = ()
 
     def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
         data = pickle.dumps(job)
@@ -119,6 +123,7 @@ class Cluster:
 def _dask_settings() -> Iterator[None]:
     """Quiet and quick to give up. Starting a local cluster also leaves its workers' variables in our environment."""
     import dask
+    from distributed.versions import VersionMismatchWarning  # `compare_versions` says that in a line
 
     settings = {
         "distributed.comm.timeouts.connect": CONNECT_SECONDS,
@@ -136,7 +141,7 @@ def _dask_settings() -> Iterator[None]:
     for logger in loggers:
         logger.setLevel(logging.CRITICAL)
     try:
-        with dask.config.set(settings):
+        with dask.config.set(settings), warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
             yield
     finally:
         for logger, level in host_levels.items():
@@ -163,7 +168,7 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
 
     missing = "not installed, or too old"
 
-    def their_build() -> str:  # sent by value, so that it runs on a worker whatever is installed there
+    def their_build() -> str:  # sent as bytecode, so that it runs on our Python whatever is installed there
         try:
             from lmmcli.simulation.cluster import build
         except ImportError:
@@ -194,6 +199,8 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
                 f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
             ) from None
         cluster = Cluster(client, address)
+        versions = cluster._guarded(lambda: client.get_versions(packages=list(NUMERICAL)))  # which sends no code
+        cluster = replace(cluster, warnings=compare_versions(versions, address))
         if cluster._guarded(lambda: client.run_on_scheduler(their_build)) == missing:
             raise LmmError(
                 f"the scheduler at {address} lacks lmmcli, which it needs as the workers do; install it there"

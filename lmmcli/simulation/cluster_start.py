@@ -1,9 +1,10 @@
-"""What can go wrong before there is a scheduler to talk to."""
+"""What can go wrong before the first job is sent."""
 
 import logging
 import multiprocessing
 import os
 import ssl
+from collections.abc import Mapping
 from typing import Any
 
 from lmmcli.errors import InputError, LmmError, Problem
@@ -36,6 +37,33 @@ def start_local_cluster(workers: int) -> Any:
             "the local workers did not start; each imports the calling script, so in a script put the call under "
             '`if __name__ == "__main__":`'
         ) from None
+
+
+def compare_versions(versions: Mapping[str, Any], address: str) -> list[str]:
+    """Refuse another Python, which our bytecode could crash. Give a warning for each library of another version.
+
+    `versions` is what Dask's `Client.get_versions` gives.
+    """
+    ours = versions["client"]["packages"]
+    workers = {f"the worker {name}": found["packages"] for name, found in sorted(versions["workers"].items())}
+    scheduler = {f"the scheduler at {address}": versions["scheduler"]["packages"]}
+    for name, theirs in (scheduler | workers).items():
+        if _python(theirs) != _python(ours):
+            raise LmmError(
+                f"{name} runs Python {_python(theirs)}, but this is {_python(ours)}; run the cluster on the same"
+            )
+    warnings: dict[str, str] = {}
+    for name, theirs in workers.items():
+        for library, version in ours.items():
+            if library != "python" and theirs.get(library) not in (version, None) and version is not None:
+                unlike = f"{name} has {library} {theirs[library]}, but this is {version}"
+                warnings.setdefault(library, f"{unlike}; install the same one on every worker")
+    return list(warnings.values())
+
+
+def _python(packages: Mapping[str, str]) -> str:
+    """Such as 3.13. Its patches share their bytecode."""
+    return ".".join(packages["python"].split(".")[:2])
 
 
 def check_tls(address: str) -> None:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import copy_context
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -41,6 +42,11 @@ def usable_cpus() -> int:
     return count
 
 
+def _submit(pool: ThreadPoolExecutor, job: Callable[[Item], Result], item: Item) -> Future[Result]:
+    """The job runs as it would on the calling thread. A new thread would lack its context, such as `np.errstate`."""
+    return pool.submit(copy_context().run, job, item)
+
+
 @dataclass(frozen=True)
 class Threads:
     """The `Executor` on this machine."""
@@ -55,7 +61,7 @@ class Threads:
         pending = deque[Future[Result]]()
         try:
             for item in items:
-                pending.append(pool.submit(job, item))
+                pending.append(_submit(pool, job, item))
                 if len(pending) > 2 * self.count:  # so that finished results cannot pile up
                     yield pending.popleft().result()
             while pending:
@@ -71,7 +77,7 @@ def shared_work(threads: int) -> Iterator[Callable[[Sequence[Callable[[], Any]]]
     def run(calls: Sequence[Callable[[], Any]]) -> list[Any]:
         size = -(-len(calls) // threads)
         shares = [calls[first : first + size] for first in range(0, len(calls), size)]
-        others = [pool.submit(lambda share: [call() for call in share], share) for share in shares[1:]]
+        others = [_submit(pool, lambda share: [call() for call in share], share) for share in shares[1:]]
         return [call() for call in shares[0]] + [result for other in others for result in other.result()]
 
     with ThreadPoolExecutor(threads) as pool:

@@ -13,6 +13,7 @@ import lmmcli
 from lmmcli import LmmError
 from lmmcli.pipeline.monitor import Monitor, watched
 from lmmcli.simulation import cluster
+from lmmcli.simulation.cluster_start import compare_versions
 from tests.cli.running import BERMUDAN, CAP, FEW, environment, finish, lmm, small_book, start
 from tests.simulation.test_smile import smile_market
 
@@ -191,6 +192,16 @@ async def serve():
 
 if sys.argv[1] == "without lmmcli":
     sys.modules["lmmcli"] = None
+if sys.argv[1] == "on another Python":
+    versions = Scheduler.versions
+
+    def other_versions(self, packages=None):
+        found = versions(self, packages)
+        found["packages"]["python"] = "3.9.1.final.0"
+        return found
+
+    Scheduler.versions = other_versions
+    Scheduler.run_function = lambda *_, **__: sys.exit("the bytecode of another Python")
 asyncio.run(serve())
 """
 
@@ -215,6 +226,26 @@ def test_a_scheduler_without_lmmcli_is_one_line(desk):
     with own_processes("without lmmcli") as (_, address):
         ran = lmm("price", small_book(desk), "--scheduler", address)
     assert ran.code == 1 and ran.err.count("\n") == 1 and f"the scheduler at {address} lacks lmmcli" in ran.err
+
+
+def test_a_scheduler_on_another_python_is_sent_no_code(desk):
+    with own_processes("on another Python") as (scheduler, address):
+        ran = lmm("price", small_book(desk), "--scheduler", address)
+        assert scheduler.poll() is None
+    assert ran.code == 1 and ran.err.count("\n") == 1 and f"the scheduler at {address} runs Python 3.9," in ran.err
+
+
+def test_each_workers_python_and_libraries_are_compared():
+    def versions(**workers):
+        ours = {"python": "3.13.1.final.0", "numba": "0.61.0", "pandas": None}
+        found = {name: {"packages": ours | unlike} for name, unlike in workers.items()}
+        return {"client": {"packages": ours}, "scheduler": {"packages": ours | {"numba": "0.1"}}, "workers": found}
+
+    assert compare_versions(versions(a={"python": "3.13.7.final.0", "pandas": "2.0"}), "here") == []
+    (warning,) = compare_versions(versions(a={}, b={"numba": "0.62.0"}, c={"numba": "0.62.0"}), "here")
+    assert warning.startswith("the worker b has numba 0.62.0, but this is 0.61.0")
+    with pytest.raises(LmmError, match=r"the worker b runs Python 3\.12, but this is 3\.13"):
+        compare_versions(versions(a={}, b={"python": "3.12.1.final.0"}), "here")
 
 
 def test_a_scheduler_killed_mid_run_is_one_line(desk):

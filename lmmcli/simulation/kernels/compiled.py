@@ -16,12 +16,16 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
 from lmmcli.simulation.kernels import lanes
+from lmmcli.simulation.kernels.internals import require
 from lmmcli.simulation.kernels.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 _FLAGS = {"contract", "nnan", "ninf", "nsz"}
 
 REGISTERS = 256
+
+require(JITCodeLibrary, "_optimize_final_module", "enable_object_caching")
+require(Compiler, "compile_extra")
 
 
 def aligned(*shape: int, make: Callable[..., NDArray[Any]] = np.zeros, dtype: DTypeLike = float) -> NDArray[Any]:
@@ -52,6 +56,7 @@ class _PartLibrary(JITCodeLibrary):  # type: ignore[misc]
     """
 
     def _optimize_final_module(self) -> None:
+        require(self, "_shared_module")
         self._shared_module = self._final_module.clone()  # what a caller links with
         for module, linkage in ((self._shared_module, "linkonce_odr"), (self._final_module, "internal")):
             for function in module.functions:
@@ -64,6 +69,7 @@ class _SealingCompiler(Compiler):  # type: ignore[misc]
     library: type = _SealedLibrary
 
     def compile_extra(self, function: Any) -> Any:
+        require(self.state, "library")
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
@@ -75,6 +81,7 @@ class _PartCompiler(_SealingCompiler):
 
 class _LoopCompiler(_PartCompiler):
     def compile_extra(self, function: Any) -> Any:
+        require(self.state.flags, "noalias")
         self.state.flags.noalias = True
         return super().compile_extra(function)
 
@@ -82,7 +89,8 @@ class _LoopCompiler(_PartCompiler):
 def cached(function: F, **options: Any) -> F:
     """Compile on first use, and keep the machine code wherever there is a place to write it."""
     compiled = numba.njit(nogil=True, pipeline_class=_SealingCompiler, **options)(function)
-    if not numba.config.DISABLE_JIT:
+    if not numba.config.DISABLE_JIT:  # which a run refuses, though files can still be checked
+        require(compiled, "_cache", "py_func", "targetoptions", "locals")
         compiler = (_SealingCompiler, _LoopCompiler, _SealedLibrary, _PartLibrary, lanes.COMPILED_IN)
         compiled._cache = KernelCache(compiled, compiler)
     return cast(F, compiled)
@@ -146,6 +154,9 @@ def registers(context: Any) -> Any:
         return array._getvalue()
 
     return kind(), emit
+
+
+require(registers, "_defn")  # by which `fingerprint` knows an intrinsic
 
 
 @inlined

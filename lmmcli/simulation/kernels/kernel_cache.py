@@ -28,6 +28,10 @@ from numba.core.runtime import rtsys
 from numba.misc.appdirs import user_cache_dir
 
 from lmmcli.simulation.fingerprint import fingerprint
+from lmmcli.simulation.kernels.internals import require
+
+require(CompileResult, "_rebuild", "_reduce")
+require(NullCache, "load_overload", "save_overload")
 
 UNUSED_SECONDS = 30 * 86_400
 """A file that nothing has loaded for this long, such as that of a kernel since renamed, is removed."""

@@ -11,6 +11,7 @@ from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.products.product import ExerciseRight
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.protocols import PathGenerator
 
@@ -75,13 +76,13 @@ class PricingJob:
             flows=np.einsum("rp,pr->r", flows, received[exercised.stops]) if self.by_row else np.empty(0),
             flow_hedges=np.zeros(len(flows) if self.by_row else 0),
             stops=np.bincount(exercised.stops, minlength=len(received)).astype(float),
-            one_date=_one_date_sums(exercise_data, rule),
+            one_date=_one_date_sums(exercise_data, deal.exercise_right, view),
         )
 
 
-def _one_date_sums(exercise_data: ExerciseData, rule: ExerciseRule) -> Floats:
+def _one_date_sums(exercise_data: ExerciseData, right: ExerciseRight, view: SimulatedPaths) -> Floats:
     """Where the gain from exercise is known it is taken if positive, as by a European. Otherwise it is always taken."""
-    if not rule.linear:
+    if right.gains is None:
         return np.asarray(exercise_data.outcomes.sum(axis=1))
-    europeans = np.einsum("dp,dp->d", np.maximum(exercise_data.regressors[0], 0.0), exercise_data.deflators)
-    return np.asarray(exercise_data.outcomes[-1].sum() + rule.owner * np.append(europeans, 0.0))
+    europeans = np.einsum("dp,dp->d", np.maximum(view(right.gains[0]), 0.0), exercise_data.deflators)
+    return np.asarray(exercise_data.outcomes[-1].sum() + right.owner * np.append(europeans, 0.0))

@@ -19,6 +19,12 @@ from lmmcli.simulation.clock import ClockShocks
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
 
+LONG_DEAL = 20.5
+"""Years. The bonds of a longer deal are so skewed that polynomials neither hedge them nor extrapolate in them."""
+
+LINEAR_UP_TO = 0.2
+"""Of its notional. Beyond that, a long deal's rule sees the logarithm of a sum of bonds."""
+
 
 class BoundaryRates:
     """The coordinates of the rules in `boundaries.py`."""
@@ -43,6 +49,53 @@ class BoundaryRates:
 
 
 @dataclass(frozen=True, eq=False)
+class Compressed:
+    """asinh(bonds / unit). It keeps the sign and order of sums that share a unit, and is near normal in the tails."""
+
+    bonds: BondSums
+    unit: float
+
+    @property
+    def times(self) -> Floats:
+        return self.bonds.times
+
+    def values(self, view: PathView) -> Floats:
+        x = view(self.bonds) / self.unit
+        return np.copysign(np.log(np.sqrt(x * x + 1) + np.abs(x)), x)  # NumPy's arcsinh takes twice as long
+
+
+def _notional(bonds: BondSums) -> float:
+    """The largest amount that a sum pays on one day. A floating coupon's two terms do not count apart."""
+    _, days = np.unique(bonds.row + 1j * bonds.maturities.round(2), return_inverse=True)
+    return float(np.abs(np.bincount(days, bonds.terms.amount)).max()) or 1.0
+
+
+def _compressed(regressor: PathQuantity, gains: tuple[BondSums, ...]) -> PathQuantity:
+    if not (isinstance(regressor, Observation) and isinstance(bonds := regressor.observable, BondSums)):
+        return regressor
+    return Compressed(bonds, LINEAR_UP_TO * _notional(gains[0] if bonds in gains else bonds))
+
+
+class HeldGains:
+    """The hedge that holds, over each stretch, the very bonds that an exercise at its end would gain.
+
+    They are lognormal, so a few paths carry their value. Left unhedged, those paths steer the rule and the price.
+    """
+
+    def __init__(self, now: BondSums, later: BondSums) -> None:
+        self.now = now
+        self.later = later
+        self.today = BondSums.sums(np.zeros(1), [now.terms[now.row == 0]])
+        self.unit = _notional(now) / 100  # which makes a usual move about as large as a shock
+
+    def moves(self, view: PathView, deflators: Floats) -> Floats:
+        """[date, path]: what each stretch up to a date earns, in the money of its start. The mean of that is zero."""
+        at_end = view(self.now) * deflators
+        at_end[1:] /= deflators[:-1]
+        return np.asarray((at_end - np.vstack([view(self.today), view(self.later)[:-1]])) / self.unit)
+
+
+@dataclass(frozen=True, eq=False)
 class ExerciseObserver:
     """Makes a callable deal's `ExerciseData` on any paths of one simulator."""
 
@@ -52,6 +105,7 @@ class ExerciseObserver:
     motions: BrownianIncrement | None  # None where there is no hedge
     clock_shocks: ClockShocks | None
     boundary_rates: BoundaryRates | None
+    held_gains: HeldGains | None  # of a long deal whose gains are sums of bonds
 
     @staticmethod
     def of(
@@ -62,6 +116,10 @@ class ExerciseObserver:
         times = exercise_right.times
         deflator = flow_deflator if np.array_equal(product.times, times) else Deflator.of(source.currencies[0], times)
         regressors = list(exercise_right.regressors)
+        gains = exercise_right.gains
+        is_long = horizon > LONG_DEAL
+        if is_long and method.exercise_rule == "regression":  # the other rules need the gain itself
+            regressors = [_compressed(regressor, gains or ()) for regressor in regressors]
         motions = None
         clock_shocks = None
         # With one date and a known gain there is nothing to learn, and the price is the European's to the digit.
@@ -79,6 +137,7 @@ class ExerciseObserver:
             motions=motions,
             clock_shocks=clock_shocks,
             boundary_rates=BoundaryRates(exercise_right) if needs_rates else None,
+            held_gains=HeldGains(*gains) if gains and is_long else None,
         )
 
     @property
@@ -93,11 +152,16 @@ class ExerciseObserver:
         dates = len(self.exercise_right.times)
         paths = outcomes.shape[1]
         shocks = np.ascontiguousarray(view(self.motions)) if self.motions else np.zeros((SHOCKS * (dates + 1), paths))
+        shocks = shocks.reshape(dates + 1, SHOCKS, paths)
+        deflators = np.ascontiguousarray(self.deflator.values(view))
+        if self.motions and self.held_gains:
+            shocks = shocks.copy()
+            shocks[:-1, -1] = self.held_gains.moves(view, deflators)
         return ExerciseData(
             outcomes=outcomes,
-            deflators=np.ascontiguousarray(self.deflator.values(view)),
+            deflators=deflators,
             regressors=_stacked(view, self.regressors),
-            shocks=shocks.reshape(dates + 1, SHOCKS, paths),
+            shocks=shocks,
             clock=self.clock_shocks.values(view) if self.clock_shocks else np.empty((dates + 1, 0, paths)),
             rates=self.boundary_rates.values(view) if self.boundary_rates else np.empty((0, dates, paths)),
         )

@@ -37,7 +37,7 @@ class ExerciseRule:
     """When a callable deal's owner stops, and the hedge that is held until then."""
 
     owner: float  # 1 where the holder decides, else -1
-    linear: bool  # the first two regressors are the gains from stopping now and at the next date
+    linear: bool  # the first two regressors rise alike with the gains from stopping now and at the next date
     coefficients: Coefficients
     boundaries: dict[int, Boundary | Cubic]  # by date, where they decide instead of the regression
     triggers: list[float | None]  # the swap rate that splits the training paths as the rule does

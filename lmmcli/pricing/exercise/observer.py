@@ -61,7 +61,8 @@ class Compressed:
 
     def values(self, view: PathView) -> Floats:
         x = view(self.bonds) / self.unit
-        return np.copysign(np.log(np.sqrt(x * x + 1) + np.abs(x)), x)  # NumPy's arcsinh takes twice as long
+        logarithms = np.log(np.sqrt(x * x + 1) + np.abs(x))  # NumPy's arcsinh takes twice as long
+        return np.asarray(np.copysign(logarithms, x))
 
 
 def _notional(bonds: BondSums) -> float:

@@ -11,6 +11,7 @@ from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.totals import group_of
 from lmmcli.pipeline.wanted_greeks import WantedGreeks
 from lmmcli.risk.aggregation import Ladders
+from lmmcli.risk.checks import bound_warnings, noise_warnings
 from lmmcli.risk.gamma import gammas
 from lmmcli.risk.greeks import Holding, Risk
 from lmmcli.risk.revaluation import PricedDeals
@@ -48,7 +49,7 @@ def add_risk(
         if greeks.totals_only:
             sound = [index for index in sound if deals[index].is_money]
         if sound:
-            _add_buckets([deals[index] for index in sound], priced.only(sound), greeks)
+            _add_buckets([deals[index] for index in sound], priced.only(sound), greeks, strict)
 
 
 def _add_gamma_and_theta(deals: Sequence[DealResult], priced: PricedDeals, wanted: frozenset[str]) -> None:
@@ -71,9 +72,18 @@ def _add_gamma_and_theta(deals: Sequence[DealResult], priced: PricedDeals, wante
             theta=None if isinstance(theta, str) else theta,
             absent=absent,
         )
+        deal.warnings += _doubts(deal, deal.risk, priced)
 
 
-def _add_buckets(deals: Sequence[DealResult], priced: PricedDeals, wanted: WantedGreeks) -> None:
+def _doubts(deal: DealResult, risk: Sensitivities, priced: PricedDeals) -> list[str]:
+    """`risk` is to the deal's holder."""
+    assert deal.product is not None and deal.valuation is not None
+    size = deal.valuation.size
+    out_of_bounds = bound_warnings(risk, deal.product, size, priced.calibrated.market.curves)
+    return noise_warnings(risk.scaled(deal.position), size) + out_of_bounds
+
+
+def _add_buckets(deals: Sequence[DealResult], priced: PricedDeals, wanted: WantedGreeks, strict: bool) -> None:
     """The deals of a group are added up here, and one of them carries the sum to the totals."""
     risk = Risk(priced, wanted.names)
     monitor().say("detail", f"{len(risk.buckets)} buckets, by {'adjoint' if risk.by_adjoint else 'bumping'}")
@@ -84,21 +94,33 @@ def _add_buckets(deals: Sequence[DealResult], priced: PricedDeals, wanted: Wante
     if wanted.totals_only:
         sums = dict(risk.of([Holding(group, deal.position) for group, deal in zip(groups, deals, strict=True)]))
     else:
-        sums = _add_each_deals_buckets(deals, groups, risk)
+        sums = _add_each_deals_buckets(deals, groups, risk, strict)
     for index, fault in risk.faults.items():
         deals[index].fail(str(fault))
 
     members: dict[int, list[DealResult]] = {}
     for group, deal in zip(groups, deals, strict=True):
-        if deal.is_money:
+        if _counts(deal, strict):
             members.setdefault(group, []).append(deal)
     for group, group_risk in sums.items():
         members[group][0].groups_risk = group_risk
         with failing(members[group]):
             check_finite(group_risk.values)
+        if wanted.totals_only:
+            size = sum(deal.valuation.size for deal in members[group] if deal.valuation)
+            for warning in noise_warnings(group_risk, size):
+                for deal in members[group]:
+                    deal.warnings.append(f"in its group, {warning}")
 
 
-def _add_each_deals_buckets(deals: Sequence[DealResult], groups: Sequence[int], risk: Risk) -> dict[int, Sensitivities]:
+def _counts(deal: DealResult, strict: bool) -> bool:
+    """Whether the deal goes into the totals."""
+    return deal.is_money and not (strict and deal.warnings)
+
+
+def _add_each_deals_buckets(
+    deals: Sequence[DealResult], groups: Sequence[int], risk: Risk, strict: bool
+) -> dict[int, Sensitivities]:
     """Returns our sum for each group. A deal keeps only its figures, which take far less room than its replicates."""
     sums: dict[int, Sensitivities] = {}
     for index, deal_risk in risk.of([Holding(book=index, position=1.0) for index in range(len(deals))]):
@@ -107,7 +129,8 @@ def _add_each_deals_buckets(deals: Sequence[DealResult], groups: Sequence[int], 
         with failing([deal]):
             check_finite(deal_risk.values)
             deal.ladders = Ladders.of(deal_risk.scaled(deal.position))
-        if deal.is_money:
+            deal.warnings += _doubts(deal, deal_risk, risk.deals)
+        if _counts(deal, strict):
             earlier = [sums[group].values] if group in sums else []
             sums[group] = replace(deal_risk, values=combined([deal.ours(deal_risk.values), *earlier]))
     return sums

@@ -49,14 +49,14 @@ class Ladders:
             buckets=risk.buckets,
             values=risk.values.value,
             errors=risk.values.error,
-            totals=_bucket_totals(risk),
+            totals=bucket_totals(risk),
             absent=risk.absent,
             method=risk.method,
             smoothing=risk.smoothing,
         )
 
 
-def _bucket_totals(risk: Sensitivities) -> dict[BucketGroup, Estimate]:
+def bucket_totals(risk: Sensitivities) -> dict[BucketGroup, Estimate]:
     members: dict[BucketGroup, list[int]] = {}
     for column, bucket in enumerate(risk.buckets):
         label = f"{bucket.side} total" if bucket.side in ("foreign", "fx") else "total"

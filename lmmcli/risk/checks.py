@@ -1,0 +1,123 @@
+"""A deal's headline Greeks, held to their own errors and to bounds that need no model. Each failure is a warning."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from lmmcli.market.curve import Curves
+from lmmcli.pricing.checks.price import NOISE
+from lmmcli.products.closed_form_terms import CapletTerms, FxOptionTerms, SwaptionTerms
+from lmmcli.products.product import Product
+from lmmcli.risk.aggregation import bucket_totals
+from lmmcli.risk.sensitivities import Sensitivities
+from lmmcli.simulation.blocks import REPLICATES, Estimate
+
+MOSTLY_NOISE = 0.5
+"""With a standard error above this share of a figure, not even its sign is known."""
+
+DAYS_MOVE = {"delta": 6.0, "gamma": 6.0**2 / 2, "vega": 1.0, "theta": 1.0}
+"""What turns each Greek into the P&L of an ordinary day, in which rates move by 6 bp."""
+
+MATERIAL = 2.5e-5
+"""An error or a breach is worth a warning only where that P&L is above this share of the deal's size."""
+
+SLACK = 1.5
+"""A forward rate can move by this many times a parallel move of the curve's inputs."""
+
+
+class Headline(NamedTuple):
+    """A figure that stands in a deal's table of Greeks."""
+
+    greek: str
+    name: str
+    estimate: Estimate
+
+    def matters(self, amount: float, size: float) -> bool:
+        return amount * DAYS_MOVE[self.greek] > MATERIAL * size
+
+    def __str__(self) -> str:
+        return f"the {self.name} of {float(self.estimate.value):,.4g} ± {float(self.estimate.error):,.2g}"
+
+
+def headlines(risk: Sensitivities) -> Iterator[Headline]:
+    for group, total in bucket_totals(risk).items():
+        if group.kind in DAYS_MOVE:
+            yield Headline(group.kind, f"{group.label} {group.kind}", total)
+    if risk.gamma:
+        yield Headline("gamma", "gamma", risk.gamma.estimate)
+    if risk.theta:
+        yield Headline("theta", "theta", risk.theta.estimate)
+
+
+def noise_warnings(risk: Sensitivities, size: float) -> list[str]:
+    """`size` is that of the deal, or the sum of those whose risk this is."""
+    return [
+        f"{figure} is mostly noise; add paths, or leave it out with --only-greeks"
+        for figure in headlines(risk)
+        if (error := float(figure.estimate.error)) > MOSTLY_NOISE * abs(figure.estimate.value)
+        and figure.matters(error, size)
+    ]
+
+
+def bound_warnings(risk: Sensitivities, product: Product, size: float, curves: Curves) -> list[str]:
+    """`risk` is to the deal's holder."""
+    warnings = []
+    for figure in headlines(risk):
+        lowest, highest, reason = _bounds(figure, risk, product, size, curves)
+        value = float(figure.estimate.value)
+        breach = max(lowest - value, value - highest) - NOISE * float(figure.estimate.error)
+        if len(figure.estimate.means) == REPLICATES and figure.matters(breach, size):
+            warnings.append(
+                f"{figure} to the holder cannot be right, as {reason}; add paths and training_paths, and check the fit "
+                "with `lmm calibrate --verify`"
+            )
+    return warnings
+
+
+def _bounds(
+    figure: Headline, risk: Sensitivities, product: Product, size: float, curves: Curves
+) -> tuple[float, float, str]:
+    """The least and the most that a figure can be in any model, and why."""
+    owner = _options_owner(product)
+    if owner and figure.greek == "theta" and risk.theta:
+        ends = sorted([risk.theta.carry, -owner * np.inf])
+        return ends[0], ends[1], "an option can only lose time value while forward rates come true"
+    if owner and figure.greek == "vega" and _moves_every_vol(risk):
+        ends = sorted([0.0, owner * np.inf])
+        return ends[0], ends[1], "an option can only gain from more volatility"
+    if owner and figure.greek == "delta" and (exposed := _underlying_delta(product, curves)):
+        discounting = size * float(product.payment_times.max()) * 1e-4
+        spare = (SLACK - 1) * abs(exposed) + SLACK * discounting
+        return min(exposed, 0.0) - spare, max(exposed, 0.0) + spare, "an option moves less than its underlying"
+    return -np.inf, np.inf, ""
+
+
+def _options_owner(product: Product) -> int:
+    """One if the holder owns an option on a linear underlying, minus one if the other party does, and else zero."""
+    match product.closed_form:
+        case CapletTerms(payouts=None) | FxOptionTerms():
+            return 1
+        case SwaptionTerms(owner=owner):
+            return int(owner)
+        case _:
+            return 0
+
+
+def _moves_every_vol(risk: Sensitivities) -> bool:
+    """Whether the total vega is to all vols together. One to the caps alone, or to a vol's shape, has either sign."""
+    buckets = [bucket for bucket in risk.buckets if bucket.kind == "vega"]
+    is_one_total = len({(bucket.side, bucket.unit) for bucket in buckets}) == 1
+    return is_one_total and (len(buckets) == 1 or all(bucket.quote for bucket in buckets))
+
+
+def _underlying_delta(product: Product, curves: Curves) -> float:
+    """For 1 bp, of the largest swap that a cap, a floor or a swaption can come to be. Zero for any other deal."""
+    match product.closed_form:
+        case CapletTerms(periods=periods) as caplets:
+            return 1e-4 * caplets.sign * float(caplets.sizes * periods.accrual @ curves.discount.discount(periods.pay))
+        case SwaptionTerms(underlying=()) as options:
+            annuity = float(np.abs(options.swaps.annuity.today(curves)).max(initial=0.0))
+            return 1e-4 * options.owner * options.sign * annuity
+        case _:
+            return 0.0

@@ -135,7 +135,7 @@ class Agreement:
 class CreditTerms:
     """A credit file. Its defaults give profiles alone."""
 
-    dates: DateTerms = QUARTERLY
+    dates: DateTerms = ()
     quantile: float = 0.95
     own: Party | None = None
     counterparties: Mapping[str, Party] = field(default_factory=dict)

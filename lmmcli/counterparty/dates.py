@@ -7,13 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from lmmcli import limits
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import SAME, Clock
+from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.tenor import Tenor, When
+from lmmcli.simulation.timeline import distinct
 
 DateTerms = Tenor | Sequence[When]
-"""A step from today, or the dates themselves."""
+"""A step from today, or the dates themselves. It is empty where none are given."""
 
 MarginPeriod = Tenor | int
 """A length of time, or a number of business days."""
@@ -32,6 +33,17 @@ class ExposureDates:
         """Steps go on until nothing is left to pay."""
         points = _stepped(terms, clock, last_payment) if isinstance(terms, Tenor) else _listed(terms, clock)
         return ExposureDates(clock, points, clock.times(points))
+
+    def cut(self, pieces: Ints, until: float) -> "ExposureDates":
+        """With each step cut into its number of equal pieces, to the nearest day, up to a date at or after `until`."""
+        inner = [np.linspace(*step, count + 1)[1:-1] for step, count in zip(pairwise(self.points), pieces, strict=True)]
+        added = np.concatenate([np.empty(0), *inner])
+        if isinstance(self.clock, DatedClock):
+            added = np.rint(added)
+        points = distinct(np.append(self.points, added))
+        times = self.clock.times(points.tolist())
+        is_kept = np.isin(points, self.points) | (np.arange(len(times)) <= np.searchsorted(times, until - SAME))
+        return ExposureDates(self.clock, points[is_kept].tolist(), times[is_kept])
 
     @property
     def labels(self) -> list[str]:

@@ -13,7 +13,7 @@ from lmmcli.arrays import Floats
 from lmmcli.counterparty import kernels
 from lmmcli.counterparty.collateral import Collateral
 from lmmcli.counterparty.dates import ExposureDates, MarginPeriod
-from lmmcli.counterparty.future_value import FutureValue
+from lmmcli.counterparty.future_value import FutureValue, last_payment
 from lmmcli.counterparty.path_table import PathTable
 from lmmcli.counterparty.quantiles import BAND, EDGES
 from lmmcli.counterparty.shared_paths import SharedBlock, SharedPaths
@@ -47,6 +47,15 @@ class NettingSet:
         return max(deal.dates for deal in self.deals)
 
     @property
+    def maturity(self) -> float:
+        return max(last_payment(deal.product) for deal in self.deals)
+
+    @property
+    def horizon(self) -> float:
+        """The last time to which any of its deals looks."""
+        return max(deal.simulated.horizon for deal in self.deals)
+
+    @property
     def margin_period(self) -> MarginPeriod:
         return self.collateral.margin_period if self.collateral else 0
 
@@ -57,7 +66,7 @@ class Tally(NamedTuple):
     sums: Floats  # [line, 3]
     above: NDArray[np.int32]  # [line, edge]
     noise: Floats  # [line, 4]
-    exploded: int
+    held: list[int]  # [set] the paths on which a rate that it reads was held at a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +82,7 @@ class NettingJob:
 
     @staticmethod
     def of(netting_sets: Sequence[NettingSet], simulator: PathSimulator, dates: ExposureDates) -> "NettingJob":
-        """Without its edges."""
+        """Without its edges. Those of the sets that have a margin period have the same one."""
         times = dates.times[: max(netting_set.dates for netting_set in netting_sets)]
         cash = BondSums.single(times, times)
         deflator = Deflator.of(simulator.currencies[0], times)
@@ -83,11 +92,13 @@ class NettingJob:
             for deal in netting_set.deals:
                 deal_past, now[deal] = deal.observables()
                 past += deal_past
-        now_table = PathTable(simulator, chain([cash, deflator.observable], *now.values()), can_be_moved=True)
+        period = next((netting_set.margin_period for netting_set in netting_sets if netting_set.margin_period), 0)
+        later = dates.after(period)[: len(times)]
+        observed_now = chain([cash, deflator.observable], *now.values())
+        now_table = PathTable(simulator, observed_now, moved_by=float(np.max(later - times)))
         long_sums = {deal: now_table.long_sums(observables) for deal, observables in now.items()}
-        periods = dict.fromkeys(netting_set.margin_period for netting_set in netting_sets if netting_set.margin_period)
-        later = {period: dates.after(period)[: len(now_table.times)] for period in periods}
-        paths = SharedPaths(simulator, PathTable(simulator, past, can_be_moved=False), now_table, later)
+        moves = later[: len(now_table.times)] if period else None
+        paths = SharedPaths(simulator, PathTable(simulator, past), now_table, moves)
         return NettingJob(netting_sets, paths, long_sums, cash, deflator, edges=np.empty((0, EDGES)))
 
     def exposures(self, shared: SharedBlock, block: Block) -> Iterator[Values]:
@@ -112,8 +123,7 @@ class NettingJob:
             together = slice(first, first + DEALS_TOGETHER)
             long_sums = [bonds for deal in netting_set.deals[together] for bonds in self.long_sums[deal]]
             now = shared.now.with_summed(long_sums)
-            period = netting_set.margin_period
-            moved = shared.moved[period].with_summed(long_sums) if period else None
+            moved = shared.moved.with_summed(long_sums) if shared.moved and netting_set.margin_period else None
             for deal, position in zip(netting_set.deals[together], netting_set.positions[together], strict=True):
                 history = deal.history(shared.past.fork(), block.count)
                 values = deal.values(history, now.fork(), block.replicate).times(position)
@@ -134,4 +144,5 @@ class NettingJob:
                 if their_noise is not None:
                     kernels.tally_noise(exposures, their_noise, deflators, bands[lines], noise[lines])
                 first = lines.stop
-        return Tally(sums, above, noise, shared.exploded)
+        held = [shared.held.touching(each.maturity, each.horizon) for each in self.netting_sets]
+        return Tally(sums, above, noise, held)

@@ -4,7 +4,7 @@ Its size is bounded by the calendar, however many deals there are.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,7 @@ class _BondRows:
     nodes: Ints  # [row] the number of its time
     columns: Ints  # [row] the number of its grid bond
     tails: BondSums  # in the rows after those
+    tail_nodes: Ints  # [tail] the number of its time
 
     def fronts(self, times: Floats) -> Ints:
         """[row] The front bond at the row's time, given [time]."""
@@ -88,11 +89,11 @@ def _grid_bonds(
 class PathTable:
     """The rows that give some observables: each currency's bonds, and then series with one row for each time."""
 
-    def __init__(self, simulator: PathSimulator, observables: Iterable[Observable], *, can_be_moved: bool) -> None:
-        """A table that is never moved to later times may have one row for a sum's tail, in place of many bonds."""
+    def __init__(self, simulator: PathSimulator, observables: Iterable[Observable], moved_by: float = 0.0) -> None:
+        """A sum's tail may have one row, in place of many bonds. It is of those that outlast a move to later times."""
         observables = list(observables)
         self.simulator = simulator
-        self.can_be_moved = can_be_moved
+        self.moved_by = moved_by
         self.times = distinct(self._reached(np.concatenate([[0.0], *(observed.times for observed in observables)])))
         self.sums: dict[Observable, _Sums] = {}
         self.bonds: list[_BondRows] = []
@@ -122,7 +123,7 @@ class PathTable:
         lengths = [len(bonds.times) for bonds in observables]
         firsts = np.cumsum([0, *lengths])  # [observable] the number of its first sum
         entries = self._entries(currency, observables, firsts)
-        in_tail = self._tails_worth_a_row(entries, fronts)
+        in_tail = _tails_worth_a_row(entries, currency.grid.period_of(self._reached(self.times + self.moved_by)))
         heads = entries.where(~in_tail)
         tails = entries.where(in_tail)
 
@@ -135,7 +136,7 @@ class PathTable:
         tail_times = self.times[tails.nodes[opens]]
         tail_sums = _grid_bonds(currency, foreign, tail_times, (np.cumsum(opens) - 1, tails.columns, tails.weights))
         columns = np.arange(len(nodes)) - origins[nodes]
-        self.bonds.append(_BondRows(currency, foreign, self.rows, nodes, columns, tail_sums))
+        self.bonds.append(_BondRows(currency, foreign, self.rows, nodes, columns, tail_sums, tails.nodes[opens]))
 
         # Each sum is the bonds of its head, and then its tail's row once.
         sums = np.append(heads.sums, tails.sums[opens])
@@ -160,17 +161,6 @@ class PathTable:
             parts.append(_Entries(first + entries.rows, nodes, entries.columns, weights))
         return _Entries(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _tails_worth_a_row(self, entries: _Entries, fronts: Ints) -> Bools:
-        """[entry] Those in a tail, at the times that have fewer tails than bonds in them."""
-        if self.can_be_moved:
-            return np.zeros(len(entries.sums), dtype=bool)
-        past_the_near = entries.columns - fronts[entries.nodes] - NEAR
-        bonds = np.zeros(len(fronts), dtype=np.int64)
-        np.maximum.at(bonds, entries.nodes, past_the_near)
-        far = entries.where(past_the_near > 0)
-        tails = np.bincount(far.nodes[far.opens_a_sum], minlength=len(fronts))
-        return np.asarray((past_the_near > 0) & (tails < bonds)[entries.nodes])
-
     def _series(self, times: Floats) -> list[Observable]:
         series: list[Observable] = [DiscountedUnit(times), *self.simulator.state_regressors(times)]
         if len(self.simulator.currencies) > 1:
@@ -189,7 +179,7 @@ class PathTable:
         for bonds in self.bonds:
             request.append(bonds.observed_at(times))
             if len(bonds.tails.times):
-                request.append(bonds.tails)
+                request.append(replace(bonds.tails, times=times[bonds.tail_nodes]))
         return request + self._series(times)
 
     def complete(self, values: Floats) -> None:
@@ -215,6 +205,16 @@ class PathTable:
             carry = forward_rate(1.0, curves[0], curves[1], later) / forward_rate(1.0, curves[0], curves[1], self.times)
             first = self.series_rows[ExchangeRate, 0.0]
             values[first : first + len(later)] /= np.asarray(carry)[:, None]
+
+
+def _tails_worth_a_row(entries: _Entries, fronts: Ints) -> Bools:
+    """[entry] Those in a tail, at the times that have fewer tails than bonds in them."""
+    past_the_near = entries.columns - fronts[entries.nodes] - NEAR
+    bonds = np.zeros(len(fronts), dtype=np.int64)
+    np.maximum.at(bonds, entries.nodes, past_the_near)
+    far = entries.where(past_the_near > 0)
+    tails = np.bincount(far.nodes[far.opens_a_sum], minlength=len(fronts))
+    return np.asarray((past_the_near > 0) & (tails < bonds)[entries.nodes])
 
 
 def _kind(series: Observable) -> tuple[type, float]:

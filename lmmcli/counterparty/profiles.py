@@ -1,13 +1,13 @@
 """Runs netting sets over all the paths, and adds the blocks' sums and counts up into profiles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.counterparty.dates import ExposureDates
+from lmmcli.counterparty.dates import ExposureDates, MarginPeriod
 from lmmcli.counterparty.figures import Profile
 from lmmcli.counterparty.future_value import last_payment
 from lmmcli.counterparty.netting import BAND_PATHS, GREATEST, IN_BAND, NEGATIVE, POSITIVE, NettingJob, NettingSet, Tally
@@ -17,12 +17,13 @@ from lmmcli.simulation.protocols import PathSimulator
 from lmmcli.simulation.runner import Runner
 
 BLOCK_BYTES = 256 * 2**20
-"""Of one block's paths, on each thread, unless one tile needs more."""
+"""Of one block's paths, on each thread, unless one tile of one set needs more."""
 
 
 class SetProfiles(NamedTuple):
     netted: Profile
     deals: list[Profile]  # each alone, and with no collateral
+    held: int  # the paths on which a rate that it reads was held at a bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +42,13 @@ class _PilotJob:
 class _Totals:
     """The tallies of a run, added in block order."""
 
-    def __init__(self, lines: int, paths: int) -> None:
+    def __init__(self, lines: int, sets: int, paths: int) -> None:
         self.paths = paths
         self.sizes = replicate_sizes(paths)
         self.sums = np.zeros((len(self.sizes), lines, 2))
         self.noise = np.zeros((len(self.sizes), lines, 4))
         self.greatest = np.zeros(lines)
-        self.exploded = 0
+        self.held = np.zeros(sets, dtype=np.int64)
         self.above = np.zeros((lines, EDGES), dtype=np.int64)
         self._in_replicate = np.zeros((lines, EDGES), dtype=np.int32)
         self._squares = np.zeros((lines, EDGES))  # of each replicate's share above, times its paths
@@ -56,7 +57,7 @@ class _Totals:
         self.sums[block.replicate] += tally.sums[:, :GREATEST]
         self.noise[block.replicate] += tally.noise
         self.greatest = np.maximum(self.greatest, tally.sums[:, GREATEST])
-        self.exploded += tally.exploded
+        self.held += tally.held
         self._in_replicate += tally.above
         size = self.sizes[block.replicate]
         if block.start + block.count == size:
@@ -87,15 +88,49 @@ def profiles(
     *,
     quantile: float,
     runner: Runner,
-) -> tuple[list[SetProfiles], int]:
-    """Each set's profiles, and on how many paths rates exploded."""
-    paths = simulator.settings.paths
+) -> list[SetProfiles]:
+    """Each set's."""
+    found: dict[NettingSet, SetProfiles] = {}
+    for alike in _by_margin_period(netting_sets):
+        for job in _jobs(alike, simulator, dates):
+            found.update(zip(job.netting_sets, _run(job, simulator, dates, quantile, runner), strict=True))
+    return [found[netting_set] for netting_set in netting_sets]
+
+
+def _by_margin_period(netting_sets: Sequence[NettingSet]) -> Iterable[list[NettingSet]]:
+    """Each period has its own simulation, so that no block holds more than one. Sets with none join the first."""
+    first = next((netting_set.margin_period for netting_set in netting_sets if netting_set.margin_period), 0)
+    groups: dict[MarginPeriod, list[NettingSet]] = {}
+    for netting_set in netting_sets:
+        groups.setdefault(netting_set.margin_period or first, []).append(netting_set)
+    return groups.values()
+
+
+def _jobs(netting_sets: Sequence[NettingSet], simulator: PathSimulator, dates: ExposureDates) -> Iterator[NettingJob]:
+    """One for all the sets, if a tile of its paths is within the budget; else those of each half, by length."""
     job = NettingJob.of(netting_sets, simulator, dates)
-    pilot = Block((int(Stream.PRICING),), replicate=0, start=0, count=PILOT_PATHS)
+    if len(netting_sets) == 1 or job.paths.bytes_a_path * TILE <= BLOCK_BYTES:
+        yield job
+        return
+    del job
+    ordered = sorted(netting_sets, key=lambda netting_set: netting_set.maturity)
+    half = len(ordered) // 2
+    yield from _jobs(ordered[:half], simulator, dates)
+    yield from _jobs(ordered[half:], simulator, dates)
+
+
+def _run(
+    job: NettingJob, simulator: PathSimulator, dates: ExposureDates, quantile: float, runner: Runner
+) -> list[SetProfiles]:
+    paths = simulator.settings.paths
+    size = BLOCK // 2
+    while size > TILE and job.paths.bytes_a_path * size > BLOCK_BYTES:
+        size //= 2
+    pilot = Block((int(Stream.PRICING),), replicate=0, start=0, count=min(PILOT_PATHS, size))
     ((_, edges),) = runner.map("Pilot paths", _PilotJob(job, quantile), [pilot])
     job = replace(job, edges=edges)
-    totals = _Totals(len(edges), paths)
-    for block, tally in runner.map("Exposure", job, blocks(Stream.PRICING, paths, _block_size(job, simulator))):
+    totals = _Totals(len(edges), len(job.netting_sets), paths)
+    for block, tally in runner.map("Exposure", job, blocks(Stream.PRICING, paths, size)):
         totals.add(block, tally)
     with np.errstate(all="ignore"):
         reader = _ProfileReader(
@@ -104,15 +139,7 @@ def profiles(
             times=dates.times,
             discounts=simulator.currencies[0].curves.discount.discount(dates.times),
         )
-        return [reader.next_set(netting_set) for netting_set in netting_sets], totals.exploded
-
-
-def _block_size(job: NettingJob, simulator: PathSimulator) -> int:
-    copies = 1 if len(simulator.currencies) == 1 else 4  # two currencies are simulated apart, and then joined
-    size = BLOCK // 2
-    while size > TILE and 8 * copies * job.paths.rows * size > BLOCK_BYTES:
-        size //= 2
-    return size
+        return [reader.next_set(*pair) for pair in zip(job.netting_sets, totals.held.tolist(), strict=True)]
 
 
 @dataclass(kw_only=True)
@@ -125,11 +152,10 @@ class _ProfileReader:
     discounts: Floats
     line: int = 0
 
-    def next_set(self, netting_set: NettingSet) -> SetProfiles:
+    def next_set(self, netting_set: NettingSet, held: int) -> SetProfiles:
         """A deal's profile ends with its first date of zeros. A set's has every date."""
         deals = [self._next(deal.dates, last_payment(deal.product), deal.dates + 1) for deal in netting_set.deals]
-        maturity = max(deal.maturity for deal in deals)
-        return SetProfiles(self._next(netting_set.dates, maturity, len(self.times)), deals)
+        return SetProfiles(self._next(netting_set.dates, netting_set.maturity, len(self.times)), deals, held)
 
     def _next(self, live_dates: int, maturity: float, dates: int) -> Profile:
         lines = slice(self.line, self.line + live_dates)

@@ -4,15 +4,15 @@ Pricing gives each deal its own branches off the grid, which would not net. Here
 rows of two tables: one for what is fixed and decided along a path, and one for the market on the exposure dates.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.counterparty.dates import MarginPeriod
 from lmmcli.counterparty.path_table import PathTable, TableView
 from lmmcli.simulation.blocks import Block
+from lmmcli.simulation.held import HeldPaths
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator, Request
 from lmmcli.simulation.timeline import distinct
 
@@ -30,34 +30,32 @@ class SharedBlock(NamedTuple):
 
     past: TableView
     now: TableView
-    moved: Mapping[MarginPeriod, TableView]  # `now`, after each margin period
-    exploded: int
+    moved: TableView | None  # `now`, after the margin period
+    held: HeldPaths
 
 
 class SharedPaths:
     """One simulation for all the deals: their past events, their exposure dates, and those dates' margin periods."""
 
-    def __init__(
-        self, simulator: PathSimulator, past: PathTable, now: PathTable, later: Mapping[MarginPeriod, Floats]
-    ) -> None:
+    def __init__(self, simulator: PathSimulator, past: PathTable, now: PathTable, later: Floats | None) -> None:
         """`later` has, for each of the times of `now`, when the margin period ends."""
         self.past = past
         self.now = now
         self.later = later
-        request = [*past.request(past.times), *now.request(now.times)]
-        for times in later.values():
-            request += now.request(times)
-        self.plan = compiled_on(simulator, [request], np.concatenate([now.times, *later.values()]))
-        self.rows = past.rows + now.rows * (1 + len(later))
+        each_now = [now.times] if later is None else [now.times, later]
+        request = [*past.request(past.times), *(observed for times in each_now for observed in now.request(times))]
+        self.plan = compiled_on(simulator, [request], np.concatenate(each_now))
+        copies = 1 if len(simulator.currencies) == 1 else 4  # two currencies are simulated apart, and then joined
+        self.bytes_a_path = 8 * copies * (past.rows + now.rows * len(each_now))
 
     def run(self, block: Block) -> SharedBlock:
         observed = self.plan.run([block])
-        ends = self.past.rows + self.now.rows * np.arange(1 + len(self.later))
-        past, now, *moved = np.split(np.ascontiguousarray(observed.values), ends)
+        ends = [self.past.rows, self.past.rows + self.now.rows]
+        past, now, later = np.split(np.ascontiguousarray(observed.values), ends)
         self.past.complete(past)
         self.now.complete(now)
-        views = {}
-        for (period, times), values in zip(self.later.items(), moved, strict=True):
-            self.now.complete_moved(values, times, unmoved=now)
-            views[period] = TableView(self.now, values)
-        return SharedBlock(TableView(self.past, past), TableView(self.now, now), views, observed.exploded)
+        moved = None
+        if self.later is not None:
+            self.now.complete_moved(later, self.later, unmoved=now)
+            moved = TableView(self.now, later)
+        return SharedBlock(TableView(self.past, past), TableView(self.now, now), moved, observed.held)

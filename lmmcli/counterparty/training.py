@@ -14,7 +14,7 @@ from lmmcli.counterparty.regression import Sample, fit_table, fit_value
 from lmmcli.counterparty.shared_paths import compiled_on
 from lmmcli.errors import Invalid
 from lmmcli.market.observables import Observable
-from lmmcli.pricing.exercise.training import MOST_TRAINING_BYTES, train_rules
+from lmmcli.pricing.exercise.training import MOST_TRAINING_BYTES
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.products.payoff import ObservableCollector
@@ -39,9 +39,8 @@ def fitting_paths(method: ValuationSettings) -> int:
 def trained(
     deals: Sequence[FutureValue], simulator: PathSimulator, times: Floats, *, method: ValuationSettings, runner: Runner
 ) -> list[FutureValue]:
-    """Deals that were laid out on this simulator, with the exercise rules that they are priced with, and their fits."""
-    rules = train_rules([deal.simulated for deal in deals], simulator, method, runner)
-    deals = [replace(deal, rule=rule) for deal, rule in zip(deals, rules, strict=True)]
+    """Deals that were laid out on this simulator and have their exercise rules, now with their fits."""
+    deals = list(deals)
     groups = list(_groups(deals, simulator, method))
     job = _FittingJob(simulator, times, fitting_paths(method))
     fitted = runner.map("Fitting values", job, [[deals[place] for place in group] for group in groups])

@@ -34,8 +34,9 @@ def set_row(result: SetResult) -> SetExposure | FailedSet:
         deals=[_deal_row(deal, result) for deal in result.deals],
     )
     failed = [deal.entry.id for deal in result.deals if deal.error]
-    if failed or result.netted is None:
-        return {**name, "status": "error", "error": f"it has no total, since {first_few(failed, 3)} failed"}
+    if failed or result.error or result.netted is None:
+        error = result.error or f"it has no total, since {first_few(failed, 3)} failed"
+        return {**name, "status": "error", "error": error}
     value = combined([profile.net_today for profile in result.alone.values()])
     row: SetExposure = {
         **name,

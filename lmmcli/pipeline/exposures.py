@@ -5,17 +5,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from lmmcli.counterparty.dates import ExposureDates
 from lmmcli.errors import CalibrationError, InputError
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.pipeline import audit
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings
 from lmmcli.pipeline.batch import Analytics
 from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.exposure_batch import exposure_batches
+from lmmcli.pipeline.exposure_batch import ExposureBatch, exposure_batches, price_first
+from lmmcli.pipeline.exposure_checks import fail_sets_on_warnings
 from lmmcli.pipeline.exposure_rows import set_row
 from lmmcli.pipeline.inputs_kept import refuse_to_replace_inputs
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
+from lmmcli.pipeline.netting_sets import SetResult, doubtful_names, netting_sets_of
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.pricing import fail_on_market_warnings, fail_on_warnings, raise_if_none_priced, read_book
 from lmmcli.pipeline.resolving import MarketFiles
@@ -68,13 +70,18 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         warnings += [warning for source in markets.sources for warning in source.warnings]
         if any(batch.method.target_error for batch in planner.batches):
             warnings.append("`target_error` is for prices, and exposure keeps to `paths`; give --paths for more")
+        batches = exposure_batches(netting_sets, planner.batches, credit)
+        dates_by_batch = _prepared(batches, netting_sets, warnings)
         for warning in warnings:
             monitor().say("warning", warning)
-        batches = exposure_batches(netting_sets, planner.batches)
-        dates_by_batch = [batch.prepare(credit) for batch in batches]
+        for pricing_batch in planner.batches:
+            price_first(pricing_batch)
         for batch, dates in zip(batches, dates_by_batch, strict=True):
-            batch.measure(dates, planner.batches, quantile=credit.terms.quantile, runner=runner)
+            batch.measure(dates, runner)
     raise_if_none_priced(deals)
+    if request.strict:
+        fail_on_warnings(deals)
+        fail_sets_on_warnings(netting_sets)
     if request.strict_market:
         fail_on_market_warnings(deals, planner)
 
@@ -91,3 +98,16 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         "notes": notes,
         "warnings": list(dict.fromkeys(warnings)),
     }
+
+
+def _prepared(
+    batches: Sequence[ExposureBatch], netting_sets: Sequence[SetResult], warnings: list[str]
+) -> list[ExposureDates]:
+    """Each batch's dates. A curve that no set needs adds to the warnings; those that fail every set are raised."""
+    prepared = [batch.prepare() for batch in batches]
+    faults = {name: error for _, its_faults in prepared for name, error in its_faults.items()}
+    needed = {netting_set.agreement.counterparty for netting_set in netting_sets}
+    if faults and needed <= faults.keys():
+        raise InputError(problem for error in faults.values() for problem in error.problems)
+    warnings += [f"{error} (no deal here needs it)" for name, error in faults.items() if name not in needed]
+    return [dates for dates, _ in prepared]

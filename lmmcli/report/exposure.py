@@ -42,7 +42,8 @@ def messages(result: ExposureResult) -> tuple[list[str], dict[str, list[str]]]:
     ids_by_warning: dict[str, list[str]] = {}
     for netting_set in result["netting_sets"]:
         errors += [deal["error"] for deal in netting_set["deals"] if deal["status"] == "error"]
-        if netting_set["status"] == "error" and len(netting_set["deals"]) > 1:
+        is_one_failed_deal = len(netting_set["deals"]) == 1 and not _sound_deals(netting_set)
+        if netting_set["status"] == "error" and not is_one_failed_deal:
             errors.append(f"netting set {netting_set['id']}: {netting_set['error']}")
         for warning in netting_set["warnings"]:
             ids_by_warning.setdefault(warning, []).append(netting_set["id"])

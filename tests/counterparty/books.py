@@ -18,7 +18,8 @@ def book(desk, deals, market=ANNUAL, **credit):
     """The deal file and the credit file. `deals` is by id."""
     listed = [{"id": name, **deal} for name, deal in deals.items()]
     path = desk.write("deals.yaml", {"market": str(desk.write("market.yaml", market)), "deals": listed})
-    return path, desk.write("credit.yaml", {"dates": OFF_GRID, **credit})
+    terms = {"dates": OFF_GRID, **credit}
+    return path, desk.write("credit.yaml", {key: value for key, value in terms.items() if value is not None})
 
 
 def exposure(desk, deals, market=ANNUAL, options=None, **credit):

@@ -36,8 +36,7 @@ def test_the_example_in_every_format(desk):
     configs = desk.examples() / "configs"
     command = ("exposure", configs / "netting.yaml", "--credit", configs / "credit.yaml", *FEW)
     table = lmm(*command, "--detail", "--report", desk.folder / "report.html")
-    (warning,) = [line for line in table.err.splitlines() if line.startswith("warning")]
-    assert table.code == 0 and "values fitted on 64 paths are noisy" in warning
+    assert table.code == 0 and "values fitted on 64 paths are noisy" in table.err
     assert max(map(len, table.out.splitlines())) <= 80 and "Profile of fund" in table.out
     assert (desk.folder / "report.html").read_text("utf-8").count("<figure") == 4
 
@@ -64,7 +63,7 @@ def test_a_table_names_its_sets_and_counterparties(desk):
         f"{row},swap,{side},10000,4%,1,5"
         for row, side in (("a,X,A", "payer"), ("b,X,A", "receiver"), ("c,,B", "payer"))
     ]
-    credit = desk.write("credit.yaml", {"counterparties": {"A": PARTY}})
+    credit = desk.write("credit.yaml", {"dates": {"every": "3M"}, "counterparties": {"A": PARTY}})
     table = desk.write("book.csv", "\n".join(lines))
     netted, alone = lmmcli.exposure(table, market=market, credit=credit, paths=64, threads=1)["netting_sets"]
     assert (netted["id"], netted["counterparty"], netted["dva"]) == ("X", "A", None)

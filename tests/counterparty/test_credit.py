@@ -65,8 +65,8 @@ def test_on_the_first_days_a_caplet_moves_by_its_delta(desk):
     deviation = (high - low) / 2e-4 * math.sqrt(14 / 365)
     assert column(netted, "epe")[1:6] == pytest.approx([deviation / math.sqrt(2 * math.pi)] * 5, rel=0.1)
     assert netted["warnings"] == []
-    (warning,) = under(desk, {"caplet": caplet}, ["1D", "2Y"], full={"margin_period": "2W"})["full"]["warnings"]
-    assert "add dates in that gap" in warning
+    warnings = under(desk, {"caplet": caplet}, ["1D", "2Y"], full={"margin_period": "2W"})["full"]["warnings"]
+    assert "add dates in that gap" in warnings[-1]
 
 
 def test_a_margin_period_leaves_the_markets_move_and_no_payment(desk):

@@ -57,18 +57,19 @@ def test_a_row_for_each_tail_gives_the_same_profile_from_fewer_rows(desk, monkey
     options = {
         f"option {place}": BERMUDAN | {"start": start, "end": start + 12} for place, start in enumerate((0.4, 1.7))
     }
+    settings = {"paths": 512, "precision": "double"}
+    terms = {"a": {"collateral": {"threshold": 100, "margin_period": "1Y"}}}
     build = PathTable.__init__
     rows = {}
     profiles = {}
     for has_tails in (True, False):
 
-        def counted(table, simulator, observables, *, can_be_moved, has_tails=has_tails):
-            build(table, simulator, observables, can_be_moved=can_be_moved or not has_tails)
-            if not can_be_moved:
-                rows[has_tails] = table.rows
+        def counted(table, simulator, observables, moved_by=0.0, has_tails=has_tails):
+            build(table, simulator, observables, moved_by if has_tails else 100.0)  # no bond outlasts that
+            rows[has_tails] = rows.get(has_tails, 0) + table.rows
 
         monkeypatch.setattr(PathTable, "__init__", counted)
-        netted = exposure(desk, in_set("a", **options), market, {"paths": 512, "precision": "double"})["a"]
+        netted = exposure(desk, in_set("a", **options), market, settings, netting_sets=terms)["a"]
         profiles[has_tails] = column(netted, "epe") + column(netted, "ene")
     assert profiles[True] == pytest.approx(profiles[False], rel=1e-9)
     assert rows[True] < rows[False] / 2

@@ -1,0 +1,73 @@
+"""How close together exposure dates must be for a CVA to have converged.
+
+CVA gives each step the exposure at its end. So it misses an exposure that falls within the step, as one does on every
+payment, and its error is about one step's share of the time for which the exposure lasts.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.counterparty.dates import ExposureDates
+
+STEPS_IN_A_LIFE = 96
+"""At least, where the dates are ours to choose."""
+
+MOST_PIECES = 128
+"""Of a quarter, which is then cut into days."""
+
+FIRST_QUARTER = 8
+"""The fewest pieces of it, so that a short deal in a long set is seen."""
+
+FEW_DAYS = 4.5 / 365
+"""A step to the next business day is as short as one can be."""
+
+REFINED_ABOVE = 0.03
+REFINED_TO = 0.015
+"""Shares of an adjustment that the spacing may put at stake."""
+
+MOST_CUTS = 16
+
+
+def pieces_of_a_quarter(life: float) -> int:
+    """A power of two, so that sets of like length share their dates."""
+    if life <= 0:
+        return 1
+    return min(1 << max(math.ceil(math.log2(STEPS_IN_A_LIFE / 4 / life)), 0), MOST_PIECES)
+
+
+def closer_dates(quarterly: ExposureDates, pieces: int, life: float) -> ExposureDates:
+    """The quarterly dates, with each quarter of a life cut into so many pieces."""
+    counts = np.full(len(quarterly.times) - 1, pieces)
+    counts[:1] = max(pieces, FIRST_QUARTER)
+    return quarterly.cut(counts, until=life)
+
+
+def missed_by_step(times: Floats, exposure: Floats, losses: Floats) -> Floats:
+    """[step] The loss that is not counted, if each lasting fall in the exposure comes just before the step's end."""
+    greatest_to_come = np.maximum.accumulate(exposure[::-1])[::-1]
+    return np.asarray(-np.diff(greatest_to_come) * losses[1:] * (np.diff(times) > FEW_DAYS))
+
+
+def at_stake(times: Floats, exposure: Floats, losses: Floats) -> float:
+    """What the spacing may miss of an adjustment; or add to it, as a rise counts from the start of its step."""
+    added = np.diff(np.maximum.accumulate(exposure)) / 2 * losses[1:] * (np.diff(times) > FEW_DAYS)
+    return float(max(missed_by_step(times, exposure, losses).sum(), added.sum()))
+
+
+def cuts_needed(times: Floats, adjustments: Sequence[tuple[Floats, Floats]]) -> Ints:
+    """[step] The pieces into which each should be cut, for all of these pairs of exposure and losses.
+
+    A step that misses m in one piece misses m / n in n. The fewest pieces in all have n in proportion to sqrt(m). No
+    step is left longer than a later one, in which case a rise would be overstated.
+    """
+    cuts = np.ones(len(times) - 1)
+    for exposure, losses in adjustments:
+        missed = missed_by_step(times, exposure, losses)
+        whole = exposure @ losses + missed.sum()
+        if missed.sum() > REFINED_ABOVE * whole:
+            cuts = np.maximum(cuts, np.sqrt(missed) * np.sqrt(missed).sum() / (REFINED_TO * whole))
+    cuts = np.maximum.accumulate(cuts[::-1])[::-1]
+    return np.minimum(np.ceil(cuts), MOST_CUTS).astype(np.int64)

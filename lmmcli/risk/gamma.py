@@ -78,7 +78,7 @@ def _shifted_markets(deals: PricedDeals, shifts: Sequence[float]) -> dict[float,
 
 def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | str:
     try:
-        with np.errstate(all="ignore"):  # as on the calling thread: a fit checks its own result
+        with np.errstate(all="ignore"):  # a fit checks its own result
             return with_scenario(calibrated, Scenario("gamma", curve=shift))
     except (Invalid, CalibrationError) as error:
         return str(error)

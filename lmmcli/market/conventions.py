@@ -82,6 +82,8 @@ class ParQuote:
     end: float
     tenor: Tenor | None = None  # where it was quoted by one alone
     averaging: Averaging | None = None  # of an overnight future, where its quote says
+    frequency: Tenor | None = None  # of a swap's fixed leg, where the quote has its own
+    day_count: str | None = None  # of its rate, likewise
 
     @property
     def is_swap(self) -> bool:

@@ -203,13 +203,18 @@ class _Bootstrap:
         dates = self.dates
         clock = dates.clock
         assert quote.tenor is not None
+        fixed_leg, floating_leg = clock.conventions.quoted_legs(quote.instrument)
+        frequency = quote.frequency or fixed_leg.frequency
+        fixed_leg = replace(fixed_leg, frequency=frequency, day_count=quote.day_count or fixed_leg.day_count)
+        if quote.frequency and (quote.instrument == "ois" or clock.conventions.rate == "overnight"):
+            floating_leg = replace(floating_leg, frequency=frequency)  # the legs of an OIS pay together
         fixed, floating = (
             dates.lay_out(
                 quote.start,
                 clock.add(quote.start, quote.tenor),
                 Leg(leg.frequency, leg.day_count, payment_lag=leg.payment_lag),
             )
-            for leg in clock.conventions.quoted_legs(quote.instrument)
+            for leg in (fixed_leg, floating_leg)
         )
         if not fixed.accrual.any():
             raise Invalid(f"the fixed leg of {quote.label} accrues nothing, from {_span(clock, quote)}; remove it")
@@ -220,7 +225,7 @@ class _Bootstrap:
         start = clock.times([remainder.start])
         end = clock.times([quote.end])
         interest = BondTerms(amount=np.array([remainder.growth]), pay=end, start=start, end=end) - fixed_flows(1.0, end)
-        return interest, fixed_flows(clock.accrual(quote.start, quote.end), end)
+        return interest, fixed_flows(clock.accrual(quote.start, quote.end, quote.day_count), end)
 
     @cached_property
     def _payment_days(self) -> list[float]:

@@ -56,7 +56,8 @@ def book(bench: Bench, count: int) -> list[str]:
     party = {"recovery": "40%", "hazard_rate": "1%"}
     collateral = {"collateral": {"minimum_transfer": 100_000, "margin_period": "10D"}}
     sets = {f"set {place}": {"counterparty": "A"} | (collateral if place % 2 else {}) for place in range(SETS)}
-    credit = bench.write("credit.yaml", {"own": party, "counterparties": {"A": party}, "netting_sets": sets})
+    terms = {"dates": {"every": "3M"}, "own": party, "counterparties": {"A": party}, "netting_sets": sets}
+    credit = bench.write("credit.yaml", terms)
     output = bench.folder / "out.json"
     flags = ("--paths", PATHS, "--threads", 1, "-o", output)
     process("price", in_sets(bench, 10), *flags)  # these two compile the kernels

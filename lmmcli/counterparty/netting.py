@@ -27,6 +27,9 @@ from lmmcli.simulation.protocols import PathSimulator
 DEALS_TOGETHER = 50
 """Of a set, whose long sums of bonds are taken in one pass over the paths."""
 
+TOGETHER_BYTES = 32 * 2**20
+"""Of those sums. On many dates fewer deals are taken together."""
+
 POSITIVE, NEGATIVE, GREATEST = range(3)
 """The columns of what `kernels.tally` sums."""
 
@@ -119,8 +122,9 @@ class NettingJob:
         self, netting_set: NettingSet, shared: SharedBlock, block: Block
     ) -> Iterator[tuple[Values, Values | None]]:
         """Each deal's value to us; and the same after the set's margin period, if it has one."""
-        for first in range(0, len(netting_set.deals), DEALS_TOGETHER):
-            together = slice(first, first + DEALS_TOGETHER)
+        count = min(max(TOGETHER_BYTES // (8 * netting_set.dates * block.count), 1), DEALS_TOGETHER)
+        for first in range(0, len(netting_set.deals), count):
+            together = slice(first, first + count)
             long_sums = [bonds for deal in netting_set.deals[together] for bonds in self.long_sums[deal]]
             now = shared.now.with_summed(long_sums)
             moved = shared.moved.with_summed(long_sums) if shared.moved and netting_set.margin_period else None

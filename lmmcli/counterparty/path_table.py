@@ -208,13 +208,13 @@ class PathTable:
 
 
 def _tails_worth_a_row(entries: _Entries, fronts: Ints) -> Bools:
-    """[entry] Those in a tail, at the times that have fewer tails than bonds in them."""
+    """[entry] Those in a tail, at the times that have under half as many tails as bonds in them."""
     past_the_near = entries.columns - fronts[entries.nodes] - NEAR
     bonds = np.zeros(len(fronts), dtype=np.int64)
     np.maximum.at(bonds, entries.nodes, past_the_near)
     far = entries.where(past_the_near > 0)
     tails = np.bincount(far.nodes[far.opens_a_sum], minlength=len(fronts))
-    return np.asarray((past_the_near > 0) & (tails < bonds)[entries.nodes])
+    return np.asarray((past_the_near > 0) & (2 * tails < bonds)[entries.nodes])
 
 
 def _kind(series: Observable) -> tuple[type, float]:

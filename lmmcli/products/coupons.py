@@ -10,7 +10,7 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.market.schedule import ByDate
-from lmmcli.products.held_options import HeldOptions
+from lmmcli.products.held_options import FixingSums, HeldOptions
 from lmmcli.products.indexes import FloatingRate, Index
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.schedule import Schedule
@@ -199,23 +199,11 @@ class Snowball(Coupon):
         levels = self.index.values(forwards)
         rates = self.values(forwards)
         unlimited = rates[:-1] + (self.spread - self.gearing * levels)
-        limited_before = np.cumsum(np.append(False, unlimited[:-1] != rates[1:-1]))[: len(levels)]
-        weights = -self.gearing[:, 0] * np.tril(limited_before[:, None] == limited_before)
-        options = []
-        for name, limit, side in (("floor", self.floor, 1.0), ("cap", self.cap, -1.0)):
-            excess = np.where(np.isinf(limit), np.nan, unlimited - limit)[:, 0]
-            held = HeldOptions.on_sums(
-                name, "kink", self.index, forwards=levels[:, 0], excess=excess, weights=weights, amounts=side
-            )
-            options.append(replace(held, periods=held.periods + 1))
-        return options
-
-
-def _less_earlier(sets_strike: Bools) -> Floats:
-    """[row, fixing]: the weights of each fixing less the last one before it that set a strike, if any did."""
-    rows = np.arange(len(sets_strike))
-    last_set = np.maximum.accumulate(np.where(sets_strike, rows, -1))
-    return np.asarray(np.eye(len(rows)) - (np.append(-1, last_set[:-1])[:, None] == rows))
+        was_limited = np.append(False, unlimited[:-1] != rates[1:-1])
+        sums = FixingSums.running(self.index, levels[:, 0], -self.gearing[:, 0], restarts=was_limited)
+        floor = sums.options("floor", "kink", (unlimited - self.floor)[:, 0], 1.0)
+        cap = sums.options("cap", "kink", (unlimited - self.cap)[:, 0], -1.0)
+        return [replace(held, periods=held.periods + 1) for held in (floor, cap)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,12 +235,10 @@ class RatchetFloater(Coupon):
         wanted = (self.accruals * (levels + self.coupon_spread))[:, 0]
         paid = self._paid(levels)[:, 0]
         rises = (wanted - np.append(np.nan, paid[:-1])) / accruals
-        weights = _less_earlier(wanted == paid) * accruals / accruals[:, None]
+        sums = FixingSums.differences(self.index, levels[:, 0], sets_strike=wanted == paid, sizes=accruals)
         return [
-            HeldOptions.on_sums(
-                "ratchet", "kink", self.index, forwards=levels[:, 0], excess=excess, weights=weights, amounts=side
-            )
-            for excess, side in ((rises, -1.0), (rises - self.max_step / accruals, 1.0))
+            sums.options("ratchet", "kink", rises, -1.0),
+            sums.options("largest step", "kink", rises - self.max_step / accruals, 1.0),
         ]
 
     def _paid(self, index: Floats) -> Floats:
@@ -305,10 +291,8 @@ class RatchetCaplets(Coupon):
         carried = np.append(levels[: self._first_row], self.memory(forwards)[0][:, 0])
         first_strike = np.nan if self.first_strike is None else self.first_strike
         excess = levels - np.append(first_strike, carried[:-1] + self.spread)
-        weights = _less_earlier(carried == levels)
-        held = HeldOptions.on_sums(
-            "caplets", "kink", self.index, forwards=levels, excess=excess, weights=weights, amounts=1.0
-        )
+        sums = FixingSums.differences(self.index, levels, np.isclose(carried, levels), sizes=np.ones(len(levels)))
+        held = sums.options("caplets", "kink", excess, 1.0)
         return [replace(held, periods=np.maximum(held.periods - self._first_row, 0))]
 
 

@@ -17,7 +17,7 @@ from lmmcli.pricing.cms import annuity_slopes
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.closed_form_terms import FxOptionTerms, SwaptionTerms
 from lmmcli.products.coupons import Coupon
-from lmmcli.products.held_options import HeldOptions, Shape
+from lmmcli.products.held_options import FixingSums, HeldOptions, Shape
 from lmmcli.products.indexes import CompoundedRate, ExchangeRates, IndexRate, SwapRates
 from lmmcli.products.legs import Paid, Picked
 from lmmcli.products.payoff import PathView
@@ -85,6 +85,9 @@ class _Forwards:
 
 def strips_of(product: Product, valuation: Valuation, calibrated: PricingModel) -> list[Strip]:
     """All that have quotes to be held to: those of its coupons, of its exercise right, or the deal itself."""
+    joint = calibrated.cross_currency
+    if not (any(each.market.quotes.blocks() for each in calibrated.currencies.values()) or (joint and joint.fx.quotes)):
+        return []
     strips = [
         *_of_coupons(product, valuation, calibrated),
         *_of_exercise(product, valuation, calibrated),
@@ -193,23 +196,17 @@ def _of_target(note: TargetRedemption, view: PathView, bonds: Floats) -> list[He
         return []
     accruals = note.accruals[:, 0]
     excess = np.cumsum(accruals * note.coupon.values(view)[:, 0]) - note.target
-    is_met_before = np.maximum.accumulate(np.append(False, excess[:-1] >= 0))
-    if is_met_before[np.argmax(bonds != 0)]:
+    if np.any((excess >= 0) & (note.times <= 0)):
         return []
+    is_met_before = np.maximum.accumulate(np.append(False, excess[:-1] >= 0))
     listed = note.coupon.options(view)
     options = [replace(held, amounts=held.amounts * ~is_met_before[held.periods]) for held in listed]
     annuities = np.where(bonds * accruals == 0, np.inf, bonds * accruals)
     sooner = np.append(-np.diff(bonds), 0.0) / annuities
     at_the_end = np.append(np.zeros(len(bonds) - 1), 0.0 if note.guaranteed else -bonds[-1]) / annuities
-    shapes: list[tuple[Shape, Floats]] = [("jump", sooner), ("kink", at_the_end)]
     for slope in (held for held in listed if held.shape == "slope"):
-        weights = np.tri(len(accruals)) * accruals * slope.amounts
-        options += [
-            HeldOptions.on_sums(
-                "target", shape, slope.index, forwards=slope.strikes, excess=excess, weights=weights, amounts=amounts
-            )
-            for shape, amounts in shapes
-        ]
+        sums = FixingSums.running(slope.index, slope.strikes, accruals * slope.amounts, np.zeros(len(bonds), bool))
+        options += [sums.options("target", "jump", excess, sooner), sums.options("target", "kink", excess, at_the_end)]
     return options
 
 

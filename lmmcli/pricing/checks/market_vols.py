@@ -153,7 +153,7 @@ def _check_parts(
     strike = strip.strikes[worst.dearest]
     at_strike = f"{strike:.4g}" if strip.currency is None else f"{strike:.2%}"
     name = {
-        "kink": f"the time value of its {strip.name}, struck near {at_strike},",
+        "kink": f"the time value of its {'caplets' if is_whole_deal else strip.name}, struck near {at_strike},",
         "jump": f"the digitals of its {strip.name}, struck near {at_strike},",
         "slope": f"the convexity of its {strip.name}",
     }[strip.shape]
@@ -180,9 +180,10 @@ def _check_price(
     material = max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * worst.at_the_money)
     if not whole.is_outside(noise * float(price.error)) or whole.miss <= material:
         return []
-    name = "this option" if worst.strip.currency is None else "its caplets"
-    remedy = _remedy(worst.strip, worst.dearest, calibrated)
-    return [f"the model prices {name} {_compared(whole.model, market, worst.strip)}; {remedy}"]
+    strip = worst.strip
+    name = "this option" if strip.currency is None else "its digitals" if strip.shape == "jump" else "its caplets"
+    remedy = _remedy(strip, worst.dearest, calibrated)
+    return [f"the model prices {name} {_compared(whole.model, market, strip)}; {remedy}"]
 
 
 def _check_europeans(
@@ -246,10 +247,12 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
     table = strip.table
     times = strip.times[[option]]
     offset = strip.strikes[option] - strip.forwards[option]
-    quoted, _, skewed, _ = table.at(times, np.array([[offset]]))[:, 0]
+    vols = Vols(*table.at(times, np.array([[offset, 0.0]]))[:, 0])  # at the strike, and at the money
     is_away = strip.shape != "kink" or abs(offset) > table.deviations(times)[0] / 10
     is_smile_missed = table.has_smile and is_away
-    is_skew_spent = not table.has_smile and (quoted[0] == 0 or abs(skewed[0] / quoted[0] - 1) > 0.99 * MOST_SKEW)
+    misses = ratio(vols.model, vols.market)
+    is_skew_spent = vols.market[0] == 0 or abs(misses[0] - misses[1]) > MOST_SKEW
+    is_skew_to_blame = is_skew_spent if strip.shape == "kink" else abs(misses[1] - 1) < VOL_TOLERANCE
     currency = strip.currency
     if currency is None:
         assert calibrated.cross_currency is not None
@@ -283,6 +286,6 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
             f"the model's skew is not {smile}, so fit that with `model: {{stochastic_volatility: {{}}}}`, "
             f"change `{skew_key}`, or {own_fit}"
         )
-    if is_skew_spent:
+    if is_skew_to_blame:
         return f"the quotes have no smile, so the model's skew decides; check `{skew_key}`, or add smile quotes"
     return f"the fit misses the quotes here, so {own_fit}"

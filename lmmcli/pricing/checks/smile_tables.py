@@ -8,6 +8,7 @@ quoted, such as one in arrears or on another index, is read as the quoted one th
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Literal, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -17,12 +18,14 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration import screening, spreads, targets
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
 from lmmcli.calibration.smile_formula import model_prices
+from lmmcli.calibration.swap_rate_approximation import Elasticities
 from lmmcli.calibration.targets import QuotedOptions
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.formulas.black import black, out_of_the_money
 from lmmcli.formulas.vol_convention import NORMAL
 from lmmcli.market.caplets import Caplets, strip_smiles
 from lmmcli.market.quotes import CapQuotes
+from lmmcli.market.tenor import Tenor
 
 MOST_SKEW = 0.15
 """Where the market has no smile, its vol away from the money is a guess, and the model's skew may add up to this."""
@@ -32,6 +35,8 @@ _CENTRE = 24
 DISTANCES = np.sinh(_STEP * np.arange(-_CENTRE, _CENTRE + 1))
 """Of a table's strikes from the forward, in at-the-money standard deviations: up to ten each way."""
 
+_USUAL_YEARS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
+
 QuotedKind = Literal["caps", "swaptions", "spreads", "fx"]
 
 
@@ -40,7 +45,7 @@ class Vols(NamedTuple):
 
     quoted: Floats  # as the Black column reads the rate's own quotes
     market: Floats  # the same, but with any smile that only other quotes tell of
-    skewed: Floats  # the same; or where no quote tells of a smile, with the model's own up to `MOST_SKEW`
+    skewed: Floats  # the same, but with the model's own shape beyond the quoted strikes
     model: Floats
 
 
@@ -62,22 +67,25 @@ class SmileTable:
         return self._at_distances(times, offsets / np.maximum(self.deviations(times), 1e-12)[:, None])
 
     def _at_distances(self, times: Floats, distances: Floats) -> Floats:
-        rows = np.interp(times, self.times, np.arange(len(self.times)))
-        before = rows.astype(np.int64)
-        later_share = (rows - before)[:, None]
-        smiles = (1 - later_share) * self.vols[:, before] + later_share * self.vols[:, np.ceil(rows).astype(np.int64)]
+        rows = np.interp(times, self.times, np.arange(len(self.times)))[:, None]
         columns = np.clip(np.arcsinh(distances) / _STEP + _CENTRE, 0, 2 * _CENTRE - 1e-9)
-        below = columns.astype(np.int64)
-        places = below + len(DISTANCES) * np.arange(len(times))[:, None]
-        lower, upper = (smiles.reshape(len(smiles), -1).take(each, axis=1) for each in (places, places + 1))
-        return np.asarray(lower + (columns - below) * (upper - lower))
+        flat = self.vols.reshape(len(self.vols), -1)
 
-    def with_smile_of(self, other: "SmileTable") -> "SmileTable":
-        """Its own level; and away from the money, the model is taken to miss as it misses the other's quotes."""
+        def on_smiles(whole_rows: Floats) -> Floats:
+            places = (whole_rows * len(DISTANCES) + columns).astype(np.int64)
+            lower = flat.take(places, axis=1)
+            return np.asarray(lower + columns % 1 * (flat.take(places + 1, axis=1) - lower))
+
+        return (1 - rows % 1) * on_smiles(np.floor(rows)) + rows % 1 * on_smiles(np.ceil(rows))
+
+    def missed_as(self, other: "SmileTable", has_level: bool) -> "SmileTable":
+        """The model is taken to miss this rate as it misses the other: only away from the money, if it `has_level`."""
         own = Vols(*self.vols)
         theirs = Vols(*other._at_distances(self.times, np.tile(DISTANCES, (len(self.times), 1))))
-        market = own.quoted[:, [_CENTRE]] * _shape(theirs.market) * ratio(_shape(own.model), _shape(theirs.model))
-        return replace(self, vols=np.array([own.quoted, market, market, own.model]), kind=other.kind, has_smile=True)
+        market, skewed = np.array([theirs.market, theirs.skewed]) * ratio(_shape(own.model), _shape(theirs.model))
+        levels = ratio(own.quoted, theirs.market if has_level else theirs.model)[:, [_CENTRE]]
+        vols = np.array([own.quoted, levels * market, levels * skewed, own.model])
+        return SmileTable(self.times, vols, other.kind, other.has_smile)
 
 
 def ratio(vols: Floats, others: Floats) -> Floats:
@@ -96,9 +104,12 @@ def _table(
     *,
     market: Callable[[Floats], Floats],
     model: Callable[[Floats], Floats],
-    has_smile: bool,
+    reach: Floats | None,
 ) -> SmileTable:
-    """`market` and `model` price the options that are out of the money, undiscounted, at strikes[time, strike]."""
+    """`market` and `model` price the options that are out of the money, undiscounted, at strikes[time, strike].
+
+    `reach` is [time, 2]: the lowest and the highest quoted strike, or None where the quotes have no smile.
+    """
     forwards = forwards[:, None]
     strikes = forwards + np.sqrt(2 * np.pi) * market(forwards) * DISTANCES
     prices = np.array([market(strikes), model(strikes)])
@@ -106,28 +117,43 @@ def _table(
     prices = np.where(prices > 1e-30, prices, 0.0)
     deviations = NORMAL.implied_deviation(prices, forwards, strikes, out_of_the_money(forwards, strikes))
     quoted, in_model = deviations / np.sqrt(times)[:, None]
-    skews = 1.0 if has_smile else np.clip(_shape(ratio(in_model, quoted)), 1 - MOST_SKEW, 1 + MOST_SKEW)
-    return SmileTable(times, np.array([quoted, quoted, quoted * skews, in_model]), kind, has_smile)
+    misses = ratio(in_model, quoted)
+    if reach is None:
+        skews = np.clip(_shape(misses), 1 - MOST_SKEW, 1 + MOST_SKEW)
+    else:
+        nearest_quoted = np.clip(strikes, reach[:, :1], reach[:, 1:])
+        skews = ratio(misses, np.array(list(map(np.interp, nearest_quoted, strikes, misses))))
+    return SmileTable(times, np.array([quoted, quoted, quoted * skews, in_model]), kind, reach is not None)
+
+
+def _in_model(rates: Elasticities, calibrated: CalibratedModel, strikes: Floats) -> Floats:
+    signs = out_of_the_money(rates.forwards[:, None], strikes).ravel()
+    rate_of = np.repeat(np.arange(len(strikes)), strikes.shape[1])
+    return model_prices(rates, calibrated.factor_loadings, strikes.ravel(), signs, rate_of).reshape(strikes.shape)
+
+
+class _Smiles(NamedTuple):
+    """The quoted smiles of some options, by their strikes less forwards."""
+
+    vols: Callable[[Floats], Floats]  # [option, strike]
+    reach: Floats  # [option, 2], or one row for all
 
 
 def _rate_table(
-    kind: QuotedKind, options: QuotedOptions, calibrated: CalibratedModel, smiles: Callable[[Floats], Floats] | None
+    kind: QuotedKind, options: QuotedOptions, calibrated: CalibratedModel, smiles: _Smiles | None
 ) -> SmileTable:
-    """From options at the money, and their quoted vols by strike less forward where they have any."""
+    """From the options at the money."""
     rates = options.elasticities
     forwards = rates.forwards[:, None]
 
     def market(strikes: Floats) -> Floats:
-        vols = options.vols[:, None] if smiles is None else smiles(strikes - forwards)
+        vols = options.vols[:, None] if smiles is None else smiles.vols(strikes - forwards)
         deviations = vols * np.sqrt(options.times)[:, None]
         return options.convention.price(forwards, strikes, deviations, out_of_the_money(forwards, strikes))
 
-    def model(strikes: Floats) -> Floats:
-        signs = out_of_the_money(forwards, strikes).ravel()
-        rate_of = np.repeat(np.arange(len(strikes)), strikes.shape[1])
-        return model_prices(rates, calibrated.factor_loadings, strikes.ravel(), signs, rate_of).reshape(strikes.shape)
-
-    return _table(kind, options.times, rates.forwards, market=market, model=model, has_smile=smiles is not None)
+    model = partial(_in_model, rates, calibrated)
+    reach = None if smiles is None else forwards + smiles.reach
+    return _table(kind, options.times, rates.forwards, market=market, model=model, reach=reach)
 
 
 def _caplets(calibrated: CalibratedModel) -> SmileTable | None:
@@ -149,9 +175,10 @@ def _caplets(calibrated: CalibratedModel) -> SmileTable | None:
         found = found[np.argsort(offsets[row, found])]
         return np.asarray(np.interp(wanted, offsets[row, found], vols[row, found]))
 
-    return _rate_table(
-        "caps", options, calibrated, lambda wanted: np.array([smile(*each) for each in enumerate(wanted)])
-    )
+    stripped = np.where(np.isfinite(vols), offsets, 0.0)
+    reach = np.column_stack([stripped.min(axis=1), stripped.max(axis=1)])
+    smiles = _Smiles(lambda wanted: np.array([smile(*each) for each in enumerate(wanted)]), reach)
+    return _rate_table("caps", options, calibrated, smiles)
 
 
 def _quoted_tenors(calibrated: CalibratedModel) -> Floats:
@@ -171,11 +198,28 @@ def _swaptions(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
     chosen = _quoted_tenors(calibrated) == tenor
     options = targets.swaptions(market, calibrated.factor_loadings.convention, calibrated.spec.approximation, chosen)
     assert options is not None
-    table = _rate_table(
-        "swaptions", options, calibrated, None if quotes.at_the_money.all() else quotes.smiles(options.times, tenor)
-    )
+    smiles = _Smiles(quotes.smiles(options.times, tenor), np.array([[quotes.offsets.min(), quotes.offsets.max()]]))
+    table = _rate_table("swaptions", options, calibrated, None if quotes.at_the_money.all() else smiles)
     order = np.argsort(table.times)
     return replace(table, times=table.times[order], vols=table.vols[:, order])
+
+
+def _unquoted_swaptions(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
+    """The model's own vols in every field, at the grid's dates that are nearest the usual expiries."""
+    market = calibrated.market
+    dates = market.dates
+    places = np.unique(np.abs(market.grid.times[1:, None] - _USUAL_YEARS).argmin(axis=0))
+    starts = np.array(dates.grid_dates)[places].tolist()
+    ends = [dates.clock.add(start, Tenor(months=round(12 * tenor))) for start in starts]
+    terms = zip(market.grid.times[places + 1].tolist(), starts, ends, strict=True)
+    within = tuple(compress(terms, targets.within_grid(market, dates.clock.times(map(dates.clock.adjust, ends)))))
+    if not within:
+        return None
+    swaps = targets.market_swaps(dates, within)
+    convention = calibrated.factor_loadings.convention
+    rates = targets.swap_elasticities(swaps, dates, market.curves, convention, calibrated.spec.approximation)
+    model = partial(_in_model, rates, calibrated)
+    return _table("swaptions", swaps.times, rates.forwards, market=model, model=model, reach=None)
 
 
 def _spreads(calibrated: CalibratedModel, long: float, short: float) -> SmileTable | None:
@@ -218,7 +262,9 @@ def _exchange_rate(calibrated: CrossCurrencyModel) -> SmileTable | None:
         return black(forwards[:, None], strikes, deviations, out_of_the_money(forwards[:, None], strikes))
 
     market, model = partial(prices, market_vols), partial(prices, model_vols)
-    return _table("fx", times, forwards, market=market, model=model, has_smile=not quotes.at_the_money.all())
+    strikes = np.where(quotes.at_the_money, quoted_forwards, quotes.strikes)
+    reach = np.array([np.quantile(strikes[quotes.times == time], [0, 1]) for time in times])
+    return _table("fx", times, forwards, market=market, model=model, reach=None if quotes.at_the_money.all() else reach)
 
 
 _TABLES: WeakKeyDictionary[object, dict[object, SmileTable | None]] = WeakKeyDictionary()
@@ -236,21 +282,22 @@ def _kept(make: Callable[..., SmileTable | None], calibrated: object, *terms: fl
     return tables[make, terms]
 
 
-def _nearest_swaptions(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
-    tenors = _quoted_tenors(calibrated)
-    return _kept(_swaptions, calibrated, float(tenors[np.abs(tenors - tenor).argmin()]))
+def _nearest(tenors: Floats, tenor: float) -> float:
+    return float(tenors[np.abs(tenors - tenor).argmin()])
 
 
 def _of_rate(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
-    """Caps and swaptions stand in for each other, where one has no quotes or no smile."""
-    makers = [partial(_kept, _caplets, calibrated), partial(_nearest_swaptions, calibrated, tenor)]
-    own, other = makers if tenor == 0 else makers[::-1]
-    table = own()
-    if table is None:
-        return other()
-    if not table.has_smile and screening.has_smile(calibrated.market) and (lent := other()) and lent.has_smile:
-        return table.with_smile_of(lent)
-    return table
+    """A tenor of zero is the index. Caps and swaptions stand in for each other, where one has no quotes or no smile."""
+    caplets = partial(_kept, _caplets, calibrated)
+    swaptions = partial(_kept, _swaptions, calibrated, _nearest(_quoted_tenors(calibrated), tenor))
+    own, other = (caplets(), swaptions) if tenor == 0 else (swaptions(), caplets)
+    if own is not None:
+        lacks_smile = not own.has_smile and screening.has_smile(calibrated.market)
+        return own.missed_as(lent, has_level=True) if lacks_smile and (lent := other()) and lent.has_smile else own
+    lent = other()
+    if lent and tenor and (unquoted := _kept(_unquoted_swaptions, calibrated, _nearest(_USUAL_YEARS, tenor))):
+        return unquoted.missed_as(lent, has_level=False)
+    return lent
 
 
 def index_table(calibrated: CalibratedModel) -> SmileTable | None:
@@ -258,7 +305,7 @@ def index_table(calibrated: CalibratedModel) -> SmileTable | None:
 
 
 def swap_rate_table(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
-    return _kept(_of_rate, calibrated, max(round(tenor, 1), 0.1))
+    return _kept(_of_rate, calibrated, max(round(tenor), 0.5))
 
 
 def spread_table(calibrated: CalibratedModel, tenors: tuple[float, ...]) -> SmileTable | None:

@@ -1,5 +1,4 @@
 # Made-up credit and collateral terms for the deals of netting.yaml. docs/exposure.md has every key.
-dates: {every: 3M}
 quantile: 95%
 own: {recovery: 40%, cds_spreads: 60bp}
 counterparties:

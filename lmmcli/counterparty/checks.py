@@ -8,7 +8,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.credit import DefaultCurve
 from lmmcli.counterparty.figures import Profile
-from lmmcli.counterparty.spacing import at_stake
+from lmmcli.counterparty.spacing import Misses
 from lmmcli.market.clock import SAME
 from lmmcli.pricing.checks.price import MATERIAL, NOISE
 from lmmcli.pricing.valuation import Valuation
@@ -32,11 +32,11 @@ MORE_PATHS = "raise --paths, and --training-paths too where there are options"
 
 
 class Adjustment(NamedTuple):
-    """A set's CVA or DVA, before it is added up."""
+    """A set's CVA or DVA."""
 
     name: str
-    exposure: Estimate  # [date]
-    losses: Floats  # [date]
+    total: Estimate
+    misses: Misses
     immaterial: float  # an amount too small to matter beside the set's deals
 
 
@@ -46,11 +46,11 @@ def adjustments(
     """Those that are more than what is left by deals that offset, or by one that is far from the money."""
     gross = _gross(netted, deals)
     for name, exposure, curve in (("CVA", netted.epe, counterparty), ("DVA", netted.ene, own)):
-        if curve is not None:
+        if curve is not None and exposure.value.max() > MATERIAL * gross.max():
             losses = curve.losses(netted.times)
-            immaterial = MATERIAL * float(gross @ losses)
-            if exposure.value.max() > MATERIAL * gross.max():
-                yield Adjustment(name, exposure, losses, immaterial)
+            total = Estimate(exposure.means @ losses, exposure.paths)
+            misses = Misses.of(netted.times, exposure.value, losses, netted.payments)
+            yield Adjustment(name, total, misses, immaterial=MATERIAL * float(gross @ losses))
 
 
 def _gross(netted: Profile, deals: Sequence[Profile]) -> Floats:
@@ -64,9 +64,7 @@ def _gross(netted: Profile, deals: Sequence[Profile]) -> Floats:
 def noise_warnings(netted: Profile, deals: Sequence[Profile], its_adjustments: Sequence[Adjustment]) -> list[str]:
     peak = int(np.argmax(netted.pfe))
     figures = [("peak PFE", netted.pfe[peak], netted.pfe_errors[peak], MATERIAL * _gross(netted, deals).max())]
-    for name, exposure, losses, immaterial in its_adjustments:
-        total = Estimate(exposure.means @ losses, exposure.paths)
-        figures.append((name, total.value, total.error, immaterial))
+    figures += [(name, total.value, total.error, immaterial) for name, total, _, immaterial in its_adjustments]
     return [
         f"its {name} of {figure:,.6g} is mostly noise, with a standard error of {error:,.3g}; {MORE_PATHS}"
         for name, figure, error, immaterial in figures
@@ -74,18 +72,16 @@ def noise_warnings(netted: Profile, deals: Sequence[Profile], its_adjustments: S
     ]
 
 
-def spacing_warnings(times: Floats, its_adjustments: Sequence[Adjustment], remedy: str) -> list[str]:
-    shares = {}
-    for name, exposure, losses, immaterial in its_adjustments:
-        amount = at_stake(times, exposure.value, losses)
-        counted = float(exposure.value @ losses)
-        if amount > max(TOO_COARSE * counted, immaterial):
-            shares[name] = amount / (counted + amount)
+def spacing_warnings(its_adjustments: Sequence[Adjustment], remedy: str) -> list[str]:
+    shares = {
+        name: misses.at_stake / (misses.counted + misses.missed.sum())
+        for name, _, misses, immaterial in its_adjustments
+        if misses.at_stake > max(TOO_COARSE * misses.counted, immaterial)
+    }
     if not shares:
         return []
-    return [
-        f"the dates are so far apart that its {' and '.join(shares)} may be off by {max(shares.values()):.0%}; {remedy}"
-    ]
+    names = " and ".join(shares)
+    return [f"the dates are so far apart that its {names} may be off by {max(shares.values()):.0%}; {remedy}"]
 
 
 def deal_warnings(

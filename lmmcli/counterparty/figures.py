@@ -15,11 +15,15 @@ class Profile:
 
     times: Floats
     discounts: Floats  # today's discount factors
-    maturity: float  # the time of the last payment
+    payments: Floats  # the times of all that are to come
     epe: Estimate  # in today's money
     ene: Estimate
     pfe: Floats  # in each date's money
     pfe_errors: Floats
+
+    @property
+    def maturity(self) -> float:
+        return float(self.payments.max(initial=0.0))
 
     @property
     def is_finite(self) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.dates import ExposureDates, MarginPeriod
 from lmmcli.counterparty.figures import Profile
-from lmmcli.counterparty.future_value import last_payment
 from lmmcli.counterparty.netting import BAND_PATHS, GREATEST, IN_BAND, NEGATIVE, POSITIVE, NettingJob, NettingSet, Tally
 from lmmcli.counterparty.quantiles import EDGES, PILOT_PATHS, edges_around, quantiles_of
 from lmmcli.simulation.blocks import BLOCK, TILE, Block, Estimate, Stream, blocks, replicate_sizes
@@ -154,10 +153,11 @@ class _ProfileReader:
 
     def next_set(self, netting_set: NettingSet, held: int) -> SetProfiles:
         """A deal's profile ends with its first date of zeros. A set's has every date."""
-        deals = [self._next(deal.dates, last_payment(deal.product), deal.dates + 1) for deal in netting_set.deals]
-        return SetProfiles(self._next(netting_set.dates, netting_set.maturity, len(self.times)), deals, held)
+        deals = [self._next(deal.dates, deal.product.payment_times, deal.dates + 1) for deal in netting_set.deals]
+        payments = np.concatenate([deal.payments for deal in deals])
+        return SetProfiles(self._next(netting_set.dates, payments, len(self.times)), deals, held)
 
-    def _next(self, live_dates: int, maturity: float, dates: int) -> Profile:
+    def _next(self, live_dates: int, payments: Floats, dates: int) -> Profile:
         lines = slice(self.line, self.line + live_dates)
         self.line = lines.stop
         times = self.times[:dates]
@@ -170,7 +170,7 @@ class _ProfileReader:
         return Profile(
             times=times,
             discounts=self.discounts[:dates],
-            maturity=maturity,
+            payments=payments,
             epe=epe,
             ene=ene,
             pfe=pfe,

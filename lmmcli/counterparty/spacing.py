@@ -5,12 +5,14 @@ payment, and its error is about one step's share of the time for which the expos
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.counterparty.dates import ExposureDates
+from lmmcli.market.clock import SAME
 
 STEPS_IN_A_LIFE = 96
 """At least, where the dates are ours to choose."""
@@ -45,28 +47,39 @@ def closer_dates(quarterly: ExposureDates, pieces: int, life: float) -> Exposure
     return quarterly.cut(counts, until=life)
 
 
-def missed_by_step(times: Floats, exposure: Floats, losses: Floats) -> Floats:
-    """[step] The loss that is not counted, if each lasting fall in the exposure comes just before the step's end."""
-    greatest_to_come = np.maximum.accumulate(exposure[::-1])[::-1]
-    return np.asarray(-np.diff(greatest_to_come) * losses[1:] * (np.diff(times) > FEW_DAYS))
+class Misses(NamedTuple):
+    """What the spacing of the dates may do to one adjustment."""
+
+    counted: float  # the adjustment itself
+    missed: Floats  # [step] where the exposure falls for good within it
+    added: float  # as a rise counts from the start of its step
+
+    @staticmethod
+    def of(times: Floats, exposure: Floats, losses: Floats, payments: Floats) -> "Misses":
+        """A fall is taken to come with the step's last payment, and no sooner than half way."""
+        lengths = np.diff(times)
+        paid_by = np.append(0.0, np.sort(payments))
+        last_payments = paid_by[np.searchsorted(paid_by, times[1:] + SAME) - 1]
+        before_fall = np.maximum((last_payments - times[:-1]) / lengths, 0.5)
+        falls = -np.diff(np.maximum.accumulate(exposure[::-1])[::-1])
+        rises = np.diff(np.maximum.accumulate(exposure))
+        weights = losses[1:] * (lengths > FEW_DAYS)
+        return Misses(float(exposure @ losses), falls * before_fall * weights, float(rises @ weights / 2))
+
+    @property
+    def at_stake(self) -> float:
+        return max(float(self.missed.sum()), self.added)
 
 
-def at_stake(times: Floats, exposure: Floats, losses: Floats) -> float:
-    """What the spacing may miss of an adjustment; or add to it, as a rise counts from the start of its step."""
-    added = np.diff(np.maximum.accumulate(exposure)) / 2 * losses[1:] * (np.diff(times) > FEW_DAYS)
-    return float(max(missed_by_step(times, exposure, losses).sum(), added.sum()))
-
-
-def cuts_needed(times: Floats, adjustments: Sequence[tuple[Floats, Floats]]) -> Ints:
-    """[step] The pieces into which each should be cut, for all of these pairs of exposure and losses.
+def cuts_needed(steps: int, adjustments: Iterable[Misses]) -> Ints:
+    """[step] The pieces into which each should be cut, for all of these.
 
     A step that misses m in one piece misses m / n in n. The fewest pieces in all have n in proportion to sqrt(m). No
     step is left longer than a later one, in which case a rise would be overstated.
     """
-    cuts = np.ones(len(times) - 1)
-    for exposure, losses in adjustments:
-        missed = missed_by_step(times, exposure, losses)
-        whole = exposure @ losses + missed.sum()
+    cuts = np.ones(steps)
+    for counted, missed, _ in adjustments:
+        whole = counted + missed.sum()
         if missed.sum() > REFINED_ABOVE * whole:
             cuts = np.maximum(cuts, np.sqrt(missed) * np.sqrt(missed).sum() / (REFINED_TO * whole))
     cuts = np.maximum.accumulate(cuts[::-1])[::-1]

@@ -87,9 +87,10 @@ class ExposureBatch:
         """A set whose exposure ends long before its last payment needs closer dates than its life suggests."""
         self._measure(netting_sets, dates, runner)
         for _ in range(REFINEMENTS):
-            sums = {each: [(one.exposure.value, one.losses) for one in adjustments_of(each)] for each in netting_sets}
-            netting_sets = [each for each in netting_sets if cuts_needed(dates.times, sums[each]).max(initial=1) > 1]
-            cuts = cuts_needed(dates.times, [pair for each in netting_sets for pair in sums[each]])
+            steps = len(dates.times) - 1
+            misses = {each: [adjustment.misses for adjustment in adjustments_of(each)] for each in netting_sets}
+            netting_sets = [each for each in netting_sets if cuts_needed(steps, misses[each]).max(initial=1) > 1]
+            cuts = cuts_needed(steps, (one for each in netting_sets for one in misses[each]))
             if not netting_sets or cuts.sum() > limits.EXPOSURE_DATES:
                 return
             dates = dates.cut(cuts, until=_maturity(netting_sets))

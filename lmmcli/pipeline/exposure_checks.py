@@ -33,7 +33,7 @@ def check_set(result: SetResult, dates_were_given: bool) -> None:
         return
     its_adjustments = adjustments_of(result)
     remedy = "give closer `dates` in the credit file" + (", or leave them out" if dates_were_given else "")
-    of_dates = _unseen_warnings(result, result.netted) or spacing_warnings(result.netted.times, its_adjustments, remedy)
+    of_dates = _unseen_warnings(result, result.netted) or spacing_warnings(its_adjustments, remedy)
     result.warnings += of_dates + noise_warnings(result.netted, list(result.alone.values()), its_adjustments)
 
 

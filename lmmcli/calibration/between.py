@@ -78,7 +78,7 @@ def _as_targets(task: CalibrationTask, net: QuotedOptions) -> CalibrationTargets
     is_carried &= np.isfinite(deviations)
     penalties = task.spec.penalties
     weights = net.weights * is_carried * np.sqrt(min(penalties.between / penalties.quotes, 1.0))
-    return task.with_smile(net, net.as_targets(np.where(is_carried, deviations, 0.0), weights))
+    return task.restated(net, net.as_targets(np.where(is_carried, deviations, 0.0), weights))
 
 
 def _rows(quotes: SwaptionQuotes) -> tuple[_Row, ...]:

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from lmmcli.calibration import fit
-from lmmcli.calibration.fx import FxFormula, FxSpec, fit_fx
+from lmmcli.calibration.fx import FxSpec, fit_fx
+from lmmcli.calibration.fx_formula import FxFormula
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import Invalid
@@ -109,6 +110,7 @@ class CrossCurrencyModel:
     spec: FxSpec
     parameters: FxParameters
     solved: Solver = field(default_factory=Solver)
+    is_stored: bool = False  # whether `parameters` were read from a file
 
     def __post_init__(self) -> None:
         for side, currency in self.currencies.items():
@@ -160,6 +162,6 @@ class CrossCurrencyModel:
 
     def refitted(self, solver: Solver, warnings: list[str] | None = None, **changes: Any) -> "CrossCurrencyModel":
         """With these fields changed, and the exchange rate's parameters fitted again."""
-        changed = replace(self, solved=solver, **changes)
+        changed = replace(self, solved=solver, is_stored=False, **changes)
         parameters = fit_fx(changed.fx, changed.spec, changed.formula, solver, [] if warnings is None else warnings)
         return replace(changed, parameters=parameters)

@@ -83,6 +83,16 @@ def compare(options: QuotedOptions, model: LmmParameters, roles: Mapping[QuoteNa
     ]
 
 
+def corrected(quotes: list[QuoteFit], corrections: Mapping[str, float]) -> list[QuoteFit]:
+    """With each swaption's bias, as simulation measured it, added to the formula's vol at every strike."""
+    return [
+        quote
+        if quote.model_vol is None or (bias := corrections.get(replace(quote.name, strike="").label)) is None
+        else replace(quote, model_vol=quote.model_vol + bias)
+        for quote in quotes
+    ]
+
+
 def compare_caps(
     market: Market, quotes: CapQuotes, caplet_options: QuotedOptions, model: LmmParameters
 ) -> list[QuoteFit]:

@@ -7,12 +7,14 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration import swap_rate_approximation, targets
-from lmmcli.calibration.comparison import QuoteFit, Role, compare, first_few
+from lmmcli.calibration.comparison import QuoteFit, Role, compare, corrected, first_few
+from lmmcli.calibration.defaults import leaves_correlation_open
+from lmmcli.calibration.earlier_fit import EarlierFit, FollowingFit
 from lmmcli.calibration.methods import Calibrator, check_random_levels
 from lmmcli.calibration.remarks import notes_and_warnings
+from lmmcli.calibration.rounds import fit_in_rounds, held_fit
 from lmmcli.calibration.smile_comparison import compare_caps_and_smiles, smile_options
 from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.calibration.smile_rounds import fit_with_smile, held_targets
 from lmmcli.calibration.smile_targets import too_far_out
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import CalibrationSpec
@@ -41,19 +43,15 @@ class CalibrationResult:
 
 def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = None) -> CalibrationResult:
     solver = solver or Solver()
-    if spec.has_smile:
-        task, model = fit_with_smile(market, spec, solver)
-    else:
-        task = Calibrator(market, spec, solver)
-        model = task.run()
+    task, model = fit_in_rounds(market, spec, solver)
     check_random_levels(market, model)
     options = [kind for kind in (task.deal_options, task.caplet_options, task.swaption_options) if kind]
     roles: dict[QuoteName, Role] = {**dict.fromkeys(task.fitted, "fitted"), **dict.fromkeys(task.exact, "exact")}
     if spec.has_smile:
         roles |= {name: "compared" for kind in options for name in too_far_out(kind)}
     quotes = [quote for kind in options for quote in compare(kind, model, roles)]
+    quotes = corrected(quotes + compare_caps_and_smiles(market, spec, model), spec.corrections)
     _check_exact(quotes, spec)
-    quotes += compare_caps_and_smiles(market, spec, model)
     if (smile := smile_options(market, spec, model)) is not None:
         options.append(smile)
     notes, warnings = notes_and_warnings(task, spec, model, quotes)
@@ -71,7 +69,7 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
 def _check_exact(quotes: list[QuoteFit], spec: CalibrationSpec) -> None:
     for quote in quotes:
         allowed = 1e-6 * (quote.market_vol or 1.0)
-        if quote.role == "exact" and not _is_out_of_reach(quote, spec) and abs(_miss(quote, spec)) > allowed:
+        if quote.role == "exact" and not _is_out_of_reach(quote, spec) and abs(_miss(quote)) > allowed:
             raise CalibrationError(
                 f"no volatility matches {quote.label} at {quote.show(quote.market_vol)}: the later rates alone give it "
                 "more. Check it and its neighbours, lower the correlation, or use `method: global`"
@@ -81,13 +79,28 @@ def _check_exact(quotes: list[QuoteFit], spec: CalibrationSpec) -> None:
 def linearised(spec: CalibrationSpec, solver: Solver) -> Callable[[Market], LmmParameters]:
     """The calibration as a function of the market, right to first order near the one that `solver` fitted.
 
-    A fitted skew and stochastic variance are held.
+    A fitted skew and stochastic variance are held. So is each swap's convexity for a unit of its variance, unless a
+    correlation is fitted, which magnifies any change in the swaptions' targets.
     """
     newton = solver.linearised()
-    smile_targets = solver.smile_targets and held_targets(spec, solver.smile_targets)
-    if smile_targets:
-        spec = spec.with_smile_of(smile_targets.model)
-    return lambda market: Calibrator(market, spec, newton, smile_targets).run()
+    earlier_fit = solver.earlier_fit and held_fit(spec, solver.earlier_fit)
+    if earlier_fit:
+        spec = spec.with_smile_of(earlier_fit.model)
+
+    def refit(market: Market) -> LmmParameters:
+        return Calibrator(market, spec, newton, earlier_fit).run()
+
+    if earlier_fit is None or spec.has_smile or not _fits_correlation_to_swaptions(spec):
+        return refit
+    unmoved = solver.latest_fit
+    assert unmoved is not None
+    return lambda market: Calibrator(
+        market, spec, newton, FollowingFit(earlier_fit.model, earlier_fit, unmoved, EarlierFit(refit(market)))
+    ).run()
+
+
+def _fits_correlation_to_swaptions(spec: CalibrationSpec) -> bool:
+    return spec.correlation is not None and bool(spec.correlation.missing) and not leaves_correlation_open(spec)
 
 
 def _is_out_of_reach(quote: QuoteFit, spec: CalibrationSpec) -> bool:
@@ -95,15 +108,15 @@ def _is_out_of_reach(quote: QuoteFit, spec: CalibrationSpec) -> bool:
     return spec.has_smile and quote.model_vol is None
 
 
-def _miss(quote: QuoteFit, spec: CalibrationSpec) -> float:
-    return np.inf if quote.error is None else quote.error + spec.corrections.get(quote.label, 0.0)
+def _miss(quote: QuoteFit) -> float:
+    return np.inf if quote.error is None else quote.error
 
 
 def misses(calibration: CalibrationResult, spec: CalibrationSpec) -> list[tuple[QuoteFit, float]]:
-    """The quotes that count, worst first, each with its miss after any correction for the formula's bias."""
+    """The quotes that count, worst first, each with its miss."""
     counted = [quote for quote in calibration.quotes if quote.role != "smile" and quote.weight > 0]
     counted = [quote for quote in counted if not _is_out_of_reach(quote, spec)]
-    errors = [_miss(quote, spec) for quote in counted]
+    errors = [_miss(quote) for quote in counted]
     return sorted(zip(counted, errors, strict=True), key=lambda pair: -abs(pair[1]) / max(pair[0].market_vol, 1e-12))
 
 

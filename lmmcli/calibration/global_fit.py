@@ -15,6 +15,7 @@ Newton's method runs on the exact Hessian: block tridiagonal by step, plus a ran
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -37,6 +38,7 @@ from lmmcli.model.volatility import Abcd, Piecewise, is_random, shape_within_ste
 
 _BARRIER = 100.0
 _SHRINKING = 0.4
+_USUAL_VOLS = 100  # under one option: its steps times its rates
 
 
 def fit_globally(task: CalibrationTask) -> LmmParameters:
@@ -45,14 +47,31 @@ def fit_globally(task: CalibrationTask) -> LmmParameters:
     if spec.volatility.kind is not Piecewise:
         raise Invalid("`global` fits a piecewise volatility; give `type: piecewise`", "calibration", "method")
     every = uncrowded_quotes(task)
-    model = task.least_squares("shape", task.shape(task.solver.hold("unit of the reference", every.level)), every)
+    model = _reference(task, every)
     if spec.instruments in (None, "all"):
         task.fitted = list(every.names)
         chosen = between.with_net(task, every)
     else:
         chosen = uncrowded(task.chosen_swaptions("all"))
         task.fitted = list(chosen.names)
-    return fit_piecewise(model, chosen, spec.penalties, task.solver)
+    return fit_piecewise(model, _weighted_by_size(chosen), spec.penalties, task.solver)
+
+
+def _reference(task: CalibrationTask, quotes: CalibrationTargets) -> LmmParameters:
+    """A swap's convexity would hardly move it, so without a smile every round has the first one's."""
+    if task.earlier_fit is not None and not task.spec.has_smile:
+        task = copy(task)
+        task.earlier_fit = None
+        task.solver = task.solver.once()
+        quotes = uncrowded_quotes(task)
+    return task.least_squares("shape", task.shape(task.solver.hold("unit of the reference", quotes.level)), quotes)
+
+
+def _weighted_by_size(targets: CalibrationTargets) -> CalibrationTargets:
+    """Each vol under an option pulls against it, so one that covers many would be missed by as many times more."""
+    grid = targets.elasticities.grid
+    first, last = (np.interp(times, grid.times, np.arange(grid.size + 1)) for times in (targets.starts, targets.ends))
+    return replace(targets, weights=targets.weights * np.sqrt(np.maximum(first * (last - first) / _USUAL_VOLS, 1.0)))
 
 
 def fit_piecewise(

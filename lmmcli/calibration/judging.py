@@ -1,18 +1,20 @@
 """How good a fit is: whether it meets its tolerance, which misses to name, and its errors in sum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lmmcli.calibration import fit
 from lmmcli.calibration.comparison import QuoteFit
 from lmmcli.calibration.fit import CalibrationResult
+from lmmcli.calibration.formula_doubts import MATCHED
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import CalibrationError
 from lmmcli.results.fit import ErrorSummary
 
 NOTABLE_MISS = 0.03
-"""A fitted quote that is missed by more than this share of its vol is named."""
+"""A fitted quote that is missed by more than this share of its vol is warned of."""
 
 NOTABLE_BIAS = 0.01
 """So is a swaption whose simulated vol is further than this share of it from both the formula's and the market's."""
@@ -26,17 +28,21 @@ def check_tolerance(calibration: CalibrationResult, spec: CalibrationSpec) -> No
         raise CalibrationError(f"the fit is beyond calibration.tolerance: it misses {fit.name_misses(beyond)}")
 
 
-def miss_warnings(calibration: CalibrationResult, spec: CalibrationSpec) -> list[str]:
-    notable = [
+def with_misses_named(calibration: CalibrationResult, spec: CalibrationSpec) -> CalibrationResult:
+    """A fitted quote that is not matched gets a note, and a warning if it is far from it."""
+    misses = [
         (quote, miss)
         for quote, miss in fit.misses(calibration, spec)
         if quote.role == "fitted"
-        and abs(miss) > NOTABLE_MISS * quote.market_vol
         and (spec.deal is None or quote.kind == "coterminal")  # for a deal, other quotes only guide the shape
     ]
-    if not notable:
-        return []
-    return [f"the quotes cannot all be met; the best fit misses {fit.name_misses(notable)}"]
+    if notable := [(quote, miss) for quote, miss in misses if abs(miss) > NOTABLE_MISS * quote.market_vol]:
+        warning = f"the quotes cannot all be met; the best fit misses {fit.name_misses(notable)}"
+        return replace(calibration, warnings=[*calibration.warnings, warning])
+    if unmatched := [(quote, miss) for quote, miss in misses if abs(miss) > MATCHED * quote.market_vol]:
+        note = f"the best fit misses some quotes by over {MATCHED:.2%} of their vols: {fit.name_misses(unmatched)}"
+        return replace(calibration, notes=[*calibration.notes, note])
+    return calibration
 
 
 def bias_warnings(quotes: Sequence[QuoteFit]) -> list[str]:

@@ -74,7 +74,7 @@ class Calibrator(CalibrationTask):
             raise Invalid("every long swap here ends after the grid; extend grid.end, or give other pairs", *key)
 
         def fit_vols(spec: CalibrationSpec, solver: Solver) -> LmmParameters:
-            return Calibrator(self.market, spec, solver, self.smile_targets).run()
+            return Calibrator(self.market, spec, solver, self.earlier_fit).run()
 
         fits_swaptions = method != "caplets" and self.swaption_options is not None
         keeps_swaptions = fits_swaptions and fits_volatility(self.market, self.spec)

@@ -8,7 +8,6 @@ A quote of a sound smile is live if it has weight, and lies within `REACH` and t
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -132,11 +131,6 @@ def has_smile(market: Market) -> bool:
         quotes is not None and quotes.strikes is not None and len(set(quotes.strikes[caps(market).sound])) > 1
     )
     return has_cap_strikes or bool(swaptions(market).sound.any())
-
-
-def live_names(market: Market) -> set[QuoteName]:
-    blocks = ((market.quotes.swaptions, swaptions(market)), (market.quotes.caps, caps(market)))
-    return {name for quotes, screened in blocks if quotes for name in compress(quotes.names, screened.live)}
 
 
 def _swaption_prices(market: Market, quotes: SwaptionQuotes, forwards: Floats) -> _Prices:

@@ -39,6 +39,7 @@ _VOLS_OF_VARIANCE = (0.01, 5.0)
 _SEGMENTS = 17  # enough for the fade of an overnight caplet
 _PULL = 0.03  # in percent, for a unit's gap between two knots, or between a coordinate of the variance and its start
 _USUAL_GAP = 0.1  # between two knots, in beta times the normal vol
+_NEAR_BOUND = 0.99
 _MOMENT_MARGIN = 0.95
 _MOMENT_PENALTY = 300.0  # in percent, for each quote, when the limit is passed by its own size
 
@@ -55,7 +56,7 @@ def starting_smile(market: Market, spec: CalibrationSpec) -> CalibrationSpec:
     return spec
 
 
-def fit_smile(task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters) -> LmmParameters:
+def fit_smile(task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters, warnings: list[str]) -> LmmParameters:
     """The model with new values for whatever `spec` leaves out of its smile. `task` is the one that fitted its vols."""
     quotes = live_quotes(task)
     if not quotes:
@@ -68,10 +69,12 @@ def fit_smile(task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters
             "stochastic_volatility" if spec.stochastic_volatility else "skew",
         )
     problem = _Problem(spec, model, model.factor_loadings(task.market.grid, task.market.curves), quotes)
-    was_fitted = task.smile_targets is not None  # and is no mere first guess
+    was_fitted = task.earlier_fit is not None  # and is no mere first guess
     if was_fitted:
         problem = replace(problem, earlier_miss=problem.relative_miss(model))
-    return problem.solved()
+    fitted = problem.solved()
+    warnings += problem.skew_warnings(fitted) + _variance_warnings(spec, fitted)
+    return fitted
 
 
 def lifetime_vols(factor_loadings: FactorLoadings) -> tuple[Floats, Floats]:
@@ -119,6 +122,23 @@ class _Problem:
             max_nfev=40,
         )
         return self.model_at((solution.x - 100).round(8))
+
+    def skew_warnings(self, fitted: LmmParameters) -> list[str]:
+        """Of the knots that end at a bound."""
+        if fitted.skew is None or not self.spec.fits_skew:
+            return []
+        knots = zip(fitted.skew.starts, fitted.skew.values, self.boxes(), strict=False)
+        held = [
+            f"{skew:.1f} at {start:g}Y"
+            for start, skew, (_, lowest, highest) in knots
+            if not _NEAR_BOUND * lowest < skew < _NEAR_BOUND * highest
+        ]
+        if not held:
+            return []
+        return [
+            f"the fitted skew is at a bound ({', '.join(held)}); the quotes would take it further, so options far from "
+            "the money on those rates are missed; see their errors, or give `skew`"
+        ]
 
     def misses(self, model: LmmParameters) -> Floats:
         """[quote]: weighted, as a share of its vol."""
@@ -217,8 +237,8 @@ class _Problem:
         return np.asarray(np.sqrt(self.moments * (self.moments - 1)) * variance.vol_of_variance * log_vols / limits)
 
 
-def bound_warnings(spec: CalibrationSpec, model: LmmParameters) -> list[str]:
-    """Only of the variance. A skew at its bound is usual for the first rates, and no variance at all is no strain."""
+def _variance_warnings(spec: CalibrationSpec, model: LmmParameters) -> list[str]:
+    """Of its parameters that end at a bound. No variance at all is no strain."""
     variance = model.stochastic_volatility
     if variance is None or variance.vol_of_variance < 10 * _VOLS_OF_VARIANCE[0]:
         return []

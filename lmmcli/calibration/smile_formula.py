@@ -15,6 +15,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints, Real
 from lmmcli.calibration.swap_rate_approximation import FADE_NODES, Elasticities
+from lmmcli.calibration.swap_rate_convexity import convexities, multiples
 from lmmcli.formulas.displaced_heston import DisplacedHeston, log_distances
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.smile import StochasticVolatility
@@ -160,13 +161,39 @@ def grid_skews(rates: Elasticities, factor_loadings: FactorLoadings) -> Floats:
     return np.asarray(1 / np.where(levels > 0, levels, np.inf))
 
 
-def dynamics_of(
+def frozen_dynamics(
     rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Ints, offsets: Floats
 ) -> DisplacedHeston:
     smile_rates = SmileRates.of(rates, factor_loadings)
     return smile_rates.dynamics(
         grid_skews(rates, factor_loadings), factor_loadings.stochastic_volatility, rate_of, offsets
     )
+
+
+def smile_convexities(rates: Elasticities, factor_loadings: FactorLoadings, frozen: DisplacedHeston) -> Floats:
+    """[rate]. On a clock I the price goes as sqrt(I), and its correction as I times that.
+
+    If I has a gamma distribution with a mean of one, the ratio of their means is (1 + E[I^2]) / 2.
+    """
+    convexity = convexities(rates, factor_loadings, frozen.skews)
+    variance = factor_loadings.stochastic_volatility
+    if variance is None or not rates.has_convexity:
+        return convexity
+    spans, row_of = np.unique(rates.spans, axis=0, return_inverse=True)
+    mean_squares = np.array([2 * row @ _memory(row, variance) @ row / max(row.sum() ** 2, 1e-30) for row in spans])
+    return np.asarray(convexity * (1 + mean_squares[row_of.ravel()]) / 2)
+
+
+def dynamics_of(
+    rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Ints, offsets: Floats
+) -> DisplacedHeston:
+    frozen = frozen_dynamics(rates, factor_loadings, rate_of, offsets)
+    return frozen.scaled(multiples(smile_convexities(rates, factor_loadings, frozen)))
+
+
+def model_deviations(rates: Elasticities, factor_loadings: FactorLoadings) -> Floats:
+    """[rate]: the deviation at which to price its options, in a model with no smile."""
+    return rates.of_loadings(factor_loadings) * multiples(convexities(rates, factor_loadings))
 
 
 def model_prices(
@@ -179,7 +206,7 @@ def model_prices(
     if factor_loadings.has_smile:
         offsets = strikes - forwards
         return intrinsic + dynamics_of(rates, factor_loadings, rate_of, offsets).time_values(rate_of, offsets)
-    deviations = rates.of_loadings(factor_loadings)[rate_of]
+    deviations = model_deviations(rates, factor_loadings)[rate_of]
     shifts = rates.shifts[rate_of]
     levels = np.where(deviations > 0, forwards + shifts, 1.0)
     prices = factor_loadings.local_volatility.price(levels, strikes + shifts, deviations, sign)

@@ -4,16 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.calibration import screening, targets
 from lmmcli.calibration.crowding import crowded
 from lmmcli.calibration.swap_rate_approximation import Elasticities
+from lmmcli.calibration.targets import QuotedOptions
 from lmmcli.calibration.task import CalibrationTask
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.formulas.vol_convention import VolConvention
 from lmmcli.market.caplets import Caplets
 from lmmcli.market.clock import SAME
+from lmmcli.market.market import Market
 
 _NEGLIGIBLE = 1e-8  # a live quote needs far fewer digits than a far strike does
 _LEAST_VEGA = 0.05  # as a share of the price at the money, so that one vol that is far too low cannot take over
@@ -61,16 +63,23 @@ def live_quotes(task: CalibrationTask) -> list[SmileQuotes]:
     return [quotes for quotes in (_of_swaptions(task), _of_caps(task)) if quotes is not None]
 
 
-def _of_swaptions(task: CalibrationTask) -> SmileQuotes | None:
-    """An expiry that the grid cannot meet at the money counts only if no other has a smile."""
-    market = task.market
+def fitted_swaptions(market: Market, at_the_money: QuotedOptions | None) -> Bools:
+    """[quote]: the live ones. An expiry that the grid cannot meet at the money counts only if no other has a smile."""
     quotes = market.quotes.swaptions
     live = screening.swaptions(market).live
-    if quotes is None or not live.any():
-        return None
-    crowded_out = {(name.expiry, name.tenor) for name in crowded(task.swaption_options)}
+    if quotes is None:
+        return live
+    crowded_out = {(name.expiry, name.tenor) for name in crowded(at_the_money)}
     chosen = live & np.array([(name.expiry, name.tenor) not in crowded_out for name in quotes.names])
-    chosen = chosen if chosen.any() else live
+    return chosen if chosen.any() else live
+
+
+def _of_swaptions(task: CalibrationTask) -> SmileQuotes | None:
+    market = task.market
+    quotes = market.quotes.swaptions
+    chosen = fitted_swaptions(market, task.swaption_options)
+    if quotes is None or not chosen.any():
+        return None
     options = targets.swaptions(market, task.convention, task.spec.approximation, chosen)
     assert options is not None
     firsts = np.flatnonzero(chosen)[np.unique(options.rate_of, return_index=True)[1]]

@@ -10,7 +10,7 @@ from lmmcli.calibration import screening, targets
 from lmmcli.calibration.comparison import QuoteFit, compare, first_few
 from lmmcli.calibration.methods import fits_volatility
 from lmmcli.calibration.smile_comparison import compare_caps_and_smiles
-from lmmcli.calibration.smile_fit import POOR_FIT, bound_warnings, lifetime_vols
+from lmmcli.calibration.smile_fit import POOR_FIT, lifetime_vols
 from lmmcli.calibration.smile_neighbours import CONTRADICTION
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.market.market import Market
@@ -19,6 +19,9 @@ from lmmcli.wording import counted
 
 NOTABLE_MISS = 0.02
 """A root mean square miss of the live quotes, as a share of their vols, that a stochastic variance should mend."""
+
+BAD_MISS = 0.10
+"""A miss of one fitted quote, as a share of its vol, that gets a warning."""
 
 _FAULTS: dict[screening.Fault, str] = {
     "arbitrage": "for an arbitrage (a call spread, put spread or butterfly has a negative price)",
@@ -85,18 +88,9 @@ def missed_smile_note(market: Market, spec: CalibrationSpec, model: LmmParameter
 def smile_warnings(market: Market, spec: CalibrationSpec, model: LmmParameters, quotes: list[QuoteFit]) -> list[str]:
     if not model.has_smile:
         return []
-    warnings = bound_warnings(spec, model) + _second_moment_warnings(market, model)
-    miss = _root_mean_square_miss(quotes)
-    if spec.free_smile_parameters and model.stochastic_volatility and miss > POOR_FIT:
-        worst = sorted(filter(_counts, quotes), key=lambda quote: -abs(quote.error or 0.0) / quote.market_vol)
-        named = ", ".join(f"{quote.label} by {quote.show(quote.error or 0.0)}" for quote in worst[:3])
-        advice = "look for smiles that are stale or copied from others, and remove them"
-        if len(spec.free_smile_parameters) < 3:
-            advice = f"leave out what `model` gives of the skew, shift or variance, or {advice}"
-        warnings.append(
-            f"the fitted smile misses the market's vols by {miss:.1%} of them (root mean square), most of all {named}; "
-            f"{advice}"
-        )
+    warnings = _second_moment_warnings(market, model)
+    if spec.free_smile_parameters:
+        warnings += _miss_warnings(spec, quotes)
     if lost := [quote.label for quote in quotes if quote.model_vol is None and _is_fitted(quote)]:
         warnings.append(
             f"the model gives no vol for {first_few(lost)}, whose strikes its rates cannot or can hardly reach; give a "
@@ -113,14 +107,40 @@ def _counts(quote: QuoteFit) -> bool:
     return quote.role == "smile" and quote.weight > 0 and quote.market_vol > 0
 
 
-def _root_mean_square_miss(quotes: list[QuoteFit]) -> float:
+def _misses(quotes: list[QuoteFit]) -> dict[QuoteFit, float]:
     """As a share of each vol, less any miss of the same swaption at the money. No vol at all counts as zero."""
     at_the_money = {quote.name: quote.error for quote in quotes if quote.role != "smile"}
-    misses = []
+    misses = {}
     for quote in filter(_counts, quotes):
         level_miss = at_the_money.get(replace(quote.name, strike="")) or 0.0
-        misses.append(((quote.model_vol or 0.0) - level_miss) / quote.market_vol - 1)
+        misses[quote] = ((quote.model_vol or 0.0) - level_miss) / quote.market_vol - 1
+    return misses
+
+
+def _root_mean_square_miss(quotes: list[QuoteFit]) -> float:
+    misses = list(_misses(quotes).values())
     return float(np.sqrt(np.mean(np.square(misses)))) if misses else 0.0
+
+
+def _miss_warnings(spec: CalibrationSpec, quotes: list[QuoteFit]) -> list[str]:
+    """Of a fitted smile that misses its quotes as a whole, or else a few of them badly."""
+    misses = {quote: abs(miss) for quote, miss in _misses(quotes).items() if quote.model_vol is not None}
+    worst = sorted(misses, key=lambda quote: -misses[quote])
+    named = ", ".join(f"{quote.label} by {quote.show(quote.error or 0.0)}" for quote in worst[:3])
+    advice = "look for smiles that are stale or copied from others, and remove them"
+    if len(spec.free_smile_parameters) < 3:
+        advice = f"leave out what `model` gives of the skew, shift or variance, or {advice}"
+    if spec.stochastic_volatility and (miss := _root_mean_square_miss(quotes)) > POOR_FIT:
+        return [
+            f"the fitted smile misses the market's vols by {miss:.1%} of them (root mean square), most of all {named}; "
+            f"{advice}"
+        ]
+    if count := sum(miss > BAD_MISS for miss in misses.values()):
+        return [
+            f"the fitted smile misses {count} of its {counted(len(misses), 'quote')} by over {BAD_MISS:.0%} of the "
+            f"vol, most of all {named}; do not rely on the model near those"
+        ]
+    return []
 
 
 def _second_moment_warnings(market: Market, model: LmmParameters) -> list[str]:

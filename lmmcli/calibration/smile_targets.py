@@ -1,23 +1,22 @@
 """What a quote asks of the model's vols, where the model has a skew or a stochastic variance.
 
-The methods fit deviations by the swap-rate approximation, which knows of no smile. So each quote is restated as the
-deviation at which the smile formula gives its price. That depends a little on the vols themselves, through their shape
-in time and the rate's skew, which are therefore taken from an earlier fit.
+Each quote is restated as the deviation at which the smile formula gives its price, by one Newton step from an earlier
+fit.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.smile_formula import dynamics_of
+from lmmcli.calibration.swap_rate_approximation import Elasticities
+from lmmcli.calibration.swap_rate_convexity import multiples
 from lmmcli.calibration.targets import QuotedOptions
 from lmmcli.errors import Invalid
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.market.quote_names import QuoteName
-from lmmcli.model.parameters import LmmParameters
 
 FURTHEST = 3.0
 """In deviations. A vol further out says little of the level, as the tail is the smile's. It is matched here instead."""
@@ -27,20 +26,18 @@ _MOST_OF_BOUND = 0.9  # beyond this share of its greatest time value, an option 
 
 
 @dataclass(frozen=True, eq=False)
-class _Earlier:
+class SmileTargets:
     """Some options' rates in the earlier fit, with their vols as they were and a little higher."""
 
     dynamics: DisplacedHeston
     raised: DisplacedHeston
     levels: Floats  # [option]: what turned the model's vols into normal ones
 
-
-@dataclass(frozen=True, eq=False)
-class SmileTargets:
-    """The restating of quotes around one earlier fit. It is kept for Greeks, which so need no more transforms."""
-
-    model: LmmParameters
-    _earlier: dict[tuple[QuoteName, ...], _Earlier] = field(default_factory=dict, init=False)
+    @staticmethod
+    def of(rates: Elasticities, frozen: DisplacedHeston, convexities: Floats) -> "SmileTargets":
+        ones = np.ones(len(rates.forwards))
+        dynamics = frozen.scaled(multiples(convexities))
+        return SmileTargets(dynamics, dynamics.scaled(ones + _STEP), ones * rates.convention.level(rates.forwards))
 
     def deviations(self, options: QuotedOptions, plain: Floats) -> Floats:
         """[option]: one Newton step from the earlier fit, in the logarithms of the deviations.
@@ -48,40 +45,26 @@ class SmileTargets:
         `plain` is each quote's deviation in the model's convention. It stands where the formula gives no vol.
         """
         rates = options.elasticities
-        earlier = self._earlier_for(options)
         every_option = np.arange(len(plain))
         offsets = _offsets_in_reach(options)
         strikes = rates.forwards + offsets
         sign = out_of_the_money(rates.forwards, strikes)
-        growths = rates.convention.level(rates.forwards) / earlier.levels  # a shifted rate's options scale with it
+        growths = rates.convention.level(rates.forwards) / self.levels  # a shifted rate's options scale with it
 
         def implied(dynamics: DisplacedHeston) -> Floats:
             prices = growths * dynamics.time_values(every_option, offsets / growths)
             return rates.convention.implied_deviation(prices, rates.forwards, strikes, sign)
 
         _check_within_bounds(
-            options, earlier.dynamics, offsets, rates.convention.price(rates.forwards, strikes, plain, sign)
+            options, self.dynamics, offsets, rates.convention.price(rates.forwards, strikes, plain, sign)
         )
-        before = implied(earlier.dynamics)
-        after = implied(earlier.raised)
+        before = implied(self.dynamics)
+        after = implied(self.raised)
         has_vol = (before > 0) & (after > before) & (plain > 0)
         before = np.where(has_vol, before, 1.0)
         elasticities = np.log(np.where(has_vol, after, 2.0) / before) / np.log1p(_STEP)
         steps = np.log(np.where(has_vol, plain, 1.0) / before) / elasticities
-        return np.where(
-            has_vol, earlier.dynamics.deviations / earlier.levels * np.exp(np.clip(steps, -0.7, 0.7)), plain
-        )
-
-    def _earlier_for(self, options: QuotedOptions) -> _Earlier:
-        key = tuple(options.names)
-        if key not in self._earlier:
-            rates = options.elasticities
-            count = len(rates.forwards)
-            factor_loadings = self.model.factor_loadings(rates.grid, rates.curves)
-            dynamics = dynamics_of(rates, factor_loadings, np.arange(count), options.offsets)
-            levels = np.ones(count) * rates.convention.level(rates.forwards)
-            self._earlier[key] = _Earlier(dynamics, dynamics.scaled(np.full(count, 1 + _STEP)), levels)
-        return self._earlier[key]
+        return np.where(has_vol, self.dynamics.deviations / self.levels * np.exp(np.clip(steps, -0.7, 0.7)), plain)
 
 
 def _offsets_in_reach(options: QuotedOptions) -> Floats:

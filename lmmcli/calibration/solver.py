@@ -11,7 +11,7 @@ from typing import Any, Protocol, TypeVar, cast
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
-from lmmcli.calibration.smile_targets import SmileTargets
+from lmmcli.calibration.earlier_fit import EarlierFit
 
 MOST_EVALUATIONS = 200
 
@@ -33,7 +33,8 @@ class Solver:
 
     starts: dict[str, Floats] = field(default_factory=dict)
     solved: dict[str, tuple[Minimisation, Floats]] = field(default_factory=dict)
-    smile_targets: SmileTargets | None = None  # of the last round of a fit with a smile
+    earlier_fit: EarlierFit | None = None  # around which the last round restated its quotes
+    latest_fit: EarlierFit | None = None  # the last round's own, where there is no smile
     held: dict[str, object] = field(default_factory=dict)
 
     def solve(self, name: str, problem: Minimisation) -> Floats:
@@ -50,9 +51,14 @@ class Solver:
         """For a fit that is run more than once: this solver, with that run's problems kept under its own name."""
         return _Stage(parent=self, name=name)
 
+    def once(self) -> "Solver":
+        """For problems that are the same in every round: this solver, giving back any solution that it already has."""
+        return _Once(parent=self)
+
     def warm(self) -> "Solver":
         """A solver that starts from this one's solutions, and holds any smile that it fitted."""
-        return Solver({name: x for name, (_, x) in self.solved.items()}, smile_targets=self.smile_targets)
+        starts = {name: x for name, (_, x) in self.solved.items()}
+        return Solver(starts, earlier_fit=self.earlier_fit, latest_fit=self.latest_fit)
 
     def linearised(self) -> "Solver":
         steps = {name: (x, problem.newton_step(x)) for name, (problem, x) in self.solved.items()}
@@ -69,6 +75,17 @@ class _Stage(Solver):
 
     def hold(self, name: str, value: Value) -> Value:
         return self.parent.hold(f"{self.name}: {name}", value)
+
+
+@dataclass(kw_only=True)
+class _Once(Solver):
+    parent: Solver
+
+    def solve(self, name: str, problem: Minimisation) -> Floats:
+        return self.parent.solved[name][1] if name in self.parent.solved else self.parent.solve(name, problem)
+
+    def hold(self, name: str, value: Value) -> Value:
+        return self.parent.hold(name, value)
 
 
 @dataclass

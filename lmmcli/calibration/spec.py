@@ -70,12 +70,12 @@ class CalibrationSpec:
     stochastic_volatility: PartlyGivenForm | None = None
     stub: StubRule = "stochastic"
     method: CalibrationMethod | None = None
-    approximation: Approximation = "jaeckel"
+    approximation: Approximation = "second_order"
     tolerance: float | None = None
     penalties: Penalties = field(default_factory=Penalties)
     instruments: Literal["coterminals", "all", "deal"] | None = None
     end: float | None = None  # the time at which the co-terminals end
-    correct_bias: bool = False
+    correct_bias: bool | None = None  # None is for where the formula is in doubt
     deal: SwaptionTerms | None = None
     corrections: Mapping[str, float] = field(default_factory=dict)  # simulated less formula vol, by quote's label
     notes: tuple[str, ...] = ()

@@ -17,7 +17,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats
 from lmmcli.calibration import targets
 from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.calibration.swap_rate_approximation import Approximation, Elasticities
+from lmmcli.calibration.swap_rate_approximation import Approximation, Elasticities, frozen
 from lmmcli.formulas.vol_convention import VolConvention
 from lmmcli.market.market import Market
 from lmmcli.market.schedule import Dates
@@ -95,7 +95,8 @@ def within_grid(market: Market, pairs: SwapPairs) -> Bools:
 def of_swaps(
     market: Market, long: ForwardSwaps, short: ForwardSwaps, model: VolConvention, approximation: Approximation
 ) -> PairElasticities:
-    terms = (market.dates, market.curves, model, approximation)
+    """A swap's convexity is left out: it is that of a price in annuities, and a spread option is paid in cash."""
+    terms = (market.dates, market.curves, model, frozen(approximation))
     return PairElasticities(targets.swap_elasticities(long, *terms), targets.swap_elasticities(short, *terms))
 
 

@@ -1,14 +1,16 @@
 """Whether a stored model is still the one that was fitted to its market, for a file that carries no seal."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from lmmcli.calibration import targets
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.calibration.comparison import QuoteFit, compare
+from lmmcli.calibration.comparison import QuoteFit, compare, corrected
 from lmmcli.calibration.fx import compare_fx
 from lmmcli.calibration.smile_comparison import compare_caps_and_smiles
 from lmmcli.calibration.spec import PartlyGivenForm
+from lmmcli.calibration.swap_rate_approximation import frozen
 
 _SAME_VOL = 1e-3
 """As a share of the vol, over the years to the expiry if under one. Another version's dates may move one by less."""
@@ -19,6 +21,11 @@ def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]
     for currency in calibrated.currencies.values():
         if key := _key_unlike_market(currency):
             return f"its `{key}` is not what the market gives"
+    signs = [_moved_vol(_repriced(calibrated, is_frozen), recorded_vols) for is_frozen in (False, True)]
+    return signs[0] if all(signs) else None
+
+
+def _moved_vol(quotes: list[QuoteFit], recorded_vols: Mapping[str, float]) -> str | None:
     moves = [
         (
             abs(quote.model_vol - recorded) / max(recorded, 1e-12) * min(quote.expiry, 1.0),
@@ -26,7 +33,7 @@ def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]
             quote.model_vol,
             recorded,
         )
-        for quote in _repriced(calibrated)
+        for quote in quotes
         if quote.model_vol is not None and (recorded := recorded_vols.get(quote.label)) is not None
     ]
     if not moves:
@@ -37,20 +44,27 @@ def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]
     return f"it gives {quote.label} a vol of {quote.show(vol)}, where the fit gave {quote.show(recorded)}"
 
 
-def _repriced(calibrated: PricingModel) -> list[QuoteFit]:
+def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
+    """`is_frozen` is for the first releases, which recorded vols with no convexity and no correction.
+
+    Their FX formula was another too, so their FX quotes are passed over.
+    """
     quotes = []
     for side, currency in calibrated.currencies.items():
         market = currency.market
         convention = currency.factor_loadings.convention
-        rows = [row for row in compare_caps_and_smiles(market, currency.spec, currency.parameters) if row.weight > 0]
+        spec = currency.spec
+        if is_frozen:
+            spec = replace(spec, approximation=frozen(spec.approximation), corrections={})
+        rows = [row for row in compare_caps_and_smiles(market, spec, currency.parameters) if row.weight > 0]
         for options in (
             targets.caplets(market, convention),
-            targets.swaptions(market, convention, currency.spec.approximation),
+            targets.swaptions(market, convention, spec.approximation),
         ):
             rows += compare(options, currency.parameters, {}) if options else []
-        quotes += [row.on_side(side) for row in rows]
+        quotes += [row.on_side(side) for row in corrected(rows, spec.corrections)]
     joint = calibrated.cross_currency
-    if joint and joint.fx.quotes:
+    if joint and joint.fx.quotes and not is_frozen:
         quotes += compare_fx(joint.fx.quotes, joint.spec, joint.formula, [])
     return quotes
 

@@ -6,7 +6,7 @@ With its elasticities Z_i = (dS/df_i) (f_i + shift_i) / (S + shift) frozen on to
 
 where span_k is the part of grid period k before the fixing. The derivatives are exact, for legs of any kind, which is
 Jäckel's shape correction. Rebonato's formula freezes the weights of the floating leg instead. Where the model's vols
-are normal ones, Z_i is dS/df_i, and the variance is that of S itself.
+are normal ones, Z_i is dS/df_i, and the variance is that of S itself. `swap_rate_convexity.py` has the next order.
 See docs/mathematics.md#the-swaption-formula.
 """
 
@@ -27,13 +27,18 @@ from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.simulation.sums import BondEntries
 
-Approximation = Literal["jaeckel", "rebonato"]
+Approximation = Literal["second_order", "jaeckel", "rebonato"]
 
 _STEPS_AT_ONCE = 16
 _NORMAL_STUB_SHIFT = 1e3  # under which a stub moves as a normal rate does
 
 FADE_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 """Gauss-Legendre's: what is left of an overnight rate's elasticity in the two pieces of a period that accrues."""
+
+
+def frozen(approximation: Approximation) -> Approximation:
+    """The same formula without the swap's convexity."""
+    return "jaeckel" if approximation == "second_order" else approximation
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,7 @@ class Elasticities:
     owners: Ints  # [piece], in order: the rate that each is a piece of
     loads: Floats  # [piece, grid rate]: the elasticity Z of log(forward + shift) to log(rate + shift)
     spans: Floats  # [piece, step]: the time for which the piece holds in each grid period
+    has_convexity: bool = False  # whether prices allow for it. The deviations here never do.
     _known: dict[LmmParameters, Floats] = field(default_factory=dict, init=False)
 
     @property
@@ -112,6 +118,7 @@ class Elasticities:
             owners=owners,
             loads=self.loads[pieces],
             spans=self.spans[pieces],
+            has_convexity=self.has_convexity,
         )
 
 
@@ -209,7 +216,7 @@ def of_swaps(
         numerators=weights * bonds,
         denominators=annuities * bonds / annuity_values,
     )
-    return _frozen(ratios, grid, curves, convention)
+    return replace(_frozen(ratios, grid, curves, convention), has_convexity=approximation == "second_order")
 
 
 def of_index(index: IndexRate, grid: Grid, curves: Curves, convention: VolConvention) -> Elasticities:

@@ -4,7 +4,7 @@ An argument `model` that is a `VolConvention` is that of the model's vols.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Literal
 
@@ -13,7 +13,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.calibration import swap_rate_approximation
 from lmmcli.calibration.baskets import market_vols, strikes_of
-from lmmcli.calibration.smile_formula import model_prices
+from lmmcli.calibration.smile_formula import model_deviations, model_prices
 from lmmcli.calibration.swap_rate_approximation import Approximation, Elasticities
 from lmmcli.errors import Invalid
 from lmmcli.formulas.black import out_of_the_money
@@ -65,19 +65,43 @@ class QuotedOptions:
         """Those of `underlying`."""
         return self.elasticities.pick(np.unique(self.rate_of, return_index=True)[1])
 
+    def pick(self, chosen: Bools) -> "QuotedOptions":
+        """Some swaptions, each of which is on a swap of its own."""
+        assert isinstance(self.underlying, ForwardSwaps)
+        which = np.flatnonzero(chosen)
+        if len(which) == len(chosen):
+            return self
+        arrays = ("strikes", "times", "starts", "ends", "vols", "weights")
+        return replace(
+            self,
+            names=[self.names[q] for q in which.tolist()],
+            underlying=self.underlying.seen_at(self.rate_of[which].tolist(), self.times[which]),
+            rate_of=np.arange(len(which)),
+            elasticities=self.elasticities.pick(which),
+            **{name: getattr(self, name)[which] for name in arrays},
+        )
+
+    @property
+    def price_sizes(self) -> Floats:
+        """[option]: the price at the money over its own vega, which turns a share of that price into a vol."""
+        forwards = self.elasticities.forwards
+        root_times = np.sqrt(self.times)
+        vegas = root_times * self.convention.vega(forwards, self.strikes, self.vols * root_times)
+        return self.convention.price(forwards, forwards, self.vols * root_times) / np.maximum(vegas, 1e-100)
+
     def model_vols(self, model: LmmParameters) -> Floats:
         """In the quotes' convention; NaN where the model's price has none."""
         rates = self.elasticities
+        factor_loadings = model.factor_loadings(rates.grid, rates.curves)
         if model.has_smile:
             sign = out_of_the_money(rates.forwards, self.strikes)
-            factor_loadings = model.factor_loadings(rates.grid, rates.curves)
             prices = model_prices(self.distinct_rates, factor_loadings, self.strikes, sign, self.rate_of)
             is_lost = (prices == 0) & (self.offsets != 0)
             deviations = self.convention.implied_deviation(prices, rates.forwards, self.strikes, sign)
             return np.where(is_lost, np.nan, deviations / np.sqrt(self.times))
         deviations = to_quoted(
             model.local_volatility,
-            rates.deviations(model),
+            model_deviations(self.distinct_rates, factor_loadings)[self.rate_of],
             forward=rates.forwards,
             strike=self.strikes,
             shift=rates.shifts,

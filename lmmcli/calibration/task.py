@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration import correlation_quotes, defaults, free_parameters, scales, screening, shift_limits, targets
 from lmmcli.calibration.correlation_quotes import PairQuotes
+from lmmcli.calibration.earlier_fit import EarlierFit
 from lmmcli.calibration.free_parameters import FreeParameters
 from lmmcli.calibration.shift_fit import fit_shift_and_local_volatility
-from lmmcli.calibration.smile_targets import SmileTargets
 from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec
 from lmmcli.calibration.targets import CalibrationTargets, QuotedOptions
@@ -21,7 +21,7 @@ from lmmcli.formulas.vol_convention import VolConvention, shifted_black
 from lmmcli.market.caplets import check_carries
 from lmmcli.market.market import Market
 from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.schedule import GRACE
+from lmmcli.market.schedule import GRACE, Grid
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Constant, Homogeneous, Piecewise, Volatility
@@ -53,6 +53,12 @@ def check_levels(market: Market, model: LmmParameters, rates: Ints) -> None:
         )
 
 
+@lru_cache(maxsize=32)
+def _in_steps(volatility: Volatility, grid: Grid) -> Piecewise:
+    """The same vols, constant within each step, so that all trials share their loadings' directions."""
+    return Piecewise.of(volatility.vols(grid), grid, None)
+
+
 @dataclass
 class CalibrationTask:
     """One run of a calibration. A method records here what it did with each quote."""
@@ -60,7 +66,7 @@ class CalibrationTask:
     market: Market
     spec: CalibrationSpec
     solver: Solver
-    smile_targets: SmileTargets | None = None  # for a model with a smile, after its first fit
+    earlier_fit: EarlierFit | None = None  # None in the first round
     warnings: list[str] = field(default_factory=list)
     exact: list[QuoteName] = field(default_factory=list)  # the quotes that must be matched
     fitted: list[QuoteName] = field(default_factory=list)  # and those in a least-squares fit
@@ -109,15 +115,15 @@ class CalibrationTask:
         for kind in quoted:
             shift_limits.check_options(self.market, self.spec, kind)
         parts = [
-            self.with_smile(kind, kind.targets(self.blank.local_volatility, self.spec.corrections)) for kind in quoted
+            self.restated(kind, kind.targets(self.blank.local_volatility, self.spec.corrections)) for kind in quoted
         ]
         return targets.join(parts) if any(part.weights.any() for part in parts) else None
 
-    def with_smile(self, options: QuotedOptions, plain: CalibrationTargets) -> CalibrationTargets:
-        """These options' targets, allowing for the model's skew and stochastic variance."""
-        if self.smile_targets is None:
+    def restated(self, options: QuotedOptions, plain: CalibrationTargets) -> CalibrationTargets:
+        """These options' targets, allowing for the swaps' convexity and the model's smile."""
+        if self.earlier_fit is None:
             return plain
-        return replace(plain, deviations=self.smile_targets.deviations(options, plain.deviations))
+        return replace(plain, deviations=self.earlier_fit.deviations(options, plain.deviations))
 
     def need(self, what: str, *options: QuotedOptions | None) -> CalibrationTargets:
         """The same, where the method cannot do without them."""
@@ -210,10 +216,14 @@ class CalibrationTask:
         if any(part.names for part in parts):
             self.fitted += quotes.names
 
-        def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
-            return quotes.misses(self.model(volatility, correlation))
-
         # A piecewise fit only leans on its reference, so a loosely fixed one is nothing to warn of.
         only_reference = self.spec.volatility.kind is Piecewise and not correlation.names
+
+        def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
+            model = self.model(volatility, correlation)
+            if only_reference and not model.reduces_covariance(self.market.grid):
+                model = replace(model, volatility=_in_steps(volatility, self.market.grid))
+            return quotes.misses(model)
+
         warnings = [] if only_reference else self.warnings
         return self.model(*free_parameters.fit(self.solver, name, parts, misses, level=quotes.level, warnings=warnings))

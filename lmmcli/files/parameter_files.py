@@ -1,5 +1,6 @@
 """The parameter file: a market's inputs, the model fitted to them, and the fit."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -80,11 +81,7 @@ def contents(
         "version": __version__,
         "fingerprint": fingerprint(inputs.data),
         "model": fitted_blocks(calibrated),
-        "corrections": {
-            side or "domestic": dict(currency.spec.corrections)
-            for side, currency in calibrated.currencies.items()
-            if currency.spec.corrections
-        },
+        "corrections": _corrections(calibrated),
         "warnings": warnings,
         **input_warnings,
         "fit": [
@@ -92,6 +89,14 @@ def contents(
         ],
         "market": inputs.data,
     }
+
+
+def _corrections(calibrated: PricingModel) -> dict[str, dict[str, float]]:
+    by_side: dict[str, Mapping[str, float]]
+    by_side = {side or "domestic": currency.spec.corrections for side, currency in calibrated.currencies.items()}
+    if joint := calibrated.cross_currency:
+        by_side["fx"] = joint.spec.corrections
+    return {side: dict(corrections) for side, corrections in by_side.items() if corrections}
 
 
 def _is_kept(row: dict[str, Any]) -> bool:
@@ -198,8 +203,9 @@ class ParameterFile:
             message = "this is no model of the exchange rate; run `lmm calibrate` again"
             raise InputError([self.source.problem(message, ("model", "fx"))])
         parameters = FxParameters(tuple(fx.until), tuple(fx.vols), fx.shift, inputs.spec.correlations)
+        spec = replace(inputs.spec, corrections=self.contents.corrections.get("fx", {}))
         return CrossCurrencyModel(
-            domestic=domestic, foreign=foreign, fx=inputs.fx, spec=inputs.spec, parameters=parameters
+            domestic=domestic, foreign=foreign, fx=inputs.fx, spec=spec, parameters=parameters, is_stored=True
         )
 
     def edit_warnings(self, calibrated: PricingModel) -> list[str]:

@@ -91,14 +91,7 @@ def is_reliable(
         return np.full(np.shape(strike), True)
     moneyness = np.abs(_log_distance(forward, strike, fx_shift)) / forward
 
-    # Terms beyond the expansion: each bond's share of v1 times the square of its rates' mean variance.
-    omitted = 0.0
-    for rates in _blocks(domestic):
-        w = np.abs(u[rates])
-        block = covariance[rates, rates]
-        if w.any():
-            omitted += float(w @ block @ w / v1 * np.average(np.diag(block), weights=w) ** 2)
-    wings = omitted * (1 + 2.5 * moneyness**2 / v1) / 60
+    wings = _omitted(u, v1, domestic, covariance) * (1 + 2.5 * moneyness**2 / v1)
 
     # With an FX shift, gamma moves with the rates. The expansion ignores that, which tilts the smile.
     fx_share = u[0] * (covariance[0] @ u) / v1
@@ -107,6 +100,33 @@ def is_reliable(
     exists = np.isfinite(fx_deviation(spot, forward, strike, fx_shift, domestic, foreign, covariance))
     expiry = domestic.accruals.sum()
     return np.asarray(exists & ((wings + tilt) * math.sqrt(v1) <= _RELIABLE_VOL_ERROR * math.sqrt(expiry)))
+
+
+def doubt_at_the_money(
+    forward: float, fx_shift: float, domestic: RateStrip, foreign: RateStrip, covariance: Floats
+) -> float:
+    """A rule of thumb for the error of the price at the money, as a share of it, from simulations of up to 30 years.
+
+    With an FX shift, gamma moves with the rates, which the expansion ignores.
+    """
+    u = _elasticities(forward, forward, fx_shift, domestic, foreign)
+    v1 = float(u @ covariance @ u)
+    if v1 < _NO_VARIANCE:
+        return 0.0
+    of_rates = float(u[1:] @ covariance[1:, 1:] @ u[1:])
+    with_rates = abs(float(u[0] * covariance[0, 1:] @ u[1:]))
+    return _omitted(u, v1, domestic, covariance) + abs(fx_shift / (forward + fx_shift)) * (of_rates + with_rates) / 8
+
+
+def _omitted(u: Floats, v1: float, domestic: RateStrip, covariance: Floats) -> float:
+    """Terms beyond the expansion: each bond's share of v1 times the square of its rates' mean variance, over 60."""
+    omitted = 0.0
+    for rates in _blocks(domestic):
+        w = np.abs(u[rates])
+        block = covariance[rates, rates]
+        if w.any():
+            omitted += float(w @ block @ w / v1 * np.average(np.diag(block), weights=w) ** 2)
+    return omitted / 60
 
 
 def _blocks(domestic: RateStrip) -> tuple[slice, slice]:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -97,25 +96,6 @@ class JointLoadings:
         upper[0, split:] = rho.fx_foreign * abroad
         upper[1:split, split:] = rho.domestic_foreign * np.outer(home, abroad)
         return np.asarray(np.eye(len(upper)) + upper + upper.T)
-
-    def covariance(self, expiry: float) -> Floats:
-        """Up to the expiry, of the exchange rate and the rates of each currency whose periods have begun by then."""
-        currencies = (self.domestic, self.foreign)
-        counts = [int(np.count_nonzero(side.grid.overlap(np.array([expiry])) > 1e-9)) for side in currencies]
-        total = np.zeros((1 + sum(counts),) * 2)
-        for start, end in pairwise(np.append(self.times[self.times < expiry], expiry)):
-            loadings = np.zeros((len(total), 1 + self.domestic.factors + self.foreign.factors))
-            loadings[0, 0] = self.fx.vol_at(np.array([(start + end) / 2]))[0]
-            row = column = 1
-            for side, count in zip(currencies, counts, strict=True):
-                step = _step(side.grid, start)
-                block = side.loadings[step, :count].copy()
-                block[step:][:1] *= 0.5 if side.grid.overnight else 0.0  # the running rate fades, or has fixed
-                loadings[row : row + count, column : column + side.factors] = block
-                row += count
-                column += side.factors
-            total += (end - start) * loadings @ self.factor_correlation(start) @ loadings.T
-        return total
 
 
 def _step(grid: Grid, time: float) -> int:

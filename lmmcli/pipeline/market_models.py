@@ -56,6 +56,8 @@ class MarketModels:
         """An archive brings its model, since a later version need not calibrate to the same digits."""
         if self.archive:
             self._check_archive()
+            grids = (currency.market.grid for currency in self.source.inputs.currencies.values())
+            self._warn(self.archive.grid_warnings(grids))
             return self._read(self.source.stored or self._beside("using the archive's") or self.archive.parameters)
         if stored := self.source.stored or self._beside("calibrating in memory"):
             return self._read(stored)

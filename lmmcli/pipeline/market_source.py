@@ -78,7 +78,7 @@ class MarketSource:
             return fits[0]
         domestic, foreign = fits
         with _blamed(self.inputs.source):
-            return fit_exchange_rate(domestic, foreign, self.inputs.fx, self.inputs.spec)
+            return fit_exchange_rate(domestic, foreign, self.inputs.fx, self.inputs.spec, runner)
 
 
 @contextmanager

@@ -1,31 +1,169 @@
-"""The bias of the swaption formula, measured by simulation so that a second fit can aim off by it."""
+"""Fits that aim off by their formula's bias, which is measured by simulation.
 
-from lmmcli.calibration.calibrated import CalibratedModel
+`correct_bias: true` does so for every swaption. By default it is done for the swaptions and the FX options on which
+the formula is in doubt. Each dictionary here is by quote's label, and holds vols.
+"""
+
+from collections.abc import Callable, Container, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from lmmcli.calibration import fit
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
+from lmmcli.calibration.comparison import first_few
 from lmmcli.calibration.fit import CalibrationResult
-from lmmcli.pricing.verify import simulated_vols
+from lmmcli.calibration.formula_doubts import MATCHED, doubt_warnings, doubts, fitted_swaptions
+from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.spec import CalibrationSpec
+from lmmcli.calibration.targets import QuotedOptions
+from lmmcli.market.market import Market
+from lmmcli.pricing.verify import simulated_fx_vols, simulated_vols
 from lmmcli.simulation.blocks import Stream
 from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 
-PATHS = 2**17
+PATHS = 2**15
+PATHS_IF_ASKED = 2**17
+FACTORS = 12
+"""At most, over all currencies. The bias hardly depends on the later ones, which would take most of the time."""
+
+# As shares of a quote's price:
+_NEGLIGIBLE = MATCHED / 3  # a doubt, or a change in a correction
+_BARELY_MOVES = 0.015  # a refit by no more leaves the bias as it was measured
+_MOST_REFITS = 2
+
+Vols = Mapping[str, float]
+Fit = TypeVar("Fit")
 
 
-def bias_corrections(
-    calibrated: CalibratedModel, calibration: CalibrationResult, runner: Runner
-) -> dict[str, float] | None:
-    """By label, what simulation adds to each swaption's vol. None where there are no swaptions.
+@dataclass(frozen=True)
+class _Bias:
+    """What simulation adds to the formula's vol. Where it gives no vol, the error is infinite."""
 
-    A bias b with standard error s counts as b * b^2 / (b^2 + (2 s)^2), so that what is within the noise fades out.
-    """
-    swaptions = [options for options in calibration.options if options.kind in ("swaptions", "coterminals")]
+    measured: float
+    std_error: float
+
+    @property
+    def correction(self) -> float:
+        """b * b^2 / (b^2 + s^2), so that what is within the noise fades out."""
+        bias = float(np.nan_to_num(self.measured))
+        return bias**3 / (bias**2 + self.std_error**2 + 1e-300)
+
+
+def _aimed_off(
+    fitted: Fit, measure: Callable[[Fit], dict[str, _Bias]], refit: Callable[[Fit, Vols], Fit], price_sizes: Vols
+) -> tuple[Fit, list[str], list[str]]:
+    """The corrected fit, with its notes and warnings. `price_sizes` is each quote's price over its vega."""
+
+    def beyond(share: float, gaps: Vols) -> list[str]:
+        return [label for label, gap in gaps.items() if gap > share * price_sizes[label]]
+
+    corrections: Vols = dict.fromkeys(price_sizes, 0.0)
+    for refits in range(_MOST_REFITS + 1):
+        biases = measure(fitted)
+        left = {label: abs(bias.correction - corrections[label]) for label, bias in biases.items()}
+        if refits == _MOST_REFITS or not beyond(_NEGLIGIBLE, left):
+            break
+        corrections = {label: bias.correction for label, bias in biases.items()}
+        fitted = refit(fitted, corrections)
+        if not beyond(_BARELY_MOVES, left):
+            left = dict.fromkeys(left, 0.0)
+            break
+    notes = [f"the formula's bias is measured by simulation, and allowed for, on {first_few(list(biases))}"]
+    unsure = beyond(MATCHED, {label: left[label] + bias.std_error for label, bias in biases.items()})
+    warning = (
+        f"neither the formula nor a simulation settles the model's price of {first_few(unsure)} to {MATCHED:.2%}, so "
+        "the fit may miss by more than it shows; see `calibrate --verify`, on more paths"
+    )
+    return fitted, notes, [warning] if unsure else []
+
+
+def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tuple[CalibrationSpec, CalibrationResult]:
+    """One currency's spec with its corrections, and the fit to it. Any corrections that it came with are dropped."""
+    spec = replace(spec, corrections={})
+    calibration = fit.calibrate(market, spec)
+    swaptions = fitted_swaptions(calibration)
+    if not spec.correct_bias:
+        shares = {label: share for kind in swaptions for label, share in doubts(kind, calibration.model).items()}
+        if spec.correct_bias is False or spec.approximation != "second_order":
+            return spec, replace(calibration, warnings=calibration.warnings + doubt_warnings(shares))
+        doubted = [kind.pick(np.array([shares[label] > _NEGLIGIBLE for label in kind.labels])) for kind in swaptions]
+        swaptions = [kind for kind in doubted if kind.names]
     if not swaptions:
-        return None
-    simulated = simulated_vols(calibrated, swaptions, SimulationSettings(paths=PATHS), runner, Stream.CORRECTION)
-    corrections = {}
-    for quote in calibration.quotes:
-        if quote.name in simulated and quote.model_vol is not None:
-            simulated_vol, std_error = simulated[quote.name]
-            bias = simulated_vol - quote.model_vol
-            noise = 2 * std_error
-            corrections[quote.label] = bias**3 / (bias**2 + noise**2 + 1e-300)
-    return corrections
+        return spec, calibration
+
+    def measure(fitted: tuple[CalibrationSpec, CalibrationResult]) -> dict[str, _Bias]:
+        return _swaption_biases(CalibratedModel(market, spec, fitted[1].model), swaptions, runner)
+
+    def refit(
+        fitted: tuple[CalibrationSpec, CalibrationResult], corrections: Vols
+    ) -> tuple[CalibrationSpec, CalibrationResult]:
+        corrected = replace(spec, corrections=corrections)
+        return corrected, fit.calibrate(market, corrected, fitted[1].solver.warm())
+
+    sizes = {label: size for kind in swaptions for label, size in zip(kind.labels, kind.price_sizes, strict=True)}
+    (corrected, result), notes, warnings = _aimed_off((spec, calibration), measure, refit, sizes)
+    return corrected, replace(result, notes=result.notes + notes, warnings=result.warnings + warnings)
+
+
+def _swaption_biases(calibrated: CalibratedModel, swaptions: list[QuotedOptions], runner: Runner) -> dict[str, _Bias]:
+    fewer = _with_fewer_factors(calibrated, FACTORS)
+    settings = SimulationSettings(paths=PATHS_IF_ASKED if calibrated.spec.correct_bias else PATHS)
+    simulated = simulated_vols(fewer, swaptions, settings, runner, Stream.CORRECTION)
+    biases = {}
+    for kind in swaptions:
+        # Fewer factors give a swap rate a little more vol, and the bias goes as the fifth power of that.
+        own, raised = (kind.elasticities.deviations(model.parameters) for model in (calibrated, fewer))
+        scales = (own / np.maximum(raised, 1e-100)) ** 5
+        for name, formula_vol, scale in zip(kind.names, kind.model_vols(fewer.parameters), scales, strict=True):
+            simulated_vol, std_error = simulated.get(name, (formula_vol, np.inf))
+            biases[name.label] = _Bias(scale * (simulated_vol - formula_vol), std_error)
+    return biases
+
+
+def _with_fewer_factors(calibrated: CalibratedModel, most: int) -> CalibratedModel:
+    if calibrated.factor_loadings.factors <= most:
+        return calibrated
+    return replace(calibrated, parameters=replace(calibrated.parameters, factors=most, reduction="per_step"))
+
+
+def corrected_fx_fit(unfitted: CrossCurrencyModel, runner: Runner) -> tuple[CrossCurrencyModel, list[str], list[str]]:
+    """The exchange rate's fit, with its notes and warnings. Any corrections that it came with are dropped."""
+    fit_warnings: list[str] = []
+
+    def refit(joint: CrossCurrencyModel, corrections: Vols) -> CrossCurrencyModel:
+        fit_warnings.clear()
+        return joint.refitted(Solver(), fit_warnings, spec=replace(joint.spec, corrections=corrections))
+
+    joint = refit(unfitted, {})
+    quotes = joint.fx.quotes
+    if quotes is None or joint.spec.vols is not None:
+        return joint, [], fit_warnings
+    shares = {
+        quotes.labels[q]: joint.formula.at(float(quotes.times[q])).doubt(joint.parameters)
+        for q in np.flatnonzero(quotes.at_the_money).tolist()
+    }
+    if any(currency.spec.correct_bias is False for currency in joint.currencies.values()):
+        return joint, [], fit_warnings + doubt_warnings(shares)
+    sizes = {label: float(quotes.vols[quotes.labels.index(label)]) for label in shares if shares[label] > _NEGLIGIBLE}
+    if not sizes:
+        return joint, [], fit_warnings
+    joint, notes, warnings = _aimed_off(joint, lambda fitted: _fx_biases(fitted, sizes, runner), refit, sizes)
+    return joint, notes, fit_warnings + warnings
+
+
+def _fx_biases(joint: CrossCurrencyModel, labels: Container[str], runner: Runner) -> dict[str, _Bias]:
+    quotes = joint.fx.quotes
+    assert quotes is not None
+    domestic, foreign = (_with_fewer_factors(currency, FACTORS // 2) for currency in joint.currencies.values())
+    fewer = replace(joint, domestic=domestic, foreign=foreign)
+    simulated = simulated_fx_vols(fewer, quotes, SimulationSettings(paths=PATHS), runner, Stream.CORRECTION)
+    biases = {}
+    for name, time in zip(quotes.names, quotes.times.tolist(), strict=True):
+        if name.label in labels:
+            formula_vol, _ = fewer.formula.vol(time, fewer.formula.forward(time))
+            simulated_vol, std_error = simulated.get(name, (formula_vol, np.inf))
+            biases[name.label] = _Bias(simulated_vol - formula_vol, std_error)
+    return biases

@@ -6,17 +6,16 @@ It lies above `calibration` because the correction for the formula's bias needs 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from lmmcli.calibration import choices, correlation_report, fit, judging
+from lmmcli.calibration import choices, correlation_report, judging
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
 from lmmcli.calibration.comparison import QuoteFit
 from lmmcli.calibration.fit import CalibrationResult
 from lmmcli.calibration.fx import FxSpec, compare_fx
-from lmmcli.calibration.solver import Solver
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.market.quote_names import CurrencySide
-from lmmcli.pricing.bias_correction import bias_corrections
+from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
 from lmmcli.simulation.runner import Runner
 
 
@@ -38,14 +37,9 @@ class MarketFit:
 def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> MarketFit:
     if spec.instruments == "deal" and spec.deal is None:  # what has no co-terminals of its own gets the market's
         spec = replace(spec, instruments=None)
-    calibration = fit.calibrate(market, spec)
-    if spec.correct_bias:
-        corrections = bias_corrections(CalibratedModel(market, spec, calibration.model), calibration, runner)
-        if corrections is not None:
-            spec = replace(spec, corrections=corrections)
-            calibration = fit.calibrate(market, spec, calibration.solver.warm())
+    spec, calibration = corrected_fit(market, spec, runner)
     judging.check_tolerance(calibration, spec)
-    calibration = replace(calibration, warnings=calibration.warnings + judging.miss_warnings(calibration, spec))
+    calibration = judging.with_misses_named(calibration, spec)
     calibration = correlation_report.with_pairs(calibration, market, spec)
     calibrated = CalibratedModel(market, spec, calibration.model, calibration.solver)
     return MarketFit(
@@ -57,7 +51,7 @@ def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> Marke
     )
 
 
-def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spec: FxSpec) -> MarketFit:
+def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spec: FxSpec, runner: Runner) -> MarketFit:
     """Join the fits of two single currencies."""
     warnings = _on_side("domestic", domestic.warnings) + _on_side("foreign", foreign.warnings)
     unfitted = CrossCurrencyModel(
@@ -67,12 +61,13 @@ def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spe
         spec=spec,
         parameters=spec.blank(),
     )
-    joint = unfitted.refitted(Solver(), warnings)
+    joint, fx_notes, fx_warnings = corrected_fx_fit(unfitted, runner)
+    warnings += fx_warnings
     return MarketFit(
         calibrated=joint,
         calibrations={"domestic": domestic.calibrations[""], "foreign": foreign.calibrations[""]},
-        fx_quotes=compare_fx(fx.quotes, spec, joint.formula, warnings) if fx.quotes else [],
-        notes=_on_side("domestic", domestic.notes) + _on_side("foreign", foreign.notes),
+        fx_quotes=compare_fx(fx.quotes, joint.spec, joint.formula, warnings) if fx.quotes else [],
+        notes=_on_side("domestic", domestic.notes) + _on_side("foreign", foreign.notes) + fx_notes,
         warnings=warnings,
     )
 

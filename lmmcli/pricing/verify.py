@@ -136,7 +136,11 @@ def simulated_cap_vols(calibrated: CalibratedModel, settings: SimulationSettings
 
 
 def simulated_fx_vols(
-    calibrated: CrossCurrencyModel, quotes: FxQuotes, settings: SimulationSettings, runner: Runner
+    calibrated: CrossCurrencyModel,
+    quotes: FxQuotes,
+    settings: SimulationSettings,
+    runner: Runner,
+    stream: Stream = Stream.PRICING,
 ) -> Simulated:
     cash = BondSums.single(quotes.times, quotes.times)
     forwards = np.array([calibrated.formula.forward(time) for time in quotes.times])
@@ -154,4 +158,4 @@ def simulated_fx_vols(
         times=quotes.times,
         convention=BLACK,
     )
-    return today.vols(payoffs, payoffs.simulated(calibrated.simulator(settings), runner, Stream.PRICING))
+    return today.vols(payoffs, payoffs.simulated(calibrated.simulator(settings), runner, stream))

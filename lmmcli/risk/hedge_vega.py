@@ -8,7 +8,7 @@ J[quote] that of a quoted option, in the amount that gains one for a unit of its
 The calibration plays no part, so its smoothing cannot spread one option's vega over its neighbours.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration import targets
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.calibration.crowding import crowded
-from lmmcli.calibration.smile_formula import dynamics_of
+from lmmcli.calibration.smile_formula import model_prices
 from lmmcli.calibration.targets import QuotedOptions
+from lmmcli.formulas.black import out_of_the_money
 from lmmcli.market.caplets import Caplets
 from lmmcli.market.clock import SAME
 from lmmcli.market.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
@@ -26,6 +27,8 @@ from lmmcli.risk.buckets import Bucket, quote_unit
 
 RIDGE = 1e-4
 """Shares a vega among options that are nearly the same, which would otherwise take large opposite amounts."""
+
+_STEP = 1e-3  # as a share of the vols
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,17 +108,15 @@ def _by_free_vol(factor_loadings: FactorLoadings, by_vol: Floats) -> Floats:
 
 
 def _model_vegas(calibrated: CalibratedModel, options: QuotedOptions, strikes: Floats) -> Floats:
-    """[option]: the derivative of the undiscounted price of each of the first few options by its model deviation."""
-    count = len(strikes)
-    first_few = np.arange(count)
-    rates = options.elasticities.pick(first_few)
-    deviations = rates.of_loadings(calibrated.factor_loadings)
-    if not calibrated.factor_loadings.has_smile:
-        return rates.convention.vega(rates.forwards, strikes, deviations)
-    offsets = strikes - rates.forwards
-    dynamics = dynamics_of(rates, calibrated.factor_loadings, first_few, offsets)
-    up, down = (dynamics.scaled(np.full(count, scale)).time_values(first_few, offsets) for scale in (1.005, 0.995))
-    return np.asarray((up - down) / np.maximum(0.01 * deviations, 1e-300))
+    """[option]: the derivative of the undiscounted price of each of the first few options by its frozen deviation."""
+    rates = options.elasticities.pick(np.arange(len(strikes)))
+    factor_loadings = calibrated.factor_loadings
+    signs = out_of_the_money(rates.forwards, strikes)
+    up, down = (
+        model_prices(rates, replace(factor_loadings, loadings=scale * factor_loadings.loadings), strikes, signs)
+        for scale in (1 + _STEP, 1 - _STEP)
+    )
+    return np.asarray((up - down) / np.maximum(2 * _STEP * rates.of_loadings(factor_loadings), 1e-300))
 
 
 def _deviation_slopes(factor_loadings: FactorLoadings, options: QuotedOptions) -> Floats:

@@ -53,7 +53,7 @@ def test_short_rows_bend_no_other_swaption_and_are_named(desk, calibration):
 
 
 def test_the_first_periods_vols_do_not_alternate(desk):
-    inputs = read(desk, market())
+    inputs = read(desk, market(approximation="jaeckel"))  # a swap's convexity adds a slope, which is no alternation
     first = fit.calibrate(inputs.market, inputs.spec).model.vols(inputs.market.grid)[0, 1:]
     assert first.max() < 1.1 * first.min()
 

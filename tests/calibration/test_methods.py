@@ -78,7 +78,9 @@ def test_every_method_fits_on_awkward_days(desk, index, method):
 
 @pytest.mark.parametrize("reduction", ["spectral", "hypersphere", "per_step"])
 def test_coterminals_are_matched_after_the_factors_are_reduced(desk, reduction):
-    fitted = desk.calibrated(market("coterminal", "constant", model={"factor_reduction": reduction}))
+    fitted = desk.calibrated(
+        market("coterminal", "constant", model={"factor_reduction": reduction}, approximation="jaeckel")
+    )
     for expiry, vol in zip(range(1, 5), (0.21, 0.22, 0.22, 0.22), strict=True):
         weights = 1.04 ** -np.arange(expiry, 5.0)  # on a flat curve the shape correction vanishes
         loadings = weights @ fitted.factor_loadings.loadings[:expiry, expiry:] / weights.sum()

@@ -303,4 +303,7 @@ def test_the_sofr_cube(desk):
     }
     with threadpool_limits(1):  # as the commands do
         calibration = calibrated(desk, sofr)
-    assert live_miss(calibration) < 2.9 and not calibration.warnings
+    assert live_miss(calibration) < 2.9
+    at_bound, missed = calibration.warnings
+    assert "skew is at a bound (-30.0 at 0Y)" in at_bound
+    assert "swaption 3Mx1Y -100bp" in missed and "1Mx" not in missed  # the 1M row is not fitted

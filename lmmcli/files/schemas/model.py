@@ -76,7 +76,7 @@ class WeightsBlock(f.Schema):
 
 class CalibrationBlock(f.Schema):
     method: Annotated[CalibrationMethod, f.Words] | None = None
-    approximation: Annotated[Approximation, f.Words] = "jaeckel"
+    approximation: Annotated[Approximation, f.Words] = "second_order"
     tolerance: Annotated[f.OwnRate, f.within(0, f.INFINITY)] | None = None
     """The most by which an at-the-money quote may be missed, as a vol of its type."""
     instruments: Annotated[Literal["coterminals", "all", "deal"], f.Words] | None = None
@@ -84,8 +84,8 @@ class CalibrationBlock(f.Schema):
     end: f.Time | None = None
     """Where the co-terminals end; by default, with the grid."""
     weights: WeightsBlock | None = None
-    correct_bias: f.Flag = False
-    """Move the swaption targets by the formula's error against simulation, and fit again."""
+    correct_bias: f.Flag | None = None
+    """Move the swaption targets by the formula's error against simulation: by default, where it is in doubt."""
 
 
 def build_spec(model: ModelBlock, calibration: CalibrationBlock, market: Market) -> CalibrationSpec:

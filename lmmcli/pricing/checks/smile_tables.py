@@ -254,7 +254,7 @@ def _exchange_rate(calibrated: CrossCurrencyModel) -> SmileTable | None:
         return np.array([quotes.vol(time, strike, quoted_forwards) for strike in strikes])
 
     def model_vols(time: float, strikes: Floats) -> Floats:
-        return formula.black_vols(formula.joint.fx.shift, formula.joint.covariance(time), time, strikes)
+        return formula.vols(time, strikes)
 
     def prices(vols_at: Callable[[float, Floats], Floats], strikes: Floats) -> Floats:
         strikes = np.maximum(strikes, 1e-6 * forwards[:, None])

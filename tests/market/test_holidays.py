@@ -1,14 +1,18 @@
 """Business centres against their published holidays, and a market's changes to them."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pytest
 import QuantLib as ql
 
+import lmmcli
 from lmmcli.market import quantlib
 from lmmcli.market.calendar_names import ALIASES
+from lmmcli.market.conventions import PRESETS
 from lmmcli.market.holiday_rules import COMPLETE_THROUGH, CORRECTIONS, easter, orthodox_easter
 from tests.market.markets import dated, plain, read, refusal
+from tests.products.test_fx import joined
 
 # A year's holidays from Monday to Friday, worked out from the rules of each centre's law or central bank.
 PUBLISHED = [
@@ -154,3 +158,27 @@ def test_sofr_is_not_asked_for_on_good_friday(desk, conventions, leg):
     (row,) = desk.price(market, note | leg, detail=True)
     growth = (1 + 0.0481 / 360) * (1 + 4 * 0.0482 / 360) * (1 + 0.0483 / 360)
     assert row["periods"][0]["amount"] == pytest.approx(100 * (growth - 1), rel=1e-10)
+
+
+def test_each_currencys_holidays_hold_in_both(desk):
+    euro = dated("2025-07-01", "EURIBOR-3M", holidays={"TARGET": {"add": date(2026, 3, 10)}})
+    dollar = dated("2025-07-01", holidays={"SOFR": {"add": date(2026, 3, 11)}})
+    swap = {"type": "cross_currency_swap", "side": "payer", "start": date(2025, 9, 10), "end": date(2026, 3, 10)}
+    swap |= {"domestic_leg": {"notional": 120}, "foreign_leg": {"notional": 100}}
+    (row,) = desk.price(joined(desk, dollar, euro, vol=0.0), swap, detail=True, paths=32)
+    assert [period["accrual_end"] for period in row["periods"]] == ["2025-12-10", "2026-03-12"] * 2
+
+
+def test_an_archive_from_a_calendar_with_other_holidays_warns(desk, monkeypatch):
+    market = desk.write("market.yaml", dated("2025-07-01", "USD-LIBOR-3M", "2Y"))  # 3 July 2026 is on its grid
+    with monkeypatch.context() as patched:
+        earlier = replace(PRESETS["USD-LIBOR-3M"], calendar="UnitedStates-Settlement+UK")
+        patched.setitem(PRESETS, "USD-LIBOR-3M", earlier)
+        lmmcli.simulate(market, output=desk.folder / "earlier.npz", paths=32, threads=1)
+    lmmcli.simulate(market, output=desk.folder / "now.npz", paths=32, threads=1)
+    cap = {"type": "cap", "notional": 1, "strike": 0.03, "start": 0, "tenor": "6M"}
+    book = desk.write("deals.yaml", {"market": "market.yaml", "deals": [cap]})
+    for name, warns in (("earlier.npz", True), ("now.npz", False)):
+        result = lmmcli.price(book, archive=desk.folder / name, threads=1)
+        assert result["results"][0]["status"] == "ok"
+        assert any("other holidays" in warning for warning in result["warnings"]) == warns

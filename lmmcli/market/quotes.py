@@ -133,7 +133,12 @@ class SwaptionQuotes(Quotes):
             for share, quotes in _neighbours(row, tenor):
                 smile = np.interp(np.append(knots, 0.0), self.offsets[quotes], self.vols[quotes])
                 vols += share * np.outer(shares, smile[:-1] - smile[-1])
-        return lambda offsets: np.array([np.interp(each, knots, row) for each, row in zip(offsets, vols, strict=True)])
+
+        def at(offsets: Floats) -> Floats:
+            rows = [np.interp(each, knots, row) for each, row in zip(offsets, vols, strict=True)]
+            return np.reshape(rows, offsets.shape)
+
+        return at
 
     def _surface(self, chosen: Bools) -> Surface:
         surface: Surface = {}

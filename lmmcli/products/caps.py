@@ -1,6 +1,6 @@
 """Strips of options on a rate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,14 +8,24 @@ from lmmcli.errors import Invalid
 from lmmcli.market.schedule import ByDate
 from lmmcli.products.closed_form_terms import CapletTerms
 from lmmcli.products.coupons import Coupon, Digital, Geared
+from lmmcli.products.held_options import HeldOptions
 from lmmcli.products.indexes import Index, IndexRate
 from lmmcli.products.leg_index import LegIndex
 from lmmcli.products.legs import cms_terms, coupon_flows
-from lmmcli.products.payoff import ForwardPath, PathQuantity
+from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView
 from lmmcli.products.product import Product, expired
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import CallPut
 from lmmcli.products.statement import LegStatement
+
+
+@dataclass(frozen=True, eq=False)
+class Optionlets(Geared):
+    """The index less the strike, or the reverse, floored at zero."""
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        name = "caplets" if self.gearing == CallPut.CALL else "floorlets"
+        return [replace(held, name=name) for held in super().options(forwards)]
 
 
 def strip(schedule: Schedule, notional: ByDate, coupon: Coupon, name: str = "caplet") -> Product:
@@ -46,7 +56,7 @@ def cap(
     payouts = schedule.bound(payout, "payout")
     coupon: Coupon
     if payouts is None:
-        coupon = Geared(index, gearing=sign.value, spread=-sign * strikes, floor=0.0 * strikes)
+        coupon = Optionlets(index, gearing=sign.value, spread=-sign * strikes, floor=0.0 * strikes)
     else:
         coupon = Digital(index, strikes=strikes, sign=sign, payouts=payouts)
     product = strip(schedule, notional, coupon, "caplet" if sign is CallPut.CALL else "floorlet")
@@ -54,7 +64,7 @@ def cap(
     if not len(live):
         return product
     if not isinstance(index, IndexRate):
-        return replace(product, closed_form=cms_terms(product.flows, is_option=True))
+        return replace(product, closed_form=cms_terms(product.flows))
     if index.opening.foreign or not index.is_linear or LegIndex(schedule).curve is not None:
         return product  # the market's caplets are on its own index, paid at the end of the rate's own period
     caplets = CapletTerms(

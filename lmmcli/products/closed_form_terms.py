@@ -44,7 +44,6 @@ class CmsTerms:
     """A deal whose flows, in order, are each sums of bonds today or coupons on swap rates."""
 
     parts: Sequence[BondSums | CmsCoupons]
-    is_option: bool = False  # a cap or a floor
 
 
 @dataclass(frozen=True, eq=False)

@@ -98,7 +98,7 @@ def coupons_today(coupon: Coupon | Fixed, schedule: Schedule, sizes: Floats) -> 
     return index.today(sizes, coupon.spread[:, 0], np.ravel(coupon.gearing))
 
 
-def cms_terms(flows: Sequence[CashFlows], is_option: bool = False) -> CmsTerms | None:
+def cms_terms(flows: Sequence[CashFlows]) -> CmsTerms | None:
     """None unless each flow is linear, or is a coupon on swap rates that swaptions replicate."""
     parts: list[BondSums | CmsCoupons] = []
     for part in flows:
@@ -113,4 +113,4 @@ def cms_terms(flows: Sequence[CashFlows], is_option: bool = False) -> CmsTerms |
                 parts.append(part.delivered)
             case _:
                 return None
-    return CmsTerms(parts, is_option)
+    return CmsTerms(parts)

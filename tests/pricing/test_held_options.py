@@ -213,3 +213,12 @@ def test_a_sum_of_fixings_has_the_variance_of_a_random_walks():
     ):
         deviations = np.sqrt(np.diag(weights @ covariance @ weights.T))
         assert sums.gearings * np.sqrt(index.times) == pytest.approx(sign * deviations)
+
+
+def test_the_error_of_replication_in_lognormal_tails_is_not_blamed_on_the_fit(desk):
+    vols = {f"{expiry}Y": [0.3] * 3 for expiry in (1, 5, 10, 15)}
+    quotes = {"swaptions": {"type": "black", "tenors": ["1Y", "5Y", "15Y"], "vols": vols}}
+    cap = {"type": "cms_cap", "notional": 1e4, "swap_tenor": "15Y", "strike": 0.06, "start": 14, "end": 16}
+    (row,) = desk.price(plain(0.04, vol=0.3, end=30, volatilities=quotes), cap, paths=16_384)
+    assert abs(row["price"] / row["black_price"] - 1) > 0.05
+    assert vol_warnings(row) == []

@@ -137,3 +137,13 @@ def test_a_digital_on_quotes_with_no_smile_is_blacks(desk):
     (row,) = desk.price(market, deal, **FEW)
     in_the_money = ql.blackFormulaCashItmProbability(ql.Option.Call, 0.05, 0.04, 0.3 * np.sqrt(2))
     assert row["black_price"] == pytest.approx(0.01 * in_the_money / 1.04**3)
+
+
+def test_a_cms_leg_that_has_ended_adds_nothing(desk):
+    leg = {"side": "receive", "notional": 1, "coupon": {"type": "cms", "swap_tenor": "5Y", "cap": 0.05}}
+    legs = [leg | {"start": -3, "end": -1}, leg | {"start": 1, "end": 4}]
+    note = {"type": "note", "notional": 1, "coupon": leg["coupon"], "start": 1, "end": 4}
+    swap, note = desk.price(
+        plain(0.04, vol=0.2, end=9, volatilities=cube()), {"type": "swap", "legs": legs}, note, **FEW
+    )
+    assert swap["black_price"] == pytest.approx(note["black_price"] - 1.04**-4)

@@ -219,15 +219,13 @@ def _of_exercise(product: Product, valuation: Valuation, calibrated: PricingMode
     right = product.exercise_right
     currency = calibrated.domestic
     curves = currency.market.curves
-    shares = valuation.stops.value[:-1] if valuation.stops else np.ones(1)
-    if not shares.sum():
-        return
     if isinstance(form, SwaptionTerms):
         swaps, owner = form.swaps, form.owner
     elif right and not any(isinstance(getattr(leg.coupon, "index", None), ExchangeRates) for leg in product.legs):
         swaps, owner = right.swaps, right.owner
     else:
         return
+    shares = valuation.stops.value[:-1] + 1e-9 if valuation.stops else np.ones(1)  # equal, if it is never exercised
     shares = shares / shares.sum()
     table = smile_tables.swap_rate_table(currency, float(shares @ (swaps.annuity.last_payments - swaps.times)))
     if table is None:

@@ -1,7 +1,8 @@
 """Whether the model prices the options in a deal as the market's vols do, each at its own strike.
 
-`deal_options.py` lists the options, and `smile_tables.py` has both sets of vols. Where the deal has a Black price at
-the market's quotes, its simulated price is what is compared. Otherwise the model's formula prices the options.
+`deal_options.py` lists the options, and `smile_tables.py` has both sets of vols. Where they are the very options that
+the market quotes, their simulated price is held to the Black one. Otherwise the model's formula prices them, so that
+an error of replication, or of a strike that only stands for a sum of fixings, is the same on both sides.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ from lmmcli.pricing.checks.deal_options import Strip, strips_of
 from lmmcli.pricing.checks.smile_tables import MOST_SKEW, Vols, ratio, swap_rate_table
 from lmmcli.pricing.closed_forms import BlackValue, quoted_vols
 from lmmcli.pricing.valuation import Valuation
-from lmmcli.products.closed_form_terms import CapletTerms, CmsTerms, FxOptionTerms, SwaptionTerms
+from lmmcli.products.closed_form_terms import CapletTerms, FxOptionTerms, SwaptionTerms
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import Estimate
@@ -68,10 +69,9 @@ def against_market_vols(
     if isinstance(form, SwaptionTerms) and black.source == "market":
         return _check_europeans(product, form, valuation, calibrated, noise)
     comparisons = [_compare(strip) for strip in strips_of(product, valuation, calibrated)]
-    is_options_alone = isinstance(form, CapletTerms | FxOptionTerms) or (isinstance(form, CmsTerms) and form.is_option)
-    if is_options_alone and comparisons and black.source == "market":
-        return _check_price(comparisons, valuation, black, calibrated, noise)
-    return _check_parts(comparisons, valuation, calibrated, is_whole_deal=is_options_alone)
+    if isinstance(form, CapletTerms | FxOptionTerms) and comparisons and black.source == "market":
+        return _check_price(comparisons[0], valuation, black.price or 0.0, calibrated, noise)
+    return _check_parts(comparisons, valuation, calibrated)
 
 
 def _payoffs(strip: Strip) -> tuple[Vols, Floats, Floats]:
@@ -108,8 +108,8 @@ def _payoffs(strip: Strip) -> tuple[Vols, Floats, Floats]:
 
 
 def _side(strip: Strip) -> float:
-    """One where the strikes lie above the forwards on the whole, and otherwise minus one."""
-    return 1.0 if np.abs(strip.sizes) @ (strip.strikes - strip.forwards) >= 0 else -1.0
+    """Minus one for digitals that are priced as puts, as their strikes lie below the forwards on the whole."""
+    return 1.0 if strip.shape != "jump" or np.abs(strip.sizes) @ (strip.strikes - strip.forwards) >= 0 else -1.0
 
 
 def _compare(strip: Strip) -> _Comparison:
@@ -129,14 +129,12 @@ def _compare(strip: Strip) -> _Comparison:
         lowest=float(sizes @ lowest),
         highest=float(sizes @ highest),
         at_the_money=float(sizes @ at_the_money[strip.shape]),
-        holders_miss=float(strip.sizes @ misses) * (_side(strip) if strip.shape == "jump" else 1.0),
+        holders_miss=float(strip.sizes @ misses) * _side(strip),
         dearest=int(np.abs(sizes * misses).argmax()),
     )
 
 
-def _check_parts(
-    comparisons: list[_Comparison], valuation: Valuation, calibrated: PricingModel, is_whole_deal: bool
-) -> list[str]:
+def _check_parts(comparisons: list[_Comparison], valuation: Valuation, calibrated: PricingModel) -> list[str]:
     """Misses that offset each other, as those of a narrow collar do, leave the deal's price right."""
     missed = [each for each in comparisons if each.is_outside()]
     if not missed:
@@ -144,7 +142,7 @@ def _check_parts(
     worst = max(missed, key=lambda each: each.miss)
     strip = worst.strip
     material = MATERIAL * valuation.size
-    if not is_whole_deal and strip.annuity:
+    if strip.annuity:
         material = min(material, MATERIAL_RATE * strip.annuity)
     material = max(material, MATERIAL_AT_THE_MONEY * worst.at_the_money)
     net_miss = sum(each.holders_miss for each in comparisons)
@@ -153,7 +151,7 @@ def _check_parts(
     strike = strip.strikes[worst.dearest]
     at_strike = f"{strike:.4g}" if strip.currency is None else f"{strike:.2%}"
     name = {
-        "kink": f"the time value of its {'caplets' if is_whole_deal else strip.name}, struck near {at_strike},",
+        "kink": f"the time value of its {strip.name}, struck near {at_strike},",
         "jump": f"the digitals of its {strip.name}, struck near {at_strike},",
         "slope": f"the convexity of its {strip.name}",
     }[strip.shape]
@@ -162,28 +160,20 @@ def _check_parts(
 
 
 def _check_price(
-    comparisons: list[_Comparison], valuation: Valuation, black: BlackValue, calibrated: PricingModel, noise: float
+    options: _Comparison, valuation: Valuation, black_price: float, calibrated: PricingModel, noise: float
 ) -> list[str]:
-    """Of a deal that is nothing but its options. The tables give only the band around its Black price."""
-    assert black.price is not None
-    worst = max(comparisons, key=lambda each: each.highest - each.lowest)
+    """Of a deal that is nothing but its options. The table gives only the band around its Black price."""
+    strip = options.strip
     # A digital on the far side of its strike is worth its payout less the digital that the table priced.
-    market, lowest, highest = black.price, 0.0, 0.0
-    for each in comparisons:
-        direction = np.sign(each.strip.sizes.sum()) * (_side(each.strip) if each.strip.shape == "jump" else 1.0)
-        market += direction * (each.market - each.quoted)
-        edges = direction * (np.array([each.lowest, each.highest]) - each.market)
-        lowest += edges.min()
-        highest += edges.max()
-    price = valuation.price
-    whole = replace(worst, market=market, model=float(price.value), lowest=market + lowest, highest=market + highest)
-    material = max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * worst.at_the_money)
-    if not whole.is_outside(noise * float(price.error)) or whole.miss <= material:
+    direction = np.sign(strip.sizes.sum()) * _side(strip)
+    market = black_price + direction * (options.market - options.quoted)
+    price = float(valuation.price.value)
+    miss = direction * (price - market)
+    is_outside = replace(options, model=options.market + miss).is_outside(noise * float(valuation.price.error))
+    if not is_outside or abs(miss) <= max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * options.at_the_money):
         return []
-    strip = worst.strip
     name = "this option" if strip.currency is None else "its digitals" if strip.shape == "jump" else "its caplets"
-    remedy = _remedy(strip, worst.dearest, calibrated)
-    return [f"the model prices {name} {_compared(whole.model, market, strip)}; {remedy}"]
+    return [f"the model prices {name} {_compared(price, market, strip)}; {_remedy(strip, options.dearest, calibrated)}"]
 
 
 def _check_europeans(

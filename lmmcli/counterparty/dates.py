@@ -35,11 +35,9 @@ class ExposureDates:
         return ExposureDates(clock, points, clock.times(points))
 
     def cut(self, pieces: Ints, until: float) -> "ExposureDates":
-        """With each step cut into its number of equal pieces, to the nearest day, up to a date at or after `until`."""
-        inner = [np.linspace(*step, count + 1)[1:-1] for step, count in zip(pairwise(self.points), pieces, strict=True)]
-        added = np.concatenate([np.empty(0), *inner])
-        if isinstance(self.clock, DatedClock):
-            added = np.rint(added)
+        """With each step cut into its number of pieces, up to a date at or after `until`."""
+        steps = zip(pairwise(self.points), pieces.tolist(), strict=True)
+        added = [point for (start, end), count in steps for point in _between(self.clock, start, end, count)]
         points = distinct(np.append(self.points, added))
         times = self.clock.times(points.tolist())
         is_kept = np.isin(points, self.points) | (np.arange(len(times)) <= np.searchsorted(times, until - SAME))
@@ -58,6 +56,15 @@ class ExposureDates:
         clock = self.clock
         move = clock.add_days if isinstance(period, int) else clock.add
         return np.append(0.0, clock.times(move(point, period) for point in self.points[1:]))  # type: ignore[arg-type]
+
+
+def _between(clock: Clock, start: float, end: float, pieces: int) -> list[float]:
+    """Evenly spaced. In a dated market they are business days, unless a weekend would be longer than a piece."""
+    points: list[float] = np.linspace(start, end, pieces + 1)[1:-1].tolist()
+    if not isinstance(clock, DatedClock):
+        return points
+    days = [float(round(point)) for point in points]
+    return [clock.adjust(day, "following") for day in days] if end - start > 2 * pieces else days
 
 
 def _stepped(step: Tenor, clock: Clock, last_payment: float) -> list[float]:

@@ -32,6 +32,9 @@ REFINED_TO = 0.015
 
 MOST_CUTS = 16
 
+EARLIEST_FALL = 0.75
+"""Of the way through a step. Exposure over a margin period falls at fixings, and those often lie on the dates."""
+
 
 def pieces_of_a_quarter(life: float) -> int:
     """A power of two, so that sets of like length share their dates."""
@@ -56,11 +59,11 @@ class Misses(NamedTuple):
 
     @staticmethod
     def of(times: Floats, exposure: Floats, losses: Floats, payments: Floats) -> "Misses":
-        """A fall is taken to come with the step's last payment, and no sooner than half way."""
+        """A fall is taken to come with the step's last payment, unless that is early in it."""
         lengths = np.diff(times)
         paid_by = np.append(0.0, np.sort(payments))
         last_payments = paid_by[np.searchsorted(paid_by, times[1:] + SAME) - 1]
-        before_fall = np.maximum((last_payments - times[:-1]) / lengths, 0.5)
+        before_fall = np.maximum((last_payments - times[:-1]) / lengths, EARLIEST_FALL)
         falls = -np.diff(np.maximum.accumulate(exposure[::-1])[::-1])
         rises = np.diff(np.maximum.accumulate(exposure))
         weights = losses[1:] * (lengths > FEW_DAYS)

@@ -17,7 +17,7 @@ from lmmcli.market.bonds import BondSums
 from lmmcli.market.clock import SAME
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.products.coupons import Coupon, FlexiCaplets
+from lmmcli.products.coupons import Coupon, FlexiCaplets, RatchetCaplets, RatchetFloater
 from lmmcli.products.legs import Picked
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.target import TargetRedemption
@@ -101,6 +101,7 @@ class Regressors:
         times = timeline.times[:dates]
         simulator = timeline.simulator
         self.dates = dates
+        self._times = times
         self.gains = _next_gains(deal, holdings, timeline, dates)
         events = np.where(states.known, deal.product.times, states.known_at)[:dates]
         first_events = np.maximum(np.where(states.pending[:dates], events, np.inf).min(axis=1), times)
@@ -120,6 +121,15 @@ class Regressors:
                 pending_from = np.where(growth.opening.times < times, growth.opening.times, pending_from)
         lengths = np.vstack([curve.lengths for curve in self.curves])
         self._of_pieces = np.minimum(lengths / np.maximum(BRIEF * (deal.horizon - pending_from), SAME), 1.0)
+
+    @property
+    def on_ratchet_fixings(self) -> Bools:
+        """[date] Where a ratchet has just been set. No path then shows the curve apart from the ratchet's level."""
+        ratchets = [
+            memory.coupon for memory in self.memories if isinstance(memory.coupon, RatchetCaplets | RatchetFloater)
+        ]
+        fixings = np.concatenate([np.empty(0), *(coupon.times for coupon in ratchets)])
+        return np.asarray((np.abs(self._times[:, None] - fixings[fixings > 0]) < SAME).any(axis=1))
 
     def importance(self, date: int, count: int) -> Floats:
         """[regressor] How much each of the `count` counts, once all have a deviation of one."""

@@ -15,7 +15,7 @@ from lmmcli.errors import InputError
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.deal_result import DealResult, each_alone_if_need_be, failing
-from lmmcli.pipeline.exposure_checks import adjustments_of, check_set, gap_warnings, held_warnings
+from lmmcli.pipeline.exposure_checks import adjustments_of, check_set, held_warnings, margin_warnings
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.netting_sets import SetResult
 from lmmcli.simulation.runner import Runner
@@ -167,7 +167,7 @@ class ExposureBatch:
                     deal.fail("it has no finite value, as rates have exploded; lower the vols or raise the shift")
             if result.sound_deals == result.deals == deals:
                 result.netted = found.netted
-                self._path_warnings[result] = gap_warnings(netting_set, result.labels) + held_warnings(found.held)
+                self._path_warnings[result] = margin_warnings(netting_set, result.labels) + held_warnings(found.held)
 
 
 def _sound_deals(netting_sets: Sequence[SetResult]) -> list[DealResult]:

@@ -14,6 +14,9 @@ from lmmcli.wording import counted
 STEEPEST_GAP = 100
 """How many times further off than a date the next may be, before that date's fit has noisy slopes."""
 
+FEW_DATES = 0.05
+"""A share of a deal's dates."""
+
 
 def adjustments_of(result: SetResult) -> list[Adjustment]:
     """A set with no total has none."""
@@ -49,8 +52,8 @@ def _unseen_warnings(result: SetResult, netted: Profile) -> list[str]:
     return []
 
 
-def gap_warnings(netting_set: NettingSet, labels: Sequence[str]) -> list[str]:
-    """A margin period shows the slopes of regressed values."""
+def margin_warnings(netting_set: NettingSet, labels: Sequence[str]) -> list[str]:
+    """A margin period shows the slopes of regressed values, so it warns of dates on which paths do not show them."""
     for deal in netting_set.deals if netting_set.margin_period else ():
         if deal.pending:
             times = deal.timeline.times[1 : deal.pending.regressors.dates]
@@ -59,6 +62,11 @@ def gap_warnings(netting_set: NettingSet, labels: Sequence[str]) -> list[str]:
                 return [
                     f"{labels[1 + lonely[0]]} is so near today, beside the gap after it, that the move "
                     "over its margin period is overstated; add dates in that gap, such as 1M, 3M and 1Y"
+                ]
+            if (is_blind := deal.pending.regressors.on_ratchet_fixings).mean() > FEW_DATES:
+                return [
+                    f"a ratchet is set on {counted(int(is_blind.sum()), 'date')}, from {labels[int(is_blind.argmax())]}, "
+                    "and its move over the margin period from such a day is wrong; list `dates` a few days later"
                 ]
     return []
 

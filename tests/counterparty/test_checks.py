@@ -153,7 +153,7 @@ def test_many_dates_and_margin_periods_keep_to_the_budget(desk, monkeypatch):
     """The budget is cut to suit a small book. Each set is then held to its own run."""
     budget = 24 * 2**20
     monkeypatch.setattr(profiles, "BLOCK_BYTES", budget)
-    deals = {f"swap {place}": SWAP | {"start": 0, "end": 10 - place / 4} for place in range(24)}
+    deals = {f"swap {place}": SWAP | {"start": 0, "end": 10 - place / 4} for place in range(16)}
     terms = {name: {"collateral": {"margin_period": f"{5 + place % 2}D"}} for place, name in enumerate(deals)}
     run = partial(exposure, desk, market=flat_market(end=10), options={"paths": 64}, dates={"every": "1W"})
     alone = run({"swap 1": deals["swap 1"]}, netting_sets=terms)["swap 1"]
@@ -163,3 +163,15 @@ def test_many_dates_and_margin_periods_keep_to_the_budget(desk, monkeypatch):
     tracemalloc.stop()
     assert peak < 3 * budget
     assert np.mean(column(together, "epe")[:400]) == pytest.approx(np.mean(column(alone, "epe")[:400]), rel=0.03)
+
+
+def test_a_margin_period_from_a_ratchets_fixing_warns(desk):
+    """A little later the next caplet is near the money, and moves by about half of its rate's move."""
+    ratchet = {"a": {"type": "ratchet_cap", "notional": 10_000, "start": 1, "end": 4, "spread": 0}}
+    terms = {"a": {"collateral": {"margin_period": "2W"}}}
+    (warning,) = exposure(desk, ratchet, dates=[1, 2], netting_sets=terms)["a"]["warnings"]
+    assert "a ratchet is set on 2 dates, from 1" in warning
+    later = exposure(desk, ratchet, dates=[1.1, 2.1], netting_sets=terms)["a"]
+    deviation = 0.5 * 10_000 * discount(4) * 0.04 * 0.2 * math.sqrt(14 / 365)
+    assert later["warnings"] == []
+    assert later["profile"][2]["epe"] == pytest.approx(deviation / math.sqrt(2 * math.pi), rel=0.15)

@@ -1,5 +1,7 @@
 """The commands that price nothing: `validate`, `schema` and `init`."""
 
+import io
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -11,6 +13,7 @@ from lmmcli.cli.shell import speaking
 from lmmcli.cli.streams import tell, write_out
 from lmmcli.errors import InputError
 from lmmcli.report.formats import text
+from lmmcli.report.sheet import Sheet
 
 
 def validate(
@@ -27,6 +30,9 @@ def validate(
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
     tags: o.Tags = None,
+    show: Annotated[
+        bool, o.option("Output", "Print each table as it was understood, with what was left out.", "--show")
+    ] = False,
     quiet: o.Quiet = False,
     verbose: o.Verbose = False,
 ) -> None:
@@ -35,12 +41,28 @@ def validate(
         from lmmcli.pipeline import validating
         from lmmcli.pipeline.arguments import column_names, table_options
 
-        lines, problems = validating.validate(
+        lines, problems, tables = validating.validate(
             files, market, table_options(date_order, decimal, sheet), column_names(tags or ())
         )
+    if show:
+        from lmmcli.report.tables_inputs import table_sheet
+
+        sheets = [table_sheet(table(), every_row=verbose) for table in tables]
+        write_out(_printed(sheets) + "\n" if sheets else "No table is read here.\n", for_people=True)
     write_out("".join(f"ok: {text(line)}\n" for line in lines))
     if problems:
         raise InputError(problems)
+
+
+def _printed(sheets: Sequence[Sheet]) -> str:
+    """As plain text, to the width of the screen."""
+    from rich.console import Console
+
+    from lmmcli.report.terminal import show
+
+    buffer = io.StringIO()
+    show(sheets, Console(file=buffer, width=Console().width, force_terminal=False, highlight=False))
+    return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().splitlines())
 
 
 class Kind(StrEnum):

@@ -10,18 +10,18 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Key, Problem
+from lmmcli.errors import InputError, Invalid, Key, Problem
 from lmmcli.files.deal_currencies import currency_doubt
-from lmmcli.files.inputs import Input, beside
+from lmmcli.files.inputs import Input, ShownTable, beside
 from lmmcli.files.layouts.deal_parts import DealParts, deal_parts
-from lmmcli.files.layouts.deals import DealRow, deal_rows, expected_of_deals
+from lmmcli.files.layouts.deals import DealRow, deal_rows, expected_of_deals, shown_deals
 from lmmcli.files.layouts.tags import deal_keys
 from lmmcli.files.magnitudes.deals import deal_doubts
 from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt
 from lmmcli.files.market_tables import checked_with_tables
-from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
 from lmmcli.files.readers.values import tidied
+from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.base import narrowed, type_of
 from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.files.schemas.fields import word
@@ -50,6 +50,7 @@ class BookEntry:
     warnings: tuple[Problem, ...] = ()  # of its cells, as far as they can be judged without a market
     readings: tuple[Reading, ...] = ()
     currencies: tuple[tuple[str, str], ...] = ()  # each code or sign that it names, with its key
+    shown_currencies: tuple[tuple[str, str], ...] = ()  # likewise by number formats, which may be mere habit
     is_ragged: bool = False  # whether its row has too many or too few cells, so that its tags may be misplaced
     loose_texts: tuple[str, ...] = ()  # of a faulty deal: its cells or values, any of which may be a tag
 
@@ -73,6 +74,10 @@ class BookEntry:
             doubts += deal_doubts(self.type or "", self.readings, levels)
         if markets.domestic.clock.conventions.currency is None and (doubt := currency_doubt(self.currencies, markets)):
             doubts.append(doubt)
+        try:
+            currency_doubt(self.shown_currencies, markets)
+        except Invalid as fault:
+            doubts.append(Doubt(f"by its number format, {fault}, or change the format", fault.key))
         return [*self.warnings, *(self.source.problem(text, ("deals", self.place, *key)) for text, key in doubts)]
 
 
@@ -88,8 +93,8 @@ def entries_of_document(source: Input, tags: Collection[str]) -> list[BookEntry]
     deals = source.get("deals")
     if isinstance(deals, dict) and source.get("deals", "file"):
         block = source.check(DealTable.model_validate, deals, "deals")
-        if block.column is not None:
-            raise source.error("a table of deals has no use for this; rename columns with `columns`", "deals", "column")
+        for name in {"column", "ignore", "time_unit", "holds"} & block.keys_given().keys():
+            raise source.error("a table of deals has no use for this; see `columns` and `tags`", "deals", name)
         tags = [*tags, *map(column_name, block.tags or [])]
         path, options = source.table_options(deals, ("deals",))
         table = source.table(read_records(path, options.sheet), expected_of_deals(tags), options)
@@ -115,6 +120,12 @@ def _rows(source: Input, table: Table, tags: Collection[str]) -> list[DealRow]:
         row.warnings = [replace(warning, key=("deals", place, *warning.key)) for warning in row.warnings]
         if row.line in table.faults:
             row.problems = [table.faults[row.line]]
+
+    def shown() -> ShownTable:
+        terms = [deal_parts(row.data, tags, table.spelling).terms for row in rows]
+        return shown_deals(table, tags, [row.line for row in rows], terms)
+
+    source.tables.append(shown)
     return rows
 
 
@@ -196,6 +207,7 @@ class _DealReader:
             warnings=(*row.warnings, *doubts),
             readings=tuple(readings.within(deal)),
             currencies=tuple(parts.currencies),
+            shown_currencies=tuple(row.shown_currencies),
             is_ragged=bool(self.table and row.line in self.table.ragged),
             loose_texts=tuple(map(tidied, self._texts(row, parts))) if problems else (),
         )

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,21 +10,22 @@ from typing import Any, Literal
 from lmmcli import limits
 from lmmcli.errors import InputError, Problem
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
-from lmmcli.files.inputs import Input
+from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced
+from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
 from lmmcli.files.magnitudes.runs import size_doubts
-from lmmcli.files.readers.headers import column_name
+from lmmcli.files.named_files import with_files_named
 from lmmcli.files.readers.tables import TableOptions, read_records
-from lmmcli.files.readers.text import read_bytes, refusal
-from lmmcli.files.readers.xlsx import sheet_titles
+from lmmcli.files.readers.text import refusal
+from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Readings
 from lmmcli.files.schemas.runs import ScenarioFile
 from lmmcli.market.market import index_curve_key
 from lmmcli.risk.scenarios import Scenario
 
-_TABLES = (".csv", ".tsv", ".xlsx")
-_DOCUMENTS = (".yaml", ".yml", ".json")
+_MOST_NAMESAKES = 50
+"""Of the earlier deals with its id that a deal is compared with, since each file may have a `deal 1`."""
 _TABLE_KEY = re.compile(r"(?:the key )?`(date_order|decimal|sheet|tags)(?:: (\w+))?`")
 
 
@@ -36,34 +37,56 @@ class Book:
     tags: tuple[str, ...] = ()  # the names of descriptive columns, besides the usual ones
     entries: list[BookEntry] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
-    skipped: list[Path] = field(default_factory=list)  # what a folder holds besides deals
+    skipped: list[Path] = field(default_factory=list)  # what a folder is known to hold besides deals
     warnings: list[Problem] = field(default_factory=list)  # that belong to no one deal
+    tables: list[Callable[[], ShownTable]] = field(default_factory=list)
     _real_paths: set[str] = field(default_factory=set)  # of the files met, so that none counts twice
+    _markets: list[Path] = field(default_factory=list)  # those in a folder
+    _unknown: list[Path] = field(default_factory=list)  # what else a folder holds, unless a market names it
 
     @staticmethod
-    def read(paths: Sequence[Path], table_options: dict[str, Any], tags: Sequence[str] = ()) -> "Book":
-        """Tables are read last, since one that a deal file names belongs to that file."""
+    def read(
+        paths: Sequence[Path], table_options: dict[str, Any], tags: Sequence[str] = (), market: Path | None = None
+    ) -> "Book":
+        """Tables are read last, since one that a deal file names belongs to that file. `market` replaces the deals'."""
         book = Book(table_options, tuple(map(column_name, tags)))
-        given = list(_expanded(paths))
+        given = list(expanded(paths))
         entries_by_place: dict[int, list[BookEntry]] = {}
         count = 0
-        for place in sorted(range(len(given)), key=lambda place: is_table(given[place][0])):
+        for place in sorted(range(len(given)), key=lambda place: given[place][0].suffix.lower() not in DOCUMENTS):
             path, in_folder = given[place]
             entries_by_place[place] = book._entries(path, in_folder)
             count += len(entries_by_place[place])
             if count > limits.DEALS:
                 raise refusal(path, f"this makes more than {limits.DEALS:,} deals; split the run")
-        for place in sorted(entries_by_place):
-            book.entries += entries_by_place[place]
+        book.entries = _with_twins_named(
+            [entry for _, entries in sorted(entries_by_place.items()) for entry in entries]
+        )
+        book._account_for_the_rest(market, [path for path, in_folder in given if in_folder and is_table(path)])
         return book
+
+    def _account_for_the_rest(self, market: Path | None, tables_in_folders: list[Path]) -> None:
+        """A market's table is no fault in a folder, though it cannot be read as deals."""
+        unread = [entry.file for entry in self.entries if entry.source is None and entry.file in tables_in_folders]
+        if not self._unknown and not unread:
+            return
+        markets = {*self._markets, *filter(None, [market, *(entry.market for entry in self.entries)])}
+        known = {os.path.realpath(str(path)) for path in (*with_files_named(markets), *self.files)}
+        known |= set(map(os.path.dirname, known))  # a folder may hold a market's files, or a deal file's table
+        self.skipped += [path for path in (*self._unknown, *unread) if os.path.realpath(path) in known]
+        self.warnings += [not_priced(path) for path in self._unknown if os.path.realpath(path) not in known]
+        self.entries = [entry for entry in self.entries if entry.source or entry.file not in self.skipped]
 
     def _entries(self, path: Path, in_folder: bool) -> list[BookEntry]:
         """A file that cannot be read is one entry, with its error."""
         if os.path.realpath(path) in self._real_paths:
             return []
         self._real_paths.add(os.path.realpath(path))
-        if in_folder and (path.is_dir() or _is_workbook_of_results(path)):
+        if in_folder and is_ours(path):
             self.skipped.append(path)
+            return []
+        if in_folder and (path.is_dir() or path.suffix.lower() not in (*DOCUMENTS, *TABLES)):
+            self._unknown.append(path)
             return []
         try:
             entries = self._of_table(path, in_folder) if is_table(path) else self._of_document(path, in_folder)
@@ -79,20 +102,22 @@ class Book:
         table = source.table(read_records(path, options.sheet), expected_of_deals(self.tags), options)
         if not holds_deals(table):
             if in_folder:
-                self.skipped.append(path)
+                self._unknown.append(path)
                 return []
             message = "this is not a table of deals; it needs the columns id, type, notional and so on"
             raise refusal(path, message, table.header_line)
         entries = entries_of_table(source, table, options, self.tags)
         self.files |= source.files
         self.warnings += source.warnings
+        self.tables += source.tables
         return entries
 
     def _of_document(self, path: Path, in_folder: bool) -> list[BookEntry]:
         source = Input.read(path)
-        if kind_of(source) != "deals":
+        if (kind := kind_of(source)) != "deals":
             if in_folder:
                 self.skipped.append(path)
+                self._markets += [path] if kind == "market" else []
                 return []
             raise refusal(path, "this is not a deal file; give one that has `deals`", 1)
         table_name = source.get("deals", "file")
@@ -101,7 +126,31 @@ class Book:
         entries = entries_of_document(source, self.tags)
         self.files |= source.files
         self.warnings += source.warnings
+        self.tables += source.tables
         return entries
+
+
+def _with_twins_named(entries: list[BookEntry]) -> list[BookEntry]:
+    """A deal warns if an earlier file has its id and its terms. In two tables of trades, the id is enough."""
+    earlier: dict[str, list[BookEntry]] = {}
+    named = []
+    for entry in entries:
+        has_own_id = entry.id != f"deal {entry.place + 1}"
+        for twin in earlier.setdefault(entry.id, []):
+            is_same = (
+                entry.deal == twin.deal and entry.market == twin.market and (has_own_id or entry.tags == twin.tags)
+            )
+            are_trades = has_own_id and is_table(entry.file) and is_table(twin.file)
+            if entry.source and twin.file != entry.file and entry.deal and (is_same or are_trades):
+                what = "this same deal" if is_same else "a deal with this id"
+                message = f"{twin.file} has {what} too, and both are counted; remove one, or rename it"
+                entry = replace(
+                    entry, warnings=(*entry.warnings, entry.source.problem(message, ("deals", entry.place)))
+                )
+                break
+        earlier[entry.id] = [*earlier[entry.id][-_MOST_NAMESAKES:], entry]
+        named.append(entry)
+    return named
 
 
 def read_scenarios(path: Path, warnings: list[Problem] | None = None) -> tuple[list[Scenario], dict[str, str]]:
@@ -132,7 +181,7 @@ def moves_of(scenario: Scenario) -> list[str]:
 
 
 def is_table(path: Path) -> bool:
-    return path.suffix.lower() in (*_TABLES, ".txt")
+    return path.suffix.lower() in (*TABLES, ".txt")
 
 
 def kind_of(source: Input) -> Literal["deals", "scenarios", "credit", "market", "output"]:
@@ -150,34 +199,6 @@ def kind_of(source: Input) -> Literal["deals", "scenarios", "credit", "market", 
     if has("counterparties", "netting_sets", "own", "quantile") or list(map(word, source.data)) == ["dates"]:
         return "credit"
     return "scenarios" if has("scenarios") else "deals"
-
-
-def _expanded(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
-    """Each path, and whether it was found in a folder. Hidden files and lock files are not deals."""
-    for path in paths:
-        if not os.path.isdir(path):
-            yield path, False
-            continue
-        try:
-            children = sorted(path.iterdir())
-        except OSError as error:
-            raise refusal(path, f"cannot read the folder: {error.strerror}") from None
-        for child in children:
-            if child.name.startswith((".", "~$")) or child.name.endswith(".params.yaml"):
-                continue
-            if child.suffix.lower() in (*_DOCUMENTS, *_TABLES) or os.path.isdir(child):
-                yield child, True
-
-
-def _is_workbook_of_results(path: Path) -> bool:
-    """As `lmm price -o` writes, perhaps into the folder of deals."""
-    if path.suffix.lower() != ".xlsx":
-        return False
-    try:
-        titles = sheet_titles(read_bytes(path), path)
-    except InputError:
-        return False
-    return titles[:1] == ["Prices"] and titles[-2:] == ["Runs", "Inputs"]
 
 
 def _naming_flags(error: InputError | None) -> InputError | None:

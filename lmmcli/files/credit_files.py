@@ -17,9 +17,8 @@ from lmmcli.files.book_entries import FAILED_LOOKUP
 from lmmcli.files.books import kind_of
 from lmmcli.files.inputs import Input
 from lmmcli.files.magnitudes.runs import size_doubts
-from lmmcli.files.readers.amounts import may_be_in
 from lmmcli.files.readers.text import refusal
-from lmmcli.files.readers.values import tidied
+from lmmcli.files.readers.values import may_be_in, tidied
 from lmmcli.files.schemas.credit import CreditFile
 from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Reading, Readings

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from lmmcli.errors import Invalid
 from lmmcli.files.magnitudes.doubts import Doubt
-from lmmcli.files.readers.amounts import may_be_in
+from lmmcli.files.readers.values import may_be_in
 from lmmcli.files.schemas.terms import Markets
 
 

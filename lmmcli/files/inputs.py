@@ -1,11 +1,11 @@
 """A file's data with its tables read in, which still knows the file and line of every value."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Invalid, Key, Problem
 from lmmcli.files.readers.headers import Expected
@@ -38,6 +38,18 @@ def typed_key(block: Any, name: str) -> str | None:
     return next((key for key in block if word(key) == name), None)
 
 
+class ShownTable(NamedTuple):
+    """A table as it was understood, for `lmm validate --show`."""
+
+    path: Path
+    key: Key  # of the block that names it
+    reading: list[str]  # what holds for all of it, such as its unit
+    columns: list[tuple[str, str]]  # each that was read: its name, and what it was read as
+    lines: Sequence[int]
+    rows: Sequence[Sequence[str | None]]
+    left_out: list[str]
+
+
 @dataclass
 class Input:
     """The text values of one input file, as nested dicts and lists, and where each of them came from."""
@@ -49,6 +61,7 @@ class Input:
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
     origins: dict[Key, tuple[Path, int]] = field(default_factory=dict)  # the file and line of what came from tables
     warnings: list[Problem] = field(default_factory=list)  # of what was read, but may have been meant otherwise
+    tables: list[Callable[[], ShownTable]] = field(default_factory=list)  # each is made only if it is to be shown
     is_stored: bool = False  # a market inside a parameter file, which opens whatever is doubtful in it
 
     @staticmethod

@@ -1,6 +1,7 @@
 """Tables named by `file`, rewritten as the inline blocks that they stand for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
@@ -28,8 +29,10 @@ class _Layout(NamedTuple):
         return "files" in self.keys
 
 
-_SOME_LAYOUTS_KEYS = ("column", "rows", "files")
-_CURVE = _Layout(curves.curve, curves.EXPECTED, ("column",))
+_SOME_LAYOUTS_KEYS = ("column", "rows", "files", "holds")
+_EVERY_LAYOUTS_KEYS = ("columns", "ignore", "time_unit")
+_CURVE = _Layout(curves.curve, curves.EXPECTED, ("column", "holds"))
+_SWAPTIONS = _Layout(swaptions.swaptions, vols.EXPECTED, ("column", "rows", "files"))
 _FIXINGS = _Layout(fixings.fixings, fixings.EXPECTED, ("column",))
 _LAYOUTS: dict[BlockKey, _Layout] = {
     ("curve",): _CURVE,
@@ -37,14 +40,14 @@ _LAYOUTS: dict[BlockKey, _Layout] = {
     ("fixings",): _FIXINGS,
     ("volatilities", "caplets"): _Layout(vols.caplets, vols.EXPECTED, ("column",)),
     ("volatilities", "caps"): _Layout(vols.caps, vols.EXPECTED, ("column",)),
-    ("volatilities", "swaptions", "smile"): _Layout(swaptions.smile, vols.EXPECTED, _SOME_LAYOUTS_KEYS),
-    ("volatilities", "swaptions"): _Layout(swaptions.swaptions, vols.EXPECTED, _SOME_LAYOUTS_KEYS),
+    ("volatilities", "swaptions", "smile"): _SWAPTIONS,
+    ("volatilities", "swaptions"): _SWAPTIONS,
     ("volatilities", "cms_spreads"): _Layout(vols.cms_spreads, vols.EXPECTED),
     ("swap_rate_correlations",): _Layout(vols.swap_rate_correlations, vols.EXPECTED),
     ("model", "correlation"): _Layout(curves.history, vols.EXPECTED),
     ("model", "correlation", "history"): _Layout(curves.history, vols.EXPECTED),
 }
-_SPENT_KEYS = ("file", "sheet", "decimal", "strike_unit", "columns", *_SOME_LAYOUTS_KEYS)
+_SPENT_KEYS = ("file", "sheet", "decimal", "strike_unit", *_EVERY_LAYOUTS_KEYS, *_SOME_LAYOUTS_KEYS)
 """They say how to read a table, and mean nothing once it is written in."""
 
 
@@ -66,8 +69,19 @@ def checked_with_tables(source: Input, validate: Callable[..., T], **context: An
             if not any(problem.key[: len(key)] == key for key in failed_blocks):
                 problems.append(problem)
     if problems:
-        raise InputError(problems)
+        raise InputError(_with_likely_causes(problems, source))
     return checked
+
+
+def _with_likely_causes(problems: list[Problem], source: Input) -> Iterator[Problem]:
+    """A table's first fault takes its warnings along, since they would be lost and may well explain it."""
+    told = {str(source.path)}
+    for problem in problems:
+        doubts = [warning.message for warning in source.warnings if warning.file == problem.file]
+        if doubts and problem.file not in told:
+            told.add(problem.file)
+            problem = replace(problem, message=". Also, ".join([problem.message, *doubts[:3]]))
+        yield problem
 
 
 def _index_curve_layouts(source: Input) -> dict[BlockKey, _Layout]:
@@ -87,8 +101,8 @@ def _write_in(source: Input, key: BlockKey, layout: _Layout) -> None:
         return
     has_file = source.get(*key, "file") is not None
     has_files = layout.may_be_by_offset and source.get(*key, "files") is not None
-    for name in ("columns", *_SOME_LAYOUTS_KEYS):
-        is_heeded = (has_file or has_files) and name in ("columns", *layout.keys)
+    for name in (*_EVERY_LAYOUTS_KEYS, *_SOME_LAYOUTS_KEYS):
+        is_heeded = (has_file or has_files) and name in (*_EVERY_LAYOUTS_KEYS, *layout.keys)
         if source.get(*key, name) is not None and not is_heeded:
             fault = "this block's table has no use for this" if has_file else "this goes with `file`"
             raise source.error(f"{fault}; leave it out", *key, name)
@@ -124,10 +138,17 @@ def _read_file(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]:
         if layout.may_be_by_offset:
             by_offset = stacks.stacked_by_offset(records)
         if not by_offset:
-            return layout.read(_block_table(source, key, layout, records, options))
-    return swaptions.by_offset(
-        [(offset, _block_table(source, key, layout, records, options)) for offset, records in by_offset]
-    )
+            block = _block_table(source, key, layout, records, options)
+            with block.kept():
+                return layout.read(block)
+    return _by_offset([(offset, _block_table(source, key, layout, records, options)) for offset, records in by_offset])
+
+
+def _by_offset(matrices: list[tuple[str, BlockTable]]) -> dict[str, Any]:
+    with ExitStack() as accounts:
+        for _, block in reversed(matrices):
+            accounts.enter_context(block.kept())
+        return swaptions.by_offset(matrices)
 
 
 def _read_files(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]:
@@ -144,7 +165,7 @@ def _read_files(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]
         source.existing(name, *key, "files", label)
         path, options = source.table_options(block | {"file": name}, key)
         matrices.append((offset, _block_table(source, key, layout, read_records(path, options.sheet), options)))
-    return swaptions.by_offset(matrices)
+    return _by_offset(matrices)
 
 
 def _block_table(source: Input, key: BlockKey, layout: _Layout, records: Records, options: TableOptions) -> BlockTable:

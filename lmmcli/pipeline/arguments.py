@@ -5,8 +5,8 @@ from dataclasses import asdict
 from typing import Any, get_args
 
 from lmmcli.errors import InputError, Problem
-from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.values import DateOrder, DecimalMark
+from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.fields import Faults, validated, word
 from lmmcli.files.schemas.runs import SimulationBlock
 from lmmcli.simulation.settings import SimulationSettings

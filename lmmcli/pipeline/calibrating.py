@@ -10,6 +10,7 @@ from lmmcli.files import parameter_files
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.model_blocks import fitted_blocks
+from lmmcli.market.curve_pillars import Pillars, pillars_of
 from lmmcli.pipeline import audit
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings
 from lmmcli.pipeline.inputs_kept import refuse_to_replace_inputs, refuse_to_share
@@ -18,7 +19,7 @@ from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.quote_terms import fitted_quote_terms
 from lmmcli.pipeline.running import running
 from lmmcli.pricing.verification import fitted_quotes
-from lmmcli.results.fit import CalibrateExtras, CalibrateResult, QuoteRow
+from lmmcli.results.fit import CalibrateExtras, CalibrateResult, CurveRows, PillarRow, QuoteRow
 from lmmcli.simulation.settings import SimulationSettings
 
 
@@ -65,12 +66,27 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
         "parameter_file": str(target),
         "method": fitted.method,
         "model": fitted_blocks(fitted.calibrated),
+        "curves": [
+            CurveRows(side=side, name=pillars.name, pillars=_pillar_rows(pillars))
+            for side, currency in source.inputs.currencies.items()
+            for pillars in pillars_of(currency.market)
+        ],
         "summary": judging.error_summary(quotes),
         "fit": [cast(QuoteRow, quote.row() | {"terms": fitted_quote_terms(quote)}) for quote in quotes],
         "notes": fitted.notes,
         "warnings": warnings,
         **extras,
     }
+
+
+def _pillar_rows(pillars: Pillars) -> list[PillarRow]:
+    figures = (pillars.times, pillars.inputs, pillars.discounts, pillars.zero_rates, pillars.forwards)
+    return [
+        PillarRow(label=label, time=time, input=given, discount_factor=discount, zero_rate=zero, forward=forward)
+        for label, time, given, discount, zero, forward in zip(
+            pillars.labels, *(figure.tolist() for figure in figures), strict=True
+        )
+    ]
 
 
 def _parameter_file(source: MarketSource, output: Path | None) -> Path:

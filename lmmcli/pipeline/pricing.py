@@ -64,7 +64,7 @@ def run_price(request: PriceRequest) -> PriceResult:
         message = "an archive is a fixed set of paths on this disk; leave out --scheduler and --target-error"
         raise InputError([Problem(message, "--archive")])
     greeks = _wanted_greeks(request)
-    book = read_book(request.deals, request.table_options, request.tags, request.group_by)
+    book = read_book(request.deals, request.table_options, request.tags, request.group_by, request.market)
     file_warnings = list(book.warnings)
     scenarios, scenario_files = read_scenarios(request.scenarios, file_warnings) if request.scenarios else ([], {})
     archive = Archive.open(request.archive) if request.archive else None
@@ -154,13 +154,18 @@ def _files_read(files: dict[str, str], markets: MarketFiles, archive: Archive | 
 
 
 def read_book(
-    paths: Sequence[Path], table_options: dict[str, Any], tags: Sequence[str], group_by: Sequence[str] = ()
+    paths: Sequence[Path],
+    table_options: dict[str, Any],
+    tags: Sequence[str],
+    group_by: Sequence[str] = (),
+    market: Path | None = None,
 ) -> Book:
-    book = Book.read(paths, table_options, [*tags, *group_by])
+    book = Book.read(paths, table_options, [*tags, *group_by], market)
     check_groups(group_by, book.entries)
     for path in book.skipped:
-        reason = "is a folder inside a folder" if path.is_dir() else "holds no deals"
-        monitor().say("note", f"{path} {reason}, and is passed over")
+        monitor().say("note", f"{path} holds no deals, and is passed over")
+    for warning in () if any(entry.deal for entry in book.entries) else book.warnings:  # the run will end early
+        monitor().say("warning", str(warning))
     return book
 
 

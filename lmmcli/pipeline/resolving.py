@@ -46,7 +46,9 @@ class MarketFiles:
     def of(self, entry: BookEntry) -> MarketSource:
         if entry.error:
             raise entry.error
-        path = self.override or _market_named_by(entry)
+        return self.at(self.override or _market_named_by(entry))
+
+    def at(self, path: Path) -> MarketSource:
         real_path = os.path.realpath(path)
         if real_path not in self._by_real_path:
             try:

@@ -1,16 +1,17 @@
 """`lmm validate`: every fault that can be found without pricing."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from lmmcli.calibration.task import method_of
 from lmmcli.errors import CalibrationError, InputError, Problem
 from lmmcli.files.books import Book, is_table, kind_of, read_scenarios
 from lmmcli.files.credit_files import CreditSource
-from lmmcli.files.inputs import Input
+from lmmcli.files.folders import DOCUMENTS
+from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
@@ -18,16 +19,22 @@ from lmmcli.pipeline.running import running
 from lmmcli.wording import counted
 
 
+class Findings(NamedTuple):
+    """What `validate` found. Its warnings go to the monitor."""
+
+    lines: list[str]  # one for each file that is in order
+    problems: list[Problem]  # of the rest
+    tables: list[Callable[[], ShownTable]]  # each that was read
+
+
 def validate(
     paths: Sequence[Path], market: Path | None, table_options: dict[str, Any], tags: Sequence[str] = ()
-) -> tuple[list[str], list[Problem]]:
-    """A line for each file that is in order, and the problems of the rest. Deals are laid out on their markets.
-
-    Warnings go to the monitor.
-    """
+) -> Findings:
+    """Check each file. Deals are laid out on their markets."""
     markets = MarketFiles(market)
     lines = []
     problems: list[Problem] = []
+    tables: list[Callable[[], ShownTable]] = []
     waiting = list(paths)
     while waiting:
         path = waiting.pop(0)
@@ -38,17 +45,20 @@ def validate(
             elif kind == "credit":
                 lines.append(f"{path}: {_credit(path, market)}")
             elif kind == "market":
-                lines.append(f"{path}: {_market(path)}")
+                lines.append(f"{path}: {_market(markets.at(path))}")
             elif kind == "deals" or path in paths:
-                book = Book.read([path], table_options, tags)
+                book = Book.read([path], table_options, tags, market)
                 _warn(book.warnings)
-                others = [other for other in book.skipped if other.is_file() and not is_table(other)]
+                tables += book.tables
+                others = [other for other in book.skipped if other.is_file() and other.suffix.lower() in DOCUMENTS]
                 waiting = others + waiting
                 if book.entries or not others:
                     lines.append(f"{path}: {_deals(path, book, markets)}")
         except InputError as error:
             problems += error.problems
-    return lines, list(dict.fromkeys(problems))
+    for source in markets.sources:
+        tables += [table for currency in source.inputs.currencies.values() for table in currency.source.tables]
+    return Findings(lines, list(dict.fromkeys(problems)), tables)
 
 
 def _warn(warnings: Iterable[str | Problem]) -> None:
@@ -88,9 +98,8 @@ def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
     return counted(len(book.entries), "deal")
 
 
-def _market(path: Path) -> str:
+def _market(source: MarketSource) -> str:
     """Some faults show only once the model is built. A fit with no solution is no fault of the file's form."""
-    source = MarketSource.read(path)
     _warn(source.warnings)
     market = source.home.market
     spec = source.home.spec

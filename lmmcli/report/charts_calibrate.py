@@ -21,8 +21,9 @@ from lmmcli.report.charts_smile import smile_chart
 from lmmcli.report.fit_errors import Miss, by_grid_kind, misses_by_title
 from lmmcli.report.formats import capitalised, largest, vol_unit
 from lmmcli.report.grids import GridKind, quote_grid
+from lmmcli.report.tables_inputs import curve_title
 from lmmcli.report.tables_vols import shown_vols
-from lmmcli.results.fit import CalibrateResult, ModelCharts, QuoteRow
+from lmmcli.results.fit import CalibrateResult, CurveRows, ModelCharts, QuoteRow
 
 LEAST_ERROR = 0.05
 """In vol points or bp: a scale any finer would make an exact fit look poor."""
@@ -37,7 +38,8 @@ def sections(result: CalibrateResult) -> Iterator[Section]:
         fits += _fit(kind, quotes)
     yield Section("Fit", fits, "An error is the model's vol less the market's." if fits else "No vols are quoted.")
     for side, model in result.get("charts", {}).items():
-        yield Section(capitalised(f"{side} curves".strip()), [_forwards(model), _zero_rates(model)])
+        curves = [_pillars(curve) for curve in result["curves"] if curve["side"] == side and len(curve["pillars"]) > 1]
+        yield Section(capitalised(f"{side} curves".strip()), [*curves, _forwards(model), _zero_rates(model)])
         title = capitalised(f"{side} volatility and correlation".strip())
         if np.any(model["vols"]):
             yield Section(title, [_surface(model), _correlation(model)])
@@ -100,6 +102,18 @@ def _term_structure(title: str, quotes: Sequence[QuoteRow]) -> Chart:
         upper.plot(times, simulated, "x", color=ORANGE, label="Simulated, ±2 s.e.")
         lower.errorbar(times, simulated - market, 2 * noise, fmt="x", color=ORANGE, linewidth=1)
     return finish(upper, title)
+
+
+def _pillars(curve: CurveRows) -> Chart:
+    pillars = curve["pillars"]
+    times = series(pillar["time"] for pillar in pillars)
+    forwards = np.round(100 * series(pillar["forward"] for pillar in pillars), 8)
+    inputs = np.round(100 * series(pillar["input"] for pillar in pillars), 8)
+    axes = panel("Time (years)", "Rate (%)")
+    axes.stairs(forwards, np.append(0.0, times), baseline=None, color=BLUE, lw=1.5, label="Forward")
+    axes.plot(times, inputs, "o", color="black", fillstyle="none", markersize=5, label="Input")
+    note = "Each forward runs from one pillar to the next, so a wrong input shows as a spike."
+    return finish(axes, f"{curve_title(curve)} at its pillars", note)
 
 
 def _forwards(model: ModelCharts) -> Chart:

@@ -9,6 +9,7 @@ from lmmcli.report.fit_errors import Miss, by_grid_kind, misses_by_title, simula
 from lmmcli.report.formats import NOTHING, capitalised, largest, number, rough, text, vol, vol_unit
 from lmmcli.report.grids import GridKind, QuoteGrid, quote_grid
 from lmmcli.report.sheet import Sheet, View
+from lmmcli.report.tables_inputs import curve_sheets
 from lmmcli.report.tables_vols import fitted_vol_sheets
 from lmmcli.results.fit import CalibrateResult, QuoteRow
 
@@ -19,6 +20,7 @@ WORST_FEW = 8
 
 
 def fit_sheets(result: CalibrateResult, view: View) -> Iterator[Sheet]:
+    yield from curve_sheets(result["curves"], view)
     groups = by_grid_kind(result["fit"])
     for kind, quotes in groups.items():
         if kind.has_two_axes and not view.has_charts:

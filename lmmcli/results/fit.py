@@ -37,6 +37,23 @@ class ErrorSummary(TypedDict):
     simulated_rms_error: float | None
 
 
+class PillarRow(TypedDict):
+    """One input of a curve. The rates that follow from it are continuously compounded."""
+
+    label: str
+    time: float
+    input: float  # the rate that was given; for a discount factor, its zero rate
+    discount_factor: float
+    zero_rate: float
+    forward: float  # from the pillar before
+
+
+class CurveRows(TypedDict):
+    side: str  # domestic or foreign, where there are two currencies
+    name: str  # its key in the market
+    pillars: list[PillarRow]
+
+
 class ModelCharts(TypedDict):
     """One currency's curves and model."""
 
@@ -60,6 +77,7 @@ class CalibrateResult(MadeBy, MarketRecord, CalibrateExtras):
     parameter_file: str
     method: str
     model: dict[str, Any]  # the fitted `model` block, with the keys of a market file's
+    curves: list[CurveRows]
     summary: list[ErrorSummary]
     fit: list[QuoteRow]
     notes: list[str]

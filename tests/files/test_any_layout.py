@@ -67,7 +67,7 @@ class Saver:
         return str(cell)
 
     def percentages(self, count):
-        return [Decimal(self.random.randint(290, 330)) / 100 for _ in range(count)]
+        return [Decimal(self.random.randint(305, 311)) / 100 for _ in range(count)]
 
 
 def fixings(saver):

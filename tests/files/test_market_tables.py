@@ -80,7 +80,7 @@ def test_a_smile_takes_its_units_from_the_swaptions_around_it(desk):
         ("curve", "time,price\n1,0.9\n", 1, "discount_factor"),
         ("curve", "when,df\n1,0.9\n", 1, "no column gives the dates"),
         ("caps", "maturity,50,300\n5Y,20%,20%\n", 1, "strike_unit"),
-        ("caps", "maturity,1%,100bp\n5Y,20%,20%\n", 1, "repeated"),
+        ("caps", "maturity,1%,100bp\n5Y,20%,20%\n", 2, "repeated"),
         ("caps", "maturity,ATM,1\n5Y,20%,20%\n", 1, "cannot be mixed"),
         ("caps", "maturity,vol\n2Y,20%\n30M,20%\n", 3, "no caplet ends"),
         ("swaptions", "expiry,1Y\n1Y,20%\n2Y,20\n", 3, "unit: percent"),

@@ -3,7 +3,7 @@
 import pytest
 
 from lmmcli.errors import InputError
-from lmmcli.files.layouts.tickers import tenor_of_ticker
+from lmmcli.files.layouts.tickers import terms_of_code
 from tests.files.samples import inputs_of, said, table
 from tests.market.markets import dated, plain
 
@@ -53,7 +53,7 @@ def fixings_of(inputs):
         ),
         ("SOFR", "Day;A;B\n04.03.2024;9;3,11\n05.03.2024;9;3,12\n", {"column": "B"}),
         ("SOFR", "Tag;Satz (%)\n04.03.2024;3,11\n05.03.2024;3,12\n", {"columns": {"date": "Tag", "rate": "Satz (%)"}}),
-        ("SOFR", "x,y,z\n2024-03-04,1,311\n2024-03-05,1,312\n", {"columns": {"z": "rate_bp"}}),
+        ("SOFR", "x,y,z\n2024-03-04,1,311\n2024-03-05,1,312\n", {"columns": {"z": "rate_bp"}, "ignore": "y"}),
         ("SOFR", "2024-03-04,3.11\n2024-03-05,3.12\n", {"columns": ["date", "rate_pct"]}),
         ("SOFR", "date,rate\nyyyy-mm-dd,bp\n2024-03-04,311\n2024-03-05,312\n", {}),
         ("SOFR", "# date,rate\n2024-03-04,0.0311\n2024-03-05,0.0312\n", {}),
@@ -71,7 +71,7 @@ def test_a_series_is_picked_by_name_and_another_indexs_is_named(desk):
     with pytest.raises(InputError, match="several series; set `column` to one of EFFR, SOFR"):
         inputs_of(desk, dated(index="ESTR", fixings=table(desk, NEW_YORK_FED)))
     inputs = inputs_of(desk, dated(fixings=table(desk, "observation_date,DFF\n2024-03-04,3.3\n")))
-    assert "'DFF' is the federal funds rate, but the index here is SOFR" in said(inputs.warnings)
+    assert "`dff` says index: the federal funds rate, but the table is read with index: SOFR" in said(inputs.warnings)
 
 
 @pytest.mark.parametrize(
@@ -166,4 +166,4 @@ def test_a_tables_key_without_a_table_is_refused(desk):
     [("USOSFR2Z", "2W"), ("EESWEK", "11M"), ("BPSWS10 Curncy", "10Y"), ("EURAB6E15Y=", "15Y"), ("SFRU5", None)],
 )
 def test_tickers(ticker, tenor):
-    assert tenor_of_ticker(ticker) == tenor
+    assert (terms_of_code(ticker) or [None])[0] == tenor

@@ -1,214 +1,271 @@
-"""The table that one block of a market file names, and the ways of taking values from it."""
+"""The ways of taking times and quotes from the table that one block of a market file names."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from decimal import Decimal
-from statistics import median_low
+from functools import cached_property
 from typing import Any
 
-from lmmcli.errors import InputError, Invalid, Key, Problem
-from lmmcli.files.inputs import Input
-from lmmcli.files.readers.headers import column_name, name_and_unit
-from lmmcli.files.readers.spelling import in_unit, is_value
-from lmmcli.files.readers.tables import Table
-from lmmcli.files.readers.values import is_failed_lookup, number_readings, quoted, split_unit
+from lmmcli.errors import Invalid
+from lmmcli.files.layouts.account import Account, Cells
+from lmmcli.files.readers.spelling import InColumnsUnit, in_unit, is_value
+from lmmcli.files.readers.values import is_failed_lookup, parse_date, parse_when, quoted, split_unit
+from lmmcli.files.readers.words import Words, column_name, peeled, words_of
+from lmmcli.files.schemas.curves import ConventionsBlock
+from lmmcli.files.schemas.fields import Faults, validated, word
+from lmmcli.market.conventions import PRESETS, Conventions, same_index
+from lmmcli.market.tenor import Tenor
 
-Cells = list[str | None]
+EXPIRIES = ("expiry", "option_expiry", "option_tenor", "option_term", "option", "expiration", "expiry_date", "exp")
+STARTS = ("start", "start_date", "accrual_start", "effective_date", "effective", "from")
+FIXING_DATES = ("fixing_date", "reset_date", "reset")
+ENDS = ("end_date", "end", "accrual_end", "payment_date", "pay_date", "to")
+TENORS = ("tenor", "term", "period", "maturity")
+PILLARS = ("date", "time", "tenor", "maturity", "pillar", "term", "maturity_date", "pillar_date", "dates", "period")
+TIMES = (*PILLARS, *EXPIRIES, *STARTS, *FIXING_DATES, *ENDS)
+"""The names of columns of times. In each, the first is preferred. A column that is named Years or Days is a `time`."""
 
-PILLARS = (
-    *("date", "time", "time_years", "years", "tenor", "maturity", "pillar", "start", "expiry", "term", "fixing_date"),
-    *("maturity_date", "pillar_date", "end_date", "payment_date", "start_date", "dates", "maturity_years"),
-)
-"""The names of a column of times, the first being preferred."""
-
-MIDS = ("mid", "mid_rate", "final_mid_rate", "px_mid", "mid_price", "mid_vol")
-BIDS = ("final_bid_rate", "bid", "bid_rate", "px_bid", "bid_price", "bid_vol")
-ASKS = ("final_ask_rate", "ask", "offer", "ask_rate", "offer_rate", "px_ask", "ask_price", "ask_vol")
-LASTS = ("px_last", "last", "last_price", "close", "closing_price", "quote", "value")
-
+_UNNAMED_QUOTES = {"rate", "rates", "yield", "quote", "value", "level", "fixing"}
 _LARGEST_DECIMAL_RATE = 0.2
 _LARGEST_RATE_IN_PERCENT = 30.0
+_PER_YEAR = {"months": 12, "weeks": 365 / 7, "days": 365}
 
 
-@dataclass(frozen=True)
-class BlockTable:
-    """A table, the block at `key` that names it, and that block's units."""
+@dataclass
+class BlockTable(Account):
+    """An account of a table, with the units that its block gives."""
 
-    source: Input
-    key: Key
-    table: Table
-    unit: str | None
-    strike_unit: str | None
+    unit: str | None = None
+    strike_unit: str | None = None
 
-    def option(self, name: str) -> Any:
-        """Another key of the block, as it was typed."""
-        return self.source.get(*map(str, self.key), name)
+    @cached_property
+    def today(self) -> date | None:
+        """The valuation date. A fault in it, as in the conventions, is reported when the market is checked."""
+        with suppress(Invalid):
+            return parse_date(str(self.source.get("valuation_date")), self.source.date_order)
+        return None
 
-    def error(self, message: str, line: int | None = None) -> InputError:
-        """The error for a line of the table, or for its header."""
-        return InputError([self._problem(message, line)])
+    @cached_property
+    def conventions(self) -> Conventions:
+        """Those of the market's index, or of the other index that the block is under."""
+        holder = tuple(map(str, self.key[:2])) if self.key[0] == "index_curves" else ()
+        index = holder[1] if holder else self.source.get("index")
+        presets = (preset for name, preset in PRESETS.items() if same_index(name, str(index)))
+        terms = next(presets, Conventions(name=index if isinstance(index, str) else None))
+        with suppress(Invalid, Faults):
+            block = validated(ConventionsBlock.model_validate, self.source.get(*holder, "conventions") or {})
+            terms = block.over(terms, dated=True)
+        return replace(terms, currency=str(self.source.get("currency") or "").upper() or terms.currency)
 
-    def warn(self, message: str, line: int | None = None) -> None:
-        self.source.warnings.append(self._problem(message, line))
-
-    def _problem(self, message: str, line: int | None) -> Problem:
-        return Problem(message, str(self.table.path), line or self.table.header_line, self.key)
-
-    @contextmanager
-    def on_line(self, line: int | None = None) -> Iterator[None]:
-        try:
-            yield
-        except Invalid as error:
-            raise self.error(str(error), line) from None
+    @property
+    def index(self) -> str | None:
+        """The index that the table should be of, in the vocabulary's words. A discount curve may be of any."""
+        return None if self.key[0] == "discount_curve" else words_of(self.conventions.name or "").get("index")
 
     def came_from(self, line: int, *key: str | int) -> None:
         """Remember the line of a key of the block, for the faults that are found later."""
         self.source.origins[(*self.key, *key)] = (self.table.path, line)
 
-    @property
-    def names(self) -> list[str]:
-        """Of the columns, without their units."""
-        return [name_and_unit(name)[0] for name in self.table.header]
+    def stem(self, column: int) -> str:
+        """A column's name without what it states."""
+        words = self.heading(column)
+        return words.stem or ("time" if words.get("time_unit") else "")
 
-    @property
-    def is_matrix(self) -> bool:
-        """Whether the header, past its corner, is tenors or strikes."""
-        headings = self.table.header[1:]
-        return bool(headings) and all(is_value(heading) or heading == "atm" for heading in headings)
+    def find(self, *stems: str) -> int | None:
+        """The free column with the earliest of these names."""
+        columns = [column for column in self.free if self.stem(column) in stems]
+        return min(columns, key=lambda column: stems.index(self.stem(column)), default=None)
 
-    def column(self, *synonyms: str) -> int | None:
-        """The one column with any of these names."""
-        matches = [column for column, name in enumerate(self.names) if name in synonyms]
-        if len(matches) > 1:
-            names = " and ".join(self.table.header[column] for column in matches)
-            raise self.error(f"the columns {names} say the same; keep one, or pick one with `column`")
-        return matches[0] if matches else None
+    def named(self, column: int, role: str) -> Cells:
+        """Take a column that was found by its name, which leaves only that name's statements to account for."""
+        return self.take(column, role, Words(self.heading(column).said))
 
-    def first_column(self, *preferences: str) -> int | None:
-        """The column with the earliest of these names."""
-        return next((column for name in preferences if (column := self.column(name)) is not None), None)
-
-    def picked_column(self) -> int | None:
+    def picked(self) -> int | None:
         """The column that the key `column` names, with or without its unit."""
         picked = self.option("column")
         if picked is None:
             return None
-        for names in (self.table.header, self.names):
+        header = self.table.header
+        for names in (header, [peeled(name, "unit")[0] for name in header]):
             for spelt in (column_name(picked), picked.strip().lower()):
                 if spelt in names:
                     return names.index(spelt)
-        raise self.error(f"there is no column {quoted(picked)}; set `column` to one of {', '.join(self.table.header)}")
+        raise self.error(f"there is no column {quoted(picked)}; set `column` to one of {', '.join(header)}")
 
-    def quote_columns(self, *names: str) -> list[int]:
-        """The column that is picked, or has one of these names; else a screen's mid, its bid and ask, or its last."""
-        column = self.picked_column()
-        if column is None and self.is_matrix:  # its corner may well say `vol`
-            return []
-        if column is None:
-            column = self.first_column(*names, *MIDS)
-        if column is not None:
-            return [column]
-        bid = self.first_column(*BIDS)
-        ask = self.first_column(*ASKS)
-        if bid is not None and ask is not None:
-            return [bid, ask]
-        last = self.first_column(*LASTS)
-        return [] if last is None else [last]
+    # Times
 
-    def pillar_column(self) -> int:
-        column = self.first_column(*PILLARS)
+    def find_times(self, *stems: str) -> int | None:
+        """As `find`, of the columns that have a time in them: a `Time` may be that of the day."""
+        columns = [column for column in self.free if self.stem(column) in stems]
+        timed = [column for column in columns if any(cell and is_value(cell) for cell in self.peek(column))]
+        return min(timed, key=lambda column: stems.index(self.stem(column)), default=None)
+
+    def pillars(self, stems: Sequence[str], doubtful: Sequence[str], meaning: str) -> Cells:
+        """The times that the values are keyed by. A column of the `doubtful` names serves where there is no other."""
+        column = self.find_times(*stems, *doubtful)
         if column is None:
             raise self.error(
                 "no column gives the dates; name one date, time, tenor or maturity, or give `columns: {date: NAME}`"
             )
-        return column
+        if self.stem(column) not in stems:
+            name = self.table.header[column]
+            self.warn(f"`{name}` is read as {meaning}; if that is right, give `columns: {{date: {name}}}`")
+        times = self.times(column, meaning.rpartition(" ")[2])
+        if self.heading(column).get("time_unit") == "days" and self.stem(column) == "time":
+            # A column of `Days` counts from today, as one of `Years` does. A tenor counts from spot.
+            times[:] = [self._date_after(cell) for cell in times]
+        return times
 
-    def cells(self, column: int) -> Cells:
-        if column in self.table.column_faults:
-            raise InputError([self.table.column_faults[column]])
-        return [row[column] for row in self.table.rows]
+    def _date_after(self, cell: str | None) -> str | None:
+        days = re.fullmatch(r"(\d{1,5})D", cell or "")
+        return str(self.today + timedelta(int(days[1]))) if self.today and days else cell
 
-    def holds_numbers(self, column: int) -> bool:
-        """Whether most of the column's filled cells are numbers."""
-        filled = [cell for row in self.table.rows if (cell := row[column]) is not None]
-        return 2 * sum(bool(number_readings(cell)[0]) for cell in filled) > len(filled)
+    def times(self, column: int, role: str) -> Cells:
+        """Take a column of times that was found by its name."""
+        cells = self.named(column, role)
+        self.taken[column] = self.in_time_units(cells, self.heading(column).get("time_unit"))
+        return self.taken[column]
 
-    def quoted_cells(self, columns: Sequence[int]) -> Cells:
-        """One column's cells, or the mids of a bid's and an ask's. A quote with one side is a gap."""
+    def in_time_units(self, cells: Sequence[str | None], unit: str | None, *, by_row: bool = True) -> Cells:
+        """Bare times in the unit of their heading, of their row, or of the key `time_unit`; or else in years."""
+        of_rows = self.by_row("time_unit") if by_row else [None] * len(cells)
+        units = [unit or of_row or word(self.option("time_unit")) for of_row in of_rows]
+        times = list(cells)
+        years = []
+        for place, (cell, its_unit) in enumerate(zip(cells, units, strict=True)):
+            is_bare = cell is not None and re.fullmatch(r"\d{1,5}(\.\d*)?", cell) is not None
+            if is_bare or its_unit:
+                self.allow("time_unit", its_unit or "years")
+            if cell and is_bare and its_unit in _PER_YEAR:
+                count = float(cell)
+                times[place] = repr(count / _PER_YEAR[its_unit]) if count % 1 else f"{count:g}{its_unit[0].upper()}"
+            elif cell and cell.isdigit() and of_rows[place]:
+                times[place] = f"{cell}Y"
+            elif cell and is_bare and not its_unit:
+                years.append(float(cell))
+        if _look_like_months(years):
+            listed = ", ".join(f"{count:g}" for count in sorted(set(years))[-4:])
+            self.warn(f"the times up to {listed} are read as years; give `time_unit: months` or `time_unit: years`")
+        return times
+
+    def years(self, text: str, line: int | None = None) -> float:
+        """About how far off a time is. It puts times in order, and is the same for 12M and 1Y."""
+        with self.on_line(line):
+            when = parse_when(text)
+        if isinstance(when, date):
+            return (when - (self.today or date.min)).days / 365.25
+        return when.years if isinstance(when, Tenor) else when
+
+    # Quotes
+
+    def quoted(self, *holds: str | None) -> list[int]:
+        """The free columns of numbers that are named as holding one of these. None is for a name such as `Mid`."""
+        columns = []
+        for column in self.free:
+            words = self.heading(column)
+            is_quote = words.get("holds") or words.get("side") or words.get("index") or _UNNAMED_QUOTES & {*words.rest}
+            is_filled = self.has_numbers(column) or not any(self.peek(column))
+            if is_quote and not words.unknown and words.get("holds") in holds and is_filled:
+                columns.append(column)
+        return columns
+
+    def chosen(self, columns: Sequence[int]) -> list[int]:
+        """The column that is picked, or else the best of these."""
+        picked = self.picked()
+        return self.best(columns) if picked is None else [picked]
+
+    def best(self, columns: Sequence[int]) -> list[int]:
+        """Of these, the plain quote, the mid, the bid and the ask, or the last."""
+
+        def rank(column: int) -> tuple[int, ...]:
+            words = self.heading(column)
+            is_anothers = any(facet in self.reading and not self._agrees(facet, value) for facet, value in words.said)
+            order = {None: 0, "mid": 1, "bid": 2, "ask": 2, "last": 3}[words.get("side")]
+            if not order and words.stem != "rate" and not words.get("holds") and not words.get("index"):
+                order = 4  # such as `Value`
+            is_preferred = words.stem == "rate" if not order else re.search("final|last", self.table.header[column])
+            return is_anothers, not self.has_numbers(column), order, not is_preferred, len(words.rest)
+
+        ranked = sorted(columns, key=rank)
+        sides = {self.heading(column).get("side"): column for column in reversed(ranked)}
+        for column in ranked:
+            if self.heading(column).get("side") not in ("bid", "ask"):
+                return [column]
+            if "bid" in sides and "ask" in sides:
+                return [sides["bid"], sides["ask"]]
+        return []
+
+    def mids(self, columns: Sequence[int], role: str) -> Cells:
+        """Take one column, or the mids of a bid's and an ask's. A quote with one side is a gap."""
         if len(columns) == 1:
-            return self.cells(columns[0])
-        if len({name_and_unit(self.table.header[column])[1] for column in columns}) > 1:
+            return list(self.named(columns[0], role) if self.option("column") else self.take(columns[0], role))
+        if self.heading(columns[0]).get("unit") != self.heading(columns[1]).get("unit"):
             raise self.error("the bid and the ask have different units; write them alike")
+        bids = self.take(columns[0], role)
+        asks = self.take(columns[1], role)
+        self.roles[columns[1]] = f"read with `{self.table.header[columns[0]]}`, for their mid"
+        del self.taken[columns[1]]
         mids: Cells = []
-        for bid, ask, line in zip(self.cells(columns[0]), self.cells(columns[1]), self.table.lines, strict=True):
+        for bid, ask, line in zip(bids, asks, self.table.lines, strict=True):
             with self.on_line(line):
                 mids.append(_mid(bid, ask) if bid and ask else None)
-        self._warn_of_wide_quotes(columns)
         return mids
 
-    def _warn_of_wide_quotes(self, columns: Sequence[int]) -> None:
-        """A side that has slipped would otherwise hide in the mid."""
-        sides = {
-            line: (split_unit(bid)[0], split_unit(ask)[0])
-            for bid, ask, line in zip(self.cells(columns[0]), self.cells(columns[1]), self.table.lines, strict=True)
-            if bid and ask
-        }
-        usual_width = median_low([abs(ask - bid) for bid, ask in sides.values()] or [0.0])
-        for line, (bid, ask) in sides.items():
-            if abs(ask - bid) > max(20 * usual_width, max(abs(bid), abs(ask)) / 3):
-                self.warn(f"the bid {bid:g} and the ask {ask:g} are far apart, and their mid is used; check both", line)
-
     def with_units(self, column: int, cells: Cells, usual_unit: str | None = None) -> Cells:
-        """Each bare number with the unit of the column's name; or with `usual_unit`, if no unit is given at all."""
-        name = self.table.header[column]
-        unit = name_and_unit(name)[1]
-        if unit and self.unit not in (None, unit):
-            raise self.error(f"the column {name} is in {unit}, but `unit` says {self.unit}; leave `unit` out")
-        if not unit and not self.unit:
-            unit = usual_unit
-        numbers: Cells = []
-        for cell, line in zip(cells, self.table.lines, strict=True):
-            with self.on_line(line):
-                is_bare = cell is not None and split_unit(cell)[1] is None
-            numbers.append(in_unit(cell, unit) if cell and is_bare and unit else cell)
+        """Each bare number with the unit of its heading or its row; or with `usual_unit`, if none is given at all."""
+        own_unit = self.headings[column].get("unit")
+        if own_unit and self.unit not in (None, own_unit):
+            name = self.table.header[column]
+            raise self.error(f"the column {name} is in {own_unit}, but `unit` says {self.unit}; leave `unit` out")
+        numbers = list(cells)
+        shown = list(cells)
+        for place, (cell, of_row) in enumerate(zip(cells, self.by_row("unit"), strict=True)):
+            if cell is None:
+                continue
+            with self.on_line(self.table.lines[place]):
+                written = split_unit(cell)[1]
+            unit = written or own_unit or self.unit or of_row or usual_unit
+            self.allow("unit", unit or "decimal", *filter(None, [own_unit]))
+            if unit and not written:
+                shown[place] = in_unit(cell, unit)
+                numbers[place] = shown[place] if own_unit or not self.unit else cell  # `unit` is the schema's to apply
+        self.taken[column] = shown
         return numbers
-
-    def numbers(self, *columns: int) -> Cells:
-        return self.with_units(columns[0], self.quoted_cells(columns))
 
     def rates(self, column: int, cells: Cells, *, from_a_screen: bool = False) -> Cells:
         """Bare rates are decimals. Where they are too large for that, a screen's are in percent, and others refused."""
+        units_before = self.reading.get("unit") or set()
         rates = self.with_units(column, cells)
-        if self.unit:
-            return rates
-        too_large = {}
-        for cell, line in zip(rates, self.table.lines, strict=True):
-            if cell and split_unit(cell)[1] is None and abs(float(cell)) > _LARGEST_DECIMAL_RATE:
-                too_large[line] = cell
+        too_large = {
+            line: cell
+            for cell, line in zip(rates, self.table.lines, strict=True)
+            if cell and not self.unit and not isinstance(cell, InColumnsUnit) and split_unit(cell)[1] is None
+            if abs(float(cell)) > _LARGEST_DECIMAL_RATE
+        }
         if not too_large:
             return rates
         if from_a_screen and all(abs(float(cell)) <= _LARGEST_RATE_IN_PERCENT for cell in too_large.values()):
+            self.reading["unit"] = units_before
             return self.with_units(column, cells, "percent")
         line, cell = next(iter(too_large.items()))
         remedy = "give `unit: percent` or `unit: decimal` beside `file`"
         raise self.error(f"{cell} could be percent or a decimal; {remedy}", line)
 
-    def warn_of_failed_lookups(self, columns: Iterable[int]) -> None:
-        used = set(columns)
+    def warn_of_failed_lookups(self, columns: Sequence[int]) -> None:
+        lines = set(self.table.lines)
         failed = [
-            (row, column, text)
-            for (row, column), text in self.table.gap_texts.items()
-            if column in used and is_failed_lookup(text)
+            (line, column, text)
+            for (line, column), text in self.table.gap_texts.items()
+            if column in columns and line in lines and is_failed_lookup(text)
         ]
         if failed:
-            row, column, text = failed[0]
+            line, column, text = failed[0]
             others = f", like {len(failed) - 1} more" if len(failed) > 1 else ""
-            self.warn(
-                f"{quoted(text)} under {self.table.header[column]} is a failed lookup{others}, and is left out; "
-                "give its value, or empty the cell",
-                self.table.lines[row],
-            )
+            message = f"{quoted(text)} under {self.table.header[column]} is a failed lookup{others}, and is left out"
+            self.warn(f"{message}; give its value, or empty the cell", line)
 
     def by_pillar(self, name: str, pillars: Cells, values: Sequence[Any]) -> dict[str, Any]:
         """The key `name`, as a mapping from each row's pillar to its value."""
@@ -223,15 +280,13 @@ class BlockTable:
             self.came_from(line, name, pillar)
         return {name: mapping}
 
-    def rows_of(self, columns: Sequence[int]) -> list[Cells]:
-        """Each row's cells in these columns, which hold a matrix's values."""
-        cells = [self.cells(column) for column in columns]
-        self.warn_of_failed_lookups(columns)
-        return [[column[row] for column in cells] for row in range(len(self.table.rows))]
 
-    def matrix(self, name: str) -> dict[str, Any]:
-        """The key `name`, as a mapping from each row's first cell to its others."""
-        return self.by_pillar(name, self.cells(0), self.rows_of(range(1, len(self.table.header))))
+def _look_like_months(counts: Sequence[float]) -> bool:
+    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10."""
+    long = {count for count in counts if count > 12}
+    are_quarters = {6, 12} <= set(counts) and not any(count % 3 for count in counts if count > 5)
+    are_halves = len(long) > 1 and not any(count % 6 for count in long) and (12 in counts or len(long) > 2)
+    return not any(count % 1 for count in counts) and (are_quarters or are_halves)
 
 
 def _mid(bid: str, ask: str) -> str:

@@ -60,7 +60,7 @@ _SIDES = _by_synonym(
 _POSITIONS = _by_synonym({"long": "long l buy b bought buyer", "short": "short s sell sold seller"})
 _FREQUENCIES = _by_synonym({"1Y": "a ann pa", "6M": "s sa semi", "3M": "q qtr qtrly", "1M": "m"})
 
-_AMOUNT_KEYS = ("notional", "fee", "amount", "point_value")
+AMOUNT_KEYS = ("notional", "fee", "amount", "point_value")
 
 
 def _bare(text: Any) -> str:
@@ -101,8 +101,8 @@ def with_our_choices(row: dict[str, Any]) -> dict[str, Any]:
         deal["coupon"] = {"type": "fixed", "rate": deal.pop("rate")}
 
     for block in (deal, deal.get("floating_leg"), deal.get("fixed_leg")):
-        if isinstance(block, dict) and _bare(block.get("frequency")) in _FREQUENCIES:
-            block["frequency"] = _FREQUENCIES[_bare(block["frequency"])]
+        if isinstance(block, dict) and "frequency" in block:
+            block["frequency"] = frequency_for(block["frequency"])
     return deal
 
 
@@ -114,6 +114,10 @@ def _move(deal: dict[str, Any], old_key: str, new_key: str) -> None:
 
 def side_for(text: Any) -> Any:
     return _SIDES.get(_bare(text), text)
+
+
+def frequency_for(text: Any) -> Any:
+    return _FREQUENCIES.get(_bare(text), text)
 
 
 def position_for(text: Any) -> Any:
@@ -131,7 +135,7 @@ class Amounts:
         plain = dict(block)
         for key, value in block.items():
             name = word(key)
-            if name in _AMOUNT_KEYS:
+            if name in AMOUNT_KEYS:
                 with at_key(name):
                     plain[key] = self._in_value(value, outer_key or name)
             elif isinstance(value, dict):

@@ -1,187 +1,367 @@
 """Tables of a curve: pillars of discount factors, zero rates or forwards, or par quotes; and a history of forwards."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
-from lmmcli.files.layouts.block_table import ASKS, BIDS, LASTS, MIDS, PILLARS, BlockTable, Cells
-from lmmcli.files.layouts.curve_labels import TICKER_COLUMNS, warn_of_other_curves
-from lmmcli.files.layouts.tickers import tenor_of_ticker
-from lmmcli.files.readers.headers import Expected, name_and_unit
+from lmmcli.errors import Invalid
+from lmmcli.files.layouts.account import CURVE_FORMS, Cells
+from lmmcli.files.layouts.block_table import ENDS, EXPIRIES, FIXING_DATES, PILLARS, STARTS, TENORS, TIMES, BlockTable
+from lmmcli.files.layouts.blotter_words import frequency_for
+from lmmcli.files.layouts.comparisons import compare_forms, compare_quotes, compare_times
+from lmmcli.files.layouts.days import keep_todays
+from lmmcli.files.layouts.tickers import CODES, terms_of_code
+from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.values import looks_like_tenor, number_readings, quoted, split_unit
+from lmmcli.files.readers.words import Words, words_of
 from lmmcli.files.schemas.curves import CurveQuote
 from lmmcli.files.schemas.fields import word
+from lmmcli.market import quantlib
+from lmmcli.market.tenor import Tenor
 
-_FORMS = {
-    "discount_factors": ("discount_factor", "discount_factors", "discount", "df"),
-    "zero_rates": ("zero_rate", "zero_rates", "zero"),
-    "forwards": ("forward", "forwards", "forward_rate", "fwd"),
-}
-"""Of a table that has several, the first is read: it depends on the fewest conventions."""
+_PLAINLY_PILLARS = re.compile(
+    r"(discount(_factors?)?|df|zero(_rates?)?|forwards?|forward_rate|fwd)(_in)?(_pct|_percent|_bps?)?"
+)
+"""The names that are read in preference to par quotes beside them."""
 
 _INSTRUMENT_COLUMNS = ("instrument", "type", "instrument_type", "inst_type", "rate_type")
-_TENOR_COLUMNS = ("tenor", "term", "period", "maturity")
-_PAR_RATES = ("market_rate", "par_rate", "swap_rate", "ois_rate", "par", "market_quote")
-_SCREEN_COLUMNS = (*_PAR_RATES, *MIDS, *BIDS, *ASKS, *LASTS)
-_BESIDE_THE_QUOTE = re.compile(r"|#|shifted_rate|.*(change|chg|high|low|open|volume|size|days|freq|spr_val).*")
+_FREQUENCY_COLUMN = re.compile(r"(fixed_)?(leg_)?(pay_|payment_|coupon_)?freq(uency)?")
+_DAY_COUNT_COLUMN = re.compile(r"(fixed_)?(leg_)?(day_?count(_convention|_basis)?|dcc|basis)")
 _INSTRUMENTS = {
     **dict.fromkeys(("cash", "cash_rates", "depo", "deposits", "mm", "money_market"), "deposit"),
-    **dict.fromkeys(("irs", "swaps", "swap_rates"), "swap"),
-    **dict.fromkeys(("fut", "futures"), "future"),
+    **dict.fromkeys(("irs", "swaps", "swap_rate", "swap_rates"), "swap"),
+    **dict.fromkeys(("fut", "futures", "contiguous_futures", "serial_futures"), "future"),
     **dict.fromkeys(("fras", "serial_fras"), "fra"),
     "ois_swap": "ois",
 }
+_FREQUENCIES = {12: "annual", 6: "semiannual", 3: "quarterly", 1: "monthly"}
+_PAID_ONCE = ("0", "z", "t", "zero", "once", "term", "at_maturity", "maturity", "bullet", "simple")
 _FRA = re.compile(r"(\d+)m? ?x ?(\d+)m?", re.IGNORECASE)
 _LOWEST_FUTURES_PRICE = 50
 
-_KEY_COLUMNS = {*PILLARS, *TICKER_COLUMNS, "instrument"}
-EXPECTED = Expected(is_key=lambda name: name in _KEY_COLUMNS, columns_fail_alone=True)
+EXPECTED = Expected(
+    is_key=lambda name: words_of(name).stem in (*TIMES, "ticker", "ric", "security", "symbol", "instrument"),
+    may_be_matrix=True,
+    columns_fail_alone=True,
+)
 
 
 def curve(block: BlockTable) -> dict[str, Any]:
-    warn_of_other_curves(block)
-    form, column = _form(block)
-    if column is None:
-        return {"quotes": _quotes(block)}
-    if form == "discount_factors":
-        values = block.numbers(column)
-    else:
-        values = block.rates(column, block.cells(column), from_a_screen="market_rate" in block.names)
-    if form == "forwards" and len(block.table.header) == 1:
-        return {form: values}
-    return block.by_pillar(form, _with_term_units(block, block.pillar_column()), values)
+    across = _tenors_across(block)
+    keep_todays(block, is_wide=bool(across))
+    if across:
+        _turn(block, across)
+    _decode(block)
+    block.settle("currency", block.conventions.currency)
+    block.settle("index", block.index)
+    block.allow("period")
+    form = _form(block)
+    block.allow("holds", form)
+    columns = block.chosen(block.quoted(form) or block.quoted(None)) if form != "par_rates" else []
+    values = _pillars(block, form, columns) if columns else {"quotes": _quotes(block, form)}
+    block.leave(block.quoted(*CURVE_FORMS, "prices", None), "another form of the curve")
+    return values
 
 
-def _form(block: BlockTable) -> tuple[str, int | None]:
-    """The key that the table stands for, and the column of its values unless they are quotes."""
-    picked = block.picked_column()
-    if picked is not None:
-        words = set(block.names[picked].split("_"))
-        forms = [form for form, names in _FORMS.items() if words.intersection(names)]
-        if forms:
-            return forms[0], picked
-    elif block.first_column("instrument", "type") is None or not block.quote_columns("rate", "price", *_PAR_RATES):
-        columns = {form: column for form, names in _FORMS.items() if (column := block.column(*names)) is not None}
-        if "zero_rates" in columns and block.option("compounding"):
-            return "zero_rates", columns["zero_rates"]
-        if columns:
-            return next(iter(columns.items()))
-    if block.option("compounding") and (rates := block.quote_columns("rate")) and len(rates) == 1:
-        return "zero_rates", rates[0]
-    return "quotes", None
-
-
-def _with_term_units(block: BlockTable, column: int) -> Cells:
-    """A screen may split a tenor over two columns: 18 under Term, and MO under Unit."""
-    terms = block.cells(column)
-    units = block.column("unit", "units")
-    if units is None or block.names[column] not in _TENOR_COLUMNS:
-        return terms
-    joined = [f"{term} {unit}" for term, unit in zip(terms, block.cells(units), strict=True)]
-    return [tenor if looks_like_tenor(tenor) else term for term, tenor in zip(terms, joined, strict=True)]
-
-
-def _quotes(block: BlockTable) -> list[dict[str, str]]:
-    """Each key's cells are gathered by column, and then dealt out to the rows."""
-    rate_columns = block.quote_columns("rate", *_PAR_RATES)
-    columns = {
-        "instrument": block.first_column(*_INSTRUMENT_COLUMNS),
-        "tenor": block.first_column(*_TENOR_COLUMNS),
-        "start": block.first_column("start", "start_date"),
-        "end": block.first_column("end", "end_date"),
-        "rate": rate_columns[0] if rate_columns else None,
-        "price": block.column("price"),
-        "convexity": block.column("convexity", "convexity_adjustment"),
+def _tenors_across(block: BlockTable) -> dict[int, tuple[str, str]]:
+    """The tenor and the other words of each heading, if the table has a column for each tenor."""
+    header = block.table.header
+    terms = {column: terms_of_code(header[column]) for column in block.free}
+    terms |= {
+        column: (header[column], "") for column in block.free if re.fullmatch(r"[\d.]+|\d+ ?d|o/?n", header[column])
     }
-    columns |= {key: block.column(key) for key in CurveQuote.model_fields if key not in columns}
-    used = {key: column for key, column in columns.items() if column is not None}
-    tickers = block.first_column(*TICKER_COLUMNS)
-    has_values = "rate" in used or ("price" in used and "instrument" in used)
-    if not has_values or not (used.keys() & {"instrument", "tenor"} or tickers is not None):
+    across = {column: each for column, each in terms.items() if each}
+    has_pillars = block.find_times(*TENORS) is not None and len(block.table.rows) > 1
+    has_quotes = block.option("column") or set(block.quoted(*CURVE_FORMS, None)) - set(across)
+    return across if len(across) > 1 and not has_pillars and not has_quotes else {}
+
+
+def _turn(block: BlockTable, across: dict[int, tuple[str, str]]) -> None:
+    """Give each tenor a row of its own."""
+    if len(block.table.rows) > 1:
+        raise block.error("this table has a column for each tenor, and several rows; give each row its date")
+    cells = [block.take(column, "", Words())[0] for column in across]
+    for column in across:
+        del block.taken[column], block.headings[column]
+        block.roles[column] = "read, each as a tenor"
+    block.table = replace(block.table, rows=block.table.rows * len(across), lines=block.table.lines * len(across))
+    unit = next(iter(block.stated("time_unit")), "")
+    block.add(f"tenor_{unit}".strip("_"), [tenor for tenor, _ in across.values()])
+    block.add("value", [None if cell in (".", "ND") else cell for cell in cells])
+    block.add("heading", [words or None for _, words in across.values()])
+
+
+def _decode(block: BlockTable) -> None:
+    """Where no column gives the times, each row's code does."""
+    column = block.find(*CODES)
+    if column is None or block.find_times(*PILLARS, *STARTS, *ENDS) is not None:
+        return
+    codes = block.peek(column)
+    # The ECB lists the parameters of its fit among the yields.
+    block.keep([k for k, code in enumerate(codes) if not re.search(r"\.(BETA|TAU)\d$", code or "")], "of parameters")
+    terms = []
+    for code, line in zip(block.peek(column), block.table.lines, strict=True):
+        if not (each := terms_of_code(code or "")):
+            raise block.error(f"the ticker {quoted(code or '')} names no tenor known here; add a column tenor", line)
+        terms.append(each)
+    block.add("tenor", [tenor for tenor, _ in terms])
+    block.add(f"{block.table.header[column]}_words", [words or None for _, words in terms])
+
+
+def _form(block: BlockTable) -> str:
+    """What the table holds: by the key `holds`, its headings or its rows. Rows of other forms are dropped."""
+    given: str | None = word(block.option("holds"))
+    picked = block.picked()
+    if picked is not None:
+        named = [block.heading(picked).get("holds")]
+    else:
+        quotes = block.quoted("par_rates", "prices", None)
+        columns = [] if quotes and block.find("instrument", "type") is not None else block.quoted(*CURVE_FORMS[:3])
+        plain = [column for column in columns if _PLAINLY_PILLARS.fullmatch(block.table.header[column])]
+        named = [block.heading(column).get("holds") for column in (plain if quotes else columns)]
+    if block.option("compounding") and "zero_rates" in named:
+        return given or "zero_rates"
+    if forms := [form for form in CURVE_FORMS if form in named]:
+        return given or forms[0]
+
+    by_row = [holds.replace("prices", "par_rates") if holds else None for holds in block.by_row("holds")]
+    has_plain_rates = picked is not None or block.quoted(None)
+    default = "zero_rates" if block.option("compounding") and has_plain_rates else "par_rates"
+    form = given or next((form for form in CURVE_FORMS if form in by_row), default)
+    kinds = list(dict.fromkeys(filter(None, by_row)))
+    if kinds == ["instantaneous forwards"]:
+        raise block.error("these are instantaneous forwards, which are not read; give zero rates or par rates")
+    if len(kinds) > 1 and form in kinds:
+        if not given:
+            block.warn(f"the rows hold {' and '.join(kinds)}, and only the {form} are read; say which with `holds`")
+        block.keep([place for place, holds in enumerate(by_row) if holds in (form, None)], f"which are no {form}")
+    return form
+
+
+def _pillars(block: BlockTable, form: str, columns: list[int]) -> dict[str, Any]:
+    """Discount factors and zero rates are keyed by their ends, and forwards by their starts."""
+    beside = {each: best[0] for each in CURVE_FORMS if (best := block.best(block.quoted(each)))}
+    alike = block.quoted(block.heading(columns[0]).get("holds"))
+    cells = block.mids(columns, form.replace("_", " ").removesuffix("s"))
+    if block.quoted("par_rates", "prices", None):  # these columns are then the quotes'
+        block.leave([column for column in block.free if _is_of_quotes(block, column)], "of the par quotes")
+    if form == "discount_factors":
+        values = block.with_units(columns[0], cells)
+    else:
+        is_unnamed = not block.heading(columns[0]).get("holds") and block.stem(columns[0]) != "rate"
+        values = block.rates(columns[0], cells, from_a_screen=is_unnamed or "market_rate" in block.table.header)
+    keys = _conventions_of_pillars(block, form)
+
+    if form == "forwards":
+        if not any(block.stem(column) in TIMES for column in block.free) and len(block.table.header) == 1:
+            return {form: values}
+        pillars = block.pillars((*STARTS, *PILLARS, *EXPIRIES, *FIXING_DATES), ENDS, "each forward's start")
+    else:
+        pillars = block.pillars((*PILLARS, *ENDS, *EXPIRIES), (*STARTS, *FIXING_DATES), "the maturity")
+        start = block.find_times(*STARTS)
+        if start is not None and len(set(block.peek(start)) - {None}) > 1:
+            name = block.table.header[start]
+            block.warn(
+                f"each row is read as running from today, though `{name}` differs by row; name the values forward if "
+                f"each is for its own period, or else give `ignore: [{name}]`"
+            )
+    compare_quotes(block, columns, alike, are_vols=False)
+    if form != "forwards" and not block.option("column"):
+        compare_forms(block, pillars, {each: column for each, column in beside.items() if each != "forwards"})
+    compare_times(block, pillars, [form != "forwards"] * len(pillars))
+    return keys | block.by_pillar(form, pillars, values)
+
+
+def _is_of_quotes(block: BlockTable, column: int) -> bool:
+    name = block.table.header[column]
+    return bool(_FREQUENCY_COLUMN.fullmatch(name) or _DAY_COUNT_COLUMN.fullmatch(name)) or name in _INSTRUMENT_COLUMNS
+
+
+def _conventions_of_pillars(block: BlockTable, form: str) -> dict[str, Any]:
+    """A zero rate's compounding is obeyed. All else must be the market's, unless it has no bearing."""
+    terms = block.conventions
+    if form == "discount_factors":
+        for facet in ("compounding", "day_count", "unit"):
+            block.allow(facet)
+    elif form == "forwards":
+        block.allow("compounding", "simple", *frequency_words(terms.index_tenor))
+        block.allow("day_count", quantlib.day_count_name(terms.day_count))
+    else:
+        block.allow("day_count", quantlib.day_count_name(terms.time_day_count))
+        given = word(block.option("compounding"))
+        compounding = block.settle("compounding", given, "continuous")
+        if not given and compounding != "continuous":
+            return {"compounding": compounding}
+    return {}
+
+
+def frequency_words(*tenors: Tenor | None) -> list[str]:
+    return [_FREQUENCIES.get(tenor.months, str(tenor)) for tenor in tenors if tenor]
+
+
+def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
+    """Each key's cells are gathered by column, and then dealt out to the rows."""
+    alike = block.quoted("par_rates", None)
+    rate_columns = block.chosen(alike)
+    is_said = bool(block.option("holds") or {"par_rates", "prices"} & {*block.by_row("holds")})
+    cells = _terms_of_quotes(block, [column for column in block.quoted("prices") if column not in rate_columns])
+    has_values = rate_columns or ("price" in cells and "instrument" in cells)
+    if form != "par_rates" or not has_values or not cells.keys() & {"instrument", "tenor"}:
         raise block.error(
             "give a column named discount_factor, zero_rate or forward, or else quotes with a tenor and a rate; "
             "`column` picks among several, and `columns: {zero_rate: NAME}` renames one"
         )
-    cells = {key: block.cells(column) for key, column in used.items()}
     nothing: Cells = [None] * len(block.table.rows)
-    if "instrument" in used:
-        cells["instrument"] = [_INSTRUMENTS.get(word(cell), cell) for cell in cells["instrument"]]
-    if "tenor" in used:
-        cells["tenor"] = _with_term_units(block, used["tenor"])
-    elif tickers is not None and "start" not in used:
-        cells["tenor"] = _tenors_of_tickers(block, tickers)
-    if "rate" in used:
-        cells["rate"], cells["price"] = _rates_and_prices(block, rate_columns, cells.get("instrument", nothing), cells)
-        if "instrument" not in used and block.names[used["rate"]] not in _SCREEN_COLUMNS:
-            name = block.table.header[used["rate"]]
-            block.warn(
-                f"`{name}` is read as par quotes; say which it holds, with `columns: {{par_rate: {name}}}` or "
-                f"`columns: {{zero_rate: {name}}}`"
-            )
-    if "convexity" in used:
-        cells["convexity"] = block.rates(used["convexity"], cells["convexity"])
-    block.warn_of_failed_lookups(column for key, column in used.items() if key not in ("rate", "price"))
-    _warn_of_unused_numbers(block, {*used.values(), *rate_columns})
+    if rate_columns:
+        cells["rate"], cells["price"] = _rates_and_prices(block, rate_columns, cells)
+        compare_quotes(block, rate_columns, alike, are_vols=False)
+        if not is_said and "instrument" not in cells:
+            _warn_if_in_doubt(block, rate_columns[0])
+    if any(cells.get("price", nothing)):
+        block.allow("holds", "prices")
+    tenors = cells.get("tenor", nothing)
+    is_from_spot = [not start or block.years(start) < 0.03 for start in cells.get("start", nothing)]
+    is_a_period = [word(each) in ("fra", "future") for each in cells.get("instrument", nothing)]
+    compare_times(block, tenors, [spot and not period for spot, period in zip(is_from_spot, is_a_period, strict=True)])
 
     quotes: list[dict[str, str]] = []
     for row, line in enumerate(block.table.lines):
-        quote = {key: cell for key in columns if (cell := cells.get(key, nothing)[row]) is not None}
+        quote = {key: cell for key in CurveQuote.model_fields if (cell := cells.get(key, nothing)[row]) is not None}
         if "rate" in quote or "price" in quote:
             block.came_from(line, "quotes", len(quotes))
-            quotes.append(_in_our_terms(quote))
+            quotes.append(_in_our_terms(block, quote, line))
         else:
             name = " ".join(quote[key] for key in ("instrument", "tenor", "start") if key in quote) or "this row"
             block.warn(f"{name} has no quote, so the curve is built without it; give one, or delete the row", line)
     return quotes
 
 
-def _tenors_of_tickers(block: BlockTable, column: int) -> Cells:
-    tenors: Cells = []
-    for ticker, line in zip(block.cells(column), block.table.lines, strict=True):
-        tenors.append(tenor_of_ticker(ticker or ""))
-        if tenors[-1] is None:
-            raise block.error(f"the ticker {quoted(ticker or '')} names no tenor known here; add a column tenor", line)
-    return tenors
+def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
+    """By key, all but the rates."""
+    header = block.table.header
+    cells: dict[str, Cells] = {}
+    column = block.find(*_INSTRUMENT_COLUMNS)
+    if column is not None and not all(_says_only_par(cell) for cell in block.peek(column)):
+        cells["instrument"] = [_INSTRUMENTS.get(word(cell), cell) for cell in block.named(column, "instrument")]
+    tenors = sorted(
+        (column for column in block.free if block.stem(column) in (*TENORS, "time") and any(block.peek(column))),
+        key=lambda column: (*TENORS, "time").index(block.stem(column)),
+    )
+    is_timed = block.find_times("time") is not None and block.find_times(*STARTS) is None
+    if tenors and (block.stem(tenors[0]) != "time" or is_timed):
+        cells["tenor"] = block.times(tenors[0], "tenor")
+    for key, stems in (("start", ("start", "start_date")), ("end", ("end", "end_date"))):
+        if (column := block.find(*stems)) is not None:
+            cells[key] = block.times(column, key)
+    if prices:
+        cells["price"] = block.take(prices[0], "price")
+    if (column := block.find("convexity", "convexity_adjustment", "convexity_adj")) is not None:
+        cells["convexity"] = block.rates(column, block.named(column, "convexity"))
+    if (column := block.find("averaging")) is not None:
+        cells["averaging"] = block.named(column, "averaging")
+
+    # What the table says of its legs in any other way must be what the market's conventions are.
+    fixed, floating = block.conventions.quoted_legs("ois" if block.key[0] == "discount_curve" else "swap")
+    legs = [fixed, floating] if any("float" in name for name in header) else [fixed]
+    block.allow("compounding", *frequency_words(*(leg.frequency for leg in legs)), "simple")
+    block.allow("day_count", *(quantlib.day_count_name(leg.day_count) for leg in legs))
+    for key, facet, names in (
+        ("frequency", "compounding", _FREQUENCY_COLUMN),
+        ("day_count",) * 2 + (_DAY_COUNT_COLUMN,),
+    ):
+        for column in [column for column in block.free if names.fullmatch(header[column])][:1]:
+            cells[key] = block.taken[column] = _leg_terms(block, column, key)
+            if len(legs) == 1:
+                block.allow(facet)
+    block.warn_of_failed_lookups([column for column, role in block.roles.items() if role in cells and role != "price"])
+    return cells
 
 
-def _rates_and_prices(
-    block: BlockTable, rate_columns: list[int], instruments: Cells, cells: dict[str, Cells]
-) -> tuple[Cells, Cells]:
+def _says_only_par(cell: str | None) -> bool:
+    """Whether a cell under `Type` is such as `Par` or `Mid`, and so names no instrument."""
+    words = words_of(cell or "")
+    return word(cell) not in _INSTRUMENTS and bool(words.said) and not {*words.rest} - {"rate", "rates", "yield"}
+
+
+def _leg_terms(block: BlockTable, column: int, key: str) -> Cells:
+    """Each quote's own frequency or day count. A number of payments a year is known only as 1, 2 or 4."""
+    terms: Cells = []
+    unknown: dict[str, int] = {}
+    for cell, line in zip(block.take(column, key, Words()), block.table.lines, strict=True):
+        term = None
+        if cell and key == "frequency":
+            term = {"1": "1Y", "2": "6M", "4": "3M"}.get(cell) or frequency_for(cell)
+            term = term if looks_like_tenor(term) and word(term) != "daily" else None
+        elif cell:
+            with suppress(Invalid):
+                words = words_of(cell)
+                term = quantlib.day_count_name(cell if words.rest else words.get("day_count") or cell)
+        if cell and not term and word(cell) not in _PAID_ONCE:
+            unknown.setdefault(cell, line)
+        terms.append(term)
+    for cell, line in list(unknown.items())[:1]:
+        name = block.table.header[column]
+        message = f"{quoted(cell)} under `{name}` is not understood, so the market's {key} is used"
+        block.warn(f"{message}; write it as in `conventions`, or give `ignore: [{name}]`", line)
+    return terms
+
+
+def _rates_and_prices(block: BlockTable, columns: list[int], cells: dict[str, Cells]) -> tuple[Cells, Cells]:
     """A screen shows a future's price in the same column as the other instruments' rates."""
-    rates = block.quoted_cells(rate_columns)
-    prices = cells.get("price") or [None] * len(rates)
-    in_bp = "bp" in (block.unit, name_and_unit(block.table.header[rate_columns[0]])[1])
-    for row, (instrument, rate) in enumerate(zip(instruments, rates, strict=True)):
+    rates = block.mids(columns, "par rate")
+    prices = list(cells.get("price") or [None] * len(rates))
+    in_bp = "bp" in (block.unit, block.heading(columns[0]).get("unit"))
+    for row, (instrument, rate) in enumerate(zip(cells.get("instrument", ()), rates, strict=False)):
         if word(instrument) == "future" and rate and number_readings(rate)[0] and not prices[row] and not in_bp:
             number, unit = split_unit(rate)
             if unit is None and number >= _LOWEST_FUTURES_PRICE:
-                prices[row] = rate
-                rates[row] = None
-    return block.rates(rate_columns[0], rates, from_a_screen=block.names[rate_columns[0]] in _SCREEN_COLUMNS), prices
+                prices[row], rates[row] = rate, None
+    words = block.heading(columns[0])
+    is_a_screens = bool(words.get("holds") or words.get("side") or words.stem in ("value", "quote", "obs_value"))
+    rates = block.rates(columns[0], rates, from_a_screen=is_a_screens)
+    if "price" not in cells:
+        block.taken[columns[0]] = [shown or price for shown, price in zip(block.taken[columns[0]], prices, strict=True)]
+    return rates, prices
 
 
-def _in_our_terms(quote: dict[str, str]) -> dict[str, str]:
-    """6x12 is a FRA from six months to twelve."""
+def _warn_if_in_doubt(block: BlockTable, column: int) -> None:
+    """A screen's mid is a par quote, unless it comes with a compounding or falls from 1 as discount factors do."""
+    words = block.heading(column)
+    numbers = [split_unit(cell)[0] for cell in block.peek(column) if cell]
+    is_falling = len(numbers) > 2 and 0.9 < numbers[0] <= 1.01 and all(a > b > 0 for a, b in pairwise(numbers))
+    has_compounding = any("compound" in block.table.header[column] for column in block.free)
+    if not words.get("holds") and (not words.get("side") or is_falling or has_compounding):
+        name = f"`{block.table.header[column]}`" if column < block.width else "the table"
+        block.warn(
+            f"{name} is read as par quotes; say what it holds, with `holds: par_rates`, "
+            "`holds: zero_rates` or `holds: discount_factors`"
+        )
+
+
+def _in_our_terms(block: BlockTable, quote: dict[str, str], line: int) -> dict[str, str]:
+    """6x12 is a FRA from six months to twelve. A swap is given by its tenor, which its dates must bear out."""
     fra = _FRA.fullmatch(quote.get("tenor", ""))
-    if fra and "start" not in quote and "end" not in quote:
-        return {"instrument": "fra"} | quote | {"start": f"{fra[1]}M", "tenor": f"{int(fra[2]) - int(fra[1])}M"}
+    if fra:
+        dates = {"start": f"{fra[1]}M", "tenor": f"{int(fra[2]) - int(fra[1])}M"}
+        by_dates = {key: cell for key, cell in quote.items() if key != "tenor"}
+        return {"instrument": "fra"} | (by_dates if "start" in quote and "end" in quote else quote | dates)
+    if word(quote.get("instrument", "swap")) in ("swap", "ois") and looks_like_tenor(quote.get("tenor", "")):
+        length = block.years(quote["tenor"], line)
+        wanted = {key: years for key, years in (("start", 0.0), ("end", length)) if key in quote}
+        if all(abs(block.years(quote[key], line) - years) < 0.03 + 0.001 * years for key, years in wanted.items()):
+            return {key: cell for key, cell in quote.items() if key not in wanted}
     return quote
-
-
-def _warn_of_unused_numbers(block: BlockTable, used: set[int]) -> None:
-    """Words beside a quote describe it, but a number might have been meant to change it."""
-    harmless = {*_SCREEN_COLUMNS, *PILLARS, "rate", *(name for names in _FORMS.values() for name in names)}
-    for column, name in enumerate(block.names):
-        if column in used or name in harmless or _BESIDE_THE_QUOTE.fullmatch(name) or not block.holds_numbers(column):
-            continue
-        has_any = any(re.search("[1-9]", row[column] or "") for row in block.table.rows)
-        if has_any and block.option("column") is None:
-            block.warn(f"the column `{name}` is not used; rename it with `columns`, or pick the quotes with `column`")
 
 
 def history(block: BlockTable) -> dict[str, Any]:
     """A row for each day, and a column for each forward's maturity."""
     header = block.table.header
     block.came_from(block.table.header_line, "maturities")
-    columns = [block.rates(column, block.cells(column)) for column in range(1, len(header))]
-    rows = [list(row) for row in zip(*columns, strict=True)]
-    return {"maturities": header[1:], **block.by_pillar("forwards", block.cells(0), rows)}
+    block.allow("holds", "forwards")
+    block.settle("currency", None)
+    days = block.take(0, "day", Words(block.heading(0).said))
+    maturities = block.in_time_units(header[1:], block.heading(0).get("time_unit"), by_row=False)
+    columns = [block.rates(k, block.take(k, f"forward {header[k]}", Words())) for k in range(1, len(header))]
+    return {"maturities": maturities, **block.by_pillar("forwards", days, [*map(list, zip(*columns, strict=True))])}

@@ -7,9 +7,9 @@ from typing import Any
 from lmmcli.errors import Invalid, Key
 from lmmcli.files.layouts.blotter_words import Amounts, position_for, side_for
 from lmmcli.files.layouts.tags import deal_keys, is_tag
-from lmmcli.files.readers.headers import column_name
 from lmmcli.files.readers.spelling import Spelling
 from lmmcli.files.readers.values import tidied
+from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.fields import word
 
 

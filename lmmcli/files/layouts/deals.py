@@ -1,23 +1,25 @@
 """Tables of deals: a row for each deal, and a column for each key, under our names or a blotter's."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from lmmcli import limits
 from lmmcli.errors import Invalid, Problem
-from lmmcli.files.layouts.blotter_words import key_for, with_our_choices
+from lmmcli.files.inputs import ShownTable
+from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, key_for, with_our_choices
 from lmmcli.files.layouts.tags import deal_keys, is_tag
-from lmmcli.files.readers.amounts import CURRENCY_CODES, MULTIPLIERS
-from lmmcli.files.readers.headers import Expected, name_and_unit
+from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.records import Typed
 from lmmcli.files.readers.spelling import in_unit
 from lmmcli.files.readers.tables import Table
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.readers.values import is_failed_lookup, looks_like_tenor, number_readings, quoted
+from lmmcli.files.readers.words import peeled, words_of_prose
 
 _TEXT_KEYS = ("id", "description", "market")
+_TIME_KEYS = ("start", "end", "tenor", "expiry", "frequency", "every")
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
 
 
@@ -26,9 +28,7 @@ class _Column:
     name: str  # as the table has it
     key: str | None  # of a deal, with dots between blocks; None for a column that only describes it
     is_tag: bool = False
-    unit: str | None = None
-    multiplier: str = ""  # of amounts, such as mm
-    currency: str = ""
+    said: dict[str, str] = field(default_factory=dict)  # by facet, the units that end its name
 
 
 @dataclass
@@ -39,6 +39,7 @@ class DealRow:
     line: int = 0  # in its table
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
+    shown_currencies: list[tuple[str, str]] = field(default_factory=list)  # by number formats, each with its key
 
 
 def expected_of_deals(tags: Collection[str]) -> Expected:
@@ -66,6 +67,7 @@ def holds_deals(table: Table) -> bool:
 def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> list[DealRow]:
     """A row of totals is no deal, and is named in `warnings`."""
     columns = _columns(table, tags)
+    _warn_of_titles(table, columns, warnings)
     row_warnings: dict[int | None, list[Problem]] = {}
     for warning in table.row_warnings:
         row_warnings.setdefault(warning.line, []).append(warning)
@@ -83,22 +85,23 @@ def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> l
 
 def _column(name: str, tags: Collection[str]) -> _Column:
     """A key of a deal is never taken for a mere tag, though it can be a tag as well."""
-    if name.partition(".")[0] in deal_keys() and not name_and_unit(name)[1] and not name.startswith("tags."):
-        return _Column(name, name, is_tag=name in tags)
-    if is_tag(name, tags) or name in ("", "#"):
+    said: dict[str, str] = {}
+    stem = name
+    for facet in ("date_order", "", "unit"):
+        stem, value = peeled(stem, facet)
+        said |= {facet: value} if value and facet == "unit" else {}
+    is_dotted_key = stem.partition(".")[0] in deal_keys() and not name.startswith("tags.")
+    if not is_dotted_key and (is_tag(name, tags) or is_tag(stem, tags) or name in ("", "#")):
         return _Column(name, None, is_tag=True)
-    stem, unit = name_and_unit(name)
-    words = stem.split("_")
-    multiplier = ""
-    currency = ""
-    while len(words) > 1 and key_for(words[0]) in ("notional", "fee"):
-        if words[-1] in MULTIPLIERS:
-            multiplier = words.pop()
-        elif words[-1].upper() in CURRENCY_CODES or words[-1] in "$€£¥":
-            currency = words.pop()
-        else:
-            break
-    return _Column(name, key_for("_".join(words)), unit=unit, multiplier=multiplier, currency=currency)
+    for keys, facets in ((AMOUNT_KEYS, ("currency", "scale", "currency")), (_TIME_KEYS, ("time_unit",))):
+        rest = stem
+        more: dict[str, str] = {}
+        for facet in facets:
+            rest, value = peeled(rest, facet)
+            more |= {facet: value} if value else {}
+        if more and stem not in deal_keys() and key_for(rest).rpartition(".")[2] in keys:
+            return _Column(name, key_for(rest), said=said | more)
+    return _Column(name, stem if is_dotted_key else key_for(stem), is_tag=is_dotted_key and name in tags, said=said)
 
 
 def _columns(table: Table, tags: Collection[str]) -> list[_Column]:
@@ -129,7 +132,7 @@ def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
         return Problem(message, str(table.path), row.line, (column.name,))
 
     for position, (column, cell) in enumerate(zip(columns, table.rows[place], strict=True)):
-        gap = table.gap_texts.get((place, position))
+        gap = table.gap_texts.get((row.line, position))
         if gap and is_failed_lookup(gap):
             message = f"{quoted(gap)} is a failed lookup, so the value is missing; give it, or empty the cell"
             row.problems.append(at(column, message))
@@ -138,13 +141,19 @@ def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
         if cell is None:
             continue
         if column.is_tag:
-            row.data.setdefault("tags", {})[column.name.removeprefix("tags.").strip("#") or "row"] = cell
+            row.data.setdefault("tags", {})[
+                peeled(column.name, "date_order")[0].removeprefix("tags.").strip("#") or "row"
+            ] = cell
         if column.key is None or column.key in _TEXT_KEYS:
             if is_failed_lookup(cell):
                 row.warnings.append(at(column, f"{quoted(cell)} is a failed lookup; give its value, or empty the cell"))
             if column.key:
                 row.data[column.key] = cell
         else:
+            if isinstance(cell, Typed) and cell.doubt:
+                row.warnings.append(at(column, cell.doubt))
+            if isinstance(cell, Typed) and cell.currency:
+                row.shown_currencies.append((cell.currency, column.key))
             _put(row.data, column.key, _in_columns_terms(_structured(cell), column))
 
     starts_later = re.search("[1-9]", str(row.data.get("start") or row.data.get("expiry", "")))
@@ -186,11 +195,58 @@ def _in_columns_terms(value: Any, column: _Column) -> Any:
         return {key: _in_columns_terms(item, column) for key, item in value.items()}
     if isinstance(value, list):
         return [_in_columns_terms(item, column) for item in value]
-    if not (column.unit or column.multiplier or column.currency):
-        return value
-    readings, unit = number_readings(re.sub(r"^atmf?\s*", "", value, flags=re.IGNORECASE))
+    said = column.said
+    readings, unit = number_readings(re.sub(r"^atmf?\s*", "", value, flags=re.IGNORECASE)) if said else ({}, None)
     if not readings or unit:
         return value
-    if column.unit:
-        return in_unit(value, column.unit)
-    return Typed(f"{column.currency} {value} {column.multiplier}".strip())
+    if "unit" in said:
+        return in_unit(value, said["unit"])
+    if "time_unit" in said:
+        is_in_years = said["time_unit"] == "years" or not re.search("[1-9]", value)  # as any bare time is
+        return value if is_in_years else value + said["time_unit"][0].upper()
+    number = value.scaled if isinstance(value, Typed) and value.scaled and "scale" in said else value
+    return Typed(f"{said.get('currency', '')} {number} {said.get('scale', '')}".strip())
+
+
+def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Problem]) -> None:
+    """A title such as `Notionals in USD millions` is never obeyed, so it must agree with the columns."""
+    for place, column in enumerate(columns):
+        is_unscaled = column.key == "notional" and "scale" not in column.said
+        for note in table.notes if is_unscaled else ():
+            text = " ".join(note.filled)
+            scale = words_of_prose(re.sub(r"\b\w\b|\d\S*", "", text)).get("scale")
+            if scale and any(number_readings(row[place] or "")[0] for row in table.rows):
+                message = f"{quoted(text)} speaks of {scale.upper()}, but bare notionals are read as they stand"
+                remedy = f"name their column `Notional ({scale.upper()})`, or remove this line"
+                warnings.append(Problem(f"{message}; {remedy}", str(table.path), note.line))
+
+
+def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: list[Any]) -> ShownTable:
+    """The table as it was understood. `deals` are its rows' terms, as their schemas were given them."""
+    flat = [dict(_flattened(deal, "")) for deal in deals]
+    keys = list(dict.fromkeys(key for deal in flat for key in deal))
+    columns = _columns(table, tags)
+    names = {column.key: column.name for column in columns}
+    return ShownTable(
+        path=table.path,
+        key=("deals",),
+        reading=[f"tags: {', '.join(tagged)}"] if (tagged := [each.name for each in columns if each.is_tag]) else [],
+        columns=[(names.get(key, key), key) for key in keys],
+        lines=lines,
+        rows=[[deal.get(key) for key in keys] for deal in flat],
+        left_out=[
+            *(f"line {note.line} (a title or note)" for note in table.notes),
+            *(f"line {line} (totals)" for line in sorted({*table.lines} - {*lines})),
+        ],
+    )
+
+
+def _flattened(block: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    """Each key with dots between its blocks, and its value as a cell would hold it."""
+    for key, value in block.items():
+        if isinstance(value, dict) and all(name[:1].isalpha() for name in value):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif isinstance(value, dict):
+            yield prefix + key, " | ".join(f"{when} = {each}" for when, each in value.items())
+        else:
+            yield prefix + key, " | ".join(map(str, value)) if isinstance(value, list) else value

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from lmmcli.errors import Problem
 from lmmcli.files.layouts.strikes import offset_in_label
-from lmmcli.files.readers.records import Records, Row, ShownInUnit
-from lmmcli.files.readers.spelling import UNIT_SIGNS, is_value
+from lmmcli.files.readers.records import Records, Row
+from lmmcli.files.readers.spelling import is_value, with_shown_unit
 from lmmcli.files.readers.tables import read_records
 from lmmcli.files.readers.text import ZIP_SIGNATURE, read_bytes
 from lmmcli.files.readers.values import looks_like_tenor
@@ -33,8 +33,9 @@ def sheets_by_offset(path: Path) -> list[tuple[str, Records]]:
 def stacked_by_offset(records: Records) -> list[tuple[str, Records]]:
     """Nothing, unless several matrices each have an offset: on a line above, or in the corner."""
     parts: list[tuple[str, list[Row]]] = []
+    titles = []  # above the first matrix, of which they then are the notes
     for row, following in zip_longest(records.rows, records.rows[1:]):
-        cells = [cell + UNIT_SIGNS[cell.unit] if isinstance(cell, ShownInUnit) else cell for cell in row.filled]
+        cells = list(map(with_shown_unit, row.filled))
         in_title = offset_in_label(" ".join(cells)) if len(cells) <= 2 else None
         in_corner = offset_in_label(cells[0]) if _is_axis(row) and len(cells) > 1 else None
         if in_title is not None and following and _is_axis(following):
@@ -45,12 +46,14 @@ def stacked_by_offset(records: Records) -> list[tuple[str, Records]]:
             parts[-1][1].append(row)
         elif is_value(cells[0]):  # data that belongs to no offset
             return []
+        else:
+            titles.append(row)
     if len(parts) < 2 or any(len(rows) < 2 for _, rows in parts):
         return []
-    stack = []
+    stack: list[tuple[str, Records]] = []
     for offset, rows in parts:
         comments = [comment for comment in records.comments if rows[0].line < comment.line <= rows[-1].line + 1]
-        stack.append((offset, replace(records, rows=rows, comments=comments)))
+        stack.append((offset, replace(records, rows=rows if stack else titles + rows, comments=comments)))
     return stack
 
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lmmcli.files.layouts.block_table import BlockTable
-from lmmcli.files.readers.headers import name_and_unit
 from lmmcli.files.readers.spelling import in_unit
 from lmmcli.files.readers.values import number_readings, split_unit
 from lmmcli.files.schemas.fields import PER_UNIT
@@ -48,9 +47,9 @@ def offset_in_label(label: str) -> str | None:
     return offset if number_readings(offset)[0] else None
 
 
-def in_percent(block: BlockTable, texts: Sequence[str], axis: StrikeAxis, line: int | None = None) -> list[str]:
-    block.came_from(line or block.table.header_line, axis.key)
-    with block.on_line(line):
+def in_percent(block: BlockTable, texts: Sequence[str], axis: StrikeAxis) -> list[str]:
+    block.came_from(block.table.header_line, axis.key)
+    with block.on_line():
         strikes = [split_unit(as_number(text)) for text in texts]
     largest_bare = max((abs(number) for number, unit in strikes if not unit), default=0.0)
     bare_unit = block.strike_unit
@@ -59,15 +58,11 @@ def in_percent(block: BlockTable, texts: Sequence[str], axis: StrikeAxis, line: 
     elif not bare_unit and largest_bare < 0.2:
         bare_unit = "decimal"
     if bare_unit not in PER_UNIT:
-        raise block.error(
-            "the strikes could be in percent or bp; give `strike_unit: percent|bp|decimal` beside `file`", line
-        )
+        raise block.error("the strikes could be in percent or bp; give `strike_unit: percent|bp|decimal` beside `file`")
     return [f"{100 * number / PER_UNIT[unit or bare_unit]:.12g}%" for number, unit in strikes]
 
 
-def in_columns_unit(cell: str, name: str) -> str:
-    """A strike in a column such as `Offset (bp)`."""
-    strike = as_number(cell)
-    readings, unit = number_readings(strike)
-    columns_unit = name_and_unit(name)[1]
-    return in_unit(strike, columns_unit) if readings and columns_unit and not unit else strike
+def in_strike_unit(cell: str | None, unit: str | None) -> str | None:
+    """A bare strike takes the unit of a heading such as `Offset (bp)`."""
+    readings, own_unit = number_readings(cell or "")
+    return in_unit(cell, unit) if cell and readings and unit and not own_unit else cell

@@ -1,60 +1,35 @@
-"""What the codes of terminals and central banks stand for."""
+"""The tenors that the codes of terminals and central banks stand for."""
 
 import re
 
-_SWAP_CURRENCIES = {
-    **dict.fromkeys(("USOSFR", "USSO", "USSW"), "USD"),
-    **dict.fromkeys(("EESWE", "EUSWE", "EUSA"), "EUR"),
-    "BPSWS": "GBP",
-    "JYSO": "JPY",
-    "SFSNT": "CHF",
-}
-_BLOOMBERG_SWAP = re.compile(rf"(?:{'|'.join(_SWAP_CURRENCIES)})(\d*)([A-KZ]?)(?: .*)?")
-_REFINITIV_SWAP = re.compile(r"[A-Z0-9]*?[A-Z](\d+[WMY])(?:OIS)?=\w*")
+CODES = ("ticker", "ric", "security", "symbol", "bloomberg_ticker", "bbg_ticker", "key", "series", "series_id")
+"""The names of columns of codes."""
 
-_SERIES = {
-    "SOFR": r"sofr|sofr_rate|sofrrate(_index)?|usdsofr=|secured_overnight_financing_rate",
-    "SONIA": r"sonia|sonia_rate|sonio/n(_index)?|.*iudsoia",
-    "ESTR": r"[e€]str|ester|estron(_index)?|euro_short_term_rate|ecbestrvolwgttrmdmnrt|.*eu000a2x2a25\.wt",
-    "TONA": r"tonar?|mutkcalm(_index)?",
-    "SARON": r"saron|srfxon3(_index)?",
-    "EURIBOR-3M": r"euribor[-_]?3m|eur003m(_index)?|.*euribor3md_?\.hsta",
-    "EURIBOR-6M": r"euribor[-_]?6m|eur006m(_index)?|.*euribor6md_?\.hsta",
-    "USD-LIBOR-3M": r"usd_libor[-_]?3m|us0003m(_index)?|usd3mtd156n",
-    "the federal funds rate": r"effr|dff|fedfunds|fedl01(_index)?",
-    "another of the New York Fed's rates": r"obfr|tgcr|bgcr",
-    "an average or an index of SOFR": r"sofrai|sofrindex|sofr\d+dayavg",
-    "Bank Rate": r".*iudbedr",
-    "EONIA": r"eonia(_index)?",
-}
+_BLOOMBERG_SWAP = re.compile(r"(?:usosfr|usso|ussw|eeswe|euswe|eusa|bpsws|jyso|sfsnt)(\d*)([a-kz]?)(?:[ _].*)?")
+_REFINITIV_SWAP = re.compile(r"[a-z0-9]*?[a-z](\d+[wmy]|on|sw)(?:ois)?=\w*")
+_ECB_YIELD = re.compile(r"(?:^|\.)(sr|py|if)_((?:\d+[ym])+)$")
+_ECB_KINDS = {"sr": "zero rate, continuous, %", "py": "par rate, %", "if": "instantaneous forward"}
+_FRED_YIELD = re.compile(r"dgs(\d+)(mo)?")
+_TENOR = re.compile(r"(?<![a-z\d.])(\d+(?:\.\d+)?)[-_ ]?(y(?:ears?|rs?)?|m(?:onths?|os?)?|w(?:eeks?|ks?)?)(?![a-z\d])")
 
 
-def tenor_of_ticker(ticker: str) -> str | None:
-    """Of a swap. Bloomberg writes years, then A to K for 1 to 11 months, or Z for weeks: USOSFR1F is 18M."""
-    ticker = ticker.strip().upper()
-    if match := _REFINITIV_SWAP.fullmatch(ticker):
-        return match[1]
-    match = _BLOOMBERG_SWAP.fullmatch(ticker)
-    if not match or not any(match.groups()):
-        return None
-    count, letter = match.groups()
-    if letter == "Z":
-        return f"{count}W" if count else None
-    if not letter:
-        return f"{count}Y"
-    months = 12 * int(count or 0) + ord(letter) - ord("A") + 1
-    return f"{months}M"
+def terms_of_code(code: str) -> tuple[str, str] | None:
+    """The tenor in a ticker or a series' name, and what else that says, in words.
 
-
-def currency_of_ticker(ticker: str) -> str | None:
-    """Of a swap. Bloomberg's start with a code of their own, and Refinitiv's with the currency."""
-    ticker = ticker.strip().upper()
-    for code, currency in _SWAP_CURRENCIES.items():
-        if ticker.startswith((code, currency)):
-            return currency
+    Bloomberg writes years, then A to K for 1 to 11 months, or Z for weeks: USOSFR1F is 18M.
+    """
+    code = code.strip().lower()
+    if match := _REFINITIV_SWAP.fullmatch(code):
+        return match[1].upper().replace("SW", "1W"), "par rate"
+    if (match := _BLOOMBERG_SWAP.fullmatch(code)) and any(match.groups()):
+        count, letter = match.groups()
+        months = 12 * int(count or 0) + ord(letter or "a") - ord("a") + 1
+        return f"{count or 1}W" if letter == "z" else f"{months}M" if letter else f"{count}Y", "par rate"
+    if match := _ECB_YIELD.search(code):
+        return match[2].upper(), _ECB_KINDS[match[1]]
+    if match := _FRED_YIELD.fullmatch(code):
+        return match[1] + ("M" if match[2] else "Y"), "par rate, %"
+    for match in list(_TENOR.finditer(code))[-1:]:
+        tenor = match[1] + match[2][0].upper()
+        return "6W" if tenor == "1.5M" else tenor, code.replace(match[0], " ").strip("_ ")  # the Treasury's six weeks
     return None
-
-
-def series_named(name: str) -> str | None:
-    """The index that a column's name or a series' code stands for, if it is known."""
-    return next((series for series, pattern in _SERIES.items() if re.fullmatch(pattern, name)), None)

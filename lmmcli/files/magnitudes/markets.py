@@ -7,6 +7,7 @@ import numpy as np
 
 from lmmcli.errors import Invalid, Key
 from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt, bare_doubt, in_bp, percent, tenor_doubt
+from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
 from lmmcli.files.schemas.readings import Reading
 from lmmcli.market.market import Market
@@ -40,18 +41,21 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
         elif reading.key[:2] == ("model", "volatility") and reading.kind == "black_vol":
             series.setdefault(reading.key[:2], []).append(reading)
 
+    odd_curves = set()
     for key, members in series.items():
         if key[0] == "model":
             yield from _model_vols(members, schema)
             continue
-        if "smile" not in key:
-            yield from _odd_one_out(members)
+        for doubt in _odd_one_out(members) if "smile" not in key else ():
+            odd_curves.add(key)
+            yield doubt
         if key[-1] == "fixings":
             yield from _fixings(members, market, level)
         elif key[-1] != "vols":
             yield from _curve(members, has_preset=schema.index is not None)
         elif "smile" not in key or not series.keys() & {("volatilities", "swaptions", "vols")}:
             yield from _vols(members, market.quotes.blocks()[str(key[1])], level, is_spread=key[1] == "cms_spreads")
+    yield from (doubt for doubt in spike_doubts(schema, market) if doubt.key[:-1] not in odd_curves)
     yield from _two_curves(market, level)
     yield from _strikes(market, level)
     if market.quotes.swaptions and schema.volatilities and schema.volatilities.swaptions:

@@ -6,25 +6,8 @@ from decimal import Decimal
 from lmmcli.errors import Invalid
 from lmmcli.files.readers.records import Typed
 from lmmcli.files.readers.spelling import Spelling
-from lmmcli.files.readers.values import number_readings, parse_number
+from lmmcli.files.readers.values import CURRENCY_CODES, CURRENCY_SIGNS, MULTIPLIERS, number_readings, parse_number
 
-MULTIPLIERS = {
-    **dict.fromkeys(("k", "thousand", "thousands"), 3),
-    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "million", "millions"), 6),
-    **dict.fromkeys(("b", "bn", "bln", "billion", "billions"), 9),
-}
-"""Powers of ten."""
-
-CURRENCY_SIGNS = {
-    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"),
-    "€": ("EUR",),
-    "£": ("GBP",),
-    "¥": ("JPY", "CNY"),
-}
-CURRENCY_CODES = {
-    *(code for codes in CURRENCY_SIGNS.values() for code in codes),
-    *("CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "ZAR", "BRL", "INR", "KRW", "ILS", "TRY", "CNH"),
-}
 _CURRENCY = "|".join([*map(re.escape, CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
 _AMOUNT = re.compile(
     rf"(?P<before>{_CURRENCY})?\s*(?P<number>[\d.,][\d.,'_\s]*?)\s*(?P<multiplier>{'|'.join(MULTIPLIERS)})?\.?"
@@ -43,11 +26,6 @@ def plain_amount(text: str, spelling: Spelling | None = None) -> tuple[str, str]
     digits = match["number"] if isinstance(text, Typed) else _digits(match["number"], currency, spelling)
     power = MULTIPLIERS.get((match["multiplier"] or "").lower(), 0)
     return f"{Decimal(digits).scaleb(power):f}", currency
-
-
-def may_be_in(named: str, currency: str) -> bool:
-    """Whether a code or a sign can stand for this currency."""
-    return currency in CURRENCY_SIGNS.get(named, [named])
 
 
 def _digits(number: str, currency: str, spelling: Spelling | None) -> str:

@@ -1,7 +1,6 @@
 """A table's header: which row it is, among the titles and notes, and what its columns are called."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -10,12 +9,13 @@ from lmmcli.files.readers.records import Records, Row
 from lmmcli.files.readers.spelling import is_value
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.readers.values import is_gap, is_spreadsheet_error, number_readings, quoted
+from lmmcli.files.readers.words import column_name, peeled, words_of
 
 Renaming = Mapping[str, str] | Sequence[str]
 """The key `columns`: pairs of a name of ours and one of the file's, or a name for each column in order."""
 
-_UNIT_SUFFIXES = {"pct": "percent", "percent": "percent", "bp": "bp", "bps": "bp"}
-_FORMAT = re.compile(r"|units?|date|text|years|[dmy/._]{6,}")
+_UNITS = ("unit", "time_unit", "scale")
+_FORMAT_WORDS = {"text", "date", "number", "numeric", "float", "double", "int", "integer", "amount", "ccy", "currency"}
 _FOOTNOTE = re.compile(r"(sources?|notes?|disclaimer|copyright)\b.*\w|[©*].*[a-z]|\[\w\] ", re.IGNORECASE)
 
 
@@ -35,27 +35,13 @@ class Expected:
     most_rows: int | None = None
 
 
-def column_name(cell: str) -> str:
-    """A column's name as a key: `Zero rate (%)` gives zero_rate_pct."""
-    text = unicodedata.normalize("NFKC", cell).lower().replace("%", " pct ")
-    return re.sub(r"(?:[\s_()\[\]]|-(?!\d))+", "_", text).strip("_")
-
-
-def name_and_unit(name: str) -> tuple[str, str | None]:
-    """zero_rate_pct, or zero_rate_in_pct, gives zero_rate and "percent"."""
-    stem, _, suffix = name.rpartition("_")
-    if suffix not in _UNIT_SUFFIXES:
-        return name, None
-    return stem.removesuffix("_in"), _UNIT_SUFFIXES[suffix]
-
-
 def is_comment(row: Row) -> bool:
     first = row.cells[0]
     return first.startswith("#") and not is_gap(first) and not is_spreadsheet_error(first)
 
 
-def split_header(records: Records, expected: Expected, renaming: Renaming | None) -> tuple[Row, list[Row]]:
-    """The header under its final names, and the rows below it, without titles, comments and footnotes."""
+def split_header(records: Records, expected: Expected, renaming: Renaming | None) -> tuple[Row, list[Row], list[Row]]:
+    """The header under its final names, the rows of data below it, and the titles and footnotes."""
     rows = [row for row in records.rows if not is_comment(row)]
     if not rows:
         raise refusal(records.path, "the table is empty; it needs a header row and data")
@@ -71,10 +57,10 @@ def split_header(records: Records, expected: Expected, renaming: Renaming | None
             head = _renamed(head, left, renaming)
         except Invalid as error:
             raise refusal(records.path, str(error), head.line) from None
-    below = next((row for row in rows if row.line >= first_line), None)
-    if below and _is_units_row(below, head):
-        head = _with_units(head, below)
-        first_line = below.line + 1
+    below = [row for row in rows if row.line >= first_line][:2]
+    if len(below) == 2 and _is_units_row(below[0], head, below[1]):
+        head = _with_units(head, below[0], below[1], left)
+        first_line = below[0].line + 1
 
     # Where the first column is text, `#12` with cells beside it may well be an id.
     keeps_marked = expected.is_text(column_name(head.cells[0]))
@@ -83,35 +69,41 @@ def split_header(records: Records, expected: Expected, renaming: Renaming | None
         is_id = keeps_marked and len(row.filled) > 1 and row.cells[0][1:2].strip()
         if row.line >= first_line and (is_id or not is_comment(row)):
             body.append(row)
+    notes = [row for row in records.rows if row.line < head.line and not is_comment(row)]
     while body and len(body[-1].filled) == 1 and _FOOTNOTE.match(body[-1].filled[0]):
-        body.pop()
+        notes.append(body.pop())
     if not body:
         raise refusal(records.path, "the table has a header but no rows; add the data below it", head.line)
-    return head, body
+    return head, body, notes
 
 
 def _starts_with_value(row: Row, left: int) -> bool:
     return left < len(row.cells) and is_value(row.cells[left])
 
 
-def _is_units_row(row: Row, head: Row) -> bool:
-    """Such as `, %, bp`: it has a unit, and nothing but units and the names of formats."""
-    names = [column_name(cell) for cell in row.filled]
-    has_unit = any(name in _UNIT_SUFFIXES for name in names)
-    if any(map(is_value, head.filled)):  # a matrix, whose headings cannot take a unit
-        return False
-    return (
-        has_unit
-        and row.width <= head.width
-        and all(name in _UNIT_SUFFIXES or _FORMAT.fullmatch(name) for name in names)
-    )
+def _is_units_row(row: Row, head: Row, following: Row) -> bool:
+    """Such as `, %, USD mm, dd/mm/yyyy`. It has no data, and has a known unit or else words above numbers alone."""
+    words = [words_of(f"in {cell}") for cell in row.filled]
+    has_unit = any(each.get(facet) and not each.unknown for each in words for facet in (*_UNITS, "date_order"))
+    has_data = any(re.search("[1-9]", "".join(each.rest)) for each in words) or any(map(_is_number, row.filled))
+    pairs = [(cell, under) for cell, under in zip(row.cells, following.cells, strict=False) if cell]
+    is_above_numbers = not row.cells[0] and all(_is_number(under) and not is_gap(cell) for cell, under in pairs)
+    return (has_unit or is_above_numbers) and not has_data and row.width <= head.width
 
 
-def _with_units(head: Row, units: Row) -> Row:
+def _is_number(cell: str) -> bool:
+    return bool(number_readings(cell)[0])
+
+
+def _with_units(head: Row, units: Row, following: Row, left: int) -> Row:
+    """Each unit joins its column's name, known or not; or, in a matrix, whose headings cannot take one, the corner."""
     cells = list(head.cells)
-    for column, unit in enumerate(map(column_name, units.cells[: head.width])):
-        if unit in _UNIT_SUFFIXES and not name_and_unit(column_name(cells[column]))[1]:
-            cells[column] += f" {unit}"
+    for column, (unit, under) in enumerate(zip(units.cells[: head.width], following.cells, strict=False)):
+        place = left if is_value(cells[column]) else column
+        words = words_of(f"in {unit}")
+        is_unknown = _is_number(under) and {*words.unknown} - _FORMAT_WORDS - {*words_of(cells[place]).rest}
+        if is_unknown or {*words.said} - {*words_of(cells[place]).said}:
+            cells[place] += f" {unit}"
     return Row(head.line, cells)
 
 
@@ -133,7 +125,7 @@ def _is_title(row: Row, following: Row, one_column: bool, expected: Expected) ->
     names_below = not any(is_value(cell) or is_gap(cell) for cell in below)
     if one_column:
         return names_below and not is_value(cells[0])
-    if len(cells) == 1 or cells[0].endswith(":"):
+    if len(cells) == 1 or (cells[0].endswith(":") and sum(map(is_value, cells)) < 3):
         return True
     if is_value(cells[0]):
         return False
@@ -199,7 +191,9 @@ def _renamed(head: Row, left: int, renaming: Renaming) -> Row:
             ours, theirs = theirs, ours
         if theirs not in names:
             raise Invalid(f"`columns` names `{theirs}`, which is no column here; use one of {', '.join(head.filled)}")
-        if name_and_unit(theirs)[1] and not name_and_unit(ours)[1]:
-            ours += "_" + theirs.rpartition("_")[2]
+        for facet in _UNITS:  # a new name keeps the old one's unit
+            if (stem := peeled(theirs, facet)[0]) and stem != theirs and not peeled(ours, facet)[1]:
+                ours += theirs.removeprefix(stem)
+                break
         new_names[theirs] = ours
     return Row(head.line, [new_names.get(name, cell) for name, cell in zip(names, head.cells, strict=True)])

@@ -39,14 +39,8 @@ class Records:
 class Typed(str):
     """A number or a date that a workbook stores as such: already canonical, and no evidence on how text is spelled."""
 
-
-class ShownInUnit(Typed):
-    """A number whose format writes a unit after it without scaling it: 4.5 under `0.0"%"`."""
-
-    unit: str
-
-
-class Uncalculated(Typed):
-    """A formula whose result the workbook does not hold."""
-
-    fault: str
+    unit: str | None = None  # that its format writes after it without scaling it: 4.5 under `0.0"%"`
+    currency: str | None = None  # that its format shows
+    scaled: str | None = None  # the number shown, where its format divides it: 10 for 10000000 under `0,,`
+    doubt: str | None = None  # of a format that is not understood
+    fault: str | None = None  # of a formula whose result the workbook does not hold

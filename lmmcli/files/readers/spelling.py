@@ -17,7 +17,7 @@ from lmmcli.files.readers.values import (
     quoted,
 )
 
-UNIT_SIGNS = {None: "", "percent": "%", "bp": "bp"}
+UNIT_SIGNS = {None: "", "decimal": "", "percent": "%", "bp": "bp"}
 
 
 class InColumnsUnit(str):
@@ -26,6 +26,11 @@ class InColumnsUnit(str):
 
 def in_unit(number: str, unit: str) -> InColumnsUnit:
     return InColumnsUnit(number + UNIT_SIGNS[unit])
+
+
+def with_shown_unit(cell: str) -> str:
+    """A cell with the unit that its number format shows."""
+    return cell + UNIT_SIGNS[cell.unit] if isinstance(cell, Typed) and cell.unit else cell
 
 
 def is_value(cell: str) -> bool:
@@ -44,7 +49,7 @@ class Spelling:
     def canonical(self, cell: str) -> str | None:
         """A number with a point and no grouping, an ISO date, None for a gap, or else the text."""
         if isinstance(cell, Typed):
-            return str(cell)
+            return cell
         readings, unit = number_readings(cell)
         if readings:
             return self._number(cell, readings) + UNIT_SIGNS[unit]

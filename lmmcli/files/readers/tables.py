@@ -8,11 +8,12 @@ from typing import Any
 
 from lmmcli.errors import InputError, Invalid, Problem
 from lmmcli.files.readers.delimited import read_delimited
-from lmmcli.files.readers.headers import Expected, Renaming, column_name, is_comment, name_and_unit, split_header
-from lmmcli.files.readers.records import Records, Row, ShownInUnit, Uncalculated
-from lmmcli.files.readers.spelling import UNIT_SIGNS, Spelling, is_value, settle
+from lmmcli.files.readers.headers import Expected, Renaming, is_comment, split_header
+from lmmcli.files.readers.records import Records, Row, Typed
+from lmmcli.files.readers.spelling import Spelling, is_value, settle, with_shown_unit
 from lmmcli.files.readers.text import ZIP_SIGNATURE, decode, read_bytes, refusal
 from lmmcli.files.readers.values import DateOrder, DecimalMark, date_readings, number_readings, parse_date, quoted
+from lmmcli.files.readers.words import column_name, peeled, words_of
 from lmmcli.files.readers.xlsx import read_sheet
 
 _MOST_PROBLEMS = 20
@@ -41,8 +42,9 @@ class Table:
     header_line: int
     rows: list[list[str | None]]
     lines: list[int]  # of each row
+    notes: list[Row]  # the titles above the header, and the footnotes
     spelling: Spelling
-    gap_texts: dict[tuple[int, int], str]  # by row and column, of the gaps that are not empty, such as #N/A
+    gap_texts: dict[tuple[int, int], str]  # by line and column, of the gaps that are not empty, such as #N/A
     faults: dict[int, Problem]  # by line, of the rows that failed alone
     ragged: dict[int, list[str]]  # by line, the cells of those rows whose columns cannot be told
     column_faults: dict[int, Problem]  # by column, of those that failed alone
@@ -70,7 +72,7 @@ def read_table(path: Path, expected: Expected | None = None, **options: Any) -> 
 def table_of(records: Records, expected: Expected, options: TableOptions) -> Table:
     """A row that fails alone keeps only its text. A fault that casts doubt on the other rows still fails the table."""
     path = records.path
-    head, body = split_header(records, expected, options.columns)
+    head, body, notes = split_header(records, expected, options.columns)
     if expected.most_rows and len(body) > expected.most_rows:
         raise refusal(path, f"there are more than {expected.most_rows:,} rows; split the file", body[-1].line)
     columns = _columns(head, body)
@@ -87,7 +89,7 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
     spelling = _spelling(head, body, parsed, records, options)
     header = _header(head, columns, spelling, path)
     cells = _CellReader(path, header, spelling, options.unit, is_parsed=[column in parsed for column in columns])
-    rows = [cells.row(place, row.line, [row.cells[column] for column in columns]) for place, row in enumerate(body)]
+    rows = [cells.row(row.line, [row.cells[column] for column in columns]) for row in body]
     column_faults = cells.faults | _repeated_names(header, head.line, path)
     if column_faults and not expected.columns_fail_alone:
         raise InputError(list(dict.fromkeys(column_faults.values()))[:_MOST_PROBLEMS])
@@ -101,6 +103,7 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
         header_line=head.line,
         rows=rows,
         lines=lines,
+        notes=notes,
         spelling=spelling,
         gap_texts=cells.gap_texts,
         faults=faults,
@@ -158,22 +161,24 @@ def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path)
 
 
 def _check_calculated(cell: str) -> None:
-    if isinstance(cell, Uncalculated):
+    if isinstance(cell, Typed) and cell.fault:
         raise Invalid(cell.fault)
 
 
 def _only(row: Row, kept: set[int], width: int) -> Row:
     cells = [""] * width
     for column, cell in enumerate(row.cells):
-        if column in kept and not isinstance(cell, Uncalculated):
+        if column in kept and not getattr(cell, "fault", None):
             cells[column] = cell
     return Row(row.line, cells)
 
 
 def _spelling(head: Row, body: list[Row], parsed: list[int], records: Records, options: TableOptions) -> Spelling:
     evidence = (row.cells[column] for row in (head, *body) for column in parsed)
+    orders: list[DateOrder] = [o for o in ("dmy", "mdy") if any(words_of(c).get("date_order") == o for c in head.cells)]
+    date_order = options.date_order or (orders[0] if len(orders) == 1 else None)
     # Programs that group thousands with points do not put commas between cells.
-    spelling = settle(evidence, options.decimal, options.date_order, lone_point_is_decimal=records.delimiter == ",")
+    spelling = settle(evidence, options.decimal, date_order, lone_point_is_decimal=records.delimiter == ",")
     if spelling.date_order is None and set(map(column_name, head.cells)) >= _NEW_YORK_FED:
         has_slashes = any("/" in cell and date_readings(cell) for cell in body[0].cells)
         if has_slashes and records.delimiter == ",":
@@ -187,11 +192,10 @@ def _header(head: Row, columns: list[int], spelling: Spelling, path: Path) -> li
         cell = head.cells[column]
         try:
             _check_calculated(cell)
-            names.append((spelling.canonical(cell) or "").lower() if is_value(cell) else column_name(cell))
+            name = with_shown_unit(spelling.canonical(cell) or "").lower() if is_value(cell) else column_name(cell)
         except Invalid as error:
             raise refusal(path, str(error), head.line) from None
-        if isinstance(cell, ShownInUnit):
-            names[-1] += UNIT_SIGNS[cell.unit]
+        names.append(name)
     return names
 
 
@@ -213,12 +217,12 @@ class _CellReader:
         self.path = path
         self.header = header
         self.spelling = spelling
-        self.units = [name_and_unit(name)[1] or unit for name in header]
+        self.units = [peeled(name, "unit")[1] or unit for name in header]
         self.is_parsed = is_parsed
         self.faults: dict[int, Problem] = {}
         self.gap_texts: dict[tuple[int, int], str] = {}
 
-    def row(self, place: int, line: int, cells: list[str]) -> list[str | None]:
+    def row(self, line: int, cells: list[str]) -> list[str | None]:
         values: list[str | None] = []
         for column, cell in enumerate(cells):
             try:
@@ -227,15 +231,15 @@ class _CellReader:
                 self.faults.setdefault(column, Problem(str(error), str(self.path), line, (self.header[column],)))
                 values.append(str(cell))
             if cell and values[-1] is None:
-                self.gap_texts[place, column] = cell
+                self.gap_texts[line, column] = cell
         return values
 
     def _value(self, column: int, cell: str) -> str | None:
         _check_calculated(cell)
         if not cell or not self.is_parsed[column]:
             return str(cell) or None
-        if isinstance(cell, ShownInUnit) and cell.unit != self.units[column]:
-            return cell + UNIT_SIGNS[cell.unit]
+        if isinstance(cell, Typed) and cell.unit != self.units[column]:
+            return with_shown_unit(cell)
         return self.spelling.canonical(cell)
 
 

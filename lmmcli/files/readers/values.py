@@ -15,6 +15,24 @@ from lmmcli.market.tenor import Tenor, When
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]
 
+MULTIPLIERS = {
+    **dict.fromkeys(("k", "thousand", "thousands"), 3),
+    **dict.fromkeys(("m", "mm", "mn", "mio", "mln", "mil", "million", "millions"), 6),
+    **dict.fromkeys(("b", "bn", "bln", "billion", "billions"), 9),
+}
+"""Powers of ten."""
+
+CURRENCY_SIGNS = {
+    "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"),
+    "€": ("EUR",),
+    "£": ("GBP",),
+    "¥": ("JPY", "CNY"),
+}
+CURRENCY_CODES = {
+    *(code for codes in CURRENCY_SIGNS.values() for code in codes),
+    *("CHF", "SEK", "NOK", "DKK", "PLN", "CZK", "HUF", "ZAR", "BRL", "INR", "KRW", "ILS", "TRY", "CNH"),
+}
+
 _LONGEST = 100
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2010": "-", "\u2013": "-", "\u2014": "-", "\u2019": "'", "\u200b": ""})
 _GAP = re.compile(r"|-{1,3}|null|none|n\.a\.|#?n/?a|#n/a .*|<na>|#nv")
@@ -33,7 +51,7 @@ _NUMBERS = {
 }
 
 _TENOR_PART = re.compile(
-    r"(\d+(?:[.,]\d\d?)?)[ -]?(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?) ?"
+    r"(\d+(?:[.,]\d\d?)?)[ -]?(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?|ys?)?) ?"
 )
 _TENOR_WORDS = {
     **dict.fromkeys(("annual", "annually", "yearly"), Tenor(months=12)),
@@ -71,6 +89,11 @@ def quoted(text: str) -> str:
 def tidied(name: str) -> str:
     """Names that look alike must be equal, or a netting set or a total would split."""
     return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def may_be_in(named: str, currency: str) -> bool:
+    """Whether a code or a sign can stand for this currency."""
+    return currency in CURRENCY_SIGNS.get(named, [named])
 
 
 def _clean(text: str) -> str:

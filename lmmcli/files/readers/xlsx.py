@@ -9,19 +9,15 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date
-from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from lmmcli import limits
 from lmmcli.errors import InputError, Problem
-from lmmcli.files.readers.records import Records, Row, ShownInUnit, Typed, Uncalculated
+from lmmcli.files.readers.number_formats import as_shown
+from lmmcli.files.readers.records import Records, Row, Typed
 from lmmcli.files.readers.text import refusal
 
-# In a number format, text in quotes or after a backslash is only shown: a % there does not scale the value.
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
-_SHOWN_UNITS = {"%": "percent", "pct": "percent", "bp": "bp", "bps": "bp"}
-_SHOWN_SUFFIXES = re.compile(r"k|m|mm|mn|mio|bn|mo|months?|w|wk|weeks?|d|days?")
 _MERGED_RANGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 _CALCULATION = re.compile(rb"<(?:\w+:)?calcPr\b[^>]*>")
 _STRICT_NAMESPACES = {
@@ -158,8 +154,8 @@ def _rows(values: Any, formulas: Any, path: Path) -> tuple[list[Row], list[_Form
     return rows, [formula for formula in formula_cells if formula.column < len(formula.row.cells)]
 
 
-def _uncalculated(fault: str) -> Uncalculated:
-    cell = Uncalculated("0")
+def _uncalculated(fault: str) -> Typed:
+    cell = Typed("0")
     cell.fault = f"{fault}; {_RECALCULATE}"
     return cell
 
@@ -216,30 +212,11 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
-        return _number(value, cell.number_format or "")
+        return as_shown(value, cell.number_format or "")
     if isinstance(value, date):
         return Typed(value.isoformat().removesuffix("T00:00:00"))
     # A workbook writes a control character as its code: _x000D_ is the carriage return of a line break.
     return re.sub(r"_x00[01][0-9A-Fa-f]_", " ", str(value).replace("_x000D_\n", "\n")).strip()
-
-
-def _number(value: float, number_format: str) -> str:
-    """With the unit that its format shows: 0.045 under `0.0%` and 4.5 under `0.0"%"` are both 4.5%."""
-    if "%" in _LITERALS.sub("", number_format):
-        return Typed(f"{Decimal(repr(value)).scaleb(2):f}%")
-    digits = repr(value).removesuffix(".0")
-    for_positives = number_format.split(";")[0]
-    literals = [literal for literal in _LITERALS.findall(for_positives) if literal[0] not in "_*"]
-    shown = "".join(literals).replace('"', "").replace("\\", "").strip().lower()
-    if shown in _SHOWN_UNITS:
-        cell = ShownInUnit(digits)
-        cell.unit = _SHOWN_UNITS[shown]
-        return cell
-    # A comma after the digits divides what is shown by a thousand, so that the value itself is whole.
-    is_scaled = re.search(r"[0#?],+(?![0#?,])", _LITERALS.sub("", for_positives))
-    if _SHOWN_SUFFIXES.fullmatch(shown) and not is_scaled:
-        return Typed(digits + shown.upper())
-    return Typed(digits)
 
 
 def _check_cells(count: int, path: Path) -> None:

@@ -106,6 +106,12 @@ class FromFile(f.Schema):
     """Which of the table's columns holds the values, or which of its series."""
     columns: Renaming | None = None
     """Our name for a column and the table's, such as {rate: Last Price}; or a name for each column, in order."""
+    ignore: f.OneOrList[f.Text] | None = None
+    """Columns of a market's table that are to be left out, or `title` for the lines above and below it."""
+    time_unit: Annotated[Literal["years", "months", "weeks", "days"], f.Words] | None = None
+    """Of the times in a market's table that carry none. By default, years."""
+    holds: Annotated[Literal["par_rates", "zero_rates", "discount_factors", "forwards"], f.Words] | None = None
+    """What a curve's table holds, where it does not say."""
 
 
 class CurveQuote(f.Schema):
@@ -121,8 +127,16 @@ class CurveQuote(f.Schema):
     """Taken from a future's rate."""
     averaging: Annotated[Averaging, f.Words] | None = None
     """Of an overnight future: by default `simple` over one calendar month, and else `compound`."""
+    frequency: f.Length | None = None
+    """Of a swap's fixed leg; by default the market's. The other instruments pay once."""
+    day_count: f.DayCount | None = None
+    """Of the rate; by default the market's."""
 
     def build(self, dates: Dates, only_discounts: bool) -> ParQuote:
+        quote = self._on_the_markets_terms(dates, only_discounts)
+        return replace(quote, frequency=self.frequency if quote.is_swap else None, day_count=self.day_count)
+
+    def _on_the_markets_terms(self, dates: Dates, only_discounts: bool) -> ParQuote:
         clock = dates.clock
         instrument = self.instrument
         if instrument is None:

@@ -1,0 +1,71 @@
+"""What a folder of deals holds besides deals. Each such file is known for what it is, or else gets a warning."""
+
+import os
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from lmmcli.errors import InputError, Problem
+from lmmcli.files.readers.text import read_bytes, refusal
+from lmmcli.files.readers.xlsx import sheet_titles
+
+TABLES = (".csv", ".tsv", ".xlsx")
+DOCUMENTS = (".yaml", ".yml", ".json")
+
+_OUR_COLUMNS = (
+    {"status", "std_error", "version"},
+    {"netting_set", "pfe_measure"},
+    {"market_vol", "model_vol"},
+    {"curve", "simulated", "std_error"},
+)
+_OUR_FIRST_SHEETS = ("Prices", "Netting sets")
+_OUR_STARTS = (b"Prices\n", b"Netting sets\n", b'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n')
+_SCRIPT = b"#!"
+
+
+def expanded(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
+    """Each path, and whether it was found in a folder. Hidden files, lock files and parameter files are no deals."""
+    named = set(map(os.path.realpath, paths))
+    for path in paths:
+        if not os.path.isdir(path):
+            yield path, False
+            continue
+        try:
+            children = sorted(path.iterdir())
+        except OSError as error:
+            raise refusal(path, f"cannot read the folder: {error.strerror}") from None
+        for child in children:
+            is_no_deal = child.name.startswith((".", "~$")) or child.name.endswith(".params.yaml")
+            is_read_anyway = os.path.realpath(child) in named and child.suffix.lower() not in (*TABLES, *DOCUMENTS)
+            if not is_no_deal and not is_read_anyway:
+                yield child, True
+
+
+def is_ours(path: Path) -> bool:
+    """Whether the file is a result that lmm wrote, other than JSON; or a script, such as the one that runs it."""
+    if not path.is_file() or path.suffix.lower() in DOCUMENTS:
+        return False
+    with suppress(InputError, OSError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx":
+            titles = sheet_titles(read_bytes(path), path)
+            return titles[-2:] == ["Runs", "Inputs"] and titles[0] in _OUR_FIRST_SHEETS
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return {"meta.npy", "times.npy"} <= set(archive.namelist())
+        with path.open("rb") as file:
+            start = file.read(2**12)
+        header = set(start.decode(errors="replace").partition("\n")[0].strip().split(","))
+        return start.startswith((*_OUR_STARTS, _SCRIPT)) or any(columns <= header for columns in _OUR_COLUMNS)
+    return False
+
+
+def not_priced(path: Path) -> Problem:
+    """The warning for what is neither priced nor known."""
+    if path.is_dir():
+        return Problem(f"{path} is a folder inside a folder, and is not priced; name it too if it holds deals")
+    if path.suffix.lower() in TABLES:
+        why = "it lacks the columns id, type and notional of a table of deals, and no market here names it"
+    else:
+        why = f"a folder gives only its {', '.join((*DOCUMENTS, *TABLES))} files"
+    return Problem(f"this file is not priced, since {why}; correct it, or move it out of the folder", str(path))

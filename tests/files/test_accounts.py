@@ -1,0 +1,357 @@
+"""Nothing in a table is passed over. The layouts are those of screens and publishers; the numbers are made up."""
+
+import math
+import re
+from datetime import date
+
+import pytest
+
+from lmmcli.errors import InputError
+from tests.files.samples import entries_of, inputs_of, said, table, vols_by_label, workbook
+from tests.market.markets import dated, plain
+
+PAR = {"ois 1Y": 0.041, "ois 2Y": 0.039, "ois 3Y": 0.038}
+ECB = "Yield curve spot rate, {0}-year maturity - Government bond, nominal (YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_{0}Y)"
+ECB_ROW = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM.{0},B,U2,EUR,{0},{1},{2},A,PCPA,0\n"
+
+
+def curve_of(desk, text, index="SOFR", **keys):
+    return inputs_of(desk, dated(index=index, end="2Y", curve=table(desk, text, **keys)))
+
+
+def rates_of(inputs):
+    curve = inputs.market.inputs["curve"]
+    return dict(zip(curve.labels, curve.rates, strict=True))
+
+
+def rows(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=False))]) + "\n"
+
+
+TENORS = ("1Y", "2Y", "3Y")
+RATES = (4.1, 3.9, 3.8)
+FACTORS = [round(math.exp(-rate * years / 100), 6) for years, rate in enumerate(RATES, 1)]
+
+
+def each(cell):
+    return [cell] * 3
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        (rows("Term,Unit,Mid", (12, 24, 3), ("MO", "MO", "YR"), RATES), {}),
+        (rows("Term,Unit,Mid", (12, 2, 3), "MYY", RATES), {}),
+        (rows("Tenor (months),Par Rate (%)", (12, 24, 36), RATES), {}),
+        (rows("Months,USD SOFR Mid", (12, 24, 36), RATES), {}),
+        (rows("Tenor,Mid\nmonths,% p.a.", (12, 24, 36), RATES), {}),
+        (rows("Tenor,Mid", (12, 24, 36), RATES), {"time_unit": "months"}),
+        (rows("Tenor,Quote,Unit,Quote Type", TENORS, (410, 3.9, 0.038), ("bp", "%", "decimal"), each("Par")), {}),
+        (rows("Tenor,Type,Value", TENORS, each("Par"), RATES), {}),
+        (rows("Tenor,Mid,Haircut", TENORS, RATES, each(2)), {"ignore": ["Haircut"]}),
+        (rows("Tenor,SOFR Mid,EFFR Mid", TENORS, RATES, each(5)), {}),
+        (rows("Tenor,EUR Mid,USD Mid", TENORS, each(2), RATES), {}),
+        (  # Bloomberg's curve screen
+            "Curve,USD SOFR (vs. FIXED RATE)\nCurve Date,03/19/2024\n\n"
+            "Term,Unit,Ticker,Bid,Ask,Spread,Bid Spr Val,Ask Spr Val,Final Bid Rate,Final Ask Rate,Rate Type,"
+            "Daycount,Freq\n"
+            "12,MO,USOSFR1,4.09,4.11,,0,0,4.09,4.11,Swap Rates,ACT/360,1\n"
+            "2,YR,USOSFR2,3.89,3.91,,0,0,3.89,3.91,Swap Rates,ACT/360,1\n"
+            "3,YR,USOSFR3,3.79,3.81,,0,0,3.79,3.81,Swap Rates,ACT/360,1\n",
+            {},
+        ),
+        (  # a history from Bloomberg's spreadsheet add-in
+            "Dates,USOSFR1 Curncy,USOSFR2 Curncy,USOSFR3 Curncy\n3/18/2024,5,5,5\n3/19/2024,4.1,3.9,3.8\n",
+            {},
+        ),
+        (  # Refinitiv
+            rows(
+                "RIC,Name,Bid,Ask,Net Chng,Contributor,Date,Time",
+                ("USDSROIS1Y=", "USDSROIS2Y=", "USDSROIS3Y="),
+                each("USD SOFR OIS"),
+                (4.09, 3.89, 3.79),
+                (4.11, 3.91, 3.81),
+                each(-0.01),
+                each("BROKER"),
+                each("19-Mar-2024"),
+                each("17:00:01"),
+            ),
+            {},
+        ),
+        (
+            rows(
+                "Instrument,Tenor,Start Date,End Date,Mid",
+                each("OIS"),
+                TENORS,
+                each("2024-03-21"),
+                ("2025-03-21", "2026-03-23", "2027-03-22"),
+                RATES,
+            ),
+            {},
+        ),
+        # The US Treasury, FRED, and two ways of keeping many days.
+        ('Date,"1 Yr","2 Yr","3 Yr"\n03/20/2024,5,5,5\n03/19/2024,4.1,3.9,3.8\n', {"holds": "par_rates"}),
+        ("observation_date,DGS1,DGS2,DGS3\n2024-03-18,.,.,.\n2024-03-19,4.1,3.9,3.8\n", {}),
+        (rows("Date,Tenor,Mid", each("2024-03-18") + each("2024-03-19"), TENORS * 2, (5, 5, 5, *RATES)), {}),
+        (rows("Tenor,2024-03-18,2024-03-19", TENORS, each(5), RATES), {"holds": "par_rates"}),
+    ],
+)
+def test_par_quotes_are_understood(desk, text, keys):
+    inputs = curve_of(desk, text, **keys)
+    assert said(inputs.warnings) == ""
+    assert {label.replace("swap", "ois"): rate for label, rate in rates_of(inputs).items()} == pytest.approx(PAR)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "factor"),
+    [
+        (rows("Quote Type,Tenor,Value", each("Discount Factor"), (1, 2, 3), FACTORS), {}, FACTORS[1]),
+        (rows("Years,Mid", (1, 2, 3), FACTORS), {"holds": "discount_factors"}, FACTORS[1]),
+        (rows("Days,DF", (365, 730, 1095), FACTORS), {}, FACTORS[1]),
+        (rows("Years,Zero Rate (%),Compounding", (1, 2, 3), RATES, each("Annual")), {}, 1.039**-2),
+        (rows("Years,Zero Rate (% semi-annual)", (1, 2, 3), RATES), {}, 1.0195**-4),
+        (
+            rows("Years,Zero (%),Compounding,Frequency", (1, 2, 3), RATES, each("Compounded"), each("Quarterly")),
+            {},
+            1.00975**-8,
+        ),
+        (rows("Years,Type,Value,Day Count", (1, 2, 3), each("Zero"), RATES, each("ACT/365")), {}, math.exp(-0.078)),
+        (rows("Start,End,Zero Rate (%)", each(0), (1, 2, 3), RATES), {}, math.exp(-0.078)),
+        (
+            rows("Years,Market Rate,Zero Rate,Discount,Freq", (1, 2, 3), (4.13, 3.93, 3.83), RATES, FACTORS, each("A")),
+            {},
+            FACTORS[1],
+        ),
+        (  # the Bank of England
+            "UK OIS spot curve\nMaturity\nyears:,1,2,3\n18 Mar 24,5,5,5\n19 Mar 24,4.1,3.9,3.8\n",
+            {"holds": "zero_rates"},
+            math.exp(-0.078),
+        ),
+    ],
+)
+def test_pillars_are_understood(desk, text, keys, factor):
+    inputs = curve_of(desk, text, **keys)
+    assert said(inputs.warnings) == ""
+    assert inputs.market.curves.index.discount(2.0) == pytest.approx(factor)
+
+
+def test_a_bare_time_takes_the_unit_of_its_row_or_its_corner(desk):
+    by_row = rows("Term,Unit,Zero (%)", (1, 2, 3), ("DY", "WK", "YR"), each(4))
+    assert list(rates_of(curve_of(desk, by_row))) == ["1D", "2W", "3Y"]
+    by_corner = "Spot curve\nmonths:,12,24,36\n19 Mar 24,4.1,3.9,3.8\n"
+    assert list(rates_of(curve_of(desk, by_corner, holds="zero_rates"))) == ["12M", "24M", "36M"]
+
+
+def test_the_ecbs_curve_in_both_of_its_layouts(desk):
+    across = ",".join(f'"{ECB.format(years)}"' for years in (1, 2, 3))
+    wide = f'"DATE","TIME PERIOD",{across}\n2024-03-18,18 Mar 2024,5,5,5\n2024-03-19,19 Mar 2024,0.1,0.12,0.13\n'
+    long = "KEY,FREQ,REF_AREA,CURRENCY,DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE,OBS_STATUS,UNIT,UNIT_MULT\n"
+    series = {"BETA0": 1.5, "PY_1Y": 0.2, "SR_1Y": 0.1, "SR_2Y": 0.12, "SR_3Y": 0.13}
+    long += "".join(
+        ECB_ROW.format(code, f"2024-03-{day}", rate + 19 - day) for code, rate in series.items() for day in (18, 19)
+    )
+    for text, keys in ((wide, {}), (long, {"holds": "zero_rates"})):
+        inputs = curve_of(desk, text, index="ESTR", **keys)
+        assert said(inputs.warnings) == ""
+        assert rates_of(inputs) == pytest.approx({"1Y": 0.001, "2Y": 0.0012, "3Y": 0.0013})
+    assert "only the zero_rates are read" in said(curve_of(desk, long, index="ESTR").warnings)
+
+
+def test_futures_as_an_exchange_settles_them(desk):
+    text = (
+        "Instrument,Contract,Start Date,End Date,Open,High,Low,Settle,Change,Est. Volume,Prior Day Open Interest\n"
+        "Future,SR3M4,2024-06-19,2024-09-18,95.4,95.6,95.3,95.5,0.01,1000,5000\n"
+        "Future,SR3U4,2024-09-18,2024-12-18,95.5,95.7,95.4,95.6,0.01,1000,5000\n"
+    )
+    inputs = curve_of(desk, text, extrapolate=True)
+    assert said(inputs.warnings) == ""
+    assert list(rates_of(inputs).values()) == pytest.approx([0.045, 0.044])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (rows("Tenor,Mid,Haircut", TENORS, RATES, each(2)), "`haircut` is not used.*`ignore: .haircut.`"),
+        (rows("Tenor,Mid,Use", TENORS, RATES, "YNY"), "`use` is not used"),
+        (rows("Tenor,Mid,Status", TENORS, RATES, ("OK", "Stale", "OK")), ":3: .*'Stale'"),
+        (rows("Tenor,Mid,Quote Type", TENORS, RATES, each("Spread")), "says holds: spreads"),
+        (rows("Tenor,Mid,Compounding", TENORS, RATES, each("Annual")), "`holds: zero_rates`"),
+        (rows("Tenor,Mid,Fixed Freq", TENORS, RATES, each(6)), "'6' under `fixed_freq` is not understood"),
+        (rows("Tenor,Par Rate (semi-annual)", TENORS, RATES), "compounding: semiannual"),
+        (rows("Tenor,Mid,Index", TENORS, RATES, each("Fed Funds")), "the federal funds rate"),
+        (rows("Tenor,Mid", TENORS, FACTORS), "`holds: discount_factors`"),
+        (rows("Tenor,Mid", (3, 6, 12, 24, 36), (4, 4, 4, 4, 4)), "`time_unit: months`"),
+        (rows("Zero coupon curve\nTenor,Mid", TENORS, RATES), "a title or note says holds: zero_rates"),
+        (rows("As of 18 Mar 2024\nTenor,Mid", TENORS, RATES), "dated 18 Mar 2024"),
+        (rows("Tenor,Zero (%)", TENORS, RATES) + "Note: annually compounded\n", "`compounding: annual`"),
+        (rows("Tenor,Zero (%),Day Count", TENORS, RATES, each("ACT/360")), "day count: ACT/360"),
+        (rows("Tenor,Zero (%),Comp", TENORS, RATES, ("Simple", "Annual", "Annual")), ":3: .*compounding: annual"),
+        (rows("Start,End,Zero (%)", (0, 1, 2), (1, 2, 3), RATES), "`start` differs by row"),
+        (rows("Start,Zero (%)", (1, 2, 3), RATES), "`start` is read as the maturity"),
+        (rows("Date,Tenor,Mid", ("2024-03-19", "2024-03-18", "2024-03-19"), TENORS, RATES), ":3: .*dated 2024-03-18"),
+        (rows("Tenor,Bid,Ask", TENORS, RATES, (4.11, 3.88, 3.81)), ":3: .*the bid is above the ask at 2Y"),
+        (rows("Tenor,Bid,Ask", TENORS, RATES, (4.11, 4.01, 3.81)), ":3: .*far apart at 2Y"),
+        (rows("Tenor,Bid,Ask,Mid", TENORS, RATES, RATES, (4.1, 3.95, 3.8)), ":3: .*`bid` disagrees with `mid`"),
+        (rows("Tenor,Zero (%),DF", TENORS, (4.1, 3.7, 3.8), FACTORS), ":3: .*`zero_pct` disagrees with `df`"),
+        (rows("Tenor,Par Rate,DF", TENORS, (4.1, 3.9, 4.8), FACTORS), ":4: .*`par_rate` disagrees with `df`"),
+        (rows("Tenor,Maturity Date,Mid", TENORS, ("2025-03-21", "2027-03-22", "2027-03-22"), RATES), ":3: .*disagrees"),
+        (rows("Tenor,Mid", [f"{k}Y" for k in range(1, 7)], (4, 4, 4, 4.2, 4, 4)), ":5: .*spike at ois 4Y"),
+        (rows("Tenor,Mid", [f"{k}Y" for k in range(1, 7)], (4, 4, 4, 4, 4, 4.4)), ":7: .*spike at ois 6Y"),
+        (rows("Tenor,Mid", [f"{k}Y" for k in range(1, 7)], (4, 4, 4, 4, 4.3, 4)), ":6: .*spike at ois 5Y"),
+    ],
+)
+def test_what_a_curves_table_leaves_in_doubt_is_named(desk, text, words):
+    warnings = said(curve_of(desk, text).warnings)
+    assert re.search(words, warnings), warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Date,1 Yr,3 Yr\n2024-03-15,4,4\n2024-03-18,4,4\n", "no row for the valuation date, 2024-03-19"),
+        ("Date,1Y Inst Fwd,3Y Inst Fwd,5Y Inst Fwd\n2024-03-19,4,4,4\n", "instantaneous"),
+    ],
+)
+def test_a_curve_that_is_not_there_is_refused(desk, text, words):
+    with pytest.raises(InputError, match=words):
+        curve_of(desk, text)
+
+
+def test_the_valuation_date_settles_a_historys_order_of_day_and_month(desk):
+    def rate(*days):
+        text = "Date,1Y,3Y\n" + "".join(f"{day},{4 + place},{4 + place}\n" for place, day in enumerate(days))
+        inputs = inputs_of(desk, dated("2024-03-05", end="2Y", curve=table(desk, text, holds="par_rates")))
+        return rates_of(inputs)["ois 1Y"]
+
+    assert rate("03/04/2024", "03/05/2024") == rate("04/03/2024", "05/03/2024") == 0.05
+    for days in (("03/05/2024", "05/03/2024"), ("05/02/2024", "05/03/2024", "05/06/2024")):
+        with pytest.raises(InputError, match="date_order"):
+            rate(*days)
+
+
+def test_each_quote_reprices_on_its_own_frequency_and_day_count(desk):
+    text = "Tenor,Par Rate,Fixed Freq,Day Count\n1Y,4,Quarterly,ACT/365\n2Y,4.2,S,30/360\n3Y,4.3,,\n"
+    swap = {"type": "swap", "side": "payer", "notional": 1e8, "start": 0}
+    deals = [
+        swap | {"tenor": "1Y", "strike": "4%", "frequency": "3M", "day_count": "ACT/365F"},
+        swap | {"tenor": "2Y", "strike": "4.2%", "frequency": "6M", "day_count": "30/360"},
+        swap | {"tenor": "3Y", "strike": "4.3%"},
+    ]
+    market = dated(index="EURIBOR-6M", curve=table(desk, text))
+    assert [row["price"] for row in desk.price(market, *deals, paths=64)] == pytest.approx([0, 0, 0], abs=0.01)
+
+
+MATRIX = {"1Yx1Y": 100, "1Yx5Y": 95, "2Yx1Y": 90, "2Yx5Y": 85}
+BY_EXPIRY = ",1Y,5Y\n1Y,100,95\n2Y,90,85\n"
+BY_TENOR = ",1Y,2Y\n1Y,100,90\n5Y,95,85\n"
+LONG = (("1Y", "1Y", "2Y", "2Y"), ("1Y", "5Y") * 2, MATRIX.values())
+
+
+def vols_of(desk, text, block="swaptions", **keys):
+    vols = table(desk, text, **{"type": "normal", "unit": "bp"} | keys)
+    inputs = inputs_of(desk, dated(end="8Y", volatilities={block: vols}))
+    return vols_by_label(inputs, block), said(inputs.warnings)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        *((corner + BY_TENOR, {}) for corner in ("Term \\ Expiry", "Mat/Exp", "Swap \\ Option", "↓Tenor →Expiry")),
+        *((corner + BY_EXPIRY, {}) for corner in ("Expiry \\ Term", "Opt/Swap", "USD SOFR ATM", "Exp x Tail")),
+        ("Expiry (months) \\ Tenor (years),1,5\n12,100,95\n24,90,85\n", {}),
+        ("Expiry \\ Tenor (months),12,60\n12,100,95\n24,90,85\n", {}),
+        ("Normal vol (bp)" + BY_EXPIRY, {"unit": None}),
+        ("Expiry,1Y,5Y\n,bp,bp\n1Y,100,95\n2Y,90,85\n", {"unit": None}),
+        ("USD swaptions, normal vols in bp\nExpiry,1Y,5Y,Source\n1Y,100,95,A\n2Y,90,85,B\n", {}),
+        ("Date,Ccy,Expiry,1Y,5Y\n2024-03-18,USD,1Y,9,9\n2024-03-19,USD,1Y,100,95\n2024-03-19,USD,2Y,90,85\n", {}),
+        (rows("Expiry,Tenor,Normal Vol,Black Vol,Forward,ATM Strike", *LONG, *[[25] * 4] * 3), {}),
+        (rows("Expiry,Tenor,Value,Vol Type,Unit", *LONG, ["Normal"] * 4, ["bp"] * 4), {"unit": None}),
+    ],
+)
+def test_swaption_vols_are_understood(desk, text, keys):
+    vols, warnings = vols_of(desk, text, **keys)
+    assert ({label.replace("12M", "1Y").replace("24M", "2Y"): vol for label, vol in vols.items()}, warnings) == (
+        MATRIX,
+        "",
+    )
+
+
+@pytest.mark.parametrize(
+    ("block", "text", "words"),
+    [
+        ("swaptions", "Term" + BY_EXPIRY, "`rows: tenors`"),
+        ("swaptions", "Black vol" + BY_EXPIRY, "`type: black`"),
+        ("swaptions", "Vol (bp/day)" + BY_EXPIRY, "period: a day"),
+        ("swaptions", "Straddle" + BY_EXPIRY, "'straddle' is not understood"),
+        ("swaptions", "Forward premiums\n" + BY_EXPIRY, "says holds: prices"),
+        ("swaptions", "EUR swaptions\n" + BY_EXPIRY, "currency: EUR"),
+        ("swaptions", rows("Expiry,Tenor,Vol,Model", *LONG, ["Lognormal"] * 4), "`type: black`"),
+        ("swaptions", rows("Expiry,Tenor,Vol,Unit", *LONG, ["%"] * 4), "`unit: percent`"),
+        ("swaptions", rows("Expiry,Tenor,Vol,Weight", *LONG, [1, 1, 0, 1]), "`weight` is not used"),
+        ("swaptions", rows("Expiry,Tenor,Bid,Ask", *LONG, [101, 96, 89, 86]), "the bid is above the ask at 2Y 1Y"),
+        ("caplets", "End,Vol\n1Y,100\n2Y,90\n", "`end` is read as each caplet's start"),
+        ("caplets", "Expiry,Vol,Strike\n1Y,100,5\n2Y,90,5\n", "`strike` is not used"),
+        ("caps", "Maturity,Caplet Vol\n1Y,100\n2Y,90\n", "option: caplets"),
+        ("caps", "Maturity,ATM Vol,3%\n1Y,100,99\n2Y,90,91\n", "`3%` is not used"),
+    ],
+)
+def test_what_a_table_of_vols_leaves_in_doubt_is_named(desk, block, text, words):
+    assert words in vols_of(desk, text, block)[1]
+
+
+def test_caplets_are_keyed_by_their_starts_and_caps_by_their_ends(desk):
+    text = "Start,End,Vol\n12M,15M,100\n24M,27M,90\n"
+    for block, times in (("caplets", "Expiry,Vol\n12M,100\n24M,90\n"), ("caps", "Maturity,Vol\n15M,100\n27M,90\n")):
+        assert vols_of(desk, text, block) == (vols_of(desk, times, block)[0], "")
+    assert vols_of(desk, "Months,Vol\n15,100\n27,90\n", "caps") == vols_of(desk, text, "caps")
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Date,30-Day Average SOFR\n2024-03-18,3.1\n", "an average or an index of SOFR"),
+        ("Date,Term SOFR 3M\n2024-03-18,3.1\n", "is not understood"),
+        ("Date,SOFR,Spread\n2024-03-18,3.1,0.26\n", "`spread` is not used"),
+        ("Security,SONIO/N Index\n\nDate,PX_LAST\n2024-03-18,3.1\n", "says index: SONIA"),
+    ],
+)
+def test_what_a_table_of_fixings_leaves_in_doubt_is_named(desk, text, words):
+    assert words in said(inputs_of(desk, dated(fixings=table(desk, text))).warnings)
+
+
+HEADER = ["id", "type", "side", "notional", "strike", "start", "tenor"]
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "number_format"),
+    [
+        *(("Notional", 10, shown) for shown in ('"$"0.0"MM"', "\\$0.0\\M", '0" mln"', '0" million"', '[$$-409]0"m"')),
+        ("Notional", 10_000, '#,##0"k"'),
+        ("Notional", 10_000, '0.0,"MM"'),
+        ("Notional", 1e7, '[>=1000000]0.0,,"M";0'),
+        ("Notional", 1e7, '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\);_("$"* "-"??_);_(@_)'),
+        ("Notional (MM)", 1e7, "#,##0,,"),
+        ("Notional ($mm)", 10, "0.0"),
+        ("Notional (USD 000s)", 10_000, "General"),
+        ("Notional in millions", 10, '0"MM"'),
+    ],
+)
+def test_an_amount_is_read_as_its_sheet_shows_it(desk, name, value, number_format):
+    deals = [[name if key == "notional" else key for key in HEADER], ["a", "swap", "payer", value, 0.03, 0, 18]]
+    (entry,) = entries_of(desk, workbook(desk, {"Deals": deals}, formats=[("D2", number_format), ("G2", '0" mo"')]))
+    assert (entry.error, entry.warnings_on(inputs_of(desk, plain(currency="USD")).markets)) == (None, [])
+    assert (entry.deal.notional, entry.deal.tenor.months) == (1e7, 18)
+
+
+@pytest.mark.parametrize(("shown", "words"), [('0" lakh"', "'lakh'"), ("[$€-407]#,##0", "the deal is in €")])
+def test_a_format_that_is_not_obeyed_is_named(desk, shown, words):
+    deals = [HEADER, ["a", "swap", "payer", 10, 0.03, 0, "2Y"]]
+    (entry,) = entries_of(desk, workbook(desk, {"Deals": deals}, formats=[("D2", shown)]))
+    assert words in said(entry.warnings_on(inputs_of(desk, plain(currency="USD")).markets))
+
+
+@pytest.mark.parametrize("units", [",,,MM,%,dd/mm/yyyy,months", "text,text,pay/rec,USD m,% p.a.,DD/MM/YYYY,M"])
+def test_a_row_of_units_is_no_deal(desk, units):
+    (entry,) = entries_of(desk, f"{','.join(HEADER)}\n{units}\na,swap,payer,10,3,03/04/2025,18\n")
+    deal = entry.deal
+    assert (deal.notional, deal.strike, deal.start, deal.tenor.months) == (1e7, 0.03, date(2025, 4, 3), 18)

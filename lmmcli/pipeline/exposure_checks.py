@@ -64,8 +64,9 @@ def margin_warnings(netting_set: NettingSet, labels: Sequence[str]) -> list[str]
                     "over its margin period is overstated; add dates in that gap, such as 1M, 3M and 1Y"
                 ]
             if (is_blind := deal.pending.regressors.on_ratchet_fixings).mean() > FEW_DATES:
+                first = labels[int(is_blind.argmax())]
                 return [
-                    f"a ratchet is set on {counted(int(is_blind.sum()), 'date')}, from {labels[int(is_blind.argmax())]}, "
+                    f"a ratchet is set on {counted(int(is_blind.sum()), 'date')}, from {first}, "
                     "and its move over the margin period from such a day is wrong; list `dates` a few days later"
                 ]
     return []

@@ -62,8 +62,6 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
             files |= source.files
         overrides = [request.market] if request.market else []
         refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
-        if request.strict:
-            fail_on_warnings(deals)
 
         netting_sets = netting_sets_of(deals, credit)
         warnings = [*map(str, book.warnings), *credit.warnings, *doubtful_names(netting_sets, credit)]

@@ -47,7 +47,7 @@ class ExposureRequest:
 def run_exposure(request: ExposureRequest) -> ExposureResult:
     flags = checked_settings(request.simulation, SETTINGS)
     credit = CreditSource.read(request.credit) if request.credit else CreditSource()
-    book = read_book(request.deals, request.table_options, request.tags)
+    book = read_book(request.deals, request.table_options, request.tags, market=request.market)
     markets = MarketFiles(request.market)
     deals = [DealResult(entry) for entry in book.entries]
     with running(request.threads, request.scheduler) as runner:

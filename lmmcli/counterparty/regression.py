@@ -176,7 +176,8 @@ def _strays(sample: Sample, of_shape: Floats, residuals: Floats, places: tuple[P
     """[replicate, knot] The residuals of the shape move each knot's level, and the rest of them only the mean."""
     weights = sample.deflators / sample.deflators.sum()
     square, sums = level_equations(*places, weights, of_shape, sample.replicates, knots)
-    levels = np.linalg.solve(square + 1e-9 * np.eye(knots), sums).T
+    ridge = np.diag(1e-9 * (1 + square.diagonal()))  # a knot may have no paths, or one that outweighs all others
+    levels = np.linalg.solve(square + ridge, sums).T
     means = np.bincount(sample.replicates, weights * (residuals - of_shape), REPLICATES)
     strays = REPLICATES * (levels + means[:, None])
     return np.asarray(strays - strays.mean(axis=0))

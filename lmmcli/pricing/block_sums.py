@@ -84,5 +84,6 @@ def _one_date_sums(exercise_data: ExerciseData, right: ExerciseRight, view: Simu
     """Where the gain from exercise is known it is taken if positive, as by a European. Otherwise it is always taken."""
     if right.gains is None:
         return np.asarray(exercise_data.outcomes.sum(axis=1))
-    europeans = np.einsum("dp,dp->d", np.maximum(view(right.gains[0]), 0.0), exercise_data.deflators)
+    gains = right.regressors[0].values(view)  # the rule's own may be compressed
+    europeans = np.einsum("dp,dp->d", np.maximum(gains, 0.0), exercise_data.deflators)
     return np.asarray(exercise_data.outcomes[-1].sum() + right.owner * np.append(europeans, 0.0))

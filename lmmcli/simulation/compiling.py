@@ -62,8 +62,9 @@ class _Motions(NamedTuple):
 
     factors: list[Motion]
     variance: Motion | None
-    fade_dimensions: Ints  # [main step]
-    dimensions: int  # that all of these take from today
+    steps: int  # of the main chain from today ...
+    passed: int  # ... and how many of them end before the plan starts
+    dimensions: int  # that the motions take; one for each step's fade comes next, and then the side nodes'
     rows: int
 
 
@@ -90,8 +91,7 @@ def _motions(simulator: "Simulator", main: Floats, start: float) -> _Motions:
         kept, clock_times = squeezed(clock, main[passed : passed + 2], float(times[0]))
         variance = Motion(clock_times, of_variance[kept - 1], first_row=rows, stride=1)
         rows += len(clock_times)
-    fade_dimensions = bridged + np.arange(passed, len(main) - 1)
-    return _Motions(factors, variance, fade_dimensions, dimensions=bridged + len(main) - 1, rows=rows)
+    return _Motions(factors, variance, steps=len(main) - 1, passed=passed, dimensions=bridged, rows=rows)
 
 
 def _parts(simulator: "Simulator", where: dict[Observable, slice]) -> list[_Part]:
@@ -154,7 +154,7 @@ def _assign_sums(timeline: Timeline, parts: Sequence[_Part]) -> tuple[Sums, Ints
 
 
 def _assign_draws(simulator: "Simulator", timeline: Timeline, motions: _Motions) -> Draws:
-    """Give each node its rows of draws. A draw's dimension depends on the model and its own deal, not on the book."""
+    """Give each node its rows of draws. A draw's dimension depends on the model and its place, not on the book."""
     nodes = timeline.nodes
     padded = simulator.padded
     stride = padded + FADE_ROWS
@@ -167,19 +167,18 @@ def _assign_draws(simulator: "Simulator", timeline: Timeline, motions: _Motions)
         bridged.append(motions.variance)
     nodes["motion"] = timeline.steps * stride
     if simulator.grid.overnight:
-        for step, dimension in enumerate(motions.fade_dimensions[:steps_needed].tolist(), start=1):
-            recipe += independent(step * stride + padded, [dimension])
+        for step in range(1, steps_needed + 1):
+            recipe += independent(step * stride + padded, [motions.dimensions + motions.passed + step - 1])
 
-    # A deal's times are counted back from its last, so that each keeps its draws as the earlier ones pass.
+    # Side nodes share their draws where they have the same place: the same step, and the same number in their chains.
     rows = motions.rows
     side_stride = stride + 1 if simulator.has_variance else stride
     is_side = nodes["side"] > 0
-    countdowns, place_of = np.unique(timeline.countdown[is_side], return_inverse=True)
+    side_places = (nodes["side"] - 1) * motions.steps + motions.passed + timeline.steps - 1
+    places, firsts, place_of = np.unique(side_places[is_side], return_index=True, return_inverse=True)
     nodes["noise"][is_side] = rows + side_stride * place_of
-    widths = np.zeros(len(countdowns), dtype=np.int64)
-    np.maximum.at(widths, place_of, nodes["width"][is_side])
-    for countdown, width in zip(countdowns.tolist(), widths.tolist(), strict=True):
-        first = motions.dimensions + countdown * side_stride
+    for place, width in zip(places.tolist(), nodes["width"][is_side][firsts].tolist(), strict=True):
+        first = motions.dimensions + motions.steps + place * side_stride
         recipe += independent(rows, range(first, first + width))
         if simulator.grid.overnight:
             recipe += independent(rows + padded, range(first + padded, first + stride))

@@ -168,26 +168,19 @@ class CrossCurrencySimulator:
     def _dimensions(self, times: Floats, events: Floats) -> Ints:
         """[time, row of the draws]. A time's go by what it is, since its place among the others changes daily.
 
-        The deal's last event is drawn first, and then the domestic steps by bisection. After those come the other
-        events, counted back from the last; the foreign steps; and the dates of the exchange rate's vols.
+        The deal's last event is drawn first, and then the domestic steps by bisection. After those come the foreign
+        steps, the dates of the exchange rate's vols, and the other events, counted back from the last.
         """
         stride = self.factors + FADE_ROWS
         steps = self.domestic.times[1:]
         order = np.append(0, 1 + bisection(len(steps)))
-        ranks = [factor_rank(row) for row in range(stride)]
-        leading = np.column_stack(ranked_dimensions([order] * stride, ranks))
-        lesser = (events[::-1], self.foreign.times, np.array(self.joint.fx.until))
+        leading = np.column_stack(ranked_dimensions([order] * stride, [factor_rank(row) for row in range(stride)]))
+        others = np.concatenate([self.foreign.times, self.joint.fx.until, events[::-1]])
+        dimensions = np.vstack([leading, leading.size + np.arange(len(others) * stride).reshape(-1, stride)])
 
-        dimensions = np.zeros((len(times), stride), dtype=np.int64)
-
-        def assign(kind: Floats, of_kind: Ints) -> None:
-            places = np.searchsorted(times, kind - SAME)
-            is_there = np.abs(np.append(times, np.inf)[places] - kind) <= SAME
-            dimensions[places[is_there]] = of_kind[is_there]
-
-        for number, kind in reversed(list(enumerate(lesser))):  # a time of two kinds goes by the one that comes first
-            slots = len(lesser) * np.arange(len(kind)) + number
-            assign(kind, leading.size + stride * slots[:, None] + np.arange(stride))
-        assign(steps, leading[1:])
-        assign(events[-1:], leading[:1])
-        return dimensions
+        candidates = np.concatenate([events[-1:], steps, others])
+        places = np.searchsorted(times, candidates - SAME)
+        is_there = np.abs(np.append(times, np.inf)[places] - candidates) <= SAME
+        least = np.full((len(times), stride), dimensions.size)  # a time of two kinds goes by the one drawn first
+        np.minimum.at(least, places[is_there], dimensions[is_there])
+        return least

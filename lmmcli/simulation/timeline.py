@@ -45,7 +45,6 @@ class Timeline:
     nodes: Nodes
     parents: Ints  # [node]; -1 at the root
     steps: Ints  # [node]: the main step that it lies in or ends, from 1
-    countdown: Ints  # [node]: how many later times a side node's deal has
     node_of: list[Ints]  # for each deal, the node of each of its times
 
     def sizes(self, header: int) -> Ints:
@@ -72,14 +71,13 @@ class _SideNodes(NamedTuple):
     places: Ints  # in the chain, from 1
     times: Floats
     stops: Ints
-    countdown: Ints
 
     @staticmethod
-    def of(grid: Grid, steps: Ints, times: Floats, stops: Ints, countdown: Ints) -> "_SideNodes":
+    def of(grid: Grid, steps: Ints, times: Floats, stops: Ints) -> "_SideNodes":
         places = np.arange(len(steps)) - np.searchsorted(steps, steps) + 1
         # A side node must carry every rate that a later one in its chain needs. The offset keeps the chains apart.
         offset = steps * (grid.size + 1)
-        return _SideNodes(steps, places, times, _greatest_to_come(stops - offset) + offset, countdown)
+        return _SideNodes(steps, places, times, _greatest_to_come(stops - offset) + offset)
 
 
 def _greatest_to_come(values: Ints) -> Ints:
@@ -111,8 +109,7 @@ def grow(grid: Grid, main: Floats, deals: Sequence[Needs]) -> Timeline:
         branches_from = steps - is_side
         np.maximum.at(main_stops, branches_from, stops)
         last_step = max(last_step, int(branches_from.max(initial=0)))
-        countdown = np.arange(len(times))[::-1]
-        sides.append(_SideNodes.of(grid, steps[is_side], times[is_side], stops[is_side], countdown[is_side]))
+        sides.append(_SideNodes.of(grid, steps[is_side], times[is_side], stops[is_side]))
         ids_by_deal.append(np.where(is_side, -side_count - np.cumsum(is_side), steps)[time_of])
         side_count += len(sides[-1].steps)
 
@@ -131,7 +128,6 @@ def grow(grid: Grid, main: Floats, deals: Sequence[Needs]) -> Timeline:
         nodes=nodes[order],
         parents=np.where(parents >= 0, rank[parents], -1)[order],
         steps=steps[order],
-        countdown=np.concatenate([np.zeros_like(chain), *(side.countdown for side in sides)])[order],
         node_of=[rank[np.where(ids < 0, last_step - ids, ids)] for ids in ids_by_deal],
     )
 

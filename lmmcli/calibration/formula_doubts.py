@@ -27,8 +27,9 @@ def fitted_swaptions(calibration: CalibrationResult) -> list[QuotedOptions]:
 def doubts(options: QuotedOptions, model: LmmParameters) -> dict[str, float]:
     """By label, as a share of its price at the money.
 
-    The largest term beyond the formula is about v b / 60, by simulations of expiries and tenors of up to 30 years. v is
-    the variance of the logarithm of the swap rate plus shift, and b that of the swap's last bond over its first.
+    The terms beyond the formula are about v b / 60 + (k S L)^2 / 12, by simulations and closed forms for expiries and
+    tenors of up to 30 years. v is the variance of the logarithm of the swap rate S plus shift, b that of the swap's
+    last bond over its first, k its convexity, and L its tenor.
     """
     rates = options.elasticities
     factor_loadings = model.factor_loadings(rates.grid, rates.curves)
@@ -36,9 +37,11 @@ def doubts(options: QuotedOptions, model: LmmParameters) -> dict[str, float]:
     skews = np.average(
         np.broadcast_to(grid_skews(rates, factor_loadings), rates.loads.shape), 1, np.abs(rates.loads) + 1e-300
     )
-    omitted = (skews**2 * variances) * ((options.ends - options.starts) ** 2 * variances) / 60
+    tenors = options.ends - options.starts
+    convexity = convexities(replace(rates, has_convexity=True), factor_loadings)
+    omitted = (skews**2 * variances) * (tenors**2 * variances) / 60 + (convexity * rates.forwards * tenors) ** 2 / 12
     if not rates.has_convexity:
-        omitted += np.abs(convexities(replace(rates, has_convexity=True), factor_loadings))
+        omitted += np.abs(convexity)
     return dict(zip(options.labels, omitted.tolist(), strict=True))
 
 

@@ -15,6 +15,9 @@ from lmmcli.market.fx import FxMarket, FxQuotes
 from lmmcli.model.fx import CrossCorrelations, FxParameters
 from lmmcli.model.volatility import Numbers
 
+NOTABLE_SINKING = 0.02
+"""The chance of a negative exchange rate at which the held quanto drift moves an option by about 0.5%."""
+
 
 @dataclass(frozen=True)
 class FxSpec:
@@ -128,5 +131,11 @@ def compare_fx(quotes: FxQuotes, spec: FxSpec, formula: FxFormula, warnings: lis
     if doubtful:
         warnings.append(
             f"the FX formula may be over 10 bp of vol out at {', '.join(doubtful)}; see `calibrate --verify`"
+        )
+    last = int(quotes.times.argmax())
+    if (chance := formula.at(float(quotes.times[last])).chance_of_sinking(formula.joint.fx)) > NOTABLE_SINKING:
+        warnings.append(
+            f"at this shift the exchange rate is below zero on {chance:.0%} of paths at {quotes.labels[last]}, where "
+            "the simulation drifts off the forward, so calls and puts cannot both be matched; give a smaller `shift`"
         )
     return rows

@@ -12,6 +12,7 @@ added to the driver's. See docs/mathematics.md#two-currencies.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.swap_rate_approximation import FADE_NODES
@@ -158,6 +159,15 @@ class FxExpiry:
             return np.inf
         shift, covariance = self._averaged(fx)
         return doubt_at_the_money(self.forward, shift, *self.strips, covariance)
+
+    def chance_of_sinking(self, fx: FxParameters) -> float:
+        """That the exchange rate ends below zero, as a positive shift allows."""
+        if fx.shift <= 0:
+            return 0.0
+        shift, covariance = self._averaged(fx)
+        deviation = fx_deviation(self.forward, self.forward, self.forward, shift, *self.strips, covariance)
+        deviation = np.maximum(np.nan_to_num(deviation), 1e-12)
+        return float(ndtr(deviation / 2 - np.log1p(self.forward / max(shift, 1e-100)) / deviation))
 
     def _averaged(self, fx: FxParameters) -> tuple[float, Floats]:
         """The constant shift with the same skew, and the covariance for it.

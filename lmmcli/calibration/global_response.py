@@ -6,8 +6,9 @@ and the barrier's level alone. So one Newton step for each of those serves every
     dx = H^-1 (J W d(target vols) - sum over the reference's parameters and the level of dg/dp dp).
 """
 
+import threading
 from collections.abc import Callable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -33,6 +34,7 @@ class QuoteResponse:
     problem: "GlobalProblem"
     x: Floats
     inverse_hessian: Callable[[Floats], Floats]
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     def change(self, moved: "GlobalProblem") -> Floats | None:
         """In the solution; None if more than the quotes' vols has moved."""
@@ -41,8 +43,10 @@ class QuoteResponse:
             return None
         vol_changes = (moved.targets.deviations - before.targets.deviations) / before.targets.root_times
         quotes = np.flatnonzero(vol_changes)
-        by_quotes = vol_changes[quotes] @ self._by_target_vol[quotes]
-        return np.asarray(by_quotes + (_parameters(moved) - _parameters(before)) @ self._by_parameter)
+        with self._lock:  # or every thread would work these out for itself
+            by_target_vol, by_parameter = self._by_target_vol, self._by_parameter
+        by_quotes = vol_changes[quotes] @ by_target_vol[quotes]
+        return np.asarray(by_quotes + (_parameters(moved) - _parameters(before)) @ by_parameter)
 
     @cached_property
     def _by_target_vol(self) -> Floats:

@@ -32,7 +32,8 @@ FACTORS = 12
 # As shares of a quote's price:
 _NEGLIGIBLE = MATCHED / 3  # a doubt, or a change in a correction
 _BARELY_MOVES = 0.015  # a refit by no more leaves the bias as it was measured
-_MOST_REFITS = 2
+_MOST_REFITS = 3
+_STEEPEST = 0.6  # a bias's slope by its own correction
 
 Vols = Mapping[str, float]
 Fit = TypeVar("Fit")
@@ -49,7 +50,7 @@ class _Bias:
     def correction(self) -> float:
         """b * b^2 / (b^2 + s^2), so that what is within the noise fades out."""
         bias = float(np.nan_to_num(self.measured))
-        return bias**3 / (bias**2 + self.std_error**2 + 1e-300)
+        return float(bias**3 / (bias**2 + self.std_error**2 + 1e-300))
 
 
 def _aimed_off(
@@ -60,15 +61,18 @@ def _aimed_off(
     def beyond(share: float, gaps: Vols) -> list[str]:
         return [label for label, gap in gaps.items() if gap > share * price_sizes[label]]
 
-    corrections: Vols = dict.fromkeys(price_sizes, 0.0)
+    corrections = dict.fromkeys(price_sizes, 0.0)
+    tried: dict[str, list[tuple[float, float]]] = {label: [] for label in price_sizes}
     for refits in range(_MOST_REFITS + 1):
         biases = measure(fitted)
         left = {label: abs(bias.correction - corrections[label]) for label, bias in biases.items()}
         if refits == _MOST_REFITS or not beyond(_NEGLIGIBLE, left):
             break
-        corrections = {label: bias.correction for label, bias in biases.items()}
+        for label, bias in biases.items():
+            tried[label].append((corrections[label], bias.correction))
+        corrections = {label: _next_correction(pairs) for label, pairs in tried.items()}
         fitted = refit(fitted, corrections)
-        if not beyond(_BARELY_MOVES, left):
+        if refits == 0 and not beyond(_BARELY_MOVES, left):
             left = dict.fromkeys(left, 0.0)
             break
     notes = [f"the formula's bias is measured by simulation, and allowed for, on {first_few(list(biases))}"]
@@ -78,6 +82,15 @@ def _aimed_off(
         "the fit may miss by more than it shows; see `calibrate --verify`, on more paths"
     )
     return fitted, notes, [warning] if unsure else []
+
+
+def _next_correction(tried: list[tuple[float, float]]) -> float:
+    """From each correction so far and the bias that came of it. A bias grows with the vol, so this is a secant step."""
+    correction, bias = tried[-1]
+    if len(tried) == 1 or correction == tried[-2][0]:
+        return bias
+    slope = (bias - tried[-2][1]) / (correction - tried[-2][0])
+    return correction + (bias - correction) / (1 - min(max(slope, 0.0), _STEEPEST))
 
 
 def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tuple[CalibrationSpec, CalibrationResult]:

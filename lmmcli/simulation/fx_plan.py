@@ -7,13 +7,14 @@ rho the correlation of its driver with a foreign factor, that factor's Brownian 
 
 With c the growth of log(domestic bank account / foreign bank account) over a step, the exchange rate steps by
 
-    (Q + s)' = (Q + s) exp(v dW - v^2 dt / 2) exp(c Q / (Q + s)),
+    Q' = exp(c) (Q + (Q + s') (exp(v dW - v^2 dt / 2) - 1)),
 
-where the last ratio is the mean of its values at the start and at a predicted end.
+so that Q exp(-c) is exactly a martingale. s' is the mean of s exp(-c) over the step, on today's curves.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -93,7 +94,7 @@ class CrossCurrencyPlan:
     def _held(self, tiles: Sequence[Tile], exchange_rates: Floats) -> Floats:
         """As `Tile.held`, for either currency's rates and for an exchange rate that has sunk."""
         held = np.minimum(tiles[DOMESTIC].held(), tiles[FOREIGN].held())
-        if self.simulator.joint.fx.shift <= 0:
+        if self.simulator.joint.fx.shift == 0:
             return held
         has_sunk = exchange_rates < LOWEST * self.simulator.spot
         sunk_at = np.where(has_sunk, self.times[:, None], NEVER).min(axis=0)
@@ -131,6 +132,7 @@ class CrossCurrencyPlan:
         diffusion = np.exp(vols[:, None] * changes[:, 0] - (vols**2 * lengths)[:, None] / 2)
         correlations = np.einsum("sfk,sk->sf", self.mixings[:, simulator.foreign_drivers], self.mixings[:, 0])
         quanto_drifts = correlations * (vols * lengths)[:, None]
+        shifts = self._step_shifts
         draws = self._draws_by_currency(drawn, changes)
         foreign_motions = draws[FOREIGN][:, : simulator.foreign.factors]
         foreign_changes = changes[:, simulator.foreign_drivers]
@@ -148,16 +150,22 @@ class CrossCurrencyPlan:
         advance(FOREIGN, slice(0, 1))
         log_ratio = np.log(discount(FOREIGN, 0) / discount(DOMESTIC, 0))
         for step in range(len(lengths)):
-            level = np.maximum(exchange_rates[step] + fx.shift, 1e-100)
+            level = exchange_rates[step] + fx.shift
             leverage = level / np.maximum(exchange_rates[step], LOWEST * simulator.spot) if fx.shift else 1.0
             quanto_drift = quanto_drifts[step, :, None] * leverage
             foreign_motions[step + 1] = foreign_motions[step] + foreign_changes[step] - quanto_drift
             advance(FOREIGN, slice(step + 1, step + 2))
             next_log_ratio = np.log(discount(FOREIGN, step + 1) / discount(DOMESTIC, step + 1))
             exchange_rates[step + 1] = _next_exchange_rate(
-                level, diffusion=diffusion[step], carry=next_log_ratio - log_ratio, shift=fx.shift
+                exchange_rates[step], diffusion=diffusion[step], carry=next_log_ratio - log_ratio, shift=shifts[step]
             )
             log_ratio = next_log_ratio
+
+    @cached_property
+    def _step_shifts(self) -> Floats:
+        """[step]: s'."""
+        forwards = forward_rate(1.0, self.simulator.domestic.curves, self.simulator.foreign.curves, self.times)
+        return np.asarray(self.simulator.joint.fx.shift * (1 + forwards[:-1] / forwards[1:]) / 2)
 
     def _draws_by_currency(self, drawn: Floats, changes: Floats) -> list[Floats]:
         """Each [time, row, path], as its kernel reads them. The foreign motions, which drift, are left at zero."""
@@ -170,11 +178,7 @@ class CrossCurrencyPlan:
         return draws
 
 
-def _next_exchange_rate(level: Floats, *, diffusion: Floats, carry: Floats, shift: float) -> Floats:
-    """The step at the top of this file, from level = Q + s. The limits keep an exploded path finite."""
-    diffused = level * diffusion
-    ratio_at_start = np.clip(1 - shift / level, -10, 10)
-    predicted = np.maximum(diffused * np.exp(np.clip(carry * ratio_at_start, -200, 200)), 1e-100)
-    ratio_at_end = np.clip(1 - shift / predicted, -10, 10)
-    corrected = diffused * np.exp(np.clip(carry * (ratio_at_start + ratio_at_end) / 2, -200, 200))
-    return np.asarray(np.clip(corrected, 1e-100, 1e100) - shift)
+def _next_exchange_rate(rate: Floats, *, diffusion: Floats, carry: Floats, shift: float) -> Floats:
+    """The step at the top of this file. The limits keep an exploded path finite."""
+    diffused = rate * diffusion + shift * (diffusion - 1)
+    return np.asarray(np.clip(diffused * np.exp(np.clip(carry, -200, 200)), -1e100, 1e100))

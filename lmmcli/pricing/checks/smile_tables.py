@@ -82,7 +82,8 @@ class SmileTable:
         """The model is taken to miss this rate as it misses the other: only away from the money, if it `has_level`."""
         own = Vols(*self.vols)
         theirs = Vols(*other._at_distances(self.times, np.tile(DISTANCES, (len(self.times), 1))))
-        market, skewed = np.array([theirs.market, theirs.skewed]) * ratio(_shape(own.model), _shape(theirs.model))
+        change_of_shape = (_shape(own.model) - _shape(theirs.model)) * theirs.market[:, [_CENTRE]]
+        market, skewed = np.maximum(np.array([theirs.market, theirs.skewed]) + change_of_shape, 0.0)
         levels = ratio(own.quoted, theirs.market if has_level else theirs.model)[:, [_CENTRE]]
         vols = np.array([own.quoted, levels * market, levels * skewed, own.model])
         return SmileTable(self.times, vols, other.kind, other.has_smile)

@@ -61,7 +61,8 @@ def _interpolated(task: CalibrationTask) -> QuotedOptions | None:
     net = _net(market.dates, _rows(used), has_caplets) if used.labels else None
     if net is None:
         return None
-    bias = np.array([task.spec.corrections.get(label, 0.0) for label in used.labels])
+    corrections = task.spec.corrections_at(used.labels, used.vols)
+    bias = np.array([corrections.get(label, 0.0) for label in used.labels])
     vols = _read(used.moved(-bias), net)
     weights = _read(replace(used, vols=used.weights), net)
     net = replace(net, convention=quotes.convention, vols=vols, weights=weights)

@@ -50,7 +50,8 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
     if spec.has_smile:
         roles |= {name: "compared" for kind in options for name in too_far_out(kind)}
     quotes = [quote for kind in options for quote in compare(kind, model, roles)]
-    quotes = corrected(quotes + compare_caps_and_smiles(market, spec, model), spec.corrections)
+    corrections = spec.corrections_at([quote.label for quote in quotes], [quote.market_vol for quote in quotes])
+    quotes = corrected(quotes + compare_caps_and_smiles(market, spec, model), corrections)
     _check_exact(quotes, spec)
     if (smile := smile_options(market, spec, model)) is not None:
         options.append(smile)

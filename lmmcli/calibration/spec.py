@@ -1,6 +1,6 @@
 """What a file asks of a calibration: a model with some parameters left out, and how to find them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -16,6 +16,12 @@ from lmmcli.model.volatility import Numbers, Piecewise, Volatility
 from lmmcli.products.closed_form_terms import SwaptionTerms
 
 CalibrationMethod = Literal["caplets", "coterminal", "coterminal_matrix", "global", "correlation", "none"]
+
+BIAS_POWER = 5
+"""The power of a swaption's vol as which the formula's bias grows."""
+
+STEEPEST_BIAS = 0.6
+"""The most that the bias is taken to grow by, for a unit of vol."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +84,22 @@ class CalibrationSpec:
     correct_bias: bool | None = None  # None is for where the formula is in doubt
     deal: SwaptionTerms | None = None
     corrections: Mapping[str, float] = field(default_factory=dict)  # simulated less formula vol, by quote's label
+    corrected_vols: Mapping[str, float] = field(default_factory=dict)  # the quotes at which those were measured
     notes: tuple[str, ...] = ()
+
+    def corrections_at(self, labels: Iterable[str], vols: Iterable[float]) -> dict[str, float]:
+        """Those of these quotes, which may have moved since. Each follows its own quote to first order.
+
+        A bias b goes as the fifth power of the target x = vol - b, so db = r dx with r = 5 b / x.
+        """
+        corrections = {}
+        for label, vol in zip(labels, vols, strict=True):
+            if bias := self.corrections.get(label):
+                measured_at = self.corrected_vols.get(label, vol)
+                slope = max(BIAS_POWER * bias / (measured_at - bias), -STEEPEST_BIAS)
+                moved = bias + slope / (1 + slope) * (vol - measured_at)
+                corrections[label] = moved if moved * bias > 0 else 0.0
+        return corrections
 
     @property
     def has_skew(self) -> bool:

@@ -114,9 +114,10 @@ class CalibrationTask:
         quoted = [kind for kind in options if kind is not None]
         for kind in quoted:
             shift_limits.check_options(self.market, self.spec, kind)
-        parts = [
-            self.restated(kind, kind.targets(self.blank.local_volatility, self.spec.corrections)) for kind in quoted
-        ]
+        parts = []
+        for kind in quoted:
+            corrections = self.spec.corrections_at(kind.labels, kind.vols) if self.spec.corrections else {}
+            parts.append(self.restated(kind, kind.targets(self.blank.local_volatility, corrections)))
         return targets.join(parts) if any(part.weights.any() for part in parts) else None
 
     def restated(self, options: QuotedOptions, plain: CalibrationTargets) -> CalibrationTargets:

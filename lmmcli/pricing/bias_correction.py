@@ -16,7 +16,7 @@ from lmmcli.calibration.comparison import first_few
 from lmmcli.calibration.fit import CalibrationResult
 from lmmcli.calibration.formula_doubts import MATCHED, doubt_warnings, doubts, fitted_swaptions
 from lmmcli.calibration.solver import Solver
-from lmmcli.calibration.spec import CalibrationSpec
+from lmmcli.calibration.spec import BIAS_POWER, STEEPEST_BIAS, CalibrationSpec
 from lmmcli.calibration.targets import QuotedOptions
 from lmmcli.market.market import Market
 from lmmcli.pricing.verify import simulated_fx_vols, simulated_vols
@@ -33,7 +33,6 @@ FACTORS = 12
 _NEGLIGIBLE = MATCHED / 3  # a doubt, or a change in a correction
 _BARELY_MOVES = 0.015  # a refit by no more leaves the bias as it was measured
 _MOST_REFITS = 3
-_STEEPEST = 0.6  # a bias's slope by its own correction
 
 Vols = Mapping[str, float]
 Fit = TypeVar("Fit")
@@ -90,7 +89,7 @@ def _next_correction(tried: list[tuple[float, float]]) -> float:
     if len(tried) == 1 or correction == tried[-2][0]:
         return bias
     slope = (bias - tried[-2][1]) / (correction - tried[-2][0])
-    return correction + (bias - correction) / (1 - min(max(slope, 0.0), _STEEPEST))
+    return correction + (bias - correction) / (1 - min(max(slope, 0.0), STEEPEST_BIAS))
 
 
 def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tuple[CalibrationSpec, CalibrationResult]:
@@ -107,13 +106,15 @@ def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tupl
     if not swaptions:
         return spec, calibration
 
+    quoted = {quote.label: quote.market_vol for quote in calibration.quotes}
+
     def measure(fitted: tuple[CalibrationSpec, CalibrationResult]) -> dict[str, _Bias]:
         return _swaption_biases(CalibratedModel(market, spec, fitted[1].model), swaptions, runner)
 
     def refit(
         fitted: tuple[CalibrationSpec, CalibrationResult], corrections: Vols
     ) -> tuple[CalibrationSpec, CalibrationResult]:
-        corrected = replace(spec, corrections=corrections)
+        corrected = replace(spec, corrections=corrections, corrected_vols=quoted)
         return corrected, fit.calibrate(market, corrected, fitted[1].solver.warm())
 
     sizes = {label: size for kind in swaptions for label, size in zip(kind.labels, kind.price_sizes, strict=True)}
@@ -127,9 +128,9 @@ def _swaption_biases(calibrated: CalibratedModel, swaptions: list[QuotedOptions]
     simulated = simulated_vols(fewer, swaptions, settings, runner, Stream.CORRECTION)
     biases = {}
     for kind in swaptions:
-        # Fewer factors give a swap rate a little more vol, and the bias goes as the fifth power of that.
+        # Fewer factors give a swap rate a little more vol, and so more bias.
         own, raised = (kind.elasticities.deviations(model.parameters) for model in (calibrated, fewer))
-        scales = (own / np.maximum(raised, 1e-100)) ** 5
+        scales = (own / np.maximum(raised, 1e-100)) ** BIAS_POWER
         for name, formula_vol, scale in zip(kind.names, kind.model_vols(fewer.parameters), scales, strict=True):
             simulated_vol, std_error = simulated.get(name, (formula_vol, np.inf))
             biases[name.label] = _Bias(scale * (simulated_vol - formula_vol), std_error)

@@ -119,6 +119,8 @@ def test_lognormal_rates_are_corrected_by_simulation_and_keep_that_in_their_file
     )
     (row,) = desk.price(desk.folder / "fitted.yaml", swaption(), paths=2**15, greeks=["vega"])
     assert row["price"] == pytest.approx(annuity(0.04, 20, 30) * 0.04 * (2 * ndtr(0.1 * 20**0.5) - 1), rel=0.0075)
+    blacks_vega = annuity(0.04, 20, 30) * 0.04 * 0.01 * np.sqrt(20 / (2 * np.pi)) * np.exp(-(0.1**2) * 20 / 2)
+    assert sum(bucket["value"] for bucket in row["greeks"]["vega"]) == pytest.approx(blacks_vega, rel=0.05)
     assert "a new fit" not in " ".join(row["warnings"])
 
 

@@ -68,6 +68,8 @@ def test_too_many_rows_are_refused_before_any_is_read(desk, monkeypatch):
     monkeypatch.setattr(limits, "DEALS", 2)
     (entry,) = entries_of(desk, HEADER + swap("a") + swap("b") + "c,not even,a deal\n")
     assert "more than 2 rows" in str(entry.error)
+    (entry,) = entries_of(desk, "deals:\n- {id: a}\n- {id: b}\n- {never closed\n", "deals.yaml")
+    assert "more than 2 deals" in str(entry.error)
 
 
 def test_each_file_in_a_folder_is_priced_or_known_or_named(desk):

@@ -25,13 +25,22 @@ Cells = list[str | None]
 CURVE_FORMS = ("discount_factors", "zero_rates", "forwards", "par_rates")
 """Of a table that has several, the first is read: it depends on the fewest conventions."""
 
-_DESCRIBES = re.compile(
-    r"(^|_)(#|no|id|code|key|name|label|title|desc|description|comments?|notes?|footnote|revision|status|source|"
-    r"contributor|provider|ticker|ric|symbol|security|contract|series|instrument|inst|curve|scenario|surface|"
-    r"time|timestamp|updated?|change|chg|net|high|low|open|prior|prev|previous|percentile|volume|size|target|"
-    r"deviation|calendar|shifted_rate|spr_val)(_|$)|^(type)?$|eu000a2x2a25"
+_REMARKS = re.compile(
+    r"(^|_)(#|no|id|code|key|name|label|title|desc|description|comments?|notes?|remarks?|footnote|revision|status|"
+    r"source|contributor|provider|ticker|ric|symbol|security|contract|timestamp|updated?|weekday|change|chg|chng|"
+    r"high|low|open|prior|prev|previous|percentile|volume|size|target|deviation|spr_val)(_|$)|^(shifted_rate)?$|"
+    r"eu000a2x2a25"
 )
-"""The names of columns that only describe. Their words are still read, as a title's are."""
+"""The names of columns that only describe. Their words are still held to the reading, as a title's are."""
+_KINDS = re.compile(r"(^|_)(series|instrument|inst|curve|scenario|surface|time|calendar)(_|$)|^type$")
+"""The same, where the column has no numbers."""
+_SPEAKS_OF = {
+    "holds": re.compile(r"type|kind|field|measure|quote|^instrument$|^curve$|words$"),
+    "unit": re.compile(r"unit|quot|basis|words$"),
+    "time_unit": re.compile(r"unit|period|(tenor|term)_type|words$"),
+    "compounding": re.compile(r"comp|freq|convention|basis|type|words$"),
+}
+"""By facet, the names of the columns whose words are obeyed. `Zero` under `Floor` says nothing of a curve's form."""
 _SDMX_READ = ("unit", "unit_mult", "currency")
 """Beside OBS_VALUE, as the ECB publishes it, these are the only attributes that bear on a number."""
 _ONE_OF_A_KIND = re.compile(r"(curve|scenario|surface)(_name|_id)?")
@@ -117,7 +126,8 @@ class Account:
         return any(cell and number_readings(cell)[0] for cell in self.peek(column))
 
     def describes(self, column: int) -> bool:
-        return bool(_DESCRIBES.search(self.table.header[column]))
+        name = self.table.header[column]
+        return bool(_REMARKS.search(name) or (_KINDS.search(name) and not self.has_numbers(column)))
 
     def take(self, column: int, role: str, heading: Words | None = None) -> Cells:
         """The cells of a column that is read. `heading` is what is left to account for of its name; by default, all."""
@@ -156,14 +166,15 @@ class Account:
     def by_row(self, facet: str) -> Cells:
         """What the columns of words say of each row. The caller obeys it, and says so with `allow`."""
         values: Cells = [None] * len(self.table.rows)
-        for column in filter(self.is_of_words, self.free):
+        for column in [column for column in self.free if self._speaks_of(facet, column) and self.is_of_words(column)]:
             said = (self._cell_words(column, cell).get(facet) if cell else None for cell in self.peek(column))
             values = [value or other for value, other in zip(values, said, strict=True)]
         return values
 
     def stated(self, facet: str) -> list[str]:
         """The values that headings and columns of words give a facet. Titles are only held to it, never obeyed."""
-        return [value for each in self._statements() for name, value in each.words.said if name == facet]
+        of_headings = [value for words in self.headings.values() for name, value in words.said if name == facet]
+        return list(dict.fromkeys(filter(None, [*of_headings, *self.by_row(facet)])))
 
     def settle(self, facet: str, given: str | None, default: str | None = None) -> str | None:
         """A facet of the whole table: as a key gives it, or else as the table states it, or else the default."""
@@ -176,8 +187,11 @@ class Account:
         """Record that the table is read with these values of a facet; or, with none, that the facet has no bearing."""
         self.reading[facet] = (self.reading.get(facet) or set()).union(values) if values else None
 
+    def _speaks_of(self, facet: str, column: int) -> bool:
+        return facet not in _SPEAKS_OF or bool(_SPEAKS_OF[facet].search(self.table.header[column]))
+
     def _cell_words(self, column: int, cell: str) -> Words:
-        return words_of(f"unit {cell}" if "unit" in self.table.header[column] else cell)  # so that M is months
+        return words_of(f"unit {cell}" if self._speaks_of("time_unit", column) else cell)  # so that M is months
 
     def _distinct(self, column: int) -> dict[str, int]:
         """A column's cells, each with its first line."""
@@ -185,7 +199,9 @@ class Account:
         return dict(sorted({cell: line for cell, line in pairs if cell}.items(), key=lambda pair: pair[1]))
 
     def is_of_words(self, column: int) -> bool:
-        """Whether every cell of a column is in the vocabulary."""
+        """Whether every cell of a column is in the vocabulary, and is no mere remark."""
+        if _REMARKS.search(self.table.header[column]) and not self.table.header[column].endswith("words"):
+            return False
         return not any(cell and self._cell_words(column, cell).unknown for cell in self.peek(column))
 
     def _statements(self) -> Iterator[Statement]:
@@ -272,9 +288,10 @@ class Account:
         elif self.option("column") and self.has_numbers(column) and self.heading(column).get("holds") != "spreads":
             role = "not the `column` picked"
         else:
+            odd = next((cell for cell in cells if self._cell_words(column, cell).unknown), "")
             self.warn(
                 f"the column `{name}` is not used, and may change what the table means: it has "
-                f"{quoted(next(iter(cells)))}; rename it with `columns`, or give `ignore: [{name}]`"
+                f"{quoted(odd)}; rename it with `columns`, or give `ignore: [{name}]`"
             )
             role = "not understood"
         self.roles[column] = role

@@ -220,6 +220,8 @@ class BlockTable(Account):
         if own_unit and self.unit not in (None, own_unit):
             name = self.table.header[column]
             raise self.error(f"the column {name} is in {own_unit}, but `unit` says {self.unit}; leave `unit` out")
+        if own_unit:
+            self.allow("unit", own_unit)
         numbers = list(cells)
         shown = list(cells)
         for place, (cell, of_row) in enumerate(zip(cells, self.by_row("unit"), strict=True)):
@@ -228,7 +230,7 @@ class BlockTable(Account):
             with self.on_line(self.table.lines[place]):
                 written = split_unit(cell)[1]
             unit = written or own_unit or self.unit or of_row or usual_unit
-            self.allow("unit", unit or "decimal", *filter(None, [own_unit]))
+            self.allow("unit", unit or "decimal")
             if unit and not written:
                 shown[place] = in_unit(cell, unit)
                 numbers[place] = shown[place] if own_unit or not self.unit else cell  # `unit` is the schema's to apply

@@ -6,7 +6,7 @@ from statistics import median, median_low
 
 import numpy as np
 
-from lmmcli.files.layouts.block_table import TIMES, BlockTable
+from lmmcli.files.layouts.block_table import STARTS, TENORS, TIMES, BlockTable
 from lmmcli.files.readers.spelling import is_value
 from lmmcli.files.readers.values import date_readings, looks_like_tenor, number_readings, split_unit
 from lmmcli.files.schemas.fields import PER_UNIT
@@ -83,17 +83,36 @@ def compare_forms(block: BlockTable, pillars: Sequence[str | None], forms: dict[
 
 
 def compare_times(block: BlockTable, used: Sequence[str | None], is_from_spot: Sequence[bool]) -> None:
-    """Account for the other columns of times. One that gives the same pillars as dates or tenors must agree."""
+    """Account for the other columns of times.
+
+    Beside a quote that runs from spot, a start must be spot, and an end must be the quote's. One tenor for all rows
+    must be the index's: any other is left to get a warning.
+    """
     times = _years(block, used)
     for column in [column for column in block.free if block.stem(column) in TIMES]:
         cells = block.peek(column)
-        is_an_end = block.stem(column).startswith(("maturity", "end", "tenor", "term", "pillar"))
-        if is_an_end and len(set(cells)) > 1 and column not in block.table.column_faults:
+        stem = block.stem(column)
+        if stem in TENORS and len(set(cells)) == 1 < len(cells) and looks_like_tenor(cells[0] or ""):
+            if _is_the_index_tenor(block, str(cells[0])):
+                block.leave([column], "the index's tenor")
+            continue
+        if column not in block.table.column_faults:
             others = _years(block, [cell if cell and not number_readings(cell)[0] else None for cell in cells])
-            is_apart = (np.abs(others - times) > 0.06 + 0.002 * times) & np.array(is_from_spot)
-            _warn(block, is_apart, f"`{block.table.header[column]}` disagrees with the row's other time")
+            gaps = np.abs(others) if stem in STARTS else np.abs(others - times)
+            is_apart = (gaps > 0.06 + 0.002 * np.nan_to_num(times)) & (np.abs(others) > 0.06) & np.array(is_from_spot)
+            if not stem.startswith(("pay", "fixing", "reset")):
+                _warn(block, is_apart, f"`{block.table.header[column]}` disagrees with the dates that are read")
         if any(cell and is_value(cell) for cell in cells):
             block.leave([column], "another time")
+
+
+def _is_the_index_tenor(block: BlockTable, tenor: str) -> bool:
+    terms = block.conventions
+    own = str(terms.index_tenor or block.source.get("grid", "tenor") or tenor)
+    is_overnight = terms.rate == "overnight" and block.years(tenor) < 0.01
+    return is_overnight or (
+        (block.key[-1] != "fixings" or terms.rate != "overnight") and block.years(tenor) == block.years(own)
+    )
 
 
 def _par_rates(times: np.ndarray, pillars: np.ndarray, zeros: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ def _turn(block: BlockTable, across: dict[int, tuple[str, str]]) -> None:
     unit = next(iter(block.stated("time_unit")), "")
     block.add(f"tenor_{unit}".strip("_"), [tenor for tenor, _ in across.values()])
     block.add("value", [None if cell in (".", "ND") else cell for cell in cells])
-    block.add("heading", [words or None for _, words in across.values()])
+    block.add("heading_words", [words or None for _, words in across.values()])
 
 
 def _decode(block: BlockTable) -> None:
@@ -163,6 +163,7 @@ def _pillars(block: BlockTable, form: str, columns: list[int]) -> dict[str, Any]
         start = block.find_times(*STARTS)
         if start is not None and len(set(block.peek(start)) - {None}) > 1:
             name = block.table.header[start]
+            block.leave([start], "not understood")
             block.warn(
                 f"each row is read as running from today, though `{name}` differs by row; name the values forward if "
                 f"each is for its own period, or else give `ignore: [{name}]`"
@@ -191,6 +192,9 @@ def _conventions_of_pillars(block: BlockTable, form: str) -> dict[str, Any]:
     else:
         block.allow("day_count", quantlib.day_count_name(terms.time_day_count))
         given = word(block.option("compounding"))
+        for name in [name for name in block.table.header if "compound" in name and name not in block.ignored][:1]:
+            if not given and not block.stated("compounding"):
+                block.warn(f"`{name}` names no compounding known here, so it is continuous; give `compounding`")
         compounding = block.settle("compounding", given, "continuous")
         if not given and compounding != "continuous":
             return {"compounding": compounding}

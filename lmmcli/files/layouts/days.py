@@ -80,7 +80,7 @@ def _keep_todays_rows(block: BlockTable, column: int, days_by_row: list[dict[str
         wanted = f"the valuation date, {block.today}" if today else "a valuation_date, which the market lacks"
         raise block.error(f"the table has the days {dated[0][1]} to {dated[-1][1]}, and no row for {wanted}; add one")
     for days, row, line in zip(days_by_row, block.table.rows, block.table.lines, strict=True):
-        if not days:
+        if not days and any(row):
             block.warn(f"{quoted(row[column] or '')} is no date, so this row is left out; give it one", line)
             break
     block.keep(places[order], "of other days")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from lmmcli.files.layouts.block_table import TIMES, BlockTable
+from lmmcli.files.layouts.comparisons import compare_times
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.values import date_readings
 from lmmcli.files.readers.words import Words, column_name, words_of
@@ -11,6 +12,7 @@ _DATES = (
     *("date", "time", "fixing_date", "effective_date", "observation_date", "time_period", "exchange_date"),
     *("reference_date", "timestamp", *TIMES),
 )
+_DAYS_THAT_APPLY = ("fixing_date", "effective_date", "reference_date")
 _OUR_NAMES = ("rate", "fixing", "value")
 _SERIES_COLUMNS = ("rate_type", "key", "series", "series_id", "index", "ticker", "security", "benchmark")
 _ALWAYS_IN_PERCENT = {"observation_date", "time_period"}
@@ -42,7 +44,16 @@ def fixings(block: BlockTable) -> dict[str, Any]:
     block.allow("period")
     block.allow("day_count", block.conventions.day_count)
     block.leave(block.quoted(None), "another series or side")
-    block.leave([other for other in block.free if block.stem(other) in (*_DATES, "publication_date")], "another date")
+    block.allow("holds", "prices")  # as a screen calls any number
+    name = block.table.header[dates]
+    for other in [other for other in block.free if block.stem(other) in _DAYS_THAT_APPLY]:
+        if block.peek(other) != block.peek(dates):
+            better = block.table.header[other]
+            block.warn(f"each fixing is read as that of its `{name}`, not its `{better}`; `ignore` one of the two")
+    if "publi" in name:
+        block.warn(f"`{name}` is read as the day that each fixing is for; if so, give `columns: {{date: {name}}}`")
+    block.leave([other for other in block.free if block.stem(other).endswith(("date", "time_period"))], "another date")
+    compare_times(block, [None] * len(rates), [False] * len(rates))
     days = block.named(dates, "date")
     block.taken[dates] = block.in_time_units(days, block.heading(dates).get("time_unit"))
     return block.by_pillar("rates", block.taken[dates], rates)

@@ -20,7 +20,7 @@ from lmmcli.files.layouts.vols import (
     take_corner,
     vol_columns,
 )
-from lmmcli.files.readers.values import looks_like_tenor, parse_tenor
+from lmmcli.files.readers.values import looks_like_tenor, parse_tenor, quoted
 from lmmcli.files.readers.words import Words, peeled
 from lmmcli.files.schemas.fields import word
 
@@ -29,6 +29,7 @@ _OFFSETS = ("offset", "strike_offset", "strike_spread", "relative_strike", "mone
 _EXPIRY_BY_TENOR = re.compile(r"(\d+[dwmy])\s*[x×/_]?\s*(\d+[my])", re.IGNORECASE)  # noqa: RUF001
 _EXPIRY_WORD = re.compile(r"(?:option|opt|expiry|exercise)_(?:tenor|term|maturit)|expir|exercise|(?<![a-z])(?:opt|exp)")
 _TENOR_WORD = re.compile(r"tenor|term|underlying|tail|length|swap(?!tion)")
+_TURNED_BY_TITLE = re.compile(r"rows?\W+(\w+\W+){0,2}(tenor|underlying)|^(option )?expir\w+$", re.IGNORECASE)
 _EITHER_WORD = re.compile(r"(?<![a-z])mat")
 """A maturity is that of the axis which the corner does not name otherwise."""
 
@@ -108,8 +109,13 @@ def _rows_are_tenors(block: BlockTable, column: int, headings: Cells, labels: Ce
     if tenor_word and (looks_transposed or has_offsets):
         return True
     is_borne_out = _has_short_times(labels) and not _has_short_times(headings)
-    if (tenor_word and not is_borne_out) or looks_transposed:
-        evidence = "only the header has times under half a year" if looks_transposed else f"the corner says `{corner}`"
+    notes = [" ".join(note.filled) for note in block.table.notes if "title" not in block.ignored]
+    evidences = [
+        *(["only the header has times under half a year"] if looks_transposed else []),
+        *([f"the corner says `{corner}`"] if tenor_word and not is_borne_out else []),
+        *(f"a title says {quoted(note)}" for note in notes if not expiry_word and _TURNED_BY_TITLE.search(note)),
+    ]
+    for evidence in evidences[:1]:
         block.warn(
             f"the rows are read as expiries and the columns as tenors, though {evidence}; "
             "give `rows: tenors` beside `file` if it is the other way round, or else `rows: expiries`"

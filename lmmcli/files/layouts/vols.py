@@ -152,6 +152,8 @@ def _by_time(block: BlockTable, stems: Sequence[str], doubtful: Sequence[str], m
     """A time and a vol in each row. Of two columns, either may have any name."""
     columns = vol_columns(block)
     pair = [column for column in block.free if not block.is_of_words(column) and not block.describes(column)]
+    if len(block.table.header) == 2:
+        pair = block.free
     if not columns and len(pair) == 2:
         columns = [pair[block.stem(pair[1]) not in TIMES]]
     if not columns:
@@ -188,8 +190,8 @@ def caps(block: BlockTable) -> dict[str, Any]:
         rows = list(_cap_matrix(block, axis))
     points = []
     for maturity, strike, vol, line in rows:
-        if strike is None or strike.lower() == "atm":
-            message = "at-the-money vols cannot be mixed with strikes; pick them with `column: atm`, or `ignore: [atm]`"
+        if strike is None or strike.lower().startswith("atm"):
+            message = "vols at the money cannot be mixed with strikes; give `column: atm`, or `ignore: [atm]`"
             raise block.error(message if strike else "this row has no strike; give one", None if axis else line)
         points.append(Point(maturity, "0", strike, vol, block, line))
     cube = Cube(block, points, CAP_STRIKES)

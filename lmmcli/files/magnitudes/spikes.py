@@ -56,7 +56,7 @@ def _spike(pillars: Pillars) -> int | None:
     # Next to an end, the other half of a zigzag has one neighbour only: the forward beyond the pair stands in.
     for pair, end, inner, beyond in ((0, 0, 1, 2), (-2, -1, -2, -3)):
         is_astride = (forwards[end] - forwards[beyond]) * (forwards[inner] - forwards[beyond]) < 0
-        pairs[pair] = is_astride * min(abs(forwards[end] - forwards[beyond]), excess[inner]) / 3
+        pairs[pair] = is_astride * min(abs(forwards[end] - forwards[beyond]), excess[inner]) / 2
     excess[[0, -1]] = at_ends
 
     lengths = np.diff(pillars.times, prepend=0.0)

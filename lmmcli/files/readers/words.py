@@ -49,7 +49,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
     "holds": {
         "instantaneous forwards": r"inst(antaneous)?(_nominal)?(_(forward|fwd)s?)?(?=_(rate|curve)|$)",
         "discount_factors": r"disc(ount)?_?factors?|discount(?!_rate)|dfs?",
-        "zero_rates": r"zeros?|zerorate|zc|spot(?=_(rate|curve|yield)|$)",
+        "zero_rates": r"zeros?|zerorate|zc|spot(?=_(rate|curve|yield))",
         "forwards": r"forwards?(?!_rate_agree)|fwd",
         "par_rates": r"par|(market|swap|ois)_rates?|market_quote",
         "vols": r"vols?|volatilit(y|ies)",
@@ -91,7 +91,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
 PLAIN_WORDS = frozenset(
     """rate rates quote quotes quoted value values yield level fixing fixings px price market mkt final official obs
     data atm implied curve swap swaps swaption swaptions ois irs cap caps floor index curncy euribor libor coupon fixed
-    compounded compounding comp unit units actdate of in to the and""".split()  # noqa: SIM905
+    compounded compounding compound comp unit units actdate of in to the and""".split()  # noqa: SIM905
 )
 """Words that change nothing, wherever they stand."""
 

@@ -27,6 +27,7 @@ _NULLS = ("", "~", "null", "Null", "NULL")
 _SURROGATE_PAIR = re.compile(r"\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2}")
 # Text copied from a web page has no-break spaces where YAML needs plain ones: in the indent, after a colon or a dash.
 _NO_BREAK_SPACES = re.compile("^[ \xa0-]+|:\xa0+", re.MULTILINE)
+_FIRST_DEAL = re.compile(r"^deals: *(\n *- )", re.MULTILINE)
 _TOO_DEEP = f"lists and mappings are nested deeper than the limit of {limits.NESTING}; check the brackets"
 _REMEDIES = {
     "mapping values are not allowed": "check the indentation, and put text that holds ': ' in quotes",
@@ -81,6 +82,10 @@ def read_yaml(path: Path) -> Document:
     text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), decode(raw, path))
     if "\xa0" in text:
         text = _NO_BREAK_SPACES.sub(lambda spaces: spaces[0].replace("\xa0", " "), text)
+    first_deal = _FIRST_DEAL.search(text)
+    if first_deal and text.count(first_deal[1], first_deal.start()) > limits.DEALS:  # before seconds of parsing
+        line = text.count("\n", 0, first_deal.start()) + 1
+        raise refusal(path, f"there are more than {limits.DEALS:,} deals; split the file", line)
     try:
         root = _Builder(path, yaml.parse(text, _LOADER)).document()
     except yaml.MarkedYAMLError as error:

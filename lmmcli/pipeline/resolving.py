@@ -10,7 +10,7 @@ from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.requirements import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
 
-_EXPIRED = "it has expired, with no coupon or exercise left; check its dates, or remove it"
+_EXPIRED = "it has expired, with nothing left to pay or decide, so it is worth zero; check its dates, or remove it"
 
 
 def lay_out(entry: BookEntry, source: MarketSource) -> Product:
@@ -26,7 +26,7 @@ def lay_out(entry: BookEntry, source: MarketSource) -> Product:
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)
         check_horizon(list(observables_of(product).observables), grids)
-    if len(product.times) == (0 if product.premium is None else len(product.premium.times)):
+    if not len(product.times):
         return replace(product, warnings=(*product.warnings, _EXPIRED))
     return product
 

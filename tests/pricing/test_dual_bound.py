@@ -17,7 +17,7 @@ def test_the_gap_is_that_of_giving_every_decision_all_the_paths(desk, monkeypatc
     """A rule trained on few paths leaves a gap to measure. The outer paths are the same, so little noise is left."""
     deal = {"type": "bermudan_swaption", "side": "payer", "notional": 1e4, "strike": 0.04, "start": 1, "end": 5}
     deal["exercise"] = {"every": "6M"}
-    options = {"paths": 256, "training_paths": 256, "bounds": True, "outer_paths": 256}
+    options = {"paths": 256, "training_paths": 256, "bounds": True, "outer_paths": 1024}
     (shared_out,) = desk.price(flat_market(tenor="6M"), deal, **options)
     monkeypatch.setattr(dual_bound, "inner_counts", lambda margins, deviations, most: np.full(len(margins), most))
     (in_full,) = desk.price(flat_market(tenor="6M"), deal, **options)

@@ -162,7 +162,8 @@ class PricingBatch:
         deal.warnings += black.warnings
         checked = without_premium(valuation, deal.premium)
         deal.warnings += price_warnings(product.product, checked, black, self.calibrated, self.settings)
-        deal.warnings += sampling_warnings(valuation, self.method, self.calibrated.domestic.parameters.has_smile)
+        has_smile = self.calibrated.domestic.parameters.has_smile
+        deal.warnings += sampling_warnings(valuation, self.method, horizon=product.horizon, has_smile=has_smile)
 
     def _compare_with_spot_measure(self, valuations: Sequence[Valuation]) -> None:
         spot_prices = prices_in_spot_measure(self.products, self.calibrated, self.settings, self.method, self.runner)

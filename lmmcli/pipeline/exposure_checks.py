@@ -82,7 +82,8 @@ def held_warnings(paths: int) -> list[str]:
     ]
 
 
-def fail_sets_on_warnings(netting_sets: Sequence[SetResult]) -> None:
+def fail_sets_on_warnings(netting_sets: Sequence[SetResult], allowed: set[str]) -> None:
     for result in netting_sets:
-        if result.warnings and result.netted is not None:
-            result.error = result.error or f"it fails under --strict: {'. Also, '.join(result.warnings)}"
+        doubts = [warning for warning in result.warnings if warning not in allowed]
+        if doubts and result.netted is not None:
+            result.error = result.error or f"it fails under --strict: {'. Also, '.join(doubts)}"

@@ -62,8 +62,11 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
             files |= source.files
         overrides = [request.market] if request.market else []
         refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
+        if request.strict:
+            fail_on_warnings(deals)
 
         netting_sets = netting_sets_of(deals, credit)
+        of_agreements = {warning for netting_set in netting_sets for warning in netting_set.warnings}
         warnings = [*map(str, book.warnings), *credit.warnings, *doubtful_names(netting_sets, credit)]
         warnings += [warning for source in markets.sources for warning in source.warnings]
         if any(batch.method.target_error for batch in planner.batches):
@@ -79,7 +82,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
     raise_if_none_priced(deals)
     if request.strict:
         fail_on_warnings(deals)
-        fail_sets_on_warnings(netting_sets)
+        fail_sets_on_warnings(netting_sets, allowed=of_agreements)
     if request.strict_market:
         fail_on_market_warnings(deals, planner)
 

@@ -1,5 +1,6 @@
 """Figures that follow from a deal's valuation, and the warnings that it needs no market for."""
 
+from lmmcli.pricing.exercise.observer import LONG_DEAL
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.product import ExerciseRight
@@ -30,10 +31,15 @@ def control_share(price: Estimate, flows: Estimate) -> float:
     return float(price.value) - float(flows.value.sum())
 
 
-def sampling_warnings(valuation: Valuation, method: ValuationSettings, has_smile: bool) -> list[str]:
+def sampling_warnings(valuation: Valuation, method: ValuationSettings, *, horizon: float, has_smile: bool) -> list[str]:
     paths = valuation.price.paths
     error = float(valuation.price.error)
     warnings = explosion_warnings(valuation.exploded, paths, has_smile)
+    if valuation.rule and method.exercise_rule == "cubic" and horizon > LONG_DEAL:
+        warnings.append(
+            f"a cubic cannot follow the heavy tails of a deal that runs past {LONG_DEAL:g} years, so this rule can be "
+            "far from the best; use `exercise_rule: regression`"
+        )
     if method.target_error and error > method.target_error:
         warnings.append(f"the standard error is still {error:.3g} at the limit of {paths:,} paths; raise max_paths")
     return warnings

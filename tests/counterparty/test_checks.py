@@ -106,6 +106,11 @@ def test_the_checks_of_price_are_run_and_strict_acts_on_them(desk):
     assert ran.code == 4 and [row["status"] for row in ran.json["netting_sets"]] == ["error", "ok"]
 
 
+def test_strict_does_not_fail_a_set_for_having_no_counterparty(desk):
+    (row,) = sets_of(desk, {"swap": SWAP}, options={"strict": True, "paths": 1024}, **CREDIT).values()
+    assert row["status"] == "ok" and "it has no CVA" in row["warnings"][0]
+
+
 def test_paths_at_a_bound_warn_only_the_sets_that_are_still_alive(desk):
     market = flat_market(end=30, tenor="1Y", vol=0.4)
     sets = exposure(desk, {"short": SWAP, "long": SWAP | {"end": 30}}, market, dates=[0.6, 25.4])

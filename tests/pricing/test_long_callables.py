@@ -45,3 +45,9 @@ def test_the_bounds_of_a_long_note_hold_the_lattice(desk):
     (row,) = desk.price(ho_lee(50), deal, bounds=True, paths=16_384, head={"simulation": {"outer_paths": 64}})
     assert row["bounds"]["lower"] - 4 * row["std_error"] < value < row["bounds"]["upper"] + 4 * row["std_error"]
     assert row["bounds"]["gap"] < 0.002 * value
+
+
+def test_the_cubic_rule_warns_on_a_long_deal(desk):
+    options = {"exercise_rule": "cubic", "paths": 1024, "training_paths": 1024}
+    rows = desk.price(ho_lee(50), zero_coupon_note(50, 5)[0], zero_coupon_note(15, 5)[0], **options)
+    assert [any("heavy tails" in warning for warning in row["warnings"]) for row in rows] == [True, False]

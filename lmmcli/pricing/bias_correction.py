@@ -32,7 +32,9 @@ FACTORS = 12
 # As shares of a quote's price:
 _NEGLIGIBLE = MATCHED / 3  # a doubt, or a change in a correction
 _BARELY_MOVES = 0.015  # a refit by no more leaves the bias as it was measured
+
 _MOST_REFITS = 3
+_FEWER_FACTORS = 0.1  # the share of a bias by which that of the model with all its factors may differ
 
 Vols = Mapping[str, float]
 Fit = TypeVar("Fit")
@@ -75,7 +77,8 @@ def _aimed_off(
             left = dict.fromkeys(left, 0.0)
             break
     notes = [f"the formula's bias is measured by simulation, and allowed for, on {first_few(list(biases))}"]
-    unsure = beyond(MATCHED, {label: left[label] + bias.std_error for label, bias in biases.items()})
+    errors = {label: bias.std_error + _FEWER_FACTORS * abs(bias.correction) for label, bias in biases.items()}
+    unsure = beyond(MATCHED, {label: left[label] + error for label, error in errors.items()})
     warning = (
         f"neither the formula nor a simulation settles the model's price of {first_few(unsure)} to {MATCHED:.2%}, so "
         "the fit may miss by more than it shows; see `calibrate --verify`, on more paths"

@@ -9,6 +9,7 @@ import pytest
 from lmmcli.errors import InputError
 from tests.files.samples import entries_of, inputs_of, said, table, vols_by_label, workbook
 from tests.market.markets import dated, plain
+from tests.support import SNAPSHOTS, needs_snapshots
 
 PAR = {"ois 1Y": 0.041, "ois 2Y": 0.039, "ois 3Y": 0.038}
 ECB = "Yield curve spot rate, {0}-year maturity - Government bond, nominal (YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_{0}Y)"
@@ -232,6 +233,21 @@ def test_the_valuation_date_settles_a_historys_order_of_day_and_month(desk):
     for days in (("03/05/2024", "05/03/2024"), ("05/02/2024", "05/03/2024", "05/06/2024")):
         with pytest.raises(InputError, match="date_order"):
             rate(*days)
+
+
+def test_a_wrong_future_is_a_spike(desk):
+    days = ("2024-06-19", "2024-09-18", "2024-12-18", "2025-03-19", "2025-06-18", "2025-09-17")
+    text = rows("Instrument,Start,End,Price", ["Future"] * 5, days, days[1:], (95.5, 95.6, 94.7, 95.8, 95.9))
+    assert ":4: curve.quotes[2]: the forwards have a spike" in said(curve_of(desk, text, extrapolate=True).warnings)
+
+
+@needs_snapshots
+def test_the_snapshots_curves_raise_no_doubt(desk):
+    markets = list(SNAPSHOTS.glob("*/market.yaml"))
+    sofr = SNAPSHOTS / "usd-sofr-2024-03-19"
+    fixings = {"file": str(sofr / "fixings_sofr.csv")}
+    markets += [dated(curve={"file": str(path)}, fixings=fixings) for path in sofr.glob("[dq]*.csv")]
+    assert [said(inputs_of(desk, market).warnings) for market in markets] == [""] * len(markets)
 
 
 def test_each_quote_reprices_on_its_own_frequency_and_day_count(desk):

@@ -1,5 +1,6 @@
 """Folders, netting sets, credit files and scenarios, and what `validate` and `calibrate` show of their inputs."""
 
+import io
 import math
 import zipfile
 from datetime import datetime
@@ -15,6 +16,7 @@ from lmmcli.files.readers.tables import read_table
 from lmmcli.files.readers.yaml_documents import read_yaml
 from lmmcli.pipeline.deal_result import DealResult
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
+from lmmcli.report.xlsx import Worksheet, as_xlsx
 from tests.cli.running import FEW, lmm
 from tests.files.samples import entries_of, said, table, workbook
 from tests.market.markets import dated
@@ -86,6 +88,15 @@ def test_each_file_in_a_folder_is_priced_or_known_or_named(desk):
     assert named == [str(desk.folder / name) for name in ("book.txt", "book.xls", "unknown.csv")]
     header, row = openpyxl.load_workbook(desk.folder / "p.xlsx")["Runs"].values
     assert row[header.index("valuation_date")] == datetime(2024, 3, 19)
+
+
+def test_text_that_looks_like_a_workbooks_own_markup_stays_text():
+    written = as_xlsx([Worksheet("Prices", ["id"], [["<r><t>a</t></r>"], ["{=A1}"]])])
+    assert list(openpyxl.load_workbook(io.BytesIO(written)).active.values) == [
+        ("id",),
+        ("<r><t>a</t></r>",),
+        ("{=A1}",),
+    ]
 
 
 def test_a_deal_in_two_files_is_named(desk):

@@ -60,8 +60,9 @@ def test_a_premium_moves_the_price_and_nothing_else(desk, deal):
     assert paid["premium_value"] == pytest.approx(worth)
     for key in ("price", "black_price", "bdt_price"):
         assert paid[key] == (None if free[key] is None else pytest.approx(free[key] + worth, abs=1e-6))
-    for key in ("implied_vol", "clean_price", "oas", "futures_rate", "warnings"):
+    for key in ("implied_vol", "clean_price", "oas", "futures_rate"):
         assert paid.get(key) == pytest.approx(free.get(key), abs=1e-7)
+    assert paid["warnings"] == [warning for warning in free["warnings"] if "it has expired" not in warning]
     assert sum(flow["price"] for flow in paid["flows"]) == pytest.approx(paid["price"])
 
 

@@ -14,8 +14,8 @@ _ZIGZAG = 0.004
 """A wrong quote raises the forward on one side of it and lowers that on the other, each by at least this."""
 _LONE = 0.015
 """A real curve may have one hump, so a forward that stands out alone must do so by more."""
-_LONE_AND_SHORT = 0.006
-"""No hump is as narrow as half a year, which is how a wrong future or FRA shows."""
+_LONE_FUTURE = 0.006
+"""A future sets one forward alone, and no hump is as narrow as that."""
 _ORDINARY_RATE = 0.06
 """Above this level, these grow with the rates."""
 _LEAST_AREA = 4e-4
@@ -63,7 +63,7 @@ def _spike(pillars: Pillars) -> int | None:
 
     lengths = np.diff(pillars.times, prepend=0.0)
     scale = max(1.0, float(np.median(np.abs(forwards))) / _ORDINARY_RATE)
-    lone = np.where(lengths < 0.55, _LONE_AND_SHORT, _LONE)
+    lone = np.where([label.startswith("future") for label in pillars.labels], _LONE_FUTURE, _LONE)
     lone[[0, -1]] = _LONE
     sizes = np.maximum(pairs / _ZIGZAG, excess / lone) / scale
     areas = np.maximum(pairs, excess) * lengths

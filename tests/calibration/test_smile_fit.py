@@ -307,3 +307,8 @@ def test_the_sofr_cube(desk):
     at_bound, missed = calibration.warnings
     assert "skew is at a bound (-30.0 at 0Y)" in at_bound
     assert "swaption 3Mx1Y -100bp" in missed and "1Mx" not in missed  # the 1M row is not fitted
+
+
+def test_a_fitted_skew_that_ends_at_its_bound_gets_a_warning(desk, monkeypatch):
+    monkeypatch.setattr("lmmcli.calibration.smile_fit.LOWEST_SKEW", -4.0)  # the cube's first rates want about -8
+    assert "the fitted skew is at a bound (-4.0 at 0Y" in calibrated(desk, example("cube")).warnings[0]

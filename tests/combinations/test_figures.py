@@ -82,11 +82,13 @@ def test_greeks_are_the_changes_in_price(desk, seed):
 def test_theta_is_the_change_in_price_by_tomorrow(desk, priced, seed):
     drawn = draw(seed)
     tomorrow = drawn.today + datetime.timedelta(1)
-    (row,) = desk.price(drawn.market(), drawn.deal, only_greeks="theta", detail=True, **PATHS)
-    desk.price(drawn.market(tomorrow), drawn.deal, detail=True, **PATHS)
+    # A day takes few paths across a target, and the change's error is unknown until several have crossed.
+    options = PATHS | {"paths": 131_072} if "target" in drawn.deal else PATHS
+    (row,) = desk.price(drawn.market(), drawn.deal, only_greeks="theta", detail=True, **options)
+    desk.price(drawn.market(tomorrow), drawn.deal, detail=True, **options)
     before, after = priced
     paid = before.valuation.flows.means[:, ~before.product.unpaid_at(1 / 365)].sum(axis=1)
-    change = Estimate(after.valuation.price.means - before.valuation.price.means + paid, PATHS["paths"])
+    change = Estimate(after.valuation.price.means - before.valuation.price.means + paid, options["paths"])
     agree(figure(row["greeks"]["theta"]), (before.position * change.value, change.error))
 
 

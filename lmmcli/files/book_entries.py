@@ -50,7 +50,7 @@ class BookEntry:
     warnings: tuple[Problem, ...] = ()  # of its cells, as far as they can be judged without a market
     readings: tuple[Reading, ...] = ()
     currencies: tuple[tuple[str, str], ...] = ()  # each code or sign that it names, with its key
-    shown_currencies: tuple[tuple[str, str], ...] = ()  # likewise by number formats, which may be mere habit
+    shown_currencies: tuple[tuple[str, str], ...] = ()  # likewise by formats and titles, which may be mere habit
     is_ragged: bool = False  # whether its row has too many or too few cells, so that its tags may be misplaced
     loose_texts: tuple[str, ...] = ()  # of a faulty deal: its cells or values, any of which may be a tag
 
@@ -77,7 +77,7 @@ class BookEntry:
         try:
             currency_doubt(self.shown_currencies, markets)
         except Invalid as fault:
-            doubts.append(Doubt(f"by its number format, {fault}, or change the format", fault.key))
+            doubts.append(Doubt(f"by its number format or a title, {fault}, or change that", fault.key))
         return [*self.warnings, *(self.source.problem(text, ("deals", self.place, *key)) for text, key in doubts)]
 
 

@@ -7,6 +7,7 @@ from datetime import date
 import pytest
 
 from lmmcli.errors import InputError
+from lmmcli.files.books import Book
 from tests.files.samples import entries_of, inputs_of, said, table, vols_by_label, workbook
 from tests.market.markets import dated, plain
 from tests.support import SNAPSHOTS, needs_snapshots
@@ -49,6 +50,10 @@ def each(cell):
         (rows("Tenor,Mid", (12, 24, 36), RATES), {"time_unit": "months"}),
         (rows("Tenor,Quote,Unit,Quote Type", TENORS, (410, 3.9, 0.038), ("bp", "%", "decimal"), each("Par")), {}),
         (rows("Tenor,Type,Value", TENORS, each("Par"), RATES), {}),
+        (rows("# USD par rates in percent\n# version 10.1.20\nTenor,Mid", TENORS, RATES), {}),
+        (rows("As of March 19, 2024 4:00 PM (previous 2024-03-18)\nTenor,Mid", TENORS, RATES), {}),
+        (rows("Spot date 21-Mar-2024\nTenor,Mid,Spread", TENORS, RATES, each(0)), {}),
+        (rows("# EUR, 2024-03-18\nTenor,Mid", TENORS, RATES), {"ignore": "title"}),
         (rows("Tenor,Mid,Haircut", TENORS, RATES, each(2)), {"ignore": ["Haircut"]}),
         (rows("Tenor,SOFR Mid,EFFR Mid", TENORS, RATES, each(5)), {}),
         (rows("Tenor,EUR Mid,USD Mid", TENORS, each(2), RATES), {}),
@@ -193,6 +198,13 @@ def test_futures_as_an_exchange_settles_them(desk):
         (rows("Tenor,Zero (%),Day Count", TENORS, RATES, each("ACT/360")), "day count: ACT/360"),
         (rows("Tenor,Zero (%),Comp", TENORS, RATES, ("Simple", "Annual", "Annual")), ":3: .*compounding: annual"),
         (rows("Start,End,Zero (%)", (0, 1, 2), (1, 2, 3), RATES), "`start` differs by row"),
+        (rows("# annual compounding\nTenor,Zero (%)", TENORS, RATES), ":1: .*`compounding: annual`"),
+        (rows("As of 2024-03-18 (NY close)\nTenor,Mid", TENORS, RATES), "dated 2024-03-18"),
+        (rows("USD SOFR curve 18-Mar-24\nTenor,Mid", TENORS, RATES), "dated 18-Mar-24"),
+        (rows("Tenor,Mid,Spot Lag", TENORS, RATES, each(0)), "`spot_lag` is not used"),
+        (rows("Tenor,Mid,Day Count Code", TENORS, RATES, each("30/360")), "day count: 30/360"),
+        (rows("Tenor,Mid,Status", TENORS, RATES, ("OK", "Rejected", "OK")), ":3: .*out of use"),
+        (rows("Tenor,Mid", ("1D", "1M", "3M", "1Y", "3Y"), (5.1, 4.1, 4.1, 4, 4)), ":2: .*spike at deposit 1D"),
         (rows("Start,Zero (%)", (1, 2, 3), RATES), "`start` is read as the maturity"),
         (rows("Date,Tenor,Mid", ("2024-03-19", "2024-03-18", "2024-03-19"), TENORS, RATES), ":3: .*dated 2024-03-18"),
         (rows("Tenor,Bid,Ask", TENORS, RATES, (4.11, 3.88, 3.81)), ":3: .*the bid is above the ask at 2Y"),
@@ -241,6 +253,20 @@ def test_a_wrong_future_is_a_spike(desk):
     assert ":4: curve.quotes[2]: the forwards have a spike" in said(curve_of(desk, text, extrapolate=True).warnings)
 
 
+def test_a_spike_among_overlapping_futures_names_the_wrong_one(desk):
+    starts = ("2024-03-20", "2024-04-17", "2024-05-15", "2024-06-19", "2024-07-17", "2024-08-21", "2024-09-18")
+    ends = ("2024-06-19", "2024-07-17", "2024-08-21", "2024-09-18", "2024-10-16", "2024-11-20", "2024-12-18")
+    for wrong in range(4):
+        prices = [95.5 + 0.02 * place + (place == wrong) for place in range(7)]
+        text = rows("Instrument,Start,End,Price", ["Future"] * 7, starts, ends, prices)
+        assert f"curve.quotes[{wrong}]: " in said(curve_of(desk, text, extrapolate=True).warnings)
+
+
+def test_a_policy_move_tomorrow_is_no_spike(desk):
+    text = rows("Tenor,Mid", ("1D", "1W", "1M", "3M", "1Y", "3Y"), (1.55, 2.3, 2.31, 2.55, 3.1, 2.8))
+    assert said(curve_of(desk, text).warnings) == ""
+
+
 @needs_snapshots
 def test_the_snapshots_curves_raise_no_doubt(desk):
     markets = list(SNAPSHOTS.glob("*/market.yaml"))
@@ -281,6 +307,8 @@ def vols_of(desk, text, block="swaptions", **keys):
         *((corner + BY_EXPIRY, {}) for corner in ("Expiry \\ Term", "Opt/Swap", "USD SOFR ATM", "Exp x Tail")),
         ("Expiry (months) \\ Tenor (years),1,5\n12,100,95\n24,90,85\n", {}),
         ("Expiry \\ Tenor (months),12,60\n12,100,95\n24,90,85\n", {}),
+        ("Expiries in rows; tenors in columns\n" + BY_EXPIRY, {}),
+        ("Swaption vols discounted at EFFR\n" + BY_EXPIRY, {}),
         ("Normal vol (bp)" + BY_EXPIRY, {"unit": None}),
         ("Expiry,1Y,5Y\n,bp,bp\n1Y,100,95\n2Y,90,85\n", {"unit": None}),
         ("USD swaptions, normal vols in bp\nExpiry,1Y,5Y,Source\n1Y,100,95,A\n2Y,90,85,B\n", {}),
@@ -312,6 +340,14 @@ def test_swaption_vols_are_understood(desk, text, keys):
         ("swaptions", rows("Expiry,Tenor,Bid,Ask", *LONG, [101, 96, 89, 86]), "the bid is above the ask at 2Y 1Y"),
         ("swaptions", ",Expiry,\n" + BY_TENOR, "`rows: tenors`"),
         ("caplets", "Expiry,Tenor,Vol\n1Y,6M,100\n2Y,6M,90\n", "`tenor` is not used"),
+        ("swaptions", "Expiry →" + BY_TENOR, "`rows: tenors`"),
+        ("swaptions", "Columns are option expiries\n" + BY_TENOR, "`rows: tenors`"),
+        ("swaptions", "ATM+100bp\n" + BY_EXPIRY, "read as at the money"),
+        ("swaptions", rows("Expiry,Tenor,Vol,Type", *LONG, ["Midcurve"] * 4), "`type` is not used"),
+        ("caplets", "Expiry,Cap Vol\n1Y,100\n2Y,90\n", "option: caps"),
+        ("caplets", "Expiry,Vol,Index\n1Y,100,EURIBOR-6M\n2Y,90,EURIBOR-6M\n", "index: EURIBOR-6M"),
+        ("caplets", "Expiry,Vol,Strike\n1Y,100,0\n2Y,90,0\n", "`strike` is not used"),
+        ("caps", "Maturity,Vol,Cap Rate\n1Y,100,6%\n2Y,90,6%\n", "a fixed strike"),
         ("caplets", "End,Vol\n1Y,100\n2Y,90\n", "`end` is read as each caplet's start"),
         ("caplets", "Expiry,Vol,Strike\n1Y,100,5\n2Y,90,5\n", "`strike` is not used"),
         ("caps", "Maturity,Caplet Vol\n1Y,100\n2Y,90\n", "option: caplets"),
@@ -324,15 +360,20 @@ def test_what_a_table_of_vols_leaves_in_doubt_is_named(desk, block, text, words)
 
 def test_caplets_are_keyed_by_their_starts_and_caps_by_their_ends(desk):
     text = "Start,End,Vol\n12M,15M,100\n24M,27M,90\n"
-    for block, times in (("caplets", "Expiry,Vol\n12M,100\n24M,90\n"), ("caps", "Maturity,Vol\n15M,100\n27M,90\n")):
-        assert vols_of(desk, text, block) == (vols_of(desk, times, block)[0], "")
-    assert vols_of(desk, "Months,Vol\n15,100\n27,90\n", "caps") == vols_of(desk, text, "caps")
+    assert vols_of(desk, text, "caplets") == (vols_of(desk, "Expiry,Vol\n12M,100\n24M,90\n", "caplets")[0], "")
+    by_end = vols_of(desk, "Maturity,Vol\n15M,100\n27M,90\n", "caps")[0]
+    assert vols_of(desk, "Start,End,Vol\n3M,15M,100\n3M,27M,90\n", "caps") == (by_end, "")
+    vols, warnings = vols_of(desk, text, "caps")  # these caps start forward
+    assert vols == by_end
+    assert "`start` disagrees" in warnings
+    assert vols_of(desk, "Months,Vol\n15,100\n27,90\n", "caps") == (by_end, "")
 
 
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         ("Date,30-Day Average SOFR\n2024-03-18,3.1\n", "an average or an index of SOFR"),
+        ("Date,Term SOFR\n2024-03-18,3.1\n", "index: Term SOFR"),
         ("Date,Term SOFR 3M\n2024-03-18,3.1\n", "is not understood"),
         ("Date,Effective Date,SOFR\n2024-03-18,2024-03-15,3.1\n", "not its `effective_date`"),
         ("Date,Tenor,SOFR\n2024-03-15,3M,3.1\n2024-03-18,3M,3.1\n", "`tenor` is not used"),
@@ -352,6 +393,7 @@ HEADER = ["id", "type", "side", "notional", "strike", "start", "tenor"]
     [
         *(("Notional", 10, shown) for shown in ('"$"0.0"MM"', "\\$0.0\\M", '0" mln"', '0" million"', '[$$-409]0"m"')),
         ("Notional", 10_000, '#,##0"k"'),
+        ("Notional", 10, '0",000,000"'),
         ("Notional", 10_000, '0.0,"MM"'),
         ("Notional", 1e7, '[>=1000000]0.0,,"M";0'),
         ("Notional", 1e7, '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\);_("$"* "-"??_);_(@_)'),
@@ -366,6 +408,23 @@ def test_an_amount_is_read_as_its_sheet_shows_it(desk, name, value, number_forma
     (entry,) = entries_of(desk, workbook(desk, {"Deals": deals}, formats=[("D2", number_format), ("G2", '0" mo"')]))
     assert (entry.error, entry.warnings_on(inputs_of(desk, plain(currency="USD")).markets)) == (None, [])
     assert (entry.deal.notional, entry.deal.tenor.months) == (1e7, 18)
+
+
+@pytest.mark.parametrize(
+    ("title", "words"),
+    [
+        *((title, "speaks of K") for title in ("Notional in 000s", "Notional ($000)", "# amounts in thousands")),
+        ("All amounts in $m", "speaks of MM"),
+        ("Rates in %", "speaks of percent"),
+        ("Terms in months", "speaks of months"),
+        ("Amounts in EUR", "the deal is in EUR"),
+        ("Book B at month end: amounts in USD", None),
+    ],
+)
+def test_a_blotters_title_is_held_to_its_columns(desk, title, words):
+    book = Book.read([desk.write("book.csv", f"{title}\n{','.join(HEADER)}\na,swap,payer,10,0.05,0,3\n")], {}, ())
+    warnings = [*book.warnings, *book.entries[0].warnings_on(inputs_of(desk, plain(currency="USD")).markets)]
+    assert [words in warning.message for warning in warnings] == ([True] if words else [])
 
 
 @pytest.mark.parametrize(("shown", "words"), [('0" lakh"', "'lakh'"), ("[$€-407]#,##0", "the deal is in €")])

@@ -166,6 +166,8 @@ def test_a_credit_files_amounts_are_spelt_as_a_deals(desk):
         ({"cds_spreads": 0.25}, "cds_spreads: 0.25 is read as 25%"),
         ({"cds_spreads": "0.012bp"}, "out of the ordinary"),
         ({"cds_spreads": {"1Y": "1.2bp", "5Y": "130bp"}}, "check each one's unit"),
+        ({"cds_spreads": {6: "90bp", 12: "1%", 60: "130bp"}}, "write 60M or 60Y"),
+        ({"cds_spreads": {1: "90bp", 3: "1%", 5: "130bp"}}, None),
         ({"recovery": "0.4%"}, "recovery: 0.4%"),
         ({"cds_spreads": "25%"}, None),
         ({"cds_spreads": 0.012, "recovery": 0}, None),
@@ -174,6 +176,7 @@ def test_a_credit_files_amounts_are_spelt_as_a_deals(desk):
 def test_a_credit_files_number_that_is_out_of_place(desk, terms, words):
     warnings = CreditSource.read(desk.write("credit.yaml", {"counterparties": {"A": BANK | terms}})).warnings
     assert [words in warning for warning in warnings] == ([True] if words else [])
+    assert len(CreditSource.read(desk.write("own.yaml", {"own": BANK | terms})).warnings) == len(warnings)
 
 
 @pytest.mark.parametrize(
@@ -182,6 +185,7 @@ def test_a_credit_files_number_that_is_out_of_place(desk, terms, words):
         ({"vol_scale": "+10%"}, "write 110%"),
         ({"vol_scale": 0.1}, "write 110%"),
         ({"curve": {"2Y": "25%", "5Y": "30%"}}, "out of the ordinary"),
+        ({"curve": {24: "1bp", 60: "2bp", 120: "3bp"}}, "write 120M or 120Y"),
         ({"fx_spot": "110%"}, "out of the ordinary"),
         ({"curve": {"2Y": 0}, "vol_scale": "100%"}, "moves nothing"),
         ({"vol_scale": "90%", "curve": "+200bp", "normal_vol": "-20bp"}, None),

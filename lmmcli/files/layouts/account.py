@@ -32,8 +32,10 @@ _REMARKS = re.compile(
     r"eu000a2x2a25"
 )
 """The names of columns that only describe. Their words are still held to the reading, as a title's are."""
-_KINDS = re.compile(r"(^|_)(series|instrument|inst|curve|scenario|surface|time|calendar)(_|$)|^type$")
+_KINDS = re.compile(r"(^|_)(series|instrument|inst|curve|scenario|surface|time|calendar)(_|$)")
 """The same, where the column has no numbers."""
+_ADDED = re.compile(r"spr|offset|adj|convex|shift|bump|margin|basis|turn|unit_mult")
+"""The names of columns whose zeros change nothing. A strike or a lag of zero does."""
 _SPEAKS_OF = {
     "holds": re.compile(r"type|kind|field|measure|quote|^instrument$|^curve$|words$"),
     "unit": re.compile(r"unit|quot|basis|words$"),
@@ -163,6 +165,11 @@ class Account:
 
     # Statements
 
+    @property
+    def titles(self) -> dict[int, str]:
+        """By line, the titles and notes, unless they are ignored."""
+        return {} if _TITLE in self.ignored else self.table.notes
+
     def by_row(self, facet: str) -> Cells:
         """What the columns of words say of each row. The caller obeys it, and says so with `allow`."""
         values: Cells = [None] * len(self.table.rows)
@@ -214,13 +221,12 @@ class Account:
 
     def _prose(self, describing: Iterable[int]) -> Iterator[Statement]:
         """The titles and notes are one text, so that they may name several curves or units."""
-        if self.table.notes and _TITLE not in self.ignored:
-            texts = [" ".join(note.filled) for note in self.table.notes]
-            said = tuple(each for text in texts for each in words_of_prose(text).said)
-            yield Statement(Words(said), "; ".join(texts), _TITLE, self.table.notes[0].line)
+        if self.titles:
+            said = tuple(each for text in self.titles.values() for each in words_of_prose(text).said)
+            yield Statement(Words(said), "; ".join(self.titles.values()), _TITLE, min(self.titles))
         for column in describing:
             for cell, line in self._distinct(column).items():
-                if re.search(r"[^\W\d]{2}", cell):
+                if re.search(r"[^\W\d]{2}|/360", cell):
                     yield Statement(words_of_prose(cell), cell, self.table.header[column], line)
 
     # Closing
@@ -279,7 +285,7 @@ class Account:
             message = f"the column `{name}` has both {quoted(first)} and {quoted(last)}, and all rows are read as one"
             self.warn(f"{message}; keep the rows of one, or give `ignore: [{name}]`", cells[last])
             role = "not understood"
-        elif all(re.fullmatch(r"0(\.0*)?(%|bp)?", cell) for cell in cells):
+        elif all(_ADDED.search(name) and re.fullmatch(r"0(\.0*)?(%|bp)?", cell) for cell in cells):
             role = "empty or zero"
         elif self.is_of_words(column):
             role = f"says {first_few(list(cells), 4)}"
@@ -344,7 +350,7 @@ class Account:
             left_out=[
                 *accounts.values(),
                 *self.left_out,
-                *(f"line {n.line} (a title or note)" for n in self.table.notes),
+                *(f"line {line} (a title or note)" for line in self.table.notes),
             ],
         )
 

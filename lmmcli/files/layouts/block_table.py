@@ -11,6 +11,7 @@ from typing import Any
 
 from lmmcli.errors import Invalid
 from lmmcli.files.layouts.account import Account, Cells
+from lmmcli.files.magnitudes.doubts import look_like_months
 from lmmcli.files.readers.spelling import InColumnsUnit, in_unit, is_value
 from lmmcli.files.readers.values import is_failed_lookup, parse_date, parse_when, quoted, split_unit
 from lmmcli.files.readers.words import Words, column_name, peeled, words_of
@@ -146,7 +147,7 @@ class BlockTable(Account):
                 times[place] = f"{cell}Y"
             elif cell and is_bare and not its_unit:
                 years.append(float(cell))
-        if _look_like_months(years):
+        if look_like_months(years):
             listed = ", ".join(f"{count:g}" for count in sorted(set(years))[-4:])
             self.warn(f"the times up to {listed} are read as years; give `time_unit: months` or `time_unit: years`")
         return times
@@ -281,14 +282,6 @@ class BlockTable(Account):
             mapping[pillar] = value
             self.came_from(line, name, pillar)
         return {name: mapping}
-
-
-def _look_like_months(counts: Sequence[float]) -> bool:
-    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10."""
-    long = {count for count in counts if count > 12}
-    are_quarters = {6, 12} <= set(counts) and not any(count % 3 for count in counts if count > 5)
-    are_halves = len(long) > 1 and not any(count % 6 for count in long) and (12 in counts or len(long) > 2)
-    return not any(count % 1 for count in counts) and (are_quarters or are_halves)
 
 
 def _mid(bid: str, ask: str) -> str:

@@ -89,6 +89,7 @@ def compare_times(block: BlockTable, used: Sequence[str | None], is_from_spot: S
     must be the index's: any other is left to get a warning.
     """
     times = _years(block, used)
+    first_start = 0.5 if block.key[-1] == "caps" else 0.0  # a cap from spot leaves out its first caplet
     for column in [column for column in block.free if block.stem(column) in TIMES]:
         cells = block.peek(column)
         stem = block.stem(column)
@@ -98,7 +99,7 @@ def compare_times(block: BlockTable, used: Sequence[str | None], is_from_spot: S
             continue
         if column not in block.table.column_faults:
             others = _years(block, [cell if cell and not number_readings(cell)[0] else None for cell in cells])
-            gaps = np.abs(others) if stem in STARTS else np.abs(others - times)
+            gaps = np.abs(others) - first_start if stem in STARTS else np.abs(others - times)
             is_apart = (gaps > 0.06 + 0.002 * np.nan_to_num(times)) & (np.abs(others) > 0.06) & np.array(is_from_spot)
             if not stem.startswith(("pay", "fixing", "reset")):
                 _warn(block, is_apart, f"`{block.table.header[column]}` disagrees with the dates that are read")

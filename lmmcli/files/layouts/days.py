@@ -14,8 +14,10 @@ _AS_OF = re.compile(
     r"(as_?of|as_at|cob|valuation|value|val|curve|quote|business|trade|market|observation|snapshot|close|pricing|"
     r"reference)_?date|as_?of|as_at|cob|time_period"
 )
-_DATED_NOTE = re.compile(
-    r"(?:\b(?:as of|as at|cob|(?:valuation|curve|business) date)|^date)\W+(.*?\d)(?:[ T]\d\d?:\d\d.*)?$", re.IGNORECASE
+_AS_OF_IN_A_TITLE = re.compile(r"\b(as of|as at|cob|(valuation|curve|business) date)\b|^\W*date\b", re.IGNORECASE)
+_DATE_IN_A_TITLE = re.compile(
+    r"(?<!version )(?=\b(\d{8}\b|\d{1,4}[-/. ]\w{1,9}[-/. ]\d{1,4}|\d\d?[a-z]{3}\d{2,4}|[a-z]{3,9} \d\d?,? \d{4}))",
+    re.IGNORECASE,
 )
 _LABELS = (*TIMES, *CODES, "swap_tenor", "strike", "offset", "instrument", "swaption")
 
@@ -23,10 +25,8 @@ _LABELS = (*TIMES, *CODES, "swap_tenor", "strike", "offset", "instrument", "swap
 def keep_todays(block: BlockTable, *, is_wide: bool = False) -> None:
     """Account for the dates of a table's quotes. In a table that `is_wide`, each row is a whole curve."""
     today = block.today.timetuple()[:3] if block.today else None
-    for note in block.table.notes if "title" not in block.ignored else ():
-        dated = _DATED_NOTE.search(" ".join(note.filled))
-        if today and dated and (days := _days(dated[1])) and today not in days.values():
-            _warn(block, dated[1], "title", note.line)
+    if today:
+        _hold_titles(block, today)
     _keep_todays_column(block)
     for column in block.free:
         days_by_row = [_days(cell or "") for cell in block.peek(column)]
@@ -34,6 +34,22 @@ def keep_todays(block: BlockTable, *, is_wide: bool = False) -> None:
             block.leave([column], "read as the day of the quotes")
             block.headings[column] = block.heading(column)._replace(rest=())
             _keep_todays_rows(block, column, days_by_row, today)
+
+
+def _hold_titles(block: BlockTable, today: Day) -> None:
+    """A title that says `as of` must give today. So must any other, unless it may give a later day, such as spot."""
+    dates = [
+        (line, text, set(days.values()))
+        for line, title in block.titles.items()
+        for text in _DATE_IN_A_TITLE.findall(title)
+        if (days := _days(text))
+    ]
+    current_lines = {line for line, _, days in dates if today in days}
+    for line, text, days in dates:
+        is_as_of = _AS_OF_IN_A_TITLE.search(block.titles[line])
+        if line not in current_lines if is_as_of else (not current_lines and max(days) < today):
+            _warn(block, text, "title", line)
+            break
 
 
 def _days(text: str) -> dict[str, Day]:

@@ -20,6 +20,10 @@ from lmmcli.files.readers.words import peeled, words_of_prose
 
 _TEXT_KEYS = ("id", "description", "market")
 _TIME_KEYS = ("start", "end", "tenor", "expiry", "frequency", "every")
+_KEYS_BY_FACET = {"scale": ("notional",), "unit": ("strike", "rate", "coupon", "spread"), "time_unit": _TIME_KEYS}
+_NO_UNIT = re.compile(r"(?<![$€£¥])\b[a-z]\b|[1-9]\S*|end.of.\w+|\w+.end\b|\bday\b", re.IGNORECASE)
+"""In a title, such as the B of `Book B` and the month of `Month end`."""
+_AMOUNTS_IN = re.compile(r"(?:amounts?|notionals?|nominals?) (?:are )?in (\S+)", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
 
 
@@ -39,7 +43,7 @@ class DealRow:
     line: int = 0  # in its table
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Problem] = field(default_factory=list)
-    shown_currencies: list[tuple[str, str]] = field(default_factory=list)  # by number formats, each with its key
+    shown_currencies: list[tuple[str, str]] = field(default_factory=list)  # by formats and titles, each with its key
 
 
 def expected_of_deals(tags: Collection[str]) -> Expected:
@@ -68,6 +72,7 @@ def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> l
     """A row of totals is no deal, and is named in `warnings`."""
     columns = _columns(table, tags)
     _warn_of_titles(table, columns, warnings)
+    in_titles = {words_of_prose(each).get("currency") for each in _AMOUNTS_IN.findall(" ".join(table.notes.values()))}
     row_warnings: dict[int | None, list[Problem]] = {}
     for warning in table.row_warnings:
         row_warnings.setdefault(warning.line, []).append(warning)
@@ -80,6 +85,7 @@ def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> l
         else:
             deals.append(_deal_row(table, place, columns))
             deals[-1].warnings += row_warnings.get(line, [])
+            deals[-1].shown_currencies += [(each, "notional") for each in in_titles if each and "currency" not in cells]
     return deals
 
 
@@ -210,15 +216,21 @@ def _in_columns_terms(value: Any, column: _Column) -> Any:
 
 def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Problem]) -> None:
     """A title such as `Notionals in USD millions` is never obeyed, so it must agree with the columns."""
-    for place, column in enumerate(columns):
-        is_unscaled = column.key == "notional" and "scale" not in column.said
-        for note in table.notes if is_unscaled else ():
-            text = " ".join(note.filled)
-            scale = words_of_prose(re.sub(r"\b\w\b|\d\S*", "", text)).get("scale")
-            if scale and any(number_readings(row[place] or "")[0] for row in table.rows):
-                message = f"{quoted(text)} speaks of {scale.upper()}, but bare notionals are read as they stand"
-                remedy = f"name their column `Notional ({scale.upper()})`, or remove this line"
-                warnings.append(Problem(f"{message}; {remedy}", str(table.path), note.line))
+    for line, title in table.notes.items():
+        words = words_of_prose(_NO_UNIT.sub(" ", title))
+        for facet, keys in _KEYS_BY_FACET.items():
+            unit = words.get(facet)
+            bare = [
+                column.name
+                for place, column in enumerate(columns)
+                if unit not in (None, "years", "decimal") and column.key in keys and facet not in column.said
+                if any(re.fullmatch(r"-?[\d.]*[1-9][\d.]*", row[place] or "") for row in table.rows)
+            ]
+            if bare:
+                unit = str(unit).upper() if facet == "scale" else unit
+                message = f"{quoted(title)} speaks of {unit}, but bare numbers under `{bare[0]}` are read as they stand"
+                remedy = f"name their column `{bare[0].capitalize()} ({unit})`, or remove this line"
+                warnings.append(Problem(f"{message}; {remedy}", str(table.path), line))
 
 
 def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: list[Any]) -> ShownTable:
@@ -235,7 +247,7 @@ def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: li
         lines=lines,
         rows=[[deal.get(key) for key in keys] for deal in flat],
         left_out=[
-            *(f"line {note.line} (a title or note)" for note in table.notes),
+            *(f"line {line} (a title or note)" for line in table.notes),
             *(f"line {line} (totals)" for line in sorted({*table.lines} - {*lines})),
         ],
     )

@@ -29,7 +29,12 @@ _OFFSETS = ("offset", "strike_offset", "strike_spread", "relative_strike", "mone
 _EXPIRY_BY_TENOR = re.compile(r"(\d+[dwmy])\s*[x×/_]?\s*(\d+[my])", re.IGNORECASE)  # noqa: RUF001
 _EXPIRY_WORD = re.compile(r"(?:option|opt|expiry|exercise)_(?:tenor|term|maturit)|expir|exercise|(?<![a-z])(?:opt|exp)")
 _TENOR_WORD = re.compile(r"tenor|term|underlying|tail|length|swap(?!tion)")
-_TURNED_BY_TITLE = re.compile(r"rows?\W+(\w+\W+){0,2}(tenor|underlying)|^(option )?expir\w+$", re.IGNORECASE)
+_TURNED_BY_TITLE = re.compile(
+    r"\brows?[ :=]+(\w+ ){0,2}(tenor|underlying)|\bcolumns?[ :=]+(\w+ ){0,2}expir|^(option )?expir\w+$|"
+    r"expir\w+[ (]*(across|in columns|→)|tenors?[ (]*(down|in rows|↓)",
+    re.IGNORECASE,
+)
+_OFFSET_IN_A_TITLE = re.compile(r"(atm ?[-+] ?|offset[ :=]+[-+]?)[\d.]*[1-9]", re.IGNORECASE)
 _EITHER_WORD = re.compile(r"(?<![a-z])mat")
 """A maturity is that of the axis which the corner does not name otherwise."""
 
@@ -109,11 +114,11 @@ def _rows_are_tenors(block: BlockTable, column: int, headings: Cells, labels: Ce
     if tenor_word and (looks_transposed or has_offsets):
         return True
     is_borne_out = _has_short_times(labels) and not _has_short_times(headings)
-    notes = [" ".join(note.filled) for note in block.table.notes if "title" not in block.ignored]
+    notes = () if expiry_word else block.titles.values()
     evidences = [
         *(["only the header has times under half a year"] if looks_transposed else []),
-        *([f"the corner says `{corner}`"] if tenor_word and not is_borne_out else []),
-        *(f"a title says {quoted(note)}" for note in notes if not expiry_word and _TURNED_BY_TITLE.search(note)),
+        *([f"the corner says `{corner}`"] if (tenor_word or re.search("[→>]", corner)) and not is_borne_out else []),
+        *(f"a title says {quoted(note)}" for note in notes if _TURNED_BY_TITLE.search(note)),
     ]
     for evidence in evidences[:1]:
         block.warn(
@@ -201,6 +206,10 @@ def _keys(block: BlockTable, points: Sequence[Point], *, is_all_smile: bool = Fa
         }
     offsets = [offset for offset in cube.strikes if offset or not has_matrix]
     if not offsets:
+        for line, title in block.titles.items():
+            if _OFFSET_IN_A_TITLE.search(title):
+                message = f"these vols are read as at the money, though a title says {quoted(title)}"
+                block.warn(f"{message}; give the file under its offset in `files`, or else `ignore: [title]`", line)
         return keys
     of_smile.came_from(block.table.header_line, "vols")
     vols: dict[str, dict[str, Cells]] = {}

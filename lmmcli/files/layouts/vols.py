@@ -21,6 +21,7 @@ from lmmcli.market import quantlib
 EXPECTED = Expected(is_key=lambda name: words_of(name).stem in TIMES, may_be_matrix=True, columns_fail_alone=True)
 
 _OF_THE_MONEY = ("atm_strike", "atm_stk", "stk", "atm_level", "annuity")
+_STRIKE_BY_ANOTHER_NAME = re.compile(r"(cap|floor|fixed|coupon)_rate|stk")
 _STRIKE_WORD = re.compile(r"strike|offset|moneyness")
 
 
@@ -81,7 +82,7 @@ def open_vols(block: BlockTable, option: str) -> None:
     block.allow("holds", "vols")
     block.allow("option", option)
     block.allow("period", "a year")
-    block.allow("index")
+    block.settle("index", block.index)
     block.allow("compounding", "annual", *frequency_words(terms.fixed_frequency, terms.index_tenor))
     day_counts = filter(None, (terms.time_day_count, terms.day_count, terms.fixed_day_count))
     block.allow("day_count", *map(quantlib.day_count_name, day_counts))
@@ -90,6 +91,11 @@ def open_vols(block: BlockTable, option: str) -> None:
         is_a_rate = words.get("holds") in ("forwards", "par_rates") or (words.stem.endswith("rate") and not words.said)
         if (is_a_rate and not words.unknown) or words.stem in _OF_THE_MONEY:
             block.leave([column], "the money, which comes from the curve")
+        if _STRIKE_BY_ANOTHER_NAME.fullmatch(words.stem) and len(set(block.peek(column))) == 1 < len(block.table.rows):
+            name = block.table.header[column]
+            block.warn(
+                f"`{name}` looks like a fixed strike, and is not read; name it strike, or give `ignore: [{name}]`"
+            )
 
 
 def vol_columns(block: BlockTable) -> list[int]:
@@ -165,7 +171,7 @@ def _by_time(block: BlockTable, stems: Sequence[str], doubtful: Sequence[str], m
     else:
         times = block.pillars(stems, doubtful, meaning)
     vols = listed_vols(block, columns)
-    compare_times(block, times, [False] * len(times))
+    compare_times(block, times, [block.key[-1] == "caps"] * len(times))
     return block.by_pillar("vols", times, vols)
 
 
@@ -230,6 +236,7 @@ def labels_before(block: BlockTable, axis: Sequence[int]) -> list[int]:
 def cms_spreads(block: BlockTable) -> dict[str, Any]:
     open_vols(block, "spread options")
     block.allow("holds", "spreads")
+    block.allow("option", "caps", "caplets")
     return _by_swap_pair(block, "vols")
 
 

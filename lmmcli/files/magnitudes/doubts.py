@@ -61,6 +61,14 @@ def bare_doubt(reading: Reading, largest: float) -> Doubt | None:
     return Doubt(f"{reading.text} is read as {read_as}; {remedy}", reading.key)
 
 
+def look_like_months(counts: list[float]) -> bool:
+    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10."""
+    long = {count for count in counts if count > 12}
+    are_quarters = {6, 12} <= set(counts) and not any(count % 3 for count in counts if count > 5)
+    are_halves = len(long) > 1 and not any(count % 6 for count in long) and (12 in counts or len(long) > 2)
+    return not any(count % 1 for count in counts) and (are_quarters or are_halves)
+
+
 def tenor_doubt(reading: Reading) -> Doubt | None:
     """A bare number is years, but a frequency of 4 usually means quarterly, and one of 3 or 6 may mean months."""
     count = reading.written

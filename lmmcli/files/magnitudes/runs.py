@@ -1,9 +1,10 @@
 """The numbers of credit files and scenarios, which have no curve to be judged beside."""
 
+import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from lmmcli.files.magnitudes.doubts import Doubt, bare_doubt, in_bp, percent
+from lmmcli.files.magnitudes.doubts import Doubt, bare_doubt, in_bp, look_like_months, percent
 from lmmcli.files.schemas.readings import Reading
 
 _USUAL_SIZES = {
@@ -25,9 +26,9 @@ _SLIP = 30
 
 def size_doubts(readings: Iterable[Reading]) -> Iterator[Doubt]:
     """One for each key, though the key may have a number for each tenor."""
-    for _, group in groupby(readings, key=lambda reading: reading.key[:3]):
+    for _, group in groupby(readings, key=lambda each: each.key if each.key[-1] == each.name else each.key[:-1]):
         members = list(group)
-        doubts = [*filter(None, map(_size_doubt, members)), *_slips(members)]
+        doubts = [*filter(None, map(_size_doubt, members)), *_slips(members), *_months(members)]
         yield from doubts[:1]
 
 
@@ -55,6 +56,13 @@ def _scale_doubt(reading: Reading) -> Doubt | None:
     scale = percent(reading.value)
     message = f"this leaves each vol at {scale} of its size; for a rise of {scale}, write {percent(1 + reading.value)}"
     return Doubt(message, reading.key)
+
+
+def _months(members: list[Reading]) -> Iterator[Doubt]:
+    times = [float(when) for each in members if re.fullmatch(r"\d+(\.0)?", when := str(each.key[-1]))]
+    if look_like_months(times) and isinstance(members[0].key[-1], str):
+        last = f"{max(times):g}"
+        yield Doubt(f"the times up to {last} are read as years; write {last}M or {last}Y", members[0].key[:-1])
 
 
 def _slips(members: list[Reading]) -> Iterator[Doubt]:

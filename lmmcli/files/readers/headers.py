@@ -41,7 +41,7 @@ def is_comment(row: Row) -> bool:
 
 
 def split_header(records: Records, expected: Expected, renaming: Renaming | None) -> tuple[Row, list[Row], list[Row]]:
-    """The header under its final names, the rows of data below it, and the titles and footnotes."""
+    """The header under its final names, the rows of data below it, and the titles, with or without #, and footnotes."""
     rows = [row for row in records.rows if not is_comment(row)]
     if not rows:
         raise refusal(records.path, "the table is empty; it needs a header row and data")
@@ -69,7 +69,7 @@ def split_header(records: Records, expected: Expected, renaming: Renaming | None
         is_id = keeps_marked and len(row.filled) > 1 and row.cells[0][1:2].strip()
         if row.line >= first_line and (is_id or not is_comment(row)):
             body.append(row)
-    notes = [row for row in records.rows if row.line < head.line and not is_comment(row)]
+    notes = sorted(row for row in (*records.rows, *records.comments) if row.line < head.line)
     while body and len(body[-1].filled) == 1 and _FOOTNOTE.match(body[-1].filled[0]):
         notes.append(body.pop())
     if not body:

@@ -42,7 +42,7 @@ class Table:
     header_line: int
     rows: list[list[str | None]]
     lines: list[int]  # of each row
-    notes: list[Row]  # the titles above the header, and the footnotes
+    notes: dict[int, str]  # by line, the titles above the header, and the footnotes
     spelling: Spelling
     gap_texts: dict[tuple[int, int], str]  # by line and column, of the gaps that are not empty, such as #N/A
     faults: dict[int, Problem]  # by line, of the rows that failed alone
@@ -103,7 +103,7 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
         header_line=head.line,
         rows=rows,
         lines=lines,
-        notes=notes,
+        notes={note.line: " ".join(note.filled) for note in notes},
         spelling=spelling,
         gap_texts=cells.gap_texts,
         faults=faults,

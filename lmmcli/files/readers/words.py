@@ -21,7 +21,8 @@ _MONTHS = (1, 3, 6, 12)
 
 VOCABULARY: dict[str, dict[str, str]] = {
     "index": {
-        "an average or an index of SOFR": r"sofrai|sofr_?index|sofr\d+dayavg|\d+[-_]day_average_sofr",
+        "an average or an index of SOFR": r"sofrai|sofr_?index|sofr\d+dayavg|\d+[-_]day_average(_sofr)?",
+        "Term SOFR": r"term_sofr",
         "SOFR": r"sofr|sofrrate|usdsofr=|secured_overnight_financing_rate",
         "SONIA": r".*iudsoia|sonia|sonio/n",
         "ESTR": r".*eu000a2x2a25\.wt|[e€]str|ester|estron|euro_short_term_rate|ecbestrvolwgttrmdmnrt",
@@ -45,7 +46,11 @@ VOCABULARY: dict[str, dict[str, str]] = {
         "BUS/252": r"(bus|bd|du)/?252",
     },
     "period": {"a day": r"daily|per_day|(?<=/)d(ay)?"},
-    "option": {"caplets": r"(caplet|floorlet|optionlet)s?|(forward|fwd|spot)(?=_vol)", "caps": r"flat(?=_vol)"},
+    "option": {
+        "caplets": r"(caplet|floorlet|optionlet)s?|(forward|fwd|spot)(?=_vol)",
+        "caps": r"(flat|cap|floor)(?=_vol)",
+        "swaptions": r"swaption(?=_vol)",
+    },
     "holds": {
         "instantaneous forwards": r"inst(antaneous)?(_nominal)?(_(forward|fwd)s?)?(?=_(rate|curve)|$)",
         "discount_factors": r"disc(ount)?_?factors?|discount(?!_rate)|dfs?",
@@ -67,7 +72,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
     },
     "vol_type": {"black": r"black(_?76)?|log_?normal|bvol", "normal": r"normal|bachelier|nvol"},
     "shift": {"shifted": r"shifted(?=_(black|log|vol)|$)|displaced|sln"},
-    "status": {"out of use": r"inactive|stale|excluded|disabled|deleted|invalid|cancell?ed"},
+    "status": {"out of use": r"inactive|stale|excluded|disabled|deleted|invalid|rejected|cancell?ed"},
     "unit": {"percent": r"pct|per_?cent(age)?|pc|pcpa", "bp": r"bps?|basis_?points?", "decimal": r"decimals?"},
     "time_unit": {  # a single letter counts only at the end, after a word
         "years": r"years?(_?frac(tion)?)?|yrs?|(?<=[a-z]_)y$",
@@ -76,8 +81,8 @@ VOCABULARY: dict[str, dict[str, str]] = {
         "days": r"days|dys?|(?<=[a-z]_)(?<!_of_)(day|d)$",
     },
     "scale": {
-        "k": r"thousands?|'?000s?|(?<=_)k",
-        "mm": r"millions?|mm|mn|mio|mln|mil|(?<=_)m",
+        "k": r"thousands?|'?000s?(?![,_']000)|(?<=_)k",
+        "mm": r"millions?|000[,_']000s?|mm|mn|mio|mln|mil|(?<=_)m",
         "bn": r"billions?|bn|bln|(?<=_)b",
     },
     "currency": {
@@ -103,7 +108,9 @@ _PHRASE = re.compile(
 )
 # In a sentence, these say nothing of the table's own numbers.
 _ASIDES = re.compile(
-    r"[\d.]+ ?(%|bps?\b|(year|month|week|day)s?\b)|(discount|forward)\w* curve|(strike|offset|shift)s?\W+(in )?(%|\w+)",
+    r"[\d.]+ ?(%|bps?\b|(year|month|week|day)s?\b(?! average))|(strike|offset|shift)s?\W+(in )?(%|\w+)|"
+    r"(discount|forward)\w* (curve|projection)|"
+    r"discount(ing|ed)( on| at| with)?\W+\w+|\b\w+[ -]discount(ing|ed)\b(?!:| on | at | with )",
     re.IGNORECASE,
 )
 

@@ -67,7 +67,7 @@ class Quantity:
 _RATE = Quantity("a rate", "percent", largest_bare=0.999, kind="rate")
 _OWN_RATE = Quantity("a rate", "percent", largest_bare=0.999, takes_block_unit=False, kind="rate")
 _MOVE = Quantity("a shift", "bp", largest_bare=0.05, takes_block_unit=False)
-_SHARE = Quantity("a share of the notional", "percent", largest_bare=3.0, takes_block_unit=False)
+_SHARE = Quantity("a share", "percent", largest_bare=3.0, takes_block_unit=False)
 _BLACK_VOL = Quantity("a volatility", "percent", largest_bare=3.0, kind="black_vol")
 _NORMAL_VOL = Quantity("a normal vol", "bp", largest_bare=0.05, kind="normal_vol")
 _LOADING = Quantity("a volatility", "percent", largest_bare=10.0)

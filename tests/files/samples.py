@@ -7,11 +7,19 @@ import openpyxl
 from lmmcli.files.books import Book
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import resolve
+from lmmcli.files.readers.headers import Expected
+from lmmcli.files.readers.tables import TableOptions, read_records, table_of
 from tests.market.markets import plain
 
 
 def inputs_of(desk, market):
     return resolve(Input.read(desk.write("market.yaml", market)))
+
+
+def read_table(path, expected=None, **options):
+    """The options are the fields of `TableOptions`."""
+    table_options = TableOptions(**options)
+    return table_of(read_records(path, table_options.sheet), expected or Expected(), table_options)
 
 
 def table(desk, text, name="table.csv", **keys):

@@ -262,6 +262,10 @@ def test_a_spike_among_overlapping_futures_names_the_wrong_one(desk):
         assert f"curve.quotes[{wrong}]: " in said(curve_of(desk, text, extrapolate=True).warnings)
 
 
+def test_the_instruments_beside_a_built_curve_only_describe(desk):
+    assert said(curve_of(desk, rows("Tenor,Type,DF", TENORS, ("Depo", "FRA", "Swap"), FACTORS)).warnings) == ""
+
+
 def test_a_policy_move_tomorrow_is_no_spike(desk):
     text = rows("Tenor,Mid", ("1D", "1W", "1M", "3M", "1Y", "3Y"), (1.55, 2.3, 2.31, 2.55, 3.1, 2.8))
     assert said(curve_of(desk, text).warnings) == ""

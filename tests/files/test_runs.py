@@ -12,13 +12,12 @@ from lmmcli import limits
 from lmmcli.errors import InputError
 from lmmcli.files.books import Book, read_scenarios
 from lmmcli.files.credit_files import CreditSource
-from lmmcli.files.readers.tables import read_table
 from lmmcli.files.readers.yaml_documents import read_yaml
 from lmmcli.pipeline.deal_result import DealResult
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
 from lmmcli.report.xlsx import Worksheet, as_xlsx
 from tests.cli.running import FEW, lmm
-from tests.files.samples import entries_of, said, table, workbook
+from tests.files.samples import entries_of, read_table, said, table, workbook
 from tests.market.markets import dated
 
 HEADER = "Trade ID,Counterparty,Netting Set,Product,Pay/Rec,Notional,Strike (%),Start,End\n"
@@ -225,11 +224,13 @@ def test_strict_market_fails_the_deals_of_a_market_that_warns(desk, command, row
 def test_validate_shows_a_table_as_it_was_understood(desk):
     text = "End of day\nTerm,Unit,Zero Rate,Compounding,Source\n18,MO,4.1,Annual,A\n3,YR,3.9,Annual,B\n"
     market = desk.write("market.yaml", dated(curve=table(desk, text, unit="percent")))
-    book = desk.write("book.csv", HEADER + swap("a").replace("1e7", "10MM") + "Total,,,,,1e7,,,\n")
+    header = HEADER.replace("Strike", "Fixed Rate")
+    book = desk.write("book.csv", header + swap("a").replace("1e7", "10MM") + "Total,,,,,1e7,,,\n")
     shown = " ".join(lmm("validate", "--show", book, "--market", market).out.split())
     for words in ("3 18M 4.1% 4 3Y 3.9%", "compounding: annual", "Left out: `source` (describes); line 1 (a title"):
         assert words in shown
-    assert "payer 10000000 3.5%" in shown and "Left out: line 3 (totals)" in shown
+    assert "payer 10000000 0 2Y 3.5%" in shown and "`fixed_rate_pct` as strike" in shown
+    assert "Left out: line 3 (totals)" in shown
 
 
 def test_calibrate_shows_each_curve_at_its_pillars(desk):

@@ -7,7 +7,7 @@ import pytest
 from lmmcli import limits
 from lmmcli.errors import InputError
 from lmmcli.files.readers.headers import Expected
-from lmmcli.files.readers.tables import read_table
+from tests.files.samples import read_table
 
 CURVE = "date,rate_pct\n2024-03-19,5.125\n2025-04-03,-0.5\n"
 WITH_IDS = Expected(is_key=lambda name: name == "id", is_text=lambda name: name == "id")

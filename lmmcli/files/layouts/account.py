@@ -328,7 +328,7 @@ class Account:
         header = self.table.header
         columns = sorted(self.taken)
         facets = [
-            *_SHOWN_FACETS,
+            *(facet for facet in _SHOWN_FACETS if facet != "holds" or self.key[-1] != "fixings"),
             *(["compounding", "day_count"] if self.reading.get("holds") == {"zero_rates"} else []),
         ]
         others: dict[str, list[str]] = {}

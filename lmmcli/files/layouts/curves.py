@@ -147,6 +147,12 @@ def _pillars(block: BlockTable, form: str, columns: list[int]) -> dict[str, Any]
     cells = block.mids(columns, form.replace("_", " ").removesuffix("s"))
     if block.quoted("par_rates", "prices", None):  # these columns are then the quotes'
         block.leave([column for column in block.free if _is_of_quotes(block, column)], "of the par quotes")
+    kinds = block.find("type")
+    if kinds is not None and {word(cell) for cell in block.peek(kinds) if cell} <= {
+        *_INSTRUMENTS,
+        *_INSTRUMENTS.values(),
+    }:
+        block.leave([kinds], "the instruments that the curve was built from")
     if form == "discount_factors":
         values = block.with_units(columns[0], cells)
     else:

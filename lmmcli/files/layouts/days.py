@@ -44,10 +44,10 @@ def _hold_titles(block: BlockTable, today: Day) -> None:
         for text in _DATE_IN_A_TITLE.findall(title)
         if (days := _days(text))
     ]
-    current_lines = {line for line, _, days in dates if today in days}
-    for line, text, days in dates:
+    current_lines = {line for line, _, readings in dates if today in readings}
+    for line, text, readings in dates:
         is_as_of = _AS_OF_IN_A_TITLE.search(block.titles[line])
-        if line not in current_lines if is_as_of else (not current_lines and max(days) < today):
+        if line not in current_lines if is_as_of else (not current_lines and max(readings) < today):
             _warn(block, text, "title", line)
             break
 

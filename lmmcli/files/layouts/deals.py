@@ -239,6 +239,7 @@ def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: li
     keys = list(dict.fromkeys(key for deal in flat for key in deal))
     columns = _columns(table, tags)
     names = {column.key: column.name for column in columns}
+    names.setdefault("strike", names.get("rate") or names.get("coupon") or "strike")
     return ShownTable(
         path=table.path,
         key=("deals",),

@@ -4,7 +4,6 @@ import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from lmmcli.errors import InputError, Invalid, Problem
 from lmmcli.files.readers.delimited import read_delimited
@@ -61,12 +60,6 @@ def read_records(path: Path, sheet: str | None = None) -> Records:
         if sheet is not None:
             raise refusal(path, "this is a text file, which has no sheets; remove the key `sheet`")
     return replace(records, sha256=hashlib.sha256(raw).hexdigest())
-
-
-def read_table(path: Path, expected: Expected | None = None, **options: Any) -> Table:
-    """Read a text table or a sheet of a workbook. The options are the fields of `TableOptions`."""
-    table_options = TableOptions(**options)
-    return table_of(read_records(path, table_options.sheet), expected or Expected(), table_options)
 
 
 def table_of(records: Records, expected: Expected, options: TableOptions) -> Table:

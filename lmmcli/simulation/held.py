@@ -13,7 +13,7 @@ class HeldPaths(NamedTuple):
     """The paths on which a rate was held at a bound. Each array is [held path]."""
 
     times: Floats  # when a rate was first held
-    maturities: Floats  # bonds that are no longer than this do not depend on any rate that was held
+    maturities: Floats  # bonds up to this maturity depend on no rate that was held
 
     @staticmethod
     def among(paths: Floats) -> "HeldPaths":

@@ -148,6 +148,13 @@ def test_a_cell_that_is_merged_downwards_holds_for_each_row(desk):
     assert [len(entry.warnings) for entry in entries] == [0, 0, 1]
 
 
+def test_a_hidden_row_is_read_and_named(desk):
+    rows = {"Deals": [HEADER, swap("a"), swap("b")]}
+    book = Book.read([workbook(desk, rows, edits=[(b'<row r="3"', b'<row r="3" hidden="1"')])], {}, [])
+    assert len(book.entries) == 2
+    assert ":3: the sheet hides 1 of its rows" in said(book.warnings)
+
+
 def test_a_unit_that_only_the_format_shows_is_read(desk):
     rows = {"Deals": [HEADER, swap("a", notional=10, strike=0.5), swap("b", strike=50)]}
     formats = [("E2", '0"MM"'), ("F2", '0.00"%"'), ("E3", '0.0,,"MM"'), ("F3", "0\\ \\b\\p")]

@@ -149,7 +149,7 @@ class BlockTable(Account):
                 years.append(float(cell))
         if look_like_months(years):
             listed = ", ".join(f"{count:g}" for count in sorted(set(years))[-4:])
-            self.warn(f"the times up to {listed} are read as years; give `time_unit: months` or `time_unit: years`")
+            self.warn(f"the times up to {listed} are read as years; give `time_unit: months`, `days` or `years`")
         return times
 
     def years(self, text: str, line: int | None = None) -> float:

@@ -85,8 +85,8 @@ def compare_forms(block: BlockTable, pillars: Sequence[str | None], forms: dict[
 def compare_times(block: BlockTable, used: Sequence[str | None], is_from_spot: Sequence[bool]) -> None:
     """Account for the other columns of times.
 
-    Beside a quote that runs from spot, a start must be spot, and an end must be the quote's. One tenor for all rows
-    must be the index's: any other is left to get a warning.
+    Beside a quote that runs from spot, a start must be spot, and an end must be the quote's. A swaption's swap must
+    start as it expires. One tenor for all rows must be the index's: any other is left to get a warning.
     """
     times = _years(block, used)
     first_start = 0.5 if block.key[-1] == "caps" else 0.0  # a cap from spot leaves out its first caplet
@@ -99,8 +99,10 @@ def compare_times(block: BlockTable, used: Sequence[str | None], is_from_spot: S
             continue
         if column not in block.table.column_faults:
             others = _years(block, [cell if cell and not number_readings(cell)[0] else None for cell in cells])
-            gaps = np.abs(others) - first_start if stem in STARTS else np.abs(others - times)
-            is_apart = (gaps > 0.06 + 0.002 * np.nan_to_num(times)) & (np.abs(others) > 0.06) & np.array(is_from_spot)
+            starts_a_swap = stem in STARTS and "swaptions" in block.key
+            gaps = np.abs(others) - first_start if stem in STARTS and not starts_a_swap else np.abs(others - times)
+            is_known = np.array(is_from_spot) | starts_a_swap
+            is_apart = (gaps > 0.06 + 0.002 * np.nan_to_num(times)) & (np.abs(others) > 0.06) & is_known
             if not stem.startswith(("pay", "fixing", "reset")):
                 _warn(block, is_apart, f"`{block.table.header[column]}` disagrees with the dates that are read")
         if any(cell and is_value(cell) for cell in cells):

@@ -62,11 +62,12 @@ def bare_doubt(reading: Reading, largest: float) -> Doubt | None:
 
 
 def look_like_months(counts: list[float]) -> bool:
-    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10."""
+    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10, and ends by 100. Days count too."""
     long = {count for count in counts if count > 12}
-    are_quarters = {6, 12} <= set(counts) and not any(count % 3 for count in counts if count > 5)
+    reaches_a_year = 12 in counts or (3 in counts and bool(long))
+    are_quarters = 6 in counts and reaches_a_year and not any(count % 3 for count in counts if count > 5)
     are_halves = len(long) > 1 and not any(count % 6 for count in long) and (12 in counts or len(long) > 2)
-    return not any(count % 1 for count in counts) and (are_quarters or are_halves)
+    return not any(count % 1 for count in counts) and (are_quarters or are_halves or max(long, default=0) > 100)
 
 
 def tenor_doubt(reading: Reading) -> Doubt | None:

@@ -48,7 +48,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
     "period": {"a day": r"daily|per_day|(?<=/)d(ay)?"},
     "option": {
         "caplets": r"(caplet|floorlet|optionlet)s?|(forward|fwd|spot)(?=_vol)",
-        "caps": r"(flat|cap|floor)(?=_vol)",
+        "caps": r"(flat|cap|floor)(?=_vol)|^(cap|floor)s?$",
         "swaptions": r"swaption(?=_vol)",
     },
     "holds": {

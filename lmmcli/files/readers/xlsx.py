@@ -19,6 +19,7 @@ from lmmcli.files.readers.records import Records, Row, Typed
 from lmmcli.files.readers.text import refusal
 
 _MERGED_RANGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\b(?=[^<>]*\shidden=["'](?:1|true))[^<>]*\sr=["'](\d+)""")
 _CALCULATION = re.compile(rb"<(?:\w+:)?calcPr\b[^>]*>")
 _STRICT_NAMESPACES = {
     b"http://purl.oclc.org/ooxml/spreadsheetml/": b"http://schemas.openxmlformats.org/spreadsheetml/2006/",
@@ -45,9 +46,10 @@ def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
         rows, formula_cells = _rows(values[title], formulas[title], path)
         settings = _calculation_settings(archive)
         row_warnings = _placeholder_results(formula_cells, settings, path)
-        # openpyxl's streaming reader leaves merged ranges out, so they are taken from the sheet's own XML.
-        row_warnings += _spread_merged_cells(rows, archive.read(values[title]._worksheet_path), path)
-    file_warnings = []
+        # openpyxl's streaming reader leaves out what is merged or hidden, so that is taken from the sheet's own XML.
+        sheet_xml = archive.read(values[title]._worksheet_path)
+        row_warnings += _spread_merged_cells(rows, sheet_xml, path)
+    file_warnings = _hidden_rows(rows, sheet_xml, path)
     if formula_cells and settings.get("calcMode") == "manual" and settings.get("calcOnSave") in ("0", "false"):
         message = f"the workbook is set to manual calculation, so its formulas may be out of date; {_RECALCULATE}"
         file_warnings.append(Problem(message, str(path)))
@@ -203,6 +205,14 @@ def _spread_merged_cells(rows: list[Row], sheet_xml: bytes, path: Path) -> list[
             message = f"{match[1].decode()} are merged, and their value is read in the first column only; unmerge them"
             doubts.append(Problem(message, str(path), top))
     return doubts
+
+
+def _hidden_rows(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Problem]:
+    """A filter hides rows too, and its user may take them to be left out."""
+    hidden = {int(line) for line in _HIDDEN_ROW.findall(sheet_xml)}
+    lines = [row.line for row in rows if row.line in hidden]
+    message = f"the sheet hides {len(lines):,} of its rows, which are read like the others; show or delete them"
+    return [Problem(message, str(path), lines[0])] if lines else []
 
 
 def _text(cell: Any) -> str:

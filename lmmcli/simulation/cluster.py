@@ -175,6 +175,15 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             return missing
         return build()
 
+    class Client(distributed.Client):
+        def start(self, **options: Any) -> None:
+            """One that fails is closed now. Left to the garbage collector, it can deadlock a later one's start."""
+            try:
+                super().start(**options)
+            except Exception:
+                self.close()
+                raise
+
     with ExitStack() as stack:
         stack.enter_context(_DASK_SETTINGS)
         target: Any = address
@@ -183,7 +192,7 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
         else:
             check_tls(address)
         try:
-            client = stack.enter_context(distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
+            client = stack.enter_context(Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
         except ValueError as error:
             raise InputError(
                 [Problem(f"'{address}' is no scheduler address ({error}); give tcp://HOST:PORT, or local")]

@@ -140,6 +140,14 @@ def test_a_scheduler_that_does_not_answer(desk, monkeypatch):
     assert (ran.code, ran.out) == (1, "") and f"no scheduler answered at {address}" in ran.err
 
 
+def test_a_client_that_fails_to_start_is_closed(monkeypatch):
+    closed, close = [], distributed.Client.close
+    monkeypatch.setattr(distributed.Client, "close", lambda client: closed.append(client) or close(client))
+    with pytest.raises(lmmcli.InputError), cluster.connect("tcp://127.0.0.1:port", 1):
+        pass
+    assert closed[-1].status == "closed"
+
+
 def test_a_scheduler_without_workers(desk, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
     with loopback_cluster(0) as empty:

@@ -175,7 +175,9 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             return missing
         return build()
 
-    class Client(distributed.Client):
+    untyped_client: Any = distributed.Client
+
+    class Client(untyped_client):  # type: ignore[misc]
         def start(self, **options: Any) -> None:
             """One that fails is closed now. Left to the garbage collector, it can deadlock a later one's start."""
             try:

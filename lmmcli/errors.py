@@ -1,8 +1,10 @@
-"""Failures that a user can act on. Each class has its exit code."""
+"""Warnings and failures that a user can act on. Each message has its code, and each failure its exit code."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+
+Code = str  # FORWARD: becomes the list of codes
 
 Key = tuple[str | int, ...]
 """The way to a value inside a file, such as ("deals", 0, "strike")."""
@@ -14,19 +16,27 @@ class LmmError(Exception):
     exit_code = 1
 
 
-@dataclass(frozen=True)
-class Problem:
-    """One thing wrong with an input. The message says what, and the remedy."""
+@dataclass(frozen=True, eq=False)
+class Message(str):  # FORWARD: it is a `str` only until every warning has its code
+    """A warning or an error. `message` says what is wrong and the remedy; `code` names its kind, for programs."""
 
+    code: Code
     message: str
     file: str = ""
     line: int | None = None
     key: Key = ()
 
-    def __str__(self) -> str:
-        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
-        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key).lstrip(".")
-        return ": ".join(filter(None, (place, key, self.message)))
+    def __new__(cls, code: Code, message: str, file: str = "", line: int | None = None, key: Key = ()) -> "Message":
+        place = f"{file}:{line}" if file and line else file
+        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+        return super().__new__(cls, ": ".join(filter(None, (place, path, message))))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Message, (self.code, self.message, self.file, self.line, self.key)
+
+    def about(self, subject: str) -> "Message":
+        """The same message, after the name of what it concerns: a market, a currency or a scenario."""
+        return Message(self.code, f"{subject}: {self}")
 
 
 class InputError(LmmError):
@@ -34,7 +44,7 @@ class InputError(LmmError):
 
     exit_code = 2
 
-    def __init__(self, problems: Iterable[Problem]) -> None:
+    def __init__(self, problems: Iterable[Message]) -> None:
         self.problems = tuple(problems)
         super().__init__(self.problems)
 
@@ -46,14 +56,21 @@ class CalibrationError(LmmError):
     """The calibration has no solution, or missed its tolerance."""
 
     exit_code = 3
+    code: Code = "calibration-failed"
 
 
 class Invalid(ValueError):
     """A value that cannot be used, raised by code that knows its key but not its file."""
 
-    def __init__(self, message: str, *key: str | int) -> None:
+    def __init__(self, message: str, *key: str | int, code: Code = "bad-value") -> None:
         super().__init__(message)
         self.key: Key = key
+        self.code: Code = code
+
+
+def message_of(error: Invalid | CalibrationError) -> Message:
+    """A failure as a value, which can stand in for the figure that it prevented."""
+    return Message(error.code, str(error))
 
 
 @contextmanager

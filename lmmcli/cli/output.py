@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lmmcli.cli.options import Format
 from lmmcli.cli.streams import write_out
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite, whole_file
 from lmmcli.report.sheet import View
 from lmmcli.results import Result, is_exposure_result, is_price_result
@@ -21,9 +21,11 @@ _FORMATS = {".json": Format.json, ".csv": Format.csv}
 def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[Path | None]) -> None:
     """Before the work, not after it. The pipeline refuses an output that is one of the files which these name."""
     if report and not find_spec("matplotlib"):
-        raise InputError([Problem("this needs matplotlib; install lmmcli with its `plot` extra", "--report")])
+        raise InputError(
+            [Message("uncoded", "this needs matplotlib; install lmmcli with its `plot` extra", "--report")]
+        )
     if report and output and os.path.realpath(report) == os.path.realpath(output):
-        raise InputError([Problem("this is the output file too; give the report its own", "--report")])
+        raise InputError([Message("uncoded", "this is the output file too; give the report its own", "--report")])
     named = [path for path in inputs if path]
     for path in filter(None, (output, report)):
         check_writable(path)

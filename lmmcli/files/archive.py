@@ -19,7 +19,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
 from lmmcli.files.parameter_files import ParameterFile, as_text
@@ -108,7 +108,7 @@ def write(
 
 
 def _refusal(path: Path, message: str) -> InputError:
-    return InputError([Problem(f"{message}; write it again with `lmm simulate`", str(path))])
+    return InputError([Message("uncoded", f"{message}; write it again with `lmm simulate`", str(path))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +128,7 @@ class Archive:
     def open(path: Path) -> "Archive":
         """Every byte is checked against the archive's checksums first."""
         if not os.path.isfile(path):
-            raise InputError([Problem("there is no such archive; write one with `lmm simulate`", str(path))])
+            raise InputError([Message("uncoded", "there is no such archive; write one with `lmm simulate`", str(path))])
         try:
             stamp = _stamp(path)
             with zipfile.ZipFile(path) as archive, path.open("rb") as file:
@@ -148,7 +148,7 @@ class Archive:
                     f"the archive has format {meta['format']}, and this lmm reads formats up to {SMILE_FORMAT}; "
                     "upgrade lmm"
                 )
-                raise InputError([Problem(message, str(path))])
+                raise InputError([Message("uncoded", message, str(path))])
             if times.ndim != 1 or times[:1].tolist() != [0] or not np.all(np.diff(times) > 0):
                 raise ValueError("its times do not rise from 0")
             settings = _settings(meta)

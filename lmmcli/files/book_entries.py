@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Invalid, Key, Problem
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.deal_currencies import currency_doubt
 from lmmcli.files.inputs import Input, ShownTable, beside
 from lmmcli.files.layouts.deal_parts import DealParts, deal_parts
@@ -47,7 +47,7 @@ class BookEntry:
     deal: Deal | None = None
     error: InputError | None = None
     tags: dict[str, str] = field(default_factory=dict)  # what describes it, such as its book
-    warnings: tuple[Problem, ...] = ()  # of its cells, as far as they can be judged without a market
+    warnings: tuple[Message, ...] = ()  # of its cells, as far as they can be judged without a market
     readings: tuple[Reading, ...] = ()
     currencies: tuple[tuple[str, str], ...] = ()  # each code or sign that it names, with its key
     shown_currencies: tuple[tuple[str, str], ...] = ()  # likewise by formats and titles, which may be mere habit
@@ -64,7 +64,7 @@ class BookEntry:
         with self.located():
             currency_doubt(self.currencies, markets)
 
-    def warnings_on(self, markets: Markets) -> list[Problem]:
+    def warnings_on(self, markets: Markets) -> list[Message]:
         """All its warnings, with those of numbers that are out of place on this market."""
         if self.source is None:
             return list(self.warnings)
@@ -135,7 +135,7 @@ def _entries(reader: "_DealReader", rows: list[DealRow] | None) -> list[BookEntr
     if rows and len(rows) > limits.DEALS:
         raise source.error(f"there are more than {limits.DEALS:,} deals; split the file", "deals")
     head = None
-    problems: list[Problem] = []
+    problems: list[Message] = []
     try:
         head = checked_with_tables(source, DealFileHead.model_validate)
         if rows is None:
@@ -231,7 +231,7 @@ class _DealReader:
         except InputError as error:
             raise InputError(map(self._with_remedy_for_a_column, error.problems)) from None
 
-    def _with_remedy_for_a_column(self, problem: Problem) -> Problem:
+    def _with_remedy_for_a_column(self, problem: Message) -> Message:
         if not self.table or len(problem.key) != 3 or not problem.message.startswith("unknown key"):
             return problem
         remedy = "Name a column in `tags` if it only describes the deal"

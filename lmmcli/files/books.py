@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
 from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced
 from lmmcli.files.inputs import Input, ShownTable
@@ -38,7 +38,7 @@ class Book:
     entries: list[BookEntry] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
     skipped: list[Path] = field(default_factory=list)  # what a folder is known to hold besides deals
-    warnings: list[Problem] = field(default_factory=list)  # that belong to no one deal
+    warnings: list[Message] = field(default_factory=list)  # that belong to no one deal
     tables: list[Callable[[], ShownTable]] = field(default_factory=list)
     _real_paths: set[str] = field(default_factory=set)  # of the files met, so that none counts twice
     _markets: list[Path] = field(default_factory=list)  # those in a folder
@@ -153,7 +153,7 @@ def _with_twins_named(entries: list[BookEntry]) -> list[BookEntry]:
     return named
 
 
-def read_scenarios(path: Path, warnings: list[Problem] | None = None) -> tuple[list[Scenario], dict[str, str]]:
+def read_scenarios(path: Path, warnings: list[Message] | None = None) -> tuple[list[Scenario], dict[str, str]]:
     """The scenarios, and the file with its SHA-256. What is doubtful is added to `warnings`."""
     source = Input.read(path)
     for key in source.failed_lookups():

@@ -12,7 +12,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.credit import QUARTERLY, CreditTerms, DefaultCurve, Party
 from lmmcli.counterparty.dates import ExposureDates
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP
 from lmmcli.files.books import kind_of
 from lmmcli.files.inputs import Input
@@ -45,7 +45,7 @@ class CreditSource:
 
     terms: CreditTerms = CreditTerms()  # noqa: RUF009
     file: Input | None = None
-    faults: dict[Entry, list[Problem]] = field(default_factory=dict)  # of the entries that are left out of `terms`
+    faults: dict[Entry, list[Message]] = field(default_factory=dict)  # of the entries that are left out of `terms`
     amounts: tuple[Reading, ...] = ()  # those that name a currency
 
     @staticmethod
@@ -53,7 +53,7 @@ class CreditSource:
         file = Input.read(path)
         if file.key_of("deals") or kind_of(file) in ("market", "scenarios", "output"):
             raise refusal(path, "this is not a credit file; give one that has `counterparties` or `netting_sets`", 1)
-        faults: dict[Entry, list[Problem]] = {}
+        faults: dict[Entry, list[Message]] = {}
         problems = [file.problem(FAILED_LOOKUP, key) for key in file.failed_lookups()]
         while True:
             _put_down_to_entries(file, problems, faults)
@@ -70,7 +70,7 @@ class CreditSource:
         amounts = tuple(reading for reading in readings.within(schema) if reading.kind == "amount" and reading.unit)
         return CreditSource(terms, file, faults, amounts)
 
-    def faults_of(self, netting_set: str, counterparty: str | None, currency: str | None) -> list[Problem]:
+    def faults_of(self, netting_set: str, counterparty: str | None, currency: str | None) -> list[Message]:
         """What is wrong with the entries that one netting set needs."""
         faults = [
             *self.faults.get(("netting_sets", netting_set), []),
@@ -134,7 +134,7 @@ class CreditSource:
         return self.file.located(*key) if self.file else nullcontext()
 
 
-def _put_down_to_entries(file: Input, problems: list[Problem], faults: dict[Entry, list[Problem]]) -> None:
+def _put_down_to_entries(file: Input, problems: list[Message], faults: dict[Entry, list[Message]]) -> None:
     """Add each problem to its entry's faults. One that lies in no entry fails the whole file."""
     earlier = [problem for found in faults.values() for problem in found]
     names = {block: list(file.get(block)) for block in _ENTRIES if isinstance(file.get(block), dict)}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.readers.text import read_bytes, refusal
 from lmmcli.files.readers.xlsx import sheet_titles
 
@@ -60,12 +60,16 @@ def is_ours(path: Path) -> bool:
     return False
 
 
-def not_priced(path: Path) -> Problem:
+def not_priced(path: Path) -> Message:
     """The warning for what is neither priced nor known."""
     if path.is_dir():
-        return Problem(f"{path} is a folder inside a folder, and is not priced; name it too if it holds deals")
+        return Message(
+            "uncoded", f"{path} is a folder inside a folder, and is not priced; name it too if it holds deals"
+        )
     if path.suffix.lower() in TABLES:
         why = "it lacks the columns id, type and notional of a table of deals, and no market here names it"
     else:
         why = f"a folder gives only its {', '.join((*DOCUMENTS, *TABLES))} files"
-    return Problem(f"this file is not priced, since {why}; correct it, or move it out of the folder", str(path))
+    return Message(
+        "uncoded", f"this file is not priced, since {why}; correct it, or move it out of the folder", str(path)
+    )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from lmmcli.errors import InputError, Invalid, Key, Problem
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.records import Records
 from lmmcli.files.readers.tables import Table, TableOptions, table_of
@@ -60,7 +60,7 @@ class Input:
     prefix: Key = ()  # where `data` lies in the document
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
     origins: dict[Key, tuple[Path, int]] = field(default_factory=dict)  # the file and line of what came from tables
-    warnings: list[Problem] = field(default_factory=list)  # of what was read, but may have been meant otherwise
+    warnings: list[Message] = field(default_factory=list)  # of what was read, but may have been meant otherwise
     tables: list[Callable[[], ShownTable]] = field(default_factory=list)  # each is made only if it is to be shown
     is_stored: bool = False  # a market inside a parameter file, which opens whatever is doubtful in it
 
@@ -92,14 +92,14 @@ class Input:
         order = word(self.get("date_order"))
         return order if order in ("dmy", "mdy") else None
 
-    def problem(self, message: str, key: Key = ()) -> Problem:
+    def problem(self, message: str, key: Key = ()) -> Message:
         """The message with the file and line of `key`: a table's, where the value came from one."""
         for length in range(len(key), 0, -1):
             if key[:length] in self.origins:
                 table, line = self.origins[key[:length]]
-                return Problem(message, str(table), line, key)
+                return Message("uncoded", message, str(table), line, key)
         own_line = self.document.line((*self.prefix, *self._as_typed(key))) if self.document else None
-        return Problem(message, str(self.path), own_line or 1, (*self.prefix, *key))
+        return Message("uncoded", message, str(self.path), own_line or 1, (*self.prefix, *key))
 
     def error(self, message: str, *key: str | int) -> InputError:
         """The error for one thing wrong at `key`."""

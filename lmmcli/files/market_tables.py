@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
-from lmmcli.errors import InputError, Key, Problem
+from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.inputs import Input, typed_key
 from lmmcli.files.layouts import curves, fixings, stacks, swaptions, vols
 from lmmcli.files.layouts.block_table import BlockTable
@@ -53,7 +53,7 @@ _SPENT_KEYS = ("file", "sheet", "decimal", "strike_unit", *_EVERY_LAYOUTS_KEYS, 
 
 def checked_with_tables(source: Input, validate: Callable[..., T], **context: Any) -> T:
     """Read the tables and validate, with all the faults of both at once."""
-    problems: list[Problem] = []
+    problems: list[Message] = []
     failed_blocks: list[Key] = []
     for key, layout in (_LAYOUTS | _index_curve_layouts(source)).items():
         try:
@@ -73,7 +73,7 @@ def checked_with_tables(source: Input, validate: Callable[..., T], **context: An
     return checked
 
 
-def _with_likely_causes(problems: list[Problem], source: Input) -> Iterator[Problem]:
+def _with_likely_causes(problems: list[Message], source: Input) -> Iterator[Message]:
     """A table's first fault takes its warnings along, since they would be lost and may well explain it."""
     told = {str(source.path)}
     for problem in problems:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from lmmcli.calibration.fx import FxSpec
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import InputError, Invalid, Key, Problem
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input
 from lmmcli.files.magnitudes.markets import market_doubts
 from lmmcli.files.market_tables import checked_with_tables
@@ -41,7 +41,7 @@ class OneCurrency:
     schema: MarketFile
     market: Market
     spec: CalibrationSpec
-    warnings: tuple[Problem, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def data(self) -> dict[str, Any]:
@@ -81,7 +81,7 @@ class TwoCurrencies:
     foreign: OneCurrency
     fx: FxMarket
     spec: FxSpec
-    warnings: tuple[Problem, ...] = ()
+    warnings: tuple[Message, ...] = ()
 
     @property
     def data(self) -> dict[str, Any]:
@@ -170,7 +170,7 @@ def _name_what_is_missing(source: Input, schema: MarketFile) -> None:
 
 def _two_currencies(source: Input) -> TwoCurrencies:
     """The faults of both currencies and of the exchange rate are reported together."""
-    problems: list[Problem] = []
+    problems: list[Message] = []
     names = {key: name for name in _SIDES if (key := source.key_of(name))}
     # Each currency is checked by itself below, so here it only has to be present.
     outline = replace(source, data=source.data | dict.fromkeys(names, "given"))

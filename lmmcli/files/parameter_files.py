@@ -12,7 +12,7 @@ from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, P
 from lmmcli.calibration.choices import spec_of_stored
 from lmmcli.calibration.methods import check_random_levels
 from lmmcli.calibration.stored_models import sign_of_editing
-from lmmcli.errors import InputError, Invalid, Problem
+from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, fingerprint, resolve
@@ -175,7 +175,7 @@ class ParameterFile:
     def inputs(self) -> MarketInputs:
         inputs = resolve(replace(self.source, data=self.contents.market, prefix=("market",), is_stored=True))
         if self.contents.input_warnings:
-            return replace(inputs, warnings=tuple(map(Problem, self.contents.input_warnings)))
+            return replace(inputs, warnings=tuple(Message("uncoded", line) for line in self.contents.input_warnings))
         return inputs
 
     def _currency(self, inputs: OneCurrency, side: CurrencySide) -> CalibratedModel:

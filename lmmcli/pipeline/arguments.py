@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any, get_args
 
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.readers.values import DateOrder, DecimalMark
 from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.fields import Faults, validated, word
@@ -18,7 +18,9 @@ def table_options(date_order: str | None, decimal: str | None, sheet: str | None
     """How to read a table of deals that no deal file names."""
     for flag, value, choices in (("--date-order", date_order, DateOrder), ("--decimal", decimal, DecimalMark)):
         if value is not None and word(value) not in get_args(choices):
-            raise InputError([Problem(f"'{value}' is not a choice; use {' or '.join(get_args(choices))}", flag)])
+            raise InputError(
+                [Message("uncoded", f"'{value}' is not a choice; use {' or '.join(get_args(choices))}", flag)]
+            )
     return {"date_order": word(date_order), "decimal": word(decimal), "sheet": sheet}
 
 
@@ -37,5 +39,5 @@ def checked_settings(given: dict[str, Any], allowed: Iterable[str] = SimulationB
         return validated(SimulationBlock.model_validate, texts).given
     except Faults as faults:
         raise InputError(
-            Problem(message, f"--{str(key[0]).replace('_', '-')}") for message, key in faults.found
+            Message("uncoded", message, f"--{str(key[0]).replace('_', '-')}") for message, key in faults.found
         ) from None

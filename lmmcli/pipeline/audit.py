@@ -1,18 +1,26 @@
 """What each result records, so that its run can be repeated."""
 
+from collections.abc import Iterable
+
 from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.errors import Message
 from lmmcli.files.archive import Archive
 from lmmcli.files.parameter_files import model_fingerprint
 from lmmcli.libraries import library_versions
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.settings import ValuationSettings
-from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, PathSettings, RunRecord
+from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, MessageRow, PathSettings, RunRecord
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
 
 
 def made_by() -> MadeBy:
     return MadeBy(format=OUTPUT_FORMAT, version=__version__)
+
+
+def message_rows(warnings: Iterable[Message] = (), errors: Iterable[Message] = ()) -> list[MessageRow]:
+    rows = [MessageRow(level="error", code=error.code, text=str(error)) for error in errors]
+    return rows + [MessageRow(level="warning", code=warning.code, text=str(warning)) for warning in warnings]
 
 
 def market_record(source: MarketSource) -> MarketRecord:

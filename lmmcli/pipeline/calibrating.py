@@ -61,6 +61,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
         extras["charts"] = {side: model_series(currency) for side, currency in fitted.calibrated.currencies.items()}
     return {
         **audit.made_by(),
+        "command": "calibrate",
         **audit.market_record(source),
         "inputs": audit.input_records(source.files),
         "parameter_file": str(target),

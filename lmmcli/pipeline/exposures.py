@@ -92,6 +92,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         warnings += [f"{source.path}: {warning}" for warning in models.warnings]
     return {
         **audit.made_by(),
+        "command": "exposure",
         "netting_sets": [set_row(netting_set) for netting_set in netting_sets],
         "quantile": credit.terms.quantile,
         "runs": planner.runs,

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lmmcli.allocator import give_back_freed_memory
-from lmmcli.errors import CalibrationError, InputError, Problem
+from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.archive import Archive
 from lmmcli.files.books import Book, moves_of, read_scenarios
 from lmmcli.pipeline import audit
@@ -62,7 +62,7 @@ def run_price(request: PriceRequest) -> PriceResult:
     flags = checked_settings(request.simulation)
     if request.archive is not None and (request.scheduler is not None or "target_error" in flags):
         message = "an archive is a fixed set of paths on this disk; leave out --scheduler and --target-error"
-        raise InputError([Problem(message, "--archive")])
+        raise InputError([Message("uncoded", message, "--archive")])
     greeks = _wanted_greeks(request)
     book = read_book(request.deals, request.table_options, request.tags, request.group_by, request.market)
     file_warnings = list(book.warnings)
@@ -116,6 +116,7 @@ def run_price(request: PriceRequest) -> PriceResult:
     deal_buckets = {bucket: None for buckets in bucket_lists.values() for bucket in buckets}
     return {
         **audit.made_by(),
+        "command": "price",
         "results": _rows(deals, request.charts),
         "totals": by_currency,
         "group_by": list(request.group_by),
@@ -203,13 +204,13 @@ def _refused_files(deals: Sequence[DealResult], used: dict[str, str]) -> list[st
 
 def raise_if_none_priced(deals: Sequence[DealResult]) -> None:
     if not deals:
-        raise InputError([Problem("there are no deals here; give deal files, or a folder that has some")])
+        raise InputError([Message("uncoded", "there are no deals here; give deal files, or a folder that has some")])
     errors = [deal.error for deal in deals]
     if None in errors:
         return
     if all(isinstance(error, CalibrationError) for error in errors):
         raise CalibrationError("\n".join(dict.fromkeys(map(str, errors))))
-    problems: list[Problem] = []
+    problems: list[Message] = []
     for error in errors:
-        problems += error.problems if isinstance(error, InputError) else [Problem(str(error))]
+        problems += error.problems if isinstance(error, InputError) else [Message("uncoded", str(error))]
     raise InputError(dict.fromkeys(problems))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.simulation.host import one_blas_thread
 from lmmcli.simulation.kernels.internals import check_jit_is_on
@@ -15,7 +15,7 @@ from lmmcli.wording import counted
 def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runner]:
     """The threads or workers of a run, under settings of our own that the calling program gets back afterwards."""
     if threads is not None and not 1 <= threads <= 1024:
-        raise InputError([Problem(f"{threads} is out of range; give 1 to 1024", "--threads")])
+        raise InputError([Message("uncoded", f"{threads} is out of range; give 1 to 1024", "--threads")])
     check_jit_is_on()
     watcher = monitor()
     count = threads or usable_cpus()

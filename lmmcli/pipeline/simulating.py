@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import InputError, Invalid, Problem
+from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files import archive, parameter_files
 from lmmcli.files.atomic import check_writable
 from lmmcli.files.books import Book
@@ -69,7 +69,7 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
         try:
             simulator = calibrated.simulator(settings)
         except Invalid as error:
-            raise InputError([Problem(str(error), "--measure")]) from None
+            raise InputError([Message("uncoded", str(error), "--measure")]) from None
         times = recording_times(market, simulator, deal_times)
         layout = shapes(simulator, len(times))
         size = archive.size_of(layout, settings.paths)
@@ -101,6 +101,7 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
         extras["charts"] = fans.charts()
     return {
         **audit.made_by(),
+        "command": "simulate",
         **audit.market_record(source),
         "inputs": audit.input_records(files),
         "archive": str(target),
@@ -116,7 +117,7 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
 def _deal_times(book: Book, source: MarketSource) -> tuple[list[Floats], list[str]]:
     """The times that the deals need, and a warning for each deal that cannot be laid out on this market."""
     times: list[Floats] = []
-    problems: list[Problem] = []
+    problems: list[Message] = []
     for entry in book.entries:
         try:
             product = lay_out(entry, source)

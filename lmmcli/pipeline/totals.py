@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.deal_result import DealResult
 from lmmcli.pipeline.figures import finite, plain
@@ -23,7 +23,7 @@ def check_groups(names: Sequence[str], entries: Sequence[BookEntry]) -> None:
     for name in names:
         if name not in known and any(entry.deal for entry in entries):
             raise InputError(
-                [Problem(f"`{name}` is not a tag of any deal; use one of {', '.join(known)}", "--group-by")]
+                [Message("uncoded", f"`{name}` is not a tag of any deal; use one of {', '.join(known)}", "--group-by")]
             )
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lmmcli.calibration.task import method_of
-from lmmcli.errors import CalibrationError, InputError, Problem
+from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.books import Book, is_table, kind_of, read_scenarios
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.folders import DOCUMENTS
@@ -23,7 +23,7 @@ class Findings(NamedTuple):
     """What `validate` found. Its warnings go to the monitor."""
 
     lines: list[str]  # one for each file that is in order
-    problems: list[Problem]  # of the rest
+    problems: list[Message]  # of the rest
     tables: list[Callable[[], ShownTable]]  # each that was read
 
 
@@ -33,7 +33,7 @@ def validate(
     """Check each file. Deals are laid out on their markets."""
     markets = MarketFiles(market)
     lines = []
-    problems: list[Problem] = []
+    problems: list[Message] = []
     tables: list[Callable[[], ShownTable]] = []
     waiting = list(paths)
     while waiting:
@@ -61,13 +61,13 @@ def validate(
     return Findings(lines, list(dict.fromkeys(problems)), tables)
 
 
-def _warn(warnings: Iterable[str | Problem]) -> None:
+def _warn(warnings: Iterable[str | Message]) -> None:
     for warning in warnings:
         monitor().say("warning", str(warning))
 
 
 def _scenarios(path: Path) -> str:
-    warnings: list[Problem] = []
+    warnings: list[Message] = []
     scenarios, _ = read_scenarios(path, warnings)
     _warn(warnings)
     return counted(len(scenarios), "scenario")
@@ -82,7 +82,9 @@ def _credit(path: Path, market_path: Path | None) -> str:
 
 
 def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
-    problems = [] if book.entries else [Problem("there are no deals here; name files that have some", str(path))]
+    problems = (
+        [] if book.entries else [Message("uncoded", "there are no deals here; name files that have some", str(path))]
+    )
     for entry in book.entries:
         try:
             source = markets.of(entry)

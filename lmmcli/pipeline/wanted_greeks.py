@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.risk.sensitivities import GREEKS
 
 
@@ -22,10 +22,10 @@ def chosen_greeks(*, every: bool, only: str | Iterable[str] | None, totals_only:
     names = [name.strip() for text in texts for name in text.split(",") if name.strip()]
     remedy = f"use any of {', '.join(GREEKS)}"
     if not names:
-        raise InputError([Problem(f"no Greek is named; {remedy}", "--only-greeks")])
+        raise InputError([Message("uncoded", f"no Greek is named; {remedy}", "--only-greeks")])
     for name in names:
         if _spelt(name) not in GREEKS:
-            raise InputError([Problem(f"'{name}' is not a Greek; {remedy}", "--only-greeks")])
+            raise InputError([Message("uncoded", f"'{name}' is not a Greek; {remedy}", "--only-greeks")])
     return frozenset(map(_spelt, names))
 
 

@@ -1,6 +1,6 @@
 """What each result records, so that its run can be repeated."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 OUTPUT_FORMAT = 1
 
@@ -8,6 +8,14 @@ OUTPUT_FORMAT = 1
 class MadeBy(TypedDict):
     format: int  # of the JSON
     version: str  # of lmm
+
+
+class MessageRow(TypedDict):
+    """A warning or an error, with the code by which a program knows it."""
+
+    level: Literal["warning", "error"]
+    code: str
+    text: str
 
 
 class InputFile(TypedDict):

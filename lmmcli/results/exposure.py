@@ -72,6 +72,7 @@ class FailedSet(SetName):
 
 
 class ExposureResult(MadeBy):
+    command: Literal["exposure"]
     netting_sets: list[SetExposure | FailedSet]
     quantile: float
     runs: list[RunRecord]

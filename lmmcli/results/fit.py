@@ -1,6 +1,6 @@
 """What `calibrate` returns. Vols are decimals a year: 0.2 is 20% Black, and 0.008 is 80 bp normal."""
 
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, PathSettings
 from lmmcli.results.quotes import QuoteTerms
@@ -73,6 +73,7 @@ class CalibrateExtras(TypedDict, total=False):
 
 
 class CalibrateResult(MadeBy, MarketRecord, CalibrateExtras):
+    command: Literal["calibrate"]
     inputs: list[InputFile]
     parameter_file: str
     method: str

@@ -1,6 +1,6 @@
 """What `simulate` returns."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, PathSettings
 
@@ -26,6 +26,7 @@ class SimulateExtras(TypedDict, total=False):
 
 
 class SimulateResult(MadeBy, MarketRecord, SimulateExtras):
+    command: Literal["simulate"]
     inputs: list[InputFile]
     archive: str
     bytes: int

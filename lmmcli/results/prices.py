@@ -144,6 +144,7 @@ class GroupTotal(Total):
 
 
 class PriceResult(MadeBy):
+    command: Literal["price"]
     results: list[DealRow]
     totals: list[Total]
     group_by: list[str]

@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from lmmcli.allocator import reuse_freed_memory
-from lmmcli.errors import InputError, Invalid, LmmError, Problem
+from lmmcli.errors import InputError, Invalid, LmmError, Message
 from lmmcli.libraries import NUMERICAL
 from lmmcli.simulation.cluster_start import check_tls, compare_versions, first_line, start_local_cluster
 from lmmcli.simulation.host import SharedSetting, one_blas_thread
@@ -160,11 +160,13 @@ _DASK_SETTINGS = SharedSetting(_dask_settings)
 def connect(address: str, workers: int) -> Iterator[Cluster]:
     """To a scheduler; or, for "local", to worker processes started here on the loopback interface."""
     if not address.strip():  # Dask would take it as leave to choose
-        raise InputError([Problem("the address is empty; give tcp://HOST:PORT, or local", "--scheduler")])
+        raise InputError([Message("uncoded", "the address is empty; give tcp://HOST:PORT, or local", "--scheduler")])
     try:
         import distributed
     except ImportError:
-        raise InputError([Problem("--scheduler needs Dask; install lmmcli with its `cluster` extra")]) from None
+        raise InputError(
+            [Message("uncoded", "--scheduler needs Dask; install lmmcli with its `cluster` extra")]
+        ) from None
 
     missing = "not installed, or too old"
 
@@ -197,7 +199,7 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             client = stack.enter_context(Client(target, timeout=CONNECT_SECONDS, set_as_default=False))
         except ValueError as error:
             raise InputError(
-                [Problem(f"'{address}' is no scheduler address ({error}); give tcp://HOST:PORT, or local")]
+                [Message("uncoded", f"'{address}' is no scheduler address ({error}); give tcp://HOST:PORT, or local")]
             ) from None
         except OSError:
             raise LmmError(

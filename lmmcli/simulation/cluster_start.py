@@ -7,7 +7,7 @@ import ssl
 from collections.abc import Mapping
 from typing import Any
 
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.errors import InputError, LmmError, Message
 
 
 def first_line(error: BaseException) -> str:
@@ -90,4 +90,4 @@ def check_tls(address: str) -> None:
 
 
 def _tls_refusal(message: str) -> InputError:
-    return InputError([Problem(message, "--scheduler")])
+    return InputError([Message("uncoded", message, "--scheduler")])

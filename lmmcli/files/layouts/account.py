@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from lmmcli.errors import InputError, Invalid, Key, Problem
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.readers.records import Typed
 from lmmcli.files.readers.spelling import is_value
@@ -100,8 +100,8 @@ class Account:
     def warn(self, message: str, line: int | None = None) -> None:
         self.source.warnings.append(self._problem(message, line))
 
-    def _problem(self, message: str, line: int | None) -> Problem:
-        return Problem(message, str(self.table.path), line or self.table.header_line, self.key)
+    def _problem(self, message: str, line: int | None) -> Message:
+        return Message("uncoded", message, str(self.table.path), line or self.table.header_line, self.key)
 
     @contextmanager
     def on_line(self, line: int | None = None) -> Iterator[None]:

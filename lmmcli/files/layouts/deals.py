@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmmcli import limits
-from lmmcli.errors import Invalid, Problem
+from lmmcli.errors import Invalid, Message
 from lmmcli.files.inputs import ShownTable
 from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, key_for, with_our_choices
 from lmmcli.files.layouts.tags import deal_keys, is_tag
@@ -41,8 +41,8 @@ class DealRow:
 
     data: Any
     line: int = 0  # in its table
-    problems: list[Problem] = field(default_factory=list)
-    warnings: list[Problem] = field(default_factory=list)
+    problems: list[Message] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     shown_currencies: list[tuple[str, str]] = field(default_factory=list)  # by formats and titles, each with its key
 
 
@@ -68,12 +68,12 @@ def holds_deals(table: Table) -> bool:
     return "type" in names and not any(re.search("rate|bid|mid|vol", name) for name in names)
 
 
-def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> list[DealRow]:
+def deal_rows(table: Table, tags: Collection[str], warnings: list[Message]) -> list[DealRow]:
     """A row of totals is no deal, and is named in `warnings`."""
     columns = _columns(table, tags)
     _warn_of_titles(table, columns, warnings)
     in_titles = {words_of_prose(each).get("currency") for each in _AMOUNTS_IN.findall(" ".join(table.notes.values()))}
-    row_warnings: dict[int | None, list[Problem]] = {}
+    row_warnings: dict[int | None, list[Message]] = {}
     for warning in table.row_warnings:
         row_warnings.setdefault(warning.line, []).append(warning)
     deals = []
@@ -81,7 +81,7 @@ def deal_rows(table: Table, tags: Collection[str], warnings: list[Problem]) -> l
         cells = {column.key: cell for column, cell in zip(columns, table.rows[place], strict=True) if cell}
         first = next((cell for cell in table.rows[place] if cell), "")
         if _TOTAL.fullmatch(first) and cells.get("type", first) == first and "start" not in cells:
-            warnings.append(Problem("this row of totals is no deal, and is left out", str(table.path), line))
+            warnings.append(Message("uncoded", "this row of totals is no deal, and is left out", str(table.path), line))
         else:
             deals.append(_deal_row(table, place, columns))
             deals[-1].warnings += row_warnings.get(line, [])
@@ -134,8 +134,8 @@ def _columns(table: Table, tags: Collection[str]) -> list[_Column]:
 def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
     row = DealRow({}, table.lines[place])
 
-    def at(column: _Column, message: str) -> Problem:
-        return Problem(message, str(table.path), row.line, (column.name,))
+    def at(column: _Column, message: str) -> Message:
+        return Message("uncoded", message, str(table.path), row.line, (column.name,))
 
     for position, (column, cell) in enumerate(zip(columns, table.rows[place], strict=True)):
         gap = table.gap_texts.get((row.line, position))
@@ -171,7 +171,7 @@ def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
     try:
         row.data = with_our_choices(row.data)
     except Invalid as fault:
-        row.problems.append(Problem(str(fault), str(table.path), row.line, fault.key))
+        row.problems.append(Message("uncoded", str(fault), str(table.path), row.line, fault.key))
     return row
 
 
@@ -214,7 +214,7 @@ def _in_columns_terms(value: Any, column: _Column) -> Any:
     return Typed(f"{said.get('currency', '')} {number} {said.get('scale', '')}".strip())
 
 
-def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Problem]) -> None:
+def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Message]) -> None:
     """A title such as `Notionals in USD millions` is never obeyed, so it must agree with the columns."""
     for line, title in table.notes.items():
         words = words_of_prose(_NO_UNIT.sub(" ", title))
@@ -230,7 +230,7 @@ def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Problem
                 unit = str(unit).upper() if facet == "scale" else unit
                 message = f"{quoted(title)} speaks of {unit}, but bare numbers under `{bare[0]}` are read as they stand"
                 remedy = f"name their column `{bare[0].capitalize()} ({unit})`, or remove this line"
-                warnings.append(Problem(f"{message}; {remedy}", str(table.path), line))
+                warnings.append(Message("uncoded", f"{message}; {remedy}", str(table.path), line))
 
 
 def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: list[Any]) -> ShownTable:

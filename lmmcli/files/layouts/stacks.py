@@ -4,7 +4,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
 
-from lmmcli.errors import Problem
+from lmmcli.errors import Message
 from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.records import Records, Row
 from lmmcli.files.readers.spelling import is_value, with_shown_unit
@@ -26,7 +26,7 @@ def sheets_by_offset(path: Path) -> list[tuple[str, Records]]:
     for title, offset in offsets.items():
         if offset is None:
             message = f"the sheet {title!r} is not read, since its name is no strike offset; rename it, or hide it"
-            parts[0][1].warnings.append(Problem(message, str(path)))
+            parts[0][1].warnings.append(Message("uncoded", message, str(path)))
     return parts
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from lmmcli.errors import Problem
+from lmmcli.errors import Message
 
 
 class Row(NamedTuple):
@@ -32,8 +32,8 @@ class Records:
     sha256: str = ""
     delimiter: str | None = None  # None for a workbook
     comments: list[Row] = field(default_factory=list)  # the lines that start with "# ", split as if they were rows
-    warnings: list[Problem] = field(default_factory=list)  # of the whole file
-    row_warnings: list[Problem] = field(default_factory=list)  # which matter only if their line is data
+    warnings: list[Message] = field(default_factory=list)  # of the whole file
+    row_warnings: list[Message] = field(default_factory=list)  # which matter only if their line is data
 
 
 class Typed(str):

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lmmcli.errors import InputError, Invalid, Problem
+from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.readers.delimited import read_delimited
 from lmmcli.files.readers.headers import Expected, Renaming, is_comment, split_header
 from lmmcli.files.readers.records import Records, Row, Typed
@@ -44,11 +44,11 @@ class Table:
     notes: dict[int, str]  # by line, the titles above the header, and the footnotes
     spelling: Spelling
     gap_texts: dict[tuple[int, int], str]  # by line and column, of the gaps that are not empty, such as #N/A
-    faults: dict[int, Problem]  # by line, of the rows that failed alone
+    faults: dict[int, Message]  # by line, of the rows that failed alone
     ragged: dict[int, list[str]]  # by line, the cells of those rows whose columns cannot be told
-    column_faults: dict[int, Problem]  # by column, of those that failed alone
-    warnings: list[Problem]  # of the whole file, and of lines that are no rows
-    row_warnings: list[Problem]
+    column_faults: dict[int, Message]  # by column, of those that failed alone
+    warnings: list[Message]  # of the whole file, and of lines that are no rows
+    row_warnings: list[Message]
 
 
 def read_records(path: Path, sheet: str | None = None) -> Records:
@@ -116,7 +116,7 @@ def _columns(head: Row, body: list[Row]) -> list[int]:
     return columns
 
 
-def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[int, Problem]:
+def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[int, Message]:
     named = set(columns)
     width = columns[-1] + 1
     problems = {}
@@ -134,11 +134,11 @@ def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[
             )
         else:
             continue
-        problems[line] = Problem(message, str(path), line)
+        problems[line] = Message("uncoded", message, str(path), line)
     return problems
 
 
-def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path) -> dict[int, Problem]:
+def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path) -> dict[int, Message]:
     """Formulas with no result, and dates that no order of day and month can read."""
     problems = {}
     for line, cells in body:
@@ -149,7 +149,7 @@ def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path)
                 if readings and (None in readings or max(readings["dmy"][1:]) > 12):
                     parse_date(cell)
             except Invalid as error:
-                problems[line] = Problem(str(error), str(path), line, (column_name(name),))
+                problems[line] = Message("uncoded", str(error), str(path), line, (column_name(name),))
     return problems
 
 
@@ -192,10 +192,12 @@ def _header(head: Row, columns: list[int], spelling: Spelling, path: Path) -> li
     return names
 
 
-def _repeated_names(header: list[str], line: int, path: Path) -> dict[int, Problem]:
+def _repeated_names(header: list[str], line: int, path: Path) -> dict[int, Message]:
     counts = Counter(header)
     return {
-        column: Problem(f"repeated column name {quoted(name)}; keep one column for each name", str(path), line)
+        column: Message(
+            "uncoded", f"repeated column name {quoted(name)}; keep one column for each name", str(path), line
+        )
         for column, name in enumerate(header)
         if counts[name] > 1
     }
@@ -212,7 +214,7 @@ class _CellReader:
         self.spelling = spelling
         self.units = [peeled(name, "unit")[1] or unit for name in header]
         self.is_parsed = is_parsed
-        self.faults: dict[int, Problem] = {}
+        self.faults: dict[int, Message] = {}
         self.gap_texts: dict[tuple[int, int], str] = {}
 
     def row(self, line: int, cells: list[str]) -> list[str | None]:
@@ -221,7 +223,9 @@ class _CellReader:
             try:
                 values.append(self._value(column, cell))
             except Invalid as error:
-                self.faults.setdefault(column, Problem(str(error), str(self.path), line, (self.header[column],)))
+                self.faults.setdefault(
+                    column, Message("uncoded", str(error), str(self.path), line, (self.header[column],))
+                )
                 values.append(str(cell))
             if cell and values[-1] is None:
                 self.gap_texts[line, column] = cell
@@ -236,7 +240,7 @@ class _CellReader:
         return self.spelling.canonical(cell)
 
 
-def _rows_taken_for_comments(records: Records, head: Row, data_lines: set[int]) -> list[Problem]:
+def _rows_taken_for_comments(records: Records, head: Row, data_lines: set[int]) -> list[Message]:
     """A comment below the header that has a cell for each column, with a value among them, may be meant as a row."""
     width = head.width
     warnings = []
@@ -252,5 +256,5 @@ def _rows_taken_for_comments(records: Records, head: Row, data_lines: set[int]) 
                 f"the row {quoted(row.cells[0])} starts with #, so it is left out as a comment; "
                 "remove the # to use it, or else delete the row"
             )
-            warnings.append(Problem(message, str(records.path), row.line))
+            warnings.append(Message("uncoded", message, str(records.path), row.line))
     return warnings

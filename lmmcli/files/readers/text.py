@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 _SIGNATURES = {
@@ -21,7 +21,7 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 
 def refusal(path: Path, message: str, line: int | None = None) -> InputError:
     """The error for a file with one thing wrong."""
-    return InputError([Problem(message, str(path), line)])
+    return InputError([Message("uncoded", message, str(path), line)])
 
 
 def read_bytes(path: Path) -> bytes:

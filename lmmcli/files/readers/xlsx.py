@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Problem
+from lmmcli.errors import InputError, Message
 from lmmcli.files.readers.number_formats import as_shown
 from lmmcli.files.readers.records import Records, Row, Typed
 from lmmcli.files.readers.text import refusal
@@ -52,7 +52,7 @@ def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
     file_warnings = _hidden_rows(rows, sheet_xml, path)
     if formula_cells and settings.get("calcMode") == "manual" and settings.get("calcOnSave") in ("0", "false"):
         message = f"the workbook is set to manual calculation, so its formulas may be out of date; {_RECALCULATE}"
-        file_warnings.append(Problem(message, str(path)))
+        file_warnings.append(Message("uncoded", message, str(path)))
     return Records(path, rows, warnings=file_warnings, row_warnings=row_warnings)
 
 
@@ -169,7 +169,7 @@ def _calculation_settings(archive: zipfile.ZipFile) -> dict[str, str]:
     return dict(re.findall(r"""(\w+)=["']([^"']*)""", element[0].decode())) if element else {}
 
 
-def _placeholder_results(formulas: list[_Formula], settings: dict[str, str], path: Path) -> list[Problem]:
+def _placeholder_results(formulas: list[_Formula], settings: dict[str, str], path: Path) -> list[Message]:
     """A library that cannot calculate saves 0 for each formula, and asks for a full calculation on loading."""
     if settings.get("fullCalcOnLoad") not in ("1", "true"):
         return []
@@ -180,11 +180,11 @@ def _placeholder_results(formulas: list[_Formula], settings: dict[str, str], pat
             row.cells[column] = _uncalculated(f"the formula in {coordinate} was never calculated, and is saved as 0")
         else:
             message = f"the formula in {coordinate} is saved as 0, and may never have been calculated; {_RECALCULATE}"
-            doubts.append(Problem(message, str(path), row.line))
+            doubts.append(Message("uncoded", message, str(path), row.line))
     return doubts
 
 
-def _spread_merged_cells(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Problem]:
+def _spread_merged_cells(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Message]:
     """A cell that is merged downwards holds for each row that it covers. One merged across belongs to no one column."""
     from openpyxl.utils import range_boundaries
 
@@ -203,16 +203,16 @@ def _spread_merged_cells(rows: list[Row], sheet_xml: bytes, path: Path) -> list[
             row.cells[left - 1] = value
         if value and right > left:
             message = f"{match[1].decode()} are merged, and their value is read in the first column only; unmerge them"
-            doubts.append(Problem(message, str(path), top))
+            doubts.append(Message("uncoded", message, str(path), top))
     return doubts
 
 
-def _hidden_rows(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Problem]:
+def _hidden_rows(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Message]:
     """A filter hides rows too, and its user may take them to be left out."""
     hidden = {int(line) for line in _HIDDEN_ROW.findall(sheet_xml)}
     lines = [row.line for row in rows if row.line in hidden]
     message = f"the sheet hides {len(lines):,} of its rows, which are read like the others; show or delete them"
-    return [Problem(message, str(path), lines[0])] if lines else []
+    return [Message("uncoded", message, str(path), lines[0])] if lines else []
 
 
 def _text(cell: Any) -> str:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from lmmcli import limits
-from lmmcli.errors import InputError, Key, Problem
+from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.readers.text import decode, read_bytes, refusal
 from lmmcli.files.readers.values import is_failed_lookup, quoted
 
@@ -72,8 +72,8 @@ class Document:
             line = node.line
         return line
 
-    def problem(self, message: str, key: Key = ()) -> Problem:
-        return Problem(message, str(self.path), self.line(key), key)
+    def problem(self, message: str, key: Key = ()) -> Message:
+        return Message("uncoded", message, str(self.path), self.line(key), key)
 
 
 def read_yaml(path: Path) -> Document:
@@ -148,7 +148,7 @@ class _Builder:
         self.events = events
         self.count = 0
         self.anchors: dict[str, tuple[_Node, int] | None] = {}
-        self.repeats: list[Problem] = []
+        self.repeats: list[Message] = []
 
     def document(self) -> _Node:
         root = None
@@ -217,7 +217,7 @@ class _Builder:
             child = self._node(next(self.events), (*key, name))
             if name in entries:
                 message = f"this key is repeated (first on line {entries[name].line}); keep one of them"
-                self.repeats.append(Problem(message, str(self.path), label.line, (*key, name)))
+                self.repeats.append(Message("uncoded", message, str(self.path), label.line, (*key, name)))
             else:
                 entries[name] = child if child.line == label.line else child._replace(line=label.line)
         return self._merged(entries.pop("<<"), entries) if "<<" in entries else entries

@@ -6,7 +6,7 @@ would then give other digits from run to run, or stale ones. So each private nam
 
 import numba
 
-from lmmcli.errors import InputError, LmmError, Problem
+from lmmcli.errors import InputError, LmmError, Message
 
 
 def require(owner: object, *names: str) -> None:
@@ -22,4 +22,4 @@ def require(owner: object, *names: str) -> None:
 
 def check_jit_is_on() -> None:
     if numba.config.DISABLE_JIT:
-        raise InputError([Problem("lmm's kernels run only when compiled; unset this", "NUMBA_DISABLE_JIT")])
+        raise InputError([Message("uncoded", "lmm's kernels run only when compiled; unset this", "NUMBA_DISABLE_JIT")])

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 Code = str  # FORWARD: becomes the list of codes
+WARNING_CODES: tuple[str, ...] = ("few-factors", "quotes-missed")  # FORWARD: the lead completes it
 
 Key = tuple[str | int, ...]
 """The way to a value inside a file, such as ("deals", 0, "strike")."""

@@ -36,6 +36,7 @@ class ExposureRequest:
     market: Path | None = None
     strict: bool = False
     strict_market: bool = False
+    allow: frozenset[str] = frozenset()  # the codes of warnings that fail nothing under the two above
     table_options: dict[str, Any] = field(default_factory=dict)
     tags: Sequence[str] = ()
     threads: int | None = None

@@ -48,6 +48,7 @@ class PriceRequest:
     detail: bool = False
     strict: bool = False
     strict_market: bool = False
+    allow: frozenset[str] = frozenset()  # the codes of warnings that fail nothing under the two above
     table_options: dict[str, Any] = field(default_factory=dict)
     tags: Sequence[str] = ()
     group_by: Sequence[str] = ()

@@ -13,21 +13,20 @@ from lmmcli.files.archive import Archive
 from lmmcli.pipeline.bond_figures import add_oas
 from lmmcli.pipeline.deal_result import DealResult, each_alone_if_need_be, failing
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pipeline.wanted_greeks import WantedGreeks
 from lmmcli.pricing.checks.price import against_spot_measure, price_warnings, prices_in_spot_measure
 from lmmcli.pricing.checks.terminal_measure import terminal_measure_holds
 from lmmcli.pricing.closed_forms import black_value
-from lmmcli.pricing.deal_figures import sampling_warnings
-from lmmcli.pricing.exercise.dual_bound import duality_gap
+from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
+from lmmcli.pricing.dual_bound import duality_gap
 from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.exercise.training import train_rules, training_bytes
 from lmmcli.pricing.note_pricer import NotePricer
-from lmmcli.pricing.premium import plus_premium, premium_values, without_premium
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import train_rules, training_bytes
 from lmmcli.pricing.valuation import Valuation, value
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.scenarios import Scenario
+from lmmcli.risk.sensitivities import WantedGreeks
 from lmmcli.simulation.estimates import check_finite
 from lmmcli.simulation.recording import shapes
 from lmmcli.simulation.replay import MissingDate, StoredPaths

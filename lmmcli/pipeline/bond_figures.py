@@ -2,9 +2,9 @@
 
 from lmmcli.errors import Invalid
 from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.figures import finite
+from lmmcli.pipeline.rows import finite
 from lmmcli.pricing.note_pricer import NotePricer
-from lmmcli.pricing.oas import OasSearch
+from lmmcli.pricing.solve import OasSearch
 from lmmcli.products.product import Product
 from lmmcli.results.prices import Facts
 

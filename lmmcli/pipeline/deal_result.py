@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from lmmcli.errors import CalibrationError, InputError, Invalid
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pricing.closed_forms import BlackValue
-from lmmcli.pricing.oas import Oas
+from lmmcli.pricing.solve import Oas
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import Product

@@ -12,15 +12,15 @@ from lmmcli.files.readers.text import refusal
 from lmmcli.files.schemas.deals.notes import AnyNote
 from lmmcli.files.schemas.exercise import ExerciseBlock
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.audit import run_record
 from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.deal_result import DealResult
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
-from lmmcli.pricing.requirements import needs_two_currencies
+from lmmcli.pipeline.rows.audit import run_record
 from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.pricing.simulated_paths import needs_two_currencies
 from lmmcli.products.american import SAMPLES
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.product import Product

@@ -8,8 +8,7 @@ import numpy as np
 from lmmcli.allocator import give_back_freed_memory
 from lmmcli.pipeline.deal_result import DealResult, failing
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pipeline.totals import group_of
-from lmmcli.pipeline.wanted_greeks import WantedGreeks
+from lmmcli.pipeline.rows.totals import group_of
 from lmmcli.risk.aggregation import Ladders
 from lmmcli.risk.checks import bound_warnings, noise_warnings
 from lmmcli.risk.gamma import gammas
@@ -17,7 +16,7 @@ from lmmcli.risk.greeks import Holding, Risk
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.scenario_pnl import scenario_changes
 from lmmcli.risk.scenarios import Scenario, ignored_keys
-from lmmcli.risk.sensitivities import BY_BUCKET, GREEKS, NOT_ASKED, Sensitivities
+from lmmcli.risk.sensitivities import BY_BUCKET, GREEKS, NOT_ASKED, Sensitivities, WantedGreeks
 from lmmcli.risk.stored_fits import on_own_fit
 from lmmcli.risk.theta import thetas
 from lmmcli.simulation.estimates import check_finite, combined, constant

@@ -1,9 +1,16 @@
 """Figures that follow from a deal's valuation, and the warnings that it needs no market for."""
 
+from dataclasses import replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.pricing.closed_forms import BlackValue
 from lmmcli.pricing.exercise.observer import LONG_DEAL
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.valuation import Valuation
-from lmmcli.products.product import ExerciseRight
+from lmmcli.products.product import ExerciseRight, Product
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.martingale import explosion_warnings
 
@@ -43,3 +50,39 @@ def sampling_warnings(valuation: Valuation, method: ValuationSettings, *, horizo
     if method.target_error and error > method.target_error:
         warnings.append(f"the standard error is still {error:.3g} at the limit of {paths:,} paths; raise max_paths")
     return warnings
+
+
+def premium_values(product: Product, calibrated: PricingModel) -> Floats:
+    """[payment] To the holder, today."""
+    return np.empty(0) if product.premium is None else product.premium.today(calibrated.market.curves)
+
+
+def without_premium(valuation: Valuation, premium: float) -> Valuation:
+    if not premium:
+        return valuation
+
+    def less(estimate: Estimate) -> Estimate:
+        return Estimate(estimate.means - premium, estimate.paths)
+
+    price = less(valuation.price)
+    return replace(
+        valuation,
+        price=price,
+        raw=less(valuation.raw),
+        size=max(valuation.size - abs(premium), abs(float(price.value))),
+        one_date=less(valuation.one_date) if valuation.one_date else None,
+    )
+
+
+def plus_premium(black: BlackValue, premiums: Floats) -> BlackValue:
+    if black.price is None or not len(premiums):
+        return black
+    premium = float(premiums.sum())
+    implied = black.implied
+    return replace(
+        black,
+        price=black.price + premium,
+        rows=None if black.rows is None else np.append(black.rows, premiums),
+        vols=None if black.vols is None else np.append(black.vols, np.full(len(premiums), np.nan)),
+        implied=None if implied is None else lambda price: implied(price - premium),
+    )

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.pricing.closed_forms import black_value
-from lmmcli.pricing.exercise.training import train_rules
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import value
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.product import Product

@@ -1,8 +1,26 @@
 """The Greeks of a deal or a book, in its currency for each `unit`."""
 
-from typing import NotRequired, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from lmmcli.results.quotes import QuoteTerms
+
+SingleName = Literal["gamma", "theta"]
+
+
+class SingleGreek(NamedTuple):
+    """A Greek that is one figure for a deal, where the others have one for each bucket."""
+
+    name: SingleName
+    unit: str
+    label: str  # of its row in a CSV file or a workbook
+    days_move: float  # times the figure, the P&L of an ordinary day, in which rates move by 6 bp
+
+
+SINGLE_GREEKS = (
+    SingleGreek("gamma", unit="bp^2", label="parallel", days_move=6.0**2 / 2),
+    SingleGreek("theta", unit="day", label="forwards realised", days_move=1.0),
+)
+"""The flags, the checks, the totals and the reports all follow this table."""
 
 
 class Figure(TypedDict):

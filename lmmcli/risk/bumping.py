@@ -7,13 +7,11 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.pricing.batching import block_share
 from lmmcli.pricing.simulated_paths import SimulatedPaths
-from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
 from lmmcli.risk.adjoint import PriceChanges
 from lmmcli.risk.deal_groups import DealGroup
-from lmmcli.risk.smoothing import SmoothedPaths
-from lmmcli.risk.taped_paths import flows_received
+from lmmcli.risk.views import SmoothedPaths, flows_received
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 from lmmcli.simulation.runner import Runner

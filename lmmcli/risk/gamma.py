@@ -17,14 +17,13 @@ from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.market.clock import SAME
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.requirements import observables_of
-from lmmcli.pricing.simulated_paths import SimulatedPaths
+from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.scenarios import Scenario, with_scenario
 from lmmcli.risk.sensitivities import Gamma
-from lmmcli.risk.smoothing import WIDE_RAMP, SmoothedPaths
+from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import Block, Estimate
 from lmmcli.simulation.protocols import PathGenerator
 from lmmcli.simulation.settings import SimulationSettings

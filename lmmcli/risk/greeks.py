@@ -15,7 +15,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.model.local_volatility import Lognormal
-from lmmcli.pricing.batching import memory_groups
+from lmmcli.pricing.simulated_product import memory_groups
 from lmmcli.risk.adjoint import JACOBIAN, AdjointMoves, MakeMove
 from lmmcli.risk.buckets import Bucket
 from lmmcli.risk.bumping import BumpedMoves
@@ -26,9 +26,8 @@ from lmmcli.risk.hedge_vega import VegaHedge
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
 from lmmcli.risk.smile import SmileMove, skew_moves, variance_moves
-from lmmcli.risk.smoothing import SMOOTHING
-from lmmcli.risk.tape import NotDifferentiable
-from lmmcli.risk.taped_paths import tape_faults
+from lmmcli.risk.tape.array import NotDifferentiable
+from lmmcli.risk.views import SMOOTHING, tape_faults
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.pricing.batching import block_share, memory_groups
 from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.exercise.training import train_rules
 from lmmcli.pricing.settings import ValuationSettings
-from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
+from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import value
 from lmmcli.simulation.blocks import REPLICATES, Block, Estimate, Stream, blocks
 from lmmcli.simulation.runner import Runner

@@ -18,15 +18,15 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.observables import Observable
+from lmmcli.pricing.deal_figures import premium_values
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.premium import premium_values
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import Theta
-from lmmcli.risk.smoothing import WIDE_RAMP, SmoothedPaths
+from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import ONE_PATH, Block, Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator

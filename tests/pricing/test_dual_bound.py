@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lmmcli.pricing.exercise import dual_bound
+from lmmcli.pricing import dual_bound
 from tests.support import flat_market
 
 

@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from lmmcli.pricing.exercise.controls import controlled, hedge_weight
 from lmmcli.pricing.exercise.regression import set_coordinates
 from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, Coefficients
+from lmmcli.pricing.valuation import controlled, hedge_weight
 from lmmcli.simulation.blocks import Estimate
 from tests.pricing.lattice import option_value
 from tests.support import flat_market, within

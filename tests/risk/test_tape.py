@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lmmcli.risk.tape import NotDifferentiable, Taped
+from lmmcli.risk.tape.array import NotDifferentiable, Taped
 
 WEIGHTS = np.array([0.1, 0.2, 0.3, 0.4])
 FIRST_TWO = np.array([True, True, False, False])[:, None]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.figures import finite, plain
-from lmmcli.pipeline.greek_rows import greeks_section
+from lmmcli.pipeline.rows import finite, plain
+from lmmcli.pipeline.rows.greeks import greeks_section
 from lmmcli.results.prices import GroupTotal, ScenarioRow, Total
 from lmmcli.risk.aggregation import DealRisk, book_sensitivities
 from lmmcli.risk.buckets import Bucket

@@ -1,6 +1,6 @@
 """The Greeks of a deal or a book as their section of the result."""
 
-from lmmcli.pipeline.figures import all_finite, finite
+from lmmcli.pipeline.rows import all_finite, finite
 from lmmcli.results.greeks import BucketRow, Figure, Greeks, GreekTotal
 from lmmcli.risk.aggregation import Ladders
 from lmmcli.risk.buckets import Greek

@@ -7,8 +7,8 @@ import numpy as np
 from lmmcli.counterparty.collateral import Collateral
 from lmmcli.counterparty.figures import Profile
 from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.figures import plain
 from lmmcli.pipeline.netting_sets import SetResult
+from lmmcli.pipeline.rows import plain
 from lmmcli.results.exposure import (
     CollateralTerms,
     DealExposure,

@@ -1,4 +1,4 @@
-"""Numbers as they go into a result, where JSON must be able to hold them."""
+"""Figures as the rows of a result, in numbers that JSON can hold."""
 
 import math
 from typing import Any

@@ -6,8 +6,8 @@ from typing import Any, cast
 from lmmcli.arrays import Floats
 from lmmcli.pipeline.bond_figures import bond_facts
 from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.figures import finite, plain
-from lmmcli.pipeline.greek_rows import ZeroRows, greeks_section
+from lmmcli.pipeline.rows import finite, plain
+from lmmcli.pipeline.rows.greeks import ZeroRows, greeks_section
 from lmmcli.pricing import deal_figures
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.closed_form_terms import FutureTerms

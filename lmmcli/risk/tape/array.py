@@ -16,8 +16,8 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.risk import tape_rules
-from lmmcli.risk.tape_composites import COMPOSITES, UFUNC_METHODS
+from lmmcli.risk.tape import rules as tape_rules
+from lmmcli.risk.tape.composites import COMPOSITES, UFUNC_METHODS
 
 
 class NotDifferentiable(Invalid):

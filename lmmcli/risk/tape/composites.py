@@ -1,4 +1,4 @@
-"""NumPy functions written in terms of those in `tape_rules`, so that they need no derivative of their own."""
+"""NumPy functions written in terms of those in `rules.py`, so that they need no derivative of their own."""
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce

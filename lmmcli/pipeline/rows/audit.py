@@ -1,0 +1,68 @@
+"""What each result records, so that its run can be repeated."""
+
+from collections.abc import Iterable
+
+from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.errors import Message
+from lmmcli.files.archive import Archive
+from lmmcli.files.parameter_files import model_fingerprint
+from lmmcli.libraries import library_versions
+from lmmcli.pipeline.market_source import MarketSource
+from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, MessageRow, PathSettings, RunRecord
+from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.version import __version__
+
+
+def made_by() -> MadeBy:
+    return MadeBy(format=OUTPUT_FORMAT, version=__version__)
+
+
+def message_rows(warnings: Iterable[Message] = (), errors: Iterable[Message] = ()) -> list[MessageRow]:
+    rows = [MessageRow(level="error", code=error.code, text=str(error)) for error in errors]
+    return rows + [MessageRow(level="warning", code=warning.code, text=str(warning)) for warning in warnings]
+
+
+def market_record(source: MarketSource) -> MarketRecord:
+    return MarketRecord(market=str(source.path), valuation_date=source.valuation_date, fingerprint=source.fingerprint)
+
+
+def input_records(files: dict[str, str]) -> list[InputFile]:
+    return [InputFile(file=name, sha256=digest) for name, digest in files.items()]
+
+
+def path_settings(settings: SimulationSettings) -> PathSettings:
+    return PathSettings(
+        paths=settings.paths,
+        seed=settings.seed,
+        measure=settings.measure,
+        scheme=settings.scheme,
+        theta=settings.theta,
+        substeps=settings.substeps,
+        generator=settings.generator,
+        precision=settings.precision,
+    )
+
+
+def run_record(
+    source: MarketSource,
+    calibrated: PricingModel,
+    *,
+    settings: SimulationSettings,
+    method: ValuationSettings,
+    archive: Archive | None,
+) -> RunRecord:
+    return {
+        **market_record(source),
+        "model_fingerprint": model_fingerprint(calibrated),
+        **path_settings(settings),
+        "training_paths": method.training_paths,
+        "exercise_rule": method.exercise_rule,
+        "controls": method.controls,
+        "target_error": method.target_error,
+        "max_paths": method.max_paths,
+        "outer_paths": method.outer_paths,
+        "inner_paths": method.inner_paths,
+        "archive": str(archive.path) if archive else None,
+        "libraries": library_versions(),
+    }

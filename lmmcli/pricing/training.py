@@ -1,0 +1,126 @@
+"""Simulates the training paths of callable deals, and fits their rules."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lmmcli.errors import Invalid
+from lmmcli.pricing.exercise.data import ExerciseData
+from lmmcli.pricing.exercise.regression_kernels import MOST_REGRESSORS
+from lmmcli.pricing.exercise.rules import ExerciseRule, TrainingSet, train
+from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.pricing.simulated_paths import SimulatedPaths
+from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
+from lmmcli.simulation.blocks import Block, Stream, blocks
+from lmmcli.simulation.protocols import PathGenerator, PathSimulator
+from lmmcli.simulation.runner import Runner, Threads
+
+TRAINING_PART = 4096
+"""Paths in each part of a training set."""
+
+TRAINING_BYTES = 200 * 2**20
+"""Of the training sets held at once, unless one deal alone needs more ..."""
+
+MOST_TRAINING_BYTES = 8 * 2**30
+"""... and the most that it may need."""
+
+
+def train_rules(
+    simulated_products: Sequence[SimulatedProduct], source: PathSimulator, method: ValuationSettings, runner: Runner
+) -> list[ExerciseRule | None]:
+    """A rule for each deal; None for one with nothing to decide."""
+    shares = {
+        index: max(training_bytes(deal, method) / TRAINING_BYTES, block_share(deal, method.training_paths))
+        for index, deal in enumerate(simulated_products)
+        if deal.exercise_right
+    }
+    groups = list(memory_groups(simulated_products, shares, source))
+    deals_by_group = [[simulated_products[index] for index in group] for group in groups]
+    if isinstance(runner.executor, Threads) or len(groups) == 1:
+        rules_by_group = [_train_together(deals, source, method, runner) for deals in deals_by_group]
+    else:  # a worker takes a whole group, as training sets are slower to send than to make
+        job = partial(_train_together, source=source, method=method, runner=Runner())
+        rules_by_group = [trained for _, trained in runner.map("Training", job, deals_by_group)]
+    rules: list[ExerciseRule | None] = [None] * len(simulated_products)
+    for group, trained in zip(groups, rules_by_group, strict=True):
+        for index, rule in zip(group, trained, strict=True):
+            rules[index] = rule
+    return rules
+
+
+def training_bytes(simulated_product: SimulatedProduct, method: ValuationSettings) -> int:
+    """Of a callable deal's training set. Raises `Invalid` if that is too much."""
+    observer = simulated_product.observer
+    assert observer is not None
+    if len(observer.regressors) > MOST_REGRESSORS:
+        raise Invalid(
+            f"this deal's exercise rule would need {len(observer.regressors)} regressors, and at most "
+            f"{MOST_REGRESSORS} can be fitted; give it fewer structured legs"
+        )
+    size = 8 * method.training_paths * (len(observer.exercise_right.times) + 1) * observer.rows_a_date
+    if size > MOST_TRAINING_BYTES:
+        raise Invalid(f"training this deal would take {size / 2**30:.0f} GB; lower training_paths")
+    return size
+
+
+def _train_together(
+    deals: list[SimulatedProduct], source: PathSimulator, method: ValuationSettings, runner: Runner
+) -> list[ExerciseRule]:
+    job = _TrainingJob(source.compile([deal.observables for deal in deals]), deals)
+    parts = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
+    # Several deals are fitted side by side. One alone shares its parts among the threads.
+    threads = runner.executor.count if isinstance(runner.executor, Threads) and len(deals) == 1 else 1
+    training_sets = []
+    for index, deal in enumerate(deals):
+        assert deal.exercise_right is not None
+        training_sets.append(
+            TrainingSet(
+                parts=[part[index] for part in parts],
+                owner=float(deal.exercise_right.owner),
+                linear=deal.exercise_right.gains is not None,
+                name=method.exercise_rule,
+                threads=threads,
+            )
+        )
+    longest_first = training_sets[::-1]  # so that the threads finish together
+    return [rule for _, rule in runner.map("Fitting rules", train, longest_first)][::-1]
+
+
+def _training_parts(paths: int) -> list[list[Block]]:
+    training_blocks = blocks(Stream.TRAINING, paths)
+    size = max(TRAINING_PART // training_blocks[0].count, 1)
+    return [training_blocks[first : first + size] for first in range(0, len(training_blocks), size)]
+
+
+@dataclass(frozen=True, eq=False)
+class _TrainingJob:
+    """Simulates one part of each deal's training set."""
+
+    plan: PathGenerator
+    simulated_products: list[SimulatedProduct]
+
+    def __call__(self, part: list[Block]) -> list[ExerciseData]:
+        paths = sum(block.count for block in part)
+        data_by_deal: list[ExerciseData] = []
+        column = 0
+        for block in part:
+            values = self.plan.run([block]).values
+            for index, (deal, where) in enumerate(zip(self.simulated_products, self.plan.where, strict=True)):
+                with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
+                    block_data = deal.exercise_data(SimulatedPaths(values, where))
+                if column == 0:
+                    data_by_deal.append(_room(block_data, paths))
+                for whole, piece in zip(data_by_deal[index], block_data, strict=True):
+                    whole[..., column : column + block.count] = piece
+            column += block.count
+        return data_by_deal
+
+
+def _room(like: ExerciseData, paths: int) -> ExerciseData:
+    """In one allocation, which is then large enough for NumPy to ask for huge pages."""
+    shapes = [(*array.shape[:-1], paths) for array in like]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    return ExerciseData(*map(np.reshape, np.split(np.empty(ends[-1]), ends[:-1]), shapes))

@@ -1,0 +1,1 @@
+"""Derivatives of a payoff that is written in plain NumPy."""

@@ -1,6 +1,6 @@
 """The factor loadings that every form of the model ends as, and that are simulated."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
 from lmmcli.market.schedule import Grid
-from lmmcli.model.local_volatility import LocalVolatility, Lognormal
+from lmmcli.model.dynamics import Dynamics
+from lmmcli.model.local_volatility import LocalVolatility
 from lmmcli.model.smile import StochasticVolatility
 
 
@@ -25,18 +26,29 @@ class FactorLoadings:
     grid: Grid
     loadings: Floats
     shifts: Floats  # [rate]
-    local_volatility: LocalVolatility = field(default_factory=Lognormal)
-    skews: Floats | None = None  # [rate]: beta, never zero; None where the model has a shift instead
-    stochastic_volatility: StochasticVolatility | None = None
+    dynamics: Dynamics
+
+    @cached_property
+    def skews(self) -> Floats | None:
+        """Each rate's beta, [rate], which is never zero; or None where the model has a shift instead."""
+        return None if self.dynamics.skew is None else self.dynamics.skew.by_rate(self.grid)
 
     @property
     def convention(self) -> VolConvention:
-        """That of the model's own vols: normal with a skew, and otherwise of each rate plus its shift."""
-        return shifted_black(self.shifts) if self.skews is None else NORMAL
+        """The convention of the model's own vols."""
+        return NORMAL if self.dynamics.has_normal_vols else shifted_black(self.shifts)
 
     @property
-    def has_smile(self) -> bool:
-        return self.skews is not None or self.stochastic_volatility is not None
+    def has_smile(self) -> bool:  # FORWARD: dynamics.has_smile
+        return self.dynamics.has_smile
+
+    @property
+    def local_volatility(self) -> LocalVolatility:  # FORWARD: dynamics.local_volatility
+        return self.dynamics.local_volatility
+
+    @property
+    def stochastic_volatility(self) -> StochasticVolatility | None:  # FORWARD: dynamics.variance
+        return self.dynamics.variance
 
     @cached_property
     def normal_loadings(self) -> Floats:

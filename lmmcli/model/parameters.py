@@ -12,6 +12,7 @@ from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
 from lmmcli.market.curve import Curves
 from lmmcli.market.schedule import Grid
 from lmmcli.model.correlation import Correlation, Exponential
+from lmmcli.model.dynamics import Dynamics, Shifted, dynamics_of
 from lmmcli.model.factors import Reduction, covariance_loadings, triangular_loadings, unit_loadings
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.local_volatility import LocalVolatility, Lognormal
@@ -28,6 +29,7 @@ from lmmcli.model.volatility import (
 )
 
 StubRule = Literal["stochastic", "frozen"]
+_PLAIN = Shifted()
 
 
 @dataclass(frozen=True)
@@ -36,38 +38,56 @@ class LmmParameters:
 
         df_i = (f_i + shift_i) scale_i vol_i(t) u_i(t) . dW,
 
-    times any local volatility, where the unit vectors u_i come from the correlation, reduced to `factors`.
-    See docs/mathematics.md#dynamics. A skew takes the place of the shift, and makes the vols normal ones: see smile.py.
+    where the unit vectors u_i come from the correlation, reduced to `factors`. Other `dynamics` than `Shifted` put
+    something else in the place of f_i + shift_i. See docs/mathematics.md#dynamics.
     """
 
     volatility: Volatility
     correlation: Correlation | None = None  # None with explicit loadings or one factor
     factors: int | None = None  # None is full rank
     reduction: Reduction = "spectral"
-    shift: Numbers = (0.0,)
+    dynamics: Dynamics = _PLAIN
     scales: Numbers | None = None
     mixing: tuple[Numbers, ...] | None = None  # M, over the random rates: rate i gets sum_j M_ij loading_j
     stub: StubRule = "stochastic"
-    local_volatility: LocalVolatility = field(default_factory=Lognormal)
-    skew: Skew | None = None
-    stochastic_volatility: StochasticVolatility | None = None
+    shift: Numbers = (0.0,)  # FORWARD: dynamics.shift
+    local_volatility: LocalVolatility = field(default_factory=Lognormal)  # FORWARD: dynamics.local_volatility
+    skew: Skew | None = None  # FORWARD: dynamics.skew
+    stochastic_volatility: StochasticVolatility | None = None  # FORWARD: dynamics.variance
+    _was: Dynamics = _PLAIN  # FORWARD
+
+    def __post_init__(self) -> None:  # FORWARD: keeps the old fields and `dynamics` in step
+        d = self.dynamics
+        if d is self._was:
+            d = dynamics_of(
+                shift=self.shift,
+                local_volatility=self.local_volatility,
+                skew=self.skew,
+                variance=self.stochastic_volatility,
+            )
+        vars(self).update(
+            dynamics=d,
+            _was=d,
+            shift=d.shift,
+            local_volatility=d.local_volatility,
+            skew=d.skew,
+            stochastic_volatility=d.variance,
+        )
 
     @property
-    def has_smile(self) -> bool:
-        """Whether it has more of one than a shift or a local volatility gives."""
-        return self.skew is not None or self.stochastic_volatility is not None
+    def has_smile(self) -> bool:  # FORWARD: dynamics.has_smile
+        return self.dynamics.has_smile
 
     def convention(self, grid: Grid) -> VolConvention:
-        """That of its vols."""
-        return shifted_black(self.shifts(grid)) if self.skew is None else NORMAL
+        """The convention of the model's own vols."""
+        return NORMAL if self.dynamics.has_normal_vols else shifted_black(self.shifts(grid))
 
     def shifts(self, grid: Grid) -> Floats:
-        """[rate], of a model without a skew."""
-        if len(self.shift) not in (1, grid.size):
-            raise Invalid(
-                f"{len(self.shift)} shifts for {grid.size} grid periods; give one, or one each", "model", "shift"
-            )
-        shifts = np.broadcast_to(self.shift, grid.size).astype(float)
+        """Each rate's shift, [rate], in a model without a skew."""
+        given = self.dynamics.shift
+        if len(given) not in (1, grid.size):
+            raise Invalid(f"{len(given)} shifts for {grid.size} grid periods; give one, or one each", "model", "shift")
+        shifts = np.broadcast_to(given, grid.size).astype(float)
         if np.any(shifts * grid.accruals >= 1):
             limit = 1 / grid.accruals.max()
             raise Invalid(
@@ -132,22 +152,12 @@ class LmmParameters:
     def factor_loadings(self, grid: Grid, curves: Curves | None = None) -> FactorLoadings:
         """A skew is measured from today's forwards, so a model that has one needs the curves."""
         loadings = self.loadings(grid)
-        if self.skew is None:
-            skews = None
-            shifts = self.shifts(grid)
-        else:
-            assert curves is not None
-            skews = self.skew.by_rate(grid)
-            shifts = 1 / skews - curves.index.forwards(grid)
-            loadings *= skews[:, None]
-        return FactorLoadings(
-            grid=grid,
-            loadings=loadings,
-            shifts=shifts,
-            local_volatility=self.local_volatility,
-            skews=skews,
-            stochastic_volatility=self.stochastic_volatility,
-        )
+        if self.dynamics.skew is None:
+            return FactorLoadings(grid, loadings, self.shifts(grid), self.dynamics)
+        assert curves is not None
+        skews = self.dynamics.skew.by_rate(grid)
+        loadings *= skews[:, None]
+        return FactorLoadings(grid, loadings, 1 / skews - curves.index.forwards(grid), self.dynamics)
 
 
 def _mix(loadings: Floats, mixing: tuple[Numbers, ...], grid: Grid) -> None:

@@ -8,7 +8,6 @@ from typing import assert_never
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
-from lmmcli.errors import Invalid
 from lmmcli.market.clock import SAME
 from lmmcli.market.curve import Curves
 from lmmcli.market.observables import Observable, SimulationState
@@ -47,12 +46,6 @@ class Simulator:
     settings: SimulationSettings
 
     deals_share_paths = True
-
-    def __post_init__(self) -> None:
-        if self.has_smile and self.local is not None:
-            raise Invalid(
-                "`local_volatility` cannot be simulated with `skew` or `stochastic_volatility`; leave one of them out"
-            )
 
     @property
     def has_variance(self) -> bool:

@@ -14,6 +14,7 @@ from lmmcli.market.curve import Curves, from_forwards
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.market.schedule import Grid
 from lmmcli.model.correlation import Exponential
+from lmmcli.model.dynamics import Shifted, WithLocalVol
 from lmmcli.model.local_volatility import Cev, Lognormal, Mixture
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Homogeneous
@@ -33,14 +34,9 @@ def simulator(factors=3, overnight=False, level=1.0, local_volatility=None, **se
     grid = Grid(times, np.diff(times) * 365 / 360, overnight)
     curve = from_forwards(grid, np.linspace(0.01, 0.06, 8), []).curve()
     shape = Abcd(0.05 * level, 0.2 * level, 0.9, 0.15 * level)
-    model = LmmParameters(
-        shape,
-        Exponential(0.3),
-        factors,
-        "per_step",
-        tuple(np.linspace(0.01, 0.03, 8)),
-        local_volatility=local_volatility or Lognormal(),
-    )
+    shift = tuple(np.linspace(0.01, 0.03, 8))
+    dynamics = Shifted(shift) if local_volatility in (None, Lognormal()) else WithLocalVol(shift, local_volatility)
+    model = LmmParameters(shape, Exponential(0.3), factors, "per_step", dynamics)
     return Simulator(
         model.factor_loadings(grid),
         Curves(curve, curve),

@@ -12,6 +12,7 @@ from lmmcli.market.bonds import BondSums
 from lmmcli.market.curve import Curve, Curves, from_forwards
 from lmmcli.market.schedule import Grid
 from lmmcli.model.correlation import Exponential
+from lmmcli.model.dynamics import Shifted
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Constant
 from lmmcli.simulation.blocks import Estimate, Stream, blocks
@@ -44,7 +45,7 @@ def deflated_bonds(source, times, maturities):
 def test_bonds_are_martingales_on_and_off_the_grid(measure, overnight, options):
     """With negative forwards, a second curve, several dates in one step, and a lag past the grid's end."""
     grid, discount = Grid(np.arange(13) / 2, np.full(12, 0.507), overnight), Curve(np.array([6.0]), np.array([-0.05]))
-    model = LmmParameters(Constant((0.18,)), Exponential(0.2), 3, shift=(0.04,)).factor_loadings(grid)
+    model = LmmParameters(Constant((0.18,)), Exponential(0.2), 3, dynamics=Shifted((0.04,))).factor_loadings(grid)
     times = np.array([0.0, 0.2, 0.2, 1.0, 1.1, 1.3, 1.45, 2.0, 3.7, 5.9, 6.0, 6.01])
     maturities = np.array([2.2, 0.2, 0.4, 6.0, 1.2, 4.3, 1.45, 2.0, 6.02, 5.95, 6.0, 6.02])
     bond_prices = deflated_bonds(
@@ -78,7 +79,7 @@ def test_with_no_volatility_any_bond_is_todays_curve(forwards, shift, dates, ove
     grid = Grid(np.arange(5.0), np.ones(4), overnight)
     curve, (times, maturities) = from_forwards(grid, np.array(forwards), []).curve(), np.array(dates).T.copy()
     source = Simulator(
-        LmmParameters(Constant((0.0,)), factors=1, shift=(shift,)).factor_loadings(grid),
+        LmmParameters(Constant((0.0,)), factors=1, dynamics=Shifted((shift,))).factor_loadings(grid),
         Curves(curve, curve),
         SimulationSettings(paths=2),
     )

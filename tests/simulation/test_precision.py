@@ -10,8 +10,9 @@ from scipy.special import ndtri
 from lmmcli.market.curve import Curves, from_forwards
 from lmmcli.market.schedule import Grid
 from lmmcli.model.correlation import Exponential
+from lmmcli.model.dynamics import Skewed, WithVariance
 from lmmcli.model.parameters import LmmParameters
-from lmmcli.model.smile import StochasticVolatility
+from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.model.volatility import Abcd
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.kernels import lanes, single
@@ -29,12 +30,12 @@ def simulator(vol=0.2, shift=0.0, overnight=False, skew=None, variance=None, fac
     times = np.arange(RATES + 1) / 4
     grid = Grid(times, np.diff(times) * 365 / 360, overnight)
     curve = from_forwards(grid, np.linspace(0.03, 0.05, RATES), []).curve()
-    model = LmmParameters(Abcd(0.0, 0.0, 1.0, vol), Exponential(0.1), factors, "per_step", (0.0,) * RATES)
+    model = LmmParameters(Abcd(0.0, 0.0, 1.0, vol), Exponential(0.1), factors, "per_step")
     loadings = replace(model.factor_loadings(grid), shifts=np.full(RATES, shift))
     if skew:
-        loadings = replace(loadings, skews=np.full(RATES, skew), loadings=np.sign(skew) * loadings.loadings)
+        loadings = replace(loadings, dynamics=Skewed(Skew((0.0,), (skew,))), loadings=np.sign(skew) * loadings.loadings)
     if variance:
-        loadings = replace(loadings, stochastic_volatility=variance)
+        loadings = replace(loadings, dynamics=WithVariance(loadings.dynamics, variance))
     return Simulator(loadings, Curves(curve, curve), SimulationSettings(**settings))
 
 

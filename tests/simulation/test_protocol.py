@@ -7,6 +7,7 @@ import pytest
 
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.observables import BrownianIncrement
+from lmmcli.model.dynamics import WithLocalVol
 from lmmcli.model.local_volatility import Cev
 from lmmcli.pricing.exercise.training import train_rules
 from lmmcli.pricing.settings import ValuationSettings
@@ -64,7 +65,9 @@ def test_an_unknown_local_volatility_is_not_simulated_as_lognormal(desk):
     source = desk.calibrated(flat_market(2)).simulator(SimulationSettings())
 
     def in_kernel_terms(form):
-        return replace(source, factor_loadings=replace(source.factor_loadings, local_volatility=form)).local
+        return replace(
+            source, factor_loadings=replace(source.factor_loadings, dynamics=WithLocalVol((0.0,), form))
+        ).local
 
     assert in_kernel_terms(Cev(0.5)).exponent == 0.5
     with pytest.raises(AssertionError, match="Quadratic"):

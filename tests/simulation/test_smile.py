@@ -10,11 +10,11 @@ import pytest
 from scipy.special import log_ndtr
 
 import lmmcli
-from lmmcli.errors import Invalid
 from lmmcli.formulas.black import black
 from lmmcli.market.bonds import BondSums
+from lmmcli.model.dynamics import Skewed, dynamics_of
 from lmmcli.model.local_volatility import Cev
-from lmmcli.model.smile import StochasticVolatility
+from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.pricing.valuation import value_each
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows
@@ -116,7 +116,8 @@ def test_a_skew_alone_is_black_on_one_plus_skew_times_the_move(desk, skew):
 def test_the_skew_of_a_shift_gives_the_shifts_paths(scheme, factors, measure, overnight):
     """The two kernels against each other, on the grid and off it."""
     plain = simulator(factors, overnight, scheme=scheme, measure=measure)
-    skewed = replace(plain, factor_loadings=replace(plain.factor_loadings, skews=1 / plain.levels))
+    skew = Skew(tuple(plain.grid.times[:-1]), tuple(1 / plain.levels))
+    skewed = replace(plain, factor_loadings=replace(plain.factor_loadings, dynamics=Skewed(skew)))
     times = np.array([0.2, 0.5, 1.1, 1.3, 1.6, 3.0, 4.4])
     request = [BondSums.single(times, 5.2), BondSums.single(times, times)]
     expected, simulated = (source.compile([request]).run([BLOCK]).values for source in (plain, skewed))
@@ -194,10 +195,9 @@ def test_rates_at_the_lower_bound_are_counted(desk):
     assert 0 < floored <= int(warning.split()[1].replace(",", "")) < 2 * floored
 
 
-def test_a_local_volatility_is_refused_by_name(desk):
-    source = desk.calibrated(smile_market()).simulator(SimulationSettings())
-    with pytest.raises(Invalid, match="`local_volatility` cannot be simulated with `skew` or `stochastic_volatility`"):
-        replace(source, factor_loadings=replace(source.factor_loadings, local_volatility=Cev(0.5)))
+def test_no_dynamics_join_a_local_volatility_to_a_skew():
+    with pytest.raises(AssertionError, match="refuses a local volatility"):
+        dynamics_of(shift=(0.0,), local_volatility=Cev(0.5), skew=Skew((0.0,), (5.0,)), variance=None)
 
 
 def test_digits_depend_neither_on_the_threads_nor_on_the_book(desk):

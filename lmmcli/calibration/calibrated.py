@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, Protocol
 
 from lmmcli.calibration import fit
-from lmmcli.calibration.fx import FxSpec, fit_fx
-from lmmcli.calibration.fx_formula import FxFormula
-from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.approximations.fx import FxFormula
+from lmmcli.calibration.fitting.fx_fit import FxSpec, fit_fx
+from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import Invalid
 from lmmcli.market.fx import FxMarket

@@ -6,20 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import swap_rate_approximation, targets
-from lmmcli.calibration.comparison import QuoteFit, Role, compare, corrected, first_few
+from lmmcli.calibration.approximations import swap_rates
+from lmmcli.calibration.approximations.smile import model_prices
 from lmmcli.calibration.defaults import leaves_correlation_open
-from lmmcli.calibration.earlier_fit import EarlierFit, FollowingFit
-from lmmcli.calibration.methods import Calibrator, check_random_levels
-from lmmcli.calibration.remarks import notes_and_warnings
-from lmmcli.calibration.rounds import fit_in_rounds, held_fit
-from lmmcli.calibration.smile_comparison import compare_caps_and_smiles, smile_options
-from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.calibration.smile_targets import too_far_out
-from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.diagnostics.left_out import notes_and_warnings
+from lmmcli.calibration.fitting.methods import Calibrator, check_random_levels
+from lmmcli.calibration.fitting.rounds import fit_in_rounds, held_fit
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.fitting.task import method_of
+from lmmcli.calibration.quotes import targets
+from lmmcli.calibration.quotes.comparison import (
+    QuoteFit,
+    Role,
+    compare,
+    compare_caps_and_smiles,
+    corrected,
+    first_few,
+    smile_options,
+)
+from lmmcli.calibration.quotes.earlier_fit import EarlierFit, FollowingFit, too_far_out
+from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.calibration.targets import QuotedOptions
-from lmmcli.calibration.task import method_of
 from lmmcli.errors import CalibrationError
 from lmmcli.market.market import Market
 from lmmcli.market.quote_names import QuoteName
@@ -135,6 +142,6 @@ def caplet_prices(market: Market, model: LmmParameters) -> tuple[Periods, Floats
         )
         return quoted.underlying.periods, quoted.strikes, prices
     periods = market.dates.grid_periods[market.grid.first_random :]
-    rates = swap_rate_approximation.of_index(IndexRate.of(market, periods), market.grid, market.curves, convention)
+    rates = swap_rates.of_index(IndexRate.of(market, periods), market.grid, market.curves, convention)
     factor_loadings = model.factor_loadings(market.grid, market.curves)
     return periods, rates.forwards, model_prices(rates, factor_loadings, rates.forwards, 1.0)

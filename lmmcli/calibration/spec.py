@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from lmmcli.calibration.swap_rate_approximation import Approximation
+from lmmcli.calibration.approximations.swap_rates import Approximation
 from lmmcli.errors import Invalid
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.factors import Reduction

@@ -12,12 +12,12 @@ import numpy as np
 
 from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
-from lmmcli.calibration.comparison import first_few
+from lmmcli.calibration.diagnostics.formula_bias import MATCHED, doubt_warnings, doubts, fitted_swaptions
 from lmmcli.calibration.fit import CalibrationResult
-from lmmcli.calibration.formula_doubts import MATCHED, doubt_warnings, doubts, fitted_swaptions
-from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.quotes.comparison import first_few
+from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import BIAS_POWER, STEEPEST_BIAS, CalibrationSpec
-from lmmcli.calibration.targets import QuotedOptions
 from lmmcli.market.market import Market
 from lmmcli.pricing.verify import simulated_fx_vols, simulated_vols
 from lmmcli.simulation.blocks import Stream

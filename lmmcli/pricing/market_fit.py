@@ -6,17 +6,20 @@ It lies above `calibration` because the correction for the formula's bias needs 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from lmmcli.calibration import choices, correlation_report, judging
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
-from lmmcli.calibration.comparison import QuoteFit
+from lmmcli.calibration.diagnostics import defaults_taken
+from lmmcli.calibration.diagnostics.misses import check_tolerance, with_misses_named, with_pairs
 from lmmcli.calibration.fit import CalibrationResult
-from lmmcli.calibration.fx import FxSpec, compare_fx
+from lmmcli.calibration.fitting.fx_fit import FxSpec, compare_fx
+from lmmcli.calibration.quotes.comparison import QuoteFit
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.market.quote_names import CurrencySide
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
+from lmmcli.pricing.verify import Simulated, simulated_cap_vols, simulated_fx_vols, simulated_vols
 from lmmcli.simulation.runner import Runner
+from lmmcli.simulation.settings import SimulationSettings
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +41,9 @@ def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> Marke
     if spec.instruments == "deal" and spec.deal is None:  # what has no co-terminals of its own gets the market's
         spec = replace(spec, instruments=None)
     spec, calibration = corrected_fit(market, spec, runner)
-    judging.check_tolerance(calibration, spec)
-    calibration = judging.with_misses_named(calibration, spec)
-    calibration = correlation_report.with_pairs(calibration, market, spec)
+    check_tolerance(calibration, spec)
+    calibration = with_misses_named(calibration, spec)
+    calibration = with_pairs(calibration, market, spec)
     calibrated = CalibratedModel(market, spec, calibration.model, calibration.solver)
     return MarketFit(
         calibrated=calibrated,
@@ -76,7 +79,7 @@ def default_notes(calibrated: PricingModel) -> list[str]:
     """Which choices the model took by default."""
     notes = []
     for side, currency in calibrated.currencies.items():
-        notes += _on_side(side, choices.default_notes(currency.market, currency.spec, currency.parameters))
+        notes += _on_side(side, defaults_taken.default_notes(currency.market, currency.spec, currency.parameters))
     return notes
 
 
@@ -84,9 +87,33 @@ def stored_warnings(calibrated: PricingModel, asked: Mapping[CurrencySide, Calib
     """Of a model that was read from a parameter file, against what its market's own file asks."""
     warnings = []
     for side, currency in calibrated.currencies.items():
-        warnings += _on_side(side, choices.stored_warnings(currency.market, asked[side], currency.parameters))
+        warnings += _on_side(side, defaults_taken.stored_warnings(currency.market, asked[side], currency.parameters))
     return warnings
 
 
 def _on_side(side: CurrencySide, messages: Iterable[str]) -> list[str]:
     return [f"{side}: {message}" if side else message for message in messages]
+
+
+def fitted_quotes(fitted: MarketFit, verify_with: SimulationSettings | None, runner: Runner) -> list[QuoteFit]:
+    """Each currency's quotes, and then the exchange rate's."""
+    quotes = []
+    for side, calibration in fitted.calibrations.items():
+        simulated: Simulated = {}
+        if verify_with:
+            simulated = simulated_vols(fitted.calibrated.currencies[side], calibration.options, verify_with, runner)
+            simulated |= simulated_cap_vols(fitted.calibrated.currencies[side], verify_with, runner)
+        quotes += [_with_simulated(quote, simulated).on_side(side) for quote in calibration.quotes]
+
+    simulated = {}
+    joint = fitted.calibrated.cross_currency
+    if verify_with and joint and joint.fx.quotes:
+        simulated = simulated_fx_vols(joint, joint.fx.quotes, replace(verify_with, measure="spot"), runner)
+    return quotes + [_with_simulated(quote, simulated) for quote in fitted.fx_quotes]
+
+
+def _with_simulated(quote: QuoteFit, simulated: Simulated) -> QuoteFit:
+    if quote.name not in simulated:
+        return quote
+    vol, std_error = simulated[quote.name]
+    return replace(quote, simulated_vol=vol, simulated_std_error=std_error)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.calibration import targets
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
-from lmmcli.calibration.quoted_caps import QuotedCaps
-from lmmcli.calibration.targets import QuotedOptions
+from lmmcli.calibration.quotes import targets
+from lmmcli.calibration.quotes.caps import QuotedCaps
+from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.vol_convention import BLACK, VolConvention
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.fx import FxQuotes

@@ -13,17 +13,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import targets
+from lmmcli.calibration.approximations.smile import model_prices
 from lmmcli.calibration.calibrated import CalibratedModel
-from lmmcli.calibration.crowding import crowded
-from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.calibration.targets import QuotedOptions
+from lmmcli.calibration.quotes import targets
+from lmmcli.calibration.quotes.crowding import crowded
+from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.market.caplets import Caplets
 from lmmcli.market.clock import SAME
 from lmmcli.market.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
-from lmmcli.risk.buckets import Bucket, quote_unit
+from lmmcli.risk.moves.buckets import Bucket, quote_unit
 
 RIDGE = 1e-4
 """Shares a vega among options that are nearly the same, which would otherwise take large opposite amounts."""

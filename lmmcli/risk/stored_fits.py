@@ -10,7 +10,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.calibration.task import method_of
+from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
 from lmmcli.pricing.exercise.training import train_rules

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmmcli.calibration import fit, targets
-from lmmcli.calibration.block_matrix import BlockMatrix
+from lmmcli.calibration import fit
+from lmmcli.calibration.fitting.block_matrix import BlockMatrix
+from lmmcli.calibration.quotes import targets
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.tenor import Tenor
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from tests.calibration.unquoted import misses_between
 from tests.market.markets import calibrated, dated, errors, read
 
 TENORS = ["1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from lmmcli.calibration import fit
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.risk.scenarios import Scenario, with_scenario
+from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from tests.market.markets import read
 from tests.support import within
 

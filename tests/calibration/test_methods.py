@@ -235,5 +235,5 @@ def test_what_cannot_be_fitted_is_refused_at_its_key(desk, given, key):
 def test_a_fit_that_is_cut_short_says_so(desk, monkeypatch):
     market = desk.examples() / "market_data" / "hippler.yaml"
     assert not any("not settled" in warning for warning in desk.calibrate(market)["warnings"])
-    monkeypatch.setattr("lmmcli.calibration.solver.MOST_EVALUATIONS", 2)
+    monkeypatch.setattr("lmmcli.calibration.fitting.solver.MOST_EVALUATIONS", 2)
     assert any("not settled" in warning for warning in desk.calibrate(market)["warnings"])

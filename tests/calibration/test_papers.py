@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmmcli.calibration import swap_rate_approximation
-from lmmcli.calibration.global_fit import fit_piecewise
-from lmmcli.calibration.matrix_fit import match_by_matrix
-from lmmcli.calibration.solver import Solver
+from lmmcli.calibration.approximations import swap_rates
+from lmmcli.calibration.fitting.exact_fits import match_by_matrix
+from lmmcli.calibration.fitting.global_fit import fit_piecewise
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.quotes.targets import CalibrationTargets
 from lmmcli.calibration.spec import Penalties
-from lmmcli.calibration.targets import CalibrationTargets
 from lmmcli.formulas.vol_convention import BLACK
 from lmmcli.market.bonds import BondSums, fixed_flows
 from lmmcli.model.correlation import Exponential
@@ -106,7 +106,7 @@ def amortising(desk):
     floating = [fixed_flows(notionals[k:], EXPIRIES[k:]) - annuities[k] for k in range(6)]
     legs = (BondEntries.of(BondSums.sums(EXPIRIES, rows), market.grid) for rows in (floating, annuities))
     calibration, root = (
-        swap_rate_approximation.of_swaps(*legs, market.curves, BLACK, "jaeckel"),
+        swap_rates.of_swaps(*legs, market.curves, BLACK, "jaeckel"),
         np.sqrt(EXPIRIES),
     )
     vols = np.array([0.24, 0.235, 0.23, 0.225, 0.22, 0.215])

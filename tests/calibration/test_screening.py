@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import yaml
 
-from lmmcli.calibration import fit, screening
-from lmmcli.calibration.smile_remarks import unsound_smile_notes, unsound_smile_warnings
+from lmmcli.calibration import fit
+from lmmcli.calibration.diagnostics.smile_misses import unsound_smile_notes, unsound_smile_warnings
+from lmmcli.calibration.quotes import screening
 from lmmcli.formulas.vol_convention import BLACK, NORMAL
 from lmmcli.market.caplets import Caplets
 from lmmcli.report.sheet import View

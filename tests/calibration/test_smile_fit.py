@@ -310,5 +310,7 @@ def test_the_sofr_cube(desk):
 
 
 def test_a_fitted_skew_that_ends_at_its_bound_gets_a_warning(desk, monkeypatch):
-    monkeypatch.setattr("lmmcli.calibration.smile_fit.LOWEST_SKEW", -4.0)  # the cube's first rates want about -8
+    monkeypatch.setattr(
+        "lmmcli.calibration.fitting.smile_fit.LOWEST_SKEW", -4.0
+    )  # the cube's first rates want about -8
     assert "the fitted skew is at a bound (-4.0 at 0Y" in calibrated(desk, example("cube")).warnings[0]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from lmmcli.calibration import swap_rate_approximation, targets
-from lmmcli.calibration.smile_formula import dynamics_of, model_prices
+from lmmcli.calibration.approximations import swap_rates
+from lmmcli.calibration.approximations.smile import dynamics_of, model_prices
+from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.black import bachelier, out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.formulas.vol_convention import NORMAL
@@ -22,7 +23,7 @@ def caplet_prices(calibrated, start):
     market, factor_loadings = calibrated.market, calibrated.factor_loadings
     period = round(4 * start)
     index = IndexRate.of(market, market.dates.grid_periods[period : period + 1])
-    rates = swap_rate_approximation.of_index(index, market.grid, market.curves, factor_loadings.convention)
+    rates = swap_rates.of_index(index, market.grid, market.curves, factor_loadings.convention)
     return 2500 / 1.01 ** (period + 1) * model_prices(rates, factor_loadings, STRIKES, 1.0, ONE_RATE)
 
 

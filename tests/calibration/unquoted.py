@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lmmcli.calibration import targets
+from lmmcli.calibration.quotes import targets
 from lmmcli.model.local_volatility import to_quoted
 
 

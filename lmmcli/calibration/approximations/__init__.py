@@ -1,0 +1,1 @@
+"""Options' prices in the model, by formula. Nothing here knows of a quote."""

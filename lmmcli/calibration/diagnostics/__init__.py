@@ -1,0 +1,1 @@
+"""What a user should know of a finished fit: its notes and warnings."""

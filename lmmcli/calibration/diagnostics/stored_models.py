@@ -1,0 +1,101 @@
+"""Whether a stored model is still the one that was fitted to its market, for a file that carries no seal."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from lmmcli.calibration.approximations.swap_rates import frozen
+from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.fitting.fx_fit import compare_fx
+from lmmcli.calibration.quotes import targets
+from lmmcli.calibration.quotes.comparison import QuoteFit, compare, compare_caps_and_smiles, corrected
+from lmmcli.calibration.spec import PartlyGivenForm
+
+_SAME_VOL = 1e-3
+"""As a share of the vol, over the years to the expiry if under one. Another version's dates may move one by less."""
+
+
+def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]) -> str | None:
+    """What shows that the model has been changed. `recorded_vols` are its vols when it was fitted, by quote's label."""
+    for currency in calibrated.currencies.values():
+        if key := _key_unlike_market(currency):
+            return f"its `{key}` is not what the market gives"
+    signs = [_moved_vol(_repriced(calibrated, is_frozen), recorded_vols) for is_frozen in (False, True)]
+    return signs[0] if all(signs) else None
+
+
+def _moved_vol(quotes: list[QuoteFit], recorded_vols: Mapping[str, float]) -> str | None:
+    moves = [
+        (
+            abs(quote.model_vol - recorded) / max(recorded, 1e-12) * min(quote.expiry, 1.0),
+            quote,
+            quote.model_vol,
+            recorded,
+        )
+        for quote in quotes
+        if quote.model_vol is not None and (recorded := recorded_vols.get(quote.label)) is not None
+    ]
+    if not moves:
+        return None
+    share, quote, vol, recorded = max(moves, key=lambda move: move[0])
+    if share <= _SAME_VOL:
+        return None
+    return f"it gives {quote.label} a vol of {quote.show(vol)}, where the fit gave {quote.show(recorded)}"
+
+
+def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
+    """`is_frozen` is for the first releases, which recorded vols with no convexity and no correction.
+
+    Their FX formula was another too, so their FX quotes are passed over.
+    """
+    quotes = []
+    for side, currency in calibrated.currencies.items():
+        market = currency.market
+        convention = currency.factor_loadings.convention
+        spec = currency.spec
+        if is_frozen:
+            spec = replace(spec, approximation=frozen(spec.approximation), corrections={})
+        rows = [row for row in compare_caps_and_smiles(market, spec, currency.parameters) if row.weight > 0]
+        for options in (
+            targets.caplets(market, convention),
+            targets.swaptions(market, convention, spec.approximation),
+        ):
+            rows += compare(options, currency.parameters, {}) if options else []
+        quotes += [row.on_side(side) for row in corrected(rows, spec.corrections)]
+    joint = calibrated.cross_currency
+    if joint and joint.fx.quotes and not is_frozen:
+        quotes += compare_fx(joint.fx.quotes, joint.spec, joint.formula, [])
+    return quotes
+
+
+def _key_unlike_market(currency: CalibratedModel) -> str | None:
+    spec = currency.spec
+    model = currency.parameters
+    is_alike = {
+        "volatility": _has_given_values(spec.volatility, model.volatility),
+        "scales": spec.scales in (None, model.scales),
+        "correlation": spec.factors == 1 or _has_given_values(spec.correlation, model.correlation),
+        "factors": spec.factors == model.factors,
+        "shift": spec.shift in (None, model.shift),
+        "skew": spec.skew in (None, model.skew) and spec.has_skew == (model.skew is not None),
+        "stochastic_volatility": _has_given_values(spec.stochastic_volatility, model.stochastic_volatility),
+        "local_volatility": _has_given_values(spec.local_volatility, model.local_volatility),
+        "stub": spec.stub == model.stub,
+    }
+    return next((key for key, alike in is_alike.items() if not alike), None)
+
+
+def _has_given_values(form: PartlyGivenForm | None, stored: Any) -> bool:
+    if form is None or stored is None:
+        return form is None and stored is None
+    if not isinstance(stored, form.kind):
+        return False
+    given = {name: value for name, value in form.given.items() if value is not None}
+    return all(_are_close(value, vars(stored)[name]) for name, value in given.items())
+
+
+def _are_close(given: Any, stored: Any) -> bool:
+    """Numbers, or tuples of them to any depth."""
+    if isinstance(given, tuple):
+        return len(given) == len(stored) and all(map(_are_close, given, stored))
+    return bool(abs(given - stored) <= 1e-9)

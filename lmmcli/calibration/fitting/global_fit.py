@@ -1,0 +1,415 @@
+"""Jäckel's global fit (sections X and XI): a vol for every rate in every period, as regular as the quotes allow.
+
+With `Penalties` as the weights w, and s[k, i] the vol of rate i in step k, it minimises half of
+
+    w_reference sum (s[k, i] - abcd[k, i])^2 + w_homogeneity sum (s[k, i] - s[k+1, i+1])^2
+    + w_time sum (s[k, i] - s[k+1, i])^2 + w_neighbours sum (s[k, i] - s[k, i+1])^2
+    + w_quotes sum (weight (model vol - market vol))^2.
+
+That is his penalty with two changes (see docs/mathematics.md#the-global-fit).
+The quotes are heavily weighted squares instead of constraints, so that quotes which contradict each other still give
+the best fit; as that weight grows the solution is his. And a barrier, which is zero above a tenth of the typical vol,
+keeps every vol positive. `crowding` says which quotes are left out, and `between` which swaptions are added.
+
+Newton's method runs on the exact Hessian: block tridiagonal by step, plus a rank for each quote.
+"""
+
+import threading
+from collections.abc import Callable
+from copy import copy
+from dataclasses import astuple, dataclass, field, replace
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Ints
+from lmmcli.calibration.fitting import between
+from lmmcli.calibration.fitting.block_matrix import BlockMatrix
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.fitting.task import CalibrationTask
+from lmmcli.calibration.quotes.crowding import uncrowded
+from lmmcli.calibration.quotes.targets import CalibrationTargets
+from lmmcli.calibration.spec import Penalties
+from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.market.schedule import Grid
+from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.volatility import Abcd, Piecewise, is_random, shape_within_steps
+
+_STEP = 1e-7
+"""In each of the reference's parameters, and as a share of the level."""
+
+_QUOTES_AT_ONCE = 128
+
+
+_BARRIER = 100.0
+_SHRINKING = 0.4
+_USUAL_VOLS = 100  # under one option: its steps times its rates
+
+
+def fit_globally(task: CalibrationTask) -> LmmParameters:
+    """An abcd reference and the correlation are fitted first, and the vols then leave it as little as they can."""
+    spec = task.spec
+    if spec.volatility.kind is not Piecewise:
+        raise Invalid("`global` fits a piecewise volatility; give `type: piecewise`", "calibration", "method")
+    every = task.every_quote()
+    model = _reference(task, every)
+    if spec.instruments in (None, "all"):
+        task.fitted = list(every.names)
+        chosen = between.with_net(task, every)
+    else:
+        chosen = uncrowded(task.chosen_swaptions("all"))
+        task.fitted = list(chosen.names)
+    return fit_piecewise(model, _weighted_by_size(chosen), spec.penalties, task.solver)
+
+
+def _reference(task: CalibrationTask, quotes: CalibrationTargets) -> LmmParameters:
+    """A swap's convexity would hardly move it, so without a smile every round has the first one's."""
+    if task.earlier_fit is not None and not task.spec.has_smile:
+        task = copy(task)
+        task.earlier_fit = None
+        task.solver = task.solver.once()
+        quotes = task.every_quote()
+    return task.least_squares("shape", task.shape(task.solver.hold("unit of the reference", quotes.level)), quotes)
+
+
+def _weighted_by_size(targets: CalibrationTargets) -> CalibrationTargets:
+    """Each vol under an option pulls against it, so one that covers many would be missed by as many times more."""
+    grid = targets.elasticities.grid
+    first, last = (np.interp(times, grid.times, np.arange(grid.size + 1)) for times in (targets.starts, targets.ends))
+    return replace(targets, weights=targets.weights * np.sqrt(np.maximum(first * (last - first) / _USUAL_VOLS, 1.0)))
+
+
+def fit_piecewise(
+    reference: LmmParameters, targets: CalibrationTargets, penalties: Penalties, solver: Solver
+) -> LmmParameters:
+    assert isinstance(reference.volatility, Abcd)
+    shape = reference.volatility
+    if not reference.reduces_covariance(targets.elasticities.grid):
+        # The shape then only sets how a step's correlations are averaged, which a small move leaves all but unchanged.
+        shape = solver.hold("shape within steps", shape)
+    unit_model = replace(reference, volatility=Piecewise((), shape))
+    problem = GlobalProblem(unit_model, reference.volatility, targets, penalties)
+    return problem.model_of(solver.solve("global", problem))
+
+
+@dataclass(frozen=True, eq=False)
+class _Step:
+    """One step's random rates, and the pieces of the quotes whose variance they add to."""
+
+    directions: Floats  # [rate, factor], of unit length
+    loads: Floats  # [piece, rate]
+    spans: Floats  # [piece]
+    owners: Ints  # [piece]: its quote
+    places: Ints  # [piece]: its quote's place, with the latest expiry first
+    reach: int  # how many quotes last until this step or later
+
+    def by_quote(self, by_piece: Floats) -> Floats:
+        """Rows summed over each quote's pieces, with the latest expiry first."""
+        firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        sums = np.zeros((self.reach, by_piece.shape[1]))
+        sums[self.places[firsts]] = np.add.reduceat(by_piece, firsts)
+        return sums
+
+
+@dataclass(frozen=True, eq=False)
+class GlobalProblem:
+    """The unknowns are the cells of vols[step, rate] in which the rate is random, step by step."""
+
+    unit_model: LmmParameters  # but for its vols
+    reference: Abcd
+    targets: CalibrationTargets
+    penalties: Penalties
+
+    @property
+    def grid(self) -> Grid:
+        return self.targets.elasticities.grid
+
+    @cached_property
+    def live(self) -> Bools:
+        return is_random(self.grid)
+
+    def square(self, x: Floats) -> Floats:
+        """[step, rate]."""
+        vols = np.zeros(self.live.shape)
+        vols[self.live] = x
+        return vols
+
+    def model_of(self, x: Floats) -> LmmParameters:
+        shape = shape_within_steps(self.unit_model.volatility)
+        return replace(self.unit_model, volatility=Piecewise.of(self.square(x), self.grid, shape))
+
+    @cached_property
+    def steps(self) -> list[_Step]:
+        rates = self.targets.elasticities
+        first = self.grid.first_random
+        directions = self.unit_model.directions(self.grid)
+        tied = (
+            not self.grid.overnight and self.unit_model.stub == "stochastic"
+        )  # each step's stub moves with the next rate
+        places = np.argsort(self.latest_first)
+        steps = []
+        for step in range(self.grid.size - first):
+            pieces = np.flatnonzero(rates.spans[:, step])
+            unit = directions[step, step + first :]
+            loads = rates.loads[pieces, step + first :]
+            if tied:
+                loads[:, 0] += rates.loads[pieces, step]
+            steps.append(
+                _Step(
+                    directions=unit[:, unit.any(axis=0)],
+                    loads=loads,
+                    spans=rates.spans[pieces, step],
+                    owners=rates.owners[pieces],
+                    places=places[rates.owners[pieces]],
+                    reach=int(np.count_nonzero(self.lives > step)),
+                )
+            )
+        return steps
+
+    @cached_property
+    def lives(self) -> Ints:
+        """For each quote, the steps up to the last one that adds to its variance; at least one."""
+        rates = self.targets.elasticities
+        lives = np.ones(len(rates.forwards), dtype=np.int64)
+        np.maximum.at(lives, rates.owners, ((rates.spans > 0) * np.arange(1, self.grid.size + 1)).max(axis=1))
+        return lives
+
+    @cached_property
+    def latest_first(self) -> Ints:
+        return np.argsort(-self.lives, kind="stable")
+
+    def by_step(self, cells: Floats) -> list[Floats]:
+        edges = accumulate((len(step.directions) for step in self.steps), initial=0)
+        return [cells[first:stop] for first, stop in pairwise(edges)]
+
+    def _fit(self, x: Floats) -> tuple[list[Floats], Floats, Floats]:
+        """The pieces' own loadings, by step as [piece, factor]; the quotes' vols; and their misses."""
+        root_times = self.targets.root_times
+        moves = []
+        variances = np.zeros(len(root_times))
+        for step, vols in zip(self.steps, self.by_step(x), strict=True):
+            move = step.loads @ (vols[:, None] * step.directions)
+            variances += np.bincount(step.owners, step.spans * np.einsum("pf,pf->p", move, move), len(variances))
+            moves.append(move)
+        deviations = np.sqrt(np.maximum(variances, 1e-300))
+        return moves, deviations / root_times, (deviations - self.targets.deviations) / root_times
+
+    def _pairs(self) -> list[tuple[float, tuple[slice, slice], tuple[slice, slice]]]:
+        """Each weight, with the two views of vols[step, rate] whose gaps it weighs."""
+        early = slice(None, -1)
+        late = slice(1, None)
+        every = slice(None)
+        weights = self.penalties
+        return [
+            (weights.homogeneity, (early, early), (late, late)),
+            (weights.time, (early, every), (late, every)),
+            (weights.neighbours, (every, early), (every, late)),
+        ]
+
+    def regularity(self, x: Floats) -> tuple[float, Floats, Floats]:
+        """The penalty, its gradient, and the diagonal of its Hessian."""
+        vols = self.square(x)
+        weight = self.penalties.reference
+        away = vols - self.reference.vols(self.grid)
+        value = weight * np.sum(away**2) / 2
+        gradient = weight * away
+        diagonal = np.full(vols.shape, float(weight))
+        for weight, one, other in self._pairs():
+            both = weight * (self.live[one] & self.live[other])
+            gap = vols[one] - vols[other]
+            value += np.sum(both * gap**2) / 2
+            gradient[one] += both * gap
+            gradient[other] -= both * gap
+            diagonal[one] += both
+            diagonal[other] += both
+        edge = self.targets.level / 10
+        ratio = np.maximum(edge / x, 1.0)
+        depth = ratio - 1
+        value += _BARRIER * edge**2 * np.sum(depth**3)
+        slope = gradient[self.live] - _BARRIER * 3 * edge * (depth * ratio) ** 2
+        return float(value), slope, diagonal[self.live] + _BARRIER * 6 * depth * ratio**3 * (ratio + depth)
+
+    def quote_weights(self, strength: float | None = None) -> Floats:
+        return (strength or self.penalties.quotes) * self.targets.weights**2
+
+    def value(self, x: Floats, strength: float) -> float:
+        return self.regularity(x)[0] + float(self.quote_weights(strength) @ self._fit(x)[2] ** 2) / 2
+
+    def gradient(self, x: Floats, strength: float | None = None) -> Floats:
+        moves, vols, misses = self._fit(x)
+        pulls = self.quote_weights(strength) * misses / (vols * self.targets.root_times**2)
+        parts = []
+        for step, move in zip(self.steps, moves, strict=True):
+            by_loading = step.loads.T @ (move * (step.spans * pulls[step.owners])[:, None])
+            parts.append(np.einsum("if,if->i", by_loading, step.directions))
+        return np.asarray(self.regularity(x)[1] + np.concatenate(parts))
+
+    def inverse_hessian(
+        self, x: Floats, strength: float | None = None, convex: bool = False
+    ) -> Callable[[Floats], Floats]:
+        """`convex` leaves out the terms that could make it indefinite."""
+        moves, vols, misses = self._fit(x)
+        weights = self.quote_weights(strength)
+        scale = 1 / (vols * self.targets.root_times**2)  # a vol's derivative by half its variance
+        pulls = weights * (np.maximum(misses, 0.0) if convex else misses)
+        blocks = []
+        for step, diagonal in zip(self.steps, self.by_step(self.regularity(x)[2]), strict=True):
+            unit = step.directions
+            spans = step.spans * scale[step.owners]
+            block = (step.loads.T * (spans * pulls[step.owners])) @ step.loads * (unit @ unit.T) + np.diag(diagonal)
+            blocks.append(block - self.penalties.neighbours * (np.eye(len(unit), k=1) + np.eye(len(unit), k=-1)))
+        curvature = weights if convex else weights - pulls / vols
+        matrix = BlockMatrix(blocks, self.penalties.homogeneity, self.penalties.time)
+        return matrix.inverse_with(self._slopes(moves, scale), curvature[self.latest_first])
+
+    def _slopes(self, moves: list[Floats], scale: Floats) -> list[Floats]:
+        """J, the quotes' vols' derivatives: by step, as [cell, quote] with the latest expiry first."""
+        return [
+            step.by_quote((step.spans * scale[step.owners])[:, None] * step.loads * (move @ step.directions.T)).T
+            for step, move in zip(self.steps, moves, strict=True)
+        ]
+
+    def vol_slopes(self, x: Floats) -> Floats:
+        """J as [quote, cell]."""
+        moves, vols, _ = self._fit(x)
+        slopes = np.zeros((len(vols), len(x)))
+        first = 0
+        for part in self._slopes(moves, 1 / (vols * self.targets.root_times**2)):
+            slopes[self.latest_first[: part.shape[1]], first : first + len(part)] = part.T
+            first += len(part)
+        return slopes
+
+    def newton_step(self, x: Floats) -> Callable[["GlobalProblem"], Floats]:
+        inverse = self.inverse_hessian(x)
+        gradient = self.gradient(x)
+        response = QuoteResponse(self, x, inverse)
+
+        def change(moved: GlobalProblem) -> Floats:
+            by_quotes = response.change(moved)
+            return -inverse(moved.gradient(x) - gradient) if by_quotes is None else by_quotes
+
+        return change
+
+    def minimise(self, start: Floats | None) -> Floats:
+        final = self.penalties.quotes
+        level = self.targets.level
+        x = start
+        if x is None:
+            x = np.maximum(self.reference.vols(self.grid)[self.live], level / 5)
+            stages = 30.0 ** np.arange(1, 12)  # raising the quotes' weight by stages keeps Newton's steps long
+            for strength in stages[stages < final / 3]:
+                x, _ = self._descend(x, strength, tolerance=1e-2 * level, iterations=10)
+        x, converged = self._descend(x, final, tolerance=1e-8 * level, iterations=150, near=start is not None)
+        if not converged:
+            raise CalibrationError(
+                "the global fit did not converge; look for a quote in the wrong unit, or lower "
+                "calibration.weights.quotes"
+            )
+        return x
+
+    def _descend(
+        self, x: Floats, strength: float, *, tolerance: float, iterations: int, near: bool = False
+    ) -> tuple[Floats, bool]:
+        """Damped Newton steps at this weight of the quotes: where they end, and whether they converged.
+
+        The exact Hessian is tried only `near` the minimum.
+        """
+        value = self.value(x, strength)
+        for _ in range(iterations):
+            gradient = self.gradient(x, strength)
+            for convex in (False, True) if near else (True,):
+                inverse = self.inverse_hessian(x, strength, convex)
+                step = -inverse(gradient)
+                if np.abs(step).max() < tolerance:
+                    return x + step, True
+                if step @ gradient >= 0 and not convex:
+                    continue
+                size = min(1.0, 0.7 / max(float(np.max(-step / x)), 1e-300))
+                while (trial := self.value(x + size * step, strength)) > value * (1 + 1e-13) and size > 1e-9:
+                    size /= 2
+                if convex or size > 0.2:
+                    break
+            x = x + size * step
+            value = trial
+            near = size == 1.0
+            if near and (end := self._coast(x, strength, inverse, step, tolerance)) is not None:
+                return end, True
+        return x, False
+
+    def _coast(
+        self, x: Floats, strength: float, inverse: Callable[[Floats], Floats], step: Floats, tolerance: float
+    ) -> Floats | None:
+        """The minimum, if steps on the last Hessian shrink quickly to it. Each costs a tenth of a new Hessian."""
+        while np.abs(step).max() >= tolerance:
+            longest = np.abs(step).max() * _SHRINKING
+            step = -inverse(self.gradient(x, strength))
+            x = x + step
+            if not (np.abs(step).max() <= longest and x.min() > 0):
+                return None
+        return x
+
+
+@dataclass(frozen=True, eq=False)
+class QuoteResponse:
+    """How a problem's solution moves when only vol quotes do, which is most of the calibration's Jacobian.
+
+    The swaptions' elasticities then stay, and the gradient of the objective changes through the targets, the abcd
+    reference and the barrier's level alone. So one Newton step for each of those serves every quote:
+
+        dx = H^-1 (J W d(target vols) - sum over the reference's parameters and the level of dg/dp dp).
+    """
+
+    problem: GlobalProblem
+    x: Floats
+    inverse_hessian: Callable[[Floats], Floats]
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+
+    def change(self, moved: GlobalProblem) -> Floats | None:
+        """In the solution; None if more than the quotes' vols has moved."""
+        before = self.problem
+        if moved.unit_model != before.unit_model or not _same_options(moved.targets, before.targets):
+            return None
+        vol_changes = (moved.targets.deviations - before.targets.deviations) / before.targets.root_times
+        quotes = np.flatnonzero(vol_changes)
+        with self._lock:  # or every thread would work these out for itself
+            by_target_vol, by_parameter = self._by_target_vol, self._by_parameter
+        by_quotes = vol_changes[quotes] @ by_target_vol[quotes]
+        return np.asarray(by_quotes + (_parameters(moved) - _parameters(before)) @ by_parameter)
+
+    @cached_property
+    def _by_target_vol(self) -> Floats:
+        """[quote, cell]"""
+        rows = self.problem.vol_slopes(self.x)
+        rows *= self.problem.quote_weights()[:, None]
+        for first in range(0, len(rows), _QUOTES_AT_ONCE):
+            quotes = slice(first, first + _QUOTES_AT_ONCE)
+            rows[quotes] = self.inverse_hessian(np.ascontiguousarray(rows[quotes].T)).T
+        return rows
+
+    @cached_property
+    def _by_parameter(self) -> Floats:
+        """[a, b, c, d and the level; cell]"""
+        problem = self.problem
+        targets = problem.targets
+        reference = np.array(astuple(problem.reference))
+        moved = [replace(problem, reference=Abcd(*(reference + step).tolist())) for step in _STEP * np.eye(4)]
+        moved.append(replace(problem, targets=replace(targets, deviations=targets.deviations * (1 + _STEP))))
+        steps = _STEP * np.array([1.0, 1.0, 1.0, 1.0, targets.level])
+        gradient = problem.regularity(self.x)[1]
+        slopes = np.array([other.regularity(self.x)[1] - gradient for other in moved]).T / steps
+        return -self.inverse_hessian(slopes).T
+
+
+def _parameters(problem: GlobalProblem) -> Floats:
+    return np.array([*astuple(problem.reference), problem.targets.level])
+
+
+def _same_options(one: CalibrationTargets, other: CalibrationTargets) -> bool:
+    pairs = (
+        (one.weights, other.weights),
+        (one.root_times, other.root_times),
+        (one.elasticities.loads, other.elasticities.loads),
+        (one.elasticities.spans, other.elasticities.spans),
+    )
+    return all(np.array_equal(*pair) for pair in pairs)

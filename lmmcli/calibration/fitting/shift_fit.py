@@ -1,0 +1,195 @@
+"""The shift and the local volatility's parameters, fitted to smile quotes before anything else.
+
+With each at-the-money vol matched, they set the prices at other strikes in closed form (exactly, where
+Jäckel gives series). A miss is a price difference over the at-the-money vega, so worthless strikes count for little.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats, Ints
+from lmmcli.calibration import defaults
+from lmmcli.calibration.fitting import free_parameters
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.quotes import screening, shift_limits, targets
+from lmmcli.calibration.quotes.screening import has_smile
+from lmmcli.calibration.spec import CalibrationSpec
+from lmmcli.errors import Invalid
+from lmmcli.formulas.black import out_of_the_money
+from lmmcli.formulas.vol_convention import BLACK, VolConvention
+from lmmcli.market.caplets import Caplets, strip
+from lmmcli.market.clock import SAME
+from lmmcli.market.market import Market
+from lmmcli.model.local_volatility import Cev, LocalVolatility, Lognormal, from_quoted
+from lmmcli.model.volatility import Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class _Smiles:
+    """Quotes, each a sum of options on some of the underlying rates. An axis holds until the next is named."""
+
+    forwards: Floats  # [underlying]
+    deviations: Floats  # at the money
+    root_times: Floats
+    convention: VolConvention
+    quote: Ints  # [option]
+    underlying: Ints
+    sizes: Floats
+    strikes: Floats
+    vols: Floats
+    weights: Floats  # [quote]
+
+    def misses(self, local_volatility: LocalVolatility, shift: float) -> Floats:
+        """[quote], as a share of the typical vol."""
+        model_deviations = from_quoted(
+            local_volatility,
+            self.deviations,
+            forward=self.forwards,
+            strike=self.forwards,
+            shift=shift,
+            quoted=self.convention,
+        )
+        model_deviations = np.nan_to_num(model_deviations, nan=10.0)[self.underlying]
+        forwards = self.forwards[self.underlying]
+        root_times = self.root_times[self.underlying]
+        sign = out_of_the_money(forwards, self.strikes)
+        model_prices = local_volatility.price(forwards + shift, self.strikes + shift, model_deviations, sign)
+        market_prices = self.convention.price(forwards, self.strikes, self.vols * root_times, sign)
+        option_vegas = root_times * self.convention.vega(forwards, forwards, self.deviations[self.underlying])
+        gaps = np.bincount(self.quote, self.sizes * (model_prices - market_prices))
+        vegas = np.bincount(self.quote, self.sizes * option_vegas)
+        typical_vol = np.mean(self.deviations / self.root_times)
+        return np.asarray(self.weights * gaps / (vegas * typical_vol))
+
+
+def skew_quotes(market: Market, spec: CalibrationSpec) -> Bools | None:
+    """The swaption smile quotes that these are fitted to: for a shift alone, those on either side of the money."""
+    quotes = market.quotes.swaptions
+    if quotes is None or quotes.at_the_money.all() or not (spec.local_volatility.missing or fits_shift(market, spec)):
+        return None
+    chosen = screening.swaptions(market).sound.copy()
+    if spec.local_volatility.kind is Lognormal:
+        for side in (quotes.offsets > 0, quotes.offsets < 0):
+            chosen &= ~side | (np.abs(quotes.offsets) <= np.abs(quotes.offsets[side]).min(initial=np.inf))
+    return chosen if chosen.any() else None
+
+
+def fits_shift(market: Market, spec: CalibrationSpec) -> bool:
+    """A CEV exponent gives a skew of its own, so its shift is never fitted; nor is one that given vols refer to."""
+    free = not spec.has_skew and spec.volatility.missing and spec.method not in ("none", "correlation")
+    return bool(spec.shift is None and spec.local_volatility.kind is not Cev and free and has_smile(market))
+
+
+def _of_caps(market: Market) -> _Smiles | None:
+    quotes = market.quotes.caps
+    if quotes is None or quotes.strikes is None:
+        return None
+    used = np.flatnonzero(screening.caps(market).sound)
+    counts = np.searchsorted(quotes.periods.end, quotes.times[used] + SAME)
+    if not len(used):
+        return None
+    caplets = Caplets.of(quotes.periods, market.curves, market.grid.overnight)
+    forwards = caplets.forward[: counts.max()]
+    root_times = np.sqrt(caplets.variance_time[: counts.max()])
+    quote, caplet = np.nonzero(np.arange(counts.max()) < counts[:, None])
+    return _Smiles(
+        forwards=forwards,
+        deviations=strip(quotes, caplets, forwards) * root_times,
+        root_times=root_times,
+        convention=quotes.convention,
+        quote=quote,
+        underlying=caplet,
+        sizes=caplets.annuity[caplet],
+        strikes=quotes.strikes[used][quote],
+        vols=quotes.vols[used][quote],
+        weights=quotes.weights[used],
+    )
+
+
+def _of_swaptions(market: Market, spec: CalibrationSpec) -> _Smiles | None:
+    quotes = market.quotes.swaptions
+    chosen = skew_quotes(market, spec)
+    options = None if chosen is None else targets.swaptions(market, BLACK, "jaeckel", chosen)
+    if quotes is None or options is None:
+        return None
+    forwards = options.elasticities.forwards
+    offsets = options.strikes - forwards
+    places = list(zip(options.times.tolist(), quotes.tenors[chosen].tolist(), offsets.tolist(), strict=True))
+    at_the_money = np.array([quotes.level(time, tenor) for time, tenor, _ in places])
+    root_times = np.sqrt(options.times)
+    return _Smiles(
+        forwards=forwards,
+        deviations=at_the_money * root_times,
+        root_times=root_times,
+        convention=quotes.convention,
+        quote=np.arange(len(forwards)),
+        underlying=np.arange(len(forwards)),
+        sizes=np.ones(len(forwards)),
+        strikes=options.strikes,
+        vols=at_the_money + [quotes.spread(*place) for place in places],
+        weights=options.weights,
+    )
+
+
+def fit_shift_and_local_volatility(
+    market: Market, spec: CalibrationSpec, solver: Solver, warnings: list[str]
+) -> tuple[LocalVolatility, Numbers]:
+    """The local volatility and the shift: as given, by default, or fitted."""
+    given = spec.shift or (defaults.default_shift(market, spec),)
+    if not spec.local_volatility.missing and not fits_shift(market, spec):
+        return spec.local_volatility.make(), given
+    smiles = [kind for kind in (_of_caps(market), _of_swaptions(market, spec)) if kind is not None]
+    if not smiles or len(given) > 1:
+        raise Invalid(
+            f"fitting {' and '.join(spec.local_volatility.missing) or 'the shift'} needs one shift for all rates, "
+            "and caps by strike or a swaption smile within the grid; add them, or give the value",
+            "model",
+            "local_volatility" if spec.local_volatility.missing else "shift",
+        )
+    if fits_shift(market, spec):
+        shift = _free_shift(market, spec)
+    else:
+        shift = free_parameters.fixed(given[0])
+        shift_limits.check_rates(market, spec, np.full(market.grid.size, given[0]))
+
+    def misses(local_volatility: LocalVolatility, shift: float) -> Floats:
+        return np.concatenate([smile.misses(local_volatility, shift) for smile in smiles])
+
+    local_volatility, value = free_parameters.fit(
+        solver, "smile", [free_parameters.free(spec.local_volatility), shift], misses, level=0.1, warnings=warnings
+    )
+    if shift.names and value == shift.make([0.0]):
+        # No shift gives this smile. The least would floor each rate a deviation below its forward, and leave options
+        # at low strikes nearly worthless.
+        value = max(defaults.quotes_shift(market), value)
+        parts = [free_parameters.free(spec.local_volatility), free_parameters.fixed(value)]
+        local_volatility, _ = free_parameters.fit(
+            solver, "smile at the default shift", parts, misses, level=0.1, warnings=warnings
+        )
+    return local_volatility, (value,)
+
+
+def _free_shift(market: Market, spec: CalibrationSpec) -> free_parameters.FreeParameters:
+    """From the least shift that every at-the-money quote can live with, to about as far as bonds stay positive."""
+    lowest = shift_limits.shift_with_room(market, shift_limits.quoted_options(market, spec), deviations=1.0)
+    highest = min(0.5 / float(market.grid.accruals.max()), 1.0)
+    if lowest >= highest:
+        raise Invalid(
+            f"these vols need a shift of {lowest:.0%}, too much for this grid; check their unit", "volatilities"
+        )
+    span = 100 * (highest - lowest)  # the coordinate is in hundredths
+    too_steep = (
+        "the smile is steeper than any shift can make it, so the shift is that of these quotes with no smile; check "
+        f"the smile, or give model.shift (the steepest skew is at {lowest:.2%})"
+    )
+    too_flat = (
+        f"the smile's normal vols do not rise with the strike as any shift makes them, so the shift is {highest:.0%}, "
+        "its bound, which is near normal; give model.shift for another skew"
+    )
+    return free_parameters.FreeParameters(
+        names=["shift"],
+        box=[(min(3.0, span / 2), 0.0, span)],
+        make=lambda x: lowest + x[0] / 100,
+        at_bounds=(too_steep, too_flat),
+    )

@@ -1,0 +1,43 @@
+"""The inputs that a deal has a sensitivity to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+from lmmcli.market.quote_names import CurrencySide, QuoteName
+from lmmcli.market.quotes import Quotes
+
+Greek = Literal["delta", "hedge_vega", "vega", "correlation", "smile"]
+
+Side = CurrencySide | Literal["fx"]
+"""Which part of a market of two currencies; empty where there is one currency."""
+
+
+@dataclass(frozen=True)
+class Bucket:
+    """One input of one market, and the unit that its sensitivity is given per."""
+
+    kind: Greek
+    unit: str
+    curve: str = ""  # the curve's key in the market file
+    pillar: str = ""  # an input of that curve (empty for one flat rate), or the FX spot
+    quote: QuoteName | None = None
+    parameter: str = ""  # a vol parameter of the model, a correlation, or a parameter of the smile
+    side: Side = ""
+    market: str = ""  # only in the total of a book that has several markets
+
+    @property
+    def name(self) -> str:
+        """Within its market."""
+        parts = [self.side, self.curve, self.pillar, self.parameter]
+        if self.quote:
+            parts.append(self.quote.terms if self.side == "fx" else self.quote.label)
+        return " ".join(filter(None, parts))
+
+    @cached_property
+    def label(self) -> str:
+        return f"{self.market}: {self.name}" if self.market else self.name
+
+
+def quote_unit(quotes: Quotes) -> str:
+    return "bp" if quotes.convention.is_normal else "vol point"

@@ -1,0 +1,110 @@
+"""A market with each of its inputs moved a little, and its calibration following."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Real
+from lmmcli.calibration import fit
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.fitting.methods import fits_volatility
+from lmmcli.calibration.fitting.shift_fit import skew_quotes
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.fitting.task import method_of
+from lmmcli.calibration.quotes import targets
+from lmmcli.market.market import Market
+from lmmcli.market.quote_names import CurrencySide
+from lmmcli.model.volatility import as_tuples
+from lmmcli.risk.moves.buckets import Bucket, quote_unit
+
+BUMP = 1e-3
+"""The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
+
+
+def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
+    """Each input, and what moves it by `BUMP` of its unit, on any thread; None for one that nothing depends on.
+
+    Deals that are worth the same in any model can do without `refits`.
+    """
+    joint = calibrated.cross_currency
+    return _one_currency(calibrated.domestic, refits) if joint is None else _two_currencies(joint, refits)
+
+
+def _one_currency(
+    calibrated: CalibratedModel, refits: bool
+) -> Iterator[tuple[Bucket, Callable[[], CalibratedModel] | None]]:
+    market = calibrated.market
+    spec = calibrated.spec
+    refit = fit.linearised(spec, calibrated.solver) if refits and method_of(market, spec) != "none" else None
+
+    def following(moved: Market) -> CalibratedModel:
+        parameters = refit(moved) if refit else calibrated.parameters
+        return CalibratedModel(moved, spec, parameters, like=calibrated.factor_loadings)
+
+    for curve, inputs in market.inputs.items():
+        for pillar, only_this in zip(inputs.labels, np.eye(len(inputs.labels)), strict=True):
+            moved = market.with_rates_moved({curve: BUMP * 1e-4 * only_this})
+            yield Bucket("delta", "bp", curve=curve, pillar=pillar), partial(following, moved)
+    for block, quotes in market.quotes.blocks().items():
+        is_read = _read_by_calibration(calibrated, block) & refits
+        for place, name in enumerate(quotes.names):
+            change = BUMP * quotes.bump * (np.arange(len(is_read)) == place)
+            bucket = Bucket("vega", quote_unit(quotes), quote=name)
+            yield bucket, partial(following, market.with_vols_moved(block, change)) if is_read[place] else None
+    if not fits_volatility(market, spec):
+        unit, size = ("vol point", 1e-2) if calibrated.parameters.skew is None else ("bp", 1e-4)
+        for parameter, volatility in calibrated.parameters.volatility.bumped(BUMP * size):
+            parameters = replace(calibrated.parameters, volatility=volatility)
+            bucket = Bucket("vega", unit, parameter=f"model {parameter}")
+            yield bucket, partial(CalibratedModel, market, spec, parameters, like=calibrated.factor_loadings)
+
+
+def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
+    """[quote]"""
+    market = calibrated.market
+    swaptions = market.quotes.swaptions
+    if block != "swaptions" or swaptions is None or calibrated.spec.deal is not None:
+        return np.ones(len(market.quotes.blocks()[block].vols), dtype=bool)
+    skews = None if calibrated.parameters.has_smile else skew_quotes(market, calibrated.spec)
+    inside = targets.within_grid(market, targets.swaption_ends(market, swaptions))
+    return np.asarray(inside & (swaptions.at_the_money if skews is None else swaptions.at_the_money | skews))
+
+
+def _two_currencies(
+    joint: CrossCurrencyModel, refits: bool
+) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
+    newton = joint.refitted(Solver()).solved.linearised()
+
+    def following(side: CurrencySide, make: Callable[[], CalibratedModel]) -> PricingModel:
+        return joint.with_currencies({side: make()}, newton)
+
+    for side, currency in joint.currencies.items():
+        for bucket, make in _one_currency(currency, refits):
+            yield replace(bucket, side=side), partial(following, side, make) if make else None
+    moved_spot = replace(joint.fx, spot=joint.fx.spot * (1 + BUMP / 100))
+    yield Bucket("delta", "1%", side="fx", pillar="spot"), partial(joint.refitted, newton, fx=moved_spot)
+    buckets = _fx_vol_buckets(joint)
+    for bucket, only_this in zip(buckets, np.eye(len(buckets)), strict=True):
+        yield bucket, partial(with_fx_vols(joint, BUMP / 100 * only_this).refitted, newton)
+
+
+def _fx_vol_buckets(joint: CrossCurrencyModel) -> list[Bucket]:
+    """The FX vols as the file gave them, or else its quotes."""
+    bucket = Bucket("vega", "vol point", side="fx")
+    vols = joint.spec.vols
+    if not vols:
+        return [replace(bucket, quote=name) for name in joint.fx.quotes.names] if joint.fx.quotes else []
+    if len(vols) == 1:
+        return [replace(bucket, parameter="volatility")]
+    return [replace(bucket, parameter=f"volatility[{place}]") for place in range(len(vols))]
+
+
+def with_fx_vols(joint: CrossCurrencyModel, change: Real, scale: float = 1.0) -> CrossCurrencyModel:
+    """The FX vols as the file gave them, or else its quotes, moved. The model is still to be fitted again."""
+    quotes = joint.fx.quotes
+    if joint.spec.vols is not None or quotes is None:
+        vols = as_tuples(scale * np.array(joint.spec.vols) + change)
+        return replace(joint, spec=replace(joint.spec, vols=vols))
+    return replace(joint, fx=replace(joint.fx, quotes=quotes.moved(change + (scale - 1) * quotes.vols)))

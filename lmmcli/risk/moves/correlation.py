@@ -1,0 +1,149 @@
+"""The market with its correlation moved, its quotes held, and its vols fitted to them again."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import assert_never
+
+import numpy as np
+
+from lmmcli.calibration import fit
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.fitting.methods import fits_volatility
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.spec import PartlyGivenForm
+from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.market.quote_names import CurrencySide
+from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
+from lmmcli.model.fx import CrossCorrelations
+from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.volatility import GivenLoadings, as_tuples
+from lmmcli.risk.moves.buckets import Bucket
+
+KEPT = 0.99
+"""The unit for the rates' correlation: what is left of their decorrelation."""
+
+RATES_UNIT = "1% less decorrelation"
+
+FX_STEP = 1e-5
+"""By which a correlation with the other currency or the exchange rate is moved. Its unit is 0.01."""
+
+
+@dataclass(frozen=True, eq=False)
+class CorrelationMove:
+    """The sensitivity is the price in `after`, less that in `before`, over `size`."""
+
+    bucket: Bucket
+    before: PricingModel
+    after: PricingModel
+    size: float = 1.0
+
+
+def correlation_moves(calibrated: PricingModel) -> tuple[list[CorrelationMove], list[str]]:
+    """The moves, and why any other is left out."""
+    joint = calibrated.cross_currency
+    newton = joint.refitted(joint.solved.warm()).solved.linearised() if joint else Solver()
+    attempts = [_between_rates(calibrated, side, newton) for side in calibrated.currencies]
+    if joint:
+        attempts += [_between_currencies(joint, name, newton) for name in asdict(joint.spec.correlations)]
+    moves = [attempt for attempt in attempts if isinstance(attempt, CorrelationMove)]
+    return moves, [attempt for attempt in attempts if isinstance(attempt, str)]
+
+
+def _between_rates(calibrated: PricingModel, side: CurrencySide, newton: Solver) -> CorrelationMove | str:
+    """Of one currency. `newton` fits the exchange rate again, where there is one."""
+    currency = calibrated.currencies[side]
+    if currency.factor_loadings.factors == 1:
+        name = f"{side} model" if side else "model"
+        return f"the {name} has one factor, so its rates move as one"
+
+    def whole_market(moved: CalibratedModel) -> PricingModel:
+        return calibrated if moved is currency else calibrated.with_currencies({side: moved}, newton)
+
+    try:
+        before, after = map(whole_market, _before_and_after(currency))
+    except (Invalid, CalibrationError) as error:
+        return f"with the correlation moved, {error}"
+    return CorrelationMove(Bucket("correlation", RATES_UNIT, side=side, parameter="rates"), before, after)
+
+
+def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, CalibratedModel]:
+    """A correlation or a smile that was fitted is first pinned, so that both sides run the same fit."""
+    model = calibrated.parameters
+    moved = _with_less_decorrelation(model)
+    if not fits_volatility(calibrated.market, calibrated.spec):
+        return calibrated, CalibratedModel(calibrated.market, calibrated.spec, moved, like=calibrated.factor_loadings)
+    was_fitted = calibrated.spec.correlation is not None and calibrated.spec.correlation.missing
+    is_pinned = was_fitted or calibrated.spec.free_smile_parameters
+    before = _refitted(calibrated, model, calibrated.solver) if is_pinned else calibrated
+    return before, _refitted(calibrated, moved, before.solver)
+
+
+def _refitted(calibrated: CalibratedModel, given: LmmParameters, solver: Solver) -> CalibratedModel:
+    """The model's vols fitted again, under the correlation of `given`."""
+    spec = calibrated.spec.with_smile_of(given)
+    if isinstance(given.volatility, GivenLoadings):
+        spec = replace(spec, volatility=PartlyGivenForm.of(given.volatility))
+    else:
+        spec = replace(
+            spec, correlation=PartlyGivenForm.of(given.correlation or Exponential(0.0)), names_correlation=True
+        )
+    calibration = fit.calibrate(calibrated.market, replace(spec, history=None), solver.warm())
+    return CalibratedModel(
+        calibrated.market, spec, calibration.model, calibration.solver, like=calibrated.factor_loadings
+    )
+
+
+def _with_less_decorrelation(model: LmmParameters) -> LmmParameters:
+    if isinstance(model.volatility, GivenLoadings):
+        return replace(model, volatility=_closer_loadings(model.volatility))
+    return replace(model, correlation=_closer(model.correlation or Exponential(0.0)))
+
+
+def _closer(form: Correlation) -> Correlation:
+    """Each form stays of its kind. For rates that are well correlated, 1 - rho becomes KEPT (1 - rho) in all."""
+    if isinstance(form, Exponential | TimeDependent):
+        return replace(form, beta=KEPT * form.beta)
+    if isinstance(form, SchoenmakersCoffey):  # rho becomes rho^KEPT
+        return SchoenmakersCoffey(form.rho_inf**KEPT, KEPT * form.eta1, KEPT * form.eta2)
+    if isinstance(form, CorrelationMatrix):
+        # A mix with the matrix of ones. A singular matrix takes the part of that in its range, and so gains no factor.
+        matrix = np.array(form.values)
+        ones = matrix @ np.linalg.pinv(matrix, rcond=1e-12, hermitian=True).sum(axis=1)
+        mixed = KEPT * matrix + (1 - KEPT) * np.outer(ones, ones)
+        deviations = np.sqrt(np.diag(mixed))
+        return CorrelationMatrix(as_tuples(mixed / np.outer(deviations, deviations)))
+    assert_never(form)
+
+
+def _closer_loadings(form: GivenLoadings) -> GivenLoadings:
+    """Each keeps its length, and turns towards their mean direction. 1 - rho goes as the square of an angle."""
+    loadings = np.array(form.by_periods_to_reset)  # [factor, period]
+    vols = np.linalg.norm(loadings, axis=0)
+    mean = (loadings / np.maximum(vols, 1e-300)).sum(axis=1)
+    mean /= max(float(np.linalg.norm(mean)), 1e-300)
+    along = np.outer(mean, mean @ loadings)
+    turned = along + math.sqrt(KEPT) * (loadings - along)
+    return GivenLoadings(as_tuples(turned * vols / np.maximum(np.linalg.norm(turned, axis=0), 1e-300)))
+
+
+def _between_currencies(calibrated: CrossCurrencyModel, name: str, newton: Solver) -> CorrelationMove | str:
+    """Up, or else down where the three correlations are at the edge of what is valid."""
+    correlations = calibrated.spec.correlations
+    for step in (FX_STEP, -FX_STEP):
+        moved = replace(correlations, **{name: asdict(correlations)[name] + step})
+        if _is_valid(moved):
+            spec = replace(calibrated.spec, correlations=moved)
+            model = replace(calibrated.parameters, correlations=moved)
+            after = calibrated.refitted(newton, spec=spec, parameters=model)
+            return CorrelationMove(Bucket("correlation", "0.01", parameter=name), calibrated, after, step / 0.01)
+    return f"{name} cannot move alone and leave a valid correlation"
+
+
+def _is_valid(correlations: CrossCorrelations) -> bool:
+    if max(map(abs, asdict(correlations).values())) > 1:
+        return False
+    try:
+        correlations.check()
+    except Invalid:
+        return False
+    return True

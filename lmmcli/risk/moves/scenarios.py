@@ -1,0 +1,141 @@
+"""A market moved by a finite amount, and calibrated again."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Real
+from lmmcli.calibration import fit
+from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.fitting.methods import check_random_levels, fits_volatility
+from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.fitting.task import method_of
+from lmmcli.errors import Invalid
+from lmmcli.market.conventions import same_index
+from lmmcli.market.market import Market, index_curve_key
+from lmmcli.market.tenor import When
+from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.smile import StochasticVolatility
+from lmmcli.risk.moves.bumps import with_fx_vols
+
+Shift = float | Mapping[When, float]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A curve's shift is one number, or a twist: linear between its dates and flat outside them."""
+
+    name: str
+    curve: Shift = 0.0
+    discount_curve: Shift | None = None  # as `curve` unless given
+    index_curves: Mapping[str, Shift] = field(default_factory=dict)  # by name; each as `curve` unless given
+    foreign_curve: Shift = 0.0
+    black_vol: float = 0.0
+    normal_vol: float = 0.0
+    vol_scale: float = 1.0
+    fx_spot: float = 0.0  # relative
+    fx_vol: float = 0.0
+    skew: float = 0.0
+    vol_of_variance: float = 0.0
+    mean_reversion: float = 0.0
+
+
+def with_scenario(calibrated: PricingModel, scenario: Scenario) -> PricingModel:
+    """Calibrated afresh but for the smile's parameters, and turned to share the unmoved model's draws."""
+    if calibrated.cross_currency is None:
+        return _one_currency(calibrated.domestic, scenario)
+    moved = with_fx_vols(calibrated.cross_currency, scenario.fx_vol, scenario.vol_scale)
+    foreign = _one_currency(calibrated.foreign, replace(scenario, curve=scenario.foreign_curve, discount_curve=None))
+    fx = replace(moved.fx, spot=calibrated.fx_spot * (1 + scenario.fx_spot))
+    return moved.refitted(Solver(), domestic=_one_currency(calibrated.domestic, scenario), foreign=foreign, fx=fx)
+
+
+def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
+    """The scenario's keys that nothing in this market answers to."""
+    currencies = calibrated.currencies.values()
+    conventions = [quotes.convention for currency in currencies for quotes in currency.market.quotes.blocks().values()]
+    has_normal_vols = any(convention.is_normal for convention in conventions)
+    has_black_vols = any(not convention.is_normal for convention in conventions)
+    has_own_vols = any(not fits_volatility(currency.market, currency.spec) for currency in currencies)
+    has_skew = calibrated.domestic.parameters.skew is not None  # and so normal vols of its own
+    has_variance = calibrated.domestic.parameters.stochastic_volatility is not None
+    has_discount_curve = any("discount_curve" in currency.market.inputs for currency in currencies)
+    has_fx = calibrated.cross_currency is not None
+
+    def has_index(name: str) -> bool:
+        return any(same_index(name, known) for currency in currencies for known in currency.market.curves.others)
+
+    moves = [
+        ("normal_vol", scenario.normal_vol, has_normal_vols or (has_own_vols and has_skew)),
+        ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not has_skew)),
+        ("discount_curve", scenario.discount_curve, has_discount_curve),
+        *((index_curve_key(name), shift, has_index(name)) for name, shift in scenario.index_curves.items()),
+        ("foreign_curve", scenario.foreign_curve, has_fx),
+        ("fx_spot", scenario.fx_spot, has_fx),
+        ("fx_vol", scenario.fx_vol, has_fx),
+        ("skew", scenario.skew, has_skew),
+        ("vol_of_variance", scenario.vol_of_variance, has_variance),
+        ("mean_reversion", scenario.mean_reversion, has_variance),
+    ]
+    return [key for key, move, is_answered in moves if move and not is_answered]
+
+
+def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> CalibratedModel:
+    market = _with_quotes_moved(_with_curves_moved(calibrated.market, scenario), scenario)
+    parameters = _with_smile_moved(calibrated.parameters, scenario)
+    spec = calibrated.spec.with_smile_of(parameters)
+    if method_of(market, calibrated.spec) != "none":
+        parameters = fit.calibrate(market, spec, calibrated.solver.warm()).model
+    if not fits_volatility(market, spec):
+        added = scenario.black_vol if parameters.skew is None else scenario.normal_vol
+        try:
+            parameters = replace(parameters, volatility=parameters.volatility.moved(scenario.vol_scale, added))
+        except Invalid as error:
+            raise Invalid(f"scenario {scenario.name} {error}") from None
+        check_random_levels(market, parameters)
+    return CalibratedModel(market, spec, parameters, like=calibrated.factor_loadings)
+
+
+def _with_smile_moved(parameters: LmmParameters, scenario: Scenario) -> LmmParameters:
+    if parameters.skew is not None:
+        parameters = replace(parameters, skew=parameters.skew.moved(scenario.skew))
+    variance = parameters.stochastic_volatility
+    if variance is None:
+        return parameters
+    moved = StochasticVolatility(
+        mean_reversion=variance.mean_reversion + scenario.mean_reversion,
+        vol_of_variance=variance.vol_of_variance + scenario.vol_of_variance,
+    )
+    for name, value in asdict(moved).items():
+        if value < 0:
+            raise Invalid(f"scenario {scenario.name} takes `{name}` below zero, to {value:.3g}; use a smaller move")
+    return replace(parameters, stochastic_volatility=moved)
+
+
+def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
+    def change(shift: Shift, times: Floats) -> Real:
+        if isinstance(shift, float | int):
+            return shift
+        pillars = [market.clock.pillar_time(when) for when in shift]
+        if np.any(np.diff(pillars) <= 0):
+            raise Invalid(f"the dates of scenario {scenario.name}'s twist are out of order; list the earliest first")
+        return np.interp(times, pillars, list(shift.values()))
+
+    shifts = {
+        "curve": scenario.curve,
+        "discount_curve": scenario.curve if scenario.discount_curve is None else scenario.discount_curve,
+    }
+    for index in market.curves.others:
+        named = (shift for name, shift in scenario.index_curves.items() if same_index(name, index))
+        shifts[index_curve_key(index)] = next(named, scenario.curve)
+    return market.with_rates_moved({name: change(shifts[name], inputs.times) for name, inputs in market.inputs.items()})
+
+
+def _with_quotes_moved(market: Market, scenario: Scenario) -> Market:
+    for name, quotes in market.quotes.blocks().items():
+        added = scenario.normal_vol if quotes.convention.is_normal else scenario.black_vol
+        market = market.with_vols_moved(name, added + (scenario.vol_scale - 1) * quotes.vols)
+        if np.any(market.quotes.blocks()[name].vols < 0):
+            raise Invalid(f"scenario {scenario.name} makes a quoted vol negative; use a smaller shift")
+    return market

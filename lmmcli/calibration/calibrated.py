@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
-from lmmcli.calibration import fit
 from lmmcli.calibration.approximations.fx import FxFormula
 from lmmcli.calibration.fitting.fx_fit import FxSpec, fit_fx
 from lmmcli.calibration.fitting.solver import Solver
@@ -21,38 +20,6 @@ from lmmcli.simulation.fx import CrossCurrencySimulator
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
 
-Currencies = Mapping[CurrencySide, "CalibratedModel"]
-
-
-class PricingModel(Protocol):
-    """What a deal is priced in. A single currency is its own domestic and foreign one, at an exchange rate of one."""
-
-    @property
-    def market(self) -> Market:
-        """The domestic currency's."""
-
-    @property
-    def domestic(self) -> "CalibratedModel": ...
-
-    @property
-    def foreign(self) -> "CalibratedModel": ...
-
-    @property
-    def currencies(self) -> Currencies:
-        """Each currency once, the domestic one first."""
-
-    @property
-    def fx_spot(self) -> float: ...
-
-    @property
-    def cross_currency(self) -> "CrossCurrencyModel | None":
-        """The joint model where there are two currencies, for work on the exchange rate itself."""
-
-    def with_currencies(self, currencies: Currencies, solver: Solver) -> "PricingModel":
-        """With some currencies' models replaced. `solver` fits the exchange rate to them again."""
-
-    def simulator(self, settings: SimulationSettings) -> Simulator | CrossCurrencySimulator: ...
-
 
 @dataclass(frozen=True, eq=False)
 class CalibratedModel:
@@ -61,7 +28,7 @@ class CalibratedModel:
     market: Market
     spec: CalibrationSpec
     parameters: LmmParameters
-    solved: Solver | None = None  # None where the model was read from a file
+    solver: Solver | None = None  # with the fit's solutions; None where the model was read from a file, or only moved
     like: FactorLoadings | None = None  # the loadings whose draws this model is to share
 
     @cached_property
@@ -69,32 +36,26 @@ class CalibratedModel:
         factor_loadings = self.parameters.factor_loadings(self.market.grid, self.market.curves)
         return factor_loadings if self.like is None else factor_loadings.aligned_with(self.like)
 
-    @cached_property
-    def solver(self) -> Solver:
-        return self.solved or fit.calibrate(self.market, self.spec).solver
-
     @property
     def domestic(self) -> "CalibratedModel":
+        """The model of the currency that prices are in."""
         return self
 
     @property
-    def foreign(self) -> "CalibratedModel":
+    def foreign(self) -> "CalibratedModel":  # FORWARD
         return self
 
     @property
-    def currencies(self) -> Currencies:
+    def currencies(self) -> Mapping[CurrencySide, "CalibratedModel"]:  # FORWARD
         return {"": self}
 
     @property
-    def fx_spot(self) -> float:
+    def fx_spot(self) -> float:  # FORWARD
         return 1.0
 
     @property
-    def cross_currency(self) -> None:
+    def cross_currency(self) -> None:  # FORWARD
         return None
-
-    def with_currencies(self, currencies: Currencies, solver: Solver) -> "CalibratedModel":
-        return currencies.get("", self)
 
     def simulator(self, settings: SimulationSettings) -> Simulator:
         return Simulator(self.factor_loadings, self.market.curves, settings)
@@ -109,11 +70,11 @@ class CrossCurrencyModel:
     fx: FxMarket
     spec: FxSpec
     parameters: FxParameters
-    solved: Solver = field(default_factory=Solver)
+    solver: Solver = field(default_factory=Solver)
     is_stored: bool = False  # whether `parameters` were read from a file
 
     def __post_init__(self) -> None:
-        for side, currency in self.currencies.items():
+        for side, currency in by_side(self).items():
             if currency.parameters.has_smile:
                 raise Invalid(
                     f"the {side} model has `skew` or `stochastic_volatility`, which work with one currency only; "
@@ -126,15 +87,15 @@ class CrossCurrencyModel:
         return self.domestic.market
 
     @property
-    def currencies(self) -> Currencies:
+    def currencies(self) -> Mapping[CurrencySide, "CalibratedModel"]:  # FORWARD
         return {"domestic": self.domestic, "foreign": self.foreign}
 
     @property
-    def fx_spot(self) -> float:
+    def fx_spot(self) -> float:  # FORWARD
         return self.fx.spot
 
     @property
-    def cross_currency(self) -> "CrossCurrencyModel":
+    def cross_currency(self) -> "CrossCurrencyModel":  # FORWARD
         return self
 
     @cached_property
@@ -148,11 +109,6 @@ class CrossCurrencyModel:
         )
         return FxFormula(self.fx.spot, self.domestic.market.curves, self.foreign.market.curves, joint)
 
-    def with_currencies(self, currencies: Currencies, solver: Solver) -> "CrossCurrencyModel":
-        return self.refitted(
-            solver, domestic=currencies.get("domestic", self.domestic), foreign=currencies.get("foreign", self.foreign)
-        )
-
     def simulator(self, settings: SimulationSettings) -> CrossCurrencySimulator:
         if settings.measure != "spot":
             raise Invalid("two currencies are simulated in the domestic spot measure only; use `measure: spot`")
@@ -160,8 +116,34 @@ class CrossCurrencyModel:
             self.domestic.simulator(settings), self.foreign.simulator(settings), self.formula.joint, self.fx.spot
         )
 
+    def with_currency(self, side: CurrencySide, model: CalibratedModel, solver: Solver) -> "CrossCurrencyModel":
+        """The same with one currency's model replaced, to which `solver` fits the exchange rate again."""
+        return self.refitted(solver, foreign=model) if side == "foreign" else self.refitted(solver, domestic=model)
+
     def refitted(self, solver: Solver, warnings: list[str] | None = None, **changes: Any) -> "CrossCurrencyModel":
         """With these fields changed, and the exchange rate's parameters fitted again."""
-        changed = replace(self, solved=solver, is_stored=False, **changes)
+        changed = replace(self, solver=solver, is_stored=False, **changes)
         parameters = fit_fx(changed.fx, changed.spec, changed.formula, solver, [] if warnings is None else warnings)
         return replace(changed, parameters=parameters)
+
+
+PricingModel = CalibratedModel | CrossCurrencyModel
+"""What a deal is priced in. Either has a `domestic` model, that model's `market`, and a `simulator`."""
+
+
+def by_side(calibrated: PricingModel) -> dict[CurrencySide, CalibratedModel]:
+    """Each currency's model, the domestic one first, under the word that files and messages use for it."""
+    if isinstance(calibrated, CrossCurrencyModel):
+        return {"domestic": calibrated.domestic, "foreign": calibrated.foreign}
+    return {"": calibrated}
+
+
+def two_currencies(calibrated: PricingModel) -> CrossCurrencyModel:
+    """The model of a deal that has a foreign flow or an exchange rate, which only two currencies can have laid out."""
+    assert isinstance(calibrated, CrossCurrencyModel)
+    return calibrated
+
+
+def currency_of(calibrated: PricingModel, foreign: bool) -> CalibratedModel:
+    """The model of the currency that some bonds are in."""
+    return two_currencies(calibrated).foreign if foreign else calibrated.domestic

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.approximations import swap_rates
 from lmmcli.calibration.approximations.smile import model_prices
+from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.calibration.defaults import leaves_correlation_open
 from lmmcli.calibration.diagnostics.left_out import notes_and_warnings
 from lmmcli.calibration.fitting.methods import Calibrator, check_random_levels
@@ -72,6 +74,16 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
         options=options,
         solver=task.solver,
     )
+
+
+def solver_for(calibrated: CalibratedModel) -> Solver:
+    """The solutions that a moved market's fit starts from. A model that has none is calibrated for them, once."""
+    return calibrated.solver or _solved_afresh(calibrated.market, calibrated.spec)
+
+
+@lru_cache(maxsize=2)
+def _solved_afresh(market: Market, spec: CalibrationSpec) -> Solver:
+    return calibrate(market, spec).solver
 
 
 def _check_exact(quotes: list[QuoteFit], spec: CalibrationSpec) -> None:

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from lmmcli.calibration import fit
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, by_side
 from lmmcli.calibration.diagnostics.formula_bias import MATCHED, doubt_warnings, doubts, fitted_swaptions
 from lmmcli.calibration.fit import CalibrationResult
 from lmmcli.calibration.fitting.solver import Solver
@@ -162,7 +162,7 @@ def corrected_fx_fit(unfitted: CrossCurrencyModel, runner: Runner) -> tuple[Cros
         quotes.labels[q]: joint.formula.at(float(quotes.times[q])).doubt(joint.parameters)
         for q in np.flatnonzero(quotes.at_the_money).tolist()
     }
-    if any(currency.spec.correct_bias is False for currency in joint.currencies.values()):
+    if any(currency.spec.correct_bias is False for currency in by_side(joint).values()):
         return joint, [], fit_warnings + doubt_warnings(shares)
     sizes = {label: float(quotes.vols[quotes.labels.index(label)]) for label in shares if shares[label] > _NEGLIGIBLE}
     if not sizes:
@@ -174,7 +174,7 @@ def corrected_fx_fit(unfitted: CrossCurrencyModel, runner: Runner) -> tuple[Cros
 def _fx_biases(joint: CrossCurrencyModel, labels: Container[str], runner: Runner) -> dict[str, _Bias]:
     quotes = joint.fx.quotes
     assert quotes is not None
-    domestic, foreign = (_with_fewer_factors(currency, FACTORS // 2) for currency in joint.currencies.values())
+    domestic, foreign = (_with_fewer_factors(currency, FACTORS // 2) for currency in by_side(joint).values())
     fewer = replace(joint, domestic=domestic, foreign=foreign)
     simulated = simulated_fx_vols(fewer, quotes, SimulationSettings(paths=PATHS), runner, Stream.CORRECTION)
     biases = {}

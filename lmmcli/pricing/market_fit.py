@@ -6,7 +6,7 @@ It lies above `calibration` because the correction for the formula's bias needs 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.diagnostics import defaults_taken
 from lmmcli.calibration.diagnostics.misses import check_tolerance, with_misses_named, with_pairs
 from lmmcli.calibration.fit import CalibrationResult
@@ -78,7 +78,7 @@ def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spe
 def default_notes(calibrated: PricingModel) -> list[str]:
     """Which choices the model took by default."""
     notes = []
-    for side, currency in calibrated.currencies.items():
+    for side, currency in by_side(calibrated).items():
         notes += _on_side(side, defaults_taken.default_notes(currency.market, currency.spec, currency.parameters))
     return notes
 
@@ -86,7 +86,7 @@ def default_notes(calibrated: PricingModel) -> list[str]:
 def stored_warnings(calibrated: PricingModel, asked: Mapping[CurrencySide, CalibrationSpec]) -> list[str]:
     """Of a model that was read from a parameter file, against what its market's own file asks."""
     warnings = []
-    for side, currency in calibrated.currencies.items():
+    for side, currency in by_side(calibrated).items():
         warnings += _on_side(side, defaults_taken.stored_warnings(currency.market, asked[side], currency.parameters))
     return warnings
 
@@ -101,13 +101,13 @@ def fitted_quotes(fitted: MarketFit, verify_with: SimulationSettings | None, run
     for side, calibration in fitted.calibrations.items():
         simulated: Simulated = {}
         if verify_with:
-            simulated = simulated_vols(fitted.calibrated.currencies[side], calibration.options, verify_with, runner)
-            simulated |= simulated_cap_vols(fitted.calibrated.currencies[side], verify_with, runner)
+            simulated = simulated_vols(by_side(fitted.calibrated)[side], calibration.options, verify_with, runner)
+            simulated |= simulated_cap_vols(by_side(fitted.calibrated)[side], verify_with, runner)
         quotes += [_with_simulated(quote, simulated).on_side(side) for quote in calibration.quotes]
 
     simulated = {}
-    joint = fitted.calibrated.cross_currency
-    if verify_with and joint and joint.fx.quotes:
+    joint = fitted.calibrated
+    if verify_with and isinstance(joint, CrossCurrencyModel) and joint.fx.quotes:
         simulated = simulated_fx_vols(joint, joint.fx.quotes, replace(verify_with, measure="spot"), runner)
     return quotes + [_with_simulated(quote, simulated) for quote in fitted.fx_quotes]
 

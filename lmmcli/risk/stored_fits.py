@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
@@ -47,33 +47,28 @@ def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[str]]:
 
 
 def _refitted(calibrated: PricingModel, runner: Runner) -> PricingModel:
-    """The formulas' biases are measured again too, since those in the file may be of other formulas."""
-    currencies = {side: _refitted_currency(currency, runner) for side, currency in calibrated.currencies.items()}
-    joint = calibrated.cross_currency
-    if joint is None:
-        return currencies[""]
-    if not joint.is_stored:
-        return joint
-    refitted, _, _ = corrected_fx_fit(
-        replace(joint, domestic=currencies["domestic"], foreign=currencies["foreign"]), runner
-    )
+    """A stored model is calibrated again, with its formulas' biases, since the file's may be of other formulas."""
+    if isinstance(calibrated, CalibratedModel):
+        return _refitted_currency(calibrated, runner)
+    if not calibrated.is_stored:
+        return calibrated
+    domestic, foreign = (_refitted_currency(currency, runner) for currency in by_side(calibrated).values())
+    refitted, _, _ = corrected_fx_fit(replace(calibrated, domestic=domestic, foreign=foreign), runner)
     return refitted
 
 
 def _refitted_currency(calibrated: CalibratedModel, runner: Runner) -> CalibratedModel:
-    if calibrated.solved is not None or method_of(calibrated.market, calibrated.spec) == "none":
+    if calibrated.solver is not None or method_of(calibrated.market, calibrated.spec) == "none":
         return calibrated
     spec, calibration = corrected_fit(calibrated.market, calibrated.spec, runner)
-    return replace(calibrated, spec=spec, parameters=calibration.model, solved=calibration.solver)
+    return replace(calibrated, spec=spec, parameters=calibration.model, solver=calibration.solver)
 
 
 def _parameters(calibrated: PricingModel) -> list[object]:
-    joint = calibrated.cross_currency
-    return [currency.parameters for currency in calibrated.currencies.values()] + [joint and joint.parameters]
+    return [calibrated.parameters, *(currency.parameters for currency in by_side(calibrated).values())]
 
 
 def _vols(calibrated: PricingModel) -> list[Floats]:
-    """Each currency's, and then the exchange rate's."""
-    vols = [currency.factor_loadings.model_vols for currency in calibrated.currencies.values()]
-    joint = calibrated.cross_currency
-    return [*vols, np.array(joint.parameters.vols)] if joint else vols
+    """Each currency's vols, and then the exchange rate's."""
+    vols = [currency.factor_loadings.model_vols for currency in by_side(calibrated).values()]
+    return [*vols, np.array(calibrated.parameters.vols)] if isinstance(calibrated, CrossCurrencyModel) else vols

@@ -12,6 +12,7 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.tenor import Tenor
 from lmmcli.products.closed_form_terms import SwaptionTerms
+from tests.calibration.unquoted import misses_between
 from tests.market.markets import calibrated, dated, errors, read
 
 TENORS = ["1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y"]

@@ -3,6 +3,7 @@ import pytest
 
 from lmmcli.calibration import fit
 from lmmcli.model.volatility import is_random
+from tests.calibration.unquoted import misses_between
 from tests.market.markets import calibrated, dated, errors, read
 from tests.support import SNAPSHOTS, needs_snapshots
 

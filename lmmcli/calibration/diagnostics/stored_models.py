@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from lmmcli.calibration.approximations.swap_rates import frozen
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.fx_fit import compare_fx
 from lmmcli.calibration.quotes import targets
 from lmmcli.calibration.quotes.comparison import QuoteFit, compare, compare_caps_and_smiles, corrected
@@ -17,7 +17,7 @@ _SAME_VOL = 1e-3
 
 def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]) -> str | None:
     """What shows that the model has been changed. `recorded_vols` are its vols when it was fitted, by quote's label."""
-    for currency in calibrated.currencies.values():
+    for currency in by_side(calibrated).values():
         if key := _key_unlike_market(currency):
             return f"its `{key}` is not what the market gives"
     signs = [_moved_vol(_repriced(calibrated, is_frozen), recorded_vols) for is_frozen in (False, True)]
@@ -49,7 +49,7 @@ def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
     Their FX formula was another too, so their FX quotes are passed over.
     """
     quotes = []
-    for side, currency in calibrated.currencies.items():
+    for side, currency in by_side(calibrated).items():
         market = currency.market
         convention = currency.factor_loadings.convention
         spec = currency.spec
@@ -62,9 +62,8 @@ def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
         ):
             rows += compare(options, currency.parameters, {}) if options else []
         quotes += [row.on_side(side) for row in corrected(rows, spec.corrections)]
-    joint = calibrated.cross_currency
-    if joint and joint.fx.quotes and not is_frozen:
-        quotes += compare_fx(joint.fx.quotes, joint.spec, joint.formula, [])
+    if isinstance(calibrated, CrossCurrencyModel) and calibrated.fx.quotes and not is_frozen:
+        quotes += compare_fx(calibrated.fx.quotes, calibrated.spec, calibrated.formula, [])
     return quotes
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Real
 from lmmcli.calibration import fit
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.fitting.shift_fit import skew_quotes
 from lmmcli.calibration.fitting.solver import Solver
@@ -28,8 +28,9 @@ def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Buck
 
     Deals that are worth the same in any model can do without `refits`.
     """
-    joint = calibrated.cross_currency
-    return _one_currency(calibrated.domestic, refits) if joint is None else _two_currencies(joint, refits)
+    if isinstance(calibrated, CrossCurrencyModel):
+        return _two_currencies(calibrated, refits)
+    return _one_currency(calibrated, refits)
 
 
 def _one_currency(
@@ -37,7 +38,7 @@ def _one_currency(
 ) -> Iterator[tuple[Bucket, Callable[[], CalibratedModel] | None]]:
     market = calibrated.market
     spec = calibrated.spec
-    refit = fit.linearised(spec, calibrated.solver) if refits and method_of(market, spec) != "none" else None
+    refit = fit.linearised(spec, fit.solver_for(calibrated)) if refits and method_of(market, spec) != "none" else None
 
     def following(moved: Market) -> CalibratedModel:
         parameters = refit(moved) if refit else calibrated.parameters
@@ -75,12 +76,12 @@ def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
 def _two_currencies(
     joint: CrossCurrencyModel, refits: bool
 ) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
-    newton = joint.refitted(Solver()).solved.linearised()
+    newton = joint.refitted(Solver()).solver.linearised()
 
     def following(side: CurrencySide, make: Callable[[], CalibratedModel]) -> PricingModel:
-        return joint.with_currencies({side: make()}, newton)
+        return joint.with_currency(side, make(), newton)
 
-    for side, currency in joint.currencies.items():
+    for side, currency in by_side(joint).items():
         for bucket, make in _one_currency(currency, refits):
             yield replace(bucket, side=side), partial(following, side, make) if make else None
     moved_spot = replace(joint.fx, spot=joint.fx.spot * (1 + BUMP / 100))

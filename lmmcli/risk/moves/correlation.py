@@ -1,13 +1,15 @@
 """The market with its correlation moved, its quotes held, and its vols fitted to them again."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import assert_never
 
 import numpy as np
 
 from lmmcli.calibration import fit
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.spec import PartlyGivenForm
@@ -40,25 +42,31 @@ class CorrelationMove:
 
 def correlation_moves(calibrated: PricingModel) -> tuple[list[CorrelationMove], list[str]]:
     """The moves, and why any other is left out."""
-    joint = calibrated.cross_currency
-    newton = joint.refitted(joint.solved.warm()).solved.linearised() if joint else Solver()
-    attempts = [_between_rates(calibrated, side, newton) for side in calibrated.currencies]
-    if joint:
-        attempts += [_between_currencies(joint, name, newton) for name in asdict(joint.spec.correlations)]
+    if isinstance(calibrated, CrossCurrencyModel):
+        attempts = _of_two_currencies(calibrated)
+    else:
+        attempts = [_between_rates(calibrated, "", whole_market=lambda moved: moved)]
     moves = [attempt for attempt in attempts if isinstance(attempt, CorrelationMove)]
     return moves, [attempt for attempt in attempts if isinstance(attempt, str)]
 
 
-def _between_rates(calibrated: PricingModel, side: CurrencySide, newton: Solver) -> CorrelationMove | str:
-    """Of one currency. `newton` fits the exchange rate again, where there is one."""
-    currency = calibrated.currencies[side]
+def _of_two_currencies(joint: CrossCurrencyModel) -> list[CorrelationMove | str]:
+    newton = joint.refitted(joint.solver.warm()).solver.linearised()
+
+    def whole_market(side: CurrencySide, moved: CalibratedModel) -> PricingModel:
+        return joint if moved is by_side(joint)[side] else joint.with_currency(side, moved, newton)
+
+    of_rates = [_between_rates(model, side, partial(whole_market, side)) for side, model in by_side(joint).items()]
+    return of_rates + [_between_currencies(joint, name, newton) for name in asdict(joint.spec.correlations)]
+
+
+def _between_rates(
+    currency: CalibratedModel, side: CurrencySide, whole_market: Callable[[CalibratedModel], PricingModel]
+) -> CorrelationMove | str:
+    """The move of one currency's own correlation. `whole_market` puts a model of that currency in its market."""
     if currency.factor_loadings.factors == 1:
         name = f"{side} model" if side else "model"
         return f"the {name} has one factor, so its rates move as one"
-
-    def whole_market(moved: CalibratedModel) -> PricingModel:
-        return calibrated if moved is currency else calibrated.with_currencies({side: moved}, newton)
-
     try:
         before, after = map(whole_market, _before_and_after(currency))
     except (Invalid, CalibrationError) as error:
@@ -74,8 +82,8 @@ def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, Cal
         return calibrated, CalibratedModel(calibrated.market, calibrated.spec, moved, like=calibrated.factor_loadings)
     was_fitted = calibrated.spec.correlation is not None and calibrated.spec.correlation.missing
     is_pinned = was_fitted or calibrated.spec.free_smile_parameters
-    before = _refitted(calibrated, model, calibrated.solver) if is_pinned else calibrated
-    return before, _refitted(calibrated, moved, before.solver)
+    before = _refitted(calibrated, model, fit.solver_for(calibrated)) if is_pinned else calibrated
+    return before, _refitted(calibrated, moved, fit.solver_for(before))
 
 
 def _refitted(calibrated: CalibratedModel, given: LmmParameters, solver: Solver) -> CalibratedModel:

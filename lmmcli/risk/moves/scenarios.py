@@ -7,7 +7,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Real
 from lmmcli.calibration import fit
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.methods import check_random_levels, fits_volatility
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
@@ -43,17 +43,17 @@ class Scenario:
 
 def with_scenario(calibrated: PricingModel, scenario: Scenario) -> PricingModel:
     """Calibrated afresh but for the smile's parameters, and turned to share the unmoved model's draws."""
-    if calibrated.cross_currency is None:
-        return _one_currency(calibrated.domestic, scenario)
-    moved = with_fx_vols(calibrated.cross_currency, scenario.fx_vol, scenario.vol_scale)
+    if isinstance(calibrated, CalibratedModel):
+        return _one_currency(calibrated, scenario)
+    moved = with_fx_vols(calibrated, scenario.fx_vol, scenario.vol_scale)
     foreign = _one_currency(calibrated.foreign, replace(scenario, curve=scenario.foreign_curve, discount_curve=None))
-    fx = replace(moved.fx, spot=calibrated.fx_spot * (1 + scenario.fx_spot))
+    fx = replace(moved.fx, spot=calibrated.fx.spot * (1 + scenario.fx_spot))
     return moved.refitted(Solver(), domestic=_one_currency(calibrated.domestic, scenario), foreign=foreign, fx=fx)
 
 
 def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
     """The scenario's keys that nothing in this market answers to."""
-    currencies = calibrated.currencies.values()
+    currencies = by_side(calibrated).values()
     conventions = [quotes.convention for currency in currencies for quotes in currency.market.quotes.blocks().values()]
     has_normal_vols = any(convention.is_normal for convention in conventions)
     has_black_vols = any(not convention.is_normal for convention in conventions)
@@ -61,7 +61,7 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
     has_skew = calibrated.domestic.parameters.skew is not None  # and so normal vols of its own
     has_variance = calibrated.domestic.parameters.stochastic_volatility is not None
     has_discount_curve = any("discount_curve" in currency.market.inputs for currency in currencies)
-    has_fx = calibrated.cross_currency is not None
+    has_fx = isinstance(calibrated, CrossCurrencyModel)
 
     def has_index(name: str) -> bool:
         return any(same_index(name, known) for currency in currencies for known in currency.market.curves.others)
@@ -86,7 +86,7 @@ def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> Calibrated
     parameters = _with_smile_moved(calibrated.parameters, scenario)
     spec = calibrated.spec.with_smile_of(parameters)
     if method_of(market, calibrated.spec) != "none":
-        parameters = fit.calibrate(market, spec, calibrated.solver.warm()).model
+        parameters = fit.calibrate(market, spec, fit.solver_for(calibrated).warm()).model
     if not fits_volatility(market, spec):
         added = scenario.black_vol if parameters.skew is None else scenario.normal_vol
         try:

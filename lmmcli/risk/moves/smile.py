@@ -71,5 +71,5 @@ def _refitted(calibrated: CalibratedModel, moved: LmmParameters) -> CalibratedMo
     market = calibrated.market
     spec = calibrated.spec.with_smile_of(moved)
     if method_of(market, calibrated.spec) != "none":
-        moved = fit.linearised(spec, calibrated.solver)(market)
+        moved = fit.linearised(spec, fit.solver_for(calibrated))(market)
     return CalibratedModel(market, spec, moved, like=calibrated.factor_loadings)

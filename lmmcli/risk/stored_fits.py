@@ -13,7 +13,7 @@ from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, P
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
-from lmmcli.pricing.exercise.training import train_rules
+from lmmcli.pricing.training import train_rules
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.simulation.runner import Runner
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
-from lmmcli.cli.shell import speaking
+from lmmcli.cli.voice import speaking
 
 
 def calibrate(
@@ -34,7 +34,7 @@ def calibrate(
     """
     check_outputs(output, report, [])
     with speaking(quiet, verbose) as voice:
-        from lmmcli.pipeline.calibrating import CalibrateRequest, run_calibrate
+        from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 
         if is_workbook(output):
             voice.say(

@@ -8,8 +8,8 @@ import typer
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.price import SOME_FAILED, tell_of_errors
-from lmmcli.cli.shell import speaking
 from lmmcli.cli.streams import tell
+from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
 from lmmcli.report.formats import text
 from lmmcli.wording import first_few
@@ -61,7 +61,7 @@ def exposure(
     check_outputs(output, report, [*deals, market, credit])
     with speaking(quiet, verbose) as voice:
         from lmmcli.pipeline.arguments import column_names, table_options
-        from lmmcli.pipeline.exposures import ExposureRequest, run_exposure
+        from lmmcli.pipeline.commands.exposure import ExposureRequest, run_exposure
         from lmmcli.report.exposure import messages
 
         request = ExposureRequest(

@@ -9,11 +9,15 @@ from typing import Annotated
 import typer
 
 from lmmcli.cli import options as o
-from lmmcli.cli.shell import speaking
 from lmmcli.cli.streams import tell, write_out
+from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
+from lmmcli.files.atomic import whole_file
+from lmmcli.files.readers.text import refusal
 from lmmcli.report.formats import text
 from lmmcli.report.sheet import Sheet
+
+_EXAMPLE_FOLDERS = ("configs", "market_data")
 
 
 def validate(
@@ -38,10 +42,10 @@ def validate(
 ) -> None:
     """Check files, with every fault and its line, and price nothing."""
     with speaking(quiet, verbose):
-        from lmmcli.pipeline import validating
         from lmmcli.pipeline.arguments import column_names, table_options
+        from lmmcli.pipeline.commands.validate import run_validate
 
-        lines, problems, tables = validating.validate(
+        lines, problems, tables = run_validate(
             files, market, table_options(date_order, decimal, sheet), column_names(tags or ())
         )
     if show:
@@ -83,9 +87,33 @@ def schema(kind: Annotated[Kind, typer.Argument(metavar="KIND", help="market, de
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder, which is made if need be.")]) -> None:
     """Copy the example configs/ and market_data/ into DIR. No file there is overwritten."""
-    from lmmcli.files.examples import copy_examples
-
     copied, kept = copy_examples(folder)
     for path in kept:
         tell("note", f"{path} differs from the example, and is left as it is")
     write_out(f"Copied {len(copied)} files. Try: lmm price {folder / 'configs' / 'tutorial.yaml'}\n")
+
+
+def copy_examples(folder: Path) -> tuple[list[Path], list[Path]]:
+    """Return the files copied, and the user's own files that stand where an example would go."""
+    package = Path(__file__).parents[1]
+    root = package / "examples" if (package / "examples").is_dir() else package.parent  # a wheel, or a checkout
+    copied = []
+    kept = []
+    for source in sorted(path for name in _EXAMPLE_FOLDERS for path in (root / name).rglob("*") if path.is_file()):
+        if source.name.endswith((".params.yaml", ".npz")):
+            continue
+        target = folder / source.relative_to(root)
+        if target.exists():
+            if not target.is_file() or target.read_bytes() != source.read_bytes():
+                kept.append(target)
+            continue
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise refusal(folder, f"no folder can be made here ({error.strerror}); choose another") from None
+        with whole_file(target) as file:
+            file.write(source.read_bytes())
+        if source.suffix == ".sh":
+            target.chmod(target.stat().st_mode | 0o111)
+        copied.append(target)
+    return copied, kept

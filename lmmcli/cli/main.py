@@ -1,16 +1,16 @@
 """The `lmm` command. What is slow to import is imported inside the command that needs it."""
 
 import os
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from lmmcli.cli.calibrate import calibrate
 from lmmcli.cli.exposure import exposure
 from lmmcli.cli.files import init, schema, validate
 from lmmcli.cli.price import price
 from lmmcli.cli.process import is_stopping, run_as_process
-from lmmcli.cli.shell import Command
 from lmmcli.cli.simulate import simulate
 from lmmcli.cli.streams import READER_GONE, tell, write_out
 from lmmcli.errors import LmmError
@@ -25,6 +25,31 @@ app = typer.Typer(
     epilog="Start with: lmm init work && lmm price work/configs/tutorial.yaml\n\n"
     "Exit codes: 0 done; 1 a fault of lmm or the machine; 2 bad input; 3 calibration failed; 4 some deals failed.",
 )
+
+
+class Command(TyperCommand):
+    """A command whose help lists the flags under their headings, as plain text."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        parameters: list[Any] = self.get_params(ctx)
+        for parameter in parameters:
+            if parameter.param_type_name == "argument":
+                sections.setdefault("Arguments", []).append((parameter.metavar, parameter.help or ""))
+            elif record := parameter.get_help_record(ctx):
+                is_switch = parameter.is_flag or parameter.count
+                names = ", ".join([*sorted(parameter.opts, key=len), *parameter.secondary_opts])
+                heading = getattr(parameter, "rich_help_panel", None) or "Help"
+                sections.setdefault(heading, []).append(
+                    (names if is_switch else f"{names} {parameter.metavar}", record[1])
+                )
+        for heading, lines in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(lines)
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        parameters: list[Any] = self.params
+        return ["[OPTIONS]", *(given.metavar for given in parameters if given.param_type_name == "argument")]
 
 
 def _print_version(wanted: bool) -> None:

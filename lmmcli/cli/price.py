@@ -7,9 +7,8 @@ import typer
 
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
-from lmmcli.cli.shell import speaking
 from lmmcli.cli.streams import tell
-from lmmcli.cli.voice import Voice
+from lmmcli.cli.voice import Voice, speaking
 from lmmcli.errors import InputError
 from lmmcli.report.formats import text
 from lmmcli.report.holdings import ids_by_warning
@@ -101,7 +100,7 @@ def price(
     check_outputs(output, report, [*deals, market, archive, scenarios])
     with speaking(quiet, verbose) as voice:
         from lmmcli.pipeline.arguments import column_names, table_options
-        from lmmcli.pipeline.pricing import PriceRequest, run_price
+        from lmmcli.pipeline.commands.price import PriceRequest, run_price
 
         request = PriceRequest(
             deals=deals,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit
-from lmmcli.cli.shell import speaking
+from lmmcli.cli.voice import speaking
 
 
 def simulate(
@@ -43,7 +43,7 @@ def simulate(
     check_outputs(output, report, [market, *(deals or ())])
     with speaking(quiet, verbose):
         from lmmcli.pipeline.arguments import column_names, table_options
-        from lmmcli.pipeline.simulating import SimulateRequest, run_simulate
+        from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 
         request = SimulateRequest(
             market=market,

@@ -2,9 +2,10 @@
 
 import re
 import sys
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 from lmmcli.cli.streams import tell
@@ -74,3 +75,14 @@ class Voice:
             self._bar.stop()
         for level, count in self._held_back.items():
             tell(level, f"and {counted(count, f'more {level}')}; --verbose prints them all")
+
+
+@contextmanager
+def speaking(quiet: bool, verbose: bool) -> Iterator[Voice]:
+    """The pipeline's notes, warnings and progress go to stderr while this lasts."""
+    started = time.perf_counter()
+    from lmmcli.pipeline.monitor import Monitor, watched
+
+    with closing(Voice(quiet, verbose)) as voice, watched(Monitor(voice.say, voice.progress)):
+        yield voice
+    voice.say("detail", f"done in {time.perf_counter() - started:.2f} s")

@@ -1,6 +1,7 @@
 """The deals of one file, each checked by itself so that a bad one fails alone."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -11,16 +12,15 @@ from pydantic import TypeAdapter
 
 from lmmcli import limits
 from lmmcli.errors import InputError, Invalid, Key, Message
-from lmmcli.files.deal_currencies import currency_doubt
 from lmmcli.files.inputs import Input, ShownTable, beside
+from lmmcli.files.layouts.blotter_words import deal_keys
 from lmmcli.files.layouts.deal_parts import DealParts, deal_parts
 from lmmcli.files.layouts.deals import DealRow, deal_rows, expected_of_deals, shown_deals
-from lmmcli.files.layouts.tags import deal_keys
 from lmmcli.files.magnitudes.deals import deal_doubts
 from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt
 from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
-from lmmcli.files.readers.values import tidied
+from lmmcli.files.readers.values import may_be_in, tidied
 from lmmcli.files.readers.words import column_name
 from lmmcli.files.schemas.base import narrowed, type_of
 from lmmcli.files.schemas.deals import AnyDeal
@@ -28,6 +28,26 @@ from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Reading, Readings
 from lmmcli.files.schemas.runs import DealFileHead, DealTable
 from lmmcli.files.schemas.terms import Deal, Markets
+
+
+def currency_doubt(named: Iterable[tuple[str, str]], markets: Markets) -> Doubt | None:
+    """Each is a code, a pair or a sign, with its key. Raises `Invalid` for one that the market does not have.
+
+    Where the market has no currency, nothing can be checked, and the doubt says so.
+    """
+    currencies = [market.clock.conventions.currency for market in (markets.domestic, markets.foreign) if market]
+    for text, key in named:
+        if None in currencies:
+            if key == "currency":
+                return Doubt(f"{text} is not checked, since the market names no currency; give it `currency`", (key,))
+            continue
+        pair = re.fullmatch(r"([A-Z]{3})[ /-]?([A-Z]{3})", text)
+        for part in pair.groups() if pair else [text]:
+            if not any(may_be_in(part, str(currency)) for currency in currencies):
+                in_market = " and ".join(map(str, currencies))
+                raise Invalid(f"the deal is in {text}, but its market in {in_market}; give it its own `market`", key)
+    return None
+
 
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"
 

@@ -10,11 +10,10 @@ from typing import Any, Literal
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
-from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced
+from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced, with_files_named
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
 from lmmcli.files.magnitudes.runs import size_doubts
-from lmmcli.files.named_files import with_files_named
 from lmmcli.files.readers.tables import TableOptions, read_records
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.readers.words import column_name

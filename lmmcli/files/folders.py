@@ -1,13 +1,15 @@
-"""What a folder of deals holds besides deals. Each such file is known for what it is, or else gets a warning."""
+"""What a folder of deals holds besides deals, and which other files an input names."""
 
 import os
+import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from lmmcli.errors import InputError, Message
-from lmmcli.files.readers.text import read_bytes, refusal
+from lmmcli.files.inputs import beside
+from lmmcli.files.readers.text import decode, read_bytes, refusal
 from lmmcli.files.readers.xlsx import sheet_titles
 
 TABLES = (".csv", ".tsv", ".xlsx")
@@ -73,3 +75,33 @@ def not_priced(path: Path) -> Message:
     return Message(
         "uncoded", f"this file is not priced, since {why}; correct it, or move it out of the folder", str(path)
     )
+
+
+_COMMENT = re.compile(r"(?:^|\s)#.*")
+_BETWEEN_VALUES = re.compile(r""":\s|[,;\t{}\[\]"']""")
+
+
+def with_files_named(paths: Iterable[Path]) -> list[Path]:
+    """Those of these that exist, the files that they name, the files that those name, and so on."""
+    by_real_path: dict[str, Path] = {}
+    waiting = list(paths)
+    while waiting:
+        path = waiting.pop()
+        if os.path.isfile(path) and os.path.realpath(path) not in by_real_path:
+            by_real_path[os.path.realpath(path)] = path
+            waiting += (beside(path, value) for value in set(_values_in(path)))
+    return list(by_real_path.values())
+
+
+def _values_in(path: Path) -> Iterator[str]:
+    """Whatever could be a file's name: a cell of a table, or the value of a key."""
+    try:
+        text = decode(read_bytes(path), path)
+    except InputError:
+        return
+    for line in text.splitlines():
+        quoted = [double or single for double, single in re.findall(r""""([^"]*)"|'([^']*)'""", line)]
+        line = _COMMENT.sub("", line)
+        for value in (*quoted, line.partition(": ")[2], *_BETWEEN_VALUES.split(line)):
+            if any(map(str.isalpha, value)):
+                yield value.strip()

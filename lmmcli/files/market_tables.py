@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.inputs import Input, typed_key
-from lmmcli.files.layouts import curves, fixings, stacks, swaptions, vols
+from lmmcli.files.layouts import curves, fixings, swaptions, vols
 from lmmcli.files.layouts.block_table import BlockTable
 from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.headers import Expected
@@ -132,11 +132,11 @@ def _read_file(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]:
     path, options = source.table_options(source.get(*key), key)
     by_offset = []
     if layout.may_be_by_offset and options.sheet is None:
-        by_offset = stacks.sheets_by_offset(path)
+        by_offset = swaptions.sheets_by_offset(path)
     if not by_offset:
         records = read_records(path, options.sheet)
         if layout.may_be_by_offset:
-            by_offset = stacks.stacked_by_offset(records)
+            by_offset = swaptions.stacked_by_offset(records)
         if not by_offset:
             block = _block_table(source, key, layout, records, options)
             with block.kept():

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from lmmcli.pipeline.arguments import column_names, table_options
-from lmmcli.pipeline.calibrating import CalibrateRequest, run_calibrate
-from lmmcli.pipeline.pricing import PriceRequest, run_price
-from lmmcli.pipeline.simulating import SimulateRequest, run_simulate
+from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
+from lmmcli.pipeline.commands.price import PriceRequest, run_price
+from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 from lmmcli.results import CalibrateResult, ExposureResult, PriceResult, SimulateResult
 
 FileName = str | PathLike[str]
@@ -224,7 +224,7 @@ def exposure(
         LmmError: The machine or the cluster failed.
         TypeError: A keyword is unknown.
     """
-    from lmmcli.pipeline.exposures import ExposureRequest, run_exposure
+    from lmmcli.pipeline.commands.exposure import ExposureRequest, run_exposure
 
     return run_exposure(
         ExposureRequest(

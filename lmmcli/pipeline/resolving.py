@@ -7,7 +7,7 @@ from pathlib import Path
 from lmmcli.errors import InputError
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.pricing.requirements import check_horizon, needs_two_currencies, observables_of
+from lmmcli.pricing.simulated_paths import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
 
 _EXPIRED = "it has expired, with nothing left to pay or decide, so it is worth zero; check its dates, or remove it"

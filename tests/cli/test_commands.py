@@ -156,7 +156,7 @@ def test_a_failed_scenario_exits_4_with_the_prices_kept(desk):
 
 
 def test_our_own_fault_exits_1_without_a_traceback(monkeypatch, capsys):
-    monkeypatch.setattr("lmmcli.files.examples.copy_examples", lambda folder: 1 / 0)
+    monkeypatch.setattr("lmmcli.cli.files.copy_examples", lambda folder: 1 / 0)
     assert execute(["init", "work"]) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert "ZeroDivisionError" in line and "LMM_TRACEBACK" in line

@@ -3,7 +3,7 @@
 import pytest
 
 from lmmcli.errors import InputError
-from lmmcli.files.layouts.tickers import terms_of_code
+from lmmcli.files.readers.words import terms_of_code
 from tests.files.samples import inputs_of, said, table
 from tests.market.markets import dated, plain
 

@@ -12,10 +12,9 @@ from lmmcli.files.layouts.block_table import ENDS, EXPIRIES, FIXING_DATES, PILLA
 from lmmcli.files.layouts.blotter_words import frequency_for
 from lmmcli.files.layouts.comparisons import compare_forms, compare_quotes, compare_times
 from lmmcli.files.layouts.days import keep_todays
-from lmmcli.files.layouts.tickers import CODES, terms_of_code
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.values import looks_like_tenor, number_readings, quoted, split_unit
-from lmmcli.files.readers.words import Words, words_of
+from lmmcli.files.readers.words import CODES, Words, terms_of_code, words_of
 from lmmcli.files.schemas.curves import CurveQuote
 from lmmcli.files.schemas.fields import word
 from lmmcli.market import quantlib

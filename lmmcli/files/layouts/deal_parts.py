@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmmcli.errors import Invalid, Key
-from lmmcli.files.layouts.blotter_words import Amounts, position_for, side_for
-from lmmcli.files.layouts.tags import deal_keys, is_tag
+from lmmcli.files.layouts.blotter_words import Amounts, deal_keys, is_tag, position_for, side_for
 from lmmcli.files.readers.spelling import Spelling
 from lmmcli.files.readers.values import tidied
 from lmmcli.files.readers.words import column_name

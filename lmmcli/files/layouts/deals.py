@@ -8,8 +8,7 @@ from typing import Any
 from lmmcli import limits
 from lmmcli.errors import Invalid, Message
 from lmmcli.files.inputs import ShownTable
-from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, key_for, with_our_choices
-from lmmcli.files.layouts.tags import deal_keys, is_tag
+from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, deal_keys, is_tag, key_for, with_our_choices
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.records import Typed
 from lmmcli.files.readers.spelling import in_unit

@@ -27,7 +27,7 @@ class Findings(NamedTuple):
     tables: list[Callable[[], ShownTable]]  # each that was read
 
 
-def validate(
+def run_validate(
     paths: Sequence[Path], market: Path | None, table_options: dict[str, Any], tags: Sequence[str] = ()
 ) -> Findings:
     """Check each file. Deals are laid out on their markets."""

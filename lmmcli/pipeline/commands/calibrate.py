@@ -1,0 +1,100 @@
+"""`lmm calibrate`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, cast
+
+from lmmcli.calibration import judging
+from lmmcli.calibration.model_series import model_series
+from lmmcli.files import parameter_files
+from lmmcli.files.atomic import check_writable, refuse_to_overwrite
+from lmmcli.files.markets import parameters_beside
+from lmmcli.files.model_blocks import fitted_blocks
+from lmmcli.market.curve_pillars import Pillars, pillars_of
+from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
+from lmmcli.pipeline.market_source import MarketSource
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.rows import audit
+from lmmcli.pipeline.rows.quotes import fitted_quote_terms
+from lmmcli.pipeline.running import running
+from lmmcli.pricing.verification import fitted_quotes
+from lmmcli.results.fit import CalibrateExtras, CalibrateResult, CurveRows, PillarRow, QuoteRow
+from lmmcli.simulation.settings import SimulationSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class CalibrateRequest:
+    """The arguments of `lmmcli.calibrate`, and whether to add the series that are drawn."""
+
+    market: Path
+    output: Path | None = None
+    verify: bool = False
+    threads: int | None = None
+    simulation: dict[str, Any] = field(default_factory=dict)
+    charts: bool = False
+    report: Path | None = None  # a file that the caller will write, which must be no input
+
+
+def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
+    settings = SimulationSettings(**checked_settings(request.simulation, PATH_SETTINGS))
+    source = MarketSource.read(request.market)
+    target = _parameter_file(source, request.output)
+    if request.report:
+        refuse_to_replace_inputs([request.report], read=[*source.files, str(target)])
+        refuse_to_share(request.report, target)
+    with running(request.threads) as runner:
+        fitted = source.calibrate(runner)
+        quotes = fitted_quotes(fitted, settings if request.verify else None, runner)
+    rows = [quote.row() for quote in quotes]
+    parameter_files.write(target, parameter_files.contents(source.inputs, fitted.calibrated, rows, fitted.warnings))
+
+    warnings = [*source.warnings, *fitted.warnings, *judging.bias_warnings(quotes)]
+    for note in fitted.notes:
+        monitor().say("note", note)
+    for warning in warnings:
+        monitor().say("warning", warning)
+    extras = CalibrateExtras()
+    if request.verify:
+        extras["simulation"] = audit.path_settings(settings)
+    if request.charts:
+        extras["charts"] = {side: model_series(currency) for side, currency in fitted.calibrated.currencies.items()}
+    return {
+        **audit.made_by(),
+        "command": "calibrate",
+        **audit.market_record(source),
+        "inputs": audit.input_records(source.files),
+        "parameter_file": str(target),
+        "method": fitted.method,
+        "model": fitted_blocks(fitted.calibrated),
+        "curves": [
+            CurveRows(side=side, name=pillars.name, pillars=_pillar_rows(pillars))
+            for side, currency in source.inputs.currencies.items()
+            for pillars in pillars_of(currency.market)
+        ],
+        "summary": judging.error_summary(quotes),
+        "fit": [cast(QuoteRow, quote.row() | {"terms": fitted_quote_terms(quote)}) for quote in quotes],
+        "notes": fitted.notes,
+        "warnings": warnings,
+        **extras,
+    }
+
+
+def _pillar_rows(pillars: Pillars) -> list[PillarRow]:
+    figures = (pillars.times, pillars.inputs, pillars.discounts, pillars.zero_rates, pillars.forwards)
+    return [
+        PillarRow(label=label, time=time, input=given, discount_factor=discount, zero_rate=zero, forward=forward)
+        for label, time, given, discount, zero, forward in zip(
+            pillars.labels, *(figure.tolist() for figure in figures), strict=True
+        )
+    ]
+
+
+def _parameter_file(source: MarketSource, output: Path | None) -> Path:
+    """Where to write. A parameter file holds all its inputs, so it may be fitted again in place."""
+    if source.stored:
+        target = output or source.path
+    else:
+        target = output or parameters_beside(source.path)
+        refuse_to_overwrite(target, source.files)
+    check_writable(target)
+    return target

@@ -1,4 +1,4 @@
-"""Measure `lmm exposure` in CPU time on one thread, and print the table of docs/exposure.md.
+"""Measure `lmm exposure` in CPU time on one thread, and print the table of docs/performance.md.
 
 usage: python benchmarks/exposure.py [DEALS]      the size of the book; by default 1000
 """

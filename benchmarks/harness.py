@@ -20,7 +20,7 @@ import yaml
 import lmmcli
 
 ROOT = Path(__file__).resolve().parents[1]
-SNAPSHOT = ROOT.parent / "shared" / "markets" / "usd-sofr-2024-03-19"
+SNAPSHOT = Path(os.environ.get("LMM_MARKETS", ROOT.parent / "shared" / "markets")) / "usd-sofr-2024-03-19"
 PATHS, TRAINING_PATHS = 65_536, 16_384
 VARIANCE = {"mean_reversion": 1.0, "vol_of_variance": 2.0}
 

@@ -15,7 +15,7 @@ from one_deal import calibration, equal_error, precision, scaling, speed, startu
 from summary import summary
 
 import lmmcli
-from lmmcli.simulation.runner import usable_cpus
+from lmmcli.runtime.runner import usable_cpus
 
 SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section

@@ -1,4 +1,4 @@
-"""Who may default, and how likely that is. Credit is independent of rates."""
+"""A credit file's terms: who may default, how likely that is, and the collateral. Credit is independent of rates."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,17 +7,41 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.counterparty.collateral import Collateral
-from lmmcli.counterparty.dates import DateTerms
+from lmmcli.counterparty.dates import DateTerms, MarginPeriod
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import SAME, Clock, DatedClock
-from lmmcli.market.pillars import Stamp
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock, Stamp
+from lmmcli.market.dates.tenor import Tenor
 
 HIGHEST_HAZARD = 50.0
+
 PREMIUMS_A_YEAR = 4
+
 QUARTERLY = Tenor(months=3)
+
 FIVE_YEARS = Tenor(months=60)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Collateral:
+    """Terms that bind both parties alike."""
+
+    threshold: float = 0.0
+    minimum_transfer: float = 0.0
+    margin_period: MarginPeriod = 0
+
+    def balances(self, values: Floats) -> Floats:
+        """[date, path] What we hold after each date's call; negative where we have posted.
+
+        The target is the part of the value beyond the threshold. It is called if it is the minimum transfer away.
+        """
+        targets: Floats = values - np.clip(values, -self.threshold, self.threshold)
+        if not self.minimum_transfer:
+            return targets
+        held = np.zeros(values.shape[1])
+        for target in targets:
+            np.copyto(target, held, where=np.abs(target - held) < self.minimum_transfer)
+            held = target
+        return targets
 
 
 @dataclass(frozen=True, eq=False)

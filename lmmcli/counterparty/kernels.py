@@ -9,14 +9,15 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.simulation.kernels.compiled import cached
 
 nan_keeping = partial(cached, error_model="numpy", fastmath={"contract"})
-"""Unlike the simulation's kernels these keep NaN, by which a deal that has no finite value fails."""
+"""These kernels keep NaN, unlike the simulation's, so that a deal with no finite value fails."""
 
 
 @nan_keeping
 def weighted_sums(starts: Ints, rows: Ints, weights: Floats, order: Ints, table: Floats) -> Floats:
-    """[sum, path] Sum s is of weights[e] * table[rows[e]], for e from starts[s] to starts[s + 1].
+    """Weighted sums of a table's rows, as [sum, path].
 
-    `order` lists every sum, as they are to be taken.
+    Sum s is of weights[e] * table[rows[e]], for e from starts[s] to starts[s + 1]. `order` lists every sum, as
+    they are to be taken.
     """
     paths = table.shape[1]
     sums = np.empty((len(order), paths))
@@ -58,8 +59,10 @@ def add_rows(totals: Floats, places: Ints, rows: Floats, multiples: Floats | Non
 
 @nan_keeping
 def tally(exposures: Floats, deflators: Floats, edges: Floats, sums: Floats, above: NDArray[np.int32]) -> None:
-    """For each date: in `sums` the positive and negative parts in today's money, and the greatest exposure; and in
-    `above` how many paths exceed each edge. The first edge is zero, and few paths exceed the second.
+    """Sum and count one profile's exposures, date by date.
+
+    `sums` gets the positive and negative parts in today's money, and the greatest exposure. `above` gets how many paths
+    exceed each edge. The first edge is zero, and few paths exceed the second.
     """
     paths = exposures.shape[1]
     tail = np.empty(paths + 1)
@@ -92,8 +95,10 @@ def tally(exposures: Floats, deflators: Floats, edges: Floats, sums: Floats, abo
 
 @partial(cached, error_model="numpy", fastmath={"contract", "reassoc"})  # so that its sums vectorise
 def tally_noise(exposures: Floats, noise: Floats, deflators: Floats, bands: Floats, sums: Floats) -> None:
-    """For each date, in `sums`: what the noise adds to the positive and negative parts in today's money, to first
-    order; then its sum over the paths that lie in the date's band, [date, 2], and their number.
+    """Sum the fits' noise in one profile, date by date.
+
+    `sums` gets what it adds to the positive and negative parts in today's money, to first order; then its sum over the
+    paths that lie in the date's band, [date, 2], and their number.
     """
     for date in range(len(exposures)):
         positive = negative = in_band = count = 0.0

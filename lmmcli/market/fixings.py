@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import SAME, Clock, DatedClock
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 
 
 @dataclass(frozen=True, eq=False)

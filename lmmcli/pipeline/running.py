@@ -5,9 +5,9 @@ from contextlib import ExitStack, contextmanager
 
 from lmmcli.errors import InputError, Message
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.simulation.host import one_blas_thread
-from lmmcli.simulation.kernels.internals import check_jit_is_on
-from lmmcli.simulation.runner import Runner, Threads, announcing_compilation, usable_cpus
+from lmmcli.runtime.host import one_blas_thread
+from lmmcli.runtime.kernel_cache import announcing_compilation, check_jit_is_on
+from lmmcli.runtime.runner import Runner, Threads, usable_cpus
 from lmmcli.wording import counted
 
 
@@ -15,7 +15,7 @@ from lmmcli.wording import counted
 def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runner]:
     """The threads or workers of a run, under settings of our own that the calling program gets back afterwards."""
     if threads is not None and not 1 <= threads <= 1024:
-        raise InputError([Message("uncoded", f"{threads} is out of range; give 1 to 1024", "--threads")])
+        raise InputError([Message("bad-usage", f"{threads} is out of range; give 1 to 1024", "--threads")])
     check_jit_is_on()
     watcher = monitor()
     count = threads or usable_cpus()
@@ -28,9 +28,9 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
             watcher.say("detail", f"running on {counted(count, 'thread')}")
             yield Runner(Threads(count), watcher.progress)
         else:
-            from lmmcli.simulation.cluster import connect
+            from lmmcli.runtime.cluster import connect
 
             cluster = stack.enter_context(connect(scheduler, count))
             for warning in cluster.warnings:
-                watcher.say("warning", warning)
+                watcher.say("warning", str(warning))
             yield Runner(cluster, watcher.progress)

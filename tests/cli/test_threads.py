@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from lmmcli.simulation.runner import Threads, shared_work
+from lmmcli.runtime.runner import Threads, shared_work
 from tests.cli.running import BERMUDAN, CAP, lmm, small_book
 from tests.market.markets import dated, read
 from tests.simulation.test_smile import smile_market

@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 
 import lmmcli
-from lmmcli.counterparty import profiles, regression, training
-from lmmcli.counterparty.netting import NettingJob
+from lmmcli.counterparty.deals import training
+from lmmcli.counterparty.fitting import regression
+from lmmcli.counterparty.sets import profiles
+from lmmcli.counterparty.sets.netting import NettingJob
 from tests.cli.running import lmm
 from tests.counterparty.books import ANNUAL, BERMUDAN, FEW, SWAP, book, column, discount, exposure, in_set
 from tests.support import flat_market

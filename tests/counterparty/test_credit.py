@@ -10,8 +10,8 @@ import QuantLib as ql
 
 import lmmcli
 from lmmcli.counterparty import kernels
-from lmmcli.counterparty.collateral import Collateral
-from lmmcli.counterparty.quantiles import EDGES, edges_around, quantiles_of
+from lmmcli.counterparty.credit import Collateral
+from lmmcli.counterparty.sets.quantiles import EDGES, edges_around, quantiles_of
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.pipeline.market_source import MarketSource
 from tests.counterparty.books import BERMUDAN, RATE, SWAP, VOL, black, column, discount, exposure, in_set, near

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from lmmcli.counterparty import fit_kernels
-from lmmcli.counterparty.path_table import PathTable
-from lmmcli.counterparty.regression import Sample, fit_table, fit_value
+from lmmcli.counterparty.fitting import kernels as fit_kernels
+from lmmcli.counterparty.fitting.regression import Sample, fit_table, fit_value
+from lmmcli.counterparty.shared_paths import PathTable
 from tests.counterparty.books import BERMUDAN, column, exposure, in_set
 from tests.support import flat_market
 

@@ -9,7 +9,7 @@ from lmmcli.errors import CalibrationError
 from lmmcli.formulas.black import black
 from lmmcli.formulas.vol_convention import BLACK, NORMAL
 from lmmcli.market.caplets import Caplets, strip, variance_time
-from lmmcli.market.leg import Leg
+from lmmcli.market.dates.leg import Leg
 from tests.market import papers
 from tests.market.markets import calibrated, example, plain, read, refusal
 

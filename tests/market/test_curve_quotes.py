@@ -5,7 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from lmmcli.market import quantlib_curve
+from lmmcli.market.curves import quantlib_curve
 from tests.market.markets import dated, read, refusal
 
 LONG = {"instrument": "swap", "tenor": "3Y", "rate": 0.04}

@@ -4,9 +4,9 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.conventions import PRESETS
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.conventions import PRESETS
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.products.indexes import market_swap
 from tests.market.markets import dated, example, plain, read, refusal
 from tests.support import SNAPSHOTS, needs_snapshots

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from lmmcli.errors import Invalid
-from lmmcli.market import quantlib
-from lmmcli.market.clock import Clock, DatedClock
-from lmmcli.market.conventions import PRESETS, Conventions
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import Clock, DatedClock
+from lmmcli.market.dates.conventions import PRESETS, Conventions
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.leg import Leg
-from lmmcli.market.tenor import Tenor
 from tests.market.markets import dated, example, read
 
 

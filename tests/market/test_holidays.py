@@ -7,10 +7,9 @@ import pytest
 import QuantLib as ql
 
 import lmmcli
-from lmmcli.market import quantlib
-from lmmcli.market.calendar_names import ALIASES
-from lmmcli.market.conventions import PRESETS
-from lmmcli.market.holiday_rules import COMPLETE_THROUGH, CORRECTIONS, easter, orthodox_easter
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.conventions import PRESETS
+from lmmcli.market.dates.holidays import ALIASES, COMPLETE_THROUGH, CORRECTIONS, easter, orthodox_easter
 from tests.market.markets import dated, plain, read, refusal
 from tests.products.test_fx import joined
 

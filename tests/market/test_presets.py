@@ -6,13 +6,13 @@ import pytest
 import QuantLib as ql
 
 from lmmcli.errors import Invalid
-from lmmcli.market import quantlib
-from lmmcli.market.calendar_names import ALIASES
-from lmmcli.market.clock import DatedClock
-from lmmcli.market.conventions import PRESETS
-from lmmcli.market.leg import Leg
-from lmmcli.market.schedule import Dates
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import DatedClock
+from lmmcli.market.dates.conventions import PRESETS
+from lmmcli.market.dates.holidays import ALIASES
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.schedule import Dates
+from lmmcli.market.dates.tenor import Tenor
 from tests.market.markets import dated, read
 
 OVERNIGHT = {

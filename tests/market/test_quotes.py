@@ -3,7 +3,7 @@ import pytest
 
 from lmmcli.formulas.vol_convention import BLACK
 from lmmcli.market.fx import FxQuotes
-from lmmcli.market.quote_names import QuoteName
+from lmmcli.market.vols.quotes import QuoteName
 from tests.market.markets import plain, read
 
 MATRIX = {"type": "normal", "unit": "bp", "tenors": ["1Y", "3Y"], "vols": {"1Y": [100, 80], "3Y": [60, None]}}

@@ -15,9 +15,8 @@ from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
+from lmmcli.runtime.kernel_cache import KernelCache, require
 from lmmcli.simulation.kernels import lanes
-from lmmcli.simulation.kernels.internals import require
-from lmmcli.simulation.kernels.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 _FLAGS = {"contract", "nnan", "ninf", "nsz"}

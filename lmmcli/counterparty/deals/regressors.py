@@ -1,7 +1,7 @@
 """What a deal's pending flows are regressed on: its option's gain, the curves, the model's state, and its own past."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -9,20 +9,23 @@ from typing import NamedTuple
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.counterparty.built_up import built_up
-from lmmcli.counterparty.held_bonds import DealTimeline, Growth, HeldBonds, Multiples
+from lmmcli.counterparty.deals.exact_flows import RowStates
+from lmmcli.counterparty.deals.held_bonds import DealTimeline, Growth, HeldBonds, Multiples
 from lmmcli.counterparty.holdings import Holding, Taken
-from lmmcli.counterparty.known_flows import RowStates
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.products.coupons import Coupon, FlexiCaplets, RatchetCaplets, RatchetFloater
-from lmmcli.products.legs import Picked
+from lmmcli.products.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetFloater
+from lmmcli.products.indexes import IndexRate
+from lmmcli.products.legs import Picked, is_linear
 from lmmcli.products.payoff import PathQuantity, PathView
+from lmmcli.products.product import Product
 from lmmcli.products.target import TargetRedemption
 
 FINE_CUTS = (0.0, 0.08, 0.3, 0.6, 1.0)
+
 COARSE_CUTS = (0.0, 0.35, 1.0)
 """Where a curve is cut, as shares of the time from the first pending event to the deal's horizon."""
 
@@ -32,6 +35,44 @@ BRIEF = 0.08
 With one factor every piece moves alike, and a fit cannot tell them apart. A margin period can: a piece of a few days
 has matured within it, and must not have been given a large share of the deal's delta.
 """
+
+BuiltUp = Growth | RangeAccrual
+"""Its `values` are [date, path]."""
+
+
+def built_up(product: Product, times: Floats) -> list[BuiltUp]:
+    """Of each leg that is regressed, and that is part of the way through a period on any of these dates."""
+    quantities: list[BuiltUp | None] = []
+    for leg in product.legs:
+        coupon = leg.coupon
+        if isinstance(coupon, RangeAccrual):
+            quantities.append(_days_in_range(coupon, times))
+        elif isinstance(coupon, Coupon) and not is_linear(coupon) and isinstance(coupon.index, IndexRate):
+            quantities.append(_overnight_growth(coupon.index, times))
+    return [quantity for quantity in quantities if quantity is not None]
+
+
+def _overnight_growth(index: IndexRate, times: Floats) -> Growth | None:
+    """The bank account's, from the start of the running period to each date; one where none is running."""
+    starts = index.opening.times
+    is_running = (starts < times[:, None] - SAME) & (index.closing.times > times[:, None] + SAME)  # [date, period]
+    if not index.compounded or not is_running.any():
+        return None
+    since = np.where(is_running.any(axis=1), starts[is_running.argmax(axis=1)], times)
+    foreign = index.opening.foreign
+    return Growth(
+        opening=BondSums.single(since, since, basis="today", foreign=foreign),
+        closing=BondSums.single(times, times, basis="today", foreign=foreign),
+        units=(DiscountedUnit(since, foreign), DiscountedUnit(times, foreign)),
+    )
+
+
+def _days_in_range(coupon: RangeAccrual, times: Floats) -> RangeAccrual | None:
+    """One, less the share of the running period that has been seen to lie outside the range by each date."""
+    is_open = coupon.times > times[:, None] + SAME  # [date, period]
+    is_seen = coupon.index.times < times[:, None] + SAME  # [date, observation]
+    shares = (is_open @ coupon.shares) * is_seen
+    return replace(coupon, rates=np.ones((len(times), 1)), shares=shares) if shares[1:].any() else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.counterparty.coordinates import Coordinates
-from lmmcli.counterparty.fit_kernels import (
+from lmmcli.counterparty.fitting.coordinates import Coordinates
+from lmmcli.counterparty.fitting.kernels import (
     FitTable,
     Places,
     blended,

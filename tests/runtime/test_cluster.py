@@ -12,8 +12,8 @@ import pytest
 import lmmcli
 from lmmcli import LmmError
 from lmmcli.pipeline.monitor import Monitor, watched
-from lmmcli.simulation import cluster
-from lmmcli.simulation.cluster_start import compare_versions
+from lmmcli.runtime import cluster
+from lmmcli.runtime.versions import compare_versions
 from tests.cli.running import BERMUDAN, CAP, FEW, environment, finish, lmm, small_book, start
 from tests.simulation.test_smile import smile_market
 
@@ -91,10 +91,10 @@ def test_an_archive_has_the_bytes_of_a_local_one(desk, running):
 
 def test_a_worker_of_another_version_is_refused(desk, running):
     def pretend(version):
-        from lmmcli.simulation import cluster
+        from lmmcli.runtime import versions
 
-        was, cluster.__version__ = cluster.__version__, version
-        cluster.build.cache_clear()
+        was, versions.__version__ = versions.__version__, version
+        versions.build.cache_clear()
         return was
 
     with distributed.Client(running, set_as_default=False) as client:

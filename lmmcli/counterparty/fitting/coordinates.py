@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.counterparty.fit_kernels import explained_in_bins
-from lmmcli.counterparty.knots import knots_of
+from lmmcli.counterparty.fitting.kernels import explained_in_bins
+from lmmcli.counterparty.fitting.knots import knots_of
 
 SAMPLE = 2048
 """Paths that choose the index."""

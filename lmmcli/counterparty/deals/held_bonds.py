@@ -16,8 +16,8 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.counterparty.kernels import add_rows
-from lmmcli.market.bonds import BondSums, BondTerms, fixed_flows
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate
 from lmmcli.products.indexes import CompoundedRate
 from lmmcli.products.legs import plain_index

@@ -11,10 +11,10 @@ from operator import add
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.counterparty.held_bonds import DealTimeline, HeldBonds, Multiples, alike_lines
+from lmmcli.counterparty.deals.held_bonds import DealTimeline, HeldBonds, Multiples, alike_lines
 from lmmcli.counterparty.holdings import Holding
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.product import Product
 
@@ -58,7 +58,7 @@ class RowStates:
 
 
 @dataclass(frozen=True, eq=False)
-class KnownFlows:
+class ExactFlows:
     """The exact lines of one holding, in one currency."""
 
     bonds: HeldBonds
@@ -74,18 +74,18 @@ class KnownFlows:
         return self.bonds.multiples(past, weights)
 
 
-def certain_flows(parts: Sequence[BondSums], timeline: DealTimeline) -> list[KnownFlows]:
+def certain_flows(parts: Sequence[BondSums], timeline: DealTimeline) -> list[ExactFlows]:
     """Bonds that every path holds, as one line a date in each currency."""
     flows = []
     dates = np.arange(len(timeline.times))
     for foreign in (False, True):
         if in_currency := [bonds.terms for bonds in parts if bonds.foreign == foreign]:
             whole = replace(BondSums.sums(np.zeros(1), [reduce(add, in_currency)]), foreign=foreign)
-            flows.append(KnownFlows(HeldBonds(whole, timeline, dates=dates, rows=np.zeros_like(dates))))
+            flows.append(ExactFlows(HeldBonds(whole, timeline, dates=dates, rows=np.zeros_like(dates))))
     return flows
 
 
-def known_flows(holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline) -> list[KnownFlows]:
+def exact_flows(holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline) -> list[ExactFlows]:
     certain: list[BondSums] = []
     flows = []
     first_row = 0
@@ -112,9 +112,9 @@ class _Lines:
     rows: Ints
     counted: Floats  # [line, outcome]
 
-    def of(self, bonds: BondSums, sizes: PathQuantity | None, timeline: DealTimeline) -> KnownFlows:
+    def of(self, bonds: BondSums, sizes: PathQuantity | None, timeline: DealTimeline) -> ExactFlows:
         lines = self._merged(bonds, timeline.times) if sizes is None else self
-        return KnownFlows(
+        return ExactFlows(
             bonds=HeldBonds(bonds, timeline, dates=lines.dates, rows=lines.rows),
             sizes=sizes,
             rows=lines.rows,

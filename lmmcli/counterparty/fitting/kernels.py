@@ -23,7 +23,7 @@ BATCH = 16
 """Each span's paths are padded with zeros to a multiple of this, so that their sums vectorise with none left over."""
 
 BINS = 19
-"""Of `explained_in_bins`: each a third wide, with their middles from -3 to 3."""
+"""The bins of `explained_in_bins` are each a third wide, with their middles from -3 to 3."""
 
 RIDGE = 1e-4
 """The penalty on a slope, as a share of its term's sum of squares and its knot's weight."""
@@ -43,7 +43,7 @@ class FitTable(NamedTuple):
 
 
 def size_of(regressors: Floats) -> Size:
-    """From [..., regressor, path]."""
+    """The `size` of some regressors, [..., regressor, path]."""
     return (0,) * int(regressors.shape[-2])
 
 
@@ -76,7 +76,7 @@ def _blend(size: Size, spans: Places, shares: Floats, regressors: Floats, planes
 
 @nan_keeping
 def located(index: Floats, knots: Floats) -> tuple[Places, Floats]:
-    """[path] Each one's span, and its share of the way along."""
+    """Each path's span, and its share of the way along."""
     spans = np.empty(len(index), np.uint32)
     shares = np.empty(len(index))
     _locate(index, knots, spans, shares)
@@ -85,7 +85,7 @@ def located(index: Floats, knots: Floats) -> tuple[Places, Floats]:
 
 @nan_keeping
 def blended(size: Size, spans: Places, shares: Floats, regressors: Floats, planes: Floats) -> Floats:
-    """[path] from regressors [regressor, path] and planes [knot, regressor + 1]."""
+    """Each path's value, from regressors [regressor, path] and planes [knot, regressor + 1]."""
     values = np.empty(len(spans))
     _blend(size, spans, shares, regressors, planes, values)
     return values
@@ -130,7 +130,7 @@ def add_fitted_values(
 def level_equations(
     spans: Places, shares: Floats, weights: Floats, residuals: Floats, replicates: Ints, knots: int
 ) -> tuple[Floats, Floats]:
-    """Those that fit the knots' levels alone to each replicate's residuals: [knot, knot] and [knot, replicate]."""
+    """The equations that fit the knots' levels alone to each replicate's residuals: [knot, knot], [knot, replicate]."""
     square = np.zeros((knots, knots))
     sums = np.zeros((knots, REPLICATES))
     for p in range(len(spans)):
@@ -192,7 +192,7 @@ def _moments(rows: Floats, i: int, j: int, first: int, stop: int) -> tuple[float
 
 @nan_keeping
 def normal_equations(spans: Places, shares: Floats, features: Floats, targets: Floats, knots: int) -> Floats:
-    """[span, term, term + target] The upper triangle of each span's, and then a column for each of the targets.
+    """The upper triangle of each span's normal equations, then a column for each target: [span, term, term + target].
 
     The terms are the features times the weight on the knot before, and then times that on the knot after.
     """
@@ -248,7 +248,7 @@ def _eliminate(square: Floats, pivots: int) -> None:
 
 @nan_keeping
 def solved(equations: Floats, target: int) -> Floats:
-    """[knot, feature] for one target of `normal_equations`. Each span passes its second knot on to the next."""
+    """The weights, [knot, feature], for one target of `normal_equations`. A span passes its second knot to the next."""
     spans, terms, _ = equations.shape
     count = terms // 2
     squares = equations.copy()

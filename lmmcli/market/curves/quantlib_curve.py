@@ -9,17 +9,9 @@ from typing import Any
 import QuantLib as ql
 
 from lmmcli.errors import Invalid
-from lmmcli.market.conventions import Conventions, ParQuote
-from lmmcli.market.quantlib import (
-    ADJUSTMENTS,
-    calendar,
-    day_counter,
-    ql_date,
-    ql_period,
-    to_date,
-    year_fraction,
-)
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.conventions import Conventions, ParQuote
+from lmmcli.market.dates.quantlib import ADJUSTMENTS, calendar, day_counter, ql_date, ql_period, to_date, year_fraction
+from lmmcli.market.dates.tenor import Tenor
 
 Discounting = tuple[Sequence[float], Sequence[float]]
 """A discount curve's dates and factors."""

@@ -11,12 +11,12 @@ from statistics import NormalDist
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.counterparty.fit_kernels import Places, located
+from lmmcli.counterparty.fitting.kernels import Places, located
 from lmmcli.counterparty.kernels import nan_keeping
 from lmmcli.simulation.kernels.compiled import helper
 
 MOST_EVEN = 13
-"""Besides one at the money."""
+"""The most knots that are spread evenly, besides one at the money."""
 
 OUTER = 2.3
 """The outer even knots leave as many paths beyond them as this many normal deviations do."""
@@ -28,7 +28,7 @@ FURTHEST = 3.4
 """A knot may be added at so many places, which reach this many normal deviations."""
 
 PATHS_BETWEEN = 6
-"""The fewest between two places."""
+"""The fewest paths between two places."""
 
 SIGNIFICANT = 9.0
 """By how much a knot must lower the sum of squared misses, each in standard errors, for it to be added."""
@@ -38,7 +38,7 @@ CLOSE_ENOUGH = 0.003
 
 
 def knots_of(index: Floats, targets: Floats, at_the_money: bool) -> Floats:
-    """The index has a deviation of one. Past the first and the last knot a fit runs straight on."""
+    """The knots along an index whose deviation is one. Past the first and the last, a fit runs straight on."""
     ordered = np.sort(index)
     even = _even_knots(ordered, at_the_money)
     ranks = np.unique(_ranks(PLACES, FURTHEST, len(index)) // PATHS_BETWEEN)[1:] * PATHS_BETWEEN
@@ -72,13 +72,13 @@ def _ranks(count: int, outer: float, paths: int) -> Ints:
 
 @cache
 def _shares_below(count: int, outer: float) -> Floats:
-    """Evenly spaced if the index is normal, so closer together, in paths, towards the tails."""
+    """The share of paths below each knot. Knots are evenly spaced if the index is normal."""
     return np.array([NormalDist().cdf(level) for level in np.linspace(-outer, outer, count)])
 
 
 @nan_keeping
 def _by_bin(bins: Places, index: Floats, targets: Floats, count: int) -> tuple[Floats, Floats, Floats]:
-    """[bin] The means of the index and of the targets, and the standard error of the second.
+    """Each bin's mean index, its mean target, and the standard error of the second.
 
     A bin's variance is pooled with its neighbours', as one in a tail has few paths.
     """

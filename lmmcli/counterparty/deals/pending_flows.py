@@ -8,11 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.counterparty.held_bonds import DealTimeline
+from lmmcli.counterparty.deals.exact_flows import RowStates
+from lmmcli.counterparty.deals.held_bonds import DealTimeline
+from lmmcli.counterparty.deals.regressors import Regressors, Remembered
 from lmmcli.counterparty.holdings import Holding
-from lmmcli.counterparty.known_flows import RowStates
-from lmmcli.counterparty.regressors import Regressors, Remembered
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.payoff import PathView

@@ -1,0 +1,164 @@
+"""One deal's value on each date of each path: its known flows exactly, and a regression for those that are pending."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lmmcli.arrays import Floats, Ints
+from lmmcli.counterparty.dates import ExposureDates
+from lmmcli.counterparty.deals.exact_flows import ExactFlows, RowStates, certain_flows, exact_flows
+from lmmcli.counterparty.deals.held_bonds import DealTimeline, Multiples
+from lmmcli.counterparty.deals.pending_flows import PendingFlows, PendingHistory
+from lmmcli.counterparty.fitting.kernels import FitTable, add_fitted_values, size_of
+from lmmcli.counterparty.holdings import check_is_money, holdings_of
+from lmmcli.errors import Invalid
+from lmmcli.market.dates.schedule import GRACE
+from lmmcli.market.observables import Observable
+from lmmcli.pricing.exercise.data import CLOCK_SHOCKS
+from lmmcli.pricing.exercise.rules import ExerciseRule
+from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.products.closed_form_terms import LinearTerms
+from lmmcli.products.payoff import ObservableCollector, PathView
+from lmmcli.products.product import Product
+from lmmcli.simulation.protocols import PathSimulator
+
+
+class Values(NamedTuple):
+    """[date, path] in each date's money."""
+
+    amounts: Floats
+    noise: Floats | None  # how far this replicate's training paths would move them; None if nothing is regressed
+
+    @staticmethod
+    def zeros(dates: int, paths: int, with_noise: bool) -> "Values":
+        return Values(np.zeros((dates, paths)), np.zeros((dates, paths)) if with_noise else None)
+
+    def times(self, factor: Floats | float) -> "Values":
+        if isinstance(factor, float) and factor == 1:
+            return self
+        return Values(factor * self.amounts, None if self.noise is None else factor * self.noise)
+
+    def add(self, other: "Values") -> None:
+        """In place. The other may end sooner."""
+        self.amounts[: len(other.amounts)] += other.amounts
+        if self.noise is not None and other.noise is not None:
+            self.noise[: len(other.noise)] += other.noise
+
+
+def last_payment(product: Product) -> float:
+    return float(product.payment_times.max(initial=0.0))
+
+
+class PathHistory(NamedTuple):
+    """What has been fixed and decided along each path of a block."""
+
+    paths: int
+    known: list[Multiples]
+    pending: PendingHistory | None
+
+
+@dataclass(frozen=True, eq=False)
+class FutureValue:
+    """A deal, ready to be valued on its exposure dates once it has its `rule` and its `fits`. Values are the holder's.
+
+    A `past` view shows what has been fixed and decided along a path, and a `now` view the market on each date. They
+    differ where the market is moved over a margin period.
+    """
+
+    simulated: SimulatedProduct
+    timeline: DealTimeline
+    known: Sequence[ExactFlows]
+    premium: Sequence[ExactFlows] = ()  # again, of a note with a credit spread, which the premium does not bear
+    pending: PendingFlows | None = None
+    rule: ExerciseRule | None = None
+    fits: FitTable | None = None
+
+    @staticmethod
+    def of(deal: SimulatedProduct, simulator: PathSimulator, dates: ExposureDates) -> "FutureValue":
+        """Raises `Invalid` for a deal that has no exposure to measure."""
+        product = deal.product
+        check_is_money(product)
+        times = dates.times[: dates.count_before(last_payment(product))]
+        timeline = DealTimeline(times, product, simulator)
+        premium = [] if product.premium is None else [product.premium]
+        apart = certain_flows(premium, timeline) if product.credit_spread else []
+        if isinstance(product.closed_form, LinearTerms):
+            return FutureValue(deal, timeline, certain_flows([*product.closed_form.bonds, *premium], timeline), apart)
+        holdings = holdings_of(product)
+        states = RowStates(product, holdings, times)
+        is_exact = not states.pending.any() and not (states.unknown & states.received.any(axis=0)).any()
+        pending = None if is_exact else PendingFlows(deal, holdings, states, timeline)
+        return FutureValue(deal, timeline, exact_flows(holdings, states, timeline), apart, pending)
+
+    @property
+    def product(self) -> Product:
+        return self.simulated.product
+
+    @property
+    def dates(self) -> int:
+        """Those on which it has anything left to pay, and today."""
+        return len(self.timeline.times)
+
+    def stops(self, past: PathView, paths: int) -> Ints:
+        """[path] The outcome of its exercise right. No value on a date depends on a decision after that date."""
+        observer = self.simulated.observer
+        if observer is None:
+            return np.zeros(paths, dtype=np.int64)
+        # The rule decides by the regressors alone, so the flows and the hedge are not observed.
+        no_flows = np.zeros((len(self.product.times), paths))
+        unhedged = replace(observer, motions=None, clock_shocks=None).data(past, no_flows)
+        if self.rule is None:  # only its observables are wanted
+            return np.zeros(paths, dtype=np.int64)
+        if observer.clock_shocks:
+            unhedged = unhedged._replace(clock=np.ones((len(unhedged.shocks), CLOCK_SHOCKS, paths)))
+        return self.rule.apply(unhedged).stops
+
+    def history(self, past: PathView, paths: int) -> PathHistory:
+        stops = self.stops(past, paths)
+        known = [flows.multiples(past, stops) for flows in self.known]
+        return PathHistory(paths, known, self.pending.history(past, stops) if self.pending else None)
+
+    def values(self, history: PathHistory, now: PathView, replicate: int) -> Values:
+        amounts = np.zeros((self.dates, history.paths))
+        noise = None
+        for flows, multiples in zip(self.known, history.known, strict=True):
+            exact = flows.bonds.values(multiples, now)
+            amounts[: len(exact)] += exact
+        if self.pending and history.pending:
+            remembered, fit_of_path = history.pending
+            regressors = self.pending.regressors.values(remembered, now, history.paths)
+            if self.fits:  # else only its observables are wanted
+                noise = np.zeros(amounts.shape)
+                add_fitted_values(size_of(regressors), amounts, noise, self.fits, regressors, fit_of_path, replicate)
+        values = Values(amounts, noise)
+        return self._at_spread(values, now) if self.product.credit_spread else values
+
+    def _at_spread(self, values: Values, now: PathView) -> Values:
+        """A note's flow at T carries exp(-spread T) from today, and on a later date t only exp(-spread (T - t)).
+
+        So V = exp(spread t) (V - premium) + premium. Both sides of an exercise grow alike, and its rule stands.
+        """
+        growth = np.exp(self.product.credit_spread * self.timeline.times)[:, None]
+        grown = values.times(growth)
+        for flows in self.premium:
+            grown.add(Values((1 - growth) * flows.bonds.values(Multiples(None, None), now), None))
+        return grown
+
+    def observables(self) -> tuple[list[Observable], list[Observable]]:
+        """What `history` asks of the past, and what `values` asks of the dates themselves."""
+        past = ObservableCollector()
+        now = ObservableCollector()
+        untrained = replace(self, rule=None, fits=None)
+        untrained.values(untrained.history(past, paths=1), now, replicate=0)
+        return list(past.observables), list(now.observables)
+
+
+def check_reaches(simulator: PathSimulator, product: Product) -> None:
+    """A deal in one currency may outlast the other currency's grid, and so the paths that its set shares."""
+    if last_payment(product) > simulator.times[-1] + GRACE:
+        raise Invalid(
+            f"the deal runs for {last_payment(product):.2f} years, but the paths of its netting set end at "
+            f"{simulator.times[-1]:.2f}; extend grid.end in the market files"
+        )

@@ -1,0 +1,86 @@
+"""A leg's own terms."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from lmmcli.market.dates.conventions import Averaging, BusinessDay, Roll, Stub
+from lmmcli.market.dates.tenor import Tenor, When
+
+AccrualDates = Literal["adjusted", "unadjusted"]
+ResetCompounding = Literal["compound", "flat", "spread_exclusive", "none"]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """How a leg departs from its market's conventions, which stand wherever a term is None. Lags are business days."""
+
+    # Its periods.
+    frequency: Tenor | None = None
+    day_count: str | None = None
+    stub: Stub = "short_front"
+    roll: Roll | None = None
+    first_regular: When | None = None
+    last_regular: When | None = None
+    dates: Sequence[When] | None = None  # every one, from the start to the end
+    calendar: str | None = None
+    business_day: BusinessDay | None = None
+    accrual_dates: AccrualDates = "adjusted"
+
+    # Its payments.
+    payment_lag: int | None = None
+    payment_calendar: str | None = None
+    payment_business_day: BusinessDay | None = None
+
+    # The rate that it is set from.
+    index: str | None = None
+    fixing_lag: int | None = None
+    fixing_calendar: str | None = None
+    fixings: Mapping[When, float] | None = None
+    compounding: ResetCompounding | None = None  # of a term rate that resets more often than the leg pays
+
+    # Of an overnight rate.
+    lookback: int = 0
+    observation_shift: bool = False
+    lockout: int = 0
+    averaging: Averaging = "compound"
+    spread_compounded: bool = False
+
+    @property
+    def has_own_dates(self) -> bool:
+        """Whether it says more of its unadjusted dates than a frequency and a stub rule do."""
+        return any(term is not None for term in (self.roll, self.first_regular, self.last_regular, self.dates))
+
+    @property
+    def has_own_business_days(self) -> bool:
+        return bool(self.calendar or self.business_day or self.accrual_dates == "unadjusted")
+
+    @property
+    def has_own_fixing_days(self) -> bool:
+        """Whether the index may run over other days than the leg's periods."""
+        return bool(self.has_own_business_days or self.index or self.fixing_calendar or self.fixing_lag is not None)
+
+    @property
+    def overnight_terms(self) -> list[str]:
+        """The keys by which it departs from plain daily compounding."""
+        departs = {
+            "lookback": self.lookback > 0,
+            "observation_shift": self.observation_shift,
+            "lockout": self.lockout > 0,
+            "averaging": self.averaging != "compound",
+            "spread_compounded": self.spread_compounded,
+        }
+        return [key for key, given in departs.items() if given]
+
+    @property
+    def calendar_terms(self) -> list[str]:
+        """The keys given that mean nothing without dates."""
+        terms = {
+            "calendar": self.calendar,
+            "payment_calendar": self.payment_calendar,
+            "fixing_calendar": self.fixing_calendar,
+            "business_day": self.business_day,
+            "payment_business_day": self.payment_business_day,
+            "roll": self.roll,
+        }
+        return [key for key, given in terms.items() if given] + self.overnight_terms

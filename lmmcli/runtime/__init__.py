@@ -1,0 +1,1 @@
+"""How a job uses the machine: threads, Dask, BLAS, the allocator, and the kernels' machine code on disk."""

@@ -15,15 +15,19 @@ def names_in(page, heading):
     return set(re.findall(r"`(\w+)`", section))
 
 
+def fields_of(command):
+    return names_in("results.md", "Fields of every result") | names_in("results.md", f"The JSON of `{command}`")
+
+
 def test_the_json_of_calibrate(desk):
     fit = lmmcli.calibrate(desk.examples() / "market_data" / "tutorial.yaml", verify=True, paths=64, threads=1)
     fields = {*fit, *fit["fit"][0], *fit["summary"][0], *fit["inputs"][0]}
-    assert fields - names_in("commands.md", "The JSON of `calibrate`") == set()
+    assert fields - fields_of("calibrate") == set()
 
 
 def test_the_json_of_simulate(desk):
     run = lmmcli.simulate(desk.examples() / "market_data" / "flat.yaml", paths=64, threads=1)
-    assert {*run, *run["martingale"][0]} - names_in("commands.md", "The JSON of `simulate`") == set()
+    assert {*run, *run["martingale"][0]} - fields_of("simulate") == set()
 
 
 @pytest.mark.parametrize("name", ["calibrate", "simulate", "price", "exposure"])

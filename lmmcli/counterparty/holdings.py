@@ -9,8 +9,8 @@ from lmmcli.errors import Invalid
 from lmmcli.market.bonds import BondSums
 from lmmcli.pricing.requirements import needs_two_currencies
 from lmmcli.products.closed_form_terms import FutureTerms
-from lmmcli.products.fx import Converted, Exchange
-from lmmcli.products.fx_resets import OnNotionals
+from lmmcli.products.fx.exchange import Converted, Exchange
+from lmmcli.products.fx.resetting import OnNotionals
 from lmmcli.products.legs import Paid
 from lmmcli.products.payoff import Observation, PathQuantity, PathView
 from lmmcli.products.product import CashFlows, Product
@@ -98,6 +98,8 @@ def _holding(part: CashFlows, foreign: bool = False) -> Holding:
         bought = _holding(replace(part, worth=worth.foreign))
         return Holding((*bought.bonds, worth.domestic), Taken(worth) if worth.optional else None)
     if not foreign and needs_two_currencies(Product([part])):
-        raise Invalid(f"exposure cannot tell which currency pays `{part.labels[0]}`; leave this deal out")
+        raise Invalid(
+            f"exposure cannot tell which currency pays `{part.labels[0]}`; leave this deal out", code="not-supported"
+        )
     units = BondSums.single(worth.times, part.payment_times, foreign=foreign)
     return Holding((units,), Amounts(worth, units))

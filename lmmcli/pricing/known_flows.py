@@ -11,7 +11,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.market.bonds import BondSums
-from lmmcli.products.fx import Converted, Exchange
+from lmmcli.products.fx.exchange import Converted, Exchange
 from lmmcli.products.legs import Paid
 from lmmcli.products.payoff import Observation, PathQuantity, PathView
 from lmmcli.products.product import Product

@@ -7,13 +7,13 @@ import numpy as np
 from lmmcli.errors import Invalid
 from lmmcli.market.schedule import ByDate
 from lmmcli.products.closed_form_terms import CapletTerms
-from lmmcli.products.coupons import Coupon, Digital, Geared
-from lmmcli.products.held_options import HeldOptions
-from lmmcli.products.indexes import Index, IndexRate
-from lmmcli.products.leg_index import LegIndex
 from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView
 from lmmcli.products.product import Product, expired
+from lmmcli.products.rates.coupons import Coupon, Digital, Geared
+from lmmcli.products.rates.held_options import HeldOptions
+from lmmcli.products.rates.indexes import Index, IndexRate
+from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import CallPut
 from lmmcli.products.statement import LegStatement

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from lmmcli.arrays import Floats
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.schedule import Periods
-from lmmcli.products.coupons import Geared
 from lmmcli.products.payoff import ForwardSwaps, PathQuantity
+from lmmcli.products.rates.coupons import Geared
 from lmmcli.products.signs import CallPut, Owner, Side
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from lmmcli.arrays import Floats
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.products.closed_form_terms import FutureTerms
-from lmmcli.products.floating import floating_rate
 from lmmcli.products.payoff import PathView
 from lmmcli.products.product import CashFlows, Product, expired
+from lmmcli.products.rates.floating import floating_rate
 from lmmcli.products.schedule import Schedule
 
 

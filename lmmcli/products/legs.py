@@ -9,10 +9,10 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
 from lmmcli.market.bonds import BondSums
 from lmmcli.products.closed_form_terms import CmsCoupons, CmsTerms
-from lmmcli.products.coupons import Coupon, Fixed, Geared
-from lmmcli.products.indexes import FloatingRate, SwapRates
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.product import CashFlows
+from lmmcli.products.rates.coupons import Coupon, Fixed, Geared
+from lmmcli.products.rates.indexes import FloatingRate, SwapRates
 from lmmcli.products.schedule import Schedule
 
 MakeCoupon = Callable[[Schedule], Coupon | Fixed]
@@ -52,7 +52,10 @@ class Paid:
 def unpaid_rates(coupon: PathQuantity, schedule: Schedule) -> PathQuantity:
     paid = len(coupon.times) - len(schedule.live)
     if isinstance(coupon, Coupon) and coupon.needs_whole_past and len(coupon.times) < len(schedule.whole):
-        raise Invalid("this coupon depends on earlier ones but lacks its paid periods; build it on `schedule.past_too`")
+        raise Invalid(
+            "this coupon depends on earlier ones but lacks its paid periods; build it on `schedule.past_too`",
+            code="not-supported",
+        )
     return Picked(coupon, slice(paid, None)) if paid else coupon
 
 

@@ -12,13 +12,45 @@ from typing import TypedDict
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
-from lmmcli.products.bond_quote import BondQuote
-from lmmcli.products.closed_form_terms import ClosedForm, LinearTerms
+from lmmcli.market.clock import SAME, Clock
+from lmmcli.products.closed_form_terms import ClosedForm, FutureTerms, LinearTerms
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.signs import Owner
 from lmmcli.products.statement import LegStatement
+
+
+@dataclass(frozen=True)
+class Yields:
+    """Compounded as often as the coupon is paid."""
+
+    to_maturity: float
+    to_worst: float
+    worst_date: str  # of the redemption that gives the latter
+
+
+@dataclass(frozen=True, kw_only=True)
+class BondQuote:
+    """What turns a note's value today into its price on the settlement date. Amounts are to the holder."""
+
+    date: str
+    discount: float  # from then to today, with the credit spread
+    credit_spread: float
+    paid_before: float  # today's value of the flows up to then, which stay with the seller
+    accrued_interest: float
+    outstanding: float  # the notional, of which prices are a share
+    years_left: float  # from then to the last payment
+    market_price: float | None = None  # clean, as a share
+    yields: Yields | None = None  # at that price, where the coupons are known or follow the index
+
+    def clean_price(self, value: float) -> float:
+        """(value - paid before) / discount - accrued interest, as an amount."""
+        return (value - self.paid_before) / self.discount - self.accrued_interest
+
+    def percent(self, value: float) -> float:
+        """The clean price, in percent of the notional outstanding."""
+        return 100 * self.clean_price(value) / self.outstanding
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +122,7 @@ class Product:
     closed_form: ClosedForm | None = None
     facts: Facts = field(default_factory=Facts)
     legs: Sequence[LegStatement] = ()  # its coupons, or those of the swap that it is an option on
-    warnings: Sequence[str] = ()  # of terms that are unlikely to say what was meant
+    warnings: Sequence[Message | str] = ()  # of terms that are unlikely to say what was meant; FORWARD: no `str`
     premium: BondSums | None = None  # its last rows, which the closed form leaves out
     bond_quote: BondQuote | None = None  # of a note with a settlement lag or a market price
     credit_spread: float = 0.0  # of a note: each flow but the premium has exp(-spread * its payment time) in its size
@@ -144,3 +176,20 @@ def expired() -> Product:
     """A deal with nothing left to pay or decide."""
     nothing = BondSums.sums(np.empty(0), [])
     return Product([CashFlows.of_bonds([], nothing)], closed_form=LinearTerms([nothing]))
+
+
+def with_premium(product: Product, clock: Clock, days: Sequence[float], amounts: Sequence[float]) -> Product:
+    """Those still to be paid become the product's last rows. One that is due today counts as paid."""
+    if isinstance(product.closed_form, FutureTerms) and product.closed_form.quoted:
+        raise Invalid("a future's quote is not money; give `traded_price` and `point_value` too, or leave this out")
+    pay = clock.times(days)
+    due = np.flatnonzero(pay > 0)
+    if not len(due):
+        return product
+    bonds = BondSums.single(np.zeros(len(due)), pay[due], -np.array(amounts)[due])
+    flows = CashFlows.of_bonds([f"premium {clock.label(days[row])}" for row in due.tolist()], bonds)
+    right = product.exercise_right
+    if right is not None:
+        always = np.ones((len(right.flows_received), len(due)))
+        right = replace(right, flows_received=np.hstack([right.flows_received, always]))
+    return replace(product, flows=[*product.flows, flows], exercise_right=right, premium=bonds)

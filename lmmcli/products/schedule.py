@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Code, Invalid, Message, at_key
 from lmmcli.market.calendars import doubt_over_holidays
 from lmmcli.market.clock import SAME, Clock, DatedClock
 from lmmcli.market.day_counts import DayCount
@@ -48,7 +48,7 @@ class Schedule:
     with_past: bool = False
     is_cut: bool = False  # whether `whole` is parts of periods, for their accrued interest
     entered_on: float | None = None  # the periods that start before this day are no part of the deal
-    warnings: list[str] = field(default_factory=list)  # the deal's, which its legs share
+    warnings: list[Message] = field(default_factory=list)  # the deal's, which its legs share
 
     def on_points(self, points: Sequence[float]) -> "Schedule":
         """The same leg on other unadjusted dates."""
@@ -94,8 +94,8 @@ class Schedule:
             return False
         return not self.market.dates.rolling(self.leg, self.laid_out, frequency).is_regular(*self.points[:2])
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
+    def warn(self, code: Code, text: str) -> None:
+        if (message := Message(code, text)) not in self.warnings:
             self.warnings.append(message)
 
     def check_calendars(self) -> None:
@@ -106,7 +106,7 @@ class Schedule:
         calendars = "+".join(clock.conventions.calendar for clock in (self.clock, self.payment_clock, fixing_clock))
         for name in dict.fromkeys(calendars.split("+")):
             if doubt := doubt_over_holidays(name, self.clock.conventions.holidays, self.live.pay_date[-1]):
-                self.warn(doubt)
+                self.warn("holidays-incomplete", str(doubt))
 
     def lies_on(self, points: Sequence[float]) -> bool:
         """Whether every period starts on one of these unadjusted points."""
@@ -209,8 +209,9 @@ class Schedule:
             for row in np.flatnonzero((late_by > SAME) & (late_by < reach + SAME) & (at_starts != value)):
                 start = self.clock.label(periods.start_date[row])
                 self.warn(
+                    "step-inside-period",
                     f"the step in `{key}` on {self.clock.label(point)} is just after the period from {start} begins, "
-                    f"so that period keeps the value before; date it {start}, or at the period's end"
+                    f"so that period keeps the value before; date it {start}, or at the period's end",
                 )
                 return
 

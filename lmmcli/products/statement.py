@@ -8,9 +8,9 @@ from lmmcli.arrays import Floats
 from lmmcli.market.clock import Clock
 from lmmcli.market.curve import Curves
 from lmmcli.market.schedule import Periods
-from lmmcli.products.coupons import Coupon, Fixed, RangeAccrual
-from lmmcli.products.indexes import ExchangeRates
 from lmmcli.products.payoff import ForwardPath, ObservableCollector, PathQuantity
+from lmmcli.products.rates.coupons import Coupon, Fixed, RangeAccrual
+from lmmcli.products.rates.indexes import ExchangeRates
 from lmmcli.products.schedule import Schedule
 from lmmcli.results.periods import PeriodRow
 

@@ -9,8 +9,8 @@ import QuantLib as ql
 from pydantic import TypeAdapter
 
 from lmmcli.errors import InputError
-from lmmcli.files.schemas.deals import AnyDeal
-from lmmcli.files.schemas.fields import validated
+from lmmcli.parsing.fields import validated
+from lmmcli.trades.catalogue import AnyDeal
 
 _DEALS = TypeAdapter(AnyDeal)
 
@@ -131,7 +131,7 @@ def prices(rows):
 def build(markets, deal):
     """The product of a deal, without pricing it."""
     text = json.loads(json.dumps(deal, default=str), parse_int=str, parse_float=str)
-    return validated(_DEALS.validate_python, text).build(markets)
+    return validated(_DEALS.validate_python, text).resolve(markets)
 
 
 def sensitivities(row):

@@ -7,7 +7,7 @@ import pytest
 
 import lmmcli
 from lmmcli.errors import InputError
-from lmmcli.products.coupons import Geared
+from lmmcli.products.rates.coupons import Geared
 from tests.products.markets import FEW, dated, discounts, history, plain, prices, refusal, sensitivities
 from tests.support import flat_market
 

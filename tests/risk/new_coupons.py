@@ -8,10 +8,10 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.cli.main import execute
-from lmmcli.files.schemas import coupons as schemas
-from lmmcli.files.schemas import fields as f
-from lmmcli.products.coupons import Coupon
-from lmmcli.products.floating import floating_rate
+from lmmcli.parsing import fields as f
+from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.floating import floating_rate
+from lmmcli.trades import coupons as schemas
 
 
 # Step 1: the payoffs.
@@ -51,7 +51,7 @@ class KnockOut(Coupon):
 
 
 # Step 2: the schema.
-class NewCoupon(f.Schema):
+class NewCoupon(schemas.OnIndex):
     type: Annotated[Literal["lookback", "roundabout", "knock_out"], f.Words]
     cap: f.Rate
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lmmcli.errors import Message
+from lmmcli.parsing.values import Typed as Typed  # FORWARD
 
 
 class Row(NamedTuple):
@@ -34,13 +35,3 @@ class Records:
     comments: list[Row] = field(default_factory=list)  # the lines that start with "# ", split as if they were rows
     warnings: list[Message] = field(default_factory=list)  # of the whole file
     row_warnings: list[Message] = field(default_factory=list)  # which matter only if their line is data
-
-
-class Typed(str):
-    """A number or a date that a workbook stores as such: already canonical, and no evidence on how text is spelled."""
-
-    unit: str | None = None  # that its format writes after it without scaling it: 4.5 under `0.0"%"`
-    currency: str | None = None  # that its format shows
-    scaled: str | None = None  # the number shown, where its format divides it: 10 for 10000000 under `0,,`
-    doubt: str | None = None  # of a format that is not understood
-    fault: str | None = None  # of a formula whose result the workbook does not hold

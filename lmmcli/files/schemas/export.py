@@ -10,10 +10,11 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from lmmcli.files.schemas.base import Schema
 from lmmcli.files.schemas.credit import CreditFile
 from lmmcli.files.schemas.market import FxMarketFile, MarketFile
 from lmmcli.files.schemas.runs import DealFile, ScenarioFile
+from lmmcli.parsing.base import Schema
+from lmmcli.trades.legs import Terms
 
 _KINDS: dict[str, Any] = {
     "market": MarketFile | FxMarketFile,
@@ -40,6 +41,9 @@ class _WithDocstrings(GenerateJsonSchema):
             declaring = next(base for base in schema["cls"].__mro__ if name in inspect.get_annotations(base))
             if docstring := _field_docstrings(declaring).get(name):
                 block["properties"][field.alias or name].setdefault("description", docstring)
+        if issubclass(schema["cls"], Terms) and "type" in fields:  # a program names the class, but a file must give it
+            block["properties"]["type"].pop("default", None)
+            block["required"] = [name for name, field in fields.items() if field.is_required() or name == "type"]
         return block
 
     def encode_default(self, dft: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Text and Python values in, checked values out: what the schemas of trades and of files are built on."""

@@ -1,0 +1,87 @@
+"""A note's settlement date, and its figures on that date."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.market.clock import SAME
+from lmmcli.market.observables import ExchangeRate, Observable
+from lmmcli.products.bonds.notes import Note
+from lmmcli.products.bonds.redeemable import Redemptions
+from lmmcli.products.bonds.yields import yields_at
+from lmmcli.products.legs import plain_index
+from lmmcli.products.payoff import ForwardPath
+from lmmcli.products.product import BondQuote, Product
+from lmmcli.products.rates.coupons import Fixed
+from lmmcli.products.schedule import Schedule
+
+
+def settlement_day(schedule: Schedule, lag: int) -> float:
+    """So many payment days from today, or the note's start if that is later."""
+    clock = schedule.payment_clock
+    return max(clock.add_days(clock.today, lag), float(schedule.whole.start_date[0]))
+
+
+def quoted(
+    product: Product,
+    note: Note,
+    *,
+    market_price: float | None,
+    fx_spot: float,
+    has_yield: bool,
+    calls: Redemptions | None,
+) -> Product:
+    """The note's product with its `BondQuote`. `calls` are the issuer's, without the credit spread."""
+    schedule = note.schedule
+    live = schedule.live
+    time = note.settlement_time
+    bought = np.flatnonzero(live.pay > time + SAME)
+    date = schedule.clock.label(note.settles)
+    if not len(bought):
+        if len(live) or market_price is not None:
+            schedule.warn(
+                "repaid-before-settlement",
+                f"the note is repaid by its settlement date, {date}, so it has no clean price and no yield",
+            )
+        return replace(product, facts={})
+    accrued_interest = product.facts.get("accrued_interest", 0.0)
+    outstanding = float(note.notionals[bought[0]])
+    yields = None
+    if market_price is not None and has_yield and _has_set_coupons(note):
+        yields = yields_at(note, market_price * outstanding + accrued_interest, calls)
+    quote = BondQuote(
+        date=date,
+        discount=float(schedule.market.curves.discount.discount(time) * note.survival(np.array(time))),
+        credit_spread=note.credit_spread,
+        paid_before=_paid_by(product, time, _NextFewDays(schedule.market.curves, fx_spot)),
+        accrued_interest=accrued_interest,
+        outstanding=outstanding,
+        years_left=float(live.pay[-1] - time),
+        market_price=market_price,
+        yields=yields,
+    )
+    return replace(product, bond_quote=quote)
+
+
+def _has_set_coupons(note: Note) -> bool:
+    """Fixed, or the index plus a spread. The worth of any other lies in its options, which a yield would leave out."""
+    return isinstance(note.coupon, Fixed) or plain_index(note.coupon) is not None
+
+
+@dataclass(frozen=True)
+class _NextFewDays(ForwardPath):
+    """What is paid before settlement has fixed, or all but: forward rates come true, and the exchange rate stays."""
+
+    fx_spot: float
+
+    def __call__(self, observable: Observable) -> Floats:
+        if isinstance(observable, ExchangeRate):
+            return np.full((len(observable.times), 1), self.fx_spot)
+        return super().__call__(observable)
+
+
+def _paid_by(product: Product, time: float, view: _NextFewDays) -> float:
+    """No exercise takes effect by then."""
+    paid = ~product.unpaid_at(time)
+    return float(product.values(view)[paid].sum()) if paid.any() else 0.0

@@ -1,0 +1,96 @@
+"""Deals with flows in a second currency. All values are in the domestic one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.errors import Invalid
+from lmmcli.market.bonds import BondSums
+from lmmcli.market.fx import forward_rate
+from lmmcli.market.market import Market
+from lmmcli.market.observables import ExchangeRate
+from lmmcli.market.schedule import ByDate
+from lmmcli.products.caps import cap
+from lmmcli.products.closed_form_terms import FxOptionTerms, LinearTerms
+from lmmcli.products.payoff import Observation, PathQuantity, PathView
+from lmmcli.products.product import CashFlows, Product, expired
+from lmmcli.products.rates.floating import floating_rate
+from lmmcli.products.schedule import Schedule
+from lmmcli.products.signs import CallPut
+
+
+@dataclass(frozen=True, eq=False)
+class Converted:
+    """Foreign values at the exchange rate of their own times. The cash turns one currency's unit into the other's."""
+
+    foreign: PathQuantity
+    rate: ExchangeRate
+    domestic_cash: BondSums
+    foreign_cash: BondSums
+
+    @staticmethod
+    def of(foreign: PathQuantity) -> "Converted":
+        times = foreign.times
+        return Converted(
+            foreign=foreign,
+            rate=ExchangeRate(times),
+            domestic_cash=BondSums.single(times, times),
+            foreign_cash=BondSums.single(times, times, foreign=True),
+        )
+
+    @property
+    def times(self) -> Floats:
+        return self.foreign.times
+
+    def values(self, view: PathView) -> Floats:
+        return self.foreign.values(view) * view(self.rate) * (view(self.domestic_cash) / view(self.foreign_cash))
+
+
+@dataclass(frozen=True, eq=False)
+class Exchange:
+    """One currency for the other; if optional, only where that is worth while."""
+
+    foreign: Converted
+    domestic: BondSums
+    optional: bool
+
+    @property
+    def times(self) -> Floats:
+        return self.domestic.times
+
+    def values(self, view: PathView) -> Floats:
+        worth = self.foreign.values(view) + view(self.domestic)
+        return np.maximum(worth, 0.0) if self.optional else worth
+
+
+def fx_strike(strike: float | None, spot: float, domestic: Market, foreign: Market, *, delivery: float) -> float:
+    """The strike as given, or else the forward."""
+    if strike is None:
+        strike = float(forward_rate(spot, domestic.curves, foreign.curves, delivery))
+    if strike <= 0:
+        raise Invalid("an exchange rate is positive; give one, or `atm`", "strike")
+    return strike
+
+
+def exchange(terms: FxOptionTerms, label: str, optional: bool) -> Product:
+    """A forward or an option that buys (as a call does) or sells the foreign notional at the strike."""
+    is_over = terms.expiry < 0 if optional else terms.delivery <= 0
+    if is_over:
+        return expired()
+    times = np.array([max(terms.expiry, 0.0)])
+    bought = terms.sign * terms.notional
+    foreign = BondSums.single(times, terms.delivery, bought, foreign=True)
+    domestic = BondSums.single(times, terms.delivery, -bought * terms.strike)
+    worth = Exchange(Converted.of(Observation(foreign)), domestic, optional)
+    return Product(
+        [CashFlows([f"exchange {label}"], worth, domestic.last_payments)],
+        closed_form=terms if optional else LinearTerms([foreign, domestic]),
+        facts={"strike": terms.strike},
+    )
+
+
+def quanto_cap(foreign_schedule: Schedule, *, notional: ByDate, strike: ByDate, sign: CallPut) -> Product:
+    """Options on the foreign index, on its own dates, paid in domestic money."""
+    index = floating_rate(foreign_schedule)
+    return cap(replace(foreign_schedule, is_foreign=False), notional, index, strike=strike, sign=sign)

@@ -1,0 +1,1 @@
+"""The rates that are observed for each period, and the coupons that are paid on them."""

@@ -1,0 +1,332 @@
+"""Coupons: a rate a year for each of their periods. A new kind is one class here and its schema in `files`.
+
+Parameters are columns, [period, 1]. A coupon that remembers its past has a row for every period since the start.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmmcli.arrays import Bools, Floats
+from lmmcli.market.schedule import ByDate
+from lmmcli.products.payoff import PathQuantity, PathView
+from lmmcli.products.rates.held_options import FixingSums, HeldOptions
+from lmmcli.products.rates.indexes import FloatingRate, Index
+from lmmcli.products.schedule import Schedule
+from lmmcli.products.signs import CallPut
+
+
+def jump(view: PathView, excess: Floats, known: Bools) -> Floats:
+    """One where `excess` is above zero by more than rounding. Greeks smooth a jump, but not where it is `known`."""
+    return view.indicator((excess - 1e-12) * np.where(known, 1e12, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Coupon:
+    """A coupon set from an index."""
+
+    index: Index
+
+    remembers = False
+    """Whether a rate depends on earlier ones. An exercise rule then sees the latest."""
+
+    @property
+    def needs_whole_past(self) -> bool:
+        """Whether it must have a row for each period that has been paid."""
+        return self.remembers
+
+    @property
+    def builds_up(self) -> bool:
+        """Whether a rate is earned day by day, so that part of a period has a rate of its own."""
+        return isinstance(self.index, FloatingRate) and self.index.builds_up
+
+    @property
+    def fixed_already(self) -> Bools:
+        """A column, with a row for each of the index's."""
+        return np.asarray(self.index.times <= 0)[:, None]
+
+    @property
+    def times(self) -> Floats:
+        """When each rate is known."""
+        return self.index.times
+
+    def values(self, view: PathView) -> Floats:
+        """[period, path]"""
+        return self.index.values(view)
+
+    def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
+        return self.index.regressors(rows, times)
+
+    def memory(self, view: PathView) -> list[Floats]:
+        """All that later rates depend on, once each is known. Each entry is [period, path]."""
+        return [self.values(view)] if self.remembers else []
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """The plain options that it holds, as seen from the one path on which the forwards come true."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed:
+    """Known rates. `deferred` is the interest rolled up, for each unit of notional, by each period's end."""
+
+    rates: Floats
+    times: Floats
+    deferred: Floats | None = None
+
+    remembers = False
+    builds_up = False
+
+    @staticmethod
+    def of(schedule: Schedule, rates: ByDate, key: str) -> "Fixed":
+        """Observed when a floating rate would be, so that a swap is a cap less a floor path by path."""
+        return Fixed(schedule.column(rates, key), np.maximum(schedule.periods.fixing, 0.0))
+
+    def values(self, view: PathView) -> Floats:
+        return self.rates
+
+
+def _limited(rates: Floats, floor: Floats | None, cap: Floats | None) -> Floats:
+    if floor is not None:
+        rates = np.maximum(rates, floor)
+    if cap is not None:
+        rates = np.minimum(rates, cap)
+    return rates
+
+
+@dataclass(frozen=True, eq=False)
+class Geared(Coupon):
+    """gearing * index + spread, between a floor and a cap: floaters, inverse floaters, CMS, caplets and PRDCs."""
+
+    gearing: Floats | float
+    spread: Floats
+    floor: Floats | None = None
+    cap: Floats | None = None
+
+    def values(self, view: PathView) -> Floats:
+        return _limited(self.gearing * self.index.values(view) + self.spread, self.floor, self.cap)
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        levels = self.index.values(forwards)
+        gearing = np.where(self.gearing == 0, np.nan, self.gearing)
+        is_free = np.ones(levels.shape, dtype=bool)
+        options = []
+        for name, limit, side in (("floor", self.floor, 1.0), ("cap", self.cap, -1.0)):
+            if limit is not None:
+                strikes = (limit - self.spread) / gearing
+                options.append(HeldOptions.by_period(name, "kink", self.index, strikes, side * np.abs(self.gearing)))
+                is_free &= (levels > strikes) == (side * gearing > 0)  # on a strike, the slope is that below it
+        return [*options, HeldOptions.by_period("rate", "slope", self.index, levels, self.gearing * is_free)]
+
+
+@dataclass(frozen=True, eq=False)
+class Digital(Coupon):
+    """The payout, where the index is above the strike (a call) or below it (a put)."""
+
+    strikes: Floats
+    sign: CallPut
+    payouts: Floats
+
+    def values(self, view: PathView) -> Floats:
+        return self.payouts * jump(view, self.sign * (self.index.values(view) - self.strikes), self.fixed_already)
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        return [HeldOptions.by_period("payout", "jump", self.index, self.strikes, self.sign * self.payouts)]
+
+
+@dataclass(frozen=True, eq=False)
+class RangeAccrual(Coupon):
+    """A rate times the share of the period for which the index lies in a range, bounds included."""
+
+    rates: Floats
+    shares: Floats  # [period, observation]
+    low: Floats | None  # [observation, 1]
+    high: Floats | None
+
+    @property
+    def builds_up(self) -> bool:
+        return True
+
+    @property
+    def times(self) -> Floats:
+        return np.asarray(np.max(np.where(self.shares > 0, self.index.times, 0.0), axis=1, initial=0.0))
+
+    def values(self, view: PathView) -> Floats:
+        level = self.index.values(view)
+        outside = []
+        if self.low is not None:
+            outside.append(jump(view, self.low - level, self.fixed_already))
+        if self.high is not None:
+            outside.append(jump(view, level - self.high, self.fixed_already))
+        return self.rates * (1.0 - self.shares @ sum(outside[1:], outside[0]))
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        periods, fixings = np.nonzero(self.shares)
+        amounts = self.rates[periods, 0] * self.shares[periods, fixings]
+        return [
+            HeldOptions("range", "jump", self.index, fixings, periods, bound[fixings, 0], side * amounts)
+            for bound, side in ((self.low, 1.0), (self.high, -1.0))
+            if bound is not None
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Snowball(Coupon):
+    """The first period pays `initial`; each later one, the coupon before + spread - gearing * index."""
+
+    initial: float
+    gearing: Floats  # these, and the index, start with the second period
+    spread: Floats
+    floor: Floats
+    cap: Floats
+
+    remembers = True
+
+    @property
+    def times(self) -> Floats:
+        return np.append(0.0, self.index.times)
+
+    def values(self, view: PathView) -> Floats:
+        changes = self.spread - self.gearing * self.index.values(view)
+        rates = [np.full(changes.shape[1], self.initial)]
+        for row in range(len(self.spread)):
+            rates.append(_limited(rates[-1] + changes[row], self.floor[row], self.cap[row]))
+        return np.stack(rates)
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """A limit is an option on the sum of the fixings since the rate was last at one."""
+        levels = self.index.values(forwards)
+        rates = self.values(forwards)
+        unlimited = rates[:-1] + (self.spread - self.gearing * levels)
+        was_limited = np.append(False, unlimited[:-1] != rates[1:-1])
+        sums = FixingSums.running(self.index, levels[:, 0], -self.gearing[:, 0], restarts=was_limited)
+        floor = sums.options("floor", "kink", (unlimited - self.floor)[:, 0], 1.0)
+        cap = sums.options("cap", "kink", (unlimited - self.cap)[:, 0], -1.0)
+        return [replace(held, periods=held.periods + 1) for held in (floor, cap)]
+
+
+@dataclass(frozen=True, eq=False)
+class RatchetFloater(Coupon):
+    """The index plus a spread, less an amount that never falls and rises by at most `max_step`:
+
+    paid[i] = min(max(accrual[i] * (index[i] + coupon_spread), paid[i - 1]), paid[i - 1] + max_step).
+    """
+
+    accruals: Floats
+    floating_spread: float
+    coupon_spread: float
+    max_step: float
+
+    remembers = True
+
+    def values(self, view: PathView) -> Floats:
+        index = self.index.values(view)
+        net: Floats = index + self.floating_spread - self._paid(index) / self.accruals
+        return net
+
+    def memory(self, view: PathView) -> list[Floats]:
+        return [self._paid(self.index.values(view))]
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """Each limit is an option on the fixing less the earlier one that the last amount paid was set from."""
+        levels = self.index.values(forwards)
+        accruals = self.accruals[:, 0]
+        wanted = (self.accruals * (levels + self.coupon_spread))[:, 0]
+        paid = self._paid(levels)[:, 0]
+        rises = (wanted - np.append(np.nan, paid[:-1])) / accruals
+        sums = FixingSums.differences(self.index, levels[:, 0], sets_strike=wanted == paid, sizes=accruals)
+        return [
+            sums.options("ratchet", "kink", rises, -1.0),
+            sums.options("largest step", "kink", rises - self.max_step / accruals, 1.0),
+        ]
+
+    def _paid(self, index: Floats) -> Floats:
+        wanted = self.accruals * (index + self.coupon_spread)
+        paid = [wanted[0]]
+        for row in range(1, len(self.accruals)):
+            paid.append(np.minimum(np.maximum(wanted[row], paid[-1]), paid[-1] + self.max_step))
+        return np.stack(paid)
+
+
+@dataclass(frozen=True, eq=False)
+class RatchetCaplets(Coupon):
+    """Caplets struck at the fixing before plus a spread; if `sticky`, at the capped rate before plus the spread."""
+
+    spread: float
+    sticky: bool
+    first_strike: float | None  # without it, the index has a row more: the period before the first
+
+    remembers = True
+
+    @property
+    def needs_whole_past(self) -> bool:
+        return self.sticky
+
+    @property
+    def _first_row(self) -> int:
+        return 1 if self.first_strike is None else 0
+
+    @property
+    def times(self) -> Floats:
+        return self.index.times[self._first_row :]
+
+    def values(self, view: PathView) -> Floats:
+        index = self.index.values(view)
+        payoffs = []
+        strike = index[0] + self.spread if self.first_strike is None else self.first_strike
+        for row in range(self._first_row, len(self.index.times)):
+            payoffs.append(np.maximum(index[row] - strike, 0.0))
+            strike = (np.minimum(index[row], strike) if self.sticky else index[row]) + self.spread
+        return np.stack(payoffs)
+
+    def memory(self, view: PathView) -> list[Floats]:
+        """The next strike, less the spread. A capped rate is the fixing less the caplet's payoff."""
+        fixings = self.index.values(view)[self._first_row :]
+        return [fixings - self.values(view) if self.sticky else fixings]
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """Each caplet is an option on its fixing less the earlier one that its strike was set from."""
+        levels = self.index.values(forwards)[:, 0]
+        carried = np.append(levels[: self._first_row], self.memory(forwards)[0][:, 0])
+        first_strike = np.nan if self.first_strike is None else self.first_strike
+        excess = levels - np.append(first_strike, carried[:-1] + self.spread)
+        sums = FixingSums.differences(self.index, levels, np.isclose(carried, levels), sizes=np.ones(len(levels)))
+        held = sums.options("caplets", "kink", excess, 1.0)
+        return [replace(held, periods=np.maximum(held.periods - self._first_row, 0))]
+
+
+@dataclass(frozen=True, eq=False)
+class FlexiCaplets(Coupon):
+    """Only the first `limit` caplets that end in the money are paid."""
+
+    strikes: Floats
+    limit: int
+
+    remembers = True
+
+    def values(self, view: PathView) -> Floats:
+        excess = self.index.values(view) - self.strikes
+        in_the_money = jump(view, excess, self.fixed_already)
+        limit = min(self.limit, len(self.strikes))
+        # used[k] is one where k caplets have been paid; it is a share where the steps are smoothed.
+        used = np.eye(limit, 1)
+        use_one_more = np.eye(limit, k=-1) - np.eye(limit)
+        payoffs = []
+        for row in range(len(self.strikes)):
+            any_left = (np.ones((1, limit)) @ used)[0]
+            payoffs.append(np.maximum(excess[row], 0.0) * any_left)
+            used = used + use_one_more @ used * in_the_money[row]
+        return np.stack(payoffs)
+
+    def memory(self, view: PathView) -> list[Floats]:
+        """How many caplets may still be paid."""
+        in_the_money = jump(view, self.index.values(view) - self.strikes, self.fixed_already)
+        return [np.maximum(self.limit - np.cumsum(in_the_money, axis=0), 0.0)]
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """The caplets that may still be paid are spread evenly over those that are still to fix."""
+        is_open = ~self.fixed_already
+        used = np.count_nonzero((self.index.values(forwards) > self.strikes) & self.fixed_already)
+        share = np.clip((self.limit - used) / max(int(is_open.sum()), 1), 0.0, 1.0)
+        return [HeldOptions.by_period("caplets", "kink", self.index, self.strikes, share)]

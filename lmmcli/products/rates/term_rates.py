@@ -1,0 +1,215 @@
+"""A term rate over each period: set once, or reset several times and compounded."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from lmmcli import limits
+from lmmcli.arrays import Floats, Ints
+from lmmcli.errors import Invalid
+from lmmcli.market.clock import SAME
+from lmmcli.market.leg import ResetCompounding
+from lmmcli.market.schedule import Periods
+from lmmcli.market.tenor import Tenor
+from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate
+from lmmcli.products.rates.leg_index import LegIndex
+from lmmcli.products.rates.resets import Projection, Reinvestment, Resets
+from lmmcli.products.schedule import multiple
+
+A_WEEK = 7.5 / 365
+
+_REINVESTMENT: dict[ResetCompounding, Reinvestment] = {
+    "compound": "rate_and_spread",
+    "flat": "rate",
+    "spread_exclusive": "rate",
+    "none": "none",
+}
+
+
+def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
+    """Whether a leg that pays less often than its index resets takes every reset.
+
+    It does if it names its index or its compounding, or if its coupon `is_plain`: the index with no option on it.
+    Otherwise each period has one rate, of its own length.
+    """
+    leg = index.schedule.leg
+    if leg.compounding and index.tenor is None:
+        raise Invalid(
+            "this market does not say how often its index resets; give it `conventions.tenor`",
+            "compounding",
+            code="missing-key",
+        )
+    if leg.frequency is None or index.tenor is None or leg.frequency.years <= index.tenor.years:
+        return False
+    if leg.compounding or leg.index:
+        return True
+    return is_plain and multiple(leg.frequency, index.conventions.index_tenor) > 1
+
+
+def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_plain: bool) -> FloatingRate:
+    """`spreads`, one for each period, are compounded with the resets."""
+    schedule = index.schedule
+    leg = schedule.leg
+    periods = schedule.periods
+    tenor = index.tenor
+    rate: FloatingRate
+    if in_arrears:
+        if leg.compounding:
+            raise Invalid(
+                "resets that are compounded are set in advance; leave this or `in_arrears` out",
+                "compounding",
+                code="not-supported",
+            )
+        rate = index.published(periods.unadjusted_end.tolist(), tenor if leg.index else leg.frequency)
+    elif not len(periods):
+        return index.set_once(periods)
+    elif tenor and resets_in_a_period(index, is_plain):
+        rate = _compounded(index, *_resets(index, tenor), spreads=spreads)
+    elif tenor and leg.index and leg.frequency and leg.frequency.years < tenor.years:
+        rate = _compounded(index, periods, np.arange(len(periods) + 1), spreads=None, tenor=tenor)
+    else:
+        rate = index.set_once(index.deposits(periods))
+    _remark_on(index, rate)
+    return rate
+
+
+def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
+    """The resets of all the periods, and where each period's begin among them, with their number last.
+
+    Resets run from each period's start. But where they fill a regular period, those of a front stub are counted back
+    from its end, which keeps them on the leg's roll days.
+    """
+    schedule = index.schedule
+    dates = schedule.market.dates
+    periods = schedule.periods
+    rolling = dates.rolling(schedule.leg, schedule.laid_out, tenor)
+    keeps_roll_days = _fills(schedule.leg.frequency, tenor)
+    spans: list[tuple[float, float]] = []
+    accrual_ends = []
+    firsts = [0]
+    for start, end, accrual_end in zip(periods.unadjusted_start, periods.unadjusted_end, periods.end_date, strict=True):
+        is_front = keeps_roll_days and schedule.leg.stub.endswith("front") and start not in schedule.laid_out[1:]
+        first = schedule.clock.adjust(start) if tenor.days and not keeps_roll_days else start
+        for span in pairwise(rolling.dates(first, end, "short_front" if is_front else "short_back")):
+            if schedule.clock.adjust(span[0]) < accrual_end - SAME:
+                spans.append(span)
+                accrual_ends.append(accrual_end)
+        firsts.append(len(spans))
+        if len(spans) > limits.PERIODS:
+            raise Invalid(f"this leg has more than {limits.PERIODS:,} resets; shorten it", code="past-limit")
+    resets = dates.spans([start for start, _ in spans], [end for _, end in spans], schedule.leg)
+    return replace(resets, accrual=schedule.accrued(resets, np.array(accrual_ends))), np.array(firsts)
+
+
+def _fills(period: Tenor | None, reset: Tenor) -> bool:
+    """Whether a period is a whole number of resets."""
+    if period and period.days and reset.days:
+        return not (period.months or reset.months or period.days % reset.days)
+    return multiple(period, reset) > 0
+
+
+def _compounded(
+    index: LegIndex, resets: Periods, firsts: Ints, *, spreads: Floats | None, tenor: Tenor | None = None
+) -> CompoundedRate:
+    """Period i is made of resets firsts[i] to firsts[i + 1]. Each runs for its own days, or for `tenor`."""
+    schedule = index.schedule
+    periods = schedule.periods
+    spreads = np.zeros(len(periods)) if spreads is None else spreads
+    reinvestment = _REINVESTMENT[schedule.leg.compounding or "spread_exclusive"]
+    deposits = index.deposits(resets, tenor)
+    spanned = index.deposits(resets) if tenor else deposits
+    known = index.known(deposits.fixing_date)
+    rows = np.zeros((int(np.diff(firsts).max()), len(periods)), dtype=np.int64)
+    weights = np.zeros(rows.shape)
+    projections = []
+    for period, (first, stop) in enumerate(pairwise(map(int, firsts))):
+        of_period = slice(first, stop)
+        accruals = resets.accrual[of_period] if resets.accrual[of_period].any() else resets.index_accrual[of_period]
+        rows[:, period] = np.minimum(first + np.arange(len(rows)), stop - 1)
+        weights[: stop - first, period] = accruals
+        coupon = Resets(
+            index=index.curve,
+            known=known[of_period],
+            starts=deposits.start[of_period],
+            ends=deposits.end[of_period],
+            index_accruals=deposits.index_accrual[of_period],
+            weights=accruals,
+            spread=float(spreads[period]),
+            reinvestment=reinvestment,
+        )
+        first_open = first + int(np.argmax(np.isnan(coupon.known)))
+        accrual_to_come = float(spanned.index_accrual[first_open:stop].sum())
+        projections.append(Projection(coupon, spanned.start[first_open], spanned.end[stop - 1], accrual_to_come))
+    return CompoundedRate(
+        resets=index.set_once(deposits),
+        rows=rows,
+        weights=weights[:, :, None],
+        spreads=spreads[:, None],
+        reinvestment=reinvestment,
+        as_one=IndexRate.projected(periods, projections, compounded=False, foreign=schedule.is_foreign),
+        is_linear=tenor is None and reinvestment != "none",
+    )
+
+
+def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
+    """Warn where the rate that is paid may not be the one that was agreed."""
+    schedule = index.schedule
+    leg = schedule.leg
+    if schedule.is_cut:  # the whole leg has had its remarks
+        return
+    deposits = rate.resets.periods if isinstance(rate, CompoundedRate) else rate.periods
+    _remark_on_unused_fixings(index, deposits)
+    tenor = index.conventions.index_tenor
+    if tenor is None or leg.frequency is None:
+        return
+    is_as_meant = leg.index or leg.frequency in (tenor, index.conventions.floating_frequency)
+    if not is_as_meant and isinstance(rate, IndexRate):
+        schedule.warn(
+            "no-tenor-basis",
+            f"a leg resets every {leg.frequency} but {index.name} is a {tenor} rate, so it is priced on that curve and "
+            "those fixings, with no basis; name its `index`, with a curve in the market's `index_curves`",
+        )
+        return
+    if not is_as_meant and not leg.compounding:
+        schedule.warn(
+            "compounding-assumed",
+            f"a leg pays every {leg.frequency} and {index.name} resets every {tenor}, so its resets are compounded "
+            f"and any spread is added after; give `compounding` to confirm, or name the {leg.frequency} `index`",
+        )
+    _remark_on_stubs(index, deposits, tenor)
+
+
+def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
+    """Those of periods that have been paid are no fault."""
+    clock = index.clock
+    if not index.fixings.agreed or not len(deposits):
+        return
+    used = {round(day, 6) for day in deposits.fixing_date}
+    has_paid = len(index.schedule.periods) < len(index.schedule.whole)
+    since = clock.time(min(used)) - A_WEEK if has_paid else -np.inf
+    for day in index.fixings.agreed:
+        if day not in used and clock.time(day) > since:
+            nearest = deposits.fixing_date[np.abs(deposits.fixing_date - day).argmin()]
+            index.schedule.warn(
+                "fixing-unused",
+                f"the deal's own fixing of {clock.label(day)} is not used, as no rate of its leg is set that day; "
+                f"the nearest is set on {clock.label(nearest)}",
+            )
+            return
+
+
+def _remark_on_stubs(index: LegIndex, deposits: Periods, tenor: Tenor) -> None:
+    """A period within a week of the index's tenor takes the index's fixing with no remark."""
+    clock = index.clock
+    for row in np.flatnonzero(deposits.fixing <= 0):
+        day = deposits.fixing_date[row]
+        start = deposits.start_date[row]
+        end = deposits.end_date[row]
+        is_stub = abs(clock.time(clock.add(start, tenor)) - clock.time(end)) > A_WEEK
+        if is_stub and round(day, 6) not in index.fixings.agreed and index.fixings.known(day) is not None:
+            index.schedule.warn(
+                "stub-fixing-assumed",
+                f"the stub from {clock.label(start)} to {clock.label(end)} takes the {tenor} fixing of "
+                f"{clock.label(day)}; give the rate agreed for it in the leg's own `fixings`",
+            )

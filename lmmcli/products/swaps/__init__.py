@@ -1,0 +1,1 @@
+"""Swaps, and the options to enter or to cancel them."""

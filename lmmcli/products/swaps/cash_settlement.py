@@ -1,0 +1,70 @@
+"""An option on a swap that is settled in cash, at the par yield."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.market.bonds import BondSums
+from lmmcli.products.exercise.dates import ExerciseDates
+from lmmcli.products.payoff import ForwardSwaps, PathView
+from lmmcli.products.swaps.swap import Swap
+
+
+@dataclass(frozen=True, eq=False)
+class ParYieldAnnuity:
+    """The fixed leg discounted at the swap rate itself, and paid as the swap starts. It has a row for each date.
+
+    It is the sum over periods i of notional[i] * length[i] / product over k <= i of (1 + length[k] * swap rate).
+    """
+
+    swaps: ForwardSwaps
+    settlement: BondSums
+    lengths: Floats  # [period, date, 1] in years; zero after a swap's last period
+    notionals: Floats  # [period, date, 1]
+
+    @staticmethod
+    def of(swaps: Sequence[Swap], exercise_dates: ExerciseDates, market_swaps: ForwardSwaps) -> "ParYieldAnnuity":
+        """`swaps` has the swap that each date enters."""
+        most_periods = max(len(swap.lead.schedule.live) for swap in swaps)
+        lengths = np.zeros((most_periods, len(swaps), 1))
+        notionals = np.zeros_like(lengths)
+        for date, (swap, entry) in enumerate(zip(swaps, exercise_dates.dates, strict=True)):
+            entered = swap.lead.since(entry)
+            periods = swap.lead.schedule.live[entered]
+            years = swap.lead.schedule.clock.years
+            lengths[: len(periods), date, 0] = list(map(years, periods.start_date, periods.end_date))
+            notionals[: len(periods), date, 0] = swap.lead.notionals[entered]
+        settlement = BondSums.single(exercise_dates.times, exercise_dates.effective)
+        return ParYieldAnnuity(swaps=market_swaps, settlement=settlement, lengths=lengths, notionals=notionals)
+
+    @property
+    def times(self) -> Floats:
+        return self.swaps.times
+
+    def values(self, view: PathView) -> Floats:
+        rate = self.swaps.values(view)
+        annuity = 0.0 * rate
+        for length, notional in zip(self.lengths[::-1], self.notionals[::-1], strict=True):
+            annuity = (annuity + length * notional) / (1.0 + length * rate)
+        return annuity * view(self.settlement)
+
+
+@dataclass(frozen=True, eq=False)
+class CashSettled:
+    """The swap's gain as a rate, paid on the par-yield annuity, less the fee. If `optional`, where that is positive."""
+
+    worth: BondSums  # of each date's swap
+    annuity: ParYieldAnnuity
+    fees: Floats  # [date, 1]
+    optional: bool
+
+    @property
+    def times(self) -> Floats:
+        return self.worth.times
+
+    def values(self, view: PathView) -> Floats:
+        cash = view(self.worth) / view(self.annuity.swaps.annuity) * self.annuity.values(view)
+        gain = cash - self.fees * view(self.annuity.settlement)
+        return np.maximum(gain, 0.0) if self.optional else gain

@@ -1,0 +1,157 @@
+"""The terms that a leg may carry. A deal gives them for all its legs, and a leg or a coupon for itself."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import model_validator
+
+from lmmcli.errors import Invalid
+from lmmcli.market.conventions import Averaging, BusinessDay, Roll, Stub
+from lmmcli.market.leg import AccrualDates, Leg, ResetCompounding
+from lmmcli.parsing import fields as f
+from lmmcli.parsing.values import quoted
+
+_NOT_MODELLED = {
+    "daily_floor floor_daily daily_cap cap_daily daily_cap_floor local_cap_floor": (
+        "a floor or a cap on each daily rate is not modelled; `floor` and `cap` on a coupon limit the period's rate"
+    ),
+    "make_whole make_whole_spread make_whole_call": "a make-whole call is not modelled; calls at a set `price` are",
+    "soft_call call_trigger trigger_price call_barrier autocall": (
+        "a call that depends on a trigger is not modelled; a call here is the issuer's free choice"
+    ),
+    "tax_call regulatory_call clean_up_call change_of_control change_of_control_put survivor_option": (
+        "a right that depends on an event outside the rates market is not modelled; leave it out to price without it"
+    ),
+    "partial_exercise multiple_exercise partial_call sinking_option": (
+        "a right to exercise in parts is not modelled; an exercise here is of all that is outstanding"
+    ),
+    "conversion conversion_ratio conversion_price convertible": "conversion into shares is not modelled",
+    "extendible extension": "write a right to extend as a call or a put on the note to its longest end",
+    "ex_coupon ex_coupon_days ex_coupon_period ex_dividend ex_dividend_days": (
+        "ex-coupon periods are not modelled; a coupon goes to whoever holds the note on its payment date"
+    ),
+    "recovery recovery_rate hazard_rate default_probability": "default is not modelled; give a note a `credit_spread`",
+    "pik payment_in_kind coupon_deferral": "a choice to defer interest is not modelled; a `zero_coupon` always does",
+    "contingent_premium": "a premium that depends on exercise is not modelled; give a `premium`, or an exercise `fee`",
+    "non_deliverable settlement_currency": "settlement in another currency than the flow's own is not modelled",
+    "rounding rate_rounding rounding_precision": "rounding of rates is not modelled; give a rounded rate in `fixings`",
+    "stub_index stub_indexes stub_interpolation": (
+        "a stub on other indexes is not modelled; one still to fix takes the forward over its own days, and one that "
+        "has fixed takes its rate from `fixings`"
+    ),
+    "inflation inflation_index": "inflation is not modelled",
+    "fra_discounting": "a coupon that is discounted and paid in advance is not modelled",
+    "knock_out knock_in barrier": "barriers are not modelled",
+}
+NOT_MODELLED = {key: reason for keys, reason in _NOT_MODELLED.items() for key in keys.split()}
+"""Terms of real trades that would change a price, and that nothing here approximates."""
+
+
+class Terms(f.Schema):
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_what_is_not_modelled(cls, block: Any) -> Any:
+        for key in map(f.word, block) if isinstance(block, dict) else ():
+            if key in NOT_MODELLED:
+                raise Invalid(NOT_MODELLED[key], key, code="not-supported")
+        return block
+
+
+def _roll(text: str, _: Any) -> Roll:
+    choice = f.word(text)
+    if choice in ("end_of_month", "eom"):
+        return "end_of_month"
+    if choice == "imm":
+        return "imm"
+    if choice.isascii() and choice.isdigit() and len(choice) <= 2 and 1 <= int(choice) <= 31:
+        return int(choice)
+    raise Invalid(f"{quoted(text)} is no roll day; give a day of the month, `end_of_month` or `imm`")
+
+
+Days = Annotated[f.BusinessDays, f.within(0, 30)]
+Notionals = Annotated[
+    Annotated[f.Positive, f.ONE] | Annotated[f.ByTime[f.NotNegative], f.MAPPING],
+    f.shapes("one value, or a mapping from date to value"),
+]
+
+
+class FixingTerms(Terms):
+    fixing_lag: Days | None = None
+    """Business days before the period starts; by default the spot lag."""
+    fixing_calendar: f.Calendar | None = None
+    fixings: f.ByTime[f.Rate] | None = None
+    """The deal's own, by fixing date. They come before the market's: for a stub, or an agreed first rate."""
+
+
+class IndexTerms(FixingTerms):
+    index: f.Text | None = None
+    """The market's, or one of its `index_curves`."""
+    compounding: Annotated[ResetCompounding, f.Words] | None = None
+    """Of a term index that resets more often than the leg pays."""
+    lookback: Days | None = None
+    """Each day takes the overnight rate of so many business days before."""
+    observation_shift: f.Flag | None = None
+    """The days' weights are looked back too."""
+    lockout: Days | None = None
+    """So many last business days repeat the rate before them."""
+    averaging: Annotated[Averaging, f.Words] | None = None
+    spread_compounded: f.Flag | None = None
+    """The spread is added to each overnight rate, and not to the period's."""
+
+
+class LegBlock(IndexTerms):
+    frequency: f.Length | None = None
+    day_count: f.DayCount | None = None
+    stub: Annotated[Stub, f.Words] | None = None
+    roll: Annotated[Roll, f.Parsed(_roll)] | None = None
+    """The day on which regular periods end: 1 to 31, end_of_month or imm."""
+    first_regular: f.Time | None = None
+    """The start of the first regular period, and so the end of a front stub."""
+    last_regular: f.Time | None = None
+    """The end of the last regular period, and so the start of a back stub."""
+    dates: f.Some[f.Time] | None = None
+    """The start, and the end of every period."""
+    calendar: f.Calendar | None = None
+    business_day: Annotated[BusinessDay, f.Words] | None = None
+    accrual_dates: Annotated[AccrualDates, f.Words] | None = None
+    """With `unadjusted`, interest runs between plain dates, and only payments move."""
+    payment_lag: Days | None = None
+    payment_calendar: f.Calendar | None = None
+    payment_business_day: Annotated[BusinessDay, f.Words] | None = None
+    """By default, `business_day`."""
+
+
+LEG_KEYS = frozenset(LegBlock.model_fields)
+INDEX_KEYS = frozenset(IndexTerms.model_fields)
+FIXING_KEYS = frozenset(FixingTerms.model_fields)
+_RULE_KEYS = frozenset({"stub", "first_regular", "last_regular"})
+
+LegKeys = Mapping[str, Any]
+
+
+def leg_keys(block: f.Schema | None, among: frozenset[str] = LEG_KEYS) -> LegKeys:
+    """The leg's terms that a deal, a leg or a coupon gives."""
+    if block is None:
+        return {}
+    return {key: value for key, value in vars(block).items() if value is not None and key in among}
+
+
+def refuse(keys: LegKeys, among: frozenset[str], message: str) -> None:
+    for key in keys:
+        if key in among:
+            raise Invalid(message, key)
+
+
+def leg_of(*layers: LegKeys) -> Leg:
+    """Each layer's terms take the place of those before it. Listed dates and rules for dates replace each other."""
+    keys: dict[str, Any] = {}
+    for layer in layers:
+        if "dates" in layer:
+            refuse(layer, _RULE_KEYS, "`dates` lists every period's date; leave this out")
+            keys = {key: value for key, value in keys.items() if key not in _RULE_KEYS}
+        elif layer.keys() & {*_RULE_KEYS, "frequency"}:
+            keys.pop("dates", None)
+        keys |= layer
+    if "fixings" in keys:
+        keys["fixings"] = f.by_date(keys["fixings"])
+    return Leg(**keys)

@@ -1,0 +1,156 @@
+"""Notes: plain, callable, puttable or with a target."""
+
+import re
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from lmmcli.errors import Invalid, at_key
+from lmmcli.market.clock import DatedClock
+from lmmcli.parsing import fields as f
+from lmmcli.parsing.values import quoted, split_unit
+from lmmcli.products.bonds import notes
+from lmmcli.products.bonds import settlement as bond_settlement
+from lmmcli.products.bonds.redeemable import open_redemptions, redeemable
+from lmmcli.products.bonds.target import target_redemption
+from lmmcli.products.product import Product
+from lmmcli.products.schedule import Schedule
+from lmmcli.products.signs import Owner
+from lmmcli.trades import terms as t
+from lmmcli.trades.coupons import AnyCoupon, coupon_keys, coupon_maker
+from lmmcli.trades.exercise import CallBlock, Price
+from lmmcli.trades.legs import Days, LegKeys, leg_keys, leg_of
+
+
+def _percent(text: str, _: Any) -> float:
+    """98.5, 98.5% and 98-16 are the same price, which is returned as a share."""
+    if ticks := re.fullmatch(r"([1-9][0-9]{1,2})-([0-2][0-9]|3[01])(\+?)", text.strip()):  # 32nds, and half of one
+        return (int(ticks[1]) + (int(ticks[2]) + len(ticks[3]) / 2) / 32) / 100
+    number, unit = split_unit(text)
+    if unit == "bp" or not 0 < number < 1000:
+        raise Invalid(f"{quoted(text)} is no price in percent of the notional; give one such as 98.5")
+    if unit is None and number <= 3:
+        raise Invalid(f"{quoted(text)} is in percent here; write {100 * number:g}, or {number:g}% if that is meant")
+    return number / 100
+
+
+class AnyNote(t.Notional):
+    coupon: AnyCoupon
+    credit_spread: f.Rate = 0.0
+    """The issuer's, continuously compounded, over the discount curve."""
+    convention: Annotated[Literal["bond", "swap"], f.Words] | None = None
+    """`bond` is unadjusted accrual, and payment on the following business day with no lag. `swap` is the market's."""
+    settlement_lag: Days | None = None
+    """Business days from today to the date of its clean price, accrued interest and yields."""
+    market_price: Annotated[float, f.Parsed(_percent)] | None = None
+    """Clean, in percent of the notional outstanding. It gives the OAS and the yields."""
+
+    @property
+    def unquoted(self) -> Self:
+        """The note with no market price and no premium, for the same settlement date."""
+        return self.replace(market_price=None, premium=None, settlement_lag=self.settlement_lag or 0)
+
+    def at_spread(self, markets: t.Markets, spread: float) -> Product:  # FORWARD
+        return self.unquoted.replace(credit_spread=spread).resolve(markets)
+
+    @property
+    def is_quoted(self) -> bool:
+        return self.settlement_lag is not None or self.market_price is not None
+
+    def note(self, resolver: t.Resolver) -> notes.Note:
+        leg = leg_of(self._defaults(resolver), leg_keys(self), coupon_keys(self.coupon, around=leg_keys(self)))
+        schedule = self.schedule(resolver, leg)
+        if len(schedule.live):
+            self._remark_on_conventions(schedule)
+        return notes.Note(
+            schedule=schedule,
+            notional=f.by_date(self.notional),
+            make_coupon=coupon_maker(self.coupon, self.notional),
+            credit_spread=self.credit_spread,
+            settlement=bond_settlement.settlement_day(schedule, self.settlement_lag or 0) if self.is_quoted else None,
+        )
+
+    def _defaults(self, resolver: t.Resolver) -> LegKeys:
+        if self.convention != "bond" or not isinstance(resolver.domestic.clock, DatedClock):
+            return {}
+        return {"accrual_dates": "unadjusted", "business_day": "following", "payment_lag": 0}
+
+    def _remark_on_conventions(self, schedule: Schedule) -> None:
+        leg = schedule.leg
+        index = schedule.market.dates.index_of(leg)
+        if self.convention is None and leg.payment_lag is None and index.payment_lag:
+            schedule.warn(
+                "note-terms-assumed",
+                f"this note takes the swap market's payment lag of {index.payment_lag} and its adjusted accrual "
+                "dates, as few bonds do; give `convention: bond`, or `convention: swap` to confirm",
+            )
+        if self.convention == "bond" and self.coupon.is_fixed and isinstance(schedule.clock, DatedClock):
+            if self.day_count is None:
+                schedule.warn(
+                    "note-terms-assumed",
+                    f"this bond takes the index's day count, {index.day_count}; give its own `day_count`",
+                )
+            if self.frequency is None and self.dates is None and leg.frequency:
+                schedule.warn(
+                    "note-terms-assumed",
+                    f"this bond pays every {leg.frequency}, as the index does; give its own `frequency`",
+                )
+
+
+class Note(AnyNote):
+    type: Annotated[Literal["note", "callable_note", "puttable_note"], f.Words] = "note"
+    redemption: Price = 1.0
+    call: CallBlock | None = None
+    put: CallBlock | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _typed_by_its_right(cls, block: Any) -> Any:
+        """A program need not give the `type`."""
+        if isinstance(block, dict) and (block.get("call") or block.get("put")):
+            return {"type": "callable_note" if block.get("call") else "puttable_note"} | block
+        return block
+
+    def product(self, resolver: t.Resolver) -> Product:
+        has_call = self.call is not None
+        has_put = self.put is not None
+        if has_call != (self.type == "callable_note") or has_put != (self.type == "puttable_note"):
+            raise Invalid(
+                "a callable_note needs `call`, a puttable_note `put`, and a note neither; change `type` or the key"
+            )
+        note = replace(self.note(resolver), redemption=self.redemption)
+        block = self.call or self.put
+        calls = None
+        if block is None:
+            product = notes.plain_note(note)
+        else:
+            with at_key("call" if has_call else "put"):
+                exercise = block.build(resolver)
+            product = redeemable(note, exercise, Owner.COUNTERPARTY if has_call else Owner.HOLDER)
+            if has_call and self.market_price is not None:
+                calls = open_redemptions(replace(note, credit_spread=0.0), exercise, Owner.COUNTERPARTY)
+        if not self.is_quoted:
+            return product
+        return bond_settlement.quoted(
+            product, note, market_price=self.market_price, fx_spot=resolver.spot, has_yield=True, calls=calls
+        )
+
+
+class TargetRedemptionNote(AnyNote):
+    """Redeems at par with the coupon that takes the sum of its coupons to the target, which is cut to fit."""
+
+    type: Annotated[Literal["target_redemption_note"], f.Words] = "target_redemption_note"
+    notional: f.Positive
+    target: Annotated[f.Share, f.within(0, f.INFINITY, "(]")]
+    guaranteed: f.Flag = False
+    """Whether any shortfall is paid at the end."""
+
+    def product(self, resolver: t.Resolver) -> Product:
+        note = self.note(resolver)
+        product = target_redemption(note, self.target, self.guaranteed)
+        if not self.is_quoted:
+            return product
+        return bond_settlement.quoted(
+            product, note, market_price=self.market_price, fx_spot=resolver.spot, has_yield=False, calls=None
+        )

@@ -1,0 +1,201 @@
+"""Swaps: a strike or a coupon against the index, or any legs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from lmmcli.errors import Invalid, at_key
+from lmmcli.market.leg import Leg
+from lmmcli.market.schedule import ByDate
+from lmmcli.parsing import fields as f
+from lmmcli.products.legs import MakeCoupon
+from lmmcli.products.product import Product
+from lmmcli.products.rates.coupons import Coupon, Fixed
+from lmmcli.products.schedule import Schedule
+from lmmcli.products.signs import Direction, Owner, Side
+from lmmcli.products.swaps import swap as swaps
+from lmmcli.products.swaps import swaptions
+from lmmcli.products.swaps.swap_leg import SwapLeg
+from lmmcli.trades import terms as t
+from lmmcli.trades.coupons import AnyCoupon, CouponTerms, Rates, coupon_keys, coupon_maker, is_fixed, is_on_index
+from lmmcli.trades.exercise import ExerciseBlock
+from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, LegBlock, LegKeys, Notionals, leg_keys, leg_of, refuse
+
+_AGAINST_INDEX = frozenset({"side", "strike", "coupon", "spread", "in_arrears", "fixed_leg", "floating_leg"})
+
+
+def _coupon_leg(resolver: t.Resolver, deal: t.Span, block: LegKeys, coupon: CouponTerms | None) -> Leg:
+    """What a swap says of an index is for its legs on one. A coupon that is not fixed has a floating leg's defaults."""
+    shared = leg_keys(deal, LEG_KEYS if is_on_index(coupon) else LEG_KEYS - INDEX_KEYS)
+    leg = leg_of(shared, block, coupon_keys(coupon, around=block))
+    dates = resolver.domestic.dates
+    return dates.fixed_leg(leg) if is_fixed(coupon) else dates.floating_leg(leg)
+
+
+class SwapTerms(t.Span):
+    """`frequency` and `day_count` are the fixed leg's. The other terms of a leg that are given here are both legs'."""
+
+    spread: Rates = 0.0
+    """Over the index."""
+    fixed_leg: LegBlock | None = None
+    floating_leg: LegBlock | None = None
+
+    def schedules(
+        self, resolver: t.Resolver, start: float | None = None, coupon: CouponTerms | None = None
+    ) -> tuple[Schedule, Schedule]:
+        """The fixed or coupon leg's schedule and the floating leg's; from the deal's own start, unless one is given."""
+        with _put_to(self.fixed_leg, "fixed_leg"):
+            fixed = _coupon_leg(resolver, self, leg_keys(self.fixed_leg), coupon)
+        with _put_to(self.floating_leg, "floating_leg"):
+            shared = leg_keys(self, LEG_KEYS - {"frequency", "day_count"})
+            floating = resolver.domestic.dates.floating_leg(leg_of(shared, leg_keys(self.floating_leg)))
+        lead = floating if floating.dates and not fixed.dates else fixed
+        span = self.span(resolver, lead) if start is None else (start, self.end_after(start, resolver, lead))
+        with _put_to(self.fixed_leg, "fixed_leg"):
+            fixed_schedule = resolver.schedule(*span, fixed)
+        with _put_to(self.floating_leg, "floating_leg"):
+            return fixed_schedule, resolver.schedule(*span, floating)
+
+    def index_plus_spread(self, in_arrears: bool = False) -> MakeCoupon:
+        make = swaps.index_plus(f.by_date(self.spread), in_arrears)
+
+        def located(schedule: Schedule) -> Coupon | Fixed:
+            with _put_to(self.floating_leg, "floating_leg"):
+                return make(schedule)
+
+        return located
+
+
+@contextmanager
+def _put_to(block: LegBlock | None, key: str) -> Iterator[None]:
+    """A fault in a term is put to the leg's own block, if that gives the term."""
+    try:
+        yield
+    except Invalid as error:
+        if error.key and error.key[0] in leg_keys(block):
+            error.key = (key, *error.key)
+        raise
+
+
+def struck(swap: swaps.Swap, given: Any) -> tuple[swaps.Swap, ByDate]:
+    """The swap at a strike, which may be given from the money; and that strike."""
+    strike = t.resolved_strike(given, swap.par_rate)
+    return swap.paying(swaps.fixed_at(strike)), strike
+
+
+class VanillaTerms(SwapTerms):
+    notional: Notionals
+    side: t.PayerOrReceiver
+    """A payer pays the strike, and receives the index."""
+    strike: t.Strike
+
+    def swap(self, resolver: t.Resolver, start: float | None = None) -> swaps.Swap:
+        """The underlying swap, with a strike of zero."""
+        return swaps.Swap.against_index(
+            *self.schedules(resolver, start),
+            notional=f.by_date(self.notional),
+            side=Side[self.side.upper()],
+            coupon=swaps.fixed_at(0.0),
+            index=self.index_plus_spread(),
+        )
+
+
+class SwapLegBlock(t.Dated):
+    """One of a swap's `legs`. What it leaves out is the swap's."""
+
+    side: Annotated[Literal["pay", "receive"], f.Words]
+    coupon: AnyCoupon
+    notional: Notionals | None = None
+
+    def build(self, resolver: t.Resolver, swap: "Swap", place: int) -> SwapLeg:
+        notional = self.notional or swap.notional
+        if notional is None:
+            raise Invalid(
+                "this key is missing; add it here, or on the swap for all its legs", "notional", code="missing-key"
+            )
+        leg = _coupon_leg(resolver, swap, leg_keys(self), self.coupon)
+        schedule = resolver.schedule(*self.span(resolver, leg, default=swap), leg)
+        return SwapLeg(
+            name=f"leg {place + 1}",
+            schedule=schedule.while_outstanding(f.by_date(notional)),
+            notional=f.by_date(notional),
+            make_coupon=coupon_maker(self.coupon, notional),
+            direction=Direction[self.side.upper()],
+            key=("legs", place),
+        )
+
+
+class Swap(SwapTerms):
+    type: Annotated[Literal["swap", "cancellable_swap"], f.Words] = "swap"
+    notional: Notionals | None = None
+    side: t.PayerOrReceiver | None = None
+    """A payer pays the strike or the coupon, and receives the index."""
+    strike: t.Strike | None = None
+    coupon: AnyCoupon | None = None
+    """In place of a strike. One that is not fixed takes its default conventions from the market's floating leg."""
+    in_arrears: f.Flag = False
+    """Of the floating leg."""
+    legs: Annotated[list[SwapLegBlock], Field(min_length=1, max_length=20)] | None = None
+    """In place of `side` and a strike or a coupon: any legs, each with its own side, coupon and terms."""
+    exercise: ExerciseBlock | None = None
+    """When a cancellable swap can be ended."""
+    cancelled_by: Annotated[Literal["holder", "counterparty"], f.Words] = "holder"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _typed_by_its_right(cls, block: Any) -> Any:
+        """A program need not give the `type`."""
+        return {"type": "cancellable_swap"} | block if isinstance(block, dict) and block.get("exercise") else block
+
+    def product(self, resolver: t.Resolver) -> Product:
+        if (self.type == "swap") != (self.exercise is None):
+            raise Invalid("`exercise` and `type: cancellable_swap` go together; give both or neither")
+        if self.exercise is None and "cancelled_by" in self.model_fields_set:
+            raise Invalid("this is for `type: cancellable_swap`; change the type, or leave it out", "cancelled_by")
+        swap, strike = (self._of_legs(resolver, self.legs), None) if self.legs else self._against_index(resolver)
+        if self.exercise is None:
+            product = swaps.plain_swap(swap)
+        else:
+            with at_key("exercise"):
+                exercise = self.exercise.build(resolver)
+            product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
+        return product if strike is None else t.with_strike(product, strike)
+
+    def _against_index(self, resolver: t.Resolver) -> tuple[swaps.Swap, ByDate | None]:
+        """The swap, and its strike if it has one."""
+        if self.side is None or self.notional is None:
+            raise Invalid(
+                "this key is missing; add it", "side" if self.side is None else "notional", code="missing-key"
+            )
+        if (self.strike is None) == (self.coupon is None):
+            raise Invalid("give either `strike` or `coupon`")
+        swap = swaps.Swap.against_index(
+            *self.schedules(resolver, coupon=self.coupon),
+            notional=f.by_date(self.notional),
+            side=Side[self.side.upper()],
+            coupon=swaps.fixed_at(0.0),
+            index=self.index_plus_spread(),
+        )
+        strike = None
+        if self.coupon is None:
+            swap, strike = struck(swap, self.strike)
+        else:
+            swap = swap.paying(coupon_maker(self.coupon, self.notional), "fixed" if is_fixed(self.coupon) else "coupon")
+        if self.in_arrears:
+            in_arrears = replace(swap.floating, make_coupon=self.index_plus_spread(in_arrears=True))
+            swap = swaps.Swap([swap.lead, in_arrears])
+        return swap, strike
+
+    def _of_legs(self, resolver: t.Resolver, blocks: list[SwapLegBlock]) -> swaps.Swap:
+        given = {key: value for key, value in self.keys_given().items() if key in self.model_fields_set}
+        refuse(given, _AGAINST_INDEX, "with `legs`, each leg has its own side, coupon and terms; leave this out")
+        if not any(is_on_index(block.coupon) for block in blocks):
+            refuse(leg_keys(self), INDEX_KEYS, "no leg is set from an index; give this on its leg, or leave it out")
+        legs = []
+        for place, block in enumerate(blocks):
+            with at_key("legs", place):
+                legs.append(block.build(resolver, self, place))
+        return swaps.Swap.of_legs(legs)

@@ -22,7 +22,7 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
-from lmmcli.files.parameter_files import ParameterFile, as_text
+from lmmcli.files.parameter_files import FORMATS, ParameterFile, as_text
 from lmmcli.files.schemas.fields import Faults, validated
 from lmmcli.files.schemas.runs import SimulationBlock, settings_and_method
 from lmmcli.market.clock import SAME
@@ -32,10 +32,6 @@ from lmmcli.simulation.replay import PREFIXES, Arrays
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
 
-FORMAT = 1
-SMILE_FORMAT = 2
-"""Adds a skew, or a stochastic variance and its arrays. Other archives stay in format 1, which every version reads."""
-
 _DAMAGE = (zipfile.BadZipFile, OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, struct.error)
 Shapes = Mapping[str, tuple[int, ...]]
 
@@ -44,10 +40,11 @@ def size_of(shapes: Shapes, paths: int) -> int:
     return 8 * paths * sum(math.prod(shape) for shape in shapes.values())
 
 
-def describe(parameters: dict[str, Any], settings: SimulationSettings, *, has_smile: bool) -> dict[str, Any]:
-    """The archive's `meta`."""
-    format_number = SMILE_FORMAT if has_smile else FORMAT
-    return {"format": format_number, "version": __version__, **asdict(settings), "parameters": parameters}
+def describe(
+    parameters: dict[str, Any], settings: SimulationSettings, *, has_smile: bool = False
+) -> dict[str, Any]:  # FORWARD: has_smile
+    """The archive's `meta`. It has the format of the parameter file inside it."""
+    return {"format": parameters["format"], "version": __version__, **asdict(settings), "parameters": parameters}
 
 
 class _Forward(io.RawIOBase):
@@ -81,7 +78,7 @@ def write(
     ):
 
         def member(name: str) -> IO[bytes]:
-            """Dated 1980, so that no clock is in the output."""
+            """A new member, dated 1980 so that the output does not depend on when it is written."""
             return archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True)
 
         def begin(name: str) -> IO[bytes]:
@@ -108,7 +105,7 @@ def write(
 
 
 def _refusal(path: Path, message: str) -> InputError:
-    return InputError([Message("uncoded", f"{message}; write it again with `lmm simulate`", str(path))])
+    return InputError([Message("unreadable-file", f"{message}; write it again with `lmm simulate`", str(path))])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,9 +123,11 @@ class Archive:
 
     @staticmethod
     def open(path: Path) -> "Archive":
-        """Every byte is checked against the archive's checksums first."""
+        """Open an archive, once every byte has been checked against its checksums."""
         if not os.path.isfile(path):
-            raise InputError([Message("uncoded", "there is no such archive; write one with `lmm simulate`", str(path))])
+            raise InputError(
+                [Message("missing-file", "there is no such archive; write one with `lmm simulate`", str(path))]
+            )
         try:
             stamp = _stamp(path)
             with zipfile.ZipFile(path) as archive, path.open("rb") as file:
@@ -143,12 +142,12 @@ class Archive:
                 grid_times = [npy.read_array(archive.open(name), allow_pickle=False).ravel() for name in grids]
                 file.seek(0)
                 digest = hashlib.file_digest(file, "sha256").hexdigest()
-            if meta["format"] not in (FORMAT, SMILE_FORMAT):
+            if meta["format"] not in FORMATS:
                 message = (
-                    f"the archive has format {meta['format']}, and this lmm reads formats up to {SMILE_FORMAT}; "
+                    f"the archive has format {meta['format']}, and this lmm reads formats up to {FORMATS[-1]}; "
                     "upgrade lmm"
                 )
-                raise InputError([Message("uncoded", message, str(path))])
+                raise InputError([Message("unreadable-file", message, str(path))])
             if times.ndim != 1 or times[:1].tolist() != [0] or not np.all(np.diff(times) > 0):
                 raise ValueError("its times do not rise from 0")
             settings = _settings(meta)
@@ -166,21 +165,24 @@ class Archive:
             raise _refusal(path, f"the archive is damaged, or is not one of lmm's ({error})") from None
 
     def check(self, shapes: Shapes) -> None:
-        """That it has these arrays, each with this shape for a path."""
+        """Refuse the archive unless it has these arrays, each with this shape for a path."""
         for name, shape in shapes.items():
             if self.members.get(name, (0, None))[1] != (self.settings.paths, *shape):
                 raise _refusal(
                     self.path, f"the archive is damaged: its array `{name}` is missing or has the wrong shape"
                 )
 
-    def grid_warnings(self, grids: Iterable[Grid]) -> list[str]:
-        """Of each currency's grid, whose dates may have moved if a calendar was corrected since it was written."""
+    def grid_warnings(self, grids: Iterable[Grid]) -> list[Any]:  # FORWARD: list[Message]
+        """A warning where a currency's grid has moved, as a calendar was corrected since the archive was written."""
         pairs = zip(grids, self.grid_times, strict=False)
         if all(len(grid.times) == len(times) and np.allclose(grid.times, times, 0, SAME) for grid, times in pairs):
             return []
         return [
-            f"the archive {self.path} was written on a calendar with other holidays, so some of its rates run over "
-            "other days than the grid's; write it again with `lmm simulate`"
+            Message(
+                "archive-calendar-changed",
+                f"the archive {self.path} was written on a calendar with other holidays, so some of its rates run over "
+                "other days than the grid's; write it again with `lmm simulate`",
+            )
         ]
 
     def read(self, names: Iterable[str], block: Block) -> Arrays:
@@ -200,14 +202,14 @@ class Archive:
 
 
 def _settings(meta: Mapping[str, Any]) -> SimulationSettings:
-    """Checked as a deal file's would be."""
+    """The archive's settings, checked as a deal file's would be."""
     given = {key: str(meta[key]) for key in asdict(SimulationSettings()) if meta.get(key) is not None}
     given.setdefault("precision", "double")  # the first archives do not say
     return settings_and_method(validated(SimulationBlock.model_validate, given).given)[0]
 
 
 def _stamp(path: Path) -> tuple[int, ...]:
-    """Changes when another job writes the archive again."""
+    """A value that changes when another job writes the archive again."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 

@@ -5,7 +5,8 @@ from typing import Any, assert_never
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
-from lmmcli.model.local_volatility import Cev, LocalVolatility, Lognormal, Mixture
+from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance
+from lmmcli.model.local_volatility import Cev, Mixture
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Constant, GivenLoadings, Homogeneous, Piecewise, Volatility
 
@@ -28,22 +29,26 @@ def model_block(model: LmmParameters) -> dict[str, Any]:
         "correlation": _correlation_block(model.correlation),
         "factors": model.factors or "full",
         "factor_reduction": model.reduction,
-        **_shift_or_skew(model),
-        "stochastic_volatility": asdict(model.stochastic_volatility) if model.stochastic_volatility else None,
-        "local_volatility": _local_volatility_block(model.local_volatility),
+        **_dynamics_keys(model.dynamics),
         "stub": model.stub,
         "mixing": model.mixing,
     }
     return dict(_plain(block))
 
 
-def _shift_or_skew(model: LmmParameters) -> dict[str, Any]:
-    if model.skew is None:
-        return {"shift": model.shift if len(model.shift) > 1 else model.shift[0]}
-    if len(model.skew.values) == 1:
-        return {"skew": model.skew.values[0]}
-    starts = [repr(start).removesuffix(".0") for start in model.skew.starts]  # text, as JSON has them
-    return {"skew": dict(zip(starts, model.skew.values, strict=True))}
+def _dynamics_keys(dynamics: Dynamics) -> dict[str, Any]:
+    match dynamics:
+        case Shifted(shift):
+            return {"shift": shift if len(shift) > 1 else shift[0]}
+        case WithLocalVol(shift, form):
+            return _dynamics_keys(Shifted(shift)) | {"local_volatility": _local_volatility_block(form)}
+        case Skewed(skew):
+            starts = [repr(start).removesuffix(".0") for start in skew.starts]  # text, as JSON has them
+            return {"skew": dict(zip(starts, skew.values, strict=True)) if len(starts) > 1 else skew.values[0]}
+        case WithVariance(rates, variance):
+            return _dynamics_keys(rates) | {"stochastic_volatility": asdict(variance)}
+        case _:
+            assert_never(dynamics)
 
 
 def _volatility_type(form: Volatility) -> str:
@@ -78,10 +83,8 @@ def _correlation_block(form: Correlation | None) -> dict[str, Any] | None:
             assert_never(form)
 
 
-def _local_volatility_block(form: LocalVolatility) -> dict[str, Any] | None:
+def _local_volatility_block(form: Cev | Mixture) -> dict[str, Any]:
     match form:
-        case Lognormal():
-            return None
         case Cev():
             return {"type": "cev", **asdict(form)}
         case Mixture():
@@ -91,7 +94,7 @@ def _local_volatility_block(form: LocalVolatility) -> dict[str, Any] | None:
 
 
 def _plain(value: Any) -> Any:
-    """With lists for tuples, and without the keys that have no value."""
+    """The value with lists for tuples, and without the keys that have no value."""
     if isinstance(value, dict):
         return {key: _plain(entry) for key, entry in value.items() if entry is not None}
     if isinstance(value, tuple):

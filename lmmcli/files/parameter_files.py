@@ -1,6 +1,6 @@
 """The parameter file: a market's inputs, the model fitted to them, and the fit."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,13 +23,17 @@ from lmmcli.market.quote_names import CurrencySide
 from lmmcli.model.fx import FxParameters
 from lmmcli.version import __version__
 
-FORMAT = 1
-FORMAT_WITH_SMILE = 2
-"""Only for a model with a skew or a stochastic variance, which a reader of format 1 must refuse."""
+FORMAT_WITH_CODES = 3
+"""The format of a file that has warnings, and so their `codes`. Any other file has its dynamics' `file_format`: the
+earliest that can hold it, since a reader refuses a key that it does not know."""
+
+FORMATS = (1, 2, FORMAT_WITH_CODES)
+"""The formats of parameter files and archives that can be read."""
 
 _HEADING = "# Written by lmm calibrate. `model` is fitted to `market`, whose tables are written in.\n"
 _SEAL = "# The model as fitted: "
-"""Its fingerprint follows. It is a comment, since a reader of format 1 refuses a key that it does not know."""
+"""The start of the line that holds the model's fingerprint. It is a comment,
+since a reader of format 1 refuses a key that it does not know."""
 
 
 class _Dumper(yaml.SafeDumper):
@@ -73,17 +77,27 @@ def model_fingerprint(calibrated: PricingModel) -> str:
 
 
 def contents(
-    inputs: MarketInputs, calibrated: PricingModel, fit: list[dict[str, Any]], warnings: list[str]
+    inputs: MarketInputs,
+    calibrated: PricingModel,
+    fit: list[dict[str, Any]],
+    warnings: Sequence[Message | str],  # FORWARD: Message
 ) -> dict[str, Any]:
-    input_warnings = {"input_warnings": list(map(str, inputs.warnings))} if inputs.warnings else {}
+    """The file as plain data. `warnings` are the fit's."""
+    by_key = {"warnings": warnings, "input_warnings": inputs.warnings}
+    texts = {key: list(map(str, messages)) for key, messages in by_key.items() if messages}
+    codes = {
+        key: [getattr(message, "code", "uncoded") for message in by_key[key]] for key in texts
+    }  # FORWARD: message.code
+    first_format = max(currency.parameters.dynamics.file_format for currency in calibrated.currencies.values())
     return {
-        "format": FORMAT_WITH_SMILE if calibrated.domestic.parameters.has_smile else FORMAT,
+        "format": max(first_format, FORMAT_WITH_CODES) if codes else first_format,
         "version": __version__,
         "fingerprint": fingerprint(inputs.data),
         "model": fitted_blocks(calibrated),
         "corrections": _corrections(calibrated),
-        "warnings": warnings,
-        **input_warnings,
+        "warnings": [],
+        **texts,
+        **({"codes": codes} if codes else {}),
         "fit": [
             {key: row[key] for key in ("label", "role", "market_vol", "model_vol")} for row in fit if _is_kept(row)
         ],
@@ -100,7 +114,7 @@ def _corrections(calibrated: PricingModel) -> dict[str, dict[str, float]]:
 
 
 def _is_kept(row: dict[str, Any]) -> bool:
-    """A cube has many strikes that no fit uses, which would only slow the reading."""
+    """Whether to store a quote. A cube has many strikes that no fit uses, which would only slow the reading."""
     return row["role"] != "smile" or bool(row["weight"])
 
 
@@ -140,8 +154,19 @@ class _Parameters(f.Schema):
     corrections: dict[str, dict[str, f.Number]]
     warnings: list[f.Text]
     input_warnings: list[f.Text] | None = None  # kept, since the tables that they are about are not read again
+    codes: dict[str, list[f.Text]] | None = None  # of each of the two lists of warnings, by its key
     fit: list[Any]
     market: dict[str, Any]
+
+
+def _with_codes(source: Input, stored: _Parameters, key: str, texts: list[str]) -> list[Message]:
+    """The warnings under `key`. A file of format 1 or 2 does not say what kind each is."""
+    if stored.codes is None:
+        return [Message("stored-warning", text) for text in texts]
+    codes = stored.codes.get(key, [])
+    if len(codes) != len(texts):
+        raise source.error(f"these are not one for each of `{key}`; run `lmm calibrate` again", "codes", key)
+    return list(map(Message, codes, texts))
 
 
 def is_parameter_file(source: Input) -> bool:
@@ -154,13 +179,14 @@ class ParameterFile:
 
     source: Input
     contents: _Parameters
+    warnings: list[Message]  # the fit's
+    input_warnings: list[Message]
 
     @staticmethod
     def of(source: Input) -> "ParameterFile":
-        if source.data.get("format") not in (str(FORMAT), str(FORMAT_WITH_SMILE)):
+        if source.data.get("format") not in [str(number) for number in FORMATS]:
             message = (
-                f"this lmm reads parameter files up to format {FORMAT_WITH_SMILE}; upgrade it, or run `lmm calibrate` "
-                "again"
+                f"this lmm reads parameter files up to format {FORMATS[-1]}; upgrade it, or run `lmm calibrate` again"
             )
             raise InputError([source.problem(message, ("format",))])
         checked = source.check(_Parameters.model_validate)
@@ -170,13 +196,13 @@ class ParameterFile:
                 "calibrate` instead"
             )
             raise InputError([source.problem(message, ("market",))])
-        return ParameterFile(source, checked)
+        warnings = _with_codes(source, checked, "warnings", checked.warnings)
+        input_warnings = _with_codes(source, checked, "input_warnings", checked.input_warnings or [])
+        return ParameterFile(source, checked, warnings, input_warnings)
 
     def inputs(self) -> MarketInputs:
         inputs = resolve(replace(self.source, data=self.contents.market, prefix=("market",), is_stored=True))
-        if self.contents.input_warnings:
-            return replace(inputs, warnings=tuple(Message("uncoded", line) for line in self.contents.input_warnings))
-        return inputs
+        return replace(inputs, warnings=tuple(self.input_warnings)) if self.input_warnings else inputs
 
     def _currency(self, inputs: OneCurrency, side: CurrencySide) -> CalibratedModel:
         key = ("model", side) if side else ("model",)
@@ -208,8 +234,8 @@ class ParameterFile:
             domestic=domestic, foreign=foreign, fx=inputs.fx, spec=spec, parameters=parameters, is_stored=True
         )
 
-    def edit_warnings(self, calibrated: PricingModel) -> list[str]:
-        """Where this file's model, as `calibrated` has it, is not the one that was fitted."""
+    def edit_warnings(self, calibrated: PricingModel) -> list[Any]:  # FORWARD: list[Message]
+        """A warning where this file's model, as `calibrated` has it, is not the one that was fitted."""
         seal = self._seal()
         if seal is None:
             sign = sign_of_editing(calibrated, _recorded_vols(self.contents.fit))
@@ -218,12 +244,16 @@ class ParameterFile:
         if sign is None:
             return []
         return [
-            f"the model in {self.source.path} seems to have been edited since it was fitted ({sign}), so these are not "
-            "the prices of the market's fit; run `lmm calibrate` again, or give your values in the market's `model`"
+            Message(
+                "edited-model",
+                f"the model in {self.source.path} seems to have been edited since it was fitted ({sign}), so these "
+                "are not the prices of the market's fit; run `lmm calibrate` again, or give your values in the "
+                "market's `model`",
+            )
         ]
 
     def _seal(self) -> str | None:
-        """None in a file of the first release, or in one that a program has written out again."""
+        """The fingerprint in the file's comment. The first release wrote none, and a program may have dropped it."""
         with suppress(OSError):
             if Path(self.source.path).is_file():  # and not a pipe, which has been read already
                 with open(self.source.path, encoding="utf-8", errors="replace") as file:

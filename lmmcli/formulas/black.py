@@ -28,6 +28,14 @@ def black(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Flo
     return np.asarray(np.where(positive, np.maximum(value, intrinsic), intrinsic))
 
 
+def mixture_price(
+    forward: Real, strike: Real, deviations: tuple[Real, Real], weight: float, shift: Real, sign: Real = 1.0
+) -> Floats:
+    """The weighted sum of two shifted Black prices. `weight` is that of the first."""
+    first, second = (black(forward + shift, strike + shift, deviation, sign) for deviation in deviations)
+    return weight * first + (1 - weight) * second
+
+
 def bachelier(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Floats:
     """(F - K) N(d) + s n(d)."""
     moneyness = sign * (np.asarray(forward) - strike)

@@ -4,6 +4,7 @@
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -64,25 +65,14 @@ class VolConvention:
         return np.where(solvable, deviation, np.where(is_worthless, 0.0, np.nan))
 
     def _solve(self, time_value: Floats, forward: Real, strike: Real, solvable: Bools) -> Floats:
-        """Newton's method on the logarithm of the time value, inside a bracket."""
         sign = out_of_the_money(forward, strike)
         level = np.maximum(self.level(forward), TINY)
         guess = (math.sqrt(2 * math.pi) * time_value + np.abs(np.asarray(forward) - strike) / 2) / level
-        low = np.zeros_like(guess)
-        high = np.full_like(guess, np.inf)
-        for _ in range(200):
-            value = np.maximum(self.price(forward, strike, guess, sign), _SMALLEST_PRICE)
-            miss = np.where(solvable, np.log(value) - np.log(time_value), 0.0)
-            low = np.where(miss < 0, guess, low)
-            high = np.where(miss > 0, guess, high)
-            slope = self.vega(forward, strike, guess) / value
-            newton = guess - miss / np.where(value > _SMALLEST_PRICE, np.maximum(slope, TINY), TINY)
-            top = np.minimum(high, 4 * guess)
-            step = np.where((newton >= low) & (newton <= top), newton, (low + top) / 2) - guess
-            guess = guess + step
-            if np.all(np.abs(step) <= 1e-11 * guess):
-                break
-        return np.asarray(guess)
+
+        def price_and_vega(deviation: Floats) -> tuple[Floats, Floats]:
+            return self.price(forward, strike, deviation, sign), self.vega(forward, strike, deviation)
+
+        return implied_vol(price_and_vega, time_value, solvable, guess, most_growth=4.0)
 
     def restated(self, deviation: Real, forward: Real, strike: Real, target: "VolConvention") -> Floats:
         """The deviation that gives the same price under another convention."""
@@ -98,3 +88,38 @@ BLACK = VolConvention("black")
 
 def shifted_black(shift: Real) -> VolConvention:
     return VolConvention("black", shift)
+
+
+def implied_vol(
+    price_and_vega: Callable[[Floats], tuple[Floats, Floats]],
+    time_value: Floats,
+    solvable: Bools,
+    guess: Floats,
+    *,
+    ceiling: float = math.inf,
+    most_growth: float = math.inf,
+) -> Floats:
+    """The vols, or deviations, at which options out of the money are worth `time_value`. Others keep their `guess`.
+
+    This is Newton's method on the logarithm of the price, which is nearly linear in the tails. It bisects where a step
+    would leave the bracket, which ends at `ceiling`, or would multiply the vol by over `most_growth`. Give one of them.
+    """
+    wanted = np.log(np.where(solvable, time_value, 1.0))
+    vol = guess
+    low = np.zeros_like(vol)
+    high = np.full_like(vol, ceiling)
+    for _ in range(200):
+        price, vega = price_and_vega(vol)
+        has_time_value = price > _SMALLEST_PRICE  # or it has underflowed, and Newton's step means nothing
+        price = np.maximum(price, _SMALLEST_PRICE)
+        miss = np.where(solvable, np.log(price) - wanted, 0.0)
+        low = np.where(miss < 0, vol, low)
+        high = np.where(miss > 0, vol, high)
+        newton = vol - miss / np.maximum(vega / np.maximum(price, TINY * vega), TINY)
+        top = np.minimum(high, most_growth * vol)
+        is_inside = has_time_value & (newton >= low) & (newton <= top)
+        step = np.where(solvable, np.where(is_inside, newton, (low + top) / 2) - vol, 0.0)
+        vol = vol + step
+        if np.all(np.abs(step) <= 1e-11 * vol):
+            break
+    return np.asarray(vol)

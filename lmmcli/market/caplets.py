@@ -8,7 +8,7 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints, Real
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.formulas.black import out_of_the_money
-from lmmcli.formulas.vol_convention import VolConvention
+from lmmcli.formulas.vol_convention import VolConvention, implied_vol
 from lmmcli.market.clock import SAME
 from lmmcli.market.curve import Curves
 from lmmcli.market.quotes import CapQuotes
@@ -47,16 +47,20 @@ class Caplets:
         """
         root = np.sqrt(self.variance_time)
         intrinsic = np.maximum(sign * (self.forward - strike), 0.0) @ self.annuity
-        time_value = np.where(price - intrinsic > 1e-14 * intrinsic, price - intrinsic, 0.0)
+        time_value = np.atleast_1d(np.where(price - intrinsic > 1e-14 * intrinsic, price - intrinsic, 0.0))
         side = out_of_the_money(self.forward, strike)
 
-        def value(vol: Floats) -> tuple[Floats, Floats]:
+        def price_and_vega(vol: Floats) -> tuple[Floats, Floats]:
             deviation = vol[:, None] * root
             prices = self.annuity * convention.price(self.forward, strike, deviation, side)
             vegas = self.annuity * root * convention.vega(self.forward, strike, deviation)
             return prices.sum(axis=1), vegas.sum(axis=1)
 
-        return _solve(value, np.atleast_1d(time_value), 1.0 if convention.is_normal else 20.0)
+        ceiling = 1.0 if convention.is_normal else 20.0
+        highest = np.full(len(time_value), ceiling)
+        solvable = (time_value > 0) & (time_value < price_and_vega(highest)[0])
+        vols = implied_vol(price_and_vega, time_value, solvable, highest / 64, ceiling=ceiling)
+        return np.where(solvable, vols, np.nan)
 
 
 def variance_time(periods: Periods, overnight: bool) -> Floats:
@@ -65,28 +69,6 @@ def variance_time(periods: Periods, overnight: bool) -> Floats:
         return np.maximum(periods.fixing, 0.0)
     left = np.maximum(periods.end - np.maximum(periods.start, 0.0), 0.0)
     return np.asarray(np.maximum(periods.start, 0.0) + left**3 / (3 * (periods.end - periods.start) ** 2))
-
-
-def _solve(value: Callable[[Floats], tuple[Floats, Floats]], target: Floats, ceiling: float) -> Floats:
-    """Newton's method inside a bracket, on the logarithm of the time value, which is nearly linear in the tails."""
-    low = np.zeros(len(target))
-    high = np.full(len(target), ceiling)
-    solvable = (target > 0) & (target < value(high)[0])
-    wanted = np.log(np.where(solvable, target, 1.0))
-    vol = high / 64
-    for _ in range(200):
-        price, slope = value(vol)
-        has_time_value = price > 1e-300  # or it has underflowed, and Newton's step would be next to nothing
-        price = np.maximum(price, 1e-300)
-        miss = np.where(solvable, np.log(price) - wanted, 0.0)
-        low = np.where(miss < 0, vol, low)
-        high = np.where(miss > 0, vol, high)
-        newton = vol - miss / np.maximum(slope / np.maximum(price, 1e-100 * slope), 1e-100)
-        step = np.where(has_time_value & (newton >= low) & (newton <= high), newton, (low + high) / 2) - vol
-        vol = vol + step
-        if np.all((np.abs(step) <= 1e-11 * vol) | ~solvable):
-            break
-    return np.asarray(np.where(solvable, vol, np.nan))
 
 
 def check_carries(convention: VolConvention, rates: Floats, describe: Callable[[int], str], *key: str) -> None:
@@ -137,7 +119,7 @@ def strip_smiles(quotes: CapQuotes, caplets: Caplets, count: int) -> tuple[Float
 
 
 def _strip_at(quotes: CapQuotes, caplets: Caplets, strikes: Floats, needed: Ints) -> Floats:
-    """[strike, caplet], from flat vols that are linear in the strike."""
+    """The caplets' vols, [strike, caplet], from flat vols that are linear in the strike."""
     assert quotes.strikes is not None
     by_maturity = []
     for maturity in np.unique(quotes.times):
@@ -155,7 +137,7 @@ def _cap_sizes(quotes: CapQuotes) -> Ints:
 
 
 def _strip(quotes: CapQuotes, caplets: Caplets, flat_vols: Floats, *, strikes: Floats, needed: Ints) -> Floats:
-    """[case, caplet], from flat_vols[case, maturity], with strikes[case, n] the strike of the cap ending at n.
+    """The vols [case, caplet], from flat_vols[case, maturity]. strikes[case, n] is that of the cap ending at n.
 
     Each cap's new caplets get the vol that matches its price, the earlier ones repriced at its strike. A case stops
     once its first needed[case] caplets have vols, and has NaN from any cap that no vol matches.
@@ -183,7 +165,7 @@ def _strip(quotes: CapQuotes, caplets: Caplets, flat_vols: Floats, *, strikes: F
 def _new_caplets_vol(
     cap: Caplets, convention: VolConvention, strike: Floats, flat_vol: Floats, earlier_vols: Floats
 ) -> Floats:
-    """[case]: the one vol of a cap's last caplets that, with earlier_vols[case, caplet], gives its flat vol's price."""
+    """The one vol of a cap's last caplets that, with earlier_vols[case, caplet], gives its flat vol's price."""
     done = earlier_vols.shape[1]
     root_times = np.sqrt(cap.variance_time)
     sign = out_of_the_money(cap.forward[done:].mean(), strike)  # by parity, the cheaper option will do

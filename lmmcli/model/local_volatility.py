@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats, Real
-from lmmcli.formulas.black import black, out_of_the_money
+from lmmcli.formulas.black import black, mixture_price, out_of_the_money
 from lmmcli.formulas.cev import cev_call, cev_put
-from lmmcli.formulas.mixture import mixture_price
 from lmmcli.formulas.vol_convention import VolConvention, shifted_black
 
 
@@ -89,7 +88,9 @@ def from_quoted(
         return guess
     sign = out_of_the_money(forward, strike)
     target = quoted.price(forward, strike, deviation, sign)
-    for _ in range(50):  # Newton's method on the logarithm of the deviation
+    # Newton's method on the logarithm of the deviation. `implied_vol` needs a vega, which these prices lack, and its
+    # other steps would move the last digits of every fit.
+    for _ in range(50):
         price = local_volatility.price(forward + shift, strike + shift, guess, sign)
         above = local_volatility.price(forward + shift, strike + shift, guess * (1 + 1e-6), sign)
         step = np.clip(1e-6 * (target - price) / np.maximum(above - price, 1e-300), -0.5, 0.5)

@@ -175,4 +175,5 @@ def _check_size(grid: Grid, factors: int) -> None:
             f"{grid.size} rates with {factors} factors need {8 * loadings / 2**30:.1f} GiB for each copy of their "
             "loadings; give fewer `factors`, such as 10, or a coarser grid",
             "factors",
+            code="past-limit",
         )

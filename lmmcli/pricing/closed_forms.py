@@ -12,7 +12,7 @@ from lmmcli.calibration import screening, swap_rate_approximation
 from lmmcli.calibration.baskets import market_vols, strikes_of
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
 from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.formulas.black import black
 from lmmcli.formulas.vol_convention import BLACK, NORMAL, VolConvention, shifted_black
 from lmmcli.market.bonds import BondSums
@@ -47,7 +47,7 @@ class BlackValue:
     market_vol: float | None = None
     implied: Callable[[float], float] | None = None  # the vol at which the closed form gives a price
     facts: dict[str, float] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[Message] = ()
 
 
 def black_value(form: ClosedForm | None, calibrated: PricingModel) -> BlackValue:
@@ -55,7 +55,7 @@ def black_value(form: ClosedForm | None, calibrated: PricingModel) -> BlackValue
     try:
         return _closed_form(form, calibrated)
     except (Invalid, CalibrationError) as error:
-        return BlackValue(warnings=[f"no Black price: {error}"])
+        return BlackValue(warnings=[Message("no-black-price", f"no Black price: {error}")])
 
 
 def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValue:
@@ -94,7 +94,7 @@ def _vol_type(convention: VolConvention) -> str:
 
 def _usual_convention(calibrated: CalibratedModel, model_shift: float) -> VolConvention:
     """Vols that no quote gives are still stated as the market's other quotes are, or else as the model's vols are."""
-    of_model = shifted_black(model_shift) if calibrated.parameters.skew is None else NORMAL
+    of_model = NORMAL if calibrated.parameters.dynamics.has_normal_vols else shifted_black(model_shift)
     return next((quotes.convention for quotes in calibrated.market.quotes.blocks().values()), of_model)
 
 
@@ -117,7 +117,7 @@ def _quoted_caplet_vols(
 
 
 def _smile_slopes(calibrated: CalibratedModel, starts: Floats, strikes: Floats) -> Floats:
-    """Of each caplet's quoted vol in its strike. At a quoted strike it is the mean of the slopes on either side."""
+    """The slope of each caplet's quoted vol in its strike. At a quoted strike it is the mean of those either side."""
     below, above = (_quoted_caplet_vols(calibrated, starts, strikes + step) for step in (-1e-6, 1e-6))
     assert below and above
     return (above[0] - below[0]) / 2e-6
@@ -177,7 +177,7 @@ def _optionlets(form: CapletTerms, calibrated: CalibratedModel) -> BlackValue:
 
 
 def _replicated(form: CmsTerms, calibrated: CalibratedModel) -> BlackValue:
-    """Only swaption quotes give a price."""
+    """The price of coupons on swap rates, which only swaption quotes give."""
     market = screening.believed(calibrated.market)
     if (quotes := market.quotes.swaptions) is None:
         return BlackValue()
@@ -258,10 +258,11 @@ def _future(form: FutureTerms, calibrated: CalibratedModel) -> BlackValue:
     futures = model_futures_rate(form, calibrated)
     warnings = []
     if not futures.has_converged:
-        warnings.append(
+        text = (
             "lognormal tails dominate this futures rate: the formula has not converged and the simulation's error is "
             "understated, so trust neither; a larger shift thins the tails"
         )
+        warnings.append(Message("futures-tails-dominate", text))
     facts = {"forward": futures.forward, "formula_futures_rate": futures.rate}
     return BlackValue(form.base + form.slope * futures.rate, "model", facts=facts, warnings=warnings)
 
@@ -280,7 +281,8 @@ def _fx_option(form: FxOptionTerms, calibrated: CrossCurrencyModel) -> BlackValu
     else:
         vol, is_reliable = calibrated.formula.vol(form.expiry, form.strike)
         if not is_reliable:
-            warnings.append("the Black price uses the FX formula past its accuracy, at this expiry and strike")
+            text = "the Black price uses the FX formula past its accuracy, at this expiry and strike"
+            warnings.append(Message("fx-formula-doubtful", text))
 
     def implied(value: float) -> float:
         return float(BLACK.implied_deviation(value / size, forward, form.strike, form.sign) / root_time)

@@ -4,7 +4,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.formulas.black import out_of_the_money
-from lmmcli.formulas.replication import Replication
+from lmmcli.formulas.convexity import Replication
 from lmmcli.market.caplets import check_carries
 from lmmcli.market.curve import Curves
 from lmmcli.market.quotes import SwaptionQuotes

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import assert_never
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.errors import Invalid
 from lmmcli.formulas.convexity import futures_rate
 from lmmcli.market.clock import SAME
-from lmmcli.model.local_volatility import Lognormal
+from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.indexes import IndexRate
 
@@ -23,7 +24,7 @@ class FuturesRate:
 
 
 def model_futures_rate(form: FutureTerms, calibrated: CalibratedModel) -> FuturesRate:
-    """By the series in formulas/convexity.py. The future's own rate stands in for the grid's from its start on.
+    """The rate by the series of `futures_rate`. The future's own rate stands in for the grid's from its start on.
 
     A stochastic variance has a mean of one, and so changes only the terms past the first. That is left out.
     """
@@ -31,8 +32,13 @@ def model_futures_rate(form: FutureTerms, calibrated: CalibratedModel) -> Future
     market = calibrated.market
     grid = market.grid
     factor_loadings = calibrated.factor_loadings
-    if not isinstance(factor_loadings.local_volatility, Lognormal):
-        raise Invalid("the convexity formula is for displaced lognormal rates")
+    match factor_loadings.dynamics:
+        case Shifted() | Skewed() | WithVariance():
+            pass
+        case WithLocalVol():
+            raise Invalid("the convexity formula is for displaced lognormal rates", code="not-supported")
+        case unknown:
+            assert_never(unknown)
     rate = swap_rate_approximation.of_index(form.index, grid, market.curves, factor_loadings.convention)
     forward = float(rate.forwards[0])
     moves = rate.moves(factor_loadings.model_loadings)
@@ -62,7 +68,10 @@ def model_futures_rate(form: FutureTerms, calibrated: CalibratedModel) -> Future
 
 
 def _convexity_of_average(index: IndexRate, forward: float, convexity: float, variance: float) -> float:
-    """From the convexity and the variance of slope * G, as E[log G] = log G0 + E[G - G0] / G0 - Var[G] / (2 G0^2)."""
+    """An average rate's convexity, from the convexity and the variance of slope * G, with G the growth:
+
+    E[log G] = log G0 + E[G - G0] / G0 - Var[G] / (2 G0^2).
+    """
     slope = float(index.slope[0])
     growth = float(np.exp((forward - index.known[0]) / slope))
     return convexity / growth - variance / (2 * slope * growth**2)

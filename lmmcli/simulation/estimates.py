@@ -10,7 +10,7 @@ from lmmcli.simulation.blocks import Estimate, replicate_sizes
 
 
 def constant(value: Real, paths: int) -> Estimate:
-    """Of what is the same on every path. Its replicates share their memory."""
+    """The estimate of what is the same on every path. Its replicates share their memory."""
     return Estimate(np.broadcast_to(value, (len(replicate_sizes(paths)), *np.shape(value))), paths)
 
 
@@ -19,7 +19,7 @@ def scaled(estimate: Estimate, factor: float) -> Estimate:
 
 
 def difference(after: Estimate, before: Estimate) -> Estimate:
-    """Of two estimates on the same random numbers."""
+    """The difference of two estimates on the same random numbers."""
     return Estimate(after.means - before.means, before.paths)
 
 
@@ -45,5 +45,6 @@ def check_finite(estimate: Estimate) -> None:
     if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
         raise Invalid(
             "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or use the "
-            "spot measure"
+            "spot measure",
+            code="not-finite",
         )

@@ -1,8 +1,11 @@
 """The check of recorded paths against the curve: E[1 / numeraire(T)] = P(0, T) at each grid date T."""
 
+from typing import Any
+
 import numpy as np
 
 from lmmcli.arrays import Floats
+from lmmcli.errors import Message
 from lmmcli.market.market import Market
 from lmmcli.results.paths import MartingaleRow
 from lmmcli.simulation.blocks import REPLICATES, Block, Estimate
@@ -44,30 +47,41 @@ class MartingaleCheck:
             )
         ]
 
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Message]:
         return self._drift_warnings() + explosion_warnings(self.exploded, self.paths, self.has_smile)
 
-    def _drift_warnings(self) -> list[str]:
+    def _drift_warnings(self) -> list[Message]:
         """Of the first miss that is beyond both the noise and ten basis points."""
         for row in self.rows():
             if abs(row["simulated"] - row["curve"]) > max(6 * row["std_error"], 1e-3):
                 return [
-                    f"the paths miss the curve: the discount factor to {row['date']} is {row['simulated']:.4g}, not "
-                    f"{row['curve']:.4g}; use the spot measure, more paths or more substeps"
+                    Message(
+                        "curve-missed",
+                        f"the paths miss the curve: the discount factor to {row['date']} is {row['simulated']:.4g}, "
+                        f"not {row['curve']:.4g}; use the spot measure, more paths or more substeps",
+                    )
                 ]
         return []
 
 
-def explosion_warnings(exploded: int, paths: int, has_smile: bool) -> list[str]:
+def explosion_warnings(exploded: int, paths: int, has_smile: bool) -> list[Any]:  # FORWARD: list[Message]
     if not exploded:
         return []
     if has_smile:
         return [
-            f"on {exploded:,} of {paths:,} paths a rate reached a bound and was held there: {CEILING:,.0%}, or so far "
-            f"below zero that money keeps {LEAST_GROWTH:.0%} of itself over a period. Paths at the lower bound count "
-            "for far too much. Bring the skew nearer zero, or lower `vol_of_variance` or raise `mean_reversion`"
+            Message(
+                "rates-at-bound",
+                f"on {exploded:,} of {paths:,} paths a rate reached a bound and was held there: {CEILING:,.0%}, or so "
+                f"far below zero that money keeps {LEAST_GROWTH:.0%} of itself over a period. Paths at the lower "
+                "bound count for far too much. Bring the skew nearer zero, or lower `vol_of_variance` or raise "
+                "`mean_reversion`",
+            )
         ]
     return [
-        f"on {exploded:,} of {paths:,} paths a rate exploded and was held at {CEILING:,.0%} (or an exchange rate fell "
-        "to zero); discounting makes those paths count for little in the spot measure, but a larger shift avoids them"
+        Message(
+            "rates-at-bound",
+            f"on {exploded:,} of {paths:,} paths a rate exploded and was held at {CEILING:,.0%} (or an exchange rate "
+            "fell to zero); discounting makes those paths count for little in the spot measure, but a larger shift "
+            "avoids them",
+        )
     ]

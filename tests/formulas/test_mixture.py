@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from lmmcli.formulas.mixture import mixture_local_vol, mixture_price
+from lmmcli.formulas.black import mixture_price
+from tests.formulas.mixture_reference import mixture_local_vol
 
 # The mixture of Jaeckel's figure I.4 (f = 5%, beta = 3/4, zeta = 35% and 15%), with equal weights.
 VOLS, SHIFT = (0.75 * 0.35, 0.75 * 0.15), 0.05 / 3

@@ -158,7 +158,7 @@ def meta_with(**keys):
         (lambda path: resaved(path, forwards=lambda array: array * np.nan), "not finite"),
         (lambda path: resaved(path, stub=lambda _: None), "missing"),
         (lambda path: resaved(path, times=lambda array: array[::-1]), "do not rise"),
-        (meta_with(format=3), "has format 3"),
+        (meta_with(format=4), "has format 4"),
         (meta_with(paths=-1), "damaged"),
         (meta_with(parameters=5), "damaged"),
     ],

@@ -55,7 +55,7 @@ def test_parameters_go_stale_with_a_table_but_not_with_a_comment(desk):
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        ("format: 1", "format: 3", "upgrade"),
+        ("format: 1", "format: 4", "upgrade"),
         ("forwards: 4%", "forwards: 5%", "not the market that the model was fitted to"),
         ("beta: 0.1", "beta: nan", "NaN"),
         ("fit:", "fit: [", "not valid YAML"),
@@ -187,4 +187,8 @@ def test_every_field_of_a_model_has_its_key_in_the_file(desk):
     for model in (smile, mixed):
         block = model_block(desk.calibrated(flat_market(3, "1Y", vol="100bp", **model)).parameters)
         written |= {*block, *block["volatility"]}
-    assert {keys.get(field.name, field.name) for field in fields(LmmParameters)} <= written
+    names = {keys.get(field.name, field.name) for field in fields(LmmParameters)} - {
+        "dynamics",
+        "_was",
+    }  # FORWARD: _was
+    assert names | {"shift", "skew", "stochastic_volatility", "local_volatility"} <= written

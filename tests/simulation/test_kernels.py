@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmmcli.formulas.mixture import mixture_local_vol
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.curve import Curves, from_forwards
 from lmmcli.market.observables import DiscountedUnit
@@ -23,6 +22,7 @@ from lmmcli.simulation.kernels.layout import ACCRUING, FRONT, ROLLED
 from lmmcli.simulation.plan import Tile
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
+from tests.formulas.mixture_reference import mixture_local_vol
 from tests.support import ROOT
 
 BLOCK = Block((0,), 0, 0, TILE)

@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lmmcli.formulas.black import black
+from lmmcli.formulas.black import black, mixture_price
 from lmmcli.formulas.cev import cev_call
-from lmmcli.formulas.mixture import mixture_price
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.curve import Curve, Curves, from_forwards
 from lmmcli.market.schedule import Grid

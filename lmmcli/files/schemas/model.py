@@ -131,10 +131,12 @@ def _with_smile(spec: CalibrationSpec, model: ModelBlock, market: Market) -> Cal
     if model.skew is None and variance is None:
         return spec
     if model.skew is not None and model.shift is not None:
-        raise Invalid("`skew` takes the place of `shift`; keep one of the two", "skew")
+        raise Invalid("`skew` takes the place of `shift`; keep one of the two", "skew", code="not-supported")
     if model.local_volatility is not None:
         raise Invalid(
-            "this cannot go with `skew` or `stochastic_volatility`; keep one kind of smile", "local_volatility"
+            "this cannot go with `skew` or `stochastic_volatility`; keep one kind of smile",
+            "local_volatility",
+            code="not-supported",
         )
     skew = None
     if isinstance(model.skew, float):
@@ -152,7 +154,7 @@ def _with_smile(spec: CalibrationSpec, model: ModelBlock, market: Market) -> Cal
 
 
 def _shift_of_history(market: Market, spec: CalibrationSpec) -> float:
-    """The model's, as far as it is known before any fit. With a skew, a history's changes are near normal."""
+    """The model's shift, as far as it is known before any fit. With a skew, a history's changes are near normal."""
     if spec.has_skew:
         return NEAR_NORMAL_SHIFT
     return spec.shift[0] if spec.shift else default_shift(market, spec)
@@ -164,7 +166,9 @@ def _coterminals_end(calibration: CalibrationBlock, market: Market) -> float | N
     clock = market.clock
     end = clock.time(clock.adjust(clock.point(calibration.end)))
     if not 0 < end <= market.grid.times[-1] + GRACE:
-        raise Invalid("the co-terminals must end after today and within the grid; move this, or grid.end")
+        raise Invalid(
+            "the co-terminals must end after today and within the grid; move this, or grid.end", code="beyond-market"
+        )
     return end
 
 
@@ -173,7 +177,9 @@ def _volatility_form(model: ModelBlock, market: Market, method: CalibrationMetho
         given: PartlyGivenForm = model.volatility.form()
         return given
     if not rate_option_quotes(market):
-        raise Invalid("with no quotes to fit, give this, such as {type: constant, value: 20%}", "volatility")
+        raise Invalid(
+            "with no quotes to fit, give this, such as {type: constant, value: 20%}", "volatility", code="missing-key"
+        )
     if method == "global" or (method is None and market.quotes.swaptions is not None):
         return PartlyGivenForm(volatility.Piecewise, {"values": None})
     return AbcdShape().form()

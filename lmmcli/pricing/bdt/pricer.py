@@ -42,7 +42,7 @@ class Bdt:
     def fit(calibrated: CalibratedModel) -> "Bdt":
         market = calibrated.market
         if market.grid.overnight:
-            raise Invalid("the tree is for term rates, not for a rate compounded in arrears")
+            raise Invalid("the tree is for term rates, not for a rate compounded in arrears", code="not-supported")
         step = _step_length(market)
         times = step * np.arange(math.ceil((market.grid.times[-1] + GRACE) / step) + 2)
         discounts = market.curves.index.discount(times)
@@ -82,7 +82,10 @@ class Bdt:
             return self.price(LinearTerms(form.underlying)) + form.owner * option
         if isinstance(form, CapletTerms) and form.payouts is None:
             return self._cap(form)
-        raise Invalid("the tree prices caps, floors, physical swaptions, Bermudans and fixed-coupon notes only")
+        raise Invalid(
+            "the tree prices caps, floors, physical swaptions, Bermudans and fixed-coupon notes only",
+            code="not-supported",
+        )
 
     def _cap(self, form: CapletTerms) -> float:
         curves = self.calibrated.market.curves

@@ -120,10 +120,11 @@ def _check(times: Floats, discounts: Floats, caplets: Sequence[Caplet]) -> None:
     if not falling.all():
         raise Invalid(
             f"the forward rate at {times[np.argmin(falling)]:.4g} years is not positive, "
-            "and the Black-Derman-Toy tree has only positive rates; use another method"
+            "and the Black-Derman-Toy tree has only positive rates; use another method",
+            code="not-supported",
         )
     if not caplets:
-        raise Invalid("the tree needs at least one caplet to set its volatility")
+        raise Invalid("the tree needs at least one caplet to set its volatility", code="not-supported")
     previous = 0
     for index, caplet in enumerate(caplets):
         if not previous < caplet.expiry <= caplet.start < caplet.end < len(times):

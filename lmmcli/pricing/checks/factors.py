@@ -16,7 +16,7 @@ from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
 from lmmcli.calibration.methods import fits_correlation_quotes, fits_volatility
 from lmmcli.calibration.spreads import PairElasticities, PairMoments
 from lmmcli.calibration.task import method_of
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.bonds import BondSums
 from lmmcli.market.observables import ExchangeRate, Observable
 from lmmcli.model.correlation import Correlation, TimeDependent
@@ -34,7 +34,7 @@ _FACTORS_TRIED = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40)
 _QUANTILES = ndtri((np.arange(64) + 0.5) / 64)
 
 
-def factor_warnings(product: Product, calibrated: PricingModel) -> list[str]:
+def factor_warnings(product: Product, calibrated: PricingModel) -> list[Message]:
     """A warning where the factors that were dropped would move the deal, with how many would do."""
     domestic = calibrated.domestic
     correlation = _reduced_correlation(domestic)
@@ -51,9 +51,12 @@ def factor_warnings(product: Product, calibrated: PricingModel) -> list[str]:
             count = domestic.factor_loadings.factors
             factors = "1 factor" if count == 1 else f"{count} factors"
             return [
-                f"with {factors} for the whole grid, the vol of this deal's spread is "
-                f"{abs(miss):.0%} {'below' if miss < 0 else 'above'} what the correlation gives at full rank; use "
-                f"`factors: {_factors_needed(spread, domestic, correlation, wanted)}`, or a shorter grid"
+                Message(
+                    "few-factors",
+                    f"with {factors} for the whole grid, the vol of this deal's spread is "
+                    f"{abs(miss):.0%} {'below' if miss < 0 else 'above'} what the correlation gives at full rank; use "
+                    f"`factors: {_factors_needed(spread, domestic, correlation, wanted)}`, or a shorter grid",
+                )
             ]
     return []
 
@@ -129,7 +132,9 @@ def _at_full_rank(elasticities: PairElasticities, calibrated: CalibratedModel, c
         live = live[:, :, first:]
         moves = (live if model.mixing is None else live @ np.array(model.mixing)) * vols[step]
         covariances += np.einsum("api,bpi->abp", moves @ matrix, moves) * elasticities.long.spans[:, step]
-    return elasticities.moments_of(covariances[0, 0], covariances[1, 1], covariances[0, 1], model.local_volatility)
+    return elasticities.moments_of(
+        covariances[0, 0], covariances[1, 1], covariances[0, 1], model.dynamics.local_volatility
+    )
 
 
 def _factors_needed(spread: _Spread, calibrated: CalibratedModel, correlation: Correlation, wanted: Floats) -> str:

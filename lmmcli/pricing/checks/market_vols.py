@@ -13,8 +13,9 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.baskets import strikes_of
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.calibration.methods import fits_volatility
+from lmmcli.errors import Message
 from lmmcli.formulas.black import bachelier, density, out_of_the_money
-from lmmcli.formulas.replication import Replication
+from lmmcli.formulas.convexity import Replication
 from lmmcli.pricing.checks.deal_options import Strip, strips_of
 from lmmcli.pricing.checks.smile_tables import MOST_SKEW, Vols, ratio, swap_rate_table
 from lmmcli.pricing.closed_forms import BlackValue, quoted_vols
@@ -25,7 +26,7 @@ from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import Estimate
 
 VOL_TOLERANCE = 0.05
-"""As a share of the vol. Interpolating the quotes and the swaption formula's bias can explain about this much.
+"""The share of a vol that interpolating the quotes and the swaption formula's bias can explain.
 A digital is also allowed a slope of the smile that changes the vol by this share over a standard deviation."""
 
 MATERIAL = 0.03
@@ -33,7 +34,7 @@ MATERIAL_AT_THE_MONEY = 0.005
 """A miss is worth a warning only above these shares of the deal's size, and of its options' value at the money."""
 
 MATERIAL_RATE = 1e-4
-"""Or, for options that are only a part of their deal, above this much a year on its notional."""
+"""A miss in options that are only a part of their deal also matters above this much a year on its notional."""
 
 _NODES = np.polynomial.legendre.leggauss(16)
 _SPREAD = np.array([-0.25, 0.25])  # a digital is priced as a spread between these many deviations from its strike
@@ -63,8 +64,8 @@ class _Comparison:
 
 def against_market_vols(
     product: Product, valuation: Valuation, black: BlackValue, calibrated: PricingModel, noise: float
-) -> list[str]:
-    """`noise` is how many standard errors a simulated price may stray."""
+) -> list[Message]:
+    """A warning where the deal's options are mispriced. A simulated price may stray by `noise` standard errors."""
     form = product.closed_form
     if isinstance(form, SwaptionTerms) and black.source == "market":
         return _check_europeans(product, form, valuation, calibrated, noise)
@@ -75,7 +76,7 @@ def against_market_vols(
 
 
 def _payoffs(strip: Strip) -> tuple[Vols, Floats, Floats]:
-    """[option]: undiscounted values, without the intrinsic ones; and the least and most that agree with the market."""
+    """Each option's undiscounted time value; and the least and the most that agree with the market."""
     forwards = strip.forwards[:, None]
     root_times = np.sqrt(strip.times)[:, None]
     widths = strip.table.deviations(strip.times)
@@ -134,7 +135,7 @@ def _compare(strip: Strip) -> _Comparison:
     )
 
 
-def _check_parts(comparisons: list[_Comparison], valuation: Valuation, calibrated: PricingModel) -> list[str]:
+def _check_parts(comparisons: list[_Comparison], valuation: Valuation, calibrated: PricingModel) -> list[Message]:
     """Misses that offset each other, as those of a narrow collar do, leave the deal's price right."""
     missed = [each for each in comparisons if each.is_outside()]
     if not missed:
@@ -156,13 +157,17 @@ def _check_parts(comparisons: list[_Comparison], valuation: Valuation, calibrate
         "slope": f"the convexity of its {strip.name}",
     }[strip.shape]
     remedy = _remedy(strip, worst.dearest, calibrated)
-    return [f"the model prices {name} {_compared(worst.model, worst.market, strip)}; {remedy}"]
+    return [
+        Message(
+            "market-vols-missed", f"the model prices {name} {_compared(worst.model, worst.market, strip)}; {remedy}"
+        )
+    ]
 
 
 def _check_price(
     options: _Comparison, valuation: Valuation, black_price: float, calibrated: PricingModel, noise: float
-) -> list[str]:
-    """Of a deal that is nothing but its options. The table gives only the band around its Black price."""
+) -> list[Message]:
+    """Check a deal that is nothing but its options. The table gives only the band around its Black price."""
     strip = options.strip
     # A digital on the far side of its strike is worth its payout less the digital that the table priced.
     direction = np.sign(strip.sizes.sum()) * _side(strip)
@@ -173,13 +178,18 @@ def _check_price(
     if not is_outside or abs(miss) <= max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * options.at_the_money):
         return []
     name = "this option" if strip.currency is None else "its digitals" if strip.shape == "jump" else "its caplets"
-    return [f"the model prices {name} {_compared(price, market, strip)}; {_remedy(strip, options.dearest, calibrated)}"]
+    return [
+        Message(
+            "market-vols-missed",
+            f"the model prices {name} {_compared(price, market, strip)}; {_remedy(strip, options.dearest, calibrated)}",
+        )
+    ]
 
 
 def _check_europeans(
     product: Product, form: SwaptionTerms, valuation: Valuation, calibrated: PricingModel, noise: float
-) -> list[str]:
-    """Each has a simulated price and a quoted vol of its own. The table gives only the band around that vol."""
+) -> list[Message]:
+    """Check each European's simulated price against its own quoted vol. The table gives only the band around it."""
     currency = calibrated.domestic
     curves = currency.market.curves
     quotes = currency.market.quotes.swaptions
@@ -216,11 +226,15 @@ def _check_europeans(
     strip = Strip(name, "kink", table, currency, times, forwards, strikes, sizes=annuities, annuity=0.0)
     comparison = _compared(float(simulated.value[worst]), float(market_prices[worst]), strip)
     own_fit = "fit to the deal's own Europeans, with `calibration: {instruments: deal}`"
-    return [f"the model prices {name} {comparison}; {_remedy(strip, worst, calibrated, own_fit)}"]
+    return [
+        Message(
+            "market-vols-missed", f"the model prices {name} {comparison}; {_remedy(strip, worst, calibrated, own_fit)}"
+        )
+    ]
 
 
 def _simulated_europeans(product: Product, valuation: Valuation) -> Estimate:
-    """By exercise date, to the option's owner."""
+    """The value to its owner of the European of each exercise date."""
     if product.exercise_right is None or valuation.one_date is None:
         return Estimate(valuation.price.means[:, None], valuation.price.paths)
     means = valuation.one_date.means
@@ -233,7 +247,7 @@ def _compared(model_price: float, market_price: float, strip: Strip) -> str:
 
 
 def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | None = None) -> str:
-    """`option` is the place of the one that is missed by most."""
+    """What the user can do about the miss. `option` is the place of the option that is missed by most."""
     table = strip.table
     times = strip.times[[option]]
     offset = strip.strikes[option] - strip.forwards[option]
@@ -264,9 +278,9 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
     if own_fit is None:
         by_weight = "give the swaptions near it more `weights`"
         own_fit = "fit to the caps, with `method: caplets`" if table.kind == "caps" else by_weight
-    skew_key = "model.shift" if currency.parameters.skew is None else "model.skew"
+    skew_key = "model.shift" if currency.parameters.dynamics.skew is None else "model.skew"
     smile = f"the market's smile of {table.kind}"
-    if is_smile_missed and currency.parameters.stochastic_volatility is not None:
+    if is_smile_missed and currency.parameters.dynamics.variance is not None:
         return f"the model's smile is not {smile} here, so see `lmm calibrate --verify`, or {own_fit}"
     if is_smile_missed and calibrated.cross_currency:
         side = "domestic" if currency is calibrated.domestic else "foreign"

@@ -8,20 +8,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.arrays import Floats
+from lmmcli.calibration import swap_rate_approximation, targets
+from lmmcli.calibration.baskets import strikes_of
+from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.smile_formula import dynamics_of
+from lmmcli.calibration.swap_rate_approximation import Elasticities
+from lmmcli.errors import Message
+from lmmcli.market.bonds import BondSums
 from lmmcli.pricing.checks.factors import factor_warnings
 from lmmcli.pricing.checks.market_vols import against_market_vols
-from lmmcli.pricing.checks.rate_bounds import bound_warnings
 from lmmcli.pricing.closed_forms import BlackValue
-from lmmcli.pricing.exercise.training import train_rules
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.pricing.valuation import Valuation, value
-from lmmcli.products.closed_form_terms import LinearTerms, SwaptionTerms
-from lmmcli.products.product import ExerciseRight, Product
+from lmmcli.pricing.training import train_rules
+from lmmcli.pricing.valuation import Valuation, value, value_each
+from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
+from lmmcli.products.indexes import IndexRate
+from lmmcli.products.payoff import Observation
+from lmmcli.products.product import CashFlows, ExerciseRight, Product
 from lmmcli.simulation.blocks import REPLICATES, Estimate
 from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.simulation.simulator import Simulator
 
 NOISE = 5.0
 """Standard errors. One from 16 replicates is itself uncertain, so a sound price strays this far once in 6,000 runs."""
@@ -42,9 +51,9 @@ def price_warnings(
     black: BlackValue,
     calibrated: PricingModel,
     settings: SimulationSettings,
-) -> list[str]:
+) -> list[Message]:
     warnings = factor_warnings(product, calibrated) + _large_error(valuation, settings)
-    warnings += bound_warnings(product.closed_form, calibrated.domestic)
+    warnings += _bound_warnings(product.closed_form, calibrated.domestic)
     warnings += _blind_rule(valuation, calibrated)
     if len(valuation.price.means) < REPLICATES:  # the error is then no guide to the noise
         return warnings
@@ -57,35 +66,77 @@ def price_warnings(
     return warnings + against_market_vols(product, valuation, black, calibrated, NOISE)
 
 
-def _large_error(valuation: Valuation, settings: SimulationSettings) -> list[str]:
+def _large_error(valuation: Valuation, settings: SimulationSettings) -> list[Message]:
     error = float(valuation.price.error)
     if error <= LARGE_ERROR * valuation.size:
         return []
     remedy = "use `measure: spot`, as the terminal measure is noisy" if settings.measure == "terminal" else "add paths"
     return [
-        f"the standard error is {error / max(valuation.size, error):.0%} of the deal's value, as few paths carry it; "
-        f"{remedy}, or give --target-error"
+        Message(
+            "large-standard-error",
+            f"the standard error is {error / max(valuation.size, error):.0%} of the deal's value, as few paths carry "
+            f"it; {remedy}, or give --target-error",
+        )
     ]
 
 
-def _blind_rule(valuation: Valuation, calibrated: PricingModel) -> list[str]:
-    if not (valuation.rule and valuation.rule.boundaries and calibrated.domestic.parameters.stochastic_volatility):
+def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> list[Message]:
+    """A warning where a deal is struck past its rate's bound, which a skew of beta puts at the forward - 1 / beta."""
+    if calibrated.parameters.dynamics.skew is None:
+        return []
+    market = calibrated.market
+    convention = calibrated.factor_loadings.convention
+    if isinstance(form, CapletTerms) and isinstance(form.index, IndexRate):
+        rates = swap_rate_approximation.of_index(form.index, market.grid, market.curves, convention)
+        return _beyond(rates, form.strikes, calibrated)
+    if isinstance(form, SwaptionTerms):
+        rates = targets.swap_elasticities(form.swaps, market.dates, market.curves, convention, "jaeckel")
+        return _beyond(rates, strikes_of(form, market.curves)[2], calibrated)
+    return []
+
+
+def _beyond(rates: Elasticities, strikes: Floats, calibrated: CalibratedModel) -> list[Message]:
+    every_rate = np.arange(len(strikes))
+    offsets = strikes - rates.forwards
+    dynamics = dynamics_of(rates, calibrated.factor_loadings, every_rate, offsets)
+    beyond = np.flatnonzero(~dynamics.reaches(every_rate, offsets) & (dynamics.deviations > 0))
+    if not len(beyond):
+        return []
+    first = beyond[0]
+    skew = dynamics.skews[first]
+    which = "its rate, which" if len(strikes) == 1 else f"{len(beyond)} of its {len(strikes)} rates, the first of which"
+    side = "below" if skew < 0 else "above"
+    return [
+        Message(
+            "strike-beyond-bound",
+            f"the strike of {strikes[first]:.2%} is beyond the bound of {which} a skew of {skew:.1f} keeps {side} "
+            f"{rates.forwards[first] - 1 / skew:.2%}, so the model gives no time value there; give a `skew` nearer "
+            "zero",
+        )
+    ]
+
+
+def _blind_rule(valuation: Valuation, calibrated: PricingModel) -> list[Message]:
+    if not (valuation.rule and valuation.rule.boundaries and calibrated.domestic.parameters.dynamics.variance):
         return []
     return [
-        "this exercise rule sees only swap rates, and not the stochastic variance, so it undervalues the option; "
-        "use `exercise_rule: regression`"
+        Message(
+            "poor-exercise-rule",
+            "this exercise rule sees only swap rates, and not the stochastic variance, so it undervalues the option; "
+            "use `exercise_rule: regression`",
+        )
     ]
 
 
 def _rounding(product: Product, calibrated: PricingModel) -> float:
-    """Of a swap's value, which is a difference of two legs and so may itself be no more than rounding."""
+    """The rounding error in a swap's value, which is a difference of two legs and so may itself be no more."""
     form = product.closed_form
     if not isinstance(form, SwaptionTerms):
         return 0.0
     return 1e-12 * float(np.abs(form.swaps.annuity.today(calibrated.market.curves)).max(initial=0.0))
 
 
-def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, rounding: float) -> list[str]:
+def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, rounding: float) -> list[Message]:
     """In any model, a choice of dates is worth at least as much to its owner as any one of them, or as none."""
     assert valuation.one_date is not None
     price = valuation.price
@@ -104,29 +155,40 @@ def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, roundin
             f"the option is worth {shortfall.value[date]:,.6g} less than its own European of "
             f"{exercise_right.labels[date]}, which no model allows"
         )
-    return [f"{fault}; the exercise rule is poor, so use `exercise_rule: regression` with more training_paths"]
+    return [
+        Message(
+            "poor-exercise-rule",
+            f"{fault}; the exercise rule is poor, so use `exercise_rule: regression` with more training_paths",
+        )
+    ]
 
 
-def _control_disagrees(valuation: Valuation) -> list[str]:
+def _control_disagrees(valuation: Valuation) -> list[Message]:
     """The control's true mean is zero, so it can move the price only by noise."""
     moved = abs(float(valuation.price.value - valuation.raw.value))
     hedge = valuation.hedge
     if abs(hedge.value) <= NOISE * hedge.error or moved <= MATERIAL * valuation.size:
         return []
     return [
-        f"the prices with and without the control variates differ by {moved:,.6g}, which is beyond their noise; rare "
-        "paths carry this price, so add paths and training_paths, and compare with --no-controls"
+        Message(
+            "controls-disagree",
+            f"the prices with and without the control variates differ by {moved:,.6g}, which is beyond their noise; "
+            "rare paths carry this price, so add paths and training_paths, and compare with --no-controls",
+        )
     ]
 
 
-def _misses_curve(valuation: Valuation, curve_price: float) -> list[str]:
+def _misses_curve(valuation: Valuation, curve_price: float) -> list[Message]:
     """A deal with no option in it is worth its flows on today's curves, in any model."""
     miss = abs(float(valuation.price.value) - curve_price)
     if miss <= NOISE * valuation.price.error + MATERIAL * valuation.size + 1e-9 * abs(curve_price):
         return []
     return [
-        f"the simulation misses this deal's value on the curves by {miss:,.6g}; the steps are too long for these vols "
-        "or the paths too few, so raise `substeps` and `paths`, or take the Black price, which is exact"
+        Message(
+            "curve-missed",
+            f"the simulation misses this deal's value on the curves by {miss:,.6g}; the steps are too long for these "
+            "vols or the paths too few, so raise `substeps` and `paths`, or take the Black price, which is exact",
+        )
     ]
 
 
@@ -144,7 +206,7 @@ def prices_in_spot_measure(
     return [valuation.price for valuation in value(deals, rules, source=source, method=method, runner=runner)]
 
 
-def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[str]:
+def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[Message]:
     """The terminal measure can put a deal's value on paths too rare to be drawn, with no sign in its own error."""
     miss = abs(float(terminal.price.value - spot.value))
     noise = NOISE * float(np.hypot(terminal.price.error, spot.error))
@@ -154,6 +216,21 @@ def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[str]:
     if len(spot.means) < REPLICATES or not (gross or miss > noise + MATERIAL * size):
         return []
     return [
-        f"the terminal measure misprices this deal by {miss:,.6g} ({miss / size:.1%} of its size) against the spot "
-        "measure, as its value lies on paths too rare to be drawn; use `measure: spot`"
+        Message(
+            "terminal-measure-misprices",
+            f"the terminal measure misprices this deal by {miss:,.6g} ({miss / size:.1%} of its size) against the spot "
+            "measure, as its value lies on paths too rare to be drawn; use `measure: spot`",
+        )
     ]
+
+
+def terminal_measure_holds(source: Simulator, runner: Runner) -> bool:
+    """Whether cash is worth its discount factor on these paths.
+
+    With high vols the terminal numeraire's weight falls on paths too rare to be drawn. Prices then come out far too
+    low, and their standard errors do not show it.
+    """
+    times = source.times[-1] * np.arange(1, 5) / 5
+    cash = Observation(BondSums.single(times, times, basis="today"))
+    share_of_curve = value_each(CashFlows([""] * len(times), cash, times), source, runner)
+    return bool(np.all(np.abs(share_of_curve.value - 1) <= np.maximum(5 * share_of_curve.error, 0.02)))

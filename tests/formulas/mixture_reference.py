@@ -1,4 +1,4 @@
-"""A mixture of two displaced diffusions with one shift. `weight` is that of the first."""
+"""The mixture's local volatility in NumPy, which the kernel's is held to."""
 
 import math
 
@@ -6,17 +6,8 @@ import numpy as np
 from scipy.special import expit, logit
 
 from lmmcli.arrays import Floats, Real
-from lmmcli.formulas.vol_convention import shifted_black
 
 _TINY = 1e-50
-
-
-def mixture_price(
-    forward: Real, strike: Real, deviations: tuple[Real, Real], weight: float, shift: Real, sign: Real = 1.0
-) -> Floats:
-    """The weighted sum of two undiscounted shifted Black prices."""
-    first, second = (shifted_black(shift).price(forward, strike, deviation, sign) for deviation in deviations)
-    return weight * first + (1 - weight) * second
 
 
 def mixture_local_vol(

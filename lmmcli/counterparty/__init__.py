@@ -1,1 +1,1 @@
-"""What deals will be worth at future dates, and so what each counterparty may owe. See docs/exposure.md."""
+"""What deals will be worth at future dates, and so what each party may owe. See docs/mathematics.md#exposure."""

@@ -23,14 +23,14 @@ FIVE_YEARS = Tenor(months=60)
 
 @dataclass(frozen=True, kw_only=True)
 class Collateral:
-    """Terms that bind both parties alike."""
+    """A netting set's terms of collateral, which bind both parties alike."""
 
     threshold: float = 0.0
     minimum_transfer: float = 0.0
     margin_period: MarginPeriod = 0
 
     def balances(self, values: Floats) -> Floats:
-        """[date, path] What we hold after each date's call; negative where we have posted.
+        """What we hold after each date's call, as [date, path]. It is negative where we have posted.
 
         The target is the part of the value beyond the threshold. It is called if it is the minimum transfer away.
         """
@@ -59,7 +59,7 @@ class DefaultCurve:
         return np.asarray(np.exp(-np.clip(times[:, None] - starts, 0.0, lengths) @ self.hazard_rates))
 
     def losses(self, times: Floats) -> Floats:
-        """[time] (1 - R) (S(t[i-1]) - S(t[i])): the expected loss on each unit of exposure. The first time has none."""
+        """The expected loss on a unit of exposure at each time, (1 - R) (S(t[i-1]) - S(t[i])). The first has none."""
         return np.append(0.0, -self.loss_given_default * np.diff(self.survival(times)))
 
 
@@ -134,7 +134,7 @@ class _CreditSwap:
         return float(self.loss * paid_on_default - self.spread * annuity)
 
     def next_hazard_rate(self, earlier: Sequence[float]) -> float:
-        """The one that, after these, makes it worth nothing."""
+        """The hazard rate that, after the earlier ones, makes the swap worth nothing."""
         from scipy.optimize import brentq
 
         without_defaults = self.value([*earlier, 0.0])

@@ -26,26 +26,28 @@ MarginPeriod = Tenor | int
 """A length of time, or a number of business days."""
 
 STEPS_IN_A_LIFE = 96
-"""At least, where the dates are ours to choose."""
+"""The fewest steps in a netting set's life, where the dates are ours to choose."""
 
 MOST_PIECES = 128
-"""Of a quarter, which is then cut into days."""
+"""The most pieces of a quarter, which is then cut into days."""
 
 FIRST_QUARTER = 8
-"""The fewest pieces of it, so that a short deal in a long set is seen."""
+"""The fewest pieces of the first quarter, so that a short deal in a long set is seen."""
 
 FEW_DAYS = 4.5 / 365
 """A step to the next business day is as short as one can be."""
 
 REFINED_ABOVE = 0.03
-
 REFINED_TO = 0.015
-"""Shares of an adjustment that the spacing may put at stake."""
+"""Where the spacing puts over REFINED_ABOVE of an adjustment at stake, dates are added to leave REFINED_TO."""
 
 MOST_CUTS = 16
 
 EARLIEST_FALL = 0.75
-"""Of the way through a step. Exposure over a margin period falls at fixings, and those often lie on the dates."""
+"""The least share of a step that passes before its exposure is taken to fall.
+
+Exposure over a margin period falls at fixings, and those often lie on the dates.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +60,12 @@ class ExposureDates:
 
     @staticmethod
     def of(terms: DateTerms, clock: Clock, last_payment: float) -> "ExposureDates":
-        """Steps go on until nothing is left to pay."""
+        """The dates that a credit file asks for. Steps go on until nothing is left to pay."""
         points = _stepped(terms, clock, last_payment) if isinstance(terms, Tenor) else _listed(terms, clock)
         return ExposureDates(clock, points, clock.times(points))
 
     def cut(self, pieces: Ints, until: float) -> "ExposureDates":
-        """With each step cut into its number of pieces, up to a date at or after `until`."""
+        """These dates with each step cut into its number of pieces, up to a date at or after `until`."""
         steps = zip(pairwise(self.points), pieces.tolist(), strict=True)
         added = [point for (start, end), count in steps for point in _between(self.clock, start, end, count)]
         points = distinct(np.append(self.points, added))
@@ -76,18 +78,18 @@ class ExposureDates:
         return [self.clock.label(point) for point in self.points]
 
     def count_before(self, time: float) -> int:
-        """Today always counts."""
+        """How many dates lie before a time. Today always counts."""
         return max(int(np.searchsorted(self.times, time - SAME)), 1)
 
     def after(self, period: MarginPeriod) -> Floats:
-        """[date] When a margin period that starts on each date ends. Today's exposure is known, so it has none."""
+        """When a margin period that starts on each date ends. Today's exposure is known, so it has none."""
         clock = self.clock
         move = clock.add_days if isinstance(period, int) else clock.add
         return np.append(0.0, clock.times(move(point, period) for point in self.points[1:]))  # type: ignore[arg-type]
 
 
 def _between(clock: Clock, start: float, end: float, pieces: int) -> list[float]:
-    """Evenly spaced. In a dated market they are business days, unless a weekend would be longer than a piece."""
+    """Points that cut a step evenly. With dates they are business days, unless a weekend is longer than a piece."""
     points: list[float] = np.linspace(start, end, pieces + 1)[1:-1].tolist()
     if not isinstance(clock, DatedClock):
         return points
@@ -97,7 +99,8 @@ def _between(clock: Clock, start: float, end: float, pieces: int) -> list[float]
 
 def _stepped(step: Tenor, clock: Clock, last_payment: float) -> list[float]:
     if last_payment / step.years > limits.EXPOSURE_DATES:
-        raise Invalid(f"a step of {step} makes more than {limits.EXPOSURE_DATES:,} dates; use a longer one", "every")
+        message = f"a step of {step} makes more than {limits.EXPOSURE_DATES:,} dates; use a longer one"
+        raise Invalid(message, "every", code="past-limit")
     points = [clock.today]
     steps = 0
     while clock.time(points[-1]) < last_payment - SAME:
@@ -123,7 +126,7 @@ def _listed(whens: Sequence[When], clock: Clock) -> list[float]:
 
 
 def pieces_of_a_quarter(life: float) -> int:
-    """A power of two, so that sets of like length share their dates."""
+    """Into how many pieces a quarter is cut: a power of two, so that sets of like length share their dates."""
     if life <= 0:
         return 1
     return min(1 << max(math.ceil(math.log2(STEPS_IN_A_LIFE / 4 / life)), 0), MOST_PIECES)
@@ -161,7 +164,7 @@ class Misses(NamedTuple):
 
 
 def cuts_needed(steps: int, adjustments: Iterable[Misses]) -> Ints:
-    """[step] The pieces into which each should be cut, for all of these.
+    """The number of pieces into which each step should be cut, to suit all of these adjustments.
 
     A step that misses m in one piece misses m / n in n. The fewest pieces in all have n in proportion to sqrt(m). No
     step is left longer than a later one, in which case a rise would be overstated.

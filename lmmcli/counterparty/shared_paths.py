@@ -27,10 +27,10 @@ from lmmcli.simulation.sums import BondEntries
 from lmmcli.simulation.timeline import distinct
 
 NEAR = 4
-"""Grid bonds after the front one. What a sum reads beyond them is its tail."""
+"""The number of grid bonds after the front one that make a sum's head. What it reads beyond them is its tail."""
 
 LONG_SUM = 6
-"""Entries, from which a sum is worth taking together with other deals'."""
+"""The number of entries from which a sum is worth taking together with other deals'."""
 
 
 class _Sums(NamedTuple):
@@ -73,11 +73,11 @@ class _BondRows:
     tail_nodes: Ints  # [tail] the number of its time
 
     def fronts(self, times: Floats) -> Ints:
-        """[row] The front bond at the row's time, given [time]."""
+        """The front bond at each row's time, given the table's times."""
         return self.currency.grid.period_of(times)[self.nodes]
 
     def observed_at(self, times: Floats) -> BondSums:
-        """A row that is not after the front is left empty."""
+        """The rows as sums that a simulation can observe. A row that is not after the front is left empty."""
         rows = np.flatnonzero(self.columns > self.fronts(times))
         return _grid_bonds(self.currency, self.foreign, times[self.nodes], (rows, self.columns[rows], 1.0))
 
@@ -96,7 +96,7 @@ class PathTable:
     """The rows that give some observables: each currency's bonds, and then series with one row for each time."""
 
     def __init__(self, simulator: PathSimulator, observables: Iterable[Observable], moved_by: float = 0.0) -> None:
-        """A sum's tail may have one row, in place of many bonds. It is of those that outlast a move to later times."""
+        """A sum's tail may have one row in place of many bonds, if they outlast a move of `moved_by` years."""
         observables = list(observables)
         self.simulator = simulator
         self.moved_by = moved_by
@@ -118,7 +118,7 @@ class PathTable:
         }
 
     def _reached(self, times: Floats) -> Floats:
-        """No rate is left to move in the few days past the grid."""
+        """The times, cut off at the grid's end: no rate is left to move in the few days past it."""
         return np.asarray(np.minimum(times, self.simulator.times[-1]))
 
     def _nodes(self, times: Floats) -> Ints:
@@ -174,7 +174,7 @@ class PathTable:
         return series
 
     def long_sums(self, observables: Iterable[Observable]) -> list[Observable]:
-        """Those of them that read many rows at each time."""
+        """The observables that read many rows at each time."""
         sums = [bonds for bonds in observables if isinstance(bonds, BondSums)]
         return [bonds for bonds in sums if len(self.sums[bonds].rows) > LONG_SUM * len(bonds.times)]
 
@@ -214,7 +214,7 @@ class PathTable:
 
 
 def _tails_worth_a_row(entries: _Entries, fronts: Ints) -> Bools:
-    """[entry] Those in a tail, at the times that have under half as many tails as bonds in them."""
+    """Which entries lie in a tail, at the times that have under half as many tails as bonds in them."""
     past_the_near = entries.columns - fronts[entries.nodes] - NEAR
     bonds = np.zeros(len(fronts), dtype=np.int64)
     np.maximum.at(bonds, entries.nodes, past_the_near)
@@ -254,7 +254,7 @@ class TableView:
         return TableView(self.table, self.values, dict(self._summed))
 
     def with_summed(self, observables: Sequence[Observable]) -> "TableView":
-        """With several deals' sums taken in order of time, so that each time's bonds come from memory only once."""
+        """A view with several deals' sums taken in order of time, so that each time's bonds are fetched once."""
         if not observables:
             return self
         parts = [self.table.sums[observable] for observable in observables]

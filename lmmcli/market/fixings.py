@@ -9,7 +9,7 @@ from lmmcli.market.dates.clock import SAME, Clock, DatedClock
 
 @dataclass(frozen=True, eq=False)
 class Fixings:
-    """Fixings by point. They set coupons and never touch a curve."""
+    """An index's fixings, by point. They set coupons and never touch a curve."""
 
     clock: Clock
     rates: Mapping[float, float]
@@ -24,7 +24,8 @@ class Fixings:
             return None
         rate = self.rates.get(round(point, 6))
         if rate is None and point < self.clock.today - SAME:
-            raise Invalid(f"the fixing of {self.clock.label(point)} is missing; add it to {self.where}")
+            message = f"the fixing of {self.clock.label(point)} is missing; add it to {self.where}"
+            raise Invalid(message, code="missing-fixing")
         return rate
 
     def compounded(self, start: float, end: float) -> tuple[float, float]:

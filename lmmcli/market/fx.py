@@ -26,7 +26,7 @@ class FxQuotes(Quotes):
         return np.isnan(self.strikes)
 
     def vol(self, expiry: float, strike: float, forwards: Floats) -> float:
-        """Linear in strike, then in total variance; flat outside. `forwards` has one for each quote."""
+        """An option's vol: linear in strike, then in total variance, and flat outside. `forwards` is by quote."""
         expiries = np.unique(self.times)
         strikes = np.where(self.at_the_money, forwards, self.strikes)
         variances = []
@@ -51,7 +51,7 @@ def forward_rate(spot: float, domestic: Curves, foreign: Curves, time: Real) -> 
 def fx_quotes(
     clock: Clock, horizon: float, at_the_money: Mapping[Stamp, float], smile: Mapping[Stamp, Mapping[float, float]]
 ) -> FxQuotes:
-    """Vols by expiry at the forward, then by expiry and strike. `horizon` is where the shorter grid ends."""
+    """Lay out the vols at the forward, then those by strike. `horizon` is where the shorter grid ends."""
     at_the_forward = {expiry: {math.nan: vol} for expiry, vol in at_the_money.items()}
     names = []
     cells = []
@@ -60,7 +60,7 @@ def fx_quotes(
             for expiry, time in zip(rows, pillar_times(clock, rows), strict=True):
                 if not 0 < time <= horizon + GRACE:
                     fault = f"this expiry is not between today and {horizon:.2f} years, where a grid ends"
-                    raise Invalid(f"{fault}; remove it, or extend grid.end", expiry.text)
+                    raise Invalid(f"{fault}; remove it, or extend grid.end", expiry.text, code="beyond-market")
                 for strike, vol in rows[expiry].items():
                     names.append(QuoteName("fx", expiry.text, strike="" if math.isnan(strike) else f"{strike:g}"))
                     cells.append((vol, time, strike))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmmcli.arrays import Floats, Real
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.curves.curve import Curve, CurveInputs, Curves
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import Dates, Grid
@@ -41,8 +41,8 @@ class Market:
         return self.dates.grid
 
     @property
-    def warnings(self) -> list[str]:
-        return [f"{name}: {warning}" for name, given in self.inputs.items() for warning in given.warnings]
+    def warnings(self) -> list[Message]:
+        return [warning.about(name) for name, given in self.inputs.items() for warning in given.warnings]
 
     def with_rates_moved(self, changes: dict[str, Real]) -> "Market":
         inputs = {name: given.moved(changes.get(name, 0.0)) for name, given in self.inputs.items()}
@@ -73,7 +73,7 @@ def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
 
 
 class Pillars(NamedTuple):
-    """One curve, with an entry for each of its inputs in order of time. Rates are continuously compounded."""
+    """One curve at its own pillars, where a bad quote shows best, in order of time. Rates compound continuously."""
 
     name: str  # its key in the market
     places: list[int]  # of each among the curve's inputs
@@ -88,12 +88,12 @@ class Pillars(NamedTuple):
 
     @property
     def forwards(self) -> Floats:
-        """From the pillar before, or from today: ln(P(t_{i-1}) / P(t_i)) / (t_i - t_{i-1})."""
+        """The forward rates from the pillar before, or from today: ln(P(t_{i-1}) / P(t_i)) / (t_i - t_{i-1})."""
         return np.asarray(-np.diff(np.log(self.discounts), prepend=0.0) / np.diff(self.times, prepend=0.0))
 
 
 def pillars_of(market: Market) -> Iterator[Pillars]:
-    """A flat curve has one pillar, at its end."""
+    """Each of a market's curves at its pillars. A flat curve has one pillar, at its end."""
     curves = {"curve": market.curves.index, "discount_curve": market.curves.discount}
     curves |= {index_curve_key(name): curve for name, curve in market.curves.others.items()}
     for name, given in market.inputs.items():

@@ -42,9 +42,6 @@ def require(owner: object, *names: str) -> None:
             )
 
 
-require.__module__ = "lmmcli.runtime.kernel_cache"  # FORWARD: keeps compiled kernels valid
-
-
 def check_jit_is_on() -> None:
     if numba.config.DISABLE_JIT:
         raise InputError(

@@ -45,7 +45,7 @@ def test_a_cap_is_worth_its_later_caplets(desk):
 
 
 def test_hundreds_of_dates_add_no_noise_to_a_cap(desk):
-    """Each date's hedge has an error of its own, and those must not compound."""
+    """Each date's control has an error of its own, and those must not compound."""
     runs = [
         exposure(desk, {"cap": CAP}, options={"paths": 16, "seed": seed}, dates={"every": "2D"})["cap"]
         for seed in range(1, 5)

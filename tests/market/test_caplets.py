@@ -4,7 +4,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from lmmcli.calibration import targets
+from lmmcli.calibration.quotes import targets
 from lmmcli.errors import CalibrationError
 from lmmcli.formulas.black import black
 from lmmcli.formulas.vol_convention import BLACK, NORMAL

@@ -67,7 +67,7 @@ def test_days_are_calendar_days(desk, instrument, index, today, tenor, start, en
 def test_under_a_week_days_are_business_days(desk, today, instrument, tenor, start, end, warned):
     built = read(desk, market(today, "EURIBOR-3M", quote(instrument, tenor))).market
     assert forward(built.curves.index, today, start, end) == pytest.approx(0.03, abs=1e-9)
-    assert ["business days" in warning for warning in built.warnings] == [True] * warned
+    assert ["business days" in str(warning) for warning in built.warnings] == [True] * warned
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,7 @@ def test_every_stage_runs_there_with_the_digits_of_a_local_run(desk, running):
 
 
 def test_a_worker_trains_a_whole_group_with_the_digits_of_a_local_run(desk, running, monkeypatch):
-    monkeypatch.setattr("lmmcli.pricing.exercise.training.TRAINING_BYTES", 1)  # so that each deal is a group
+    monkeypatch.setattr("lmmcli.pricing.training.TRAINING_BYTES", 1)  # so that each deal is a group
     deals = [BERMUDAN, BERMUDAN | {"id": "long", "end": 4}, BERMUDAN | {"id": "receiver", "side": "receiver"}]
     book = desk.write("deals.yaml", {"market": str(desk.write("market.yaml", smile_market(5, "1Y"))), "deals": deals})
     steps = []
@@ -251,7 +251,8 @@ def test_each_workers_python_and_libraries_are_compared():
 
     assert compare_versions(versions(a={"python": "3.13.7.final.0", "pandas": "2.0"}), "here") == []
     (warning,) = compare_versions(versions(a={}, b={"numba": "0.62.0"}, c={"numba": "0.62.0"}), "here")
-    assert warning.startswith("the worker b has numba 0.62.0, but this is 0.61.0")
+    assert warning.code == "worker-versions-differ"
+    assert str(warning).startswith("the worker b has numba 0.62.0, but this is 0.61.0")
     with pytest.raises(LmmError, match=r"the worker b runs Python 3\.12, but this is 3\.13"):
         compare_versions(versions(a={}, b={"python": "3.12.1.final.0"}), "here")
 

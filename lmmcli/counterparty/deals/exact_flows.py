@@ -43,16 +43,16 @@ class RowStates:
 
     @property
     def at_stake(self) -> Bools:
-        """Known, but still hanging on a decision."""
+        """The rows that are known, but still hang on a decision."""
         return self.unpaid & self.known & self.possible & ~self.sure
 
     @property
     def pending(self) -> Bools:
-        """On a path that has not stopped."""
+        """The rows that are not exact on a path that has not stopped."""
         return (self.unknown & self.possible) | self.at_stake
 
     def counted(self, dates: Ints, rows: Ints) -> Bools:
-        """[line, outcome] Whether a path with that outcome is, on the line's date, sure of the line's row."""
+        """Whether a path is sure of each line's row on the line's date, as [line, outcome]."""
         has_stopped = np.arange(len(self.received)) < self.decided[dates, None]
         return np.where(has_stopped, self.received.T[rows], self.sure[dates, rows, None])
 

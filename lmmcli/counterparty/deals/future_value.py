@@ -26,7 +26,7 @@ from lmmcli.simulation.protocols import PathSimulator
 
 
 class Values(NamedTuple):
-    """[date, path] in each date's money."""
+    """Values along paths, as [date, path] in each date's money, with the noise of the regressions that gave them."""
 
     amounts: Floats
     noise: Floats | None  # how far this replicate's training paths would move them; None if nothing is regressed
@@ -41,7 +41,7 @@ class Values(NamedTuple):
         return Values(factor * self.amounts, None if self.noise is None else factor * self.noise)
 
     def add(self, other: "Values") -> None:
-        """In place. The other may end sooner."""
+        """Add other values in place. They may end sooner."""
         self.amounts[: len(other.amounts)] += other.amounts
         if self.noise is not None and other.noise is not None:
             self.noise[: len(other.noise)] += other.noise
@@ -77,7 +77,7 @@ class FutureValue:
 
     @staticmethod
     def of(deal: SimulatedProduct, simulator: PathSimulator, dates: ExposureDates) -> "FutureValue":
-        """Raises `Invalid` for a deal that has no exposure to measure."""
+        """Lay a deal out on the dates. Raises `Invalid` for one that has no exposure to measure."""
         product = deal.product
         check_is_money(product)
         times = dates.times[: dates.count_before(last_payment(product))]
@@ -98,22 +98,22 @@ class FutureValue:
 
     @property
     def dates(self) -> int:
-        """Those on which it has anything left to pay, and today."""
+        """The number of dates on which the deal has anything left to pay. Today always counts."""
         return len(self.timeline.times)
 
     def stops(self, past: PathView, paths: int) -> Ints:
-        """[path] The outcome of its exercise right. No value on a date depends on a decision after that date."""
+        """The outcome of the exercise right on each path. No value on a date depends on a later decision."""
         observer = self.simulated.observer
         if observer is None:
             return np.zeros(paths, dtype=np.int64)
-        # The rule decides by the regressors alone, so the flows and the hedge are not observed.
+        # The rule decides by the regressors alone, so the flows and the control are not observed.
         no_flows = np.zeros((len(self.product.times), paths))
-        unhedged = replace(observer, motions=None, clock_shocks=None).data(past, no_flows)
+        data = replace(observer, motions=None, clock_shocks=None).data(past, no_flows)
         if self.rule is None:  # only its observables are wanted
             return np.zeros(paths, dtype=np.int64)
         if observer.clock_shocks:
-            unhedged = unhedged._replace(clock=np.ones((len(unhedged.shocks), CLOCK_SHOCKS, paths)))
-        return self.rule.apply(unhedged).stops
+            data = data._replace(clock=np.ones((len(data.shocks), CLOCK_SHOCKS, paths)))
+        return self.rule.apply(data).stops
 
     def history(self, past: PathView, paths: int) -> PathHistory:
         stops = self.stops(past, paths)
@@ -156,9 +156,10 @@ class FutureValue:
 
 
 def check_reaches(simulator: PathSimulator, product: Product) -> None:
-    """A deal in one currency may outlast the other currency's grid, and so the paths that its set shares."""
+    """Refuse a deal in one currency that outlasts the other currency's grid, and so the paths of its set."""
     if last_payment(product) > simulator.times[-1] + GRACE:
         raise Invalid(
             f"the deal runs for {last_payment(product):.2f} years, but the paths of its netting set end at "
-            f"{simulator.times[-1]:.2f}; extend grid.end in the market files"
+            f"{simulator.times[-1]:.2f}; extend grid.end in the market files",
+            code="beyond-market",
         )

@@ -38,14 +38,14 @@ class DealTimeline:
         self._resets = _resets(product)
 
     def turn_to_money(self, values: Floats, view: PathView, foreign: bool) -> None:
-        """In place. `values` is [date, path], and may stop short of the last date."""
+        """Turn values, [date, path], into domestic money in place. They may stop short of the last date."""
         dates = len(values)
         values /= view(self.foreign_cash if foreign else self.cash)[:dates]
         if foreign:
             values *= view(self.exchange_rate)[:dates]
 
     def resets(self, terms: BondTerms, foreign: bool) -> tuple[Floats, Bools]:
-        """[term] When each rate is set or starts to run (never, for a fixed flow), and whether it is overnight."""
+        """When each term's rate is set or starts to run (never, for a fixed flow), and whether it is overnight."""
         set_at = np.full(len(terms.pay), np.inf)
         is_overnight = np.zeros(len(terms.pay), dtype=bool)
         market_is_overnight = self.simulator.currencies[foreign].grid.overnight
@@ -93,10 +93,9 @@ class Multiples(NamedTuple):
 
 
 class HeldBonds:
-    """Some lines, each being one sum of bonds on one date."""
+    """Sums of bonds that are held along a path. A line is one sum on one date; `dates` and `rows` are [line]."""
 
     def __init__(self, bonds: BondSums, timeline: DealTimeline, *, dates: Ints, rows: Ints) -> None:
-        """`dates` and `rows` are [line]."""
         terms = bonds.terms
         foreign = bonds.foreign
         self.timeline = timeline
@@ -136,7 +135,7 @@ class HeldBonds:
         )
 
     def multiples(self, past: PathView, weights: Floats | None = None) -> Multiples:
-        """`weights` is [line, path]."""
+        """How many of the bonds each path holds, given its past and any `weights`, [line, path]."""
         if not len(self.line_of_running):
             return Multiples(weights, None)
         growth = self.growth.values(past)
@@ -145,7 +144,7 @@ class HeldBonds:
         return Multiples(weights, growth)
 
     def values(self, multiples: Multiples, now: PathView) -> Floats:
-        """[date, path] The sum of each date's lines, up to the last date with any."""
+        """The sum of each date's lines, as [date, path], up to the last date with any."""
         unset = np.ascontiguousarray(now(self.unset))
         totals = np.zeros((self.dates.max() + 1, unset.shape[1]))
         add_rows(totals, self.dates, unset, multiples.unset)

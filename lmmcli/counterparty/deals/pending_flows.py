@@ -94,7 +94,7 @@ def _shocks(deal: SimulatedProduct, simulator: PathSimulator, times: Floats) -> 
     """What moves a deal most from each date to the next, or to its last event: a level and a slope in one currency."""
     count = 2 if len(simulator.currencies) == 1 else 3
     edges = np.minimum(np.append(times, max(deal.product.times.max(), times[-1])), simulator.times[-1])
-    # Deals that end in one step share their directions, since a hedge need only be near the best.
+    # Deals that end in one step share their directions, since a control need only be near the best.
     horizon = float(simulator.times[np.searchsorted(simulator.times[:-1], deal.horizon - SAME)])
     known = _DIRECTIONS.setdefault(simulator, {})
     weights = []

@@ -37,11 +37,14 @@ has matured within it, and must not have been given a large share of the deal's 
 """
 
 BuiltUp = Growth | RangeAccrual
-"""Its `values` are [date, path]."""
+"""A quantity that builds up over a coupon's period. Its `values` are [date, path]."""
 
 
 def built_up(product: Product, times: Floats) -> list[BuiltUp]:
-    """Of each leg that is regressed, and that is part of the way through a period on any of these dates."""
+    """What has built up so far of each coupon that is earned day by day, which the curve on a date does not show.
+
+    Only legs that are regressed count, and only if they are part of the way through a period on any of these dates.
+    """
     quantities: list[BuiltUp | None] = []
     for leg in product.legs:
         coupon = leg.coupon
@@ -53,7 +56,7 @@ def built_up(product: Product, times: Floats) -> list[BuiltUp]:
 
 
 def _overnight_growth(index: IndexRate, times: Floats) -> Growth | None:
-    """The bank account's, from the start of the running period to each date; one where none is running."""
+    """The bank account's growth from the start of the running period to each date; one where none is running."""
     starts = index.opening.times
     is_running = (starts < times[:, None] - SAME) & (index.closing.times > times[:, None] + SAME)  # [date, period]
     if not index.compounded or not is_running.any():
@@ -95,11 +98,11 @@ class _CurvePieces:
 
     @property
     def lengths(self) -> Floats:
-        """[piece, date]"""
+        """The length in years of each piece on each date, as [piece, date]."""
         return np.diff(self.bonds.terms.pay.reshape(self.pieces + 1, self.dates), axis=0)
 
     def fill(self, out: Floats, view: PathView) -> None:
-        """`out` is [piece, date, path]."""
+        """Set `out`, [piece, date, path], to each piece's discount factor."""
         bonds = view(self.bonds).reshape(self.pieces + 1, self.dates, -1)
         np.divide(bonds[1:], bonds[:-1], out=out)
 
@@ -117,7 +120,7 @@ class _Memory:
         return isinstance(self.coupon, TargetRedemption | FlexiCaplets)
 
     def values(self, view: PathView) -> list[Floats]:
-        """Each is [date, path]. Before any row is known it is one."""
+        """The coupon's states, each as [date, path]. A state is one before any row is known."""
         coupon = self.coupon
         states = coupon.memory(view) if isinstance(coupon, Coupon | TargetRedemption) else []
         return [
@@ -134,7 +137,7 @@ class Remembered(NamedTuple):
 
 
 class Regressors:
-    """Of one deal, on its first `dates` dates."""
+    """The regressors of one deal, on its first `dates` dates."""
 
     def __init__(
         self, deal: SimulatedProduct, holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline, dates: int
@@ -165,7 +168,7 @@ class Regressors:
 
     @property
     def on_ratchet_fixings(self) -> Bools:
-        """[date] Where a ratchet has just been set. No path then shows the curve apart from the ratchet's level."""
+        """Which dates have a ratchet just set. No path then shows the curve apart from the ratchet's level."""
         ratchets = [
             memory.coupon for memory in self.memories if isinstance(memory.coupon, RatchetCaplets | RatchetFloater)
         ]
@@ -173,7 +176,7 @@ class Regressors:
         return np.asarray((np.abs(self._times[:, None] - fixings[fixings > 0]) < SAME).any(axis=1))
 
     def importance(self, date: int, count: int) -> Floats:
-        """[regressor] How much each of the `count` counts, once all have a deviation of one."""
+        """How much each of the `count` regressors counts, once all have a deviation of one."""
         return np.append(np.ones(count - len(self._of_pieces)), self._of_pieces[:, date])
 
     def remembered(self, past: PathView) -> Remembered:
@@ -184,7 +187,7 @@ class Regressors:
         return Remembered([gain.multiples(past) for gain in self.gains], states, is_alive)
 
     def values(self, remembered: Remembered, now: PathView, paths: int) -> Floats:
-        """[date, regressor, path] Any gain comes first, and the curves last."""
+        """The regressors, as [date, regressor, path]. Any gain comes first, and the curves last."""
         series: list[Floats] = []
         if self.gains:
             gains = [gain.values(held, now) for gain, held in zip(self.gains, remembered.gains, strict=True)]
@@ -222,7 +225,7 @@ def _next_gains(
 
 
 def _memories(holdings: Sequence[Holding], states: RowStates, times: Floats) -> list[_Memory]:
-    """Of each coupon that remembers; and the latest rate of any that can be known, and yet be called away."""
+    """The memory of each coupon that remembers; and the latest rate of any that can be known, yet be called away."""
     memories: list[_Memory] = []
     at_stake = states.at_stake
     first_row = 0

@@ -1,4 +1,4 @@
-"""Fits each deal's exercise rule and future values. A deal's fits do not depend on the other deals."""
+"""Fits each deal's future values on training paths. A deal's fits do not depend on the other deals."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,16 +14,16 @@ from lmmcli.counterparty.fitting.regression import Sample, fit_table, fit_value
 from lmmcli.counterparty.shared_paths import compiled_on
 from lmmcli.errors import Invalid
 from lmmcli.market.observables import Observable
-from lmmcli.pricing.exercise.training import MOST_TRAINING_BYTES
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
+from lmmcli.pricing.training import MOST_TRAINING_BYTES
 from lmmcli.products.payoff import ObservableCollector
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Stream, blocks
 from lmmcli.simulation.protocols import PathSimulator
 
 GROUP_BYTES = 192 * 2**20
-"""Of the training paths that one thread holds, unless one deal alone needs more."""
+"""The memory for the training paths that one thread holds, unless one deal alone needs more."""
 
 LEAST_PATHS = 4096
 
@@ -51,14 +51,17 @@ def trained(
 
 
 def training_bytes(deal: FutureValue, method: ValuationSettings) -> int:
-    """Raises `Invalid` if that is too much."""
+    """The memory that a deal's training paths take. Raises `Invalid` if that is too much."""
     if deal.pending is None:
         return 0
     collector = ObservableCollector()
     data = deal.pending.training_data(collector, np.zeros(1, dtype=np.int64))
     size = 4 * fitting_paths(method) * sum(array.size for array in data)
     if size > MOST_TRAINING_BYTES:
-        raise Invalid(f"fitting this deal would take {size / 2**30:.0f} GB; use fewer dates, or lower training_paths")
+        raise Invalid(
+            f"fitting this deal would take {size / 2**30:.0f} GB; use fewer dates, or lower training_paths",
+            code="out-of-memory",
+        )
     return size
 
 
@@ -121,7 +124,10 @@ def _observables(deal: FutureValue) -> list[Observable]:
 
 
 def _room(like: TrainingData, paths: int) -> TrainingData:
-    """In single precision, which is far finer than a regression; and in one allocation, which can have huge pages."""
+    """Empty training data for so many paths, in one allocation, which can have huge pages.
+
+    It is in single precision, which is far finer than a regression.
+    """
     shapes = [(*array.shape[:-1], paths) for array in like]
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     room = TrainingData(*map(np.reshape, np.split(np.empty(ends[-1], np.float32), ends[:-1]), shapes))
@@ -129,9 +135,9 @@ def _room(like: TrainingData, paths: int) -> TrainingData:
 
 
 def _fits(pending: PendingFlows, data: TrainingData, replicates: Ints) -> FitTable:
-    """From the last date back, so that each is hedged by those after it."""
+    """Fit a deal from its last date back, so that each date has the controls of those after it."""
     fits = []
-    hedged = np.zeros(len(replicates))  # [path] the hedges so far, in today's money
+    controlled = np.zeros(len(replicates))  # [path] the controls so far, in today's money
     unexplained = np.zeros(len(replicates))  # [path] the residuals of the date last fitted, in today's money
     for date in range(pending.date_of_fit[-1], -1, -1):
         unexplained_later = unexplained
@@ -141,7 +147,7 @@ def _fits(pending: PendingFlows, data: TrainingData, replicates: Ints) -> FitTab
             paths = slice(None) if is_its.all() else np.flatnonzero(is_its)
             realised = _on_paths(data.realised[date], paths)
             deflators = _on_paths(data.deflators[date], paths)
-            targets = realised - hedged[paths] / deflators
+            targets = realised - controlled[paths] / deflators
             sample = Sample(
                 time=pending.timeline.times[date],
                 regressors=_on_paths(data.regressors[date], paths),
@@ -153,8 +159,8 @@ def _fits(pending: PendingFlows, data: TrainingData, replicates: Ints) -> FitTab
                 deflators=deflators,
                 replicates=replicates[paths],
             )
-            fit, hedges, residuals = fit_value(sample, gain_leads=bool(pending.regressors.gains))
-            hedged[paths] += hedges * deflators
+            fit, controls, residuals = fit_value(sample, gain_leads=bool(pending.regressors.gains))
+            controlled[paths] += controls * deflators
             unexplained[paths] = residuals * deflators
             fits.append(fit)
     return fit_table(fits[::-1], pending.date_of_fit)

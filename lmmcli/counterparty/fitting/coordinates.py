@@ -8,21 +8,22 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.fitting.kernels import explained_in_bins
 from lmmcli.counterparty.fitting.knots import knots_of
+from lmmcli.pricing.exercise.whitening import standardised, whitened
 
 SAMPLE = 2048
-"""Paths that choose the index."""
+"""The number of paths that choose the index."""
 
 FAINT = 1e-4
 """The least variance, among the standardised regressors, of a direction that is used."""
 
 DAMPING = 1e-3
-"""Added to each variance before whitening, so that a faint direction stays small and the ridge holds its slope down.
+"""This is added to each variance, so that a faint direction stays small and the ridge holds its slope down.
 
 A move over a margin period need not be faint in that direction, and would turn a huge slope into noise.
 """
 
 STRONG = 0.02
-"""Added to each variance for the index, which must follow strong directions: a faint one is not monotone."""
+"""This is added to each variance for the index, which must follow strong directions: a faint one is not monotone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Coordinates:
 
     @staticmethod
     def none(regressors: int) -> "Coordinates":
-        """Those of a constant."""
+        """The coordinates of a constant."""
         return Coordinates(np.zeros(regressors), np.array([0.0, 1.0]), np.empty((0, regressors)), np.zeros(regressors))
 
     @staticmethod
@@ -45,19 +46,13 @@ class Coordinates:
 
         Each regressor is scaled to a deviation of its `importance`.
         """
-        few = regressors[:, :SAMPLE]
-        count, paths = few.shape
-        centre = few.sum(axis=1) / paths
-        centred = few - centre[:, None]
-        covariance = centred @ centred.T / paths
-        spread = np.sqrt(covariance.diagonal())
-        is_random = spread > 1e-6 * np.abs(centre) + 1e-30
-        if not (is_random * importance).any():
+        count = len(regressors)
+        sample = regressors[:, :SAMPLE]
+        centre, centred, scale, correlation = standardised(sample, deviations=importance, rounding=1e-6, least=1e-30)
+        if not scale.any():
             return Coordinates.none(count)
-        scale = is_random * importance / np.maximum(spread, 1e-30)
-        correlation = covariance * scale * scale[:, None]
 
-        gain_leads = gain_leads and is_random[0]
+        gain_leads = gain_leads and scale[0] > 0
         identity = np.eye(count)
         weights = identity[0] if gain_leads else _index_weights(centred, scale, correlation, targets[:SAMPLE])
         direction = weights * scale
@@ -65,9 +60,8 @@ class Coordinates:
 
         # What the index leaves of each regressor, whitened. One direction is then empty, and is dropped.
         leftover = identity - (correlation @ weights)[:, None] * weights
-        variances, axes = np.linalg.eigh(leftover @ correlation @ leftover.T)
-        is_kept = variances > FAINT
-        whitener = (axes[:, is_kept] / np.sqrt(variances[is_kept] + DAMPING)).T @ leftover * scale
+        variances, axes = whitened(leftover @ correlation @ leftover.T, DAMPING)
+        whitener = axes[variances > FAINT] @ leftover * scale
         return Coordinates(direction, knots, whitener, centre)
 
 

@@ -2,19 +2,21 @@
 
 With the index u and the other directions z of `coordinates`, the fit is
 
-    V + hedge = sum over knots k of hat_k(u) * (a_k + b_k . z + c_k . shocks),
+    V + control = sum over knots k of hat_k(u) * (a_k + b_k . z + c_k . shocks),
 
 which is continuous, bends freely along u, and is linear past the outer knots. The shocks are the Brownian increments to
-the next date. Their mean is zero, so the hedge is no part of V, and it is taken from earlier dates' targets.
+the next date. Their mean is zero, so the control is no part of V, and it is taken from earlier dates' targets.
 
-Two things would drown in the noise of the flows, and are fitted to the next date's fit instead: the hedge, whose errors
-would otherwise compound from date to date; and on the first few dates, when paths have hardly spread, V itself.
+Two things would drown in the noise of the flows, and are fitted to the next date's fit instead: the control, whose
+errors would otherwise compound from date to date; and on the first few dates, when paths have hardly spread, V itself.
 
 A value is a mean of what may be received, so the fit is held between the least and the most that any path receives.
 Last, its mean in today's money is set to the paths' own.
 
 A fit has noise of its own. Each replicate of the training paths shows how far the fit would stray on those paths alone.
 The pricing paths of the same number carry that beside their values, so that standard errors count it.
+
+See docs/mathematics.md#exposure.
 """
 
 from collections.abc import Sequence
@@ -38,12 +40,12 @@ from lmmcli.counterparty.fitting.kernels import (
 from lmmcli.simulation.blocks import REPLICATES
 
 FEW_PATHS = 64
-"""Fewer give only their mean."""
+"""A fit on fewer paths than this is only their mean."""
 
 EARLY = 0.2
-"""Years within which V takes its shape from the next date's fit."""
+"""The years within which V takes its shape from the next date's fit."""
 
-OF_VALUE, OF_HEDGE = range(2)
+OF_VALUE, OF_CONTROL = range(2)
 """The two targets of the least squares."""
 
 
@@ -56,16 +58,16 @@ class Sample:
     importance: Floats  # [regressor] from zero to one
     shocks: Floats  # [shock, path]
     realised: Floats  # what each goes on to receive, in the date's money
-    targets: Floats  # that, less the hedges of later dates
+    targets: Floats  # that, less the controls of later dates
     smoothed: Floats  # that, less the residuals of the next date: in effect its fit, and what is fixed meanwhile
     deflators: Floats
     replicates: Ints
 
 
 class ValueFit(NamedTuple):
-    """V = v + pull (v - lowest) (highest - v), where v is the knots' planes, blended and held in those bounds.
+    """A fitted value: V = v + pull (v - lowest) (highest - v).
 
-    The whitening is folded in.
+    Here v is the knots' planes, blended and held in those bounds. The planes have the whitening folded in.
     """
 
     coordinates: Coordinates
@@ -82,18 +84,18 @@ class ValueFit(NamedTuple):
 
 class Fitted(NamedTuple):
     fit: ValueFit
-    hedges: Floats  # [path] up to the next date
-    residuals: Floats  # [path] what neither the fit's shape nor the hedge explains of the targets
+    controls: Floats  # [path] up to the next date
+    residuals: Floats  # [path] what neither the fit's shape nor the control explains of the targets
 
 
 class _LeastSquares(NamedTuple):
     planes: Floats
     values: Floats  # [path]
-    hedges: Floats  # [path]
+    controls: Floats  # [path]
 
 
 def fit_value(sample: Sample, gain_leads: bool) -> Fitted:
-    """`gain_leads` if the first regressor is an option's gain."""
+    """Fit one date's value. `gain_leads` says that the first regressor is an option's gain."""
     count, paths = sample.regressors.shape
     zeros = np.zeros(paths)
     if not np.isfinite(sample.targets.sum() + sample.regressors.sum()):
@@ -114,10 +116,10 @@ def fit_value(sample: Sample, gain_leads: bool) -> Fitted:
     else:
         fit = _least_squares(sample, np.array([shape, sample.smoothed]), coordinates, spans, shares)
     values = fit.values.clip(lowest, highest)
-    residuals = sample.targets - fit.hedges - values
+    residuals = sample.targets - fit.controls - values
     pull = _pull_to_true_mean((values - lowest) * (highest - values), residuals, sample, highest - lowest)
-    strays = _strays(sample, shape - fit.hedges - values, residuals, (spans, shares), len(coordinates.knots))
-    return Fitted(ValueFit(coordinates, fit.planes, (lowest, highest), pull, strays), fit.hedges, residuals)
+    strays = _strays(sample, shape - fit.controls - values, residuals, (spans, shares), len(coordinates.knots))
+    return Fitted(ValueFit(coordinates, fit.planes, (lowest, highest), pull, strays), fit.controls, residuals)
 
 
 def _flat(value: float, regressors: int) -> Floats:
@@ -155,13 +157,13 @@ def _least_squares(
     planes[:, -1] = by_knot[:, 0] - by_knot[:, of_z] @ offsets
     values = blended(size_of(sample.regressors), spans, shares, sample.regressors, planes)
 
-    # Each half of the paths is hedged by the other's fit. By its own, the hedge's mean would not quite be zero.
-    hedges = np.empty(paths)
+    # Each half of the paths takes its control from the other's fit. From its own, the mean would not quite be zero.
+    controls = np.empty(paths)
     for half, features, others in zip(halves, features_by_half, equations_by_half[::-1], strict=True):
         amounts = np.zeros((knots, len(sample.shocks) + 1))
-        amounts[:, :-1] = solved(others, OF_HEDGE)[:, of_shocks]
-        hedges[half] = blended(size_of(sample.shocks), spans[half], shares[half], features[of_shocks], amounts)
-    return _LeastSquares(planes, values, hedges)
+        amounts[:, :-1] = solved(others, OF_CONTROL)[:, of_shocks]
+        controls[half] = blended(size_of(sample.shocks), spans[half], shares[half], features[of_shocks], amounts)
+    return _LeastSquares(planes, values, controls)
 
 
 def _pull_to_true_mean(room: Floats, residuals: Floats, sample: Sample, width: float) -> float:
@@ -173,7 +175,10 @@ def _pull_to_true_mean(room: Floats, residuals: Floats, sample: Sample, width: f
 
 
 def _strays(sample: Sample, of_shape: Floats, residuals: Floats, places: tuple[Places, Floats], knots: int) -> Floats:
-    """[replicate, knot] The residuals of the shape move each knot's level, and the rest of them only the mean."""
+    """How far each knot's level would stray on each replicate alone, as [replicate, knot].
+
+    The residuals of the shape move each knot's level, and the rest of them only the mean.
+    """
     weights = sample.deflators / sample.deflators.sum()
     square, sums = level_equations(*places, weights, of_shape, sample.replicates, knots)
     ridge = np.diag(1e-9 * (1 + square.diagonal()))  # a knot may have no paths, or one that outweighs all others

@@ -9,6 +9,7 @@ from lmmcli.arrays import Floats
 from lmmcli.counterparty.credit import DefaultCurve
 from lmmcli.counterparty.dates import Misses
 from lmmcli.counterparty.sets.figures import Profile
+from lmmcli.errors import Message
 from lmmcli.market.dates.clock import SAME
 from lmmcli.pricing.checks.price import MATERIAL, NOISE
 from lmmcli.pricing.valuation import Valuation
@@ -43,7 +44,7 @@ class Adjustment(NamedTuple):
 def adjustments(
     netted: Profile, deals: Sequence[Profile], counterparty: DefaultCurve | None, own: DefaultCurve | None
 ) -> Iterator[Adjustment]:
-    """Those that are more than what is left by deals that offset, or by one that is far from the money."""
+    """A set's CVA and DVA, unless they are only what is left by deals that offset, or by one far from the money."""
     gross = _gross(netted, deals)
     for name, exposure, curve in (("CVA", netted.epe, counterparty), ("DVA", netted.ene, own)):
         if curve is not None and exposure.value.max() > MATERIAL * gross.max():
@@ -54,25 +55,26 @@ def adjustments(
 
 
 def _gross(netted: Profile, deals: Sequence[Profile]) -> Floats:
-    """[date] The sum of the deals' mean absolute values."""
+    """The sum of the deals' mean absolute values on each date."""
     gross = np.zeros(len(netted.times))
     for deal in deals:
         gross[: len(deal.times)] += deal.epe.value + deal.ene.value
     return gross
 
 
-def noise_warnings(netted: Profile, deals: Sequence[Profile], its_adjustments: Sequence[Adjustment]) -> list[str]:
+def noise_warnings(netted: Profile, deals: Sequence[Profile], its_adjustments: Sequence[Adjustment]) -> list[Message]:
     peak = int(np.argmax(netted.pfe))
     figures = [("peak PFE", netted.pfe[peak], netted.pfe_errors[peak], MATERIAL * _gross(netted, deals).max())]
     figures += [(name, total.value, total.error, immaterial) for name, total, _, immaterial in its_adjustments]
-    return [
+    texts = [
         f"its {name} of {figure:,.6g} is mostly noise, with a standard error of {error:,.3g}; {MORE_PATHS}"
         for name, figure, error, immaterial in figures
         if error > max(MOSTLY_NOISE * figure, immaterial)
     ]
+    return [Message("noisy-exposure", text) for text in texts]
 
 
-def spacing_warnings(its_adjustments: Sequence[Adjustment], remedy: str) -> list[str]:
+def spacing_warnings(its_adjustments: Sequence[Adjustment], remedy: str) -> list[Message]:
     shares = {
         name: misses.at_stake / (misses.counted + misses.missed.sum())
         for name, _, misses, immaterial in its_adjustments
@@ -81,20 +83,21 @@ def spacing_warnings(its_adjustments: Sequence[Adjustment], remedy: str) -> list
     if not shares:
         return []
     names = " and ".join(shares)
-    return [f"the dates are so far apart that its {names} may be off by {max(shares.values()):.0%}; {remedy}"]
+    text = f"the dates are so far apart that its {names} may be off by {max(shares.values()):.0%}; {remedy}"
+    return [Message("coarse-exposure-dates", text)]
 
 
 def deal_warnings(
     product: Product, valuation: Valuation, profile: Profile, *, position: float, labels: Sequence[str]
-) -> list[str]:
-    """`valuation` is the holder's, with the value of each flow; `profile` is ours."""
+) -> list[Message]:
+    """The warnings on one deal's profile, which is ours. `valuation` is the holder's, with the value of each flow."""
     return _off_forward(product, valuation, profile, position, labels) + _above_payouts(product, profile, labels)
 
 
 def _off_forward(
     product: Product, valuation: Valuation, profile: Profile, position: float, labels: Sequence[str]
-) -> list[str]:
-    """In any model, epe - ene is the price, less today's value of what has been paid by then."""
+) -> list[Message]:
+    """Check that epe - ene is the price, less today's value of what has been paid by then, as in any model."""
     assert valuation.flows is not None
     if len(valuation.price.means) < REPLICATES:  # the errors are then no guide to the noise
         return []
@@ -113,10 +116,11 @@ def _off_forward(
     if excess.max() <= 0:
         return []
     date = int(excess.argmax())
-    return [
+    text = (
         f"its mean discounted value on {labels[date]} is {mean.value[date]:,.6g}, though what it has left to pay is "
         f"worth {forward.value[date]:,.6g}; rare paths carry it, so {MORE_PATHS}, or raise `substeps`"
-    ]
+    )
+    return [Message("exposure-off-price", text)]
 
 
 def _first_part_payment(product: Product) -> float:
@@ -129,7 +133,7 @@ def _first_part_payment(product: Product) -> float:
     return first
 
 
-def _above_payouts(product: Product, profile: Profile, labels: Sequence[str]) -> list[str]:
+def _above_payouts(product: Product, profile: Profile, labels: Sequence[str]) -> list[Message]:
     """A strip of digitals is worth no more than if every one of them paid."""
     terms = product.closed_form
     if not isinstance(terms, CapletTerms) or terms.payouts is None or product.premium is not None:
@@ -139,4 +143,5 @@ def _above_payouts(product: Product, profile: Profile, labels: Sequence[str]) ->
     date = int(np.argmax(profile.pfe - most))
     if profile.pfe[date] <= (1 + MATERIAL) * most[date]:
         return []
-    return [f"its PFE on {labels[date]} is {profile.pfe[date]:,.6g}, which is above all that it can pay; {MORE_PATHS}"]
+    text = f"its PFE on {labels[date]} is {profile.pfe[date]:,.6g}, which is above all that it can pay; {MORE_PATHS}"
+    return [Message("pfe-above-payout", text)]

@@ -23,16 +23,16 @@ from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
 
 DEALS_TOGETHER = 50
-"""Of a set, whose long sums of bonds are taken in one pass over the paths."""
+"""The most deals of a set whose long sums of bonds are taken in one pass over the paths."""
 
 TOGETHER_BYTES = 32 * 2**20
-"""Of those sums. On many dates fewer deals are taken together."""
+"""The memory for those deals' sums. On many dates fewer deals are taken together."""
 
 POSITIVE, NEGATIVE, GREATEST = range(3)
 """The columns of what `kernels.tally` sums."""
 
 IN_BAND, BAND_PATHS = 2, 3
-"""After the same first two, those of `kernels.tally_noise`."""
+"""The columns of what `kernels.tally_noise` sums, after the same first two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class NettingJob:
 
     @staticmethod
     def of(netting_sets: Sequence[NettingSet], simulator: PathSimulator, dates: ExposureDates) -> "NettingJob":
-        """Without its edges. Those of the sets that have a margin period have the same one."""
+        """The job without its edges. The sets that have a margin period must have the same one."""
         times = dates.times[: max(netting_set.dates for netting_set in netting_sets)]
         cash = BondSums.single(times, times)
         deflator = Deflator.of(simulator.currencies[0], times)
@@ -103,7 +103,7 @@ class NettingJob:
         return NettingJob(netting_sets, paths, long_sums, cash, deflator, edges=np.empty((0, EDGES)))
 
     def exposures(self, shared: SharedBlock, block: Block) -> Iterator[Values]:
-        """For each profile in turn: a set's deals, and then the set."""
+        """The exposures of each profile in turn: a set's deals, and then the set."""
         for netting_set in self.netting_sets:
             is_regressed = any(deal.pending for deal in netting_set.deals)
             zeros = partial(Values.zeros, netting_set.dates, block.count, with_noise=is_regressed)

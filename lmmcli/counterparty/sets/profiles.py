@@ -25,7 +25,7 @@ from lmmcli.simulation.blocks import BLOCK, TILE, Block, Estimate, Stream, block
 from lmmcli.simulation.protocols import PathSimulator
 
 BLOCK_BYTES = 256 * 2**20
-"""Of one block's paths, on each thread, unless one tile of one set needs more."""
+"""The memory for one block's paths, on each thread, unless one tile of one set needs more."""
 
 
 class SetProfiles(NamedTuple):
@@ -74,7 +74,7 @@ class _Totals:
             self._in_replicate[:] = 0
 
     def quantiles(self, edges: Floats, quantile: float) -> Floats:
-        """[2, line]"""
+        """Each line's quantile and its standard error, as [2, line]."""
         above = self.above / self.paths
         variances = np.maximum(self._squares / self.paths - above**2, 0.0) / (len(self.sizes) - 1)
         levels, errors = quantiles_of(edges, above, np.sqrt(variances), greatest=self.greatest, quantile=quantile)
@@ -83,7 +83,7 @@ class _Totals:
         return np.array([levels, np.hypot(errors, of_fits * (levels > 0))])
 
     def mean(self, part: int, lines: slice) -> Estimate:
-        """[line] Of the positive or the negative part. The fits' noise spreads the replicates, and moves no mean."""
+        """Each line's mean positive or negative part. The fits' noise spreads the replicates, and moves no mean."""
         paths_alone = Estimate.of(self.sums[:, lines, part], self.paths)
         noise = Estimate.of(self.noise[:, lines, part], self.paths)
         return Estimate(paths_alone.means + (noise.means - noise.value), self.paths)
@@ -97,7 +97,7 @@ def profiles(
     quantile: float,
     runner: Runner,
 ) -> list[SetProfiles]:
-    """Each set's."""
+    """The profiles of each netting set, in the sets' order."""
     found: dict[NettingSet, SetProfiles] = {}
     for alike in _by_margin_period(netting_sets):
         for job in _jobs(alike, simulator, dates):
@@ -115,7 +115,7 @@ def _by_margin_period(netting_sets: Sequence[NettingSet]) -> Iterable[list[Netti
 
 
 def _jobs(netting_sets: Sequence[NettingSet], simulator: PathSimulator, dates: ExposureDates) -> Iterator[NettingJob]:
-    """One for all the sets, if a tile of its paths is within the budget; else those of each half, by length."""
+    """One job for all the sets, if a tile of its paths is within the budget; else those of each half, by length."""
     job = NettingJob.of(netting_sets, simulator, dates)
     if len(netting_sets) == 1 or job.paths.bytes_a_path * TILE <= BLOCK_BYTES:
         yield job

@@ -13,7 +13,7 @@ PILOT_PATHS = 512
 
 _NEAR = np.array([1e-6, 0.06, 0.12, 0.19, 0.27, 0.36, 0.47, 0.6, 0.8, 1.1, 1.5, 2.0])
 _STEPS = np.concatenate([-_NEAR[::-1], _NEAR, [2.7, 3.7, 5.0, 8.0, 14.0, 30.0, 100.0]])
-"""From the pilot's quantile, in units of its mean excess over that."""
+"""Each edge's distance from the pilot's quantile, in units of the pilot's mean excess over that."""
 
 EDGES = 1 + len(_STEPS)
 
@@ -22,7 +22,7 @@ BAND = 1 + np.flatnonzero(np.abs(_STEPS) == 0.8)
 
 
 def edges_around(exposures: Floats, quantile: float) -> Floats:
-    """[date, edge] from the pilot's [date, path]. The first is zero, as a lower quantile is not reported."""
+    """The edges, [date, edge], for a pilot's [date, path]. The first is zero, as no lower quantile is reported."""
     ordered = np.sort(exposures, axis=1)
     paths = ordered.shape[1]
     rank = min(int(quantile * paths), paths - 1)
@@ -36,7 +36,7 @@ def edges_around(exposures: Floats, quantile: float) -> Floats:
 
 
 def quantiles_of(edges: Floats, above: Floats, errors: Floats, *, greatest: Floats, quantile: float) -> Floats:
-    """[2, date] The quantile, floored at zero, and its standard error.
+    """The quantile, floored at zero, and its standard error, as [2, date].
 
     `above` is the share of the paths above each edge, and `errors` its standard error; all three are [date, edge].
     """

@@ -45,13 +45,7 @@ class BondTerms:
         return BondTerms(self.amount[which], self.pay[which], self.start[which], self.end[which], corrections)
 
     def __add__(self, other: "BondTerms") -> "BondTerms":
-        return BondTerms(
-            amount=np.concatenate((self.amount, other.amount)),
-            pay=np.concatenate((self.pay, other.pay)),
-            start=np.concatenate((self.start, other.start)),
-            end=np.concatenate((self.end, other.end)),
-            corrections=_joined_corrections((self, other)),
-        )
+        return _joined((self, other))
 
     def __mul__(self, factor: float) -> "BondTerms":
         return BondTerms(self.amount * factor, self.pay, self.start, self.end, self.corrections)
@@ -93,7 +87,7 @@ def fixed_flows(amounts: Real, pay: Real) -> BondTerms:
 
 
 def floating_flows(notionals: Real, periods: Periods) -> BondTerms:
-    """The index over each period, none of which has fixed: notional * accrual * (growth - 1) / index accrual."""
+    """The flows of an index over periods that have not fixed: notional * accrual * (growth - 1) / index accrual."""
     sizes = notionals * periods.accrual / periods.index_accrual
     return BondTerms(sizes, periods.pay, periods.start, periods.end) - fixed_flows(sizes, periods.pay)
 
@@ -123,7 +117,7 @@ class BondSums:
 
     @cached_property
     def maturities(self) -> Floats:
-        """[term] The maturity of the model's bond that each moves with.
+        """The maturity of the model's bond that each term moves with.
 
         Holidays can put a payment a few days before its rate is known. It then moves with cash.
         """
@@ -135,13 +129,13 @@ class BondSums:
 
     @property
     def last_payments(self) -> Floats:
-        """[sum] When each makes its last payment."""
+        """When each sum makes its last payment."""
         last = np.zeros(len(self.times))
         np.maximum.at(last, self.row, self.terms.pay)
         return last
 
     def term_values(self, curves: Curves) -> Floats:
-        """[term] What each is worth now."""
+        """What each term is worth now."""
         values = self._uncorrected_values(curves)
         corrections = self.terms.corrections
         if corrections is None:

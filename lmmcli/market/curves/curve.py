@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from lmmcli.arrays import Floats, Real
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.dates.schedule import Grid
 
 Compounding = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
@@ -40,7 +40,7 @@ class Curve:
         return np.asarray(np.exp(inside + last_slope * np.maximum(time - times[-1], 0.0)))
 
     def forwards(self, grid: Grid) -> Floats:
-        """[rate] The simple forward over each period: (P(start) / P(end) - 1) / accrual."""
+        """The simple forward over each of the grid's periods: (P(start) / P(end) - 1) / accrual."""
         discounts = self.discount(grid.times)
         return np.asarray((discounts[:-1] / discounts[1:] - 1) / grid.accruals)
 
@@ -54,7 +54,7 @@ class Curves:
     others: Mapping[str, Curve] = field(default_factory=dict)  # the currency's other indexes, at fixed spreads too
 
     def of_index(self, name: str | None) -> Curve:
-        """One of the others; or, with no name, the index that the model moves."""
+        """The curve of another index; or, with no name, that of the index that the model moves."""
         return self.index if name is None else self.others[name]
 
 
@@ -66,7 +66,7 @@ class CurveInputs:
     rates: Floats
     times: Floats  # where a twist of the curve is read; one flat rate has many
     build: Callable[[Floats, Curve | None], Curve]
-    warnings: tuple[str, ...] = ()  # of quotes that could be read in two ways
+    warnings: tuple[Message, ...] = ()  # of quotes that could be read in two ways
 
     def curve(self, discount: Curve | None = None) -> Curve:
         return self.build(self.rates, discount)
@@ -82,7 +82,7 @@ def _log_growth(growth: Floats) -> Floats:
 
 
 def from_forwards(grid: Grid, forwards: Floats, labels: Sequence[str]) -> CurveInputs:
-    """Simple forwards, one for each grid period or one for all."""
+    """A curve's inputs from simple forwards, one for each grid period or one for all."""
 
     def build(rates: Floats, _: Curve | None) -> Curve:
         return Curve(grid.times[1:], -np.cumsum(_log_growth(1 + rates * grid.accruals)))
@@ -93,7 +93,7 @@ def from_forwards(grid: Grid, forwards: Floats, labels: Sequence[str]) -> CurveI
 def from_zero_rates(
     times: Floats, zeros: Floats, labels: Sequence[str], compounding: Compounding, interpolation: Interpolation
 ) -> CurveInputs:
-    """Zero rates at `times`; a single rate holds at all of them."""
+    """A curve's inputs from zero rates at `times`. A single rate holds at all of them."""
 
     def build(rates: Floats, _: Curve | None) -> Curve:
         if compounding == "continuous":

@@ -14,7 +14,7 @@ from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
 
-Pillars = Mapping[Stamp, float | None]
+PillarValues = Mapping[Stamp, float | None]
 """A value by time, with None for a gap."""
 
 _SAME_START = 1e-4
@@ -48,7 +48,7 @@ def _check_starts(dates: Dates, stamps: list[Stamp]) -> None:
 
 
 def from_zero_rates(
-    dates: Dates, zero_rates: float | Pillars | None, compounding: Compounding, interpolation: Interpolation
+    dates: Dates, zero_rates: float | PillarValues | None, compounding: Compounding, interpolation: Interpolation
 ) -> CurveInputs:
     """One zero rate for all times, or one by pillar."""
     if not isinstance(zero_rates, Mapping):
@@ -59,8 +59,8 @@ def from_zero_rates(
     return curve.from_zero_rates(times[first:], rates[first:], labels[first:], compounding, interpolation)
 
 
-def from_discount_factors(clock: Clock, discount_factors: Pillars, interpolation: Interpolation) -> CurveInputs:
-    """Held as continuous zero rates, z(T) = -ln P(0, T) / T, so that a bump moves a rate."""
+def from_discount_factors(clock: Clock, discount_factors: PillarValues, interpolation: Interpolation) -> CurveInputs:
+    """Discount factors are held as continuous zero rates, z(T) = -ln P(0, T) / T, so that a bump moves a rate."""
     times, factors, labels = _without_gaps(clock, discount_factors)
     first = _first_after_today(times)
     for time, factor, label in zip(times, factors, labels, strict=True):
@@ -71,7 +71,7 @@ def from_discount_factors(clock: Clock, discount_factors: Pillars, interpolation
     return curve.from_zero_rates(times[first:], zero_rates, labels[first:], "continuous", interpolation)
 
 
-def _without_gaps(clock: Clock, pillars: Pillars) -> tuple[Floats, Floats, list[str]]:
+def _without_gaps(clock: Clock, pillars: PillarValues) -> tuple[Floats, Floats, list[str]]:
     """The time, value and label of each pillar that has a value."""
     values = {stamp: value for stamp, value in pillars.items() if value is not None}
     return pillar_times(clock, values), np.array(list(values.values())), [stamp.text for stamp in values]
@@ -95,7 +95,8 @@ def usual_instrument(dates: Dates, tenor: Tenor, *, only_discounts: bool) -> Ins
         return "deposit"
     if tenor.years >= 1:
         return "swap"
-    raise Invalid(f"on a term index, a quote at {tenor} could be a deposit, a FRA or a swap; say which", "instrument")
+    message = f"on a term index, a quote at {tenor} could be a deposit, a FRA or a swap; say which"
+    raise Invalid(message, "instrument", code="ambiguous-value")
 
 
 def futures_rate(price: float) -> float:

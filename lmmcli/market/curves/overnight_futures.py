@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
+from lmmcli.errors import Message
 from lmmcli.market.curves.curve import Curve
 from lmmcli.market.dates.clock import Clock, DatedClock
 from lmmcli.market.dates.conventions import Averaging
@@ -20,17 +21,19 @@ def _is_calendar_month(clock: Clock, start: float, end: float) -> bool:
     return isinstance(clock, DatedClock) and to_date(start).day == to_date(end).day == 1 and 0 < end - start <= 31
 
 
-def doubt_over_averaging(clock: Clock, start: float, end: float) -> str | None:
-    """Of a future that does not give its `averaging`."""
+def doubt_over_averaging(clock: Clock, start: float, end: float) -> Message | None:
+    """The warning, if any, for a future between these days that does not give its `averaging`."""
     if _is_calendar_month(clock, start, end):
-        return (
+        return Message(
+            "doubtful-averaging",
             "a future over one calendar month is read as the average of its overnight rates, as exchanges list it; "
-            "give `averaging: simple` to confirm, or `averaging: compound`"
+            "give `averaging: simple` to confirm, or `averaging: compound`",
         )
     if _is_calendar_month(clock, start, end + 1):
-        return (
+        return Message(
+            "doubtful-averaging",
             "a future that ends on its month's last day leaves that day out, and is compounded; for an exchange's "
-            "one-month future, end on the first of the next month, or else give `averaging`"
+            "one-month future, end on the first of the next month, or else give `averaging`",
         )
     return None
 
@@ -63,7 +66,7 @@ class DailyRates:
         )
 
     def rate(self, curve: Curve) -> float:
-        """The average: sum of w r / sum of w."""
+        """The period's average rate: sum of w r / sum of w."""
         discounts = curve.discount(self.times)
         forwards = (discounts[:-1] / discounts[1:] - 1) / self.accruals
         interest = self.weights * np.where(np.isnan(self.known), forwards, self.known)

@@ -1,13 +1,13 @@
 """A curve from par quotes. QuantLib builds it, and each quote is then repriced on it with the product's own flows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.curves import quantlib_curve
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows, floating_flows
 from lmmcli.market.curves.curve import Curve, CurveInputs, Curves
@@ -23,7 +23,7 @@ TOLERANCE = 2e-12
 """The most that a quote may be missed by: as a rate, or if it is shorter than a year, as a share of its notional."""
 
 MOST_ROUNDS = 100
-"""Of the bootstrap. Most curves take one; a future whose last rate runs far past its end can take dozens."""
+"""The bootstrap's limit. Most curves take one round; a future whose last rate runs far past its end takes dozens."""
 
 
 def quoted_by_tenor(clock: Clock, instrument: Instrument, tenor: Tenor, rate: float) -> ParQuote:
@@ -48,7 +48,7 @@ def _under_a_week(tenor: Tenor) -> bool:
 
 
 def from_quotes(dates: Dates, quotes: Sequence[ParQuote], fixings: Fixings) -> CurveInputs:
-    """Deposits, FRAs, futures and swaps."""
+    """A curve's inputs from deposits, FRAs, futures and swaps."""
     clock = dates.clock
     remainders = []
     for k, quote in enumerate(quotes):
@@ -64,25 +64,24 @@ def from_quotes(dates: Dates, quotes: Sequence[ParQuote], fixings: Fixings) -> C
     )
 
 
-def _business_day_warnings(clock: Clock, quotes: Sequence[ParQuote]) -> tuple[str, ...]:
-    warnings = []
+def _business_day_warnings(clock: Clock, quotes: Sequence[ParQuote]) -> Iterator[Message]:
     for quote in quotes:
         if quote.instrument == "deposit" and quote.tenor and _under_a_week(quote.tenor):
             in_calendar_days = clock.adjust(clock.add(quote.start, quote.tenor), "following")
             if in_calendar_days != quote.end:
-                warnings.append(
+                yield Message(
+                    "doubtful-deposit-days",
                     f"{quote.label} is read in business days, to {clock.label(quote.end)}, where calendar days would "
-                    f"end on {clock.label(in_calendar_days)}; give its `start` and `end` to say which"
+                    f"end on {clock.label(in_calendar_days)}; give its `start` and `end` to say which",
                 )
-    return tuple(warnings)
 
 
 def _is_overnight_future(clock: Clock, quote: ParQuote) -> bool:
     return quote.instrument == "future" and clock.conventions.rate == "overnight"
 
 
-def _averaging_warnings(clock: Clock, quotes: Sequence[ParQuote]) -> list[str]:
-    """One for each kind of doubt, however many futures it holds for."""
+def _averaging_warnings(clock: Clock, quotes: Sequence[ParQuote]) -> list[Message]:
+    """One warning for each kind of doubt, however many futures it holds for."""
     unsaid = [quote for quote in quotes if _is_overnight_future(clock, quote) and quote.averaging is None]
     doubts = dict.fromkeys(doubt_over_averaging(clock, quote.start, quote.end) for quote in unsaid)
     return [doubt for doubt in doubts if doubt]
@@ -133,7 +132,8 @@ def _overnight_remainder(quote: ParQuote, fixings: Fixings, first_open_day: floa
     day = clock.adjust(quote.start, "preceding")
     while day < clock.today:
         if day not in fixings.rates:
-            raise Invalid(f"{quote.label} needs the fixing of {clock.label(day)}; add it to `fixings`")
+            message = f"{quote.label} needs the fixing of {clock.label(day)}; add it to `fixings`"
+            raise Invalid(message, code="missing-fixing")
         day = clock.add_days(day, 1)
     growth, _ = fixings.compounded(quote.start, first_open_day)
     return _Remainder(first_open_day, growth)
@@ -145,7 +145,7 @@ def _span(clock: Clock, quote: ParQuote) -> str:
 
 @dataclass(frozen=True, eq=False)
 class _Bootstrap:
-    """Whatever does not move with the rates is worked out once, as the Greeks build the curve many times."""
+    """A curve's builder. What does not move with the rates is worked out once, as the Greeks build it many times."""
 
     dates: Dates
     quotes: Sequence[ParQuote]
@@ -229,7 +229,7 @@ class _Bootstrap:
 
     @cached_property
     def _payment_days(self) -> list[float]:
-        """Where QuantLib is given a discount curve: today, and the days on which the quoted swaps pay."""
+        """The days on which QuantLib is given a discount curve: today, and those on which the quoted swaps pay."""
         clock = self.dates.clock
         tenors = [quote.tenor for quote in self.quotes if quote.tenor is not None]
         months = range(0, max((tenor.months for tenor in tenors), default=0) + 4, 3)

@@ -41,7 +41,10 @@ def _evaluated_on(day: Any, conventions: Conventions) -> Iterator[None]:
 
 
 def _anchor_evaluation_date() -> bool:
-    """Whether it was unset. An unset date reads as today's, and shows only in that anchoring it is a change."""
+    """Fix QuantLib's evaluation date, and return whether it was unset.
+
+    An unset date reads as today's, and shows only in that anchoring it is a change.
+    """
     changes: list[bool] = []
     index = _overnight_index(Conventions())  # an index passes on each change of the evaluation date
     observer = ql.Observer(partial(changes.append, True))  # no Python runs, so no thread can cut in on QuantLib
@@ -71,7 +74,7 @@ def bootstrap(
 
 
 def _nodes(today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None) -> Any:
-    """QuantLib's helpers watch the evaluation date. They end with this call, before another thread can move it."""
+    """The curve's nodes. QuantLib's helpers watch the evaluation date, and end here, before a thread can move it."""
     clock = day_counter(conventions.time_day_count)
     discount = ql.YieldTermStructureHandle()
     if discounting:
@@ -141,7 +144,9 @@ def _overnight_index(terms: Conventions) -> Any:
 
 def _frequency(tenor: Tenor | None) -> Any:
     if tenor is None:
-        raise Invalid("swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor")
+        message = "swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor"
+        raise Invalid(message, code="missing-key")
     if tenor.days or 12 % tenor.months:
-        raise Invalid(f"swap quotes cannot have a leg that pays every {tenor}; use 1M, 3M, 6M or 1Y")
+        message = f"swap quotes cannot have a leg that pays every {tenor}; use 1M, 3M, 6M or 1Y"
+        raise Invalid(message, code="not-supported")
     return ql_period(tenor).frequency()

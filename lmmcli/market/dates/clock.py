@@ -15,7 +15,7 @@ import numpy as np
 
 from lmmcli import limits
 from lmmcli.arrays import Floats
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.dates import quantlib
 from lmmcli.market.dates.conventions import Amendments, Conventions, Stub, same_index
 from lmmcli.market.dates.holidays import COMPLETE_THROUGH, LAST_YEAR, NO_YEAR
@@ -27,7 +27,7 @@ SAME = 1e-9
 
 @dataclass(frozen=True)
 class Clock:
-    """Plain years: no holidays, and every day count is the difference of two times."""
+    """A clock in plain years: it has no holidays, and every day count is the difference of two times."""
 
     conventions: Conventions
     today: float = 0.0
@@ -52,7 +52,7 @@ class Clock:
         return self if calendar is None else replace(self, conventions=replace(self.conventions, calendar=calendar))
 
     def on_fixing_days(self, calendar: str | None = None) -> Self:
-        """On the days on which the index is published: by a leg's `fixing_calendar`, or else by the index's."""
+        """This clock on the days on which the index is published: by a leg's `fixing_calendar`, or by the index's."""
         terms = self.conventions
         days = publication_days(terms, calendar or terms.fixing_calendar or terms.calendar)
         return self if days == terms.calendar else self.on_calendar(days)
@@ -84,7 +84,7 @@ class Clock:
         return point
 
     def time(self, point: float) -> float:
-        """Years from today on the clock of volatilities."""
+        """A point's time in years from today, as volatilities measure it."""
         return 0.0 if abs(point) < SAME else point
 
     def times(self, points: Iterable[float]) -> Floats:
@@ -92,7 +92,8 @@ class Clock:
 
     def accrual(self, start: float, end: float, day_count: str | None = None) -> float:
         if day_count and quantlib.day_count_name(day_count) in ("ACT/360", "ACT/364"):
-            raise Invalid(f"{day_count} needs dates; give the market a valuation_date, or leave day_count out")
+            message = f"{day_count} needs dates; give the market a valuation_date, or leave day_count out"
+            raise Invalid(message, code="not-supported")
         return end - start
 
     def index_accrual(self, start: float, end: float) -> float:
@@ -112,7 +113,8 @@ class Clock:
     def schedule(self, start: float, end: float, step: Tenor, stub: Stub = "short_front") -> list[float]:
         """Unadjusted points from start to end. Only where the steps do not fit is there a stub."""
         if step.years <= 0 or (self.time(end) - self.time(start)) / step.years > limits.PERIODS:
-            raise Invalid(f"a step of {step} makes more than {limits.PERIODS:,} dates; use a longer one")
+            message = f"a step of {step} makes more than {limits.PERIODS:,} dates; use a longer one"
+            raise Invalid(message, code="past-limit")
         fits = any(abs(self.adjust(point) - self.adjust(end)) < SAME for point in self.steps_near(start, end, step))
         points = self._roll(start, end, step, forward=fits or stub.endswith("back"))
         # A date that adjustment would merge with its neighbour makes no period.
@@ -147,7 +149,7 @@ def _as_tenor(length: Tenor | float) -> Tenor:
 
 @dataclass(frozen=True)
 class DatedClock(Clock):
-    """Calendar dates, with the market's holidays and day counts."""
+    """A clock of calendar dates, with the market's holidays and day counts."""
 
     def point(self, when: When) -> float:
         if isinstance(when, date):
@@ -218,7 +220,7 @@ class Stamp:
 
 
 def pillar_times(clock: Clock, stamps: Iterable[Stamp]) -> Floats:
-    """Years from today, by pillar. The pillars must be in order, and none may be past."""
+    """Each pillar's time in years from today. The pillars must be in order, and none may be past."""
     times: list[float] = []
     previous = None
     for stamp in stamps:
@@ -251,16 +253,18 @@ def _overnight_days(index_name: str, calendar: str) -> str:
     return f"{calendar}+SOFR" if is_sofr or quantlib.centre("USGS") in centres else calendar
 
 
-def doubt_over_holidays(name: str, amendments: Amendments, last_day: float) -> str | None:
-    """Why one calendar may not have all its holidays up to a day."""
-    remedy = "so its dates may be a few days out; list the holidays in the market's `holidays`, with `complete_through`"
+def doubt_over_holidays(name: str, amendments: Amendments, last_day: float) -> Message | None:
+    """The warning, if any, that one calendar may not have all its holidays up to a day."""
     centre = quantlib.centre(name)
     known_through = COMPLETE_THROUGH.get(centre.partition("-")[0], LAST_YEAR)
     for amendment in amendments:
         if amendment.centre == centre and amendment.complete_through:
             known_through = amendment.complete_through
     if known_through == NO_YEAR:
-        return f"the calendar {name} differs from the published holidays, {remedy}"
-    if quantlib.to_date(last_day).year > known_through:
-        return f"the deal runs past {known_through}, the last year whose holidays {name} has in full, {remedy}"
-    return None
+        cause = f"the calendar {name} differs from the published holidays"
+    elif quantlib.to_date(last_day).year > known_through:
+        cause = f"the deal runs past {known_through}, the last year whose holidays {name} has in full"
+    else:
+        return None
+    remedy = "list the holidays in the market's `holidays`, with `complete_through`"
+    return Message("incomplete-holidays", f"{cause}, so its dates may be a few days out; {remedy}")

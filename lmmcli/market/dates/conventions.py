@@ -36,7 +36,7 @@ class QuotedLeg:
 
 @dataclass(frozen=True)
 class Conventions:
-    """Lags are in business days. A frequency of None is the index's tenor, or else the grid's."""
+    """An index's conventions. Lags are in business days; a frequency of None is the index's tenor, or the grid's."""
 
     rate: Literal["term", "overnight"] = "term"
     name: str | None = None  # of the index
@@ -114,7 +114,7 @@ PRESETS = {name: replace(conventions, name=name) for name, conventions in _INDEX
 
 
 def same_index(name: str, other: str) -> bool:
-    """Letter case and punctuation do not count."""
+    """Whether two names are of one index. Letter case and punctuation do not count."""
 
     def squashed(text: str) -> str:
         return "".join(filter(str.isalnum, text.replace("€", "E").upper())).replace("1Y", "12M")

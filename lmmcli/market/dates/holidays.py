@@ -72,7 +72,7 @@ A calendar goes by QuantLib's own name too: its class, such as `Poland`, or clas
 LAST_YEAR = 2198
 
 Rule = Callable[[], Iterable[date]]
-"""It lists a holiday's dates."""
+"""A rule lists a holiday's dates."""
 
 
 def easter(year: int) -> date:
@@ -107,7 +107,7 @@ def _once(days: str) -> Rule:
 
 
 @dataclass(frozen=True)
-class Correction:
+class HolidayChanges:
     """The holidays that a calendar lacks, and the days that it wrongly closes. A day in both is a holiday."""
 
     closed: tuple[Rule, ...] = ()
@@ -115,29 +115,29 @@ class Correction:
 
 
 CORRECTIONS = {
-    "Australia": Correction(closed=(_once("2026-04-27 2027-04-26"),)),  # for Anzac Day
-    "Croatia": Correction(closed=(_yearly(11, 1),)),
+    "Australia": HolidayChanges(closed=(_once("2026-04-27 2027-04-26"),)),  # for Anzac Day
+    "Croatia": HolidayChanges(closed=(_yearly(11, 1),)),
     # QuantLib has Ascension and Whit Monday on their days of 2018.
-    "France": Correction(closed=(_from_easter(39), _from_easter(50)), opened=(_yearly(5, 10), _yearly(5, 21))),
-    "Germany-Settlement": Correction(closed=(_yearly(12, 31),)),
-    "HongKong": Correction(closed=(_once("2021-04-06 2021-12-27 2022-12-27 2023-10-03"),)),
-    "Hungary": Correction(
+    "France": HolidayChanges(closed=(_from_easter(39), _from_easter(50)), opened=(_yearly(5, 10), _yearly(5, 21))),
+    "Germany-Settlement": HolidayChanges(closed=(_yearly(12, 31),)),
+    "HongKong": HolidayChanges(closed=(_once("2021-04-06 2021-12-27 2022-12-27 2023-10-03"),)),
+    "Hungary": HolidayChanges(
         closed=(
             _once("2020-08-21 2020-12-24 2021-12-24 2022-03-14 2022-10-31 2024-08-19 2024-12-24 2024-12-27"),
             _once("2025-05-02 2025-10-24 2025-12-24 2026-01-02 2026-08-21 2026-12-24"),
         )
     ),
-    "Poland": Correction(closed=(_yearly(12, 24, since=2025),)),
-    "Romania-Public": Correction(
+    "Poland": HolidayChanges(closed=(_yearly(12, 24, since=2025),)),
+    "Romania-Public": HolidayChanges(
         closed=(_yearly(1, 6, since=2024), _yearly(1, 7, since=2024), _from_easter(-2, 2018, orthodox_easter))
     ),
-    "Singapore": Correction(closed=(_once("2020-07-10"),), opened=(_once("2026-03-20"),)),
-    "Slovakia": Correction(
+    "Singapore": HolidayChanges(closed=(_once("2020-07-10"),), opened=(_once("2026-03-20"),)),
+    "Slovakia": HolidayChanges(
         opened=(_yearly(9, 1, since=2024), _yearly(11, 17, since=2025), _once("2026-05-08 2026-09-15"))
     ),
-    "Slovenia": Correction(closed=(_yearly(2, 8), _yearly(4, 27), _yearly(11, 1), _once("2023-08-14"))),
-    "SouthKorea-Settlement": Correction(closed=(_once("2025-06-03 2026-06-03"), _yearly(7, 17, since=2026))),
-    "Taiwan": Correction(closed=(_once("2025-09-29 2025-10-24 2025-12-25 2026-09-28 2026-10-26 2026-12-25"),)),
+    "Slovenia": HolidayChanges(closed=(_yearly(2, 8), _yearly(4, 27), _yearly(11, 1), _once("2023-08-14"))),
+    "SouthKorea-Settlement": HolidayChanges(closed=(_once("2025-06-03 2026-06-03"), _yearly(7, 17, since=2026))),
+    "Taiwan": HolidayChanges(closed=(_once("2025-09-29 2025-10-24 2025-12-25 2026-09-28 2026-10-26 2026-12-25"),)),
 }
 
 NO_YEAR = 0
@@ -152,7 +152,7 @@ COMPLETE_THROUGH = {
     "Israel": 2050,
     "NewZealand": 2052,
 }
-"""By country, the last year of the calendars whose holidays follow the moon or a yearly decree.
+"""The last year that QuantLib has in full, for each country whose holidays follow the moon or a yearly decree.
 
-Those with `NO_YEAR` differ from the published lists in most years.
+A country with `NO_YEAR` differs from the published lists in most years.
 """

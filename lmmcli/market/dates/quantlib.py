@@ -126,7 +126,7 @@ def _day_count_spellings(name: str) -> str:
 
 @cache
 def day_count_name(name: str) -> str:
-    """The first of its spellings."""
+    """One name for all the spellings of a day count."""
     return _day_count_spellings(name).split()[0]
 
 
@@ -145,7 +145,7 @@ def to_date(day: float) -> date:
 
 def ql_date(day: float) -> Any:
     if not 1000 < day < 109_000:
-        raise Invalid("this date is outside the calendars' range; use the years 1903 to 2197")
+        raise Invalid("this date is outside the calendars' range; use the years 1903 to 2197", code="beyond-market")
     return ql.Date(int(day))
 
 
@@ -179,7 +179,8 @@ def add_tenor(day: float, tenor: Tenor, holidays: str, amendments: Amendments, e
 @_remembered
 def year_fraction(start: float, end: float, day_count: str) -> float:
     if day_count_name(day_count) == "ACT/ACT-ICMA":
-        raise Invalid(f"{day_count} counts in a leg's coupon periods; give it on a deal, and use another here")
+        message = f"{day_count} counts in a leg's coupon periods; give it on a deal, and use another here"
+        raise Invalid(message, code="not-supported")
     return float(day_counter(day_count).yearFraction(ql_date(start), ql_date(end)))
 
 

@@ -31,7 +31,7 @@ class Rolling:
 
     @staticmethod
     def of_points(clock: Clock, step: Tenor, points: Sequence[float]) -> "Rolling":
-        """With the roll day that suits most of a schedule's points. Its two ends count less, as they may be stubs'."""
+        """Periods on the roll day that suits most of a schedule's points. Its ends count less: they may be stubs'."""
         if not isinstance(clock, DatedClock) or step.days:
             return Rolling(clock, step)
         rolls: list[Roll] = ["end_of_month"] if clock.conventions.end_of_month else []
@@ -61,7 +61,7 @@ class Rolling:
         return first is not None and self._same(self.moved(first, 1), end)
 
     def dates(self, start: float, end: float, stub: Stub) -> list[float]:
-        """From start to end. Where whole periods fit, there is no stub and its rule changes nothing."""
+        """The dates from start to end. Where whole periods fit, there is no stub and its rule changes nothing."""
         if self.roll is not None:
             return self._on_roll_days(start, end, stub)
         if stub != "short_front" and self._fits_backward(start, end, exactly=stub.endswith("back")):
@@ -108,7 +108,7 @@ class Rolling:
         return self._same(self.moved(first, steps), last) or self._same(self.moved(last, -steps), first)
 
     def _fits_backward(self, start: float, end: float, exactly: bool) -> bool:
-        """As from 31 August to 28 February, from which no whole periods lead forward again."""
+        """Whether whole periods lead back from the end, as from 31 August to 28 February, though none lead on."""
         points = self.clock.steps_near(end, start, self.step)
         return any(abs(point - start) < SAME if exactly else self._same(point, start) for point in points)
 
@@ -117,7 +117,8 @@ class Rolling:
         clock = self.clock
         count = int((end - start) / (28 * self.step.months)) + 2
         if count > limits.PERIODS:
-            raise Invalid(f"a step of {self.step} makes more than {limits.PERIODS:,} dates; use a longer one")
+            message = f"a step of {self.step} makes more than {limits.PERIODS:,} dates; use a longer one"
+            raise Invalid(message, code="past-limit")
         first = self.nominal(start)
         last = self.nominal(end)
         backward = stub.endswith("front") if (first is None) == (last is None) else first is None
@@ -151,7 +152,7 @@ class ActActIcma:
 
     @staticmethod
     def of(rolling: Rolling, points: Sequence[float], lone_stub_is_front: bool) -> "ActActIcma":
-        """`points` are the leg's unadjusted dates."""
+        """The day count of a leg whose unadjusted dates are `points`."""
         adjust = rolling.clock.adjust
         pieces = []
         for row, (start, end) in enumerate(pairwise(points)):

@@ -28,7 +28,7 @@ ByDate = float | Mapping[When, float]
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Rate i runs from times[i] to times[i + 1]; times[0] is today."""
+    """The model's forward rates: rate i runs from times[i] to times[i + 1], and times[0] is today."""
 
     times: Floats  # [rate + 1]
     accruals: Floats  # [rate]
@@ -48,7 +48,7 @@ class Grid:
         return np.searchsorted(self.times, times + SAME, side="right") - 1
 
     def overlap(self, until: Floats) -> Floats:
-        """[until, period] The time that each period has before each of `until`."""
+        """The time that each period has before each of `until`, as [until, period]."""
         return np.clip(until[:, None] - self.times[:-1], 0.0, np.diff(self.times))
 
 
@@ -80,7 +80,7 @@ class Periods:
 
     @property
     def unpaid(self) -> Bools:
-        """A flow due today counts as paid."""
+        """Which periods are still to be paid. A flow due today counts as paid."""
         return self.pay > 0
 
 
@@ -125,7 +125,8 @@ class Dates:
                 return index
         names = ", ".join(index.name for index in indexes if index.name)
         remedy = f"use {names}, or add it" if names else "give it as the market's `index`, or add it"
-        raise Invalid(f"the market has no curve for {leg.index}; {remedy} to the market's `index_curves`", "index")
+        message = f"the market has no curve for {leg.index}; {remedy} to the market's `index_curves`"
+        raise Invalid(message, "index", code="beyond-market")
 
     def index_leg(self, leg: Leg) -> Leg:
         """The leg of a cap or a note: one period per tenor of the index."""
@@ -177,7 +178,7 @@ class Dates:
         )
 
     def index_clock(self, leg: Leg) -> Clock:
-        """With the index's own conventions, on the days on which it is published."""
+        """A clock with the index's own conventions, on the days on which it is published."""
         index = self.index_of(leg)
         clock = self.clock if index is self.clock.conventions else self.clock.under(index)
         return clock.on_fixing_days()
@@ -210,7 +211,11 @@ class Dates:
         """A leg's unadjusted dates; the grid's own where neither the leg nor the market has a frequency."""
         if not isinstance(self.clock, DatedClock):
             for key in leg.calendar_terms:
-                raise Invalid("a market in plain years has no calendar; give a valuation_date, or leave this out", key)
+                raise Invalid(
+                    "a market in plain years has no calendar; give a valuation_date, or leave this out",
+                    key,
+                    code="not-supported",
+                )
         clock = self.accrual_clock(leg)
         first = clock.adjust(start)
         last = clock.adjust(end)
@@ -224,7 +229,8 @@ class Dates:
             return points
         if leg.frequency is None:
             if leg.has_own_dates:
-                raise Invalid("this market's grid has no tenor for the regular periods; give one", "frequency")
+                message = "this market's grid has no tenor for the regular periods; give one"
+                raise Invalid(message, "frequency", code="missing-key")
             return [
                 start,
                 *(point for point in self.grid_dates if first + SAME < clock.adjust(point) < last - SAME),
@@ -319,17 +325,17 @@ class Dates:
 
 
 def regular_grid(clock: Clock, tenor: Tenor, end: When) -> Dates:
-    """Steps of `tenor` from the spot date, with any stub at the end."""
+    """A grid in steps of `tenor` from the spot date, with any stub at the end."""
     last = clock.point(end)
     if clock.adjust(last) <= clock.spot + SAME:
         raise Invalid("the grid must end after the spot date; move this later")
     if clock.time(last) / tenor.years > 2 * limits.RATES:
-        raise Invalid(_TOO_MANY)
+        raise Invalid(_TOO_MANY, code="past-limit")
     return _checked(clock, clock.schedule(clock.spot, last, tenor, "short_back")[1:], tenor)
 
 
 def listed_grid(clock: Clock, times: Sequence[When]) -> Dates:
-    """The times given. Today starts every grid, whether it is listed or not."""
+    """A grid on the times given. Today starts every grid, whether it is listed or not."""
     points = [clock.point(when) for when in times[: 2 * limits.RATES]]
     if abs(points[0] - clock.today) < SAME:
         del points[0]
@@ -338,7 +344,7 @@ def listed_grid(clock: Clock, times: Sequence[When]) -> Dates:
 
 def _checked(clock: Clock, points: list[float], tenor: Tenor | None) -> Dates:
     if len(points) > limits.RATES:
-        raise Invalid(_TOO_MANY)
+        raise Invalid(_TOO_MANY, code="past-limit")
     for start, end in pairwise([clock.today, *map(clock.adjust, points)]):
         if end - start <= SAME:
             raise Invalid(f"{clock.label(end)} is not after {clock.label(start)}; list each once, in order")

@@ -16,7 +16,7 @@ from lmmcli.market.dates.schedule import Periods
 QuoteKind = Literal["caplet", "cap", "swaption", "coterminal", "spread", "correlation", "fx"]
 
 CurrencySide = Literal["", "domestic", "foreign"]
-"""Which currency of a market of two; empty where there is one."""
+"""The currency of a quote in a market of two. It is empty where there is one."""
 
 _BEFORE_TENOR: dict[QuoteKind, str] = {"swaption": "x", "coterminal": " x "}
 
@@ -28,7 +28,7 @@ Surface = dict[float, dict[float, list[int]]]
 
 @dataclass(frozen=True)
 class QuoteName:
-    """A quote's terms as text, spelt as its file gave them."""
+    """A quote's terms as text, spelt as its file gave them. Its label is for people to read, and is never parsed."""
 
     kind: QuoteKind
     expiry: str  # a caplet's start, a cap's maturity, or any other option's expiry
@@ -38,7 +38,7 @@ class QuoteName:
 
     @property
     def terms(self) -> str:
-        """Such as 5Yx10Y +50bp."""
+        """The terms as a desk writes them, such as 5Yx10Y +50bp."""
         text = self.expiry
         if self.tenor:
             text += _BEFORE_TENOR.get(self.kind, " ") + self.tenor
@@ -53,7 +53,7 @@ class QuoteName:
 
 @dataclass(frozen=True, eq=False)
 class SwapPairs:
-    """Each array is by pair. Starts and ends are unadjusted points."""
+    """Pairs of swap rates that are set on the same day. Arrays are [pair]; starts and ends are unadjusted points."""
 
     times: Floats  # when both rates are set
     starts: Floats
@@ -63,7 +63,7 @@ class SwapPairs:
 
 @dataclass(frozen=True, eq=False)
 class SwapCorrelations:
-    """Of the two rates' changes between today and the time when they are set."""
+    """Quoted correlations of two swap rates' changes, between today and the time when they are set."""
 
     names: tuple[QuoteName, ...]
     values: Floats
@@ -153,7 +153,7 @@ class SwaptionQuotes(Quotes):
         return _on_surface(self._smiles, expiry, tenor, on_smile) if self._smiles else 0.0
 
     def levels(self, expiries: Floats, tenors: Floats) -> Floats:
-        """`level`, for many swaptions at once."""
+        """The at-the-money vols of many swaptions at once."""
         rows = self._money
         vols = np.zeros(len(tenors))
         for node, row in zip(np.eye(len(rows)), rows.values(), strict=True):
@@ -162,7 +162,7 @@ class SwaptionQuotes(Quotes):
         return vols
 
     def across(self, expiry: float, tenors: Floats, offsets: Floats) -> Floats:
-        """`vol` at one expiry, for many tenors at once, each at its own offset."""
+        """The vols at one expiry of many tenors at once, each at its own offset."""
         vols = np.zeros(len(tenors))
         for share, row in _neighbours(self._money, expiry):
             vols += share * np.interp(tenors, list(row), [self.vols[quotes[0]] for quotes in row.values()])
@@ -175,7 +175,7 @@ class SwaptionQuotes(Quotes):
         return vols
 
     def smiles(self, expiries: Floats, tenor: float) -> Callable[[Floats], Floats]:
-        """`vol` for one tenor at many expiries, as a function of offsets[expiry, strike]."""
+        """The vols of one tenor at many expiries, as a function of offsets[expiry, strike]."""
         knots = np.unique(self.offsets)
         vols = np.tile(self.levels(expiries, np.full(len(expiries), tenor))[:, None], len(knots))  # [expiry, knot]
         for node, row in zip(np.eye(len(self._smiles)), self._smiles.values(), strict=True):

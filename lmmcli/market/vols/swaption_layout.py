@@ -30,7 +30,7 @@ class CubePoint(NamedTuple):
 
 VolCube = dict[CubePoint, float]
 Weights = Mapping[tuple[When, Tenor | None], float]
-"""By expiry and tenor, or with None for every tenor of an expiry."""
+"""Quotes' weights by expiry and tenor, or with None for every tenor of an expiry."""
 
 
 def smile_on_matrix(matrix: VolCube, expiry: Stamp, tenor: Tenor, smile: Mapping[float, float]) -> VolCube:

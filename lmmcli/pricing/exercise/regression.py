@@ -1,9 +1,9 @@
-"""Longstaff-Schwartz by local regression, with a hedge fitted alongside as the control variate.
+"""Longstaff-Schwartz by local regression, with a control variate fitted alongside.
 
 At each date the regressors are whitened, and the paths are put in bins along the direction in which the gain from
 waiting changes most. In each bin that gain is regressed on a quadratic in the regressors, and at once on polynomials in
 the coming shocks. Those have a mean of exactly zero given the present, whatever the scheme, so their fitted sum, the
-hedge, can be taken from the cash flows without bias: it quietens both the regression and the price.
+control, can be taken from the cash flows without bias: it quietens both the regression and the price.
 
 With fewer factors than regressors, the paths lie on a thin curved sheet, and the regressors are nearly functions of
 each other. The three floors below keep the fit from using the sheet's faint directions, whose tails are heavy.
@@ -17,16 +17,20 @@ from lmmcli.arrays import Bools, Floats
 from lmmcli.pricing.exercise import regression_kernels as kernels
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, WAIT, Batch, Coefficients, Size, Verdicts
+from lmmcli.pricing.exercise.whitening import standardised, whitened
 from lmmcli.simulation.kernels.compiled import aligned
 
 PATHS_PER_BIN = 1024
 
 WHITENING_FLOOR = 1e-4
-"""Added to each eigenvalue of the regressors' correlation before whitening, so that a faint direction stays small."""
+"""This is added to each eigenvalue of the regressors' correlation, so that a faint direction stays small."""
 
 BINNING_FLOOR = 0.05
-"""The same, for the direction along which bins are cut. Only strong directions are monotone in the state: along a
-faint one the far tail folds back into a middle bin, and would be valued and hedged by that bin's fit."""
+"""This is added instead in finding the direction along which bins are cut.
+
+Only strong directions are monotone in the state: along a faint one the far tail folds back into a middle bin, and would
+be valued and controlled by that bin's fit.
+"""
 
 RIDGE = 1e-4
 RIDGE_FLOOR = 1e-5
@@ -43,14 +47,14 @@ def blank(exercise_data: ExerciseData) -> Coefficients:
     stretches = len(exercise_data.shocks)
     regressors = len(exercise_data.regressors)
     value_terms = (regressors + 1) * (regressors + 2) // 2
-    hedge_terms = kernels.SHOCK_TERMS + regressors
+    control_terms = kernels.SHOCK_TERMS + regressors
     if exercise_data.random_clock is not None:
-        hedge_terms += kernels.CLOCK_TERMS
+        control_terms += kernels.CLOCK_TERMS
     return Coefficients(
         whiteners=np.zeros((stretches, regressors, regressors)),
         offsets=np.zeros((stretches, regressors)),
         edges=np.zeros((stretches, MOST_BINS - 1)),
-        weights=np.zeros((stretches, MOST_BINS, value_terms + hedge_terms)),
+        weights=np.zeros((stretches, MOST_BINS, value_terms + control_terms)),
     )
 
 
@@ -75,7 +79,7 @@ class Part:
         self._grams = aligned(MOST_BINS, width, width)
 
     def normal_equations(self, date: int) -> Floats:
-        """[bin, term, term], in the lower triangle. Those of several parts add up."""
+        """Each bin's normal equations, in the lower triangle of [bin, term, term]. Those of several parts add up."""
         self._grams.fill(0.0)
         kernels.accumulate(
             size=self.size,
@@ -98,10 +102,10 @@ class Part:
         return self._step(date, self.verdicts[date], self.values, self.waiting)
 
     def advantage(self, date: int) -> Floats:
-        """[path]: what the owner gains by stopping, against hedged waiting, in the date's money."""
-        hedged = self.values.copy()
-        self._step(date, np.full(len(hedged), WAIT, np.int8), hedged, np.empty_like(hedged))
-        gain = self.owner * (self.exercise_data.outcomes[date] - hedged)
+        """What the owner gains on each path by stopping, against waiting less its control, in the date's money."""
+        controlled = self.values.copy()
+        self._step(date, np.full(len(controlled), WAIT, np.int8), controlled, np.empty_like(controlled))
+        gain = self.owner * (self.exercise_data.outcomes[date] - controlled)
         return np.asarray(gain / self.exercise_data.deflators[date])
 
     def _step(self, date: int, verdicts: Verdicts, values: Floats, waiting: Floats) -> Bools:
@@ -127,15 +131,9 @@ class Part:
 def set_coordinates(rule: Coefficients, stretch: int, *, sample: Floats, target: Floats, paths: int) -> None:
     """Whiten a sample of the regressors, [regressor, path], and cut it into bins for `paths` training paths."""
     size = sample.shape[1]
-    centre = sample.mean(axis=1)
-    centred = sample - centre[:, None]
-    covariance = centred @ centred.T / size
-    spread = np.sqrt(np.diag(covariance))
-    is_random = spread > 1e-9 * np.abs(centre) + 1e-150
-    scale = np.where(is_random, 1 / np.maximum(spread, 1e-150), 0.0)
-    variances, directions = np.linalg.eigh(covariance * scale * scale[:, None])
-    variances = np.maximum(variances, 0.0)
-    whitener = (directions / np.sqrt(variances + WHITENING_FLOOR)).T * scale
+    centre, centred, scale, correlation = standardised(sample, deviations=1.0, rounding=1e-9, least=1e-150)
+    variances, axes = whitened(correlation, WHITENING_FLOOR)
+    whitener = axes * scale
     slope = whitener @ (centred @ target) * variances / (variances + BINNING_FLOOR)
     whitener = _turned_towards(slope, whitener)
     rule.whiteners[stretch] = whitener

@@ -1,37 +1,34 @@
-"""Deals that share a model and settings, taken through every figure that was asked for."""
+"""Deals that share a model and settings, taken to every figure that was asked for.
+
+`price_batch` reads no file and changes nothing. All that it takes and returns can be sent to another process.
+"""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
-
-from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.files.archive import Archive
-from lmmcli.pipeline.bond_figures import add_oas
-from lmmcli.pipeline.deal_result import DealResult, each_alone_if_need_be, failing
+from lmmcli.calibration.calibrated import CrossCurrencyModel
+from lmmcli.errors import Invalid, Message
+from lmmcli.pipeline.deals import Strictness, alone, attempted, together
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pricing.checks.price import against_spot_measure, price_warnings, prices_in_spot_measure
-from lmmcli.pricing.checks.terminal_measure import terminal_measure_holds
-from lmmcli.pricing.closed_forms import black_value
+from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings, terminal_measure_holds
+from lmmcli.pricing.closed_forms import BlackValue, black_value
 from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
 from lmmcli.pricing.dual_bound import duality_gap
-from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.note_pricer import NotePricer
-from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.pricing.training import train_rules, training_bytes
-from lmmcli.pricing.valuation import Valuation, value
+from lmmcli.pricing.solve import Measured, option_adjusted_spread
+from lmmcli.pricing.valuation import Valuation
+from lmmcli.pricing.valuer import Valuer
+from lmmcli.products.closed_form_terms import FutureTerms
+from lmmcli.products.product import Product
+from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
 from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.scenarios import Scenario
-from lmmcli.risk.sensitivities import WantedGreeks
+from lmmcli.risk.sensitivities import DealRisk, GroupRisk
+from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite
-from lmmcli.simulation.recording import shapes
-from lmmcli.simulation.replay import MissingDate, StoredPaths
-from lmmcli.simulation.runner import Runner
-from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.trades.notes import AnyNote
+from lmmcli.trades.terms import Deal, Markets
 
 FEW_TRAINING_PATHS = 1024
 
@@ -40,168 +37,226 @@ FEW_TRAINING_PATHS = 1024
 class Analytics:
     """What is wanted besides prices."""
 
+    implied: bool = False  # the vol that each price implies, and the spread that a note's market price does
     bounds: bool = False
-    greeks: WantedGreeks | None = None
     bdt: bool = False
+    greeks: frozenset[str] = frozenset()
+    totals_only: bool = False  # the Greeks of the book and its groups, and of no deal
     scenarios: Sequence[Scenario] = ()
-    detail: bool = False  # each cash flow's value
-    charts: bool = False  # what the HTML report draws
-    strict: bool = False  # a deal that has a warning will fail
+    strictness: Strictness = field(default_factory=Strictness)
 
 
-class PricingBatch:
-    """Deals on the same paths. Each figure is written into the deal's `DealResult`."""
+@dataclass(frozen=True, eq=False)
+class BatchDeal:
+    """All that pricing needs of a deal."""
 
-    def __init__(
-        self,
-        calibrated: PricingModel,
-        settings: SimulationSettings,
-        method: ValuationSettings,
-        *,
-        runner: Runner,
-        archive: Archive | None,
-    ) -> None:
-        self.calibrated = calibrated
-        self.settings = settings
-        self.method = method
-        self.runner = runner
-        self.archive = archive
-        self.simulator = calibrated.simulator(settings)
-        self.stored_paths = None
-        if archive:
-            layout = shapes(self.simulator, len(archive.times))
-            archive.check(layout)
-            self.stored_paths = StoredPaths(self.simulator, archive.times, partial(archive.read, layout))
-        self.deals: list[DealResult] = []
-        self.products: list[SimulatedProduct] = []  # one for each deal
+    id: str
+    place: int  # in the book
+    position: float
+    group: tuple[str, ...]  # the deals that share this have their Greeks added up
+    simulated: SimulatedProduct
+    terms: Deal
+    warnings: Sequence[Message]  # of its terms
 
-    def admit(self, deal: DealResult) -> None:
-        """Raises what fails this deal alone."""
-        assert deal.product is not None
-        product = SimulatedProduct(deal.product, self.simulator, self.method)
-        if product.exercise_right:
-            training_bytes(product, self.method)
-        if self.stored_paths and self.archive:
-            try:
-                self.stored_paths.places(np.concatenate([observable.times for observable in product.observables]))
-            except MissingDate as missing:
-                date = self.calibrated.market.clock.label_of_time(missing.time)
-                raise Invalid(
-                    f"the archive {self.archive.path} lacks this deal's date {date}; "
-                    f"write one with `lmm simulate MARKET --deals {deal.entry.file}`"
-                ) from None
-        self.deals.append(deal)
-        self.products.append(product)
 
-    def run(self, analytics: Analytics) -> None:
-        if not self.deals:
-            return
-        monitor().say("detail", f"pricing {len(self.deals)} deals on {self.settings.paths:,} paths")
-        self._note_few_training_paths()
-        each_alone_if_need_be(self.deals, lambda deals: self._only(deals)._add_figures(analytics))
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Deals that are valued on the same paths."""
 
-    def _only(self, deals: Sequence[DealResult]) -> "PricingBatch":
-        products = dict(zip(self.deals, self.products, strict=True))
-        part = copy(self)
-        part.deals = list(deals)
-        part.products = [products[deal] for deal in deals]
-        return part
+    market: str  # its file
+    markets: Markets  # that its deals are laid out on
+    valuer: Valuer
+    deals: Sequence[BatchDeal]
 
-    def _add_figures(self, analytics: Analytics) -> None:
-        is_terminal = self.settings.measure == "terminal"
-        if is_terminal:
-            self._check_terminal_measure()
-        rules = train_rules(self.products, self.simulator, self.method, self.runner)
-        valuations = value(self.products, rules, self.stored_paths or self.simulator, self.method, self.runner)
-        for deal, product, valuation in zip(self.deals, self.products, valuations, strict=True):
-            with failing([deal]):
-                self._add_price(deal, product, valuation)
-                add_oas(deal, self._note_pricer)
-                if analytics.bounds and valuation.rule:
-                    deal.gap = duality_gap(product, valuation.rule, self.simulator, self.method, self.runner)
-                    check_finite(deal.gap)
-        if is_terminal:
-            self._compare_with_spot_measure(valuations)
-        if analytics.bdt:
-            self._add_bdt_prices()
-        if analytics.greeks or analytics.scenarios:
-            self._add_risk(rules, valuations, analytics)
+
+@dataclass(frozen=True, eq=False)
+class DealFigures:
+    """What is found of one deal. Amounts are to its holder, but for `risk`."""
+
+    product: Product
+    valuation: Valuation
+    black: BlackValue
+    premium: float  # today's value of what is still to be paid, which the price includes
+    implied_vol: float | None
+    warnings: tuple[Message, ...]
+    oas: Measured | None = None
+    gap: Estimate | None = None  # of the dual bound
+    bdt_price: float | Message | None = None
+    risk: DealRisk | None = None
 
     @property
-    def _note_pricer(self) -> NotePricer:
-        return NotePricer(
-            calibrated=self.calibrated,
-            simulator=self.simulator,
-            pricing_paths=self.stored_paths or self.simulator,
-            method=self.method,
-            runner=self.runner,
+    def is_money(self) -> bool:
+        """Whether its price can go into a total. A future's quote cannot."""
+        terms = self.product.closed_form
+        return not (isinstance(terms, FutureTerms) and terms.quoted)
+
+    def warned(self, warnings: Sequence[Message]) -> "DealFigures":
+        return replace(self, warnings=(*self.warnings, *warnings))
+
+
+class BatchFigures(NamedTuple):
+    """Here deals are known by their places in the book."""
+
+    by_deal: dict[int, DealFigures | Message]  # a message says why the deal fails
+    by_group: list[GroupRisk]
+
+
+Priced = dict[BatchDeal, DealFigures]
+
+
+def price_batch(batch: Batch, analytics: Analytics) -> BatchFigures:
+    """Each deal's figures or its failure, and each group's Greeks by bucket."""
+    if batch.deals:
+        _announce(batch, analytics)
+    found = BatchFigures({}, [])
+    for deals, part in together(batch.deals, partial(_figures, batch, analytics)):
+        if isinstance(part, Message):
+            part = BatchFigures({deal.place: part for deal in deals}, [])
+        found = BatchFigures(found.by_deal | part.by_deal, found.by_group + part.by_group)
+    return found
+
+
+def _announce(batch: Batch, analytics: Analytics) -> None:
+    valuer = batch.valuer
+    monitor().say("detail", f"pricing {len(batch.deals)} deals on {valuer.settings.paths:,} paths")
+    training_paths = valuer.method.training_paths
+    if training_paths < FEW_TRAINING_PATHS and any(deal.simulated.exercise_right for deal in batch.deals):
+        monitor().say(
+            "note",
+            f"a rule fitted on {training_paths} paths can exercise badly, which the standard error "
+            f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
         )
+    for scenario in analytics.scenarios:
+        if ignored := ignored_keys(valuer.calibrated, scenario):
+            message = f"scenario {scenario.name}: nothing in {batch.market} answers to {', '.join(ignored)}"
+            monitor().say("note", message)
 
-    def _note_few_training_paths(self) -> None:
-        any_callable = any(product.exercise_right for product in self.products)
-        if any_callable and self.method.training_paths < FEW_TRAINING_PATHS:
-            monitor().say(
-                "note",
-                f"a rule fitted on {self.method.training_paths} paths can exercise badly, which the standard error "
-                f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
-            )
 
-    def _check_terminal_measure(self) -> None:
-        if not terminal_measure_holds(self.calibrated.domestic.simulator(self.settings), self.runner):
-            raise Invalid("the terminal measure misprices even bonds at these vols; use `measure: spot`")
+def _figures(batch: Batch, analytics: Analytics, deals: Sequence[BatchDeal]) -> BatchFigures:
+    """The deals are valued together, and then each by itself; those that are sound go on together."""
+    valuer = batch.valuer
+    if valuer.settings.measure == "terminal" and not terminal_measure_holds(
+        valuer.calibrated.domestic.simulator(valuer.settings), valuer.runner
+    ):
+        message = "the terminal measure misprices even bonds at these vols; use `measure: spot`"
+        raise Invalid(message, code="not-supported")
+    by_deal: dict[int, DealFigures | Message] = {}
+    priced: Priced = {}
+    for deal, valuation in zip(deals, valuer.value_bound([deal.simulated for deal in deals]), strict=True):
+        by_deal[deal.place] = figures = alone(deal, partial(_own_figures, batch, analytics, valuation))
+        if isinstance(figures, DealFigures):
+            priced[deal] = figures
+    if not priced:
+        return BatchFigures(by_deal, [])
+    shared = attempted(lambda: _shared_figures(valuer, analytics, priced))
+    if isinstance(shared, Message):
+        return BatchFigures(by_deal | {deal.place: shared for deal in priced}, [])
+    return BatchFigures(by_deal | shared.by_deal, shared.by_group)
 
-    def _add_price(self, deal: DealResult, product: SimulatedProduct, valuation: Valuation) -> None:
-        check_finite(valuation.price)
-        deal.valuation = valuation
-        deal.rule_name = self.method.exercise_rule
-        black = black_value(product.product.closed_form, self.calibrated)
-        premiums = premium_values(product.product, self.calibrated)
-        deal.premium = float(premiums.sum())
-        deal.black = plus_premium(black, premiums)
-        deal.warnings += black.warnings
-        checked = without_premium(valuation, deal.premium)
-        deal.warnings += price_warnings(product.product, checked, black, self.calibrated, self.settings)
-        has_smile = self.calibrated.domestic.parameters.has_smile
-        deal.warnings += sampling_warnings(valuation, self.method, horizon=product.horizon, has_smile=has_smile)
 
-    def _compare_with_spot_measure(self, valuations: Sequence[Valuation]) -> None:
-        spot_prices = prices_in_spot_measure(self.products, self.calibrated, self.settings, self.method, self.runner)
-        for deal, valuation, spot_price in zip(self.deals, valuations, spot_prices, strict=True):
-            if deal.error is None:
-                deal.warnings += against_spot_measure(valuation, spot_price)
-
-    def _add_bdt_prices(self) -> None:
-        from lmmcli.pricing.bdt.pricer import Bdt
-
+def _own_figures(batch: Batch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
+    """A deal's price with its checks, its OAS and its dual bound."""
+    valuer = batch.valuer
+    figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.implied)
+    quote = figures.product.bond_quote
+    if analytics.implied and isinstance(deal.terms, AnyNote) and quote and quote.market_price is not None:
+        note = deal.terms.unquoted
         try:
-            if self.calibrated.cross_currency:
-                raise Invalid("the tree has one currency")
-            tree = Bdt.fit(self.calibrated.domestic)
-        except (Invalid, CalibrationError) as error:
-            for deal in self.deals:
-                deal.go_without_bdt_price(str(error))
-            return
-        for deal, product in zip(self.deals, self.products, strict=True):
-            try:
-                deal.bdt_price = tree.price(product.product.closed_form) + deal.premium
-            except (Invalid, CalibrationError) as error:
-                deal.go_without_bdt_price(str(error))
+            oas = option_adjusted_spread(
+                lambda spread: note.replace(credit_spread=spread).resolve(batch.markets), quote, valuer
+            )
+            figures = replace(figures, oas=oas)
+        except Invalid as error:
+            figures = figures.warned([Message("no-oas", f"no OAS: {error}")])
+    if analytics.bounds and valuation.rule:
+        gap = duality_gap(deal.simulated, valuation.rule, valuer.simulator, valuer.method, valuer.runner)
+        check_finite(gap)
+        figures = replace(figures, gap=gap)
+    return figures
 
-    def _add_risk(
-        self, rules: Sequence[ExerciseRule | None], valuations: Sequence[Valuation], analytics: Analytics
-    ) -> None:
-        from lmmcli.pipeline.risk import add_risk
 
-        priced = PricedDeals(
-            calibrated=self.calibrated,
-            settings=self.settings,
-            method=self.method,
-            runner=self.runner,
-            simulated_products=[
-                product.with_exact_share(valuation.hedge_weight)
-                for product, valuation in zip(self.products, valuations, strict=True)
-            ],
-            rules=rules,
-            prices=[] if self.stored_paths else [valuation.price for valuation in valuations],
-        )
-        add_risk(self.deals, priced, greeks=analytics.greeks, scenarios=analytics.scenarios, strict=analytics.strict)
+def _checked_price(valuer: Valuer, simulated: SimulatedProduct, valuation: Valuation, *, implied: bool) -> DealFigures:
+    check_finite(valuation.price)
+    product = simulated.product
+    calibrated = valuer.calibrated
+    black = black_value(product.closed_form, calibrated)
+    premiums = premium_values(product, calibrated)
+    premium = float(premiums.sum())
+    bare = without_premium(valuation, premium)
+    has_smile = calibrated.domestic.parameters.dynamics.has_smile
+    warnings = [
+        *black.warnings,
+        *price_warnings(product, bare, black, calibrated, valuer.settings),
+        *sampling_warnings(valuation, valuer.method, horizon=simulated.horizon, has_smile=has_smile),
+    ]
+    return DealFigures(
+        product=product,
+        valuation=valuation,
+        black=replace(plus_premium(black, premiums), implied=None),  # a closure cannot be sent
+        premium=premium,
+        implied_vol=black.implied(float(valuation.price.value) - premium) if implied and black.implied else None,
+        warnings=tuple(warnings),
+    )
+
+
+def _shared_figures(valuer: Valuer, analytics: Analytics, priced: Priced) -> BatchFigures:
+    if valuer.settings.measure == "terminal":
+        priced = _held_to_spot_measure(valuer, priced)
+    if analytics.bdt:
+        priced = _with_bdt_prices(valuer, priced)
+    if analytics.greeks or analytics.scenarios:
+        return _with_risk(valuer, analytics, priced)
+    return BatchFigures({deal.place: figures for deal, figures in priced.items()}, [])
+
+
+def _held_to_spot_measure(valuer: Valuer, priced: Priced) -> Priced:
+    settings = replace(valuer.settings, measure="spot", paths=min(valuer.settings.paths, SPOT_PATHS))
+    in_spot = valuer.moved(valuer.calibrated, settings).with_method(target_error=None, detail=False, boundary=False)
+    spot_valuations = in_spot.value([figures.product for figures in priced.values()])
+    return {
+        deal: figures.warned(against_spot_measure(figures.valuation, spot.price))
+        for (deal, figures), spot in zip(priced.items(), spot_valuations, strict=True)
+    }
+
+
+def _with_bdt_prices(valuer: Valuer, priced: Priced) -> Priced:
+    from lmmcli.pricing.bdt.pricer import Bdt
+
+    def with_price(tree: Bdt | Message, figures: DealFigures) -> DealFigures:
+        price = tree if isinstance(tree, Message) else attempted(partial(tree.price, figures.product.closed_form))
+        if isinstance(price, Message):
+            return replace(figures, bdt_price=price).warned([Message("no-bdt-price", f"no BDT price: {price}")])
+        return replace(figures, bdt_price=price + figures.premium)
+
+    tree: Bdt | Message
+    if isinstance(valuer.calibrated, CrossCurrencyModel):
+        tree = Message("not-supported", "the tree has one currency")
+    else:
+        tree = attempted(partial(Bdt.fit, valuer.calibrated.domestic))
+    return {deal: with_price(tree, figures) for deal, figures in priced.items()}
+
+
+def _with_risk(valuer: Valuer, analytics: Analytics, priced: Priced) -> BatchFigures:
+    from lmmcli.risk.book import RiskRequest, Stake, book_risk
+
+    risk = book_risk(
+        PricedDeals.of(valuer, [deal.simulated for deal in priced], [each.valuation for each in priced.values()]),
+        [
+            Stake(deal.position, deal.group, figures.is_money, (*deal.warnings, *figures.warnings))
+            for deal, figures in priced.items()
+        ],
+        RiskRequest(
+            greeks=analytics.greeks,
+            scenarios=analytics.scenarios,
+            totals_only=analytics.totals_only,
+            will_fail=analytics.strictness.fails,
+            announce=partial(monitor().say, "detail"),
+        ),
+    )
+    by_deal = {
+        deal.place: found if isinstance(found, Message) else replace(figures, risk=found).warned(found.warnings)
+        for (deal, figures), found in zip(priced.items(), risk.by_deal, strict=True)
+    }
+    places = list(by_deal)
+    by_group = [GroupRisk([places[index] for index in members], total) for members, total in risk.by_group]
+    return BatchFigures(by_deal, by_group)

@@ -1,205 +1,275 @@
-"""Netting sets that share a model and settings, taken from their deals to their profiles."""
+"""Netting sets that share a model and settings, taken from their priced deals to their profiles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from lmmcli import limits
-from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.counterparty.dates import ExposureDates
-from lmmcli.counterparty.future_value import FutureValue, check_reaches, last_payment
-from lmmcli.counterparty.netting import NettingSet
-from lmmcli.counterparty.profiles import profiles
-from lmmcli.counterparty.spacing import closer_dates, cuts_needed, pieces_of_a_quarter
-from lmmcli.counterparty.training import trained, training_bytes
-from lmmcli.errors import InputError
-from lmmcli.files.credit_files import CreditSource
-from lmmcli.pipeline.batch import Analytics, PricingBatch
-from lmmcli.pipeline.deal_result import DealResult, each_alone_if_need_be, failing
-from lmmcli.pipeline.exposure_checks import adjustments_of, check_set, held_warnings, margin_warnings
+from lmmcli.calibration.calibrated import CrossCurrencyModel
+from lmmcli.counterparty.credit import DefaultCurve
+from lmmcli.counterparty.dates import ExposureDates, closer_dates, cuts_needed, pieces_of_a_quarter
+from lmmcli.counterparty.deals.future_value import FutureValue, check_reaches, last_payment
+from lmmcli.counterparty.deals.training import trained, training_bytes
+from lmmcli.counterparty.sets.checks import Adjustment, adjustments, deal_warnings, noise_warnings, spacing_warnings
+from lmmcli.counterparty.sets.figures import Profile
+from lmmcli.counterparty.sets.netting import NettingSet
+from lmmcli.counterparty.sets.profiles import profiles
+from lmmcli.errors import Message
+from lmmcli.files.credit_files import CreditSource, DefaultCurves
+from lmmcli.pipeline.batch import Batch, BatchDeal, DealFigures
+from lmmcli.pipeline.deals import BookDeal, alone, together
+from lmmcli.pipeline.exposure_checks import held_warnings, margin_warnings, unseen_warnings
 from lmmcli.pipeline.monitor import monitor
-from lmmcli.pipeline.netting_sets import SetResult
-from lmmcli.simulation.runner import Runner
+from lmmcli.pipeline.netting_sets import BookSet
+from lmmcli.pricing.valuer import Valuer
 
 FEW_TRAINING_PATHS = 4096
 
 REFINEMENTS = 2
-"""How often, at most, a set is measured again on closer dates."""
+"""A set is measured again on closer dates at most this often."""
+
+Priced = Mapping[int, DealFigures]
+
+_EXPLODED = Message("not-finite", "it has no finite value, as rates have exploded; lower the vols or raise the shift")
+_TOO_LARGE = Message("out-of-memory", "its deals do not fit in memory together; give fewer dates, or fewer --threads")
 
 
-def price_first(batch: PricingBatch) -> None:
-    """This runs the checks of `price`, fits the exercise rules, and values the flows that a profile is held to."""
-    batch.method = replace(batch.method, target_error=None, detail=True)
-    for deal in batch.deals:
-        deal.at_spread = None  # no OAS is wanted
-    batch.run(Analytics())
+@dataclass(frozen=True, eq=False)
+class SetFigures:
+    """What is found of one netting set. Its deals are known by their places in the book."""
 
-
-@dataclass(eq=False)
-class ExposureBatch:
-    """Sets on the same paths. With two currencies, a deal that needs only one is still trained in that one alone."""
-
-    shared: PricingBatch  # whose model and settings give the paths
-    run: int
-    batches: Sequence[PricingBatch]  # those that the deals were admitted to
-    credit: CreditSource
-    netting_sets: list[SetResult] = field(default_factory=list)
-    _path_warnings: dict[SetResult, list[str]] = field(default_factory=dict)  # of each set's latest profiles
-
-    def prepare(self) -> tuple[ExposureDates, dict[str, InputError]]:
-        """Lays the credit file out on the market before anything is simulated.
-
-        Returns its dates, and the fault of each counterparty that has no curve, whose sets fail. Any other is raised.
-        """
-        market = self.calibrated.market
-        dates = self.credit.dates(market.clock, _maturity(self.netting_sets))
-        curves = self.credit.default_curves(market.clock, market.curves.discount.discount)
-        for netting_set in self.netting_sets:
-            counterparty = netting_set.agreement.counterparty or ""
-            netting_set.run = self.run
-            netting_set.measure = self.shared.settings.measure
-            netting_set.own_curve = curves.own
-            netting_set.counterparty_curve = curves.counterparties.get(counterparty)
-            if counterparty in curves.faults:
-                netting_set.error = netting_set.error or str(curves.faults[counterparty])
-        return dates, curves.faults
+    labels: Sequence[str] = ()  # of its dates
+    counterparty_curve: DefaultCurve | None = None
+    own_curve: DefaultCurve | None = None
+    alone: Mapping[int, Profile] = field(default_factory=dict)  # each deal's, with no collateral
+    failures: Mapping[int, Message] = field(default_factory=dict)
+    deal_warnings: Mapping[int, Sequence[Message]] = field(default_factory=dict)
+    netted: Profile | None = None  # None unless every deal has a profile
+    warnings: Sequence[Message] = ()
+    errors: Sequence[Message] = ()  # why it has no figures, though its deals may have theirs
 
     @property
-    def calibrated(self) -> PricingModel:
-        return self.shared.calibrated
+    def adjustments(self) -> list[Adjustment]:
+        if self.netted is None:
+            return []
+        return list(adjustments(self.netted, list(self.alone.values()), self.counterparty_curve, self.own_curve))
 
-    def measure(self, dates: ExposureDates, runner: Runner) -> None:
-        """The deals have been priced. Where the credit file has credit and no dates, `dates` are only the quarters."""
-        terms = self.credit.terms
-        sound = [netting_set for netting_set in self.netting_sets if netting_set.sound_deals]
-        if terms.dates or not (terms.own or terms.counterparties):
-            self._measure(sound, dates, runner)
-        else:
-            by_pieces: dict[int, list[SetResult]] = {}
-            for netting_set in sound:
-                by_pieces.setdefault(pieces_of_a_quarter(_maturity([netting_set])), []).append(netting_set)
-            for pieces, alike in by_pieces.items():
-                self._until_converged(alike, closer_dates(dates, pieces, _maturity(alike)), runner)
-        for netting_set in sound:
-            check_set(netting_set, dates_were_given=bool(terms.dates))
-            netting_set.warnings += self._path_warnings.get(netting_set, [])
-
-    def _until_converged(self, netting_sets: list[SetResult], dates: ExposureDates, runner: Runner) -> None:
-        """A set whose exposure ends long before its last payment needs closer dates than its life suggests."""
-        self._measure(netting_sets, dates, runner)
-        for _ in range(REFINEMENTS):
-            steps = len(dates.times) - 1
-            misses = {each: [adjustment.misses for adjustment in adjustments_of(each)] for each in netting_sets}
-            netting_sets = [each for each in netting_sets if cuts_needed(steps, misses[each]).max(initial=1) > 1]
-            cuts = cuts_needed(steps, (one for each in netting_sets for one in misses[each]))
-            if not netting_sets or cuts.sum() > limits.EXPOSURE_DATES:
-                return
-            dates = dates.cut(cuts, until=_maturity(netting_sets))
-            self._measure(netting_sets, dates, runner)
-
-    def _measure(self, netting_sets: Sequence[SetResult], dates: ExposureDates, runner: Runner) -> None:
-        deals = _sound_deals(netting_sets)
-        paths = self.shared.settings.paths
-        monitor().say("detail", f"valuing {len(deals)} deals on {len(dates.times)} dates and {paths:,} paths")
-        labels = dates.labels
-        for netting_set in netting_sets:
-            netting_set.labels = labels
-            netting_set.netted = None
-        values: dict[DealResult, FutureValue] = {}
-        for run in sorted({deal.run for deal in deals}):
-            values |= self._trained(self.batches[run], deals, dates, runner)
-
-        def add_profiles(some: Sequence[DealResult]) -> None:
-            self._add_profiles(netting_sets, {deal: values[deal] for deal in some}, dates, runner)
-
-        each_alone_if_need_be(_sound_deals(netting_sets), add_profiles)
-        for netting_set in netting_sets:  # one whose deals had to be taken apart has no total yet
-            if netting_set.netted is None and netting_set.sound_deals == netting_set.deals:
-                try:
-                    add_profiles(netting_set.deals)
-                except MemoryError:
-                    netting_set.error = "its deals do not fit in memory together; give fewer dates, or fewer --threads"
-
-    def _trained(
-        self, batch: PricingBatch, deals: Sequence[DealResult], dates: ExposureDates, runner: Runner
-    ) -> dict[DealResult, FutureValue]:
-        """Those of the deals that are in this batch, and do not fail."""
-        wanted = set(deals)
-        values = {}
-        for deal, product in zip(batch.deals, batch.products, strict=True):
-            if deal in wanted:
-                with failing([deal]):
-                    assert deal.valuation is not None
-                    check_reaches(self.shared.simulator, product.product)
-                    value = replace(FutureValue.of(product, batch.simulator, dates), rule=deal.valuation.rule)
-                    training_bytes(value, batch.method)
-                    values[deal] = value
-        if batch.method.training_paths < FEW_TRAINING_PATHS and any(value.pending for value in values.values()):
-            monitor().say(
-                "warning",
-                f"values fitted on {batch.method.training_paths} paths are noisy, which overstates exposure; "
-                f"give training_paths of {FEW_TRAINING_PATHS} or more",
-            )
-
-        def fit(some: Sequence[DealResult]) -> None:
-            unfitted = [values[deal] for deal in some]
-            fitted = trained(unfitted, batch.simulator, dates.times, method=batch.method, runner=runner)
-            values.update(zip(some, fitted, strict=True))
-
-        each_alone_if_need_be(list(values), fit)
-        return values
-
-    def _add_profiles(
-        self, results: Sequence[SetResult], values: dict[DealResult, FutureValue], dates: ExposureDates, runner: Runner
-    ) -> None:
-        """Of the deals in `values`, and of each set that has no others."""
-        members = {result: deals for result in results if (deals := [deal for deal in result.deals if deal in values])}
-        netting_sets = [
-            NettingSet([values[deal] for deal in deals], [deal.position for deal in deals], result.agreement.collateral)
-            for result, deals in members.items()
-        ]
-        by_set = profiles(
-            netting_sets, self.shared.simulator, dates, quantile=self.credit.terms.quantile, runner=runner
-        )
-        for (result, deals), netting_set, found in zip(members.items(), netting_sets, by_set, strict=True):
-            for deal, profile in zip(deals, found.deals, strict=True):
-                result.alone[deal] = profile
-                if not profile.is_finite:
-                    deal.fail("it has no finite value, as rates have exploded; lower the vols or raise the shift")
-            if result.sound_deals == result.deals == deals:
-                result.netted = found.netted
-                self._path_warnings[result] = margin_warnings(netting_set, result.labels) + held_warnings(found.held)
+    def applied_to(self, deals: Iterable[BookDeal]) -> list[BookDeal]:
+        """The set's deals, with the warnings and failures that were found here."""
+        warned = [deal.warned(self.deal_warnings.get(deal.place, ())) for deal in deals]
+        return [deal.failed(self.failures[deal.place]) if deal.place in self.failures else deal for deal in warned]
 
 
-def _sound_deals(netting_sets: Sequence[SetResult]) -> list[DealResult]:
-    return [deal for netting_set in netting_sets for deal in netting_set.sound_deals]
+def on_shared_paths(netting_set: BookSet, batches: Sequence[Batch]) -> BookSet:
+    """The set with the run whose paths it takes. A deal that cannot be on those fails."""
+    sound = netting_set.sound_deals
+    if not sound:
+        return netting_set
+    lead = next(
+        (deal for deal in sound if isinstance(batches[deal.run].valuer.calibrated, CrossCurrencyModel)), sound[0]
+    )
+    deals = []
+    for deal in netting_set.deals:
+        if deal.error is None and (fault := _why_apart(batches[deal.run], batches[lead.run])):
+            deal = deal.failed(Message("not-supported", f"it cannot be netted with {lead.id}, as {fault}"))
+        deals.append(deal)
+    return replace(netting_set, deals=deals, run=lead.run)
 
 
-def _maturity(netting_sets: Sequence[SetResult]) -> float:
-    return max((last_payment(deal.product) for deal in _sound_deals(netting_sets) if deal.product), default=0.0)
-
-
-def exposure_batches(
-    netting_sets: list[SetResult], batches: list[PricingBatch], credit: CreditSource
-) -> list[ExposureBatch]:
-    """A deal that cannot be on its set's paths fails."""
-    by_run: dict[int, ExposureBatch] = {}
-    for netting_set in netting_sets:
-        if not (deals := netting_set.sound_deals):
-            continue
-        lead = next((deal for deal in deals if batches[deal.run].calibrated.cross_currency), deals[0])
-        shared = batches[lead.run]
-        for deal in deals:
-            if fault := _why_apart(deal, batches[deal.run], lead, shared):
-                deal.fail(f"it cannot be netted with {lead.entry.id}, as {fault}")
-        by_run.setdefault(lead.run, ExposureBatch(shared, lead.run, batches, credit)).netting_sets.append(netting_set)
-    return list(by_run.values())
-
-
-def _why_apart(deal: DealResult, batch: PricingBatch, lead: DealResult, shared: PricingBatch) -> str | None:
-    if deal.market != lead.market:
-        return f"that is on the market {lead.market}; give both one market file, with two currencies if need be"
-    if batch.calibrated is not shared.calibrated and batch.calibrated is not shared.calibrated.domestic:
+def _why_apart(batch: Batch, shared: Batch) -> str | None:
+    if batch.market != shared.market:
+        return f"that is on the market {shared.market}; give both one market file, with two currencies if need be"
+    if batch.valuer.calibrated not in (shared.valuer.calibrated, shared.valuer.calibrated.domestic):
         return "each has a model fitted for itself; take out `model` and `instruments: deal`"
-    if batch.settings != shared.settings:
+    if batch.valuer.settings != shared.valuer.settings:
         return "their files' `simulation` blocks differ; make them alike, or give the flags"
     return None
+
+
+@dataclass(frozen=True, eq=False)
+class ExposureBatch:
+    """Measures the sets of one run. With two currencies, a deal that needs only one is trained in that one alone."""
+
+    run: int
+    batches: Sequence[Batch]  # of every run
+    maturities: Mapping[int, float]  # each deal's last payment, by its place
+    credit: CreditSource
+    dates: ExposureDates  # only the quarters, where the credit file has credit and no dates
+    curves: DefaultCurves
+
+    @staticmethod
+    def of(sets: Sequence[BookSet], batches: Sequence[Batch], credit: CreditSource) -> "list[ExposureBatch]":
+        """One for each run that has a set. The credit file is laid out on its market before anything is simulated."""
+        maturities = {deal.place: last_payment(deal.simulated.product) for batch in batches for deal in batch.deals}
+        by_run: dict[int, list[BookSet]] = {}
+        for each in sets:
+            if each.run is not None:
+                by_run.setdefault(each.run, []).append(each)
+        found = []
+        for run, its_sets in by_run.items():
+            market = batches[run].valuer.calibrated.market
+            dates = credit.dates(market.clock, _maturity(its_sets, maturities))
+            curves = credit.default_curves(market.clock, market.curves.discount.discount)
+            found.append(ExposureBatch(run, batches, maturities, credit, dates, curves))
+        return found
+
+    @property
+    def shared(self) -> Valuer:
+        """The valuer whose model and settings give the paths."""
+        return self.batches[self.run].valuer
+
+    def measure(self, sets: Sequence[BookSet], priced: Priced) -> dict[int, SetFigures]:
+        """The figures of those of the sets that are this run's, by their places."""
+        terms = self.credit.terms
+        sets = [each for each in sets if each.run == self.run]
+        sound = [each for each in sets if each.sound_deals]
+        found: dict[BookSet, SetFigures] = {}
+        if terms.dates or not (terms.own or terms.counterparties):
+            found = self._on_dates(sound, self.dates, priced)
+        else:
+            by_pieces: dict[int, list[BookSet]] = {}
+            for each in sound:
+                by_pieces.setdefault(pieces_of_a_quarter(_maturity([each], self.maturities)), []).append(each)
+            for pieces, alike in by_pieces.items():
+                dates = closer_dates(self.dates, pieces, _maturity(alike, self.maturities))
+                found |= self._until_converged(alike, dates, priced)
+        return {each.place: self._checked(each, found.get(each, SetFigures()), priced) for each in sets}
+
+    def _until_converged(self, sets: list[BookSet], dates: ExposureDates, priced: Priced) -> dict[BookSet, SetFigures]:
+        """A set whose exposure ends long before its last payment needs closer dates than its life suggests."""
+        found = self._on_dates(sets, dates, priced)
+        for _ in range(REFINEMENTS):
+            steps = len(dates.times) - 1
+            misses = {each: [adjustment.misses for adjustment in found[each].adjustments] for each in sets}
+            sets = [each for each in sets if cuts_needed(steps, misses[each]).max(initial=1) > 1]
+            cuts = cuts_needed(steps, (one for each in sets for one in misses[each]))
+            if not sets or cuts.sum() > limits.EXPOSURE_DATES:
+                break
+            dates = dates.cut(cuts, until=_maturity(sets, self.maturities))
+            found |= self._on_dates(sets, dates, priced)
+        return found
+
+    def _on_dates(self, sets: Sequence[BookSet], dates: ExposureDates, priced: Priced) -> dict[BookSet, SetFigures]:
+        deals = [deal for each in sets for deal in each.sound_deals]
+        paths = self.shared.settings.paths
+        monitor().say("detail", f"valuing {len(deals)} deals on {len(dates.times)} dates and {paths:,} paths")
+        places = {deal.place for deal in deals}
+        answers: dict[int, FutureValue | Message] = {}
+        for run in sorted({deal.run for deal in deals}):
+            wanted = [deal for deal in self.batches[run].deals if deal.place in places]
+            answers |= self._trained(wanted, self.batches[run].valuer, dates, priced)
+        values = {place: value for place, value in answers.items() if not isinstance(value, Message)}
+        failures = {place: failure for place, failure in answers.items() if isinstance(failure, Message)}
+
+        def profiles_of(some: Sequence[BookDeal]) -> dict[BookSet, SetFigures]:
+            return self._profiles(sets, {deal.place: values[deal.place] for deal in some}, dates)
+
+        found = dict.fromkeys(sets, SetFigures())
+        for some, parts in together([deal for deal in deals if deal.place in values], profiles_of):
+            if isinstance(parts, Message):
+                failures |= {deal.place: parts for deal in some}
+                continue
+            for each, part in parts.items():
+                failures |= part.failures
+                found[each] = replace(part, alone={**found[each].alone, **part.alone})
+        for each in sets:
+            its_failures = {deal.place: failures[deal.place] for deal in each.deals if deal.place in failures}
+            if found[each].netted is None and each.is_whole and not its_failures:  # its deals had to be taken apart
+                try:
+                    found[each] = profiles_of(each.deals)[each]
+                except MemoryError:
+                    found[each] = replace(found[each], errors=[_TOO_LARGE])
+            found[each] = replace(
+                found[each],
+                labels=dates.labels,
+                counterparty_curve=self.curves.counterparties.get(each.agreement.counterparty or ""),
+                own_curve=self.curves.own,
+                failures={**found[each].failures, **its_failures},
+            )
+        return found
+
+    def _trained(
+        self, deals: Sequence[BatchDeal], valuer: Valuer, dates: ExposureDates, priced: Priced
+    ) -> dict[int, FutureValue | Message]:
+        """The fitted value of each of these deals of one batch, or its failure."""
+
+        def unfitted(deal: BatchDeal) -> FutureValue:
+            check_reaches(self.shared.simulator, deal.simulated.product)
+            value = FutureValue.of(deal.simulated, valuer.simulator, dates)
+            value = replace(value, rule=priced[deal.place].valuation.rule)
+            training_bytes(value, valuer.method)
+            return value
+
+        answers = {deal.place: alone(deal, unfitted) for deal in deals}
+        values = {deal: value for deal in deals if isinstance(value := answers[deal.place], FutureValue)}
+        training_paths = valuer.method.training_paths
+        if training_paths < FEW_TRAINING_PATHS and any(value.pending for value in values.values()):
+            message = (
+                f"values fitted on {training_paths} paths are noisy, which overstates exposure; "
+                f"give training_paths of {FEW_TRAINING_PATHS} or more"
+            )
+            monitor().say("warning", Message("few-training-paths", message))
+        fit = partial(trained, method=valuer.method, runner=valuer.runner)
+        parts = together(list(values), lambda some: fit([values[deal] for deal in some], valuer.simulator, dates.times))
+        for some, fitted in parts:
+            for index, deal in enumerate(some):
+                answers[deal.place] = fitted if isinstance(fitted, Message) else fitted[index]
+        return answers
+
+    def _profiles(
+        self, sets: Sequence[BookSet], values: Mapping[int, FutureValue], dates: ExposureDates
+    ) -> dict[BookSet, SetFigures]:
+        """The profiles of the deals in `values`, and of each set that has no others."""
+        members = {each: deals for each in sets if (deals := [deal for deal in each.deals if deal.place in values])}
+        netting_sets = [
+            NettingSet(
+                [values[deal.place] for deal in deals], [deal.position for deal in deals], each.agreement.collateral
+            )
+            for each, deals in members.items()
+        ]
+        quantile = self.credit.terms.quantile
+        by_set = profiles(netting_sets, self.shared.simulator, dates, quantile=quantile, runner=self.shared.runner)
+        labels = dates.labels
+        found = {}
+        for (each, deals), netting_set, its in zip(members.items(), netting_sets, by_set, strict=True):
+            by_deal = {deal.place: profile for deal, profile in zip(deals, its.deals, strict=True)}
+            failures = {place: _EXPLODED for place, profile in by_deal.items() if not profile.is_finite}
+            found[each] = SetFigures(alone=by_deal, failures=failures)
+            if len(deals) == len(each.deals) and not failures:
+                warnings = margin_warnings(netting_set, labels) + held_warnings(its.held)
+                found[each] = replace(found[each], netted=its.netted, warnings=warnings)
+        return found
+
+    def _checked(self, netting_set: BookSet, found: SetFigures, priced: Priced) -> SetFigures:
+        """The figures with their warnings, and with any fault of the counterparty's default curve."""
+        fault = self.curves.faults.get(netting_set.agreement.counterparty or "")
+        errors = found.errors or netting_set.errors or (fault.problems if fault else ())
+        by_deal = {
+            deal.place: (
+                deal_warnings(
+                    priced[deal.place].product,
+                    priced[deal.place].valuation,
+                    found.alone[deal.place],
+                    position=deal.position,
+                    labels=found.labels,
+                )
+            )
+            for deal in netting_set.sound_deals
+            if deal.place not in found.failures
+        }
+        warnings = []
+        if found.netted is not None:
+            its_adjustments = found.adjustments
+            has_credit = bool(found.own_curve or found.counterparty_curve)
+            remedy = "give closer `dates` in the credit file" + (
+                ", or leave them out" if self.credit.terms.dates else ""
+            )
+            warnings += unseen_warnings(found.netted, found.labels, has_credit) or spacing_warnings(
+                its_adjustments, remedy
+            )
+            warnings += noise_warnings(found.netted, list(found.alone.values()), its_adjustments)
+        return replace(found, deal_warnings=by_deal, warnings=[*warnings, *found.warnings], errors=errors)
+
+
+def _maturity(sets: Sequence[BookSet], maturities: Mapping[int, float]) -> float:
+    return max((maturities[deal.place] for each in sets for deal in each.sound_deals), default=0.0)

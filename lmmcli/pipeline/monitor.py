@@ -6,14 +6,15 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Literal
 
-from lmmcli.simulation.runner import Progress, no_progress
+from lmmcli.errors import Message
+from lmmcli.runtime.runner import Progress, no_progress
 
 Level = Literal["detail", "note", "warning"]
 
 
 @dataclass(frozen=True)
 class Monitor:
-    say: Callable[[Level, str], None] = lambda level, message: None
+    say: Callable[[Level, str | Message], None] = lambda level, message: None  # a warning is a `Message`
     progress: Progress = no_progress
 
 

@@ -1,32 +1,46 @@
 """Sorts deals into batches that share a model and settings."""
 
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.errors import CalibrationError, InputError, Invalid, message_of
 from lmmcli.files.archive import Archive
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.readers.text import refusal
-from lmmcli.files.schemas.deals.notes import AnyNote
-from lmmcli.files.schemas.exercise import ExerciseBlock
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.batch import Analytics, PricingBatch
-from lmmcli.pipeline.deal_result import DealResult
+from lmmcli.pipeline.batch import Batch, BatchDeal
+from lmmcli.pipeline.deals import BookDeal, coded, memory_blamed_on
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
-from lmmcli.pipeline.rows.audit import run_record
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import needs_two_currencies
-from lmmcli.products.american import SAMPLES
+from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import training_bytes
+from lmmcli.pricing.valuer import Valuer
 from lmmcli.products.closed_form_terms import SwaptionTerms
+from lmmcli.products.exercise.dates import SAMPLES
 from lmmcli.products.product import Product
-from lmmcli.results.audit import RunRecord
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
+from lmmcli.simulation.recording import shapes
+from lmmcli.simulation.replay import MissingDate, StoredPaths
 from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.trades.exercise import ExerciseBlock
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """What one batch is priced with, for the result to record."""
+
+    source: MarketSource
+    whole_model: PricingModel  # with any second currency, even if the batch needs none
+    valuer: Valuer
 
 
 @dataclass(kw_only=True)
@@ -35,12 +49,14 @@ class BatchPlanner:
 
     markets: MarketFiles
     flags: dict[str, Any]  # keys of a `simulation` block, which beat the deal files'
-    analytics: Analytics
-    archive: Archive | None
     runner: Runner
+    archive: Archive | None = None
+    group_by: Sequence[str] = ()
+    detail: bool = False  # value each flow too
+    boundary: bool = False  # find the swap rate at which each date is exercised
     models: dict[MarketSource, MarketModels] = field(default_factory=dict)
-    batches: list[PricingBatch] = field(default_factory=list)
-    runs: list[RunRecord] = field(default_factory=list)  # one for each batch
+    runs: list[Run] = field(default_factory=list)
+    _members: list[list[BatchDeal]] = field(default_factory=list)  # of each run
     _places: dict[tuple[PricingModel, SimulationSettings, ValuationSettings], int] = field(default_factory=dict)
     _fits_each_deal: dict[tuple[MarketSource, int], bool] = field(default_factory=dict)
     _has_noted_window: bool = False
@@ -55,46 +71,48 @@ class BatchPlanner:
                 message = f"the archive was written {written}; leave out --{key}, or write it again"
                 raise refusal(self.archive.path, message)
 
-    def admit(self, deal: DealResult) -> None:
-        """Raises what fails this deal alone."""
-        with suppress(MemoryError):
-            return self._admit(deal)
-        assert deal.entry.source is not None
-        raise deal.entry.source.error(deal.out_of_memory, "deals", deal.entry.place)
+    def admit(self, entry: BookEntry, place: int) -> BookDeal:
+        """The deal in its batch; or with its error, and as much as was known of it by then."""
+        deal = BookDeal(entry, place)
+        try:
+            with memory_blamed_on(deal):
+                source = self._market(entry)
+                product = lay_out(entry, source)
+                deal = self._on_market(deal, source, product)
+                deal = replace(deal, run=self._run(entry, source, product))
+                self._members[deal.run].append(self._member(deal, product))
+        except (InputError, CalibrationError) as error:
+            return replace(deal, error=error)
+        except Invalid as error:
+            return deal.failed(message_of(error))
+        return deal
 
-    def _admit(self, deal: DealResult) -> None:
-        entry = deal.entry
+    def take_batches(self) -> list[Batch]:
+        """One batch for each run. The planner keeps none, so that each can be let go once it is priced."""
+        members, self._members = self._members, []
+        return [
+            Batch(str(run.source.path), run.source.markets, run.valuer, deals)
+            for run, deals in zip(self.runs, members, strict=True)
+        ]
+
+    def _market(self, entry: BookEntry) -> MarketSource:
         source = self.markets.of(entry)
         if source not in self.models:
             self.models[source] = MarketModels(source, self.runner, self.archive)
-        product = lay_out(entry, source)
-        deal.product = product
-        deal.warnings += map(str, entry.warnings_on(source.markets))
-        if isinstance(entry.deal, AnyNote):
-            deal.at_spread = partial(entry.deal.at_spread, source.markets)
-        deal.warnings += product.warnings
-        self._note_sampled_window(entry)
-        deal.market = str(source.path)
-        deal.currency = source.home.market.clock.conventions.currency
+        return source
 
-        coterminals = self._coterminals(entry, source, product)
-        whole_model = self.models[source].calibrated(entry.head, entry.source, coterminals)
-        calibrated = whole_model if needs_two_currencies(product) or self.archive else whole_model.domestic
-        settings, method = self._settings(entry)
-        key = (calibrated, settings, method)
-        with entry.located():
-            if key not in self._places:
-                batch = PricingBatch(calibrated, settings, method, runner=self.runner, archive=self.archive)
-                self._places[key] = len(self.batches)
-                self.batches.append(batch)
-                self.runs.append(
-                    run_record(source, whole_model, settings=settings, method=method, archive=self.archive)
-                )
-            deal.run = self._places[key]
-            self.batches[deal.run].admit(deal)
+    def _on_market(self, deal: BookDeal, source: MarketSource, product: Product) -> BookDeal:
+        """The deal with its currency, and the warnings of its terms."""
+        self._note_sampled_window(deal.entry)
+        return replace(
+            deal,
+            market=str(source.path),
+            currency=source.home.market.clock.conventions.currency,
+            warnings=(*deal.entry.warnings_on(source.markets), *coded(product.warnings)),
+        )
 
     def _note_sampled_window(self, entry: BookEntry) -> None:
-        """Once in a run."""
+        """The note is said once in a run."""
         blocks = [block for block in vars(entry.deal).values() if isinstance(block, ExerciseBlock)]
         if self._has_noted_window or not any(block.is_sampled_unasked for block in blocks):
             return
@@ -104,6 +122,20 @@ class BatchPlanner:
             f"an American window of more than {SAMPLES} days is priced on about {SAMPLES} of them, which can "
             "understate the option by 0.3%; `every` sets a shorter step",
         )
+
+    def _run(self, entry: BookEntry, source: MarketSource, product: Product) -> int:
+        """The place of the run that has the deal's model and settings. The first such deal starts it."""
+        coterminals = self._coterminals(entry, source, product)
+        whole_model = self.models[source].calibrated(entry.head, entry.source, coterminals)
+        calibrated = whole_model if needs_two_currencies(product) or self.archive else whole_model.domestic
+        key = (calibrated, *self._settings(entry))
+        if key not in self._places:
+            with entry.located():
+                valuer = self._valuer(*key)
+            self._places[key] = len(self.runs)
+            self.runs.append(Run(source, whole_model, valuer))
+            self._members.append([])
+        return self._places[key]
 
     def _coterminals(self, entry: BookEntry, source: MarketSource, product: Product) -> SwaptionTerms | None:
         """The deal's co-terminal swaptions, if its calibration says `instruments: deal`."""
@@ -118,7 +150,41 @@ class BatchPlanner:
     def _settings(self, entry: BookEntry) -> tuple[SimulationSettings, ValuationSettings]:
         in_file = entry.head.simulation.given if entry.head and entry.head.simulation else {}
         settings, method = settings_and_method(in_file | self.flags)
-        method = replace(method, detail=self.analytics.detail, boundary=self.analytics.charts)
+        method = replace(method, detail=self.detail, boundary=self.boundary)
         if self.archive:
             return self.archive.settings, replace(method, target_error=None)
         return settings, method
+
+    def _valuer(self, calibrated: PricingModel, settings: SimulationSettings, method: ValuationSettings) -> Valuer:
+        simulator = calibrated.simulator(settings)  # which refuses settings that the model cannot have
+        stored_paths = None
+        if self.archive:
+            layout = shapes(simulator, len(self.archive.times))
+            self.archive.check(layout)
+            stored_paths = StoredPaths(simulator, self.archive.times, partial(self.archive.read, layout))
+        return Valuer(calibrated, settings, method, self.runner, stored_paths)
+
+    def _member(self, deal: BookDeal, product: Product) -> BatchDeal:
+        """The deal as its batch holds it. One that is too large to train, or that an archive lacks, is refused."""
+        valuer = self.runs[deal.run].valuer
+        with deal.entry.located():
+            simulated = valuer.bind(product)
+            if simulated.exercise_right:
+                training_bytes(simulated, valuer.method)
+            self._check_archive_has(simulated, deal.entry, valuer)
+        assert deal.entry.deal is not None
+        group = deal.group(self.group_by)
+        return BatchDeal(deal.id, deal.place, deal.position, group, simulated, deal.entry.deal, deal.warnings)
+
+    def _check_archive_has(self, simulated: SimulatedProduct, entry: BookEntry, valuer: Valuer) -> None:
+        if not (self.archive and valuer.stored_paths):
+            return
+        try:
+            valuer.stored_paths.places(np.concatenate([observable.times for observable in simulated.observables]))
+        except MissingDate as missing:
+            date = valuer.calibrated.market.clock.label_of_time(missing.time)
+            raise Invalid(
+                f"the archive {self.archive.path} lacks this deal's date {date}; "
+                f"write one with `lmm simulate MARKET --deals {entry.file}`",
+                code="archive-mismatch",
+            ) from None

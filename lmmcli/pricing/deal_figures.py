@@ -1,4 +1,7 @@
-"""Figures that follow from a deal's valuation, and the warnings that it needs no market for."""
+"""Figures that follow from a deal's valuation, and the warnings that it needs no market for.
+
+A deal's price includes its premium. Closed forms, implied vols and checks are of the deal without it.
+"""
 
 from dataclasses import replace
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.errors import Message
 from lmmcli.pricing.closed_forms import BlackValue
 from lmmcli.pricing.exercise.observer import LONG_DEAL
 from lmmcli.pricing.settings import ValuationSettings
@@ -38,22 +42,26 @@ def control_share(price: Estimate, flows: Estimate) -> float:
     return float(price.value) - float(flows.value.sum())
 
 
-def sampling_warnings(valuation: Valuation, method: ValuationSettings, *, horizon: float, has_smile: bool) -> list[str]:
+def sampling_warnings(
+    valuation: Valuation, method: ValuationSettings, *, horizon: float, has_smile: bool
+) -> list[Message]:
     paths = valuation.price.paths
     error = float(valuation.price.error)
     warnings = explosion_warnings(valuation.exploded, paths, has_smile)
     if valuation.rule and method.exercise_rule == "cubic" and horizon > LONG_DEAL:
-        warnings.append(
+        message = (
             f"a cubic cannot follow the heavy tails of a deal that runs past {LONG_DEAL:g} years, so this rule can be "
             "far from the best; use `exercise_rule: regression`"
         )
+        warnings.append(Message("poor-exercise-rule", message))
     if method.target_error and error > method.target_error:
-        warnings.append(f"the standard error is still {error:.3g} at the limit of {paths:,} paths; raise max_paths")
+        message = f"the standard error is still {error:.3g} at the limit of {paths:,} paths; raise max_paths"
+        warnings.append(Message("target-error-missed", message))
     return warnings
 
 
 def premium_values(product: Product, calibrated: PricingModel) -> Floats:
-    """[payment] To the holder, today."""
+    """[payment]: its value to the holder today."""
     return np.empty(0) if product.premium is None else product.premium.today(calibrated.market.curves)
 
 
@@ -77,12 +85,9 @@ def without_premium(valuation: Valuation, premium: float) -> Valuation:
 def plus_premium(black: BlackValue, premiums: Floats) -> BlackValue:
     if black.price is None or not len(premiums):
         return black
-    premium = float(premiums.sum())
-    implied = black.implied
     return replace(
         black,
-        price=black.price + premium,
+        price=black.price + float(premiums.sum()),
         rows=None if black.rows is None else np.append(black.rows, premiums),
         vols=None if black.vols is None else np.append(black.vols, np.full(len(premiums), np.nan)),
-        implied=None if implied is None else lambda price: implied(price - premium),
     )

@@ -15,16 +15,16 @@ from typing import NamedTuple, assert_never
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, DiscountedUnit, ExchangeRate, Observable, SimulationState
 from lmmcli.pricing.exercise.rules import ExerciseRule, worth_considering
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, Stream, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.runner import Runner
 
 PILOT_PATHS = 16
 """Inner paths that size up each d; also the fewest that then estimate it."""
@@ -184,5 +184,5 @@ class _GapJob:
             values[branch.future] = branch.plan.run([inner_block], roots).values
         exercise_data = self.deal.exercise_data(SimulatedPaths(values, outer.where))
         later = self.rule.apply(exercise_data, fork.date)
-        waiting = later.values - later.hedges if self.controls else later.values
+        waiting = later.values - later.controls if self.controls else later.values
         return np.asarray(self.rule.owner * (exercise_data.outcomes[fork.date] - waiting))

@@ -7,9 +7,9 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.schedule import GRACE, Grid
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate, Observable
-from lmmcli.market.schedule import GRACE, Grid
 from lmmcli.products.payoff import ObservableCollector
 from lmmcli.products.product import Product
 

@@ -14,9 +14,9 @@ from lmmcli.pricing.exercise.rules import ExerciseRule, TrainingSet, train
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
+from lmmcli.runtime.runner import Runner, Threads
 from lmmcli.simulation.blocks import Block, Stream, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.runner import Runner, Threads
 
 TRAINING_PART = 4096
 """Paths in each part of a training set."""

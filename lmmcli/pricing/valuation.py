@@ -14,41 +14,41 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
 from lmmcli.products.product import CashFlows, ExerciseRight, Product
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES, Block, Estimate, Stream, blocks
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator, PathSource
-from lmmcli.simulation.runner import Runner
 
 
-def hedge_weight(raw: Estimate, hedge: Estimate) -> float:
-    """The share w of the hedge, from 0 to 1, that leaves `raw - w * hedge` the least spread over the replicates.
+def control_weight(raw: Estimate, control: Estimate) -> float:
+    """The share w of the control, from 0 to 1, that leaves `raw - w * control` the least spread over the replicates.
 
-    The hedge was fitted on other paths, where it may have suited better. With w = cov(raw, hedge) / var(hedge) the
+    It was fitted on other paths, where it may have suited better. With w = cov(raw, control) / var(control) the
     standard error is never above the raw one, and it is nearly always 1. Too few replicates cannot tell, and get 0.
     """
     if len(raw.means) < REPLICATES:
         return 0.0
     raw_noise = raw.means - raw.means.mean()
-    hedge_noise = hedge.means - hedge.means.mean()
-    variance = hedge_noise @ hedge_noise
+    control_noise = control.means - control.means.mean()
+    variance = control_noise @ control_noise
     if variance == 0:
         return 0.0
-    return float(np.clip(raw_noise @ hedge_noise / variance, 0.0, 1.0))
+    return float(np.clip(raw_noise @ control_noise / variance, 0.0, 1.0))
 
 
-def controlled(raw: Estimate, hedge: Estimate) -> Estimate:
+def controlled(raw: Estimate, control: Estimate) -> Estimate:
     with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-        return Estimate(raw.means - hedge_weight(raw, hedge) * hedge.means, raw.paths)
+        return Estimate(raw.means - control_weight(raw, control) * control.means, raw.paths)
 
 
 class DealSums(NamedTuple):
     """Sums over paths, of what `Valuation` holds the means of. One that does not apply is empty."""
 
     raw: Floats
-    hedge: Floats
+    control: Floats
     size: Floats
     flows: Floats  # [row]
-    flow_hedges: Floats  # [row]: each one's part of a linear control
+    flow_controls: Floats  # [row]: each one's part of a linear control
     stops: Floats  # [outcome]
     one_date: Floats  # [outcome]
 
@@ -75,15 +75,15 @@ class PricingJob:
     def _plain_sums(self, deal: SimulatedProduct, view: SimulatedPaths) -> DealSums:
         flows = deal.flows(view)
         rows = flows.sum(axis=1)
-        hedges = np.zeros(len(rows))
+        controls = np.zeros(len(rows))
         if known := deal.linear_control:
-            hedges[known.rows] = rows[known.rows] - known.values(view).sum(axis=1)
+            controls[known.rows] = rows[known.rows] - known.values(view).sum(axis=1)
         return DealSums(
             raw=rows.sum(),
-            hedge=hedges.sum(),
+            control=controls.sum(),
             size=np.asarray(np.abs(flows).sum()),
             flows=rows if self.by_row else np.empty(0),
-            flow_hedges=hedges if self.by_row else np.empty(0),
+            flow_controls=controls if self.by_row else np.empty(0),
             stops=np.empty(0),
             one_date=np.empty(0),
         )
@@ -96,10 +96,10 @@ class PricingJob:
         exercised = rule.apply(exercise_data)
         return DealSums(
             raw=np.asarray(exercised.values.sum()),
-            hedge=np.asarray(exercised.hedges.sum()),
+            control=np.asarray(exercised.controls.sum()),
             size=np.asarray(np.abs(flows[received[-1] > 0]).sum()),
             flows=np.einsum("rp,pr->r", flows, received[exercised.stops]) if self.by_row else np.empty(0),
-            flow_hedges=np.zeros(len(flows) if self.by_row else 0),
+            flow_controls=np.zeros(len(flows) if self.by_row else 0),
             stops=np.bincount(exercised.stops, minlength=len(received)).astype(float),
             one_date=_one_date_sums(exercise_data, deal.exercise_right, view),
         )
@@ -120,8 +120,8 @@ class Valuation:
 
     price: Estimate
     raw: Estimate  # without the control
-    hedge: Estimate  # the control, whose true mean is zero
-    hedge_weight: float  # how much of it is taken from the price
+    control: Estimate  # the control, whose true mean is zero
+    control_weight: float  # how much of it is taken from the price
     size: float  # the mean of the flows' absolute values, or the price's if that is more
     flows: Estimate | None  # [row], without a callable's control
     stops: Estimate | None  # [outcome]: its share of the paths
@@ -184,8 +184,8 @@ def _known_valuations(job: PricingJob, block: Block, paths: int) -> list[Valuati
             Valuation(
                 price=price,
                 raw=price,
-                hedge=constant(0.0, paths),
-                hedge_weight=0.0,
+                control=constant(0.0, paths),
+                control_weight=0.0,
                 size=float(np.abs(flows).sum()),
                 flows=constant(flows, paths) if job.by_row else None,
                 stops=None,
@@ -225,16 +225,16 @@ def _valuation(
 ) -> Valuation:
     """From the sums of each replicate."""
     raw = Estimate.of(sums.raw, paths)
-    hedge = Estimate.of(sums.hedge, paths)
+    control = Estimate.of(sums.control, paths)
     with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-        weight = hedge_weight(raw, hedge) if method.controls else 0.0
-        flows = sums.flows - weight * sums.flow_hedges
-    price = controlled(raw, hedge) if weight else raw
+        weight = control_weight(raw, control) if method.controls else 0.0
+        flows = sums.flows - weight * sums.flow_controls
+    price = controlled(raw, control) if weight else raw
     return Valuation(
         price=price,
         raw=raw,
-        hedge=hedge,
-        hedge_weight=weight,
+        control=control,
+        control_weight=weight,
         size=max(float(sums.size.sum()) / paths, abs(float(price.means.mean()))),
         flows=Estimate.of(flows, paths) if method.detail else None,
         stops=Estimate.of(sums.stops, paths) if rule else None,

@@ -55,3 +55,13 @@ class RunRecord(MarketRecord, PathSettings):
     inner_paths: int
     archive: str | None
     libraries: str  # the versions of Python and of the numerical libraries
+
+
+class BookRecord(TypedDict):
+    """What `price` and `exposure` both record of their runs."""
+
+    runs: list[RunRecord]
+    inputs: list[InputFile]
+    notes: list[str]
+    warnings: list[str]  # of markets and whole files; each deal has its own
+    messages: list[MessageRow]

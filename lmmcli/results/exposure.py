@@ -2,7 +2,7 @@
 
 from typing import Literal, TypedDict
 
-from lmmcli.results.audit import InputFile, MadeBy, RunRecord
+from lmmcli.results.audit import BookRecord, MadeBy, MessageRow
 from lmmcli.results.prices import DealName, FailedDeal
 
 
@@ -41,6 +41,7 @@ class DealExposure(DealName, ExposureFigures):
 
     status: Literal["ok"]
     warnings: list[str]
+    messages: list[MessageRow]
 
 
 class CollateralTerms(TypedDict):
@@ -54,6 +55,7 @@ class SetName(TypedDict):
     counterparty: str | None
     collateral: CollateralTerms | None
     warnings: list[str]
+    messages: list[MessageRow]
     deals: list[DealExposure | FailedDeal]
 
 
@@ -65,17 +67,13 @@ class SetExposure(SetName, ExposureFigures):
 
 
 class FailedSet(SetName):
-    """It has no figures of its own, but those of its deals that could be valued have theirs."""
+    """A failed set has no figures of its own, but those of its deals that could be valued have theirs."""
 
     status: Literal["error"]
     error: str
 
 
-class ExposureResult(MadeBy):
+class ExposureResult(MadeBy, BookRecord):
     command: Literal["exposure"]
     netting_sets: list[SetExposure | FailedSet]
     quantile: float
-    runs: list[RunRecord]
-    inputs: list[InputFile]
-    notes: list[str]
-    warnings: list[str]

@@ -2,7 +2,9 @@
 
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
-from lmmcli.results.quotes import QuoteTerms
+from lmmcli.results.fit import QuoteTerms
+
+NOT_ASKED = "it was not asked for"
 
 SingleName = Literal["gamma", "theta"]
 
@@ -54,12 +56,11 @@ class GreekTotal(Figure):
     label: str
 
 
-class GammaRow(Figure):
-    shift: float  # of the curve, in the second difference
+class SingleRow(Figure):
+    """One of the `SINGLE_GREEKS`."""
 
-
-class ThetaRow(Figure):
-    carry: float | None  # the part that is interest on the price
+    shift: NotRequired[float]  # gamma has this: how far the curve was moved in the second difference
+    carry: NotRequired[float | None]  # theta has this: the part that is interest on the price
 
 
 class Greeks(TypedDict):
@@ -72,6 +73,6 @@ class Greeks(TypedDict):
     smile: NotRequired[list[BucketRow]]  # only for a model with a skew or a stochastic variance
     hedge_vega_totals: list[GreekTotal]
     totals: list[GreekTotal]  # of delta and vega
-    gamma: GammaRow | None
-    theta: ThetaRow | None
+    gamma: SingleRow | None
+    theta: SingleRow | None
     absent: dict[str, str]  # why a Greek is not given

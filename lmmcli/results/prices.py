@@ -2,7 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from lmmcli.results.audit import InputFile, MadeBy, RunRecord
+from lmmcli.results.audit import BookRecord, MadeBy, MessageRow
 from lmmcli.results.greeks import BucketTerms, Greeks
 
 
@@ -46,13 +46,14 @@ class Bounds(TypedDict):
 
 
 class ScenarioRow(TypedDict):
-    """Either the figures, or why there are none."""
+    """A scenario has either its figures, or why there are none."""
 
     name: str
     price: NotRequired[float]  # of a deal; a total has the P&L alone
     pnl: NotRequired[float | None]
     std_error: NotRequired[float | None]
     error: NotRequired[str]
+    messages: NotRequired[list[MessageRow]]
 
 
 class FlowRow(TypedDict):
@@ -84,6 +85,7 @@ class DealName(TypedDict):
 class FailedDeal(DealName):
     status: Literal["error"]
     error: str
+    messages: list[MessageRow]  # its errors, and any warnings that it had by then
 
 
 class Facts(TypedDict, total=False):
@@ -136,13 +138,14 @@ class PricedDeal(DealName, Facts, Extras):
     paths: int
     run: int  # its place in `runs`
     warnings: list[str]
+    messages: list[MessageRow]
 
 
 DealRow = PricedDeal | FailedDeal
 
 
 class Total(TypedDict):
-    """Of one currency. Failed deals are left out, and so is a future's quote, which is not money."""
+    """The sum of the deals in one currency. It leaves out failed deals, and a future's quote, which is not money."""
 
     currency: str | None
     deals: int
@@ -153,21 +156,17 @@ class Total(TypedDict):
 
 
 class GroupTotal(Total):
-    """Of one group's deals in one currency."""
+    """The sum of one group's deals in one currency."""
 
     tags: dict[str, str]  # its value of each name in `group_by`; empty for deals that have none
     failed: int  # of the group's deals, in any currency
 
 
-class PriceResult(MadeBy):
+class PriceResult(MadeBy, BookRecord):
     command: Literal["price"]
     results: list[DealRow]
     totals: list[Total]
     group_by: list[str]
     groups: list[GroupTotal]
     buckets: list[BucketTerms]  # one for each label in any `greeks`
-    runs: list[RunRecord]
-    inputs: list[InputFile]
     refused_inputs: list[str]  # files that could not be used at all
-    notes: list[str]
-    warnings: list[str]  # of markets and whole files; each deal has its own

@@ -15,14 +15,14 @@ from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
 from lmmcli.risk.deal_groups import DealGroup, Member
 from lmmcli.risk.hedge_vega import vol_directions
-from lmmcli.risk.moved_arrays import MovedArrays, Unmoved
+from lmmcli.risk.moves.arrays import MovedArrays, Unmoved
 from lmmcli.risk.views import TapedPaths, flows_received
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES, Block
 from lmmcli.simulation.kernels.adjoint import UNUSED
 from lmmcli.simulation.kernels.adjoint_layout import Gradient
 from lmmcli.simulation.plan import SimulationPlan
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.simulator import Simulator
 from lmmcli.simulation.way_back import WayBack
 

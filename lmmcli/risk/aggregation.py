@@ -1,73 +1,29 @@
-"""Greeks added up: over the buckets of one deal, and over the deals of a book."""
+"""Greeks added up over the deals of a book."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import PurePath
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
-from lmmcli.risk.buckets import Bucket, Greek
-from lmmcli.risk.sensitivities import NOT_ASKED, Gamma, Sensitivities, Theta
+from lmmcli.arrays import Ints
+from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS
+from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.sensitivities import Sensitivities, SingleFigure
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import combined
 
 
-class BucketGroup(NamedTuple):
-    """Buckets that can be added: they are of one Greek, one currency and one unit."""
-
-    kind: Greek
-    label: str
-    unit: str
-
-
-@dataclass(frozen=True, eq=False)
-class DealRisk:
-    """One deal's part in a book, signed by its position."""
+class BookPart(NamedTuple):
+    """The Greeks of one deal in a book, or of a group that it is the first of, signed by our position."""
 
     id: str
     market: str  # its file
     sensitivities: Sensitivities
 
 
-@dataclass(frozen=True, eq=False)
-class Ladders:
-    """The figures of some sensitivities' buckets. Without their replicates, they cannot be added to others."""
-
-    buckets: list[Bucket]
-    values: Floats  # [bucket]
-    errors: Floats
-    totals: dict[BucketGroup, Estimate]
-    absent: dict[str, str]
-    method: Literal["adjoint", "bump"] | None
-    smoothing: float | None
-
-    @staticmethod
-    def of(risk: Sensitivities) -> "Ladders":
-        return Ladders(
-            buckets=risk.buckets,
-            values=risk.values.value,
-            errors=risk.values.error,
-            totals=bucket_totals(risk),
-            absent=risk.absent,
-            method=risk.method,
-            smoothing=risk.smoothing,
-        )
-
-
-def bucket_totals(risk: Sensitivities) -> dict[BucketGroup, Estimate]:
-    members: dict[BucketGroup, list[int]] = {}
-    for column, bucket in enumerate(risk.buckets):
-        label = f"{bucket.side} total" if bucket.side in ("foreign", "fx") else "total"
-        members.setdefault(BucketGroup(bucket.kind, label, bucket.unit), []).append(column)
-    return {
-        group: Estimate(risk.values.means[:, columns].sum(axis=1), risk.values.paths)
-        for group, columns in members.items()
-    }
-
-
-def book_sensitivities(deals: Sequence[DealRisk]) -> Sensitivities:
+def book_sensitivities(deals: Sequence[BookPart]) -> Sensitivities:
     """A Greek that any deal lacks has no total, but for the correlation: with one factor there is none to add."""
     risks = [deal.sensitivities for deal in deals]
     absent: dict[str, str] = {}
@@ -77,24 +33,20 @@ def book_sensitivities(deals: Sequence[DealRisk]) -> Sensitivities:
 
     buckets, values = _added_by_bucket(deals)
     kept = [column for column, bucket in enumerate(buckets) if bucket.kind != "hedge_vega" or bucket.kind not in absent]
-    gamma = None
-    if "gamma" not in absent:
-        gammas = [risk.gamma for risk in risks if risk.gamma]
-        gamma = Gamma(combined([part.estimate for part in gammas]), max(part.shift for part in gammas))
-    theta = None
-    if "theta" not in absent:
-        thetas = [risk.theta for risk in risks if risk.theta]
-        theta = Theta(combined([part.estimate for part in thetas]), sum(part.carry for part in thetas))
+    singles = {
+        greek.name: SingleFigure.total([risk.singles[greek.name] for risk in risks if greek.name in risk.singles])
+        for greek in SINGLE_GREEKS
+        if greek.name not in absent
+    }
     return Sensitivities(
         buckets=[buckets[column] for column in kept],
         values=Estimate(values.means[:, kept], values.paths),
-        gamma=gamma,
-        theta=theta,
+        singles=singles,
         absent=absent,
     )
 
 
-def _added_by_bucket(deals: Sequence[DealRisk]) -> tuple[list[Bucket], Estimate]:
+def _added_by_bucket(deals: Sequence[BookPart]) -> tuple[list[Bucket], Estimate]:
     """The buckets of all the deals' markets, and the book's value in each."""
     market_names = _market_names({deal.market for deal in deals})
     column_of: dict[Bucket, int] = {}
@@ -116,7 +68,7 @@ def _added_by_bucket(deals: Sequence[DealRisk]) -> tuple[list[Bucket], Estimate]
 
 
 def _market_names(markets: set[str]) -> dict[str, str]:
-    """What tells the buckets of each market apart: nothing, its file's stem, or its whole path."""
+    """Each market's buckets are told apart by nothing, its file's stem, or its whole path."""
     if len(markets) == 1:
         return dict.fromkeys(markets, "")
     stems = {market: PurePath(market).stem for market in markets}

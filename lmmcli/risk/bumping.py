@@ -12,9 +12,9 @@ from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
 from lmmcli.risk.adjoint import PriceChanges
 from lmmcli.risk.deal_groups import DealGroup
 from lmmcli.risk.views import SmoothedPaths, flows_received
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.runner import Runner
 
 MOVES_AT_ONCE = 24
 """Whose plans are held together."""

@@ -5,19 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmmcli.market.curve import Curves
+from lmmcli.errors import Message
+from lmmcli.market.curves.curve import Curves
 from lmmcli.pricing.checks.price import NOISE
 from lmmcli.products.closed_form_terms import CapletTerms, FxOptionTerms, SwaptionTerms
 from lmmcli.products.product import Product
-from lmmcli.risk.aggregation import bucket_totals
+from lmmcli.results.greeks import SINGLE_GREEKS
+from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
 from lmmcli.simulation.blocks import REPLICATES, Estimate
+from lmmcli.simulation.estimates import scaled
 
 MOSTLY_NOISE = 0.5
 """With a standard error above this share of a figure, not even its sign is known."""
 
-DAYS_MOVE = {"delta": 6.0, "gamma": 6.0**2 / 2, "vega": 1.0, "theta": 1.0}
-"""What turns each Greek into the P&L of an ordinary day, in which rates move by 6 bp."""
+DAYS_MOVE: dict[str, float] = {"delta": 6.0, "vega": 1.0} | {greek.name: greek.days_move for greek in SINGLE_GREEKS}
+"""Each Greek times this is the P&L of an ordinary day, in which rates move by 6 bp."""
 
 MATERIAL = 2.5e-5
 """An error or a breach is worth a warning only where that P&L is above this share of the deal's size."""
@@ -40,53 +43,55 @@ class Headline(NamedTuple):
         return f"the {self.name} of {float(self.estimate.value):,.4g} ± {float(self.estimate.error):,.2g}"
 
 
-def headlines(risk: Sensitivities) -> Iterator[Headline]:
-    for group, total in bucket_totals(risk).items():
+def _headlines(risk: Sensitivities) -> Iterator[Headline]:
+    for group, total in risk.totals.items():
         if group.kind in DAYS_MOVE:
             yield Headline(group.kind, f"{group.label} {group.kind}", total)
-    if risk.gamma:
-        yield Headline("gamma", "gamma", risk.gamma.estimate)
-    if risk.theta:
-        yield Headline("theta", "theta", risk.theta.estimate)
+    for name, figure in risk.singles.items():
+        yield Headline(name, name, figure.estimate)
 
 
-def noise_warnings(risk: Sensitivities, size: float) -> list[str]:
+def noise_warnings(risk: Sensitivities, size: float) -> list[Message]:
     """`size` is that of the deal, or the sum of those whose risk this is."""
     return [
-        f"{figure} is mostly noise; add paths, or leave it out with --only-greeks"
-        for figure in headlines(risk)
+        Message("noisy-greek", f"{figure} is mostly noise; add paths, or leave it out with --only-greeks")
+        for figure in _headlines(risk)
         if (error := float(figure.estimate.error)) > MOSTLY_NOISE * abs(figure.estimate.value)
         and figure.matters(error, size)
     ]
 
 
-def bound_warnings(risk: Sensitivities, product: Product, size: float, curves: Curves) -> list[str]:
-    """`risk` is to the deal's holder."""
-    warnings = []
-    for figure in headlines(risk):
-        lowest, highest, reason = _bounds(figure, risk, product, size, curves)
+def deal_warnings(ours: Sensitivities, position: float, deals: PricedDeals, index: int) -> list[Message]:
+    """The warnings on some Greeks of one of the deals, which are signed by our position in it."""
+    product = deals.simulated_products[index].product
+    size = deals.valuations[index].size
+    warnings = noise_warnings(ours, size)
+    for headline in _headlines(ours):
+        figure = headline._replace(estimate=scaled(headline.estimate, position))
+        lowest, highest, reason = _bounds(figure.greek, ours, position, product, size, deals.calibrated.market.curves)
         value = float(figure.estimate.value)
         breach = max(lowest - value, value - highest) - NOISE * float(figure.estimate.error)
         if len(figure.estimate.means) == REPLICATES and figure.matters(breach, size):
-            warnings.append(
+            message = (
                 f"{figure} to the holder cannot be right, as {reason}; add paths and training_paths, and check the fit "
                 "with `lmm calibrate --verify`"
             )
+            warnings.append(Message("impossible-greek", message))
     return warnings
 
 
 def _bounds(
-    figure: Headline, risk: Sensitivities, product: Product, size: float, curves: Curves
+    greek: str, ours: Sensitivities, position: float, product: Product, size: float, curves: Curves
 ) -> tuple[float, float, str]:
-    """The least and the most that a figure can be in any model, and why."""
+    """The least and the most that a Greek can be to the holder in any model, and why."""
     owner = _options_owner(product)
-    if owner and figure.greek == "theta" and risk.theta:
-        ends = sorted([risk.theta.carry, -owner * np.inf])
+    if owner and greek == "theta" and (carry := ours.singles["theta"].carry) is not None:
+        ends = sorted([position * carry, -owner * np.inf])
         return ends[0], ends[1], "an option can only lose time value while forward rates come true"
-    if owner and figure.greek == "vega" and _moves_every_vol(risk):
+    if owner and greek == "vega" and _moves_every_vol(ours):
         ends = sorted([0.0, owner * np.inf])
         return ends[0], ends[1], "an option can only gain from more volatility"
-    if owner and figure.greek == "delta" and (exposed := _underlying_delta(product, curves)):
+    if owner and greek == "delta" and (exposed := _underlying_delta(product, curves)):
         discounting = size * float(product.payment_times.max()) * 1e-4
         spare = (SLACK - 1) * abs(exposed) + SLACK * discounting
         return min(exposed, 0.0) - spare, max(exposed, 0.0) + spare, "an option moves less than its underlying"
@@ -112,7 +117,7 @@ def _moves_every_vol(risk: Sensitivities) -> bool:
 
 
 def _underlying_delta(product: Product, curves: Curves) -> float:
-    """For 1 bp, of the largest swap that a cap, a floor or a swaption can come to be. Zero for any other deal."""
+    """The delta of the largest swap that a cap, a floor or a swaption can come to be; zero for any other deal."""
     match product.closed_form:
         case CapletTerms(periods=periods) as caplets:
             return 1e-4 * caplets.sign * float(caplets.sizes * periods.accrual @ curves.discount.discount(periods.pay))

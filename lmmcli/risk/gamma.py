@@ -13,28 +13,28 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.market.clock import SAME
+from lmmcli.errors import CalibrationError, Invalid, Message, message_of
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
+from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals, means_of
-from lmmcli.risk.scenarios import Scenario, with_scenario
-from lmmcli.risk.sensitivities import Gamma
+from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import Block, Estimate
 from lmmcli.simulation.protocols import PathGenerator
 from lmmcli.simulation.settings import SimulationSettings
 
 SHIFTS = (10e-4, 3e-4, 1e-4, 0.3e-4, 0.1e-4, 0.03e-4, 0.01e-4)
-"""Few, because each takes two calibrations, which all its deals share."""
+"""The shifts are few, because each takes two calibrations, which all its deals share."""
 
 _SHARE_OF_PATHS = {SHIFTS[0]: 1 / 4, SHIFTS[1]: 1 / 2}
 
 SHIFTS_IN_A_DEVIATION = 3
-"""At least. The bias is then under 1%."""
+"""A deviation holds at least this many shifts, so that the bias is under 1%."""
 
 LEAST_IN_SINGLE = 1e-4
 """At this shift, rounding to single precision is about 1e-3 of a path's second difference. Its mean is far less."""
@@ -43,7 +43,7 @@ LAST_RESORT = 1e-4
 """A market that cannot be moved by a larger shift is tried with smaller ones, down to this."""
 
 
-def gammas(deals: PricedDeals) -> list[Gamma | str]:
+def gammas(deals: PricedDeals) -> list[SingleFigure | Message]:
     """Each deal's gamma, or why it has none."""
     largest = [
         _deviation_to_kink(product, deals.calibrated.domestic) / SHIFTS_IN_A_DEVIATION
@@ -51,7 +51,7 @@ def gammas(deals: PricedDeals) -> list[Gamma | str]:
     ]
     first_choices = [next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1]) for most in largest]
     markets = _shifted_markets(deals, sorted(set(first_choices), reverse=True))  # together, to keep the threads busy
-    answers: dict[int, Gamma | str] = {}
+    answers: dict[int, SingleFigure | Message] = {}
     for shift in SHIFTS:
         chosen = [index for index, first in enumerate(first_choices) if index not in answers and shift <= first]
         if not chosen:
@@ -59,28 +59,30 @@ def gammas(deals: PricedDeals) -> list[Gamma | str]:
         if shift not in markets:
             markets |= _shifted_markets(deals, [shift])
         up, down = markets.pop(shift), markets.pop(-shift)
-        if isinstance(up, str) or isinstance(down, str):
+        if isinstance(up, Message) or isinstance(down, Message):
             if shift <= LAST_RESORT:
-                reason = up if isinstance(up, str) else down
-                answers |= dict.fromkeys(chosen, f"with the curve moved by {1e4 * shift:g} bp, {reason}")
+                reason = next(market for market in (up, down) if isinstance(market, Message))
+                failure = Message(reason.code, f"with the curve moved by {1e4 * shift:g} bp, {reason}")
+                answers |= dict.fromkeys(chosen, failure)
             continue
         for index, difference in zip(chosen, _second_differences(deals.only(chosen), up, down, shift), strict=True):
-            answers[index] = Gamma(Estimate(difference.means / (1e4 * shift) ** 2, difference.paths), shift)
+            per_bp_squared = Estimate(difference.means / (1e4 * shift) ** 2, difference.paths)
+            answers[index] = SingleFigure(per_bp_squared, shift=shift)
     return [answers[index] for index in range(len(largest))]
 
 
-def _shifted_markets(deals: PricedDeals, shifts: Sequence[float]) -> dict[float, PricingModel | str]:
-    """By each shift and its opposite: the market fitted again, or why it cannot be."""
+def _shifted_markets(deals: PricedDeals, shifts: Sequence[float]) -> dict[float, PricingModel | Message]:
+    """The market fitted again at each shift and at its opposite, or why it cannot be."""
     both_ways = [sign * shift for shift in shifts for sign in (1, -1)]
     return dict(deals.runner.here().map("Fits for gamma", partial(_shifted, deals.calibrated), both_ways))
 
 
-def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | str:
+def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | Message:
     try:
         with np.errstate(all="ignore"):  # a fit checks its own result
             return with_scenario(calibrated, Scenario("gamma", curve=shift))
     except (Invalid, CalibrationError) as error:
-        return str(error)
+        return message_of(error)
 
 
 def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -> float:

@@ -7,37 +7,38 @@ two parameters of a stochastic variance, which change its paths.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.model.local_volatility import Lognormal
+from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
 from lmmcli.pricing.simulated_product import memory_groups
 from lmmcli.risk.adjoint import JACOBIAN, AdjointMoves, MakeMove
-from lmmcli.risk.buckets import Bucket
 from lmmcli.risk.bumping import BumpedMoves
-from lmmcli.risk.bumps import BUMP, bumped
-from lmmcli.risk.correlation import CorrelationMove, correlation_moves
 from lmmcli.risk.deal_groups import DealGroup, Member
 from lmmcli.risk.hedge_vega import VegaHedge
+from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.bumps import BUMP, bumped
+from lmmcli.risk.moves.correlation import CorrelationMove, correlation_moves
+from lmmcli.risk.moves.smile import SmileMove, skew_moves, variance_moves
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
-from lmmcli.risk.smile import SmileMove, skew_moves, variance_moves
 from lmmcli.risk.tape.array import NotDifferentiable
 from lmmcli.risk.views import SMOOTHING, tape_faults
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator
-from lmmcli.simulation.runner import Runner
+
+Key = TypeVar("Key", bound=Hashable)
 
 
-class Holding(NamedTuple):
-    """What a deal's risk is added to, and what it is multiplied by first."""
+class Booking(NamedTuple, Generic[Key]):
+    """The book that a deal's risk is added to, and what it is multiplied by first."""
 
-    book: int
+    book: Key
     position: float
 
 
@@ -51,11 +52,10 @@ class _Term(NamedTuple):
 
 def has_adjoint(calibrated: PricingModel) -> bool:
     """Any other model is bumped, which is slower but always right."""
-    is_lognormal = isinstance(calibrated.domestic.parameters.local_volatility, Lognormal)
-    return is_lognormal and calibrated.cross_currency is None
+    return calibrated.domestic.parameters.dynamics.has_adjoint and not isinstance(calibrated, CrossCurrencyModel)
 
 
-class Risk:
+class BucketGreeks:
     """The buckets of the `wanted` kinds in some deals' market, and its moves.
 
     Each bucket's sensitivity is a multiple of the price's change in one moved market, or of the difference of two.
@@ -90,16 +90,16 @@ class Risk:
         elif "hedge_vega" in wanted:
             self.absent["hedge_vega"] = self._why_no_hedge()
 
-    def of(self, holdings: Sequence[Holding]) -> Iterator[tuple[int, Sensitivities]]:
-        """Each book and its sensitivities. `holdings` has one for each deal.
+    def of(self, bookings: Sequence[Booking[Key]]) -> Iterator[tuple[Key, Sensitivities]]:
+        """Each book and its sensitivities. `bookings` has one for each deal.
 
         A book of one deal comes as soon as it is known, so that the replicates of many need not be held together.
         """
-        book_sizes = Counter(holding.book for holding in holdings)
+        book_sizes = Counter(booking.book for booking in bookings)
         products = self.deals.simulated_products
-        smoothed = {holding.book for holding, product in zip(holdings, products, strict=True) if product.jumps}
-        means: dict[int, Floats] = {}  # by book: [replicate, bucket], with one replicate if it is known today
-        for books, group, plan in self._groups(holdings, book_sizes):
+        smoothed = {booking.book for booking, product in zip(bookings, products, strict=True) if product.jumps}
+        means: dict[Key, Floats] = {}  # by book: [replicate, bucket], with one replicate if it is known today
+        for books, group, plan in self._groups(bookings, book_sizes):
             for book, group_means in zip(books, self._means(group, plan, self.deals.runner), strict=True):
                 if book_sizes[book] == 1:
                     yield book, self._sensitivities(group_means, book in smoothed)
@@ -119,15 +119,15 @@ class Risk:
         )
 
     def _groups(
-        self, holdings: Sequence[Holding], book_sizes: Counter[int]
-    ) -> Iterator[tuple[list[int], DealGroup, PathGenerator]]:
-        """Each with the book of each of its owners, and its plan."""
+        self, bookings: Sequence[Booking[Key]], book_sizes: Counter[Key]
+    ) -> Iterator[tuple[list[Key], DealGroup, PathGenerator]]:
+        """Each group that is simulated together, with the book of each of its owners, and its plan."""
         deals = self.deals
-        simulator = self.calibrated.simulator(deals.settings)
+        simulator = deals.valuer.simulator
         products = deals.simulated_products
         shares = [
-            self._moves.share(product, simulator, book_size=book_sizes[holding.book])
-            for product, holding in zip(products, holdings, strict=True)
+            self._moves.share(product, simulator, book_size=book_sizes[booking.book])
+            for product, booking in zip(products, bookings, strict=True)
         ]
         for indexes in memory_groups(products, dict(enumerate(shares)), simulator):
             plan = simulator.compile([products[index].observables for index in indexes])
@@ -137,16 +137,16 @@ class Risk:
             sound = [index for index in indexes if index not in self.faults]
             if not sound:
                 continue
-            books = list(dict.fromkeys(holdings[index].book for index in sound))
+            books = list(dict.fromkeys(bookings[index].book for index in sound))
             members = [
-                Member(products[index], deals.rules[index], books.index(holdings[index].book), holdings[index].position)
+                Member(products[index], deals.rules[index], books.index(bookings[index].book), bookings[index].position)
                 for index in sound
             ]
             group = DealGroup(members, deals.settings)
             yield books, group, plan if sound == indexes else simulator.compile(group.requests)
 
     def _means(self, group: DealGroup, plan: PathGenerator, runner: Runner) -> Iterator[Floats]:
-        """[replicate, bucket], for each owner."""
+        """Each owner's sensitivities, as [replicate, bucket]."""
         ends = [model for move in self._of_variance for model in (move.before, move.after)]
         by_variance = BumpedMoves(ends).price_changes(group, plan, runner)
         variance_sizes = np.array([move.size for move in self._of_variance])
@@ -160,7 +160,7 @@ class Risk:
             yield np.hstack(parts)
 
     def _add_buckets(self, wanted: Collection[str]) -> list[_Term]:
-        """Those whose moves leave the paths' draws as they are."""
+        """Add the buckets whose moves leave the paths' draws as they are, and return those moves."""
         terms = []
         if "delta" in wanted or "vega" in wanted:
             needs_model = not all(product.is_known for product in self.deals.simulated_products)
@@ -186,7 +186,7 @@ class Risk:
             yield from skew_moves(self.calibrated.domestic)
 
     def _why_no_hedge(self) -> str:
-        if self.calibrated.cross_currency:
+        if isinstance(self.calibrated, CrossCurrencyModel):
             return "it needs the adjoint, which two currencies lack; use vega"
         if not self.calibrated.market.quotes.blocks():
             return "the market quotes no options to hedge with"

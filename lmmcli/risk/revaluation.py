@@ -7,12 +7,11 @@ import numpy as np
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.pricing.exercise.rules import ExerciseRule
-from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
-from lmmcli.pricing.training import train_rules
-from lmmcli.pricing.valuation import value
+from lmmcli.pricing.valuation import Valuation
+from lmmcli.pricing.valuer import Valuer
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES, Block, Estimate, Stream, blocks
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 
 FEWEST_PATHS = 16_384
@@ -21,29 +20,58 @@ FEWEST_PATHS = 16_384
 
 @dataclass(frozen=True, eq=False)
 class PricedDeals:
-    """Deals that share a model and settings, with their trained exercise rules."""
+    """Deals that one valuer has priced, with their trained exercise rules."""
 
-    calibrated: PricingModel
-    settings: SimulationSettings
-    method: ValuationSettings
-    runner: Runner
+    valuer: Valuer
     simulated_products: Sequence[SimulatedProduct]
-    rules: Sequence[ExerciseRule | None]
-    prices: Sequence[Estimate]  # empty where they came from an archive's paths
+    valuations: Sequence[Valuation]  # as they are reported
+    rules: Sequence[ExerciseRule | None]  # for the valuer's model
+    prices_repeat: bool  # whether fresh paths of that model would give the reported prices again
+
+    @staticmethod
+    def of(valuer: Valuer, products: Sequence[SimulatedProduct], valuations: Sequence[Valuation]) -> "PricedDeals":
+        pairs = zip(products, valuations, strict=True)
+        return PricedDeals(
+            valuer=valuer,
+            simulated_products=[product.with_exact_share(valuation.control_weight) for product, valuation in pairs],
+            valuations=valuations,
+            rules=[valuation.rule for valuation in valuations],
+            prices_repeat=valuer.stored_paths is None,
+        )
+
+    @property
+    def calibrated(self) -> PricingModel:
+        return self.valuer.calibrated
+
+    @property
+    def settings(self) -> SimulationSettings:
+        return self.valuer.settings
+
+    @property
+    def runner(self) -> Runner:
+        return self.valuer.runner
 
     def only(self, indexes: Sequence[int]) -> "PricedDeals":
         return replace(
             self,
             simulated_products=[self.simulated_products[index] for index in indexes],
+            valuations=[self.valuations[index] for index in indexes],
             rules=[self.rules[index] for index in indexes],
-            prices=[self.prices[index] for index in indexes] if self.prices else [],
         )
 
+    def with_model(self, calibrated: PricingModel) -> "PricedDeals":
+        """The deals in a model that has the same parameters, and so keeps their rules and prices."""
+        return replace(self, valuer=self.valuer.moved(calibrated, self.settings))
+
+    def retrained_in(self, calibrated: PricingModel) -> "PricedDeals":
+        return replace(self.with_model(calibrated), rules=self.rules_in(calibrated, self.settings), prices_repeat=False)
+
     def in_double(self) -> "PricedDeals":
-        """For differences so small that they would magnify rounding. The rules stay; the prices cannot."""
+        """The deals in double precision, for differences so small that they would magnify rounding."""
         if self.settings.precision == "double":
             return self
-        return replace(self, settings=replace(self.settings, precision="double"), prices=[])
+        valuer = self.valuer.moved(self.calibrated, replace(self.settings, precision="double"))
+        return replace(self, valuer=valuer, prices_repeat=False)
 
     def fewer_paths(self, share: float = 1 / 4) -> SimulationSettings:
         paths = self.settings.paths
@@ -53,26 +81,22 @@ class PricedDeals:
         """A rule fits only the model that it was trained on, so another model trains its own."""
         if calibrated is self.calibrated:
             return self.rules
-        return train_rules(self.simulated_products, calibrated.simulator(settings), self.method, self.runner)
+        return self.valuer.moved(calibrated, settings).train(self.simulated_products)
 
     def prices_in(self, calibrated: PricingModel, settings: SimulationSettings) -> list[Estimate]:
-        has_these_paths = self.prices and all(price.paths == settings.paths for price in self.prices)
-        if calibrated is self.calibrated and has_these_paths:
-            return list(self.prices)
-        method = replace(self.method, target_error=None, detail=False)
-        valuations = value(
-            self.simulated_products,
-            self.rules_in(calibrated, settings),
-            calibrated.simulator(settings),
-            method,
-            self.runner,
-        )
+        valuations = self.valuations
+        has_these_paths = all(valuation.price.paths == settings.paths for valuation in valuations)
+        if not (calibrated is self.calibrated and self.prices_repeat and has_these_paths):
+            valuer = self.valuer.moved(calibrated, settings).with_method(target_error=None, detail=False)
+            valuations = valuer.value_bound(
+                self.simulated_products, self.rules if calibrated is self.calibrated else None
+            )
         return [valuation.price for valuation in valuations]
 
     def groups(self, indexes: Iterable[int], settings: SimulationSettings) -> Iterator[list[int]]:
         """These deals, in groups that are simulated together."""
         shares = {index: block_share(self.simulated_products[index], settings.paths) for index in indexes}
-        return memory_groups(self.simulated_products, shares, self.calibrated.simulator(settings))
+        return memory_groups(self.simulated_products, shares, self.valuer.simulator)
 
 
 def means_of(title: str, job: Callable[[Block], list[float]], paths: int, runner: Runner) -> list[Estimate]:

@@ -11,17 +11,16 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.task import method_of
-from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
-from lmmcli.pricing.training import train_rules
 from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 
 NOTABLE_CHANGE = 1e-3
 """Of any of the model's vols, as a share of the largest."""
 
 
-def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[str]]:
+def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[Message]]:
     """The deals on this version's fit of their market, and a warning if that is not the stored model."""
     try:
         calibrated = _refitted(deals.calibrated, deals.runner)
@@ -30,20 +29,20 @@ def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[str]]:
     if calibrated is deals.calibrated:
         return deals, []
     if _parameters(calibrated) == _parameters(deals.calibrated):
-        return replace(deals, calibrated=calibrated), []
+        return deals.with_model(calibrated), []
     pairs = zip(_vols(deals.calibrated), _vols(calibrated), strict=True)
     differs = any(
         stored.shape != refitted.shape or np.abs(refitted - stored).max() > NOTABLE_CHANGE * stored.max()
         for stored, refitted in pairs
     )
-    rules = train_rules(deals.simulated_products, calibrated.simulator(deals.settings), deals.method, deals.runner)
-    deals = replace(deals, calibrated=calibrated, rules=rules, prices=[])
+    deals = deals.retrained_in(calibrated)
     if not differs:
         return deals, []
-    return deals, [
+    message = (
         "the price is the stored model's, but Greeks and scenarios are those of a new fit to the same market, which "
         "differs from it; run `lmm calibrate` again"
-    ]
+    )
+    return deals, [Message("stored-fit-differs", message)]
 
 
 def _refitted(calibrated: PricingModel, runner: Runner) -> PricingModel:

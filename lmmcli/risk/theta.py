@@ -16,7 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.market.clock import SAME, Clock, DatedClock
+from lmmcli.errors import Message
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock
 from lmmcli.market.observables import Observable
 from lmmcli.pricing.deal_figures import premium_values
 from lmmcli.pricing.exercise.data import ExerciseData
@@ -25,7 +26,7 @@ from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.risk.revaluation import PricedDeals, means_of
-from lmmcli.risk.sensitivities import Theta
+from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import ONE_PATH, Block, Estimate
 from lmmcli.simulation.estimates import constant
@@ -41,32 +42,35 @@ def one_day(clock: Clock) -> float:
     return clock.time(clock.today + 1) if isinstance(clock, DatedClock) else 1 / 365
 
 
-def thetas(deals: PricedDeals, prices: Sequence[float]) -> list[Theta | str]:
-    """Each deal's, given its price; or why it has none."""
+def thetas(deals: PricedDeals) -> list[SingleFigure | Message]:
+    """Each deal's theta for a calendar day, or why it has none."""
     market = deals.calibrated.market
     day = one_day(market.clock)
-    simulator = deals.calibrated.simulator(deals.settings)
-    if any(side.factor_loadings.grid.times[1] < day - SAME for side in simulator.currencies):
-        return ["the grid's first period is shorter than a day; make it longer" for _ in prices]
+    if any(side.factor_loadings.grid.times[1] < day - SAME for side in deals.valuer.simulator.currencies):
+        failure = Message("not-supported", "the grid's first period is shorter than a day; make it longer")
+        return [failure] * len(deals.valuations)
 
     days_growth = 1 / float(market.curves.discount.discount(day))
-    answers: list[Theta | str] = []
-    for simulated, price, decay in zip(deals.simulated_products, prices, _decays(deals, day), strict=True):
+    answers: list[SingleFigure | Message] = []
+    for simulated, valuation, decay in zip(
+        deals.simulated_products, deals.valuations, _decays(deals, day), strict=True
+    ):
         product = simulated.product
+        price = float(valuation.price.value)
         premium = float(premium_values(product, deals.calibrated).sum())
         # A future is settled daily, so nothing is tied up in it.
         riskless = 1.0 if isinstance(product.closed_form, FutureTerms) else days_growth
         growth = riskless * float(np.exp(product.credit_spread * day))
         carry = (price - premium) * (growth - 1) + premium * (riskless - 1)
-        answers.append(Theta(Estimate(growth * decay.means + carry, decay.paths), carry))
+        answers.append(SingleFigure(Estimate(growth * decay.means + carry, decay.paths), carry=carry))
     return answers
 
 
 def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
-    """V' - V. Deals share their paths if they have as many, and no decision of their own in the first step."""
+    """Each deal's V' - V. Deals share paths if they have as many, and no decision of their own in the first step."""
     # Starting an instant early leaves tomorrow's events their own steps, and so every later step its draws.
     start = max(day - 2 * SAME, 0.0)
-    times = deals.calibrated.simulator(deals.settings).times
+    times = deals.valuer.simulator.times
     first_step_end = float(times[times > start + SAME][0])
     decays: dict[int, Estimate] = {}
     alike: dict[tuple[SimulationSettings, tuple[float, ...], bool], list[int]] = {}
@@ -110,7 +114,7 @@ def _plain_decays(
 
 
 def _seen_today(deals: PricedDeals) -> Bools:
-    """[row]: those that tomorrow's paths take from today's."""
+    """[row]: the rows that tomorrow's paths take from today's."""
     times = [observable.times for product in deals.simulated_products for observable in product.observables]
     return np.concatenate(times) <= 0
 
@@ -164,11 +168,11 @@ def _decay(
 
 
 def _with_exercise(rule: ExerciseRule, before: ExerciseData, after: ExerciseData, near_dates: int) -> Floats:
-    """[path]. The change at a frozen exercise date, unless the day changes one of the path's near decisions.
+    """[path]: the change at a frozen exercise date, unless the day changes one of the path's near decisions.
 
     Today's date is a little wrong for tomorrow, and tomorrow's for today. Their mean cancels the two losses.
     """
-    stops, new_stops = (rule.apply(exercise_data)[0] for exercise_data in (before, after))
+    stops, new_stops = (rule.apply(exercise_data).stops for exercise_data in (before, after))
     paths = np.arange(len(stops))
     changes = after.outcomes - before.outcomes
     frozen = (changes[stops, paths] + changes[new_stops, paths]) / 2
@@ -176,8 +180,8 @@ def _with_exercise(rule: ExerciseRule, before: ExerciseData, after: ExerciseData
         return np.asarray(frozen)
 
     def values(exercise_data: ExerciseData, stops: Ints) -> Floats:
-        """Net of the hedge after the near dates only, whose mean is zero whatever was decided on them."""
-        waiting = rule.apply(exercise_data, near_dates - 1)[1]
+        """The values net of the control after the near dates only, whose mean is zero whatever was decided on them."""
+        waiting = rule.apply(exercise_data, near_dates - 1).values
         return np.where(stops < near_dates, exercise_data.outcomes[stops, paths], waiting)
 
     changed = np.minimum(new_stops, near_dates) != np.minimum(stops, near_dates)

@@ -1,12 +1,13 @@
 """Each figure of a drawn deal, held to another way of finding it."""
 
 import datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import lmmcli
-from lmmcli.pipeline.deal_result import DealResult
+from lmmcli.pipeline.commands import price as price_command
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.simulation.blocks import Estimate
 from tests.combinations.drawn_deals import NOTIONAL, SCALE, draw
@@ -24,8 +25,13 @@ FORMULA = 0.0075
 @pytest.fixture
 def priced(monkeypatch):
     """Each deal that is priced, with its means by replicate, which give the errors of sums and differences."""
-    deals = []
-    monkeypatch.setattr(DealResult, "let_go", lambda deal: deals.append(deal))
+    deals, priced_row = [], price_command.priced_row
+
+    def recorded(deal, figures, *more):
+        deals.append(SimpleNamespace(position=deal.position, product=figures.product, valuation=figures.valuation))
+        return priced_row(deal, figures, *more)
+
+    monkeypatch.setattr(price_command, "priced_row", recorded)
     return deals
 
 

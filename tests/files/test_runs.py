@@ -13,7 +13,7 @@ from lmmcli.errors import InputError
 from lmmcli.files.books import Book, read_scenarios
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.readers.yaml_documents import read_yaml
-from lmmcli.pipeline.deal_result import DealResult
+from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
 from lmmcli.report.xlsx import Worksheet, as_xlsx
 from tests.cli.running import FEW, lmm
@@ -31,9 +31,10 @@ def swap(name, netting_set="X", party="A"):
 
 def sets_of(desk, text, credit=None, tags=()):
     source = CreditSource.read(desk.write("credit.yaml", credit)) if credit else CreditSource()
-    deals = [DealResult(entry, error=entry.error, currency="USD") for entry in entries_of(desk, text, tags=tags)]
+    entries = entries_of(desk, text, tags=tags)
+    deals = [BookDeal(entry, place, error=entry.error, currency="USD") for place, entry in enumerate(entries)]
     netting_sets = netting_sets_of(deals, source)
-    return {each.id: each for each in netting_sets}, "\n".join(doubtful_names(netting_sets, source))
+    return {each.id: each for each in netting_sets}, "\n".join(map(str, doubtful_names(netting_sets, source)))
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
@@ -113,7 +114,7 @@ def test_a_word_for_no_set_nets_nothing(desk, nothing):
 
 def test_a_word_that_may_be_a_sets_name_is_one_with_a_warning(desk):
     (netting_set,) = sets_of(desk, HEADER + swap("a", "NA") + swap("b", "NA"))[0].values()
-    assert "'NA' is read as a set's name" in netting_set.warnings[0]
+    assert "'NA' is read as a set's name" in str(netting_set.warnings[0])
 
 
 @pytest.mark.parametrize("name", ["Netting Set ID", "NettingSetId", "Netting Agreement"])
@@ -130,10 +131,10 @@ def test_a_tag_that_may_be_meant_to_net_is_named(desk):
 
 def test_a_failed_row_that_may_be_a_sets_own_leaves_it_no_total(desk):
     sets, _ = sets_of(desk, HEADER + swap("a") + swap("b", party="A, N.A.") + swap("c", "Y"))
-    assert "the deal b failed" in sets["X"].error
-    assert (sets["Y"].error, sets["Y"].warnings) == (None, [])
+    assert "the deal b failed" in str(sets["X"].errors[0])
+    assert (sets["Y"].errors, sets["Y"].warnings) == ([], [])
     sets, _ = sets_of(desk, HEADER + swap("a") + "b,A\n")
-    assert "may lack some deals" in sets["X"].warnings[0]
+    assert "may lack some deals" in str(sets["X"].warnings[0])
 
 
 @pytest.mark.parametrize(
@@ -148,7 +149,7 @@ def test_a_failed_row_that_may_be_a_sets_own_leaves_it_no_total(desk):
 )
 def test_a_faulty_entry_fails_only_its_sets(desk, credit, words):
     sets, _ = sets_of(desk, HEADER + swap("a") + swap("b", "Y", "B"), credit)
-    assert sets["X"].error is None and words in sets["Y"].error
+    assert not sets["X"].errors and words in str(sets["Y"].errors[0])
     with pytest.raises(InputError, match=words):
         sets_of(desk, HEADER + swap("b", "Y", "B"), credit)
 

@@ -77,7 +77,7 @@ def test_a_credit_spread_scales_a_calls_black_price_as_it_does_the_simulated_one
 
 
 def test_a_rule_that_is_beaten_by_one_date(desk, rule_gives):
-    rule_gives(lambda sound, data: sound._replace(values=np.maximum(data.outcomes[-2], 0), hedges=0 * sound.hedges))
+    rule_gives(lambda sound, data: sound._replace(values=np.maximum(data.outcomes[-2], 0), controls=0 * sound.controls))
     (row,) = desk.price(flat_market(6, "1Y"), BERMUDAN, **QUICK)
     assert row["price"] < row["black_price"]
     assert "less than its own European of 2" in only_warning(row)
@@ -87,13 +87,13 @@ def test_a_rule_that_is_beaten_by_one_date(desk, rule_gives):
 @pytest.mark.parametrize("position", ["long", "short"])
 @pytest.mark.parametrize("coupon", [{"type": "fixed", "rate": 0.02}, {"type": "inverse_floater", "rate": 0.06}])
 def test_a_call_that_costs_its_issuer_has_the_wrong_sign(desk, rule_gives, coupon, position):
-    rule_gives(lambda sound, data: sound._replace(values=data.outcomes[0], hedges=0 * sound.hedges))
+    rule_gives(lambda sound, data: sound._replace(values=data.outcomes[0], controls=0 * sound.controls))
     (row,) = desk.price(flat_market(6, "1Y"), NOTE | {"coupon": coupon, "position": position}, **QUICK)
     assert "wrong sign" in only_warning(row)
 
 
 def test_a_biased_control(desk, rule_gives):
-    rule_gives(lambda sound, data: sound._replace(hedges=sound.hedges - 1000))
+    rule_gives(lambda sound, data: sound._replace(controls=sound.controls - 1000))
     (row,) = desk.price(flat_market(6, "1Y"), BERMUDAN, **QUICK)
     assert "with and without the control variates differ" in only_warning(row)
 

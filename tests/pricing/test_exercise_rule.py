@@ -7,7 +7,7 @@ import pytest
 
 from lmmcli.pricing.exercise.regression import set_coordinates
 from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, Coefficients
-from lmmcli.pricing.valuation import controlled, hedge_weight
+from lmmcli.pricing.valuation import control_weight, controlled
 from lmmcli.simulation.blocks import Estimate
 from tests.pricing.lattice import option_value
 from tests.support import flat_market, within
@@ -61,7 +61,7 @@ def test_daily_calls_are_quieter_with_controls_and_match_the_lattice(desk):
 
 
 @pytest.mark.parametrize("training_paths", [16, 64, 256])
-def test_a_hedge_fitted_on_too_few_paths_adds_no_noise(desk, training_paths):
+def test_a_control_fitted_on_too_few_paths_adds_no_noise(desk, training_paths):
     market = flat_market(30, "1Y", vol=0.3)
     options = {"paths": 2048, "training_paths": training_paths}
     quiet, raw = (desk.price(market, THIRTY_YEARS, controls=controls, **options)[0] for controls in (True, False))
@@ -71,11 +71,11 @@ def test_a_hedge_fitted_on_too_few_paths_adds_no_noise(desk, training_paths):
 @pytest.mark.parametrize(
     ("share", "extra_noise", "weight"), [(1, 0, 1), (0.5, 0, 1), (4, 0, 0.25), (-1, 0, 0), (0, 1e6, 0)]
 )
-def test_the_hedge_is_weighted_by_what_it_explains(share, extra_noise, weight):
+def test_the_control_is_weighted_by_what_it_explains(share, extra_noise, weight):
     noise, other = np.random.default_rng(1).standard_normal((2, 16))
-    raw, hedge = Estimate(10 + noise, 160), Estimate(share * noise + extra_noise * other, 160)
-    assert hedge_weight(raw, hedge) == pytest.approx(weight, abs=1e-5)
-    assert controlled(raw, hedge).error <= raw.error
+    raw, control = Estimate(10 + noise, 160), Estimate(share * noise + extra_noise * other, 160)
+    assert control_weight(raw, control) == pytest.approx(weight, abs=1e-5)
+    assert controlled(raw, control).error <= raw.error
 
 
 def test_the_bins_run_up_the_slope_whatever_its_faintest_part():

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import lmmcli
-from lmmcli.pipeline import risk as risk_stage
-from lmmcli.risk.greeks import Risk
+from lmmcli.risk import book as risk_stage
+from lmmcli.risk.greeks import BucketGreeks
 from lmmcli.simulation.estimates import scaled
 from tests.support import flat_market
 
@@ -48,13 +48,15 @@ def test_a_deal_that_fails_for_its_greeks_stays_out_of_the_totals(desk):
 
 
 def test_greeks_of_the_wrong_sign_cannot_be_right(desk, monkeypatch):
-    thetas, of = risk_stage.thetas, Risk.of
+    thetas, of = risk_stage.thetas, BucketGreeks.of
 
     def wrong_thetas(*arguments):
         return [replace(theta, estimate=scaled(theta.estimate, -1)) for theta in thetas(*arguments)]
 
     monkeypatch.setattr(risk_stage, "thetas", wrong_thetas)
-    monkeypatch.setattr(Risk, "of", lambda *arguments: ((book, risk.scaled(-3)) for book, risk in of(*arguments)))
+    monkeypatch.setattr(
+        BucketGreeks, "of", lambda *arguments: ((book, risk.scaled(-3)) for book, risk in of(*arguments))
+    )
     for row in desk.price(flat_market(), *OPTIONS, greeks=True, paths=4096, training_paths=4096):
         doubted = [warning.split(" of ")[0] for warning in row["warnings"] if "cannot be right" in warning]
         assert doubted == ["the theta", "the total delta", "the total vega"]

@@ -7,15 +7,14 @@ from lmmcli.arrays import Floats
 
 
 def finite(value: Any) -> float | None:
-    """None in place of NaN or an infinity."""
+    """The number, or None in place of NaN or an infinity."""
     return plain(value) if value is not None and math.isfinite(value) else None
 
 
 def all_finite(values: Floats) -> list[float | None]:
-    """`finite` of each."""
     return [value if math.isfinite(value) else None for value in (values + 0.0).tolist()]
 
 
 def plain(value: Any) -> float:
-    """Of a number that is known to be finite. Adding zero turns -0.0 into 0.0."""
+    """The number, which is known to be finite. Adding zero turns -0.0 into 0.0."""
     return float(value) + 0.0

@@ -6,10 +6,10 @@ from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Message
 from lmmcli.files.archive import Archive
 from lmmcli.files.parameter_files import model_fingerprint
-from lmmcli.libraries import library_versions
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, MessageRow, PathSettings, RunRecord
+from lmmcli.runtime.versions import library_versions
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
 
@@ -44,18 +44,12 @@ def path_settings(settings: SimulationSettings) -> PathSettings:
     )
 
 
-def run_record(
-    source: MarketSource,
-    calibrated: PricingModel,
-    *,
-    settings: SimulationSettings,
-    method: ValuationSettings,
-    archive: Archive | None,
-) -> RunRecord:
+def run_record(source: MarketSource, calibrated: PricingModel, valuer: Valuer, archive: Archive | None) -> RunRecord:
+    method = valuer.method
     return {
         **market_record(source),
         "model_fingerprint": model_fingerprint(calibrated),
-        **path_settings(settings),
+        **path_settings(valuer.settings),
         "training_paths": method.training_paths,
         "exercise_rule": method.exercise_rule,
         "controls": method.controls,

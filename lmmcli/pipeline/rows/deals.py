@@ -1,14 +1,17 @@
 """A deal's figures as its row of the result, signed by our position."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from lmmcli.arrays import Floats
-from lmmcli.pipeline.bond_figures import bond_facts
-from lmmcli.pipeline.deal_result import DealResult
+from lmmcli.errors import Message
+from lmmcli.pipeline.batch import DealFigures
+from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.rows import finite, plain
+from lmmcli.pipeline.rows.audit import message_rows
 from lmmcli.pipeline.rows.greeks import ZeroRows, greeks_section
 from lmmcli.pricing import deal_figures
+from lmmcli.pricing.closed_forms import BlackValue
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import ExerciseRight, Product
@@ -16,32 +19,45 @@ from lmmcli.results.prices import (
     Bounds,
     ConvergencePoint,
     DealCharts,
-    DealRow,
     Exercise,
     ExerciseDate,
     Extras,
     Facts,
     FailedDeal,
     FlowRow,
+    PricedDeal,
     ScenarioRow,
 )
-from lmmcli.risk.scenario_pnl import price_after
 from lmmcli.simulation.blocks import Estimate
-from lmmcli.simulation.estimates import convergence
+from lmmcli.simulation.estimates import convergence, scaled
 
 _AMOUNTS = ("accrued_interest", "underlying_price")
-"""The facts that change sign with the position."""
+"""These facts change sign with the position."""
 
 
-def deal_row(deal: DealResult, *, charts: bool, zero_rows: ZeroRows | None = None) -> DealRow:
+class RowOptions(NamedTuple):
+    greeks: bool  # False where only the totals have them
+    charts: bool
+    zero_rows: ZeroRows | None
+
+
+def failed_row(deal: BookDeal) -> FailedDeal:
     entry = deal.entry
-    if deal.error or deal.product is None or deal.valuation is None:
-        return FailedDeal(
-            id=entry.id, type=entry.type, status="error", file=str(entry.file), tags=entry.tags, error=str(deal.error)
-        )
-    holders_price = deal.valuation.price
-    price = deal.ours(holders_price)
-    black = deal.black
+    return FailedDeal(
+        id=entry.id,
+        type=entry.type,
+        status="error",
+        file=str(entry.file),
+        tags=entry.tags,
+        error=str(deal.error),
+        messages=message_rows(deal.warnings, deal.problems),
+    )
+
+
+def priced_row(deal: BookDeal, figures: DealFigures, rule_name: str, options: RowOptions) -> PricedDeal:
+    entry = deal.entry
+    price = scaled(figures.valuation.price, deal.position)
+    black = figures.black
     return {
         "id": entry.id,
         "type": entry.type,
@@ -52,63 +68,81 @@ def deal_row(deal: DealResult, *, charts: bool, zero_rows: ZeroRows | None = Non
         "currency": deal.currency,
         "price": plain(price.value),
         "std_error": plain(price.error),
-        "black_price": _amount(deal, black.price),
+        "black_price": _ours(black.price, deal.position),
         "black_source": black.source,
-        "implied_vol": finite(black.implied(float(holders_price.value))) if black.implied else None,
+        "implied_vol": finite(figures.implied_vol),
         "market_vol": finite(black.market_vol),
         "vol_type": black.vol_type,
         "paths": price.paths,
         "run": deal.run,
-        **_facts(deal, deal.product, holders_price),
-        **_extras(deal, deal.product, deal.valuation, charts=charts, zero_rows=zero_rows),
-        "warnings": deal.warnings,
+        **_facts(figures, deal.position),
+        **_extras(figures, deal.position, rule_name, options),
+        "warnings": list(map(str, deal.warnings)),
+        "messages": message_rows(deal.warnings),
     }
 
 
-def _amount(deal: DealResult, holders_amount: float | None) -> float | None:
-    return None if holders_amount is None else finite(deal.position * holders_amount)
+def _ours(holders_amount: float | None, position: float) -> float | None:
+    return None if holders_amount is None else finite(position * holders_amount)
 
 
-def _facts(deal: DealResult, product: Product, holders_price: Estimate) -> Facts:
-    known: dict[str, Any] = {**product.facts, **deal.black.facts}
+def _facts(figures: DealFigures, position: float) -> Facts:
+    product = figures.product
+    known: dict[str, Any] = {**product.facts, **figures.black.facts}
     facts = cast(
-        Facts, {name: _amount(deal, value) if name in _AMOUNTS else finite(value) for name, value in known.items()}
+        Facts, {name: _ours(value, position) if name in _AMOUNTS else finite(value) for name, value in known.items()}
     )
-    price = float(holders_price.value) - deal.premium
+    price = float(figures.valuation.price.value) - figures.premium
     if product.premium is not None:
-        facts["premium_value"] = _amount(deal, deal.premium)
-    facts.update(bond_facts(deal, product, price))
+        facts["premium_value"] = _ours(figures.premium, position)
+    facts.update(_bond_facts(figures, price))
     if (clean_price := product.clean_price(price)) is not None:
-        facts["clean_price"] = _amount(deal, clean_price)
+        facts["clean_price"] = _ours(clean_price, position)
     if isinstance(future := product.closed_form, FutureTerms):
         facts["futures_rate"] = future.rate(price)
-        facts["futures_rate_std_error"] = future.rate_error(float(holders_price.error))
+        facts["futures_rate_std_error"] = future.rate_error(float(figures.valuation.price.error))
     return facts
 
 
-def _extras(
-    deal: DealResult, product: Product, valuation: Valuation, *, charts: bool, zero_rows: ZeroRows | None
-) -> Extras:
+def _bond_facts(figures: DealFigures, holders_value: float) -> Facts:
+    """None of these changes sign with the position. `holders_value` is without any premium."""
+    quote = figures.product.bond_quote
+    if quote is None:
+        return Facts()
+    facts = Facts(settlement_date=quote.date, clean_percent=finite(quote.percent(holders_value)))
+    if quote.market_price is not None:
+        facts["market_price"] = round(100 * quote.market_price, 12)
+        facts["oas"] = figures.oas.value if figures.oas else None
+        facts["oas_std_error"] = figures.oas.std_error if figures.oas else None
+        facts["yield_to_maturity"] = finite(quote.yields.to_maturity) if quote.yields else None
+        facts["yield_to_worst"] = finite(quote.yields.to_worst) if quote.yields else None
+        facts["worst_date"] = quote.yields.worst_date if quote.yields else None
+    return facts
+
+
+def _extras(figures: DealFigures, position: float, rule_name: str, options: RowOptions) -> Extras:
     extras = Extras()
-    price = deal.ours(valuation.price)
-    if deal.bdt_price is not None or deal.bdt_note is not None:
-        extras["bdt_price"] = _amount(deal, deal.bdt_price)
-    if deal.bdt_note is not None:
-        extras["bdt_note"] = deal.bdt_note
+    product, valuation, risk = figures.product, figures.valuation, figures.risk
+    price = scaled(valuation.price, position)
+    if isinstance(figures.bdt_price, Message):
+        extras["bdt_price"] = None
+        extras["bdt_note"] = str(figures.bdt_price)
+    elif figures.bdt_price is not None:
+        extras["bdt_price"] = _ours(figures.bdt_price, position)
     if product.exercise_right and valuation.stops:
-        extras["exercise"] = _exercise(product.exercise_right, valuation.stops, deal.rule_name)
-    if product.exercise_right and deal.gap:
-        gap = float(deal.gap.value)
-        lower, upper = deal_figures.price_bounds(float(price.value), gap, product.exercise_right, deal.position)
-        extras["bounds"] = Bounds(lower=lower, upper=upper, gap=gap, gap_std_error=float(deal.gap.error))
-    if deal.risk:
-        extras["greeks"] = greeks_section(deal.risk.scaled(deal.position), deal.ladders, zero_rows)
-    if deal.scenarios:
-        extras["scenarios"] = [_scenario(deal, name, price) for name in deal.scenarios]
+        extras["exercise"] = _exercise(product.exercise_right, valuation.stops, rule_name)
+    if product.exercise_right and figures.gap:
+        gap = float(figures.gap.value)
+        lower, upper = deal_figures.price_bounds(float(price.value), gap, product.exercise_right, position)
+        extras["bounds"] = Bounds(lower=lower, upper=upper, gap=gap, gap_std_error=float(figures.gap.error))
+    if risk and risk.greeks and options.greeks:
+        extras["greeks"] = greeks_section(risk.greeks, risk.ladders, options.zero_rows)
+    if risk and risk.scenarios:
+        extras["scenarios"] = [_scenario(name, change, price) for name, change in risk.scenarios.items()]
     if valuation.flows:
-        extras["flows"] = _flows(deal, product, deal.ours(valuation.flows), price)
-        extras["periods"] = [row for leg in product.legs for row in leg.rows(deal.position)]
-    if charts:
+        extras["flows"] = _flows(product, figures.black, scaled(valuation.flows, position), price, position)
+        extras["periods"] = [row for leg in product.legs for row in leg.rows(position)]
+    if options.charts:
         extras["charts"] = _charts(valuation, price)
     return extras
 
@@ -126,26 +160,27 @@ def _exercise(exercise_right: ExerciseRight, stops: Estimate, rule_name: str) ->
     )
 
 
-def _scenario(deal: DealResult, name: str, price: Estimate) -> ScenarioRow:
-    holders_change = deal.scenarios[name]
-    if isinstance(holders_change, str):
-        return ScenarioRow(name=name, error=holders_change)
-    change = deal.ours(holders_change)
-    return ScenarioRow(
-        name=name, price=price_after(price, change), pnl=finite(change.value), std_error=finite(change.error)
-    )
+def failed_scenario(name: str, failure: Message) -> ScenarioRow:
+    return ScenarioRow(name=name, error=str(failure), messages=message_rows(errors=[failure]))
 
 
-def _flows(deal: DealResult, product: Product, flows: Estimate, price: Estimate) -> list[FlowRow]:
+def _scenario(name: str, change: Estimate | Message, price: Estimate) -> ScenarioRow:
+    if isinstance(change, Message):
+        return failed_scenario(name, change)
+    price_after = float(price.value + change.value)
+    return ScenarioRow(name=name, price=price_after, pnl=finite(change.value), std_error=finite(change.error))
+
+
+def _flows(product: Product, black: BlackValue, flows: Estimate, price: Estimate, position: float) -> list[FlowRow]:
     labels = product.labels
-    black_prices = _by_flow(deal.black.rows, len(labels))
-    vols = _by_flow(deal.black.vols, len(labels))
+    black_prices = _by_flow(black.rows, len(labels))
+    vols = _by_flow(black.vols, len(labels))
     rows = [
         FlowRow(
             label=label,
             price=finite(value),
             std_error=finite(error),
-            black_price=_amount(deal, black_price),
+            black_price=_ours(black_price, position),
             vol=finite(vol),
         )
         for label, value, error, black_price, vol in zip(

@@ -1,14 +1,19 @@
-"""A netting set's row of the result."""
+"""A netting set's row of the found."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
-from lmmcli.counterparty.collateral import Collateral
-from lmmcli.counterparty.figures import Profile
-from lmmcli.pipeline.deal_result import DealResult
-from lmmcli.pipeline.netting_sets import SetResult
+from lmmcli.counterparty.credit import Collateral
+from lmmcli.counterparty.sets.figures import Profile
+from lmmcli.errors import Message
+from lmmcli.pipeline.deals import BookDeal, Strictness
+from lmmcli.pipeline.exposure_batch import SetFigures
+from lmmcli.pipeline.netting_sets import BookSet
 from lmmcli.pipeline.rows import plain
+from lmmcli.pipeline.rows.audit import message_rows
+from lmmcli.results.audit import RunRecord
 from lmmcli.results.exposure import (
     CollateralTerms,
     DealExposure,
@@ -24,29 +29,45 @@ from lmmcli.simulation.estimates import combined
 from lmmcli.wording import counted, first_few
 
 
-def set_row(result: SetResult) -> SetExposure | FailedSet:
-    collateral = result.agreement.collateral
+def set_row(
+    netting_set: BookSet, found: SetFigures, runs: Sequence[RunRecord], strictness: Strictness
+) -> SetExposure | FailedSet:
+    collateral = netting_set.agreement.collateral
+    warnings = [*netting_set.warnings, *found.warnings]
+    errors = _errors(netting_set, found, strictness)
     name = SetName(
-        id=result.id,
-        counterparty=result.agreement.counterparty,
+        id=netting_set.id,
+        counterparty=netting_set.agreement.counterparty,
         collateral=_collateral_terms(collateral) if collateral else None,
-        warnings=result.warnings,
-        deals=[_deal_row(deal, result) for deal in result.deals],
+        warnings=list(map(str, warnings)),
+        messages=message_rows(warnings, errors),
+        deals=[_deal_row(deal, found) for deal in netting_set.deals],
     )
-    failed = [deal.entry.id for deal in result.deals if deal.error]
-    if failed or result.error or result.netted is None:
-        error = result.error or f"it has no total, since {first_few(failed, 3)} failed"
-        return {**name, "status": "error", "error": error}
-    value = combined([profile.net_today for profile in result.alone.values()])
+    if errors:
+        return {**name, "status": "error", "error": "\n".join(map(str, errors))}
+    assert found.netted is not None and netting_set.run is not None
+    value = combined([profile.net_today for profile in found.alone.values()])
     row: SetExposure = {
         **name,
         "status": "ok",
-        "currency": result.deals[0].currency,
-        "pfe_measure": result.measure,
-        "run": result.run,
-        **_figures(result.netted, value, result),
+        "currency": netting_set.deals[0].currency,
+        "pfe_measure": runs[netting_set.run]["measure"],
+        "run": netting_set.run,
+        **_figures(found.netted, value, found),
     }
     return row
+
+
+def _errors(netting_set: BookSet, found: SetFigures, strictness: Strictness) -> Sequence[Message]:
+    """Why a set has no figures. Only the checks of its figures can fail it, and not the warnings of its agreement."""
+    if errors := found.errors or netting_set.errors:
+        return errors
+    if strictness.fails(found.warnings):
+        return [strictness.failure("it", found.warnings)]
+    if failed := [deal for deal in netting_set.deals if deal.error]:
+        names = first_few([deal.id for deal in failed], 3)
+        return [Message(failed[0].problems[0].code, f"it has no total, since {names} failed")]
+    return []
 
 
 def _collateral_terms(collateral: Collateral) -> CollateralTerms:
@@ -60,18 +81,20 @@ def _collateral_terms(collateral: Collateral) -> CollateralTerms:
     )
 
 
-def _deal_row(deal: DealResult, result: SetResult) -> DealExposure | FailedDeal:
+def _deal_row(deal: BookDeal, found: SetFigures) -> DealExposure | FailedDeal:
     entry = deal.entry
     name = DealName(id=entry.id, type=entry.type, file=str(entry.file), tags=entry.tags)
+    messages = message_rows(deal.warnings, deal.problems)
     if deal.error:
-        return {**name, "status": "error", "error": str(deal.error)}
-    profile = result.alone[deal]
-    return {**name, "status": "ok", "warnings": deal.warnings, **_figures(profile, profile.net_today, result)}
+        return {**name, "status": "error", "error": str(deal.error), "messages": messages}
+    profile = found.alone[deal.place]
+    figures = _figures(profile, profile.net_today, found)
+    return {**name, "status": "ok", "warnings": list(map(str, deal.warnings)), "messages": messages, **figures}
 
 
-def _figures(profile: Profile, value: Estimate, result: SetResult) -> ExposureFigures:
-    cva, cva_error = _with_error(profile.cva(result.counterparty_curve) if result.counterparty_curve else None)
-    dva, dva_error = _with_error(profile.dva(result.own_curve) if result.own_curve else None)
+def _figures(profile: Profile, value: Estimate, found: SetFigures) -> ExposureFigures:
+    cva, cva_error = _with_error(profile.cva(found.counterparty_curve) if found.counterparty_curve else None)
+    dva, dva_error = _with_error(profile.dva(found.own_curve) if found.own_curve else None)
     eepe, eepe_error = _with_error(profile.eepe)
     peak = int(np.argmax(profile.pfe))
     return ExposureFigures(
@@ -85,8 +108,8 @@ def _figures(profile: Profile, value: Estimate, result: SetResult) -> ExposureFi
         eepe_std_error=eepe_error,
         peak_pfe=plain(profile.pfe[peak]),
         peak_pfe_std_error=plain(profile.pfe_errors[peak]),
-        peak_pfe_date=result.labels[peak],
-        profile=_profile_rows(profile, result),
+        peak_pfe_date=found.labels[peak],
+        profile=_profile_rows(profile, found),
     )
 
 
@@ -94,10 +117,10 @@ def _with_error(estimate: Estimate | None) -> tuple[float | None, float | None]:
     return (None, None) if estimate is None else (plain(estimate.value), plain(estimate.error))
 
 
-def _profile_rows(profile: Profile, result: SetResult) -> list[ProfileRow]:
+def _profile_rows(profile: Profile, found: SetFigures) -> list[ProfileRow]:
     estimates = (profile.epe, profile.ene, profile.ee, profile.effective_ee)
     columns = [profile.times, *(column for estimate in estimates for column in (estimate.value, estimate.error))]
     table = np.column_stack([*columns, profile.pfe, profile.pfe_errors]) + 0.0  # adding zero turns -0.0 into 0.0
     fields = ProfileRow.__annotations__
-    rows = zip(result.labels, table.tolist(), strict=False)
+    rows = zip(found.labels, table.tolist(), strict=False)
     return [cast(ProfileRow, dict(zip(fields, [label, *figures], strict=True))) for label, figures in rows]

@@ -1,18 +1,17 @@
 """The Greeks of a deal or a book as their section of the result."""
 
 from lmmcli.pipeline.rows import all_finite, finite
-from lmmcli.results.greeks import BucketRow, Figure, Greeks, GreekTotal
-from lmmcli.risk.aggregation import Ladders
-from lmmcli.risk.buckets import Greek
-from lmmcli.risk.sensitivities import Sensitivities
+from lmmcli.results.greeks import SINGLE_GREEKS, BucketRow, Figure, Greeks, GreekTotal, SingleRow
+from lmmcli.risk.moves.buckets import Greek
+from lmmcli.risk.sensitivities import Ladders, Sensitivities, SingleFigure
 from lmmcli.simulation.blocks import Estimate
 
 ZeroRows = dict[tuple[str, str], BucketRow]
-"""By label and unit, for the deals of a large book to share: all of a swap's hundreds of vegas are zero."""
+"""The deals of a large book share these, by label and unit: all of a swap's hundreds of vegas are zero."""
 
 
 def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_rows: ZeroRows | None = None) -> Greeks:
-    """Gamma and theta from `risk`, and the buckets from `figures` if they are kept apart."""
+    """The single Greeks come from `risk`, and so do the buckets unless `figures` has them."""
     figures = figures or Ladders.of(risk)
     ladders: dict[Greek, list[BucketRow]] = {"delta": [], "hedge_vega": [], "vega": [], "correlation": [], "smile": []}
     for bucket, value, error in zip(
@@ -26,6 +25,11 @@ def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_row
         {"greek": group.kind, "label": group.label, **_figure(total, group.unit)}
         for group, total in figures.totals.items()
     ]
+    singles = {
+        greek.name: _single_row(risk.singles[greek.name], greek.unit)
+        for greek in SINGLE_GREEKS
+        if greek.name in risk.singles
+    }
     section = Greeks(
         delta=ladders["delta"],
         hedge_vega=ladders["hedge_vega"],
@@ -33,8 +37,8 @@ def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_row
         correlation=ladders["correlation"],
         hedge_vega_totals=[total for total in totals if total["greek"] == "hedge_vega"],
         totals=[total for total in totals if total["greek"] in ("delta", "vega")],
-        gamma={**_figure(risk.gamma.estimate, "bp^2"), "shift": risk.gamma.shift} if risk.gamma else None,
-        theta={**_figure(risk.theta.estimate, "day"), "carry": finite(risk.theta.carry)} if risk.theta else None,
+        gamma=singles.get("gamma"),
+        theta=singles.get("theta"),
         absent=figures.absent | risk.absent,
     )
     if ladders["smile"]:
@@ -42,6 +46,15 @@ def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_row
     if figures.method:
         return {"method": figures.method, "smoothing": figures.smoothing, **section}
     return section
+
+
+def _single_row(figure: SingleFigure, unit: str) -> SingleRow:
+    row = SingleRow(value=finite(figure.estimate.value), std_error=finite(figure.estimate.error), unit=unit)
+    if figure.shift is not None:
+        row["shift"] = figure.shift
+    if figure.carry is not None:
+        row["carry"] = finite(figure.carry)
+    return row
 
 
 def _figure(estimate: Estimate, unit: str) -> Figure:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from lmmcli.calibration.comparison import QuoteFit
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.quotes import CapQuotes, Quotes, SwaptionQuotes
+from lmmcli.calibration.quotes.comparison import QuoteFit
+from lmmcli.market.vols.quotes import CapQuotes, QuoteName, Quotes, SwaptionQuotes
 from lmmcli.pipeline.market_source import MarketSource
+from lmmcli.results.fit import QuoteTerms
 from lmmcli.results.greeks import BucketTerms
-from lmmcli.results.quotes import QuoteTerms
-from lmmcli.risk.buckets import Bucket
+from lmmcli.risk.moves.buckets import Bucket
 
 
 def fitted_quote_terms(quote: QuoteFit) -> QuoteTerms:
@@ -18,7 +17,7 @@ def fitted_quote_terms(quote: QuoteFit) -> QuoteTerms:
 
 
 def bucket_terms(buckets: Iterable[Bucket], sources: Iterable[MarketSource]) -> list[BucketTerms]:
-    """One for each label. Those of the exchange rate, and the model's own parameters, have no `quote`."""
+    """The terms of each label. The exchange rate's buckets, and the model's own parameters, have no `quote`."""
     quote_terms: dict[QuoteName, QuoteTerms] = {}
     for source in sources:
         for currency in source.inputs.currencies.values():

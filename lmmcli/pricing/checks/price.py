@@ -3,9 +3,6 @@
 A miss counts only if it is both beyond the noise and large enough to matter, so that a sound run stays silent.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
 from lmmcli.arrays import Floats
@@ -19,10 +16,7 @@ from lmmcli.market.bonds import BondSums
 from lmmcli.pricing.checks.factors import factor_warnings
 from lmmcli.pricing.checks.market_vols import against_market_vols
 from lmmcli.pricing.closed_forms import BlackValue
-from lmmcli.pricing.settings import ValuationSettings
-from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.pricing.training import train_rules
-from lmmcli.pricing.valuation import Valuation, value, value_each
+from lmmcli.pricing.valuation import Valuation, value_each
 from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
 from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import Observation
@@ -166,8 +160,8 @@ def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, roundin
 def _control_disagrees(valuation: Valuation) -> list[Message]:
     """The control's true mean is zero, so it can move the price only by noise."""
     moved = abs(float(valuation.price.value - valuation.raw.value))
-    hedge = valuation.hedge
-    if abs(hedge.value) <= NOISE * hedge.error or moved <= MATERIAL * valuation.size:
+    control = valuation.control
+    if abs(control.value) <= NOISE * control.error or moved <= MATERIAL * valuation.size:
         return []
     return [
         Message(
@@ -190,20 +184,6 @@ def _misses_curve(valuation: Valuation, curve_price: float) -> list[Message]:
             "vols or the paths too few, so raise `substeps` and `paths`, or take the Black price, which is exact",
         )
     ]
-
-
-def prices_in_spot_measure(
-    simulated_products: Sequence[SimulatedProduct],
-    calibrated: PricingModel,
-    settings: SimulationSettings,
-    method: ValuationSettings,
-    runner: Runner,
-) -> list[Estimate]:
-    source = calibrated.simulator(replace(settings, measure="spot", paths=min(settings.paths, SPOT_PATHS)))
-    method = replace(method, target_error=None, detail=False, boundary=False)
-    deals = [SimulatedProduct(deal.product, source, method) for deal in simulated_products]
-    rules = train_rules(deals, source, method, runner)
-    return [valuation.price for valuation in value(deals, rules, source=source, method=method, runner=runner)]
 
 
 def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[Message]:

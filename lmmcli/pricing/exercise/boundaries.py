@@ -10,7 +10,7 @@ from typing import Literal, assert_never
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
-from lmmcli.market.quantlib import sobol_directions
+from lmmcli.market.dates.quantlib import sobol_directions
 
 BoundaryForm = Literal["trigger", "hyperbola", "two_asymptotes"]
 

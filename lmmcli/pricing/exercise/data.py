@@ -12,7 +12,7 @@ BOUNDARY_RATES = 3
 class ExerciseData(NamedTuple):
     """A callable deal on some paths. A stretch runs up to each exercise date, and one more follows the last.
 
-    The last of the shocks enters the hedge only linearly. For a long deal it is instead the move of its `HeldGains`.
+    The last of the shocks enters the control only linearly. For a long deal it is instead the move of its `HeldGains`.
     """
 
     outcomes: Floats  # [date + 1, path]: all its flows in today's money, if stopped at each date or never

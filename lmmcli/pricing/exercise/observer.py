@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement
 from lmmcli.pricing.exercise.data import BOUNDARY_RATES, CLOCK_SHOCKS, SHOCKS, ExerciseData
 from lmmcli.pricing.settings import ValuationSettings
@@ -20,7 +20,7 @@ from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
 
 LONG_DEAL = 20.5
-"""Years. The bonds of a longer deal are so skewed that polynomials neither hedge them nor extrapolate in them."""
+"""Years. The bonds of a longer deal are so skewed that polynomials neither offset them nor extrapolate in them."""
 
 LINEAR_UP_TO = 0.2
 """Of its notional. Beyond that, a long deal's rule sees the logarithm of a sum of bonds."""
@@ -78,9 +78,9 @@ def _compressed(regressor: PathQuantity, gains: tuple[BondSums, ...]) -> PathQua
 
 
 class HeldGains:
-    """The hedge that holds, over each stretch, the very bonds that an exercise at its end would gain.
+    """The control that holds, over each stretch, the very bonds that an exercise at its end would gain.
 
-    They are lognormal, so a few paths carry their value. Left unhedged, those paths steer the rule and the price.
+    They are lognormal, so a few paths carry their value. With no control, those paths steer the rule and the price.
     """
 
     def __init__(self, now: BondSums, later: BondSums) -> None:
@@ -103,7 +103,7 @@ class ExerciseObserver:
     exercise_right: ExerciseRight
     deflator: Deflator  # at the decision times
     regressors: Sequence[PathQuantity]  # the product's, then the model's own
-    motions: BrownianIncrement | None  # None where there is no hedge
+    motions: BrownianIncrement | None  # None where there is no control
     clock_shocks: ClockShocks | None
     boundary_rates: BoundaryRates | None
     held_gains: HeldGains | None  # of a long deal whose gains are sums of bonds

@@ -13,7 +13,7 @@ from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.regression import Part
 from lmmcli.pricing.exercise.regression_kernels import REGRESS, STOP, WAIT, Coefficients, Verdicts, walk
 from lmmcli.pricing.settings import RuleName
-from lmmcli.simulation.runner import shared_work
+from lmmcli.runtime.runner import shared_work
 
 
 def worth_considering(exercise_data: ExerciseData, linear: bool) -> Bools:
@@ -29,12 +29,12 @@ class Exercised(NamedTuple):
 
     stops: Ints  # the date at which it stops; the number of dates if it never does
     values: Floats  # the flows then received
-    hedges: Floats  # the hedge's gain until then, whose mean is zero
+    controls: Floats  # the control's gain until then, whose mean is zero
 
 
 @dataclass(frozen=True, eq=False)
 class ExerciseRule:
-    """When a callable deal's owner stops, and the hedge that is held until then."""
+    """When a callable deal's owner stops, and the control that is held until then."""
 
     owner: float  # 1 where the holder decides, else -1
     linear: bool  # the first two regressors rise alike with the gains from stopping now and at the next date
@@ -63,7 +63,7 @@ class ExerciseRule:
         """Follow the rule on each path, from the first date past `after`."""
         paths = exercise_data.outcomes.shape[1]
         stops = np.empty(paths, np.int64)
-        hedges = np.empty(paths)
+        controls = np.empty(paths)
         walk(
             size=regression.size_of(exercise_data),
             rule=self.coefficients,
@@ -77,9 +77,9 @@ class ExerciseRule:
             z=np.empty((len(exercise_data.regressors) + 1, paths)),
             alive=np.empty(paths, np.uint32),
             stops=stops,
-            hedges=hedges,
+            hedges=controls,
         )
-        return Exercised(stops, exercise_data.outcomes[stops, np.arange(paths)], hedges)
+        return Exercised(stops, exercise_data.outcomes[stops, np.arange(paths)], controls)
 
 
 def _known_gain(exercise_data: ExerciseData, date: int, linear: bool) -> Floats:
@@ -133,7 +133,7 @@ def train(training: TrainingSet) -> ExerciseRule:
             stops = [part.step_back(date) for part in parts]  # quicker than waking a thread
             if len(rates):
                 rule.triggers[date] = _trigger(rates[0], np.concatenate(stops))
-        regress(-1)  # the hedge from today to the first date
+        regress(-1)  # the control from today to the first date
     return rule
 
 

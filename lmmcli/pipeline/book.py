@@ -1,0 +1,163 @@
+"""The steps that `price` and `exposure` share: a book is read, planned, priced and judged."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from lmmcli.errors import CalibrationError, InputError, Message
+from lmmcli.files.book_entries import BookEntry
+from lmmcli.files.books import Book
+from lmmcli.pipeline.arguments import refuse_to_replace_inputs
+from lmmcli.pipeline.batch import Analytics, Batch, DealFigures, price_batch
+from lmmcli.pipeline.deals import BookDeal, Strictness, coded
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.planning import BatchPlanner
+from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
+from lmmcli.results.audit import BookRecord
+from lmmcli.risk.sensitivities import GroupRisk
+from lmmcli.wording import counted
+
+BUILT_IN_GROUPS = ("type", "currency", "market", "file")
+"""Every deal can be grouped by these, besides its tags."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BookRequest:
+    """The arguments that `lmmcli.price` and `lmmcli.exposure` share."""
+
+    deals: Sequence[Path]
+    market: Path | None = None
+    strict: bool = False
+    strict_market: bool = False
+    allow: frozenset[str] = frozenset()  # the codes of warnings that fail nothing under the two above
+    table_options: dict[str, Any] = field(default_factory=dict)
+    tags: Sequence[str] = ()
+    threads: int | None = None
+    scheduler: str | None = None
+    simulation: dict[str, Any] = field(default_factory=dict)
+    outputs: Sequence[Path] = ()  # files that the caller will write, which must be no inputs
+
+    @property
+    def strictness(self) -> Strictness:
+        return Strictness(own=self.strict, markets=self.strict_market, allowed=self.allow)
+
+
+def read_book(request: BookRequest, group_by: Sequence[str] = ()) -> Book:
+    book = Book.read(request.deals, request.table_options, [*request.tags, *group_by], request.market)
+    has_deals = any(entry.deal for entry in book.entries)
+    if has_deals:  # a book that could not be read has its own faults to show
+        _check_groups(group_by, book.entries)
+    for path in book.skipped:
+        monitor().say("note", f"{path} holds no deals, and is passed over")
+    if not has_deals:  # the run will end early
+        announce(book.warnings)
+    return book
+
+
+def _check_groups(names: Sequence[str], entries: Sequence[BookEntry]) -> None:
+    known = dict.fromkeys([*(tag for entry in entries for tag in entry.tags), *BUILT_IN_GROUPS])
+    for name in names:
+        if name not in known:
+            message = f"`{name}` is not a tag of any deal; use one of {', '.join(known)}"
+            raise InputError([Message("bad-usage", message, "--group-by")])
+
+
+def announce(warnings: Iterable[Message]) -> None:
+    for warning in warnings:
+        monitor().say("warning", warning)
+
+
+class PlannedBook(NamedTuple):
+    deals: list[BookDeal]
+    batches: list[Batch]
+    files: dict[str, str]  # each that was read, with its SHA-256
+    market_warnings: list[Message]  # of the markets' files
+
+
+def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_files: dict[str, str]) -> PlannedBook:
+    """Each deal finds its batch. By then every input is known, and no output may replace one."""
+    deals = [planner.admit(entry, place) for place, entry in enumerate(book.entries)]
+    sources = planner.markets.sources
+    files = book.files | other_files
+    for source in sources:
+        files |= source.files
+    if planner.archive:
+        files[str(planner.archive.path)] = planner.archive.sha256
+    overrides = [request.market] if request.market else []
+    refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
+    warnings = coded(warning for source in sources for warning in source.warnings)
+    return PlannedBook(deals, planner.take_batches(), files, warnings)
+
+
+class PricedBook(NamedTuple):
+    deals: list[BookDeal]  # with the warnings and failures that pricing added
+    figures: dict[int, DealFigures]  # by the deal's place
+    groups: list[GroupRisk]
+
+
+def price_book(deals: Sequence[BookDeal], batches: Iterable[Batch], analytics: Analytics) -> PricedBook:
+    priced = PricedBook(list(deals), {}, [])
+    for batch in batches:
+        by_deal, by_group = price_batch(batch, analytics)
+        priced.groups.extend(by_group)
+        for place, found in by_deal.items():
+            if isinstance(found, Message):
+                priced.deals[place] = deals[place].failed(found)
+            else:
+                priced.deals[place] = deals[place].warned(found.warnings)
+                priced.figures[place] = found
+    return priced
+
+
+def judged(deals: Sequence[BookDeal], planner: BatchPlanner, strictness: Strictness) -> list[BookDeal]:
+    """The deals, with those failed that a warning fails. A run in which none had a price raises their errors."""
+    _raise_if_none_priced(deals)
+    deals = failed_by_warnings(deals, strictness)
+    if not strictness.markets:
+        return deals
+    by_market = {  # a market's warnings are those of its files and those of its fit
+        str(source.path): strictness.unallowed(coded([*source.warnings, *models.warnings]))
+        for source, models in planner.models.items()
+    }
+    return [_failed_by_market(deal, by_market.get(deal.market, [])) for deal in deals]
+
+
+def failed_by_warnings(deals: Sequence[BookDeal], strictness: Strictness) -> list[BookDeal]:
+    return [
+        deal.failed(strictness.failure(deal.id, deal.warnings)) if strictness.fails(deal.warnings) else deal
+        for deal in deals
+    ]
+
+
+def _failed_by_market(deal: BookDeal, warnings: Sequence[Message]) -> BookDeal:
+    if not warnings:
+        return deal
+    reason = f"{deal.market} has {counted(len(warnings), 'warning')}: {warnings[0]}"
+    return deal.failed(Message("strict", f"{deal.id} fails under --strict-market, as {reason}"))
+
+
+def _raise_if_none_priced(deals: Sequence[BookDeal]) -> None:
+    if not deals:
+        raise InputError([Message("bad-usage", "there are no deals here; give deal files, or a folder that has some")])
+    if any(deal.error is None for deal in deals):
+        return
+    if all(isinstance(deal.error, CalibrationError) for deal in deals):
+        raise CalibrationError("\n".join(dict.fromkeys(str(deal.error) for deal in deals)))
+    raise InputError(dict.fromkeys(problem for deal in deals for problem in deal.problems))
+
+
+def book_record(planner: BatchPlanner, files: dict[str, str], warnings: Sequence[Message]) -> BookRecord:
+    """What a result records of its run. The notes and warnings of its models follow the `warnings` given."""
+    notes = []
+    for source, models in planner.models.items():
+        notes += [f"{source.path}: {note}" for note in models.notes]
+        warnings = [*warnings, *(warning.about(str(source.path)) for warning in coded(models.warnings))]
+    by_text = {str(warning): warning for warning in warnings}
+    return BookRecord(
+        runs=[run_record(run.source, run.whole_model, run.valuer, planner.archive) for run in planner.runs],
+        inputs=input_records(files),
+        notes=notes,
+        warnings=list(by_text),
+        messages=message_rows(by_text.values()),
+    )

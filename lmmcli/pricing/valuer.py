@@ -1,0 +1,58 @@
+"""Products in, valuations out: exercise rules are trained on one set of paths, and deals are valued on another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.pricing.exercise.rules import ExerciseRule
+from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import train_rules
+from lmmcli.pricing.valuation import Valuation, value
+from lmmcli.products.product import Product
+from lmmcli.runtime.runner import Runner
+from lmmcli.simulation.protocols import PathSimulator
+from lmmcli.simulation.replay import StoredPaths
+from lmmcli.simulation.settings import SimulationSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Valuer:
+    """Values products in one model, on the paths that its settings fix."""
+
+    calibrated: PricingModel
+    settings: SimulationSettings
+    method: ValuationSettings = field(default_factory=ValuationSettings)
+    runner: Runner = field(default_factory=Runner)
+    stored_paths: StoredPaths | None = None  # an archive's, on which it then values; it still trains on fresh ones
+
+    @cached_property
+    def simulator(self) -> PathSimulator:
+        return self.calibrated.simulator(self.settings)
+
+    def value(self, products: Sequence[Product]) -> list[Valuation]:
+        """Each product's valuation, which does not depend on the others."""
+        return self.value_bound([self.bind(product) for product in products])
+
+    def bind(self, product: Product) -> SimulatedProduct:
+        """Find what the paths must show of a product. That also serves in a moved market, on the same grid."""
+        return SimulatedProduct(product, self.simulator, self.method)
+
+    def train(self, products: Sequence[SimulatedProduct]) -> list[ExerciseRule | None]:
+        return train_rules(products, self.simulator, self.method, self.runner)
+
+    def value_bound(
+        self, products: Sequence[SimulatedProduct], rules: Sequence[ExerciseRule | None] | None = None
+    ) -> list[Valuation]:
+        """Value products that are bound already. Their rules are trained first, unless they are given."""
+        rules = self.train(products) if rules is None else rules
+        return value(products, rules, self.stored_paths or self.simulator, self.method, self.runner)
+
+    def moved(self, calibrated: PricingModel, settings: SimulationSettings) -> "Valuer":
+        """The same method in another model or on other paths, which no archive holds."""
+        return Valuer(calibrated, settings, self.method, self.runner)
+
+    def with_method(self, **changes: Any) -> "Valuer":
+        return replace(self, method=replace(self.method, **changes))

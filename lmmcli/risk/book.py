@@ -1,0 +1,193 @@
+"""The Greeks and scenarios of deals that have been priced together."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, assert_never
+
+import numpy as np
+
+from lmmcli.errors import CalibrationError, Invalid, Message, message_of
+from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
+from lmmcli.risk.checks import deal_warnings, noise_warnings
+from lmmcli.risk.gamma import gammas
+from lmmcli.risk.greeks import Booking, BucketGreeks
+from lmmcli.risk.moves.scenarios import Scenario, with_scenario
+from lmmcli.risk.revaluation import PricedDeals
+from lmmcli.risk.sensitivities import (
+    BY_BUCKET,
+    GREEKS,
+    BookRisk,
+    DealRisk,
+    GroupRisk,
+    Ladders,
+    Sensitivities,
+    SingleFigure,
+)
+from lmmcli.risk.stored_fits import on_own_fit
+from lmmcli.risk.theta import thetas
+from lmmcli.runtime.host import give_back_freed_memory
+from lmmcli.simulation.blocks import Estimate
+from lmmcli.simulation.estimates import check_finite, combined, constant, difference, scaled
+
+
+def single_figures(name: SingleName, deals: PricedDeals) -> Sequence[SingleFigure | Message]:
+    """Each deal's figure to its holder, or why it has none."""
+    match name:
+        case "gamma":
+            return gammas(deals)
+        case "theta":
+            return thetas(deals)
+        case _:
+            assert_never(name)
+
+
+class Stake(NamedTuple):
+    """How a deal stands in our book."""
+
+    position: float  # one where we are long, and minus one where short
+    group: tuple[str, ...]  # the deals that share this are added up
+    is_money: bool  # a future's quote is not, and goes into no total
+    warnings: Sequence[Message]  # so far
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskRequest:
+    greeks: frozenset[str]
+    scenarios: Sequence[Scenario]
+    totals_only: bool  # the buckets of the groups, and of no deal
+    will_fail: Callable[[Sequence[Message]], bool]  # whether a deal with these warnings will, and so goes into no sum
+    announce: Callable[[str], None]
+
+
+def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest) -> BookRisk:
+    """The buckets come last, since a sum of several deals' cannot afterwards leave out one that fails."""
+    deals, warnings = on_own_fit(deals)
+    risks = [DealRisk(warnings=tuple(warnings))] * len(stakes)
+    if request.greeks:
+        risks = list(_with_singles(risks, deals, stakes, request.greeks))
+    if request.scenarios:
+        risks = list(_with_scenarios(risks, deals, stakes, request.scenarios))
+    if request.greeks.isdisjoint(BY_BUCKET):
+        return BookRisk(risks, [])
+    give_back_freed_memory(len(stakes))
+    return _with_buckets(risks, deals, stakes, request)
+
+
+def _warned(risk: DealRisk, warnings: Sequence[Message]) -> DealRisk:
+    return replace(risk, warnings=(*risk.warnings, *warnings))
+
+
+def _with_singles(
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], wanted: frozenset[str]
+) -> Iterator[DealRisk]:
+    answers: dict[SingleName, Sequence[SingleFigure | Message]] = {}
+    for greek in SINGLE_GREEKS:
+        if greek.name in wanted:
+            answers[greek.name] = single_figures(greek.name, deals)
+            give_back_freed_memory(len(stakes))
+    no_values = constant(np.empty(0), deals.settings.paths)
+    for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
+        singles = {}
+        absent = {name: NOT_ASKED for name in GREEKS if name not in wanted}
+        warnings = []
+        for name, by_deal in answers.items():
+            if isinstance(answer := by_deal[index], Message):
+                absent[name] = str(answer)
+                warnings.append(Message("no-greek", f"no {name}: {answer}"))
+            else:
+                singles[name] = answer.scaled(stake.position)
+        greeks = Sensitivities(buckets=[], values=no_values, singles=singles, absent=absent)
+        yield _warned(replace(risk, greeks=greeks), warnings + deal_warnings(greeks, stake.position, deals, index))
+
+
+def _with_scenarios(
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], scenarios: Sequence[Scenario]
+) -> Iterator[DealRisk]:
+    base_prices = deals.prices_in(deals.calibrated, deals.settings)
+    answers = {scenario.name: _scenario_changes(deals, scenario, base_prices) for scenario in scenarios}
+    for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
+        changes: dict[str, Estimate | Message] = {}
+        warnings = []
+        for name, by_deal in answers.items():
+            if isinstance(answer := by_deal[index], Message):
+                changes[name] = answer
+                warnings.append(Message("scenario-failed", f"scenario {name} failed: {answer}"))
+            else:
+                changes[name] = answer if stake.position == 1 else scaled(answer, stake.position)
+        yield _warned(replace(risk, scenarios=changes), warnings)
+
+
+def _scenario_changes(
+    deals: PricedDeals, scenario: Scenario, base_prices: Sequence[Estimate]
+) -> list[Estimate | Message]:
+    """Each deal's change in price, on the same random numbers; or why it has none."""
+    try:
+        moved_prices = deals.prices_in(with_scenario(deals.calibrated, scenario), deals.settings)
+    except (Invalid, CalibrationError) as error:
+        return [message_of(error)] * len(base_prices)
+    changes = [difference(moved, base) for moved, base in zip(moved_prices, base_prices, strict=True)]
+    not_finite = Message("not-finite", "the simulation gave no finite value")
+    return [change if np.isfinite(change.error) else not_finite for change in changes]
+
+
+def _with_buckets(
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest
+) -> BookRisk:
+    def is_sound(index: int, risk: DealRisk) -> bool:
+        return not request.will_fail([*stakes[index].warnings, *risk.warnings])
+
+    chosen = [index for index, risk in enumerate(risks) if is_sound(index, risk)]
+    if request.totals_only:
+        chosen = [index for index in chosen if stakes[index].is_money]
+    if not chosen:
+        return BookRisk(risks, [])
+    greeks = BucketGreeks(deals.only(chosen), request.greeks)
+    request.announce(f"{len(greeks.buckets)} buckets, by {'adjoint' if greeks.by_adjoint else 'bumping'}")
+
+    by_deal: list[DealRisk | Message] = list(risks)
+    sums: dict[tuple[str, ...], Sensitivities] = {}
+    if request.totals_only:
+        sums = dict(greeks.of([Booking(stakes[index].group, stakes[index].position) for index in chosen]))
+    else:  # each deal's replicates go into its group's sum as they come, and are not kept
+        for index, holders in greeks.of([Booking(index, position=1.0) for index in chosen]):
+            position, group, is_money, _ = stakes[index]
+            ours = holders.scaled(position)
+            if failure := _not_finite(ours):
+                by_deal[index] = failure
+                continue
+            warnings = deal_warnings(ours, position, deals, index)
+            by_deal[index] = risk = _warned(replace(risks[index], ladders=Ladders.of(ours)), warnings)
+            if is_money and is_sound(index, risk):
+                earlier = [sums[group].values] if group in sums else []
+                sums[group] = replace(ours, values=combined([ours.values, *earlier]))
+    for place, fault in greeks.faults.items():
+        by_deal[chosen[place]] = message_of(fault)
+
+    members: dict[tuple[str, ...], list[int]] = {group: [] for group in sums}
+    for index in chosen:
+        if isinstance(found := by_deal[index], DealRisk) and stakes[index].is_money and is_sound(index, found):
+            members[stakes[index].group].append(index)
+    book = BookRisk(by_deal, [GroupRisk(members[group], total) for group, total in sums.items()])
+    return _with_groups_checked(book, deals, request.totals_only)
+
+
+def _with_groups_checked(book: BookRisk, deals: PricedDeals, totals_only: bool) -> BookRisk:
+    """A sum that is not finite fails its deals. Where they have no buckets of their own, its noise warns them."""
+    by_deal = list(book.by_deal)
+    for members, total in book.by_group:
+        failure = _not_finite(total)
+        size = sum(deals.valuations[index].size for index in members)
+        noise = noise_warnings(total, size) if totals_only else []
+        warnings = [Message(warning.code, f"in its group, {warning}") for warning in noise]
+        for index in members:
+            if isinstance(risk := by_deal[index], DealRisk):
+                by_deal[index] = failure or _warned(risk, warnings)
+    return BookRisk(by_deal, book.by_group)
+
+
+def _not_finite(risk: Sensitivities) -> Message | None:
+    try:
+        check_finite(risk.values)
+    except Invalid as error:
+        return message_of(error)
+    return None

@@ -1,8 +1,11 @@
-"""Machine code on disk, in place of Numba's own cache, which sees changes to a kernel's file but not to its helpers'.
+"""The kernels' machine code on disk, and the checks that Numba is as the kernels need it.
 
 Each compiled kernel is one file, `module.kernel.python-SOURCE-VARIANT.kernel`, that starts with its own checksum.
 SOURCE is the fingerprint of its code and of the compiler; VARIANT is that of its argument types and of the CPU.
 The cache only saves time: a file that is damaged is compiled again, and one that cannot be written is done without.
+
+Numba's own cache does not serve. It imports the compiler to load a kernel, which slows every start; it runs a damaged
+file or fails on it; it fails on a full disk; and it sees changes to a kernel's file but not to its helpers'.
 """
 
 import hashlib
@@ -31,6 +34,8 @@ from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.runtime.fingerprint import fingerprint
 
 
+# To override a method that has gone, or to set a field that nothing reads any more, raises no error of its own. A
+# kernel would then give other digits from run to run, or stale ones. So each private name is looked for first.
 def require(owner: object, *names: str) -> None:
     """Raise unless one of Numba's classes or objects has these names."""
     for name in names:

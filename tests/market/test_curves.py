@@ -7,7 +7,7 @@ import pytest
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.conventions import PRESETS
 from lmmcli.market.dates.tenor import Tenor
-from lmmcli.products.indexes import market_swap
+from lmmcli.products.rates.indexes import market_swap
 from tests.market.markets import dated, example, plain, read, refusal
 from tests.support import SNAPSHOTS, needs_snapshots
 

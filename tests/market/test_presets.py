@@ -79,7 +79,7 @@ def test_a_usd_libor_curve_reprices_its_quotes_before_a_new_york_holiday(desk):
 
 
 def test_every_calendar_of_quantlib_has_a_name_and_no_alias_has_two_meanings():
-    for name in quantlib.calendar_names():
+    for name in quantlib.calendars():
         assert quantlib.calendar(name).name()
     aliases = [alias.lower() for names in ALIASES.values() for alias in names.split()]
     assert len(set(aliases)) == len(aliases)

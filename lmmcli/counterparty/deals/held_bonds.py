@@ -19,10 +19,10 @@ from lmmcli.counterparty.kernels import add_rows
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate
-from lmmcli.products.indexes import CompoundedRate
 from lmmcli.products.legs import plain_index
 from lmmcli.products.payoff import PathView
 from lmmcli.products.product import Product
+from lmmcli.products.rates.indexes import CompoundedRate
 from lmmcli.simulation.protocols import PathSimulator
 
 

@@ -16,13 +16,13 @@ from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.products.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetFloater
-from lmmcli.products.indexes import IndexRate
 from lmmcli.products.legs import Picked, is_linear
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.product import Product
-from lmmcli.products.target import TargetRedemption
+from lmmcli.products.rates.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetFloater
+from lmmcli.products.rates.indexes import IndexRate
 
 FINE_CUTS = (0.0, 0.08, 0.3, 0.6, 1.0)
 

@@ -49,7 +49,7 @@ def _squashed(name: str) -> str:
 
 
 @cache
-def _calendars() -> dict[str, Callable[[], Any]]:
+def calendars() -> dict[str, Callable[[], Any]]:
     """What makes each calendar of the installed QuantLib, by each of its names."""
     makers: dict[str, Callable[[], Any]] = {}
     for kind in ql.Calendar.__subclasses__():
@@ -64,14 +64,10 @@ def _calendars() -> dict[str, Callable[[], Any]]:
     return makers
 
 
-def calendar_names() -> list[str]:
-    return list(_calendars())
-
-
 @cache
 def centre(name: str) -> str:
     """One name for all the spellings of a calendar: its key in ALIASES, if it has one."""
-    spellings = {_squashed(known): known for known in _calendars()}
+    spellings = {_squashed(known): known for known in calendars()}
     if _squashed(name) not in spellings:
         near = difflib.get_close_matches(_squashed(name), spellings, 1, cutoff=0.8)
         guess = f"did you mean {spellings[near[0]]}? Otherwise " if near else ""
@@ -79,7 +75,7 @@ def centre(name: str) -> str:
             f"'{name}' is no known calendar; {guess}use a name such as US, SOFR, TARGET, UK, JP, GBLO, Poland, "
             "Germany-Eurex, weekends or none, and join several with +"
         )
-    makers = _calendars()
+    makers = calendars()
     meant = makers[spellings[_squashed(name)]]()
     return next(known for known in (*ALIASES, *makers) if makers[known]() == meant)
 
@@ -97,7 +93,7 @@ def calendar(name: str, amendments: Amendments = frozenset()) -> Any:
 
 @cache
 def _corrected(name: str) -> Any:
-    holidays = _calendars()[name]()
+    holidays = calendars()[name]()
     if name not in CORRECTIONS:
         return holidays
     closed = [serial(day) for rule in CORRECTIONS[name].closed for day in rule()]

@@ -96,7 +96,7 @@ def cached(function: F, **options: Any) -> F:
 
 
 def kernel(function: F) -> F:
-    """Cached, and with the arithmetic that lets loops vectorise.
+    """Declare a kernel: it is cached, and has the arithmetic that lets loops vectorise.
 
     Neither it nor its parts may allocate. They do without Numba's reference counts, which are atomic and slow.
     """
@@ -116,12 +116,12 @@ def _part(flags: set[str], compiler: type = _PartCompiler, **options: bool) -> A
 
 
 def helper(function: F) -> F:
-    """A part of a kernel, compiled and cached with its caller. Only a kernel or another part may call it."""
+    """Declare a part of a kernel, compiled and cached with its caller. Only a kernel or another part may call it."""
     return cast(F, _part(_FLAGS)(function))
 
 
 def loop(function: F) -> F:
-    """A helper that runs over paths. It must be handed arrays that do not overlap where it writes to one.
+    """Declare a helper that runs over paths. It must be handed arrays that do not overlap where it writes to one.
 
     Without that promise the compiler tests for overlap as it runs. Inside a loop that counts down, its test always
     fails, and the paths are then taken one at a time.
@@ -130,7 +130,7 @@ def loop(function: F) -> F:
 
 
 def summing(function: F) -> F:
-    """A `loop` that adds up over paths, which vectorises only if the order of the sum is left open."""
+    """Declare a `loop` that adds up over paths, which vectorises only if the order of the sum is left open."""
     return cast(F, _part(_FLAGS | {"reassoc"}, _LoopCompiler)(function))
 
 

@@ -9,10 +9,11 @@ from lmmcli.calibration.approximations.fx import FxFormula
 from lmmcli.calibration.fitting.fx_fit import FxSpec, fit_fx
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
+from lmmcli.model.dynamics import Dynamics
 from lmmcli.model.fx import FxParameters, JointLoadings, front_directions
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
@@ -35,6 +36,10 @@ class CalibratedModel:
     def factor_loadings(self) -> FactorLoadings:
         factor_loadings = self.parameters.factor_loadings(self.market.grid, self.market.curves)
         return factor_loadings if self.like is None else factor_loadings.aligned_with(self.like)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return self.parameters.dynamics
 
     @property
     def domestic(self) -> "CalibratedModel":
@@ -72,14 +77,16 @@ class CrossCurrencyModel:
     parameters: FxParameters
     solver: Solver = field(default_factory=Solver)
     is_stored: bool = False  # whether `parameters` were read from a file
+    warnings: tuple[Message, ...] = ()  # of the exchange rate's fit
 
     def __post_init__(self) -> None:
         for side, currency in by_side(self).items():
-            if currency.parameters.has_smile:
+            if not currency.dynamics.in_two_currencies:
                 raise Invalid(
                     f"the {side} model has `skew` or `stochastic_volatility`, which work with one currency only; "
                     "leave them out, and give a `shift` for a skew",
                     side,
+                    code="not-supported",
                 )
 
     @property
@@ -111,7 +118,10 @@ class CrossCurrencyModel:
 
     def simulator(self, settings: SimulationSettings) -> CrossCurrencySimulator:
         if settings.measure != "spot":
-            raise Invalid("two currencies are simulated in the domestic spot measure only; use `measure: spot`")
+            raise Invalid(
+                "two currencies are simulated in the domestic spot measure only; use `measure: spot`",
+                code="not-supported",
+            )
         return CrossCurrencySimulator(
             self.domestic.simulator(settings), self.foreign.simulator(settings), self.formula.joint, self.fx.spot
         )
@@ -120,11 +130,11 @@ class CrossCurrencyModel:
         """The same with one currency's model replaced, to which `solver` fits the exchange rate again."""
         return self.refitted(solver, foreign=model) if side == "foreign" else self.refitted(solver, domestic=model)
 
-    def refitted(self, solver: Solver, warnings: list[str] | None = None, **changes: Any) -> "CrossCurrencyModel":
+    def refitted(self, solver: Solver, **changes: Any) -> "CrossCurrencyModel":
         """With these fields changed, and the exchange rate's parameters fitted again."""
         changed = replace(self, solver=solver, is_stored=False, **changes)
-        parameters = fit_fx(changed.fx, changed.spec, changed.formula, solver, [] if warnings is None else warnings)
-        return replace(changed, parameters=parameters)
+        parameters, warnings = fit_fx(changed.fx, changed.spec, changed.formula, solver)
+        return replace(changed, parameters=parameters, warnings=tuple(warnings))
 
 
 PricingModel = CalibratedModel | CrossCurrencyModel

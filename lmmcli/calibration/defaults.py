@@ -4,13 +4,15 @@ Neither depends on the level of a rate or of a quote, so no bump or scenario mov
 """
 
 import math
+from typing import assert_never
 
 from lmmcli.calibration.spec import CalibrationSpec
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.market.market import Market
-from lmmcli.market.quotes import Quotes
-from lmmcli.market.schedule import Grid
+from lmmcli.market.vols.quotes import Quotes
 from lmmcli.model.correlation import Exponential
-from lmmcli.model.local_volatility import Cev
+from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance
+from lmmcli.model.local_volatility import Mixture
 from lmmcli.model.volatility import Abcd, Piecewise
 
 NEAR_NORMAL_SHIFT = 0.9
@@ -52,11 +54,22 @@ def gives_vol_levels(spec: CalibrationSpec) -> bool:
     return shape.kind is Abcd and any(shape.given[name] for name in ("a", "b", "d"))
 
 
+def has_own_skew(dynamics: Dynamics) -> bool:
+    """Whether the dynamics have a skew without a shift, so that none is fitted to them or taken by default."""
+    match dynamics:
+        case Shifted() | WithLocalVol(local_volatility=Mixture()):
+            return False
+        case Skewed() | WithLocalVol():
+            return True
+        case WithVariance():
+            return has_own_skew(dynamics.rates)
+        case _:
+            assert_never(dynamics)
+
+
 def default_shift(market: Market, spec: CalibrationSpec) -> float:
     """Given vols and a CEV exponent describe the rate itself unless the file shifts it."""
-    if spec.has_skew or gives_vol_levels(spec) or spec.local_volatility.kind is Cev:
-        return 0.0
-    return quotes_shift(market)
+    return 0.0 if has_own_skew(spec.dynamics) or gives_vol_levels(spec) else quotes_shift(market)
 
 
 def leaves_correlation_open(spec: CalibrationSpec) -> bool:

@@ -1,7 +1,7 @@
 """A calibration from start to finish."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,11 +11,13 @@ from lmmcli.calibration.approximations import swap_rates
 from lmmcli.calibration.approximations.smile import model_prices
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.calibration.defaults import leaves_correlation_open
-from lmmcli.calibration.diagnostics.left_out import notes_and_warnings
-from lmmcli.calibration.fitting.methods import Calibrator, check_random_levels
+from lmmcli.calibration.diagnostics import left_out, smile_misses, strained_models
+from lmmcli.calibration.diagnostics.misses import check_exact, misses_between_quotes
+from lmmcli.calibration.fitting.methods import check_random_levels, fit_model
 from lmmcli.calibration.fitting.rounds import fit_in_rounds, held_fit
+from lmmcli.calibration.fitting.shift_fit import fits_shift
 from lmmcli.calibration.fitting.solver import Solver
-from lmmcli.calibration.fitting.task import method_of
+from lmmcli.calibration.fitting.task import CalibrationTask, method_of
 from lmmcli.calibration.quotes import targets
 from lmmcli.calibration.quotes.comparison import (
     QuoteFit,
@@ -23,16 +25,15 @@ from lmmcli.calibration.quotes.comparison import (
     compare,
     compare_caps_and_smiles,
     corrected,
-    first_few,
     smile_options,
 )
 from lmmcli.calibration.quotes.earlier_fit import EarlierFit, FollowingFit, too_far_out
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import CalibrationError
+from lmmcli.errors import Message
+from lmmcli.market.dates.schedule import Periods
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.schedule import Periods
+from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.indexes import IndexRate
 
@@ -45,9 +46,12 @@ class CalibrationResult:
     method: str
     quotes: list[QuoteFit]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Message]
     options: list[QuotedOptions]  # those that a simulation can reprice
     solver: Solver  # with the solutions, for Greeks and scenarios to start from
+
+    def adding(self, notes: list[str], warnings: list[Message]) -> "CalibrationResult":
+        return replace(self, notes=self.notes + notes, warnings=self.warnings + warnings)
 
 
 def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = None) -> CalibrationResult:
@@ -56,15 +60,15 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
     check_random_levels(market, model)
     options = [kind for kind in (task.deal_options, task.caplet_options, task.swaption_options) if kind]
     roles: dict[QuoteName, Role] = {**dict.fromkeys(task.fitted, "fitted"), **dict.fromkeys(task.exact, "exact")}
-    if spec.has_smile:
+    if spec.dynamics.has_smile:
         roles |= {name: "compared" for kind in options for name in too_far_out(kind)}
     quotes = [quote for kind in options for quote in compare(kind, model, roles)]
     corrections = spec.corrections_at([quote.label for quote in quotes], [quote.market_vol for quote in quotes])
     quotes = corrected(quotes + compare_caps_and_smiles(market, spec, model), corrections)
-    _check_exact(quotes, spec)
+    check_exact(quotes, spec)
     if (smile := smile_options(market, spec, model)) is not None:
         options.append(smile)
-    notes, warnings = notes_and_warnings(task, spec, model, quotes)
+    notes, warnings = _notes_and_warnings(task, spec, model, quotes)
     return CalibrationResult(
         model=model,
         method=method_of(market, spec),
@@ -76,6 +80,34 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
     )
 
 
+def _notes_and_warnings(
+    task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters, quotes: list[QuoteFit]
+) -> tuple[list[str], list[Message]]:
+    """What a user should know of a fit. `spec` is the file's, as the task's own has any fitted smile as given."""
+    market = task.market
+    between_notes, between_warnings = misses_between_quotes(task, model)
+    notes = [
+        *spec.notes,
+        *left_out.beyond_grid_notes(market),
+        *left_out.unsound_smile_notes(market),
+        *(["the shift is fitted to the smile"] if fits_shift(market, spec) else []),
+        *left_out.crowding_notes(task.swaption_options, quotes),
+        *left_out.crowding_notes(task.deal_options, quotes),
+        *smile_misses.fitted_smile_notes(spec),
+        *between_notes,
+    ]
+    warnings = [
+        *task.warnings,
+        *strained_models.scale_warnings(market, spec, model),
+        *strained_models.negative_vol_warnings(market, model),
+        *left_out.unsound_smile_warnings(market),
+        *strained_models.second_moment_warnings(market, model),
+        *smile_misses.smile_warnings(spec, quotes),
+        *between_warnings,
+    ]
+    return notes, warnings
+
+
 def solver_for(calibrated: CalibratedModel) -> Solver:
     """The solutions that a moved market's fit starts from. A model that has none is calibrated for them, once."""
     return calibrated.solver or _solved_afresh(calibrated.market, calibrated.spec)
@@ -84,16 +116,6 @@ def solver_for(calibrated: CalibratedModel) -> Solver:
 @lru_cache(maxsize=2)
 def _solved_afresh(market: Market, spec: CalibrationSpec) -> Solver:
     return calibrate(market, spec).solver
-
-
-def _check_exact(quotes: list[QuoteFit], spec: CalibrationSpec) -> None:
-    for quote in quotes:
-        allowed = 1e-6 * (quote.market_vol or 1.0)
-        if quote.role == "exact" and not _is_out_of_reach(quote, spec) and abs(_miss(quote)) > allowed:
-            raise CalibrationError(
-                f"no volatility matches {quote.label} at {quote.show(quote.market_vol)}: the later rates alone give it "
-                "more. Check it and its neighbours, lower the correlation, or use `method: global`"
-            )
 
 
 def linearised(spec: CalibrationSpec, solver: Solver) -> Callable[[Market], LmmParameters]:
@@ -108,40 +130,22 @@ def linearised(spec: CalibrationSpec, solver: Solver) -> Callable[[Market], LmmP
         spec = spec.with_smile_of(earlier_fit.model)
 
     def refit(market: Market) -> LmmParameters:
-        return Calibrator(market, spec, newton, earlier_fit).run()
+        return fit_model(CalibrationTask(market, spec, newton, earlier_fit))
 
-    if earlier_fit is None or spec.has_smile or not _fits_correlation_to_swaptions(spec):
+    if earlier_fit is None or spec.dynamics.has_smile or not _fits_correlation_to_swaptions(spec):
         return refit
     unmoved = solver.latest_fit
     assert unmoved is not None
-    return lambda market: Calibrator(
-        market, spec, newton, FollowingFit(earlier_fit.model, earlier_fit, unmoved, EarlierFit(refit(market)))
-    ).run()
+
+    def refit_twice(market: Market) -> LmmParameters:
+        following = FollowingFit(earlier_fit.model, earlier_fit, unmoved, EarlierFit(refit(market)))
+        return fit_model(CalibrationTask(market, spec, newton, following))
+
+    return refit_twice
 
 
 def _fits_correlation_to_swaptions(spec: CalibrationSpec) -> bool:
     return spec.correlation is not None and bool(spec.correlation.missing) and not leaves_correlation_open(spec)
-
-
-def _is_out_of_reach(quote: QuoteFit, spec: CalibrationSpec) -> bool:
-    """A deal's strike may lie past the bound that a skew puts on its rate. That has a warning of its own."""
-    return spec.has_smile and quote.model_vol is None
-
-
-def _miss(quote: QuoteFit) -> float:
-    return np.inf if quote.error is None else quote.error
-
-
-def misses(calibration: CalibrationResult, spec: CalibrationSpec) -> list[tuple[QuoteFit, float]]:
-    """The quotes that count, worst first, each with its miss."""
-    counted = [quote for quote in calibration.quotes if quote.role != "smile" and quote.weight > 0]
-    counted = [quote for quote in counted if not _is_out_of_reach(quote, spec)]
-    errors = [_miss(quote) for quote in counted]
-    return sorted(zip(counted, errors, strict=True), key=lambda pair: -abs(pair[1]) / max(pair[0].market_vol, 1e-12))
-
-
-def name_misses(worst: list[tuple[QuoteFit, float]]) -> str:
-    return first_few([f"{quote.label} by {quote.show(miss)}" for quote, miss in worst])
 
 
 def caplet_prices(market: Market, model: LmmParameters) -> tuple[Periods, Floats, Floats]:

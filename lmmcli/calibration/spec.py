@@ -1,12 +1,15 @@
 """What a file asks of a calibration: a model with some parameters left out, and how to find them."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from lmmcli.calibration.approximations.swap_rates import Approximation
 from lmmcli.errors import Invalid
 from lmmcli.model.correlation import Correlation
+from lmmcli.model.dynamics import Dynamics, dynamics_of
 from lmmcli.model.factors import Reduction
 from lmmcli.model.history import ObservedCorrelation
 from lmmcli.model.local_volatility import LocalVolatility
@@ -42,6 +45,10 @@ class PartlyGivenForm:
 
     def make(self, **fitted: Any) -> Any:
         return self.kind(**{**self.given, **fitted})
+
+    def outline(self) -> Any:
+        """The form with NaN for whatever is to be fitted."""
+        return self.make(**dict.fromkeys(self.missing, math.nan))
 
 
 @dataclass(frozen=True)
@@ -101,13 +108,19 @@ class CalibrationSpec:
                 corrections[label] = moved if moved * bias > 0 else 0.0
         return corrections
 
-    @property
-    def has_skew(self) -> bool:
-        return self.skew is not None or self.fits_skew
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        """The dynamics that the fitted model will have. NaN stands for each number that is still to be found."""
+        return dynamics_of(
+            shift=self.shift or (math.nan,),
+            local_volatility=self.local_volatility.outline(),
+            skew=Skew((0.0,), (math.nan,)) if self.fits_skew else self.skew,
+            variance=self.stochastic_volatility.outline() if self.stochastic_volatility else None,
+        )
 
     @property
-    def has_smile(self) -> bool:
-        return self.has_skew or self.stochastic_volatility is not None
+    def has_skew(self) -> bool:  # FORWARD: dynamics.has_normal_vols
+        return self.dynamics.has_normal_vols
 
     @property
     def free_smile_parameters(self) -> list[str]:
@@ -116,9 +129,9 @@ class CalibrationSpec:
 
     def with_smile_of(self, model: LmmParameters) -> "CalibrationSpec":
         """With this model's skew and stochastic variance as given."""
-        variance = model.stochastic_volatility
+        variance = model.dynamics.variance
         given = None if variance is None else PartlyGivenForm.of(variance)
-        return replace(self, skew=model.skew, fits_skew=False, stochastic_volatility=given)
+        return replace(self, skew=model.dynamics.skew, fits_skew=False, stochastic_volatility=given)
 
     def given_volatility(self) -> Volatility:
         """Where none of its parameters is left out."""
@@ -130,18 +143,16 @@ class CalibrationSpec:
         self, volatility: Volatility, correlation: Correlation | None, local_volatility: LocalVolatility, shift: Numbers
     ) -> LmmParameters:
         """A model of these parts, with the rest as given."""
+        variance = self.stochastic_volatility.make() if self.stochastic_volatility else None
         return LmmParameters(
             volatility=volatility,
             correlation=correlation,
             factors=self.factors,
             reduction=self.reduction,
-            shift=shift,
+            dynamics=dynamics_of(shift=shift, local_volatility=local_volatility, skew=self.skew, variance=variance),
             scales=self.scales,
             mixing=self.mixing,
             stub=self.stub,
-            local_volatility=local_volatility,
-            skew=self.skew,
-            stochastic_volatility=self.stochastic_volatility.make() if self.stochastic_volatility else None,
         )
 
     def given_parameters(self) -> LmmParameters:
@@ -153,10 +164,19 @@ class CalibrationSpec:
         }
         for key, form in forms.items():
             if form is not None and form.missing:
-                raise Invalid(f"this lacks {' and '.join(form.missing)}; run `lmm calibrate` again", "model", key)
+                raise Invalid(
+                    f"this lacks {' and '.join(form.missing)}; run `lmm calibrate` again",
+                    "model",
+                    key,
+                    code="missing-key",
+                )
         if self.free_smile_parameters:
-            raise Invalid(f"this lacks {' and '.join(self.free_smile_parameters)}; run `lmm calibrate` again", "model")
+            raise Invalid(
+                f"this lacks {' and '.join(self.free_smile_parameters)}; run `lmm calibrate` again",
+                "model",
+                code="missing-key",
+            )
         if self.shift is None and self.skew is None:
-            raise Invalid("this lacks the shift; run `lmm calibrate` again", "model")
+            raise Invalid("this lacks the shift; run `lmm calibrate` again", "model", code="missing-key")
         correlation = self.correlation.make() if self.correlation else None
         return self.parameters(self.given_volatility(), correlation, self.local_volatility.make(), self.shift or (0.0,))

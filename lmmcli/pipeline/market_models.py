@@ -1,23 +1,23 @@
 """Which model a deal is priced in: a stored one while that is up to date, or else one fitted in memory."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import CalibrationError, InputError
+from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.archive import Archive
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.model_blocks import fitted_blocks
 from lmmcli.files.parameter_files import ParameterFile
-from lmmcli.files.readers.text import refusal
 from lmmcli.files.schemas.runs import DealFileHead
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pricing.market_fit import default_notes, stored_warnings
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 
 
 class MarketModels:
@@ -28,7 +28,7 @@ class MarketModels:
         self.runner = runner
         self.archive = archive
         self.notes: list[str] = []  # of the defaults that the models have
-        self.warnings: list[str] = []
+        self.warnings: list[Message] = []
         self._models: dict[tuple[str, int], PricingModel | InputError | CalibrationError] = {}
 
     def calibrated(
@@ -119,7 +119,8 @@ class MarketModels:
             owner = f"other parameters than these deals' on {self.source.path}"
         else:
             return
-        raise refusal(self.archive.path, f"the archive belongs to {owner}; write it again with `lmm simulate`")
+        message = f"the archive belongs to {owner}; write it again with `lmm simulate`"
+        raise InputError([Message("archive-mismatch", message, str(self.archive.path))])
 
     def _note(self, notes: list[str]) -> None:
         for note in notes:
@@ -127,9 +128,9 @@ class MarketModels:
                 self.notes.append(note)
                 monitor().say("note", f"{self.source.path}: {note}")
 
-    def _warn(self, warnings: list[str]) -> None:
+    def _warn(self, warnings: Iterable[Message]) -> None:
         for warning in warnings:
-            if warning not in self.warnings:
+            if str(warning) not in map(str, self.warnings):  # an old parameter file has the same words, but no code
                 self.warnings.append(warning)
                 monitor().say("warning", f"{self.source.path}: {warning}")
 

@@ -12,16 +12,17 @@ import numpy as np
 
 from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, by_side
-from lmmcli.calibration.diagnostics.formula_bias import MATCHED, doubt_warnings, doubts, fitted_swaptions
+from lmmcli.calibration.diagnostics.formula_bias import MATCHED, doubt_warnings, doubts, swaptions_to_meet
 from lmmcli.calibration.fit import CalibrationResult
 from lmmcli.calibration.fitting.solver import Solver
-from lmmcli.calibration.quotes.comparison import first_few
+from lmmcli.calibration.quotes.comparison import first_five
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import BIAS_POWER, STEEPEST_BIAS, CalibrationSpec
+from lmmcli.errors import Message
 from lmmcli.market.market import Market
 from lmmcli.pricing.verify import simulated_fx_vols, simulated_vols
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Stream
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 
 PATHS = 2**15
@@ -49,14 +50,14 @@ class _Bias:
 
     @property
     def correction(self) -> float:
-        """b * b^2 / (b^2 + s^2), so that what is within the noise fades out."""
+        """b * b^2 / (b^2 + s^2), so that what is within the noise counts for little."""
         bias = float(np.nan_to_num(self.measured))
         return float(bias**3 / (bias**2 + self.std_error**2 + 1e-300))
 
 
 def _aimed_off(
     fitted: Fit, measure: Callable[[Fit], dict[str, _Bias]], refit: Callable[[Fit, Vols], Fit], price_sizes: Vols
-) -> tuple[Fit, list[str], list[str]]:
+) -> tuple[Fit, list[str], list[Message]]:
     """The corrected fit, with its notes and warnings. `price_sizes` is each quote's price over its vega."""
 
     def beyond(share: float, gaps: Vols) -> list[str]:
@@ -76,14 +77,14 @@ def _aimed_off(
         if refits == 0 and not beyond(_BARELY_MOVES, left):
             left = dict.fromkeys(left, 0.0)
             break
-    notes = [f"the formula's bias is measured by simulation, and allowed for, on {first_few(list(biases))}"]
+    notes = [f"the formula's bias is measured by simulation, and allowed for, on {first_five(list(biases))}"]
     errors = {label: bias.std_error + _FEWER_FACTORS * abs(bias.correction) for label, bias in biases.items()}
     unsure = beyond(MATCHED, {label: left[label] + error for label, error in errors.items()})
     warning = (
-        f"neither the formula nor a simulation settles the model's price of {first_few(unsure)} to {MATCHED:.2%}, so "
+        f"neither the formula nor a simulation settles the model's price of {first_five(unsure)} to {MATCHED:.2%}, so "
         "the fit may miss by more than it shows; see `calibrate --verify`, on more paths"
     )
-    return fitted, notes, [warning] if unsure else []
+    return fitted, notes, [Message("formula-bias", warning)] if unsure else []
 
 
 def _next_correction(tried: list[tuple[float, float]]) -> float:
@@ -99,11 +100,11 @@ def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tupl
     """One currency's spec with its corrections, and the fit to it. Any corrections that it came with are dropped."""
     spec = replace(spec, corrections={})
     calibration = fit.calibrate(market, spec)
-    swaptions = fitted_swaptions(calibration)
+    swaptions = swaptions_to_meet(calibration.options, calibration.quotes)
     if not spec.correct_bias:
         shares = {label: share for kind in swaptions for label, share in doubts(kind, calibration.model).items()}
         if spec.correct_bias is False or spec.approximation != "second_order":
-            return spec, replace(calibration, warnings=calibration.warnings + doubt_warnings(shares))
+            return spec, calibration.adding([], doubt_warnings(shares))
         doubted = [kind.pick(np.array([shares[label] > _NEGLIGIBLE for label in kind.labels])) for kind in swaptions]
         swaptions = [kind for kind in doubted if kind.names]
     if not swaptions:
@@ -122,7 +123,7 @@ def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tupl
 
     sizes = {label: size for kind in swaptions for label, size in zip(kind.labels, kind.price_sizes, strict=True)}
     (corrected, result), notes, warnings = _aimed_off((spec, calibration), measure, refit, sizes)
-    return corrected, replace(result, notes=result.notes + notes, warnings=result.warnings + warnings)
+    return corrected, result.adding(notes, warnings)
 
 
 def _swaption_biases(calibrated: CalibratedModel, swaptions: list[QuotedOptions], runner: Runner) -> dict[str, _Bias]:
@@ -146,29 +147,29 @@ def _with_fewer_factors(calibrated: CalibratedModel, most: int) -> CalibratedMod
     return replace(calibrated, parameters=replace(calibrated.parameters, factors=most, reduction="per_step"))
 
 
-def corrected_fx_fit(unfitted: CrossCurrencyModel, runner: Runner) -> tuple[CrossCurrencyModel, list[str], list[str]]:
+def corrected_fx_fit(
+    unfitted: CrossCurrencyModel, runner: Runner
+) -> tuple[CrossCurrencyModel, list[str], list[Message]]:
     """The exchange rate's fit, with its notes and warnings. Any corrections that it came with are dropped."""
-    fit_warnings: list[str] = []
 
     def refit(joint: CrossCurrencyModel, corrections: Vols) -> CrossCurrencyModel:
-        fit_warnings.clear()
-        return joint.refitted(Solver(), fit_warnings, spec=replace(joint.spec, corrections=corrections))
+        return joint.refitted(Solver(), spec=replace(joint.spec, corrections=corrections))
 
     joint = refit(unfitted, {})
     quotes = joint.fx.quotes
     if quotes is None or joint.spec.vols is not None:
-        return joint, [], fit_warnings
+        return joint, [], [*joint.warnings]
     shares = {
         quotes.labels[q]: joint.formula.at(float(quotes.times[q])).doubt(joint.parameters)
         for q in np.flatnonzero(quotes.at_the_money).tolist()
     }
     if any(currency.spec.correct_bias is False for currency in by_side(joint).values()):
-        return joint, [], fit_warnings + doubt_warnings(shares)
+        return joint, [], [*joint.warnings, *doubt_warnings(shares)]
     sizes = {label: float(quotes.vols[quotes.labels.index(label)]) for label in shares if shares[label] > _NEGLIGIBLE}
     if not sizes:
-        return joint, [], fit_warnings
+        return joint, [], [*joint.warnings]
     joint, notes, warnings = _aimed_off(joint, lambda fitted: _fx_biases(fitted, sizes, runner), refit, sizes)
-    return joint, notes, fit_warnings + warnings
+    return joint, notes, [*joint.warnings, *warnings]
 
 
 def _fx_biases(joint: CrossCurrencyModel, labels: Container[str], runner: Runner) -> dict[str, _Bias]:

@@ -3,22 +3,25 @@
 It lies above `calibration` because the correction for the formula's bias needs prices by simulation.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.diagnostics import defaults_taken
-from lmmcli.calibration.diagnostics.misses import check_tolerance, with_misses_named, with_pairs
+from lmmcli.calibration.diagnostics.misses import check_tolerance, fitted_misses, pair_misses
 from lmmcli.calibration.fit import CalibrationResult
 from lmmcli.calibration.fitting.fx_fit import FxSpec, compare_fx
-from lmmcli.calibration.quotes.comparison import QuoteFit
+from lmmcli.calibration.fitting.methods import fits_correlation_quotes
+from lmmcli.calibration.quotes import spreads
+from lmmcli.calibration.quotes.comparison import QuoteFit, Role, compare_pairs
 from lmmcli.calibration.spec import CalibrationSpec
+from lmmcli.errors import Message
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.pricing.bias_correction import corrected_fit, corrected_fx_fit
 from lmmcli.pricing.verify import Simulated, simulated_cap_vols, simulated_fx_vols, simulated_vols
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 
 
@@ -27,27 +30,30 @@ class MarketFit:
     """A fitted model, with how it met each quote and what there is to say about that."""
 
     calibrated: PricingModel
-    calibrations: dict[CurrencySide, CalibrationResult]
+    calibrations: list[CalibrationResult]  # one for each currency
     fx_quotes: list[QuoteFit]
     notes: list[str]
-    warnings: list[str]
+    warnings: list[Message]
 
     @property
     def method(self) -> str:
-        return ", ".join(dict.fromkeys(calibration.method for calibration in self.calibrations.values()))
+        return ", ".join(dict.fromkeys(calibration.method for calibration in self.calibrations))
 
 
 def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> MarketFit:
     if spec.instruments == "deal" and spec.deal is None:  # what has no co-terminals of its own gets the market's
         spec = replace(spec, instruments=None)
     spec, calibration = corrected_fit(market, spec, runner)
-    check_tolerance(calibration, spec)
-    calibration = with_misses_named(calibration, spec)
-    calibration = with_pairs(calibration, market, spec)
+    check_tolerance(calibration.quotes, spec)
+    calibration = calibration.adding(*fitted_misses(calibration.quotes, spec))
+    if spreads.are_given(market):
+        role: Role = "fitted" if fits_correlation_quotes(market, spec) else "compared"
+        pairs = compare_pairs(market, spec, calibration.model, role)
+        calibration = replace(calibration, quotes=calibration.quotes + pairs).adding(*pair_misses(pairs, market, spec))
     calibrated = CalibratedModel(market, spec, calibration.model, calibration.solver)
     return MarketFit(
         calibrated=calibrated,
-        calibrations={"": calibration},
+        calibrations=[calibration],
         fx_quotes=[],
         notes=default_notes(calibrated) + calibration.notes,
         warnings=market.warnings + calibration.warnings,
@@ -56,7 +62,6 @@ def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> Marke
 
 def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spec: FxSpec, runner: Runner) -> MarketFit:
     """Join the fits of two single currencies."""
-    warnings = _on_side("domestic", domestic.warnings) + _on_side("foreign", foreign.warnings)
     unfitted = CrossCurrencyModel(
         domestic=domestic.calibrated.domestic,
         foreign=foreign.calibrated.domestic,
@@ -65,13 +70,13 @@ def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spe
         parameters=spec.blank(),
     )
     joint, fx_notes, fx_warnings = corrected_fx_fit(unfitted, runner)
-    warnings += fx_warnings
+    fx_quotes, doubts = compare_fx(fx.quotes, joint.spec, joint.formula) if fx.quotes else ([], [])
     return MarketFit(
         calibrated=joint,
-        calibrations={"domestic": domestic.calibrations[""], "foreign": foreign.calibrations[""]},
-        fx_quotes=compare_fx(fx.quotes, joint.spec, joint.formula, warnings) if fx.quotes else [],
+        calibrations=domestic.calibrations + foreign.calibrations,
+        fx_quotes=fx_quotes,
         notes=_on_side("domestic", domestic.notes) + _on_side("foreign", foreign.notes) + fx_notes,
-        warnings=warnings,
+        warnings=_about("domestic", domestic.warnings) + _about("foreign", foreign.warnings) + fx_warnings + doubts,
     )
 
 
@@ -83,26 +88,30 @@ def default_notes(calibrated: PricingModel) -> list[str]:
     return notes
 
 
-def stored_warnings(calibrated: PricingModel, asked: Mapping[CurrencySide, CalibrationSpec]) -> list[str]:
+def stored_warnings(calibrated: PricingModel, asked: Mapping[CurrencySide, CalibrationSpec]) -> list[Message]:
     """Of a model that was read from a parameter file, against what its market's own file asks."""
     warnings = []
     for side, currency in by_side(calibrated).items():
-        warnings += _on_side(side, defaults_taken.stored_warnings(currency.market, asked[side], currency.parameters))
+        warnings += _about(side, defaults_taken.stored_warnings(currency.market, asked[side], currency.parameters))
     return warnings
 
 
-def _on_side(side: CurrencySide, messages: Iterable[str]) -> list[str]:
-    return [f"{side}: {message}" if side else message for message in messages]
+def _on_side(side: CurrencySide, notes: list[str]) -> list[str]:
+    return [f"{side}: {note}" if side else note for note in notes]
+
+
+def _about(side: CurrencySide, warnings: list[Message]) -> list[Message]:
+    return [warning.about(side) if side else warning for warning in warnings]
 
 
 def fitted_quotes(fitted: MarketFit, verify_with: SimulationSettings | None, runner: Runner) -> list[QuoteFit]:
     """Each currency's quotes, and then the exchange rate's."""
     quotes = []
-    for side, calibration in fitted.calibrations.items():
+    for (side, currency), calibration in zip(by_side(fitted.calibrated).items(), fitted.calibrations, strict=True):
         simulated: Simulated = {}
         if verify_with:
-            simulated = simulated_vols(by_side(fitted.calibrated)[side], calibration.options, verify_with, runner)
-            simulated |= simulated_cap_vols(by_side(fitted.calibrated)[side], verify_with, runner)
+            simulated = simulated_vols(currency, calibration.options, verify_with, runner)
+            simulated |= simulated_cap_vols(currency, verify_with, runner)
         quotes += [_with_simulated(quote, simulated).on_side(side) for quote in calibration.quotes]
 
     simulated = {}

@@ -11,17 +11,17 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.calibration.quotes.caps import QuotedCaps
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.vol_convention import BLACK, VolConvention
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.fx import FxQuotes
 from lmmcli.market.observables import ExchangeRate
-from lmmcli.market.quote_names import QuoteName
+from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.pricing.valuation import value_each
 from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.product import CashFlows
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate, Stream
 from lmmcli.simulation.protocols import PathSimulator
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 
 Simulated = dict[QuoteName, tuple[float, float]]

@@ -6,6 +6,7 @@ J[quote] that of a quoted option, in the amount that gains one for a unit of its
     |g - J'v|^2 + RIDGE sum_q |J[q]|^2 v[q]^2,    so that    (J J' + RIDGE diag J J') v = J g.
 
 The calibration plays no part, so its smoothing cannot spread one option's vega over its neighbours.
+See docs/mathematics.md#hedge-vega.
 """
 
 from dataclasses import dataclass, replace
@@ -20,8 +21,8 @@ from lmmcli.calibration.quotes.crowding import crowded
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.market.caplets import Caplets
-from lmmcli.market.clock import SAME
-from lmmcli.market.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.vols.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.risk.moves.buckets import Bucket, quote_unit
 

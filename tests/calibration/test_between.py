@@ -9,8 +9,8 @@ import pytest
 from lmmcli.calibration import fit
 from lmmcli.calibration.fitting.block_matrix import BlockMatrix
 from lmmcli.calibration.quotes import targets
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from tests.calibration.unquoted import misses_between
 from tests.market.markets import calibrated, dated, errors, read

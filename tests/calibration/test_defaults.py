@@ -60,12 +60,12 @@ def test_given_vols_and_cev_stay_unshifted_and_say_so(desk, model):
 def test_a_mixture_of_normal_quotes_is_near_normal(desk):
     model = {"local_volatility": {"type": "mixture", "weight": 0.3, "ratio": 2}}
     fit = calibrated(desk, market(-0.01, model=model, caps=CAPS))
-    assert fit.model.shift == (0.75,) and np.abs(errors(fit, "exact")).max() < 1e-9
+    assert fit.model.dynamics.shift == (0.75,) and np.abs(errors(fit, "exact")).max() < 1e-9
 
 
 def test_long_periods_get_a_shift_that_keeps_bonds_positive(desk):
     quoted = market(swaptions=SWAPTIONS | {"tenors": ["5Y"], "vols": {"5Y": [90]}})
-    assert 0.1 < calibrated(desk, quoted | {"grid": {"tenor": "5Y", "end": 15}}).model.shift[0] < 1 / 5
+    assert 0.1 < calibrated(desk, quoted | {"grid": {"tenor": "5Y", "end": 15}}).model.dynamics.shift[0] < 1 / 5
 
 
 def test_a_history_of_negative_rates_takes_the_default_shift(desk):
@@ -133,14 +133,14 @@ def test_a_smile_too_steep_for_any_shift_leaves_the_default_and_says_so(desk):
     smile = {"offsets": ["-25bp", "0bp", "25bp"], "vols": {"1Y": {"1Y": [66, 75, 84]}}}
     swaptions = SWAPTIONS | {"vols": {"1Y": [75], "25Y": [72]}, "smile": smile}
     fit = calibrated(desk, market(0.013, 26, swaptions=swaptions))
-    assert fit.model.shift == (0.75,)
+    assert fit.model.dynamics.shift == (0.75,)
     assert f"{0.0072 * 5 - 0.013:.2%}" in fit.warnings[0]
     assert np.abs(errors(fit, "fitted")).max() < 1e-4 and "steeper" in fit.warnings[0]
 
 
 def test_a_smile_beyond_the_grid_leaves_the_default(desk):
     smile = {"offsets": ["-25bp", "0bp", "25bp"], "vols": {"10Y": {"1Y": [66, 75, 84]}}}
-    assert calibrated(desk, market(swaptions=SWAPTIONS | {"smile": smile})).model.shift == (0.75,)
+    assert calibrated(desk, market(swaptions=SWAPTIONS | {"smile": smile})).model.dynamics.shift == (0.75,)
 
 
 @pytest.mark.parametrize("beside", [False, True])

@@ -53,7 +53,9 @@ def described(model, grid):
     """All that a price can depend on."""
     loadings = model.factor_loadings(grid).loadings
     covariances = loadings @ loadings.transpose(0, 2, 1)
-    return np.concatenate([covariances.ravel(), model.shift, list(vars(model.local_volatility).values())])
+    return np.concatenate(
+        [covariances.ravel(), model.dynamics.shift, list(vars(model.dynamics.local_volatility).values())]
+    )
 
 
 @pytest.mark.parametrize("name", MARKETS)

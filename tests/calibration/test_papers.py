@@ -10,7 +10,7 @@ from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.quotes.targets import CalibrationTargets
 from lmmcli.calibration.spec import Penalties
 from lmmcli.formulas.vol_convention import BLACK
-from lmmcli.market.bonds import BondSums, fixed_flows
+from lmmcli.market.curves.bonds import BondSums, fixed_flows
 from lmmcli.model.correlation import Exponential
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, is_random

@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from lmmcli.calibration import fit
-from lmmcli.calibration.diagnostics.smile_misses import unsound_smile_notes, unsound_smile_warnings
+from lmmcli.calibration.diagnostics.left_out import unsound_smile_notes, unsound_smile_warnings
 from lmmcli.calibration.quotes import screening
 from lmmcli.formulas.vol_convention import BLACK, NORMAL
 from lmmcli.market.caplets import Caplets
@@ -165,7 +165,9 @@ def test_the_eur_cube_is_fitted_to_its_few_real_smiles(desk):
     live = [quote for quote in calibration.quotes if quote.role == "smile" and quote.weight]
     assert 8 <= len({(quote.name.expiry, quote.name.tenor) for quote in live}) <= 141 - 129
     assert np.sqrt(np.mean([quote.error**2 for quote in live])) < 1.4e-4
-    assert min(calibration.model.skew.values) > 0  # as every one of those smiles is, with no zigzag between them
+    assert (
+        min(calibration.model.dynamics.skew.values) > 0
+    )  # as every one of those smiles is, with no zigzag between them
 
 
 def eur_cube():

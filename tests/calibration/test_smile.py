@@ -47,7 +47,7 @@ def caps(call):
 def test_the_shift_from_a_cap_skew(desk, shift):
     vol = 0.01 / (FORWARD + shift)
     calibration = calibrated(desk, plain(volatilities=caps(displaced(shift, vol)), model=MODEL))
-    assert calibration.model.shift == pytest.approx((shift,), rel=1e-3)
+    assert calibration.model.dynamics.shift == pytest.approx((shift,), rel=1e-3)
     assert calibration.model.volatility.value == pytest.approx([vol] * 4, rel=1e-3)
 
 
@@ -57,25 +57,27 @@ def test_the_shift_from_a_swaption_skew(desk):
 
     smile = {"offsets": [-100, 0, 100], "strike_unit": "bp", "vols": {1: {4: row(1.0)}, 3: {2: row(3.0)}}}
     calibration = calibrated(desk, plain(volatilities={"swaptions": {"type": "black", "smile": smile}}, model=MODEL))
-    assert calibration.model.shift == pytest.approx((0.03,), rel=1e-5)
+    assert calibration.model.dynamics.shift == pytest.approx((0.03,), rel=1e-5)
     assert errors(calibration, "smile") == pytest.approx([0] * 4, abs=1e-6)
     assert "the shift is fitted to the smile" in calibration.notes
 
 
 def test_a_given_shift_is_left_alone(desk):
     calibration = calibrated(desk, plain(volatilities=caps(displaced(0.03, 0.15)), model=MODEL | {"shift": 0}))
-    assert calibration.model.shift == (0,)
+    assert calibration.model.dynamics.shift == (0,)
 
 
 def test_the_cev_exponent(desk):
     model = calibrated(desk, plain(volatilities=caps(cev), model=MODEL | {"local_volatility": {"type": "cev"}})).model
-    assert model.local_volatility.exponent == pytest.approx(0.4, abs=1e-5)
+    assert model.dynamics.local_volatility.exponent == pytest.approx(0.4, abs=1e-5)
     assert model.volatility.value == pytest.approx([0.25] * 4, abs=1e-6)
 
 
 def test_the_mixture_and_its_shift(desk):
     market = plain(volatilities=caps(mixture), model=MODEL | {"local_volatility": {"type": "mixture"}})
     model = calibrated(desk, market).model
-    assert (model.local_volatility.weight, model.local_volatility.ratio, *model.shift) == pytest.approx(
-        (0.25, 2.4, 0.01), rel=1e-3
-    )
+    assert (
+        model.dynamics.local_volatility.weight,
+        model.dynamics.local_volatility.ratio,
+        *model.dynamics.shift,
+    ) == pytest.approx((0.25, 2.4, 0.01), rel=1e-3)

@@ -79,16 +79,16 @@ def market(quotes, calibration=None, **model):
 
 
 def assert_has_the_variance(model):
-    variance = model.stochastic_volatility
+    variance = model.dynamics.variance
     assert (variance.mean_reversion, variance.vol_of_variance) == pytest.approx((KAPPA, EPSILON), rel=0.02)
 
 
 def test_a_signed_skew_and_the_variance_come_back_from_a_swaption_smile_with_no_other_key(desk):
     skews = [-20, -5, 8, 12]
     calibration = calibrated(desk, market(swaptions(skews), stochastic_volatility={}))
-    assert np.interp(EXPIRIES, calibration.model.skew.starts, calibration.model.skew.values) == pytest.approx(
-        skews, abs=0.2
-    )
+    assert np.interp(
+        EXPIRIES, calibration.model.dynamics.skew.starts, calibration.model.dynamics.skew.values
+    ) == pytest.approx(skews, abs=0.2)
     assert_has_the_variance(calibration.model)
     assert np.abs(errors(calibration, "smile")).max() < 0.1e-4 and not calibration.warnings
 
@@ -97,7 +97,7 @@ def test_a_signed_skew_and_the_variance_come_back_from_a_swaption_smile_with_no_
 def test_they_come_back_from_caps_by_strike(desk, with_swaptions):
     quotes = caps(10) | (swaptions([10] * 4) if with_swaptions else {})
     calibration = calibrated(desk, market(quotes, stochastic_volatility={}, **FLAT))
-    assert calibration.model.skew.values == pytest.approx([10] * 5, abs=0.1)
+    assert calibration.model.dynamics.skew.values == pytest.approx([10] * 5, abs=0.1)
     assert calibration.model.volatility.value == pytest.approx([VOL] * 4, rel=1e-3)
     assert_has_the_variance(calibration.model)
     assert np.abs(errors(calibration, "exact")).max() < 1e-8
@@ -105,19 +105,19 @@ def test_they_come_back_from_caps_by_strike(desk, with_swaptions):
 
 def test_what_is_given_stays(desk):
     model = calibrated(desk, market(caps(10), skew=5, stochastic_volatility={"mean_reversion": 2}, **FLAT)).model
-    assert model.skew.values == (5,) and model.stochastic_volatility.mean_reversion == 2
-    assert model.stochastic_volatility.vol_of_variance > 1.2 * EPSILON  # to make up for the faster reversion
+    assert model.dynamics.skew.values == (5,) and model.dynamics.variance.mean_reversion == 2
+    assert model.dynamics.variance.vol_of_variance > 1.2 * EPSILON  # to make up for the faster reversion
 
 
 def test_a_shift_with_a_variance_has_vols_of_rate_plus_shift(desk):
     model = calibrated(desk, market(caps(10), shift=0.06, stochastic_volatility={}, **FLAT)).model
-    assert model.skew is None and model.volatility.value == pytest.approx([VOL / 0.1] * 4, rel=1e-3)
+    assert model.dynamics.skew is None and model.volatility.value == pytest.approx([VOL / 0.1] * 4, rel=1e-3)
     assert_has_the_variance(model)
 
 
 def test_a_skew_alone(desk):
     model = calibrated(desk, market(swaptions([-15] * 4, epsilon=0), skew={}, **FLAT)).model
-    assert model.stochastic_volatility is None and model.skew.values == pytest.approx([-15] * 5, abs=0.01)
+    assert model.dynamics.variance is None and model.dynamics.skew.values == pytest.approx([-15] * 5, abs=0.01)
 
 
 @pytest.mark.parametrize("method", ["caplets", "coterminal", "coterminal_matrix", "global"])
@@ -158,8 +158,8 @@ def test_a_deal_struck_in_the_far_tail_is_fitted_too(desk):
 
 def moment_load(model, order):
     """A rate has that moment for ever while this is at most one."""
-    variance = model.stochastic_volatility
-    log_vols = np.interp(EXPIRIES, model.skew.starts, model.skew.values) * model.volatility.value
+    variance = model.dynamics.variance
+    log_vols = np.interp(EXPIRIES, model.dynamics.skew.starts, model.dynamics.skew.values) * model.volatility.value
     return np.sqrt(order * (order - 1)) * variance.vol_of_variance * log_vols.max() / variance.mean_reversion
 
 
@@ -266,12 +266,12 @@ def test_a_warm_or_linearised_fit_holds_the_smile_and_follows_a_full_one(desk):
         return base.with_vols_moved("swaptions", size * 1e-4 * (base.quotes.swaptions.times == 3))
 
     up, down = (fit.calibrate(moved(size), spec, calibration.solver.warm()).model for size in (1, -1))
-    assert up.skew == calibration.model.skew
+    assert up.skew == calibration.model.dynamics.skew
     slopes = (fit.linearised(spec, calibration.solver)(moved(1e-3)).vols(grid) - vols) / 1e-3
     expected = (up.vols(grid) - down.vols(grid)) / 2
     assert slopes == pytest.approx(expected, abs=0.03 * np.abs(expected).max())
-    steeper = replace(calibration.model, skew=calibration.model.skew.moved(1.0))
-    assert fit.linearised(spec.with_smile_of(steeper), calibration.solver)(base).skew == steeper.skew
+    steeper = replace(calibration.model, skew=calibration.model.dynamics.skew.moved(1.0))
+    assert fit.linearised(spec.with_smile_of(steeper), calibration.solver)(base).skew == steeper.dynamics.skew
 
 
 def live_miss(calibration):

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 from lmmcli.calibration.approximations import swap_rates
-from lmmcli.calibration.approximations.smile import dynamics_of, model_prices
+from lmmcli.calibration.approximations.smile import heston_of, model_prices
 from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.black import bachelier, out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
@@ -63,7 +63,7 @@ def test_swaptions_have_the_approximations_vols_and_nearly_the_simulations(desk,
         vols = swaption_vols(calibrated, *swap)
         assert vols == pytest.approx(expected, abs=2e-3)
         assert vols == pytest.approx(reference.SWAPTION_SIMULATED_VOLS[case][swap], abs=0.7)
-        dynamics = dynamics_of(swap_rate(calibrated, *swap), calibrated.factor_loadings, ONE_RATE, STRIKES - 0.04)
+        dynamics = heston_of(swap_rate(calibrated, *swap), calibrated.factor_loadings, ONE_RATE, STRIKES - 0.04)
         assert dynamics.skews == pytest.approx([reference.SWAPTION_SKEWS[case][swap]], abs=1e-3)
 
 

@@ -71,7 +71,7 @@ def test_the_noisy_eur_matrix_and_how_it_follows_a_quote(desk):
 @pytest.mark.parametrize(("make", "folder"), [(sofr, SOFR), (eur, EUR)])
 def test_cap_matrices_by_strike_give_a_shift_and_every_caplet(desk, make, folder):
     calibration = calibrated(desk, make("10Y", {"caps": normal(folder, "cap_normal_bp")}))
-    assert 0.01 < calibration.model.shift[0] < 0.5 and not calibration.warnings
+    assert 0.01 < calibration.model.dynamics.shift[0] < 0.5 and not calibration.warnings
     assert np.abs(errors(calibration, "exact")).max() < 1e-10
     ten_years = [quote for quote in calibration.quotes if quote.label == f"cap 10Y {4 if make is sofr else 0.75}%"]
     assert abs(ten_years[0].error) < 0.15 * ten_years[0].market_vol

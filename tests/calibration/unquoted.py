@@ -20,7 +20,7 @@ def misses_between(market, model, expiries, tenors):
     swaps, convention = targets.market_swaps(market.dates, tuple(swaps)), model.convention(market.grid)
     rates = targets.swap_elasticities(swaps, market.dates, market.curves, convention, "jaeckel")
     deviations = to_quoted(
-        model.local_volatility,
+        model.dynamics.local_volatility,
         rates.deviations(model),
         forward=rates.forwards,
         strike=rates.forwards,

@@ -12,13 +12,15 @@ One displaced lognormal rate of skew beta has c = -beta^2 V / 24, which Black's 
 the swap's `convexity`. See docs/mathematics.md#the-swaps-convexity.
 """
 
+from typing import assert_never
+
 import numpy as np
 from scipy.special import erf
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.approximations.swap_rates import Elasticities
 from lmmcli.model.loadings import FactorLoadings
-from lmmcli.model.local_volatility import Cev
+from lmmcli.model.local_volatility import Cev, LocalVolatility, Lognormal, Mixture
 
 _STRONGEST = -0.5
 """The convexity at which an option has 92% of all that any vol could give it. No target asks for more."""
@@ -29,8 +31,7 @@ def convexities(rates: Elasticities, factor_loadings: FactorLoadings, skews: Flo
     if not rates.has_convexity:
         return np.zeros(len(rates.forwards))
     grid = rates.grid
-    local_volatility = factor_loadings.local_volatility
-    exponent = local_volatility.exponent if isinstance(local_volatility, Cev) else 1.0
+    exponent = _exponent(factor_loadings.dynamics.local_volatility)
     forwards = rates.curves.index.forwards(grid)
     bond_slopes = grid.accruals * (forwards + factor_loadings.shifts) / (1 + grid.accruals * forwards)
     gammas = exponent * _inverse(bond_slopes) - 1
@@ -59,6 +60,17 @@ def frozen_deviations(wanted: Floats, convexity_per_variance: Floats) -> Floats:
         slopes = np.where(convexity < 0, np.exp(3 * np.minimum(convexity, 0.0)), 1 + 3 * convexity)
         deviations = np.minimum(deviations + (wanted - deviations * multiples(convexity)) / slopes, largest)
     return deviations
+
+
+def _exponent(form: LocalVolatility) -> float:
+    """The power of its level that a rate's normal vol goes as, near the forward."""
+    match form:
+        case Cev():
+            return form.exponent
+        case Lognormal() | Mixture():
+            return 1.0
+        case _:
+            assert_never(form)
 
 
 def _inverse(values: Floats) -> Floats:

@@ -15,11 +15,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.approximations.swap_rates import FADE_NODES
+from lmmcli.calibration.approximations.swap_rates import GAUSS_NODES
 from lmmcli.formulas.kawai_jaeckel import RateStrip, doubt_at_the_money, fx_deviation, is_reliable
 from lmmcli.formulas.vol_convention import BLACK, shifted_black
-from lmmcli.market.clock import SAME
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.model.fx import FxParameters, JointLoadings
 from lmmcli.model.loadings import FactorLoadings
@@ -51,7 +51,7 @@ class FxFormula:
         """Its nodes are Gauss-Legendre's, two for each stretch of time in which no coefficient jumps."""
         joint = self.joint
         edges = np.append(joint.times[joint.times < expiry - SAME], expiry)
-        times = (edges[:-1, None] + np.diff(edges)[:, None] * FADE_NODES).ravel()
+        times = (edges[:-1, None] + np.diff(edges)[:, None] * GAUSS_NODES).ravel()
         lengths = np.repeat(np.diff(edges) / 2, 2)
         home = _Currency(joint.domestic, self.domestic, expiry)
         abroad = _Currency(joint.foreign, self.foreign, expiry)
@@ -99,7 +99,7 @@ class _Currency:
         return RateStrip(self.curves.index.forwards(grid)[begun], self.factor_loadings.shifts[begun], accruals[begun])
 
     def loadings(self, time: float) -> Floats:
-        """[rate, factor]. The running rate has fixed, or fades as it accrues."""
+        """The rates' loadings, [rate, factor]. The running rate has fixed, or loses its vol as it accrues."""
         grid = self.factor_loadings.grid
         step = self._step(time)
         loadings = self.factor_loadings.loadings[step, : self.count].copy()

@@ -10,18 +10,20 @@ That is exact for a caplet on a grid rate. See docs/mathematics.md#the-smile-for
 """
 
 from dataclasses import dataclass
+from typing import assert_never
 
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints, Real
 from lmmcli.calibration.approximations.convexity import convexities, multiples
-from lmmcli.calibration.approximations.swap_rates import FADE_NODES, Elasticities
+from lmmcli.calibration.approximations.swap_rates import GAUSS_NODES, Elasticities
 from lmmcli.formulas.displaced_heston import DisplacedHeston, log_distances
+from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.smile import StochasticVolatility
 
 _NO_VARIANCE = StochasticVolatility(0.0, 0.0)
-_FADE_PARTS = 8
+_ACCRUAL_PARTS = 8
 _MAGNUS = 0.5 + np.array([[1.0, -1.0], [-1.0, 1.0]]) / np.sqrt(3)
 """From a coefficient's values at Gauss's two nodes, two constants for the two halves, right to the fourth order."""
 
@@ -44,7 +46,7 @@ class SmileRates:
         levels = np.ones(len(rates.forwards)) * rates.convention.level(rates.forwards)
         slopes = rates.loads * levels[rates.owners, None] / np.where(grid_levels == 0, np.inf, grid_levels)
         bond_slopes = grid.accruals / (1 + grid.accruals * grid_forwards)
-        variance = factor_loadings.stochastic_volatility or _NO_VARIANCE
+        variance = factor_loadings.dynamics.variance or _NO_VARIANCE
         firsts = np.searchsorted(rates.owners, np.arange(len(levels) + 1))
         segments = []
         skew_weights = np.zeros((len(levels), grid.size))
@@ -76,7 +78,7 @@ class SmileRates:
             np.add.at(total, (rows, columns * count // sizes[rows]), values[rows, columns])
         return SmileRates(merged[0], merged[1], self.skew_weights, self.curvatures)
 
-    def dynamics(
+    def heston(
         self, grid_skews: Floats, variance: StochasticVolatility | None, rate_of: Ints, offsets: Floats
     ) -> DisplacedHeston:
         """Ready for options on these rates at about these strikes less forwards, and at the money."""
@@ -111,8 +113,8 @@ class _Rate:
         accruing = len(self.spans) // 2
         for piece in range(1, accruing + 1):
             step = int(self.spans[piece].argmax())
-            lengths.append(np.full(2 * _FADE_PARTS, self.spans[piece, step] / _FADE_PARTS))
-            squares.append(_fading(moves[step, piece], moves[step, piece + accruing]))
+            lengths.append(np.full(2 * _ACCRUAL_PARTS, self.spans[piece, step] / _ACCRUAL_PARTS))
+            squares.append(_while_accruing(moves[step, piece], moves[step, piece + accruing]))
         return np.array([np.concatenate(lengths), np.concatenate(lengths) * np.concatenate(squares)])
 
     def skew_terms(
@@ -145,10 +147,10 @@ def _memory(spans: Floats, variance: StochasticVolatility) -> Floats:
     return np.asarray(products * (np.tri(len(spans)) - np.eye(len(spans)) / 2))
 
 
-def _fading(late_move: Floats, early_move: Floats) -> Floats:
+def _while_accruing(late_move: Floats, early_move: Floats) -> Floats:
     """[segment]: |a_S|^2 through a period that accrues, from a_S[factor] at its two nodes, in which it is linear."""
-    elapsed = (np.arange(_FADE_PARTS)[:, None] + FADE_NODES) / _FADE_PARTS  # [part, node]
-    shares = (elapsed - FADE_NODES[0]) / (FADE_NODES[1] - FADE_NODES[0])
+    elapsed = (np.arange(_ACCRUAL_PARTS)[:, None] + GAUSS_NODES) / _ACCRUAL_PARTS  # [part, node]
+    shares = (elapsed - GAUSS_NODES[0]) / (GAUSS_NODES[1] - GAUSS_NODES[0])
     squares = np.sum((early_move + shares[:, :, None] * (late_move - early_move)) ** 2, axis=2)
     return np.asarray(np.maximum(squares @ _MAGNUS, 0.0).ravel())
 
@@ -161,13 +163,11 @@ def grid_skews(rates: Elasticities, factor_loadings: FactorLoadings) -> Floats:
     return np.asarray(1 / np.where(levels > 0, levels, np.inf))
 
 
-def frozen_dynamics(
+def frozen_heston(
     rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Ints, offsets: Floats
 ) -> DisplacedHeston:
     smile_rates = SmileRates.of(rates, factor_loadings)
-    return smile_rates.dynamics(
-        grid_skews(rates, factor_loadings), factor_loadings.stochastic_volatility, rate_of, offsets
-    )
+    return smile_rates.heston(grid_skews(rates, factor_loadings), factor_loadings.dynamics.variance, rate_of, offsets)
 
 
 def smile_convexities(rates: Elasticities, factor_loadings: FactorLoadings, frozen: DisplacedHeston) -> Floats:
@@ -176,7 +176,7 @@ def smile_convexities(rates: Elasticities, factor_loadings: FactorLoadings, froz
     If I has a gamma distribution with a mean of one, the ratio of their means is (1 + E[I^2]) / 2.
     """
     convexity = convexities(rates, factor_loadings, frozen.skews)
-    variance = factor_loadings.stochastic_volatility
+    variance = factor_loadings.dynamics.variance
     if variance is None or not rates.has_convexity:
         return convexity
     spans, row_of = np.unique(rates.spans, axis=0, return_inverse=True)
@@ -184,10 +184,8 @@ def smile_convexities(rates: Elasticities, factor_loadings: FactorLoadings, froz
     return np.asarray(convexity * (1 + mean_squares[row_of.ravel()]) / 2)
 
 
-def dynamics_of(
-    rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Ints, offsets: Floats
-) -> DisplacedHeston:
-    frozen = frozen_dynamics(rates, factor_loadings, rate_of, offsets)
+def heston_of(rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Ints, offsets: Floats) -> DisplacedHeston:
+    frozen = frozen_heston(rates, factor_loadings, rate_of, offsets)
     return frozen.scaled(multiples(smile_convexities(rates, factor_loadings, frozen)))
 
 
@@ -203,11 +201,18 @@ def model_prices(
     rate_of = np.arange(len(rates.forwards)) if rate_of is None else rate_of
     forwards = rates.forwards[rate_of]
     intrinsic = np.maximum(sign * (forwards - strikes), 0.0)
-    if factor_loadings.has_smile:
-        offsets = strikes - forwards
-        return intrinsic + dynamics_of(rates, factor_loadings, rate_of, offsets).time_values(rate_of, offsets)
-    deviations = model_deviations(rates, factor_loadings)[rate_of]
-    shifts = rates.shifts[rate_of]
-    levels = np.where(deviations > 0, forwards + shifts, 1.0)
-    prices = factor_loadings.local_volatility.price(levels, strikes + shifts, deviations, sign)
-    return np.where(deviations > 0, prices, intrinsic)
+    match factor_loadings.dynamics:
+        case Skewed() | WithVariance():
+            offsets = strikes - forwards
+            return intrinsic + heston_of(rates, factor_loadings, rate_of, offsets).time_values(rate_of, offsets)
+        case Shifted() | WithLocalVol() as dynamics:
+            deviations = model_deviations(rates, factor_loadings)[rate_of]
+            shifts = rates.shifts[rate_of]
+            levels = np.where(deviations > 0, forwards + shifts, 1.0)
+            prices = dynamics.local_volatility.price(levels, strikes + shifts, deviations, sign)
+            return np.where(deviations > 0, prices, intrinsic)
+        case unknown:
+            assert_never(unknown)
+
+
+dynamics_of = heston_of  # FORWARD

@@ -6,7 +6,7 @@ With its elasticities Z_i = (dS/df_i) (f_i + shift_i) / (S + shift) frozen on to
 
 where span_k is the part of grid period k before the fixing. The derivatives are exact, for legs of any kind, which is
 Jäckel's shape correction. Rebonato's formula freezes the weights of the floating leg instead. Where the model's vols
-are normal ones, Z_i is dS/df_i, and the variance is that of S itself. `swap_rate_convexity.py` has the next order.
+are normal ones, Z_i is dS/df_i, and the variance is that of S itself. `convexity.py` has the next order.
 See docs/mathematics.md#the-swaption-formula.
 """
 
@@ -18,9 +18,9 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.formulas.vol_convention import VolConvention
-from lmmcli.market.clock import SAME
-from lmmcli.market.curve import Curves
-from lmmcli.market.schedule import Grid
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.indexes import IndexRate
@@ -32,8 +32,8 @@ Approximation = Literal["second_order", "jaeckel", "rebonato"]
 _STEPS_AT_ONCE = 16
 _NORMAL_STUB_SHIFT = 1e3  # under which a stub moves as a normal rate does
 
-FADE_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-"""Gauss-Legendre's: what is left of an overnight rate's elasticity in the two pieces of a period that accrues."""
+GAUSS_NODES = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+"""Gauss-Legendre's two nodes on the unit interval."""
 
 
 def frozen(approximation: Approximation) -> Approximation:
@@ -240,9 +240,9 @@ def of_index(index: IndexRate, grid: Grid, curves: Curves, convention: VolConven
 
 
 def _with_fade(rates: Elasticities, ends: Floats) -> Elasticities:
-    """An overnight rate loses its elasticity to each grid period linearly, as that part of it accrues.
+    """An overnight rate *fades*: its elasticity to each grid period falls linearly to zero, as that period accrues.
 
-    Two pieces for each such period stand for that: Gauss-Legendre's nodes, exact for the square of a linear fade.
+    Two pieces for each such period stand for that, at Gauss-Legendre's nodes, which are exact for the square of a line.
     A rate's pieces are then its first, one for each period at the first node, and one for each at the second.
     """
     accruing = rates.grid.overlap(ends) - rates.spans  # [owner, step]
@@ -250,7 +250,7 @@ def _with_fade(rates: Elasticities, ends: Floats) -> Elasticities:
     grid_rates = np.arange(rates.grid.size)
     is_running = grid_rates == steps[:, None]
     half_spans = np.where(is_running, accruing[rows] / 2, 0.0)
-    faded = [rates.loads[rows] * np.where(is_running, node, grid_rates > steps[:, None]) for node in FADE_NODES]
+    faded = [rates.loads[rows] * np.where(is_running, node, grid_rates > steps[:, None]) for node in GAUSS_NODES]
     owners = np.concatenate([rates.owners, rows, rows])
     order = np.argsort(owners, kind="stable")
     return replace(

@@ -7,19 +7,19 @@ import numpy as np
 
 from lmmcli.calibration.approximations.convexity import convexities
 from lmmcli.calibration.approximations.smile import grid_skews
-from lmmcli.calibration.fit import CalibrationResult
-from lmmcli.calibration.quotes.comparison import first_few
+from lmmcli.calibration.quotes.comparison import QuoteFit, first_five
 from lmmcli.calibration.quotes.targets import QuotedOptions
+from lmmcli.errors import Message
 from lmmcli.model.parameters import LmmParameters
 
 MATCHED = 0.0075
 """A swaption is matched if its price in the model is within this share of its quote's."""
 
 
-def fitted_swaptions(calibration: CalibrationResult) -> list[QuotedOptions]:
-    """Those that the fit was given to meet."""
-    names = {quote.name for quote in calibration.quotes if quote.role in ("exact", "fitted") and quote.weight > 0}
-    kinds = [kind for kind in calibration.options if kind.kind in ("swaptions", "coterminals")]
+def swaptions_to_meet(options: list[QuotedOptions], quotes: list[QuoteFit]) -> list[QuotedOptions]:
+    """The swaptions among these options that the fit was given to meet."""
+    names = {quote.name for quote in quotes if quote.role in ("exact", "fitted") and quote.weight > 0}
+    kinds = [kind for kind in options if kind.kind in ("swaptions", "coterminals")]
     picked = [kind.pick(np.array([name in names for name in kind.names])) for kind in kinds]
     return [kind for kind in picked if kind.names]
 
@@ -45,13 +45,14 @@ def doubts(options: QuotedOptions, model: LmmParameters) -> dict[str, float]:
     return dict(zip(options.labels, omitted.tolist(), strict=True))
 
 
-def doubt_warnings(doubts_by_label: Mapping[str, float]) -> list[str]:
+def doubt_warnings(doubts_by_label: Mapping[str, float]) -> list[Message]:
     """Of a fit whose file asks for a frozen formula, or for no correction."""
     shares = {label: share for label, share in doubts_by_label.items() if share > MATCHED}
     if not shares:
         return []
     worst_first = sorted(shares, key=lambda label: -shares[label])
-    return [
-        f"{first_few(worst_first)} may be matched by the formula alone, which can be out by "
+    message = (
+        f"{first_five(worst_first)} may be matched by the formula alone, which can be out by "
         f"{shares[worst_first[0]]:.1%} of the price there; leave out `approximation` and `correct_bias`"
-    ]
+    )
+    return [Message("formula-bias", message)]

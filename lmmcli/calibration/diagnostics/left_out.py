@@ -1,57 +1,29 @@
-"""What a user should know of a finished fit: what it left out, and where it looks strained."""
+"""The quotes that a fit leaves out, and why: they end after the grid, are crowded, or are unsound."""
+
+import textwrap
 
 import numpy as np
 
-from lmmcli.calibration.diagnostics.smile_misses import (
-    fitted_smile_notes,
-    smile_warnings,
-    unsound_smile_notes,
-    unsound_smile_warnings,
-)
-from lmmcli.calibration.fitting import between
-from lmmcli.calibration.fitting.methods import fits_volatility
-from lmmcli.calibration.fitting.shift_fit import fits_shift
-from lmmcli.calibration.fitting.task import CalibrationTask, method_of
-from lmmcli.calibration.quotes import targets
-from lmmcli.calibration.quotes.comparison import QuoteFit, first_few
+from lmmcli.calibration.quotes import screening, targets
+from lmmcli.calibration.quotes.comparison import QuoteFit, first_five
 from lmmcli.calibration.quotes.crowding import crowded
+from lmmcli.calibration.quotes.neighbours import CONTRADICTION
 from lmmcli.calibration.quotes.targets import QuotedOptions
-from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.market.clock import SAME
+from lmmcli.errors import Message
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
-from lmmcli.model.parameters import LmmParameters
-from lmmcli.model.volatility import Abcd
+from lmmcli.wording import counted
 
-_NOTED_BETWEEN = 0.03  # a miss of an interpolated vol, as a share of it
-_WARNED_BETWEEN = 0.10
-
-
-def notes_and_warnings(
-    task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters, quotes: list[QuoteFit]
-) -> tuple[list[str], list[str]]:
-    """`spec` is the file's. The task's own has any fitted smile as given."""
-    market = task.market
-    notes = [*spec.notes, *_left_out(market), *unsound_smile_notes(market)]
-    if fits_shift(market, spec):
-        notes.append("the shift is fitted to the smile")
-    notes += _crowded_out(task.swaption_options, quotes) + _crowded_out(task.deal_options, quotes)
-    warnings = task.warnings + _far_scales(market, spec, model) + _negative_shape(market, model)
-    notes += fitted_smile_notes(spec)
-    warnings += unsound_smile_warnings(market) + smile_warnings(market, spec, model, quotes)
-    if _fits_whole_matrix(market, spec):
-        swaption, miss = between.worst_miss(task, model)
-        message = (
-            f"between the quotes, the fit misses the interpolated vol by up to {miss:+.1%} of it, at {swaption}; "
-            "look for quotes near it that disagree, or give a higher correlation or calibration.weights.between"
-        )
-        if abs(miss) > _WARNED_BETWEEN:
-            warnings.append(message)
-        elif abs(miss) > _NOTED_BETWEEN:
-            notes.append(message)
-    return notes, warnings
+_FAULTS: dict[screening.Fault, str] = {
+    "arbitrage": "for an arbitrage (a call spread, put spread or butterfly has a negative price)",
+    "hollow": "for a vol near the money that is under a third of that at it",
+    "filler": "as filler (of one shape with those that offer an arbitrage, and far steeper than others among them)",
+    "odd": f"for lying outside the smiles on both sides, in expiry or in tenor, by over {CONTRADICTION:.0%} of the vol",
+}
+_WIDTH = 80 - len("warning: ")
 
 
-def _left_out(market: Market) -> list[str]:
+def beyond_grid_notes(market: Market) -> list[str]:
     quotes = market.quotes
     notes = []
     if quotes.swaptions is not None:
@@ -70,13 +42,7 @@ def _left_out(market: Market) -> list[str]:
     return notes
 
 
-def _fits_whole_matrix(market: Market, spec: CalibrationSpec) -> bool:
-    method = method_of(market, spec)
-    instruments = spec.instruments or ("all" if method == "global" else "coterminals")
-    return method in ("global", "coterminal_matrix") and instruments == "all" and fits_volatility(market, spec)
-
-
-def _crowded_out(swaptions: QuotedOptions | None, quotes: list[QuoteFit]) -> list[str]:
+def crowding_notes(swaptions: QuotedOptions | None, quotes: list[QuoteFit]) -> list[str]:
     """Name the swaptions that a fit to the rest of their kind leaves out."""
     if swaptions is None:
         return []
@@ -87,7 +53,7 @@ def _crowded_out(swaptions: QuotedOptions | None, quotes: list[QuoteFit]) -> lis
         return []
     worst = max(unfitted, key=lambda quote: abs(quote.error or 0.0))
     expiries = [f"{expiry:.2f}" for expiry in sorted({quote.expiry for quote in unfitted})]
-    named = first_few(expiries)
+    named = first_five(expiries)
     return [
         f"vols are constant within a grid period, which can meet only one expiry, so the {len(unfitted)} "
         f"{worst.kind}s starting in {named} years are compared but not fitted, and {worst.label} is missed by "
@@ -95,21 +61,27 @@ def _crowded_out(swaptions: QuotedOptions | None, quotes: list[QuoteFit]) -> lis
     ]
 
 
-def _negative_shape(market: Market, model: LmmParameters) -> list[str]:
-    form = model.volatility
-    if not isinstance(form, Abcd) or (lowest := form.lowest(float(market.grid.times[-2]))) > -1e-4:
-        return []
-    return [f"the abcd volatility falls to {lowest:.2%}, and the model takes its size there; check a, b and d"]
+def unsound_smile_warnings(market: Market) -> list[Message]:
+    """One for each kind of quote and of fault, which names every smile."""
+    warnings = []
+    for kind, screened in (("swaption", screening.swaptions(market)), ("cap", screening.caps(market))):
+        for fault, reason in _FAULTS.items():
+            smiles = [smile for smile in screened.unsound_smiles if smile.fault == fault and smile.ends_within_grid]
+            if smiles:
+                message = f"the fit and the Black prices leave out {counted(len(smiles), f'{kind} smile')}, {reason}"
+                warnings.append(Message("unsound-smile", _naming(f"{message}; correct or remove", smiles)))
+    return warnings
 
 
-def _far_scales(market: Market, spec: CalibrationSpec, model: LmmParameters) -> list[str]:
-    scales = np.array(model.scales if spec.scales is None and model.scales else [1.0])
-    far = np.flatnonzero((scales < 2 / 3) | (scales > 1.5))
-    if not len(far):
-        return []
-    worst = int(far[np.abs(scales[far] - 1).argmax()])
-    return [
-        f"scales far from 1 on {len(far)} of {len(scales)} rates, the furthest {scales[worst]:.2f} on the rate from "
-        f"{market.dates.rate_label(worst + market.grid.first_random)}; the volatility's shape does not suit the "
-        "quotes there"
-    ]
+def unsound_smile_notes(market: Market) -> list[str]:
+    """No fit would use a smile that ends after the grid, but a Black price may be interpolated from it."""
+    smiles = [smile for smile in screening.swaptions(market).unsound_smiles if not smile.ends_within_grid]
+    message = f"the Black prices leave out {counted(len(smiles), 'unsound swaption smile')} ending after the grid"
+    return [_naming(message, smiles)] if smiles else []
+
+
+def _naming(message: str, smiles: list[screening.UnsoundSmile]) -> str:
+    """On lines that fit a terminal."""
+    return textwrap.fill(
+        f"{message}: {', '.join(smile.name.terms for smile in smiles)}", _WIDTH, subsequent_indent="  "
+    )

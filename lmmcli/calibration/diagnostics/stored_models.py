@@ -63,22 +63,23 @@ def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
             rows += compare(options, currency.parameters, {}) if options else []
         quotes += [row.on_side(side) for row in corrected(rows, spec.corrections)]
     if isinstance(calibrated, CrossCurrencyModel) and calibrated.fx.quotes and not is_frozen:
-        quotes += compare_fx(calibrated.fx.quotes, calibrated.spec, calibrated.formula, [])
+        quotes += compare_fx(calibrated.fx.quotes, calibrated.spec, calibrated.formula)[0]
     return quotes
 
 
 def _key_unlike_market(currency: CalibratedModel) -> str | None:
     spec = currency.spec
     model = currency.parameters
+    dynamics = model.dynamics
     is_alike = {
         "volatility": _has_given_values(spec.volatility, model.volatility),
         "scales": spec.scales in (None, model.scales),
         "correlation": spec.factors == 1 or _has_given_values(spec.correlation, model.correlation),
         "factors": spec.factors == model.factors,
-        "shift": spec.shift in (None, model.shift),
-        "skew": spec.skew in (None, model.skew) and spec.has_skew == (model.skew is not None),
-        "stochastic_volatility": _has_given_values(spec.stochastic_volatility, model.stochastic_volatility),
-        "local_volatility": _has_given_values(spec.local_volatility, model.local_volatility),
+        "shift": spec.shift in (None, dynamics.shift),
+        "skew": spec.skew in (None, dynamics.skew) and spec.dynamics.has_normal_vols == dynamics.has_normal_vols,
+        "stochastic_volatility": _has_given_values(spec.stochastic_volatility, dynamics.variance),
+        "local_volatility": _has_given_values(spec.local_volatility, dynamics.local_volatility),
         "stub": spec.stub == model.stub,
     }
     return next((key for key, alike in is_alike.items() if not alike), None)

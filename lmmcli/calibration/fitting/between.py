@@ -16,9 +16,8 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.calibration.quotes.crowding import crowded, dates_near
 from lmmcli.calibration.quotes.targets import CalibrationTargets, QuotedOptions
 from lmmcli.formulas.vol_convention import NORMAL
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.quotes import SwaptionQuotes
-from lmmcli.market.schedule import GRACE, Dates
+from lmmcli.market.dates.schedule import GRACE, Dates
+from lmmcli.market.vols.quotes import QuoteName, SwaptionQuotes
 from lmmcli.model.parameters import LmmParameters
 
 
@@ -75,7 +74,9 @@ def _as_targets(task: CalibrationTask, net: QuotedOptions) -> CalibrationTargets
     rates = net.elasticities
     is_carried = rates.forwards > np.maximum(rates.convention.lowest_rate, net.convention.lowest_rate)
     forwards = np.where(is_carried, rates.forwards, 1.0)
-    deviations = net.plain_deviations(task.blank.local_volatility, net.vols * np.sqrt(net.times), forwards, forwards)
+    deviations = net.plain_deviations(
+        task.blank.dynamics.local_volatility, net.vols * np.sqrt(net.times), forwards, forwards
+    )
     is_carried &= np.isfinite(deviations)
     penalties = task.spec.penalties
     weights = net.weights * is_carried * np.sqrt(min(penalties.between / penalties.quotes, 1.0))

@@ -1,4 +1,9 @@
-"""`method: caplets`: every caplet exactly, then what is free in the correlation from the swaptions."""
+"""The methods that match some options exactly, and fit what is left free to the other quotes.
+
+caplets             a scale or a vol matches each caplet, and the swaptions then give the correlation
+coterminal          a scale matches each co-terminal, and shape and correlation fit the rest, as Hippler does
+coterminal_matrix   one matrix mixes the loadings of every step, without iteration, as in Jäckel's section IX
+"""
 
 from dataclasses import replace
 
@@ -9,9 +14,10 @@ from lmmcli.calibration.fitting import between, free_parameters, scales
 from lmmcli.calibration.fitting.task import CalibrationTask
 from lmmcli.calibration.quotes.crowding import uncrowded
 from lmmcli.calibration.quotes.targets import CalibrationTargets
-from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.market.clock import SAME
+from lmmcli.errors import CalibrationError, Invalid, Message
+from lmmcli.market.dates.clock import SAME
 from lmmcli.model.correlation import Correlation
+from lmmcli.model.dynamics import Shifted
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Constant, Homogeneous, Volatility
 
@@ -41,7 +47,9 @@ def _volatility(task: CalibrationTask, caplets: CalibrationTargets) -> LmmParame
         return task.model(scales.bootstrap(caplets), None)
 
     def misses(shape: Volatility) -> Floats:
-        return caplets.misses(LmmParameters(shape, factors=1, shift=task.blank.shift, scales=spec.scales))
+        return caplets.misses(
+            LmmParameters(shape, factors=1, dynamics=Shifted(task.blank.dynamics.shift), scales=spec.scales)
+        )
 
     (shape,) = task.fit("shape", [task.shape(caplets.level)], misses, caplets.level)  # it leaves the scales nearest one
     if spec.scales is not None:
@@ -55,16 +63,17 @@ def fit_coterminals(task: CalibrationTask) -> LmmParameters:
     spec = task.spec
     if spec.instruments == "all" or spec.scales is not None:
         message = "`coterminal` fits a scale to each co-terminal; leave out `scales` and `instruments: all`"
-        raise Invalid(message, "calibration", "method")
+        raise Invalid(message, "calibration", "method", code="not-supported")
     chosen = task.chosen_swaptions("coterminals")
     every = task.every_quote()
     exact = chosen.pick(scales.one_per_rate(chosen))
     task.exact += exact.names
     if spare := [name for name in chosen.names if name not in exact.names]:
-        task.warnings.append(
+        message = (
             f"a rate has one scale, so {len(spare)} co-terminals that start beside another are not matched, the "
             f"first being {spare[0].label}; use a finer grid, or `method: global`"
         )
+        task.warnings.append(Message("crowded-coterminals", message))
     shape = (
         free_parameters.fixed(Constant((exact.level,))) if spec.volatility.kind is Constant else task.shape(exact.level)
     )
@@ -83,7 +92,7 @@ def fit_coterminals(task: CalibrationTask) -> LmmParameters:
 
 
 _DISTINCT = 0.015  # the least singular value of swaps' unit elasticities at which none is a mere blend of the others
-_DAMPING = 0.3  # singular values below this share of a typical swap's elasticities are faded out
+_DAMPING = 0.3  # singular values below this share of a typical swap's elasticities are damped away
 
 
 def fit_matrix(task: CalibrationTask) -> LmmParameters:

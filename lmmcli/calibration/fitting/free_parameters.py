@@ -10,6 +10,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.calibration.fitting.solver import LeastSquares, Solver
 from lmmcli.calibration.spec import PartlyGivenForm
+from lmmcli.errors import Message
 from lmmcli.model.correlation import Exponential, SchoenmakersCoffey, TimeDependent
 from lmmcli.model.local_volatility import Cev, Mixture
 from lmmcli.model.volatility import Abcd, Constant
@@ -33,7 +34,7 @@ class FreeParameters:
     box: Sequence[tuple[float, float, float]]  # each coordinate's start, lowest and highest
     make: Callable[[Sequence[float]], Any]
     penalty: Callable[[Any], float] = lambda _: 0.0  # a residual, for a limit that is no side of the box
-    at_bounds: tuple[str, str] | None = None  # its warnings for ending at the lower and at the upper bound
+    at_bounds: tuple[Message, Message] | None = None  # its warnings for ending at the lower and at the upper bound
 
 
 def fixed(value: Any) -> FreeParameters:
@@ -86,15 +87,9 @@ def _schoenmakers_coffey(form: PartlyGivenForm, coordinates: dict[str, float]) -
 
 
 def fit(
-    solver: Solver,
-    name: str,
-    parts: Sequence[FreeParameters],
-    residuals: Callable[..., Floats],
-    *,
-    level: float,
-    warnings: list[str],
-) -> list[Any]:
-    """Minimise the squares of residuals(*forms) over the parts' coordinates, and return each part's form.
+    solver: Solver, name: str, parts: Sequence[FreeParameters], residuals: Callable[..., Floats], level: float
+) -> tuple[list[Any], list[Message]]:
+    """Minimise the squares of residuals(*forms) over the parts' coordinates. Returns their forms, and any warnings.
 
     `level` is a typical size of what the residuals are misses of.
     """
@@ -104,7 +99,7 @@ def fit(
         return [part.make(x[edges[k] : edges[k + 1]].tolist()) for k, part in enumerate(parts)]
 
     if not edges[-1]:
-        return forms_at(np.empty(0))
+        return forms_at(np.empty(0)), []
     start, lower, upper = np.array([box for part in parts for box in part.box]).T
 
     def penalised(x: Floats) -> Floats:
@@ -114,14 +109,19 @@ def fit(
         penalties = [part.penalty(form) for part, form in zip(parts, forms, strict=True)]
         return np.concatenate([residuals(*forms), pull, penalties])
 
-    problem = LeastSquares(penalised, start, lower, upper, warnings)
+    problem = LeastSquares(penalised, start, lower, upper)
     x = solver.solve(name, problem)
+    warnings = problem.warnings()
     coordinates = [(part, name) for part in parts for name in part.names]
     for place in np.flatnonzero(problem.at_bound(x)).tolist():
         part, parameter = coordinates[place]
         if part.at_bounds:
             warnings.append(part.at_bounds[0] if x[place] <= lower[place] else part.at_bounds[1])
         else:
-            what = "a + d" if parameter == "a" else parameter
-            warnings.append(f"the fitted {what} is at a bound; the quotes would take it further, so consider giving it")
-    return forms_at(x)
+            warnings.append(bound_warning("a + d" if parameter == "a" else parameter))
+    return forms_at(x), warnings
+
+
+def bound_warning(parameter: str) -> Message:
+    message = f"the fitted {parameter} is at a bound; the quotes would take it further, so consider giving it"
+    return Message("parameter-at-bound", message)

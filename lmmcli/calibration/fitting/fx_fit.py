@@ -1,4 +1,4 @@
-"""The exchange rate's volatility and shift, fitted to FX options by the formula in `fx_formula.py`."""
+"""The exchange rate's volatility and shift, fitted to FX options by the formula in `approximations/fx.py`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,7 +10,7 @@ from lmmcli.calibration.approximations.fx import FxExpiry, FxFormula
 from lmmcli.calibration.fitting import free_parameters
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.quotes.comparison import QuoteFit, Role, finite_or_none
-from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.market.fx import FxMarket, FxQuotes
 from lmmcli.model.fx import CrossCorrelations, FxParameters
 from lmmcli.model.volatility import Numbers
@@ -33,11 +33,11 @@ class FxSpec:
         return FxParameters(self.until, self.vols or (0.0,), self.shift or 0.0, self.correlations)
 
 
-def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver, warnings: list[str]) -> FxParameters:
+def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver) -> tuple[FxParameters, list[Message]]:
     """Each expiry's vol matches its at-the-money quote; the shift, if left out, fits the other strikes."""
     quotes = market.quotes
     if quotes is None or spec.vols is not None:
-        return spec.blank()
+        return spec.blank(), []
     blank = replace(spec.blank(), until=tuple(quotes.times[quotes.at_the_money].tolist()))
     formula = replace(formula, joint=replace(formula.joint, fx=blank))
     expiries = {time: formula.at(time) for time in np.unique(quotes.times).tolist()}
@@ -54,10 +54,11 @@ def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver, w
 
     lowest = min(formula.forward(time) for time in formula.joint.times.tolist())  # forward plus shift stays positive
     shift = blank.shift
+    warnings: list[Message] = []
     if spec.shift is None and len(smile):  # the skew is nearly linear in beta = forward / (forward + shift)
         beta = free_parameters.FreeParameters(["FX shift"], [(0.8, 0.02, 2.0)], lambda x: lowest * (1 / x[0] - 1))
-        (shift,) = free_parameters.fit(solver, "fx", [beta], misses, level=0.01, warnings=warnings)
-    return _bootstrap(quotes, expiries, replace(blank, shift=shift))
+        (shift,), warnings = free_parameters.fit(solver, "fx", [beta], misses, level=0.01)
+    return _bootstrap(quotes, expiries, replace(blank, shift=shift)), warnings
 
 
 def _biases(quotes: FxQuotes, spec: FxSpec) -> Floats:
@@ -103,7 +104,8 @@ def _bootstrap(quotes: FxQuotes, expiries: Mapping[float, FxExpiry], blank: FxPa
     return replace(blank, vols=tuple(vols.tolist()))
 
 
-def compare_fx(quotes: FxQuotes, spec: FxSpec, formula: FxFormula, warnings: list[str]) -> list[QuoteFit]:
+def compare_fx(quotes: FxQuotes, spec: FxSpec, formula: FxFormula) -> tuple[list[QuoteFit], list[Message]]:
+    """Market against model for each FX quote, and warnings of where the formula or the shift cannot be trusted."""
     role_at_the_money: Role = "exact" if spec.vols is None else "compared"
     rows = []
     doubtful = []
@@ -128,14 +130,15 @@ def compare_fx(quotes: FxQuotes, spec: FxSpec, formula: FxFormula, warnings: lis
                 offset=strike - forward,
             )
         )
+    warnings = []
     if doubtful:
-        warnings.append(
-            f"the FX formula may be over 10 bp of vol out at {', '.join(doubtful)}; see `calibrate --verify`"
-        )
+        message = f"the FX formula may be over 10 bp of vol out at {', '.join(doubtful)}; see `calibrate --verify`"
+        warnings.append(Message("formula-bias", message))
     last = int(quotes.times.argmax())
     if (chance := formula.at(float(quotes.times[last])).chance_of_sinking(formula.joint.fx)) > NOTABLE_SINKING:
-        warnings.append(
+        message = (
             f"at this shift the exchange rate is below zero on {chance:.0%} of paths at {quotes.labels[last]}, where "
             "the simulation drifts off the forward, so calls and puts cannot both be matched; give a smaller `shift`"
         )
-    return rows
+        warnings.append(Message("negative-exchange-rate", message))
+    return rows, warnings

@@ -32,7 +32,7 @@ from lmmcli.calibration.quotes.crowding import uncrowded
 from lmmcli.calibration.quotes.targets import CalibrationTargets
 from lmmcli.calibration.spec import Penalties
 from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Piecewise, is_random, shape_within_steps
 
@@ -51,7 +51,12 @@ def fit_globally(task: CalibrationTask) -> LmmParameters:
     """An abcd reference and the correlation are fitted first, and the vols then leave it as little as they can."""
     spec = task.spec
     if spec.volatility.kind is not Piecewise:
-        raise Invalid("`global` fits a piecewise volatility; give `type: piecewise`", "calibration", "method")
+        raise Invalid(
+            "`global` fits a piecewise volatility; give `type: piecewise`",
+            "calibration",
+            "method",
+            code="not-supported",
+        )
     every = task.every_quote()
     model = _reference(task, every)
     if spec.instruments in (None, "all"):
@@ -65,7 +70,7 @@ def fit_globally(task: CalibrationTask) -> LmmParameters:
 
 def _reference(task: CalibrationTask, quotes: CalibrationTargets) -> LmmParameters:
     """A swap's convexity would hardly move it, so without a smile every round has the first one's."""
-    if task.earlier_fit is not None and not task.spec.has_smile:
+    if task.earlier_fit is not None and not task.spec.dynamics.has_smile:
         task = copy(task)
         task.earlier_fit = None
         task.solver = task.solver.once()

@@ -9,57 +9,16 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.fitting import free_parameters
 from lmmcli.calibration.fitting.exact_fits import fit_caplets, fit_coterminals, fit_matrix
 from lmmcli.calibration.fitting.global_fit import fit_globally
-from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import CalibrationTask, check_levels, method_of
 from lmmcli.calibration.quotes import spreads
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec, PartlyGivenForm
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.market import Market
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Piecewise
 
-ROUNDS = 3
-
-
-def fit_correlation(
-    task: CalibrationTask, fit_vols: Callable[[CalibrationSpec, Solver], LmmParameters], keeps_swaptions: bool
-) -> Correlation:
-    """`keeps_swaptions` says that `fit_vols` gives the swap rates about the same vols at any correlation."""
-    assert task.spec.correlation is not None
-    free = free_parameters.free(task.spec.correlation)
-    correlation: Correlation = free.make([start for start, _, _ in free.box])
-    spec = replace(
-        task.spec,
-        shift=task.blank.shift,
-        local_volatility=PartlyGivenForm.of(task.blank.local_volatility),
-        names_correlation=True,
-    )
-    for turn in range(ROUNDS):
-        solver = task.solver.stage(f"round {turn}")
-        model = fit_vols(replace(spec, correlation=PartlyGivenForm.of(correlation)), solver)
-        warnings = task.warnings if turn == ROUNDS - 1 else []
-        (correlation,) = free_parameters.fit(
-            solver, "pairs", [free], _misses(task, model, keeps_swaptions), level=0.1, warnings=warnings
-        )
-    return correlation
-
-
-def _misses(task: CalibrationTask, model: LmmParameters, keeps_swaptions: bool) -> Callable[[Correlation], Floats]:
-    """Each quote's miss as a correlation, so that both kinds count alike."""
-    grid = task.market.grid
-    factor_loadings = model.factor_loadings(grid, task.market.curves)
-    before = [quotes.elasticities.moments(factor_loadings) for quotes in task.pair_quotes]
-
-    def misses(correlation: Correlation) -> Floats:
-        trial = replace(model, correlation=correlation).factor_loadings(grid, task.market.curves)
-        gaps = []
-        for quotes, kept in zip(task.pair_quotes, before, strict=True):
-            moments = quotes.elasticities.moments(trial)
-            gaps.append(moments.correlation - quotes.wanted_correlations(kept if keeps_swaptions else moments))
-        return np.concatenate(gaps)
-
-    return misses
+_PAIR_ROUNDS = 3
 
 
 _METHODS: dict[CalibrationMethod, Callable[[CalibrationTask], LmmParameters]] = {
@@ -94,42 +53,79 @@ def check_random_levels(market: Market, model: LmmParameters) -> None:
     check_levels(market, model, first + np.flatnonzero(model.loadings(market.grid)[:, first:].any(axis=(0, 2))))
 
 
-class Calibrator(CalibrationTask):
-    """A task that can run itself, by the method that suits it."""
+def fit_model(task: CalibrationTask) -> LmmParameters:
+    """Run the method that suits the task."""
+    market, spec = task.market, task.spec
+    method = method_of(market, spec)
+    _check_suits(spec, method)
+    if fits_correlation_quotes(market, spec):
+        task.quoted_correlation = _correlation_from_pairs(task)
+    if fits_volatility(market, spec):
+        return _METHODS[method](task)
+    given = spec.given_volatility()
+    if spec.method and method not in ("none", "correlation"):
+        message = f"the volatility is given in full, so `{method}` leaves it as it is"
+        task.warnings.append(Message("nothing-to-fit", message))
+    swaptions = None if method == "none" else task.targets(task.swaption_options)
+    if swaptions is None:
+        return task.model(given, task.correlation(can_fit=False).make([]))
+    return task.least_squares("correlation", free_parameters.fixed(given), swaptions)
 
-    def run(self) -> LmmParameters:
-        method = method_of(self.market, self.spec)
-        _check_suits(self.spec, method)
-        if fits_correlation_quotes(self.market, self.spec):
-            self._fit_correlation(method)
-        if fits_volatility(self.market, self.spec):
-            return _METHODS[method](self)
-        given = self.spec.given_volatility()
-        if self.spec.method and method not in ("none", "correlation"):
-            self.warnings.append(f"the volatility is given in full, so `{method}` leaves it as it is")
-        swaptions = None if method == "none" else self.targets(self.swaption_options)
-        if swaptions is None:
-            return self.model(given, self.correlation(can_fit=False).make([]))
-        return self.least_squares("correlation", free_parameters.fixed(given), swaptions)
 
-    def _fit_correlation(self, method: CalibrationMethod) -> None:
-        if not self.pair_quotes:
-            key = ("volatilities", "cms_spreads") if self.market.quotes.cms_spreads else ("swap_rate_correlations",)
-            raise Invalid("every long swap here ends after the grid; extend grid.end, or give other pairs", *key)
+def _correlation_from_pairs(task: CalibrationTask) -> Correlation:
+    """The correlation, fitted to correlations between swap rates and to spread options, beside any method for the vols.
 
-        def fit_vols(spec: CalibrationSpec, solver: Solver) -> LmmParameters:
-            return Calibrator(self.market, spec, solver, self.earlier_fit).run()
+    The vols depend on the correlation, and two swap rates' correlation depends a little on the vols. So they are fitted
+    in turn, a fixed number of times, which keeps the result smooth in the quotes. The vols come last.
+    """
+    market = task.market
+    if not task.pair_quotes:
+        key = ("volatilities", "cms_spreads") if market.quotes.cms_spreads else ("swap_rate_correlations",)
+        message = "every long swap here ends after the grid; extend grid.end, or give other pairs"
+        raise Invalid(message, *key, code="beyond-market")
+    fits_swaptions = method_of(market, task.spec) != "caplets" and task.swaption_options is not None
+    keeps_swaptions = fits_swaptions and fits_volatility(market, task.spec)  # at their vols, whatever the correlation
+    assert task.spec.correlation is not None
+    free = free_parameters.free(task.spec.correlation)
+    correlation: Correlation = free.make([start for start, _, _ in free.box])
+    spec = replace(
+        task.spec,
+        shift=task.blank.dynamics.shift,
+        local_volatility=PartlyGivenForm.of(task.blank.dynamics.local_volatility),
+        names_correlation=True,
+    )
+    for turn in range(_PAIR_ROUNDS):
+        solver = task.solver.stage(f"round {turn}")
+        trial = replace(spec, correlation=PartlyGivenForm.of(correlation))
+        model = fit_model(CalibrationTask(market, trial, solver, task.earlier_fit))
+        misses = _pair_misses(task, model, keeps_swaptions)
+        (correlation,), warnings = free_parameters.fit(solver, "pairs", [free], misses, level=0.1)
+    task.warnings += warnings
+    return correlation
 
-        fits_swaptions = method != "caplets" and self.swaption_options is not None
-        keeps_swaptions = fits_swaptions and fits_volatility(self.market, self.spec)
-        self.quoted_correlation = fit_correlation(self, fit_vols, keeps_swaptions)
+
+def _pair_misses(task: CalibrationTask, model: LmmParameters, keeps_swaptions: bool) -> Callable[[Correlation], Floats]:
+    """Each quote's miss as a correlation, so that both kinds count alike."""
+    grid = task.market.grid
+    factor_loadings = model.factor_loadings(grid, task.market.curves)
+    before = [quotes.elasticities.moments(factor_loadings) for quotes in task.pair_quotes]
+
+    def misses(correlation: Correlation) -> Floats:
+        trial = replace(model, correlation=correlation).factor_loadings(grid, task.market.curves)
+        gaps = []
+        for quotes, kept in zip(task.pair_quotes, before, strict=True):
+            moments = quotes.elasticities.moments(trial)
+            gaps.append(moments.correlation - quotes.wanted_correlations(kept if keeps_swaptions else moments))
+        return np.concatenate(gaps)
+
+    return misses
 
 
 def _check_suits(spec: CalibrationSpec, method: CalibrationMethod) -> None:
     form = spec.volatility
     if spec.instruments and method in ("caplets", "correlation", "none"):
         message = f"`{method}` fits no chosen swaptions; use coterminal, or leave this out"
-        raise Invalid(message, "calibration", "instruments")
+        raise Invalid(message, "calibration", "instruments", code="not-supported")
     if not form.missing:
         if form.kind is Piecewise and 0 < len(spec.reference.missing) < len(spec.reference.given):
             message = "beside `values` nothing is fitted; give all of a, b, c and d, or leave this out"
@@ -137,10 +133,10 @@ def _check_suits(spec: CalibrationSpec, method: CalibrationMethod) -> None:
         return
     if method in ("none", "correlation"):
         message = f"nothing here can fit {' and '.join(form.missing)}; give the values, or quotes under `volatilities`"
-        raise Invalid(message, "model", "volatility")
+        raise Invalid(message, "model", "volatility", code="missing-key")
     if (form.kind is Piecewise) != (method == "global"):
         message = "`global` and a piecewise volatility go together; change one of the two"
-        raise Invalid(message, "calibration", "method")
+        raise Invalid(message, "calibration", "method", code="not-supported")
     if spec.mixing is not None:
         raise Invalid(
             "this goes with a volatility that is given in full; give that, or leave this out", "model", "mixing"

@@ -5,20 +5,23 @@ fitted on that shape, and the vols again under that smile, twice.
 """
 
 from dataclasses import replace
+from typing import assert_never
 
 import numpy as np
 
 from lmmcli.calibration.approximations.convexity import multiples
 from lmmcli.calibration.defaults import gives_vol_levels
-from lmmcli.calibration.fitting.methods import Calibrator
+from lmmcli.calibration.fitting.methods import fit_model
 from lmmcli.calibration.fitting.smile_fit import fit_smile, starting_smile
 from lmmcli.calibration.fitting.solver import Solver
+from lmmcli.calibration.fitting.task import CalibrationTask
 from lmmcli.calibration.quotes.earlier_fit import EarlierFit
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
+from lmmcli.market.vols.quotes import QuoteName
+from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance, with_smile
 from lmmcli.model.parameters import LmmParameters
 
 _SMILE_ROUNDS = 2
@@ -30,12 +33,18 @@ _SMALL_CONVEXITY = 1.5e-3  # as a share of a vol
 _IMPLAUSIBLE_NORMAL_VOL = 0.05
 
 
-def fit_in_rounds(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[Calibrator, LmmParameters]:
+def fit_in_rounds(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[CalibrationTask, LmmParameters]:
     """The last round's task, and its model. A warm solver brings a smile, which is held where `spec` leaves it out."""
-    return _with_smile(market, spec, solver) if spec.has_smile else _without_smile(market, spec, solver)
+    match spec.dynamics:
+        case Shifted() | WithLocalVol():
+            return _without_smile(market, spec, solver)
+        case Skewed() | WithVariance():
+            return _with_smile(market, spec, solver)
+        case unknown:
+            assert_never(unknown)
 
 
-def _without_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[Calibrator, LmmParameters]:
+def _without_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[CalibrationTask, LmmParameters]:
     """Exact swaptions take rounds until they settle. Any fit that is then still out is judged by its misses."""
     task, model = _fit_vols(market, spec, solver, solver.earlier_fit)
     latest = _with_convexities(task, model)
@@ -50,13 +59,13 @@ def _without_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tup
     return task, model
 
 
-def _fitted_swaptions(task: Calibrator) -> list[QuotedOptions]:
+def _fitted_swaptions(task: CalibrationTask) -> list[QuotedOptions]:
     used = {*task.exact, *task.fitted}
     kinds = (task.swaption_options, task.deal_options)
     return [kind for kind in kinds if kind and kind.elasticities.has_convexity and not used.isdisjoint(kind.names)]
 
 
-def _with_convexities(task: Calibrator, model: LmmParameters) -> EarlierFit:
+def _with_convexities(task: CalibrationTask, model: LmmParameters) -> EarlierFit:
     """They are found at once, on this market, since a moved one may ask for them next."""
     latest = EarlierFit(model)
     for options in _fitted_swaptions(task):
@@ -64,7 +73,7 @@ def _with_convexities(task: Calibrator, model: LmmParameters) -> EarlierFit:
     return latest
 
 
-def _rounds_for_convexity(task: Calibrator, latest: EarlierFit, started_from: EarlierFit | None) -> int:
+def _rounds_for_convexity(task: CalibrationTask, latest: EarlierFit, started_from: EarlierFit | None) -> int:
     """A set number, since a test of having settled would make the fit jump as the market moves.
 
     A fit that starts from another, and is near it, takes none. So gamma's small moves keep that one's convexities.
@@ -75,7 +84,7 @@ def _rounds_for_convexity(task: Calibrator, latest: EarlierFit, started_from: Ea
     return 2
 
 
-def _largest_gap(task: Calibrator, names: list[QuoteName], latest: EarlierFit, other: EarlierFit | None) -> float:
+def _largest_gap(task: CalibrationTask, names: list[QuoteName], latest: EarlierFit, other: EarlierFit | None) -> float:
     """As a share of these swaptions' vols: how far their convexity in the latest fit is from that in another."""
     wanted = set(names)
     largest = 0.0
@@ -87,12 +96,12 @@ def _largest_gap(task: Calibrator, names: list[QuoteName], latest: EarlierFit, o
     return largest
 
 
-def _with_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[Calibrator, LmmParameters]:
-    warnings: list[str] = []
+def _with_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[CalibrationTask, LmmParameters]:
     if solver.earlier_fit is None:
-        earlier_fit = EarlierFit(_first_fit(market, spec, solver, warnings))
+        first_fit, warnings = _first_fit(market, spec, solver)
+        earlier_fit = EarlierFit(first_fit)
     else:
-        earlier_fit = held_fit(spec, solver.earlier_fit)
+        earlier_fit, warnings = held_fit(spec, solver.earlier_fit), []
     spec = spec.with_smile_of(earlier_fit.model)
     for _ in range(_MOST_ROUNDS):
         task, model = _fit_vols(market, spec, solver, earlier_fit)
@@ -111,37 +120,37 @@ def held_fit(spec: CalibrationSpec, fitted: EarlierFit) -> EarlierFit:
     """An earlier fit, with any smile that `spec` gives in full in place of its own."""
     if spec.free_smile_parameters:
         return fitted
-    variance = spec.stochastic_volatility.make() if spec.stochastic_volatility else None
-    model = replace(fitted.model, skew=spec.skew, stochastic_volatility=variance)
+    dynamics = with_smile(fitted.model.dynamics, skew=spec.dynamics.skew, variance=spec.dynamics.variance)
+    model = replace(fitted.model, dynamics=dynamics)
     return fitted if model == fitted.model else EarlierFit(model)
 
 
-def _first_fit(market: Market, spec: CalibrationSpec, solver: Solver, warnings: list[str]) -> LmmParameters:
+def _first_fit(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[LmmParameters, list[Message]]:
     task, model = _fit_vols(market, starting_smile(market, spec), solver, None)
     _check_normal_vols(market, spec, model)
     if not spec.free_smile_parameters:
-        return model
+        return model, []
     for _ in range(_SMILE_ROUNDS - 1):
-        model = fit_smile(task, spec, model, [])
+        model, _ = fit_smile(task, spec, model)
         task, model = _fit_vols(market, spec.with_smile_of(model), solver, EarlierFit(model))
-    return fit_smile(task, spec, model, warnings)
+    return fit_smile(task, spec, model)
 
 
 def _fit_vols(
     market: Market, spec: CalibrationSpec, solver: Solver, earlier_fit: EarlierFit | None
-) -> tuple[Calibrator, LmmParameters]:
+) -> tuple[CalibrationTask, LmmParameters]:
     solver.starts |= solver.warm().starts
-    task = Calibrator(market, spec, solver, earlier_fit)
-    return task, task.run()
+    task = CalibrationTask(market, spec, solver, earlier_fit)
+    return task, fit_model(task)
 
 
-def _has_settled(task: Calibrator, model: LmmParameters, earlier: LmmParameters) -> bool:
+def _has_settled(task: CalibrationTask, model: LmmParameters, earlier: LmmParameters) -> bool:
     vols, earlier_vols = (np.linalg.norm(fit.loadings(task.market.grid), axis=2) for fit in (model, earlier))
     return bool(np.abs(vols - earlier_vols).max() <= (_SETTLED_IF_EXACT if task.exact else _SETTLED) * vols.max())
 
 
 def _check_normal_vols(market: Market, spec: CalibrationSpec, model: LmmParameters) -> None:
-    if model.skew is None or not gives_vol_levels(spec):
+    if not model.dynamics.has_normal_vols or not gives_vol_levels(spec):
         return
     largest = float(model.vols(market.grid).max())
     if largest > _IMPLAUSIBLE_NORMAL_VOL:

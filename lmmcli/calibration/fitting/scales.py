@@ -7,8 +7,8 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.quotes.targets import CalibrationTargets
 from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.market.clock import SAME
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Homogeneous, periods_to_reset
 
@@ -24,6 +24,7 @@ def _caplet_shares(caplets: CalibrationTargets) -> tuple[Floats, Ints]:
             "or use `method: global` with a piecewise volatility",
             "calibration",
             "method",
+            code="not-supported",
         )
     shares = np.zeros((len(rates), grid.size))
     to_its_rate = elasticities.loads[

@@ -13,15 +13,14 @@ from lmmcli.calibration import defaults
 from lmmcli.calibration.fitting import free_parameters
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.quotes import screening, shift_limits, targets
-from lmmcli.calibration.quotes.screening import has_smile
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.vol_convention import BLACK, VolConvention
 from lmmcli.market.caplets import Caplets, strip
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
-from lmmcli.model.local_volatility import Cev, LocalVolatility, Lognormal, from_quoted
+from lmmcli.model.local_volatility import LocalVolatility, Lognormal, from_quoted
 from lmmcli.model.volatility import Numbers
 
 
@@ -69,16 +68,16 @@ def skew_quotes(market: Market, spec: CalibrationSpec) -> Bools | None:
     if quotes is None or quotes.at_the_money.all() or not (spec.local_volatility.missing or fits_shift(market, spec)):
         return None
     chosen = screening.swaptions(market).sound.copy()
-    if spec.local_volatility.kind is Lognormal:
+    if isinstance(spec.dynamics.local_volatility, Lognormal):
         for side in (quotes.offsets > 0, quotes.offsets < 0):
             chosen &= ~side | (np.abs(quotes.offsets) <= np.abs(quotes.offsets[side]).min(initial=np.inf))
     return chosen if chosen.any() else None
 
 
 def fits_shift(market: Market, spec: CalibrationSpec) -> bool:
-    """A CEV exponent gives a skew of its own, so its shift is never fitted; nor is one that given vols refer to."""
-    free = not spec.has_skew and spec.volatility.missing and spec.method not in ("none", "correlation")
-    return bool(spec.shift is None and spec.local_volatility.kind is not Cev and free and has_smile(market))
+    """Whether the shift is fitted to the smile. One that given vols refer to never is."""
+    fits_vols = bool(spec.volatility.missing) and spec.method not in ("none", "correlation")
+    return spec.shift is None and not defaults.has_own_skew(spec.dynamics) and fits_vols and screening.has_smile(market)
 
 
 def _of_caps(market: Market) -> _Smiles | None:
@@ -133,12 +132,12 @@ def _of_swaptions(market: Market, spec: CalibrationSpec) -> _Smiles | None:
 
 
 def fit_shift_and_local_volatility(
-    market: Market, spec: CalibrationSpec, solver: Solver, warnings: list[str]
-) -> tuple[LocalVolatility, Numbers]:
-    """The local volatility and the shift: as given, by default, or fitted."""
+    market: Market, spec: CalibrationSpec, solver: Solver
+) -> tuple[LocalVolatility, Numbers, list[Message]]:
+    """The local volatility and the shift: as given, by default, or fitted. Last come the fit's warnings."""
     given = spec.shift or (defaults.default_shift(market, spec),)
     if not spec.local_volatility.missing and not fits_shift(market, spec):
-        return spec.local_volatility.make(), given
+        return spec.local_volatility.make(), given, []
     smiles = [kind for kind in (_of_caps(market), _of_swaptions(market, spec)) if kind is not None]
     if not smiles or len(given) > 1:
         raise Invalid(
@@ -146,6 +145,7 @@ def fit_shift_and_local_volatility(
             "and caps by strike or a swaption smile within the grid; add them, or give the value",
             "model",
             "local_volatility" if spec.local_volatility.missing else "shift",
+            code="missing-key",
         )
     if fits_shift(market, spec):
         shift = _free_shift(market, spec)
@@ -156,18 +156,18 @@ def fit_shift_and_local_volatility(
     def misses(local_volatility: LocalVolatility, shift: float) -> Floats:
         return np.concatenate([smile.misses(local_volatility, shift) for smile in smiles])
 
-    local_volatility, value = free_parameters.fit(
-        solver, "smile", [free_parameters.free(spec.local_volatility), shift], misses, level=0.1, warnings=warnings
-    )
+    form = free_parameters.free(spec.local_volatility)
+    (local_volatility, value), warnings = free_parameters.fit(solver, "smile", [form, shift], misses, level=0.1)
     if shift.names and value == shift.make([0.0]):
         # No shift gives this smile. The least would floor each rate a deviation below its forward, and leave options
         # at low strikes nearly worthless.
         value = max(defaults.quotes_shift(market), value)
-        parts = [free_parameters.free(spec.local_volatility), free_parameters.fixed(value)]
-        local_volatility, _ = free_parameters.fit(
-            solver, "smile at the default shift", parts, misses, level=0.1, warnings=warnings
+        parts = [form, free_parameters.fixed(value)]
+        (local_volatility, _), more = free_parameters.fit(
+            solver, "smile at the default shift", parts, misses, level=0.1
         )
-    return local_volatility, (value,)
+        warnings += more
+    return local_volatility, (value,), warnings
 
 
 def _free_shift(market: Market, spec: CalibrationSpec) -> free_parameters.FreeParameters:
@@ -181,15 +181,15 @@ def _free_shift(market: Market, spec: CalibrationSpec) -> free_parameters.FreePa
     span = 100 * (highest - lowest)  # the coordinate is in hundredths
     too_steep = (
         "the smile is steeper than any shift can make it, so the shift is that of these quotes with no smile; check "
-        f"the smile, or give model.shift (the steepest skew is at {lowest:.2%})"
+        f"the smile, or give model.dynamics.shift (the steepest skew is at {lowest:.2%})"
     )
     too_flat = (
         f"the smile's normal vols do not rise with the strike as any shift makes them, so the shift is {highest:.0%}, "
-        "its bound, which is near normal; give model.shift for another skew"
+        "its bound, which is near normal; give model.dynamics.shift for another skew"
     )
     return free_parameters.FreeParameters(
         names=["shift"],
         box=[(min(3.0, span / 2), 0.0, span)],
         make=lambda x: lowest + x[0] / 100,
-        at_bounds=(too_steep, too_flat),
+        at_bounds=(Message("smile-beyond-shift", too_steep), Message("smile-beyond-shift", too_flat)),
     )

@@ -3,6 +3,7 @@
 Each quoted rate keeps the shape through time that a fit at the money gave its vol, and is scaled to meet its own
 at-the-money quote. The unknowns are beta at a few knots, ln(kappa) and epsilon. They minimise the squared misses, in
 percent of each vol, with a pull towards a smooth skew, and a steep penalty on losing a second moment.
+See docs/mathematics.md#the-smile-fit.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +13,14 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.approximations.smile import SmileRates, grid_skews
+from lmmcli.calibration.fitting.free_parameters import bound_warning
 from lmmcli.calibration.fitting.task import CalibrationTask
 from lmmcli.calibration.quotes import screening
 from lmmcli.calibration.quotes.smiles import SmileQuotes, cap_smiles, swaption_smiles
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.market import Market
+from lmmcli.model.dynamics import with_smile
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.smile import Skew, StochasticVolatility
@@ -36,7 +39,7 @@ _MOMENTS_IF_POOR = 4  # doubtful quotes are not worth the wild paths that come w
 _START = StochasticVolatility(mean_reversion=1.0, vol_of_variance=1.0)
 _MEAN_REVERSIONS = (0.05, 5.0)
 _VOLS_OF_VARIANCE = (0.01, 5.0)
-_SEGMENTS = 17  # enough for the fade of an overnight caplet
+_SEGMENTS = 17  # enough for an overnight caplet, whose vol falls as it accrues
 _PULL = 0.03  # in percent, for a unit's gap between two knots, or between a coordinate of the variance and its start
 _USUAL_GAP = 0.1  # between two knots, in beta times the normal vol
 _NEAR_BOUND = 0.99
@@ -56,7 +59,9 @@ def starting_smile(market: Market, spec: CalibrationSpec) -> CalibrationSpec:
     return spec
 
 
-def fit_smile(task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters, warnings: list[str]) -> LmmParameters:
+def fit_smile(
+    task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters
+) -> tuple[LmmParameters, list[Message]]:
     """The model with new values for whatever `spec` leaves out of its smile. `task` is the one that fitted its vols."""
     swaptions = swaption_smiles(task.market, task.convention, task.spec.approximation)
     quotes = [kind for kind in (swaptions, cap_smiles(task.market, task.caplet_options)) if kind is not None]
@@ -68,14 +73,14 @@ def fit_smile(task: CalibrationTask, spec: CalibrationSpec, model: LmmParameters
             f"the grid and two deviations of the money, and sound{left_out}; add them, or give the values",
             "model",
             "stochastic_volatility" if spec.stochastic_volatility else "skew",
+            code="missing-key",
         )
     problem = _Problem(spec, model, model.factor_loadings(task.market.grid, task.market.curves), quotes)
     was_fitted = task.earlier_fit is not None  # and is no mere first guess
     if was_fitted:
         problem = replace(problem, earlier_miss=problem.relative_miss(model))
     fitted = problem.solved()
-    warnings += problem.skew_warnings(fitted) + _variance_warnings(spec, fitted)
-    return fitted
+    return fitted, problem.skew_warnings(fitted) + _variance_warnings(spec, fitted)
 
 
 def lifetime_vols(factor_loadings: FactorLoadings) -> tuple[Floats, Floats]:
@@ -124,11 +129,11 @@ class _Problem:
         )
         return self.model_at((solution.x - 100).round(8))
 
-    def skew_warnings(self, fitted: LmmParameters) -> list[str]:
+    def skew_warnings(self, fitted: LmmParameters) -> list[Message]:
         """Of the knots that end at a bound."""
-        if fitted.skew is None or not self.spec.fits_skew:
+        if fitted.dynamics.skew is None or not self.spec.fits_skew:
             return []
-        knots = zip(fitted.skew.starts, fitted.skew.values, self.boxes(), strict=False)
+        knots = zip(fitted.dynamics.skew.starts, fitted.dynamics.skew.values, self.boxes(), strict=False)
         held = [
             f"{skew:.1f} at {start:g}Y"
             for start, skew, (_, lowest, highest) in knots
@@ -136,17 +141,18 @@ class _Problem:
         ]
         if not held:
             return []
-        return [
+        message = (
             f"the fitted skew is at a bound ({', '.join(held)}); the quotes would take it further, so options far from "
             "the money on those rates are missed; see their errors, or give `skew`"
-        ]
+        )
+        return [Message("parameter-at-bound", message)]
 
     def misses(self, model: LmmParameters) -> Floats:
         """[quote]: weighted, as a share of its vol."""
         skews = self._skews(model)
         return np.concatenate(
             [
-                kind.misses(rates.dynamics(skews, model.stochastic_volatility, kind.rate_of, kind.offsets))
+                kind.misses(rates.heston(skews, model.dynamics.variance, kind.rate_of, kind.offsets))
                 for kind, rates in zip(self.quotes, self.rates, strict=True)
             ]
         )
@@ -172,15 +178,15 @@ class _Problem:
         """
         boxes = []
         if self.spec.fits_skew:
-            assert self.model.skew is not None
+            assert self.model.dynamics.skew is not None
             vols, times = self.lifetimes
             grid = self.factor_loadings.grid
             random = slice(grid.first_random, None)
             deviations = np.maximum(vols * np.sqrt(np.maximum(times, 1.0)), 1e-3)[random]
-            at_knots = np.interp(self.model.skew.starts, grid.times[:-1][random], deviations)
-            for skew, deviation in zip(self.model.skew.values, at_knots.tolist(), strict=True):
+            at_knots = np.interp(self.model.dynamics.skew.starts, grid.times[:-1][random], deviations)
+            for skew, deviation in zip(self.model.dynamics.skew.values, at_knots.tolist(), strict=True):
                 boxes.append((skew, max(LOWEST_SKEW, -0.5 / deviation), 1 / deviation))
-        variance = self.model.stochastic_volatility
+        variance = self.model.dynamics.variance
         if variance and "mean_reversion" in self.spec.free_smile_parameters:
             boxes.append((np.log(variance.mean_reversion), np.log(_MEAN_REVERSIONS[0]), np.log(_MEAN_REVERSIONS[1])))
         if variance and "vol_of_variance" in self.spec.free_smile_parameters:
@@ -189,20 +195,20 @@ class _Problem:
 
     def model_at(self, x: Floats) -> LmmParameters:
         unknowns = iter(x.tolist())
-        skew = self.model.skew
+        skew = self.model.dynamics.skew
         if skew and self.spec.fits_skew:
             skew = Skew(skew.starts, tuple(next(unknowns) for _ in skew.starts))
-        variance = self.model.stochastic_volatility
+        variance = self.model.dynamics.variance
         if variance and "mean_reversion" in self.spec.free_smile_parameters:
             variance = replace(variance, mean_reversion=float(np.exp(next(unknowns))))
         if variance and "vol_of_variance" in self.spec.free_smile_parameters:
             variance = replace(variance, vol_of_variance=next(unknowns))
-        return replace(self.model, skew=skew, stochastic_volatility=variance)
+        return replace(self.model, dynamics=with_smile(self.model.dynamics, skew=skew, variance=variance))
 
     def residuals(self, x: Floats) -> Floats:
         model = self.model_at(x)
         misses = 100 * self.misses(model)
-        knots = len(model.skew.starts) if model.skew and self.spec.fits_skew else 0
+        knots = len(model.dynamics.skew.starts) if model.dynamics.skew and self.spec.fits_skew else 0
         starts = [0.0 if name == "mean_reversion" else 1.0 for name in self.spec.free_smile_parameters[bool(knots) :]]
         pulls = np.concatenate([self.smoothing * np.diff(x[:knots]), _PULL * (x[knots:] - starts)])
         excess = np.maximum(self._moment_loads(model) - _MOMENT_MARGIN, 0.0)
@@ -216,9 +222,9 @@ class _Problem:
 
     def _skews(self, model: LmmParameters) -> Floats:
         """[grid rate]."""
-        if model.skew is None:
+        if model.dynamics.skew is None:
             return grid_skews(self.quotes[0].rates, self.factor_loadings)
-        return np.interp(self.factor_loadings.grid.times[:-1], model.skew.starts, model.skew.values)
+        return np.interp(self.factor_loadings.grid.times[:-1], model.dynamics.skew.starts, model.dynamics.skew.values)
 
     def _moment_loads(self, model: LmmParameters) -> Floats:
         """[grid rate]: sqrt(n (n - 1)) epsilon |beta| sigma over its limit, below which the rate has an nth moment.
@@ -226,29 +232,25 @@ class _Problem:
         With kappa as the limit it has one for ever, and with hypot(kappa, pi / T) up to its fixing T. The first is for
         positive skews and a kappa that is fitted, which would otherwise fall to nothing.
         """
-        variance = model.stochastic_volatility
+        variance = model.dynamics.variance
         vols, times = self.lifetimes
         if variance is None:
             return np.zeros(len(vols))
         skews = self._skews(model)
-        log_vols = vols if model.skew is None else np.abs(skews) * vols
+        log_vols = np.abs(skews) * vols if model.dynamics.has_normal_vols else vols
         limits = np.hypot(variance.mean_reversion, np.pi / times)
         if "mean_reversion" in self.spec.free_smile_parameters:
             limits = np.where(skews > 0, variance.mean_reversion, limits)
         return np.asarray(np.sqrt(self.moments * (self.moments - 1)) * variance.vol_of_variance * log_vols / limits)
 
 
-def _variance_warnings(spec: CalibrationSpec, model: LmmParameters) -> list[str]:
+def _variance_warnings(spec: CalibrationSpec, model: LmmParameters) -> list[Message]:
     """Of its parameters that end at a bound. No variance at all is no strain."""
-    variance = model.stochastic_volatility
+    variance = model.dynamics.variance
     if variance is None or variance.vol_of_variance < 10 * _VOLS_OF_VARIANCE[0]:
         return []
     is_at_bound = {
         "mean_reversion": not 1.01 * _MEAN_REVERSIONS[0] < variance.mean_reversion < 0.99 * _MEAN_REVERSIONS[1],
         "vol_of_variance": variance.vol_of_variance > 0.99 * _VOLS_OF_VARIANCE[1],
     }
-    return [
-        f"the fitted {name} is at a bound; the quotes would take it further, so consider giving it"
-        for name in spec.free_smile_parameters
-        if is_at_bound.get(name)
-    ]
+    return [bound_warning(name) for name in spec.free_smile_parameters if is_at_bound.get(name)]

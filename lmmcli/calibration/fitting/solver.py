@@ -12,6 +12,7 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.calibration.quotes.earlier_fit import EarlierFit
+from lmmcli.errors import Message
 
 MOST_EVALUATIONS = 200
 
@@ -102,7 +103,7 @@ class _Linearised(Solver):
         return cast(Value, self.held[name])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LeastSquares:
     """A few parameters of about unit size, inside a box."""
 
@@ -110,7 +111,14 @@ class LeastSquares:
     start: Floats
     lower: Floats
     upper: Floats
-    warnings: list[str] = field(default_factory=list)
+    has_settled: bool = True  # False once `minimise` has run out of steps
+
+    def warnings(self) -> list[Message]:
+        message = (
+            f"a fit had not settled after {MOST_EVALUATIONS} steps, so the quotes barely fix some of its parameters; "
+            "consider giving them"
+        )
+        return [] if self.has_settled else [Message("fit-not-settled", message)]
 
     def at_bound(self, x: Floats) -> Bools:
         return np.asarray((x <= self.lower) | (x >= self.upper))
@@ -129,11 +137,7 @@ class LeastSquares:
             gtol=1e-11,
             max_nfev=MOST_EVALUATIONS,
         )
-        if not solution.success:
-            self.warnings.append(
-                f"a fit had not settled after {MOST_EVALUATIONS} steps, so the quotes barely fix some of its "
-                "parameters; consider giving them"
-            )
+        self.has_settled = bool(solution.success)
         x = np.where(solution.x > self.upper - 1e-6, self.upper, solution.x)
         return np.where(solution.x < self.lower + 1e-6, self.lower, x)
 

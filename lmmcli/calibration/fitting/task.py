@@ -19,12 +19,12 @@ from lmmcli.calibration.quotes.earlier_fit import EarlierFit
 from lmmcli.calibration.quotes.spreads import PairQuotes
 from lmmcli.calibration.quotes.targets import CalibrationTargets, QuotedOptions
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, Message
 from lmmcli.formulas.vol_convention import VolConvention, shifted_black
 from lmmcli.market.caplets import check_carries
+from lmmcli.market.dates.schedule import GRACE, Grid
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.schedule import GRACE, Grid
+from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Constant, Homogeneous, Piecewise, Volatility
@@ -44,7 +44,7 @@ def method_of(market: Market, spec: CalibrationSpec) -> CalibrationMethod:
 
 def check_levels(market: Market, model: LmmParameters, rates: Ints) -> None:
     """Refuse forwards that these rates' shifts cannot carry."""
-    if model.skew is not None:
+    if model.dynamics.has_normal_vols:
         return
     shifts = model.shifts(market.grid)[rates]
     forwards = market.curves.index.forwards(market.grid)[rates].round(14)
@@ -70,7 +70,7 @@ class CalibrationTask:
     spec: CalibrationSpec
     solver: Solver
     earlier_fit: EarlierFit | None = None  # None in the first round
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
     exact: list[QuoteName] = field(default_factory=list)  # the quotes that must be matched
     fitted: list[QuoteName] = field(default_factory=list)  # and those in a least-squares fit
     quoted_correlation: Correlation | None = None  # once it has been fitted to quotes on pairs of swap rates
@@ -79,9 +79,10 @@ class CalibrationTask:
     def blank(self) -> LmmParameters:
         """The model but for its volatility and correlation."""
         market = self.market
-        local_volatility, shift = fit_shift_and_local_volatility(market, self.spec, self.solver, self.warnings)
+        local_volatility, shift, warnings = fit_shift_and_local_volatility(market, self.spec, self.solver)
+        self.warnings += warnings
         model = self.spec.parameters(Constant((1.0,)), correlation=None, local_volatility=local_volatility, shift=shift)
-        if model.skew is None and (market.quotes.blocks() or spreads.are_given(market)):
+        if not model.dynamics.has_normal_vols and (market.quotes.blocks() or spreads.are_given(market)):
             shift_limits.check_rates(market, self.spec, model.shifts(market.grid))
         return model
 
@@ -120,7 +121,7 @@ class CalibrationTask:
         parts = []
         for kind in quoted:
             corrections = self.spec.corrections_at(kind.labels, kind.vols) if self.spec.corrections else {}
-            parts.append(self.restated(kind, kind.targets(self.blank.local_volatility, corrections)))
+            parts.append(self.restated(kind, kind.targets(self.blank.dynamics.local_volatility, corrections)))
         return targets.join(parts) if any(part.weights.any() for part in parts) else None
 
     def restated(self, options: QuotedOptions, plain: CalibrationTargets) -> CalibrationTargets:
@@ -135,7 +136,7 @@ class CalibrationTask:
         if wanted is None:
             method = method_of(self.market, self.spec)
             message = f"`{method}` needs {what} that end within the grid; add them, or choose another method"
-            raise Invalid(message, "calibration", "method")
+            raise Invalid(message, "calibration", "method", code="missing-key")
         return wanted
 
     def every_quote(self) -> CalibrationTargets:
@@ -183,9 +184,8 @@ class CalibrationTask:
         if form is None or self.quoted_correlation is not None:
             return free_parameters.fixed(self.quoted_correlation)
         if form.missing and self.spec.factors == 1:
-            self.warnings.append(
-                f"with one factor every correlation is 1, so {' and '.join(form.missing)} is not fitted"
-            )
+            message = f"with one factor every correlation is 1, so {' and '.join(form.missing)} is not fitted"
+            self.warnings.append(Message("nothing-to-fit", message))
             return free_parameters.fixed(None)
         if history is not None:
             resets = grid.times[grid.first_random : -1]
@@ -202,17 +202,21 @@ class CalibrationTask:
                 "`factors: 1`",
                 "model",
                 "correlation",
+                code="missing-key",
             )
         if form.missing and is_open:
-            self.warnings.append(
+            message = (
                 f"swaptions do not determine {' and '.join(form.missing)} under a piecewise volatility, and spread "
                 "options hang on it; give a value, `swap_rate_correlations` or a `history`, or leave out "
                 "`correlation` for the default"
             )
+            self.warnings.append(Message("correlation-not-determined", message))
         return free_parameters.free(form)
 
     def fit(self, name: str, parts: Sequence[FreeParameters], misses: Callable[..., Floats], level: float) -> list[Any]:
-        return free_parameters.fit(self.solver, name, parts, misses, level=level, warnings=self.warnings)
+        forms, warnings = free_parameters.fit(self.solver, name, parts, misses, level)
+        self.warnings += warnings
+        return forms
 
     def least_squares(self, name: str, shape: FreeParameters, quotes: CalibrationTargets) -> LmmParameters:
         """Fit a parametric volatility and the correlation together, with no scales."""
@@ -231,5 +235,6 @@ class CalibrationTask:
                 model = replace(model, volatility=_in_steps(volatility, self.market.grid))
             return quotes.misses(model)
 
-        warnings = [] if only_reference else self.warnings
-        return self.model(*free_parameters.fit(self.solver, name, parts, misses, level=quotes.level, warnings=warnings))
+        forms, warnings = free_parameters.fit(self.solver, name, parts, misses, quotes.level)
+        self.warnings += [] if only_reference else warnings
+        return self.model(*forms)

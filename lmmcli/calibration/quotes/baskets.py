@@ -4,6 +4,8 @@ The matrix quotes swaps of one notional. A swap whose notional changes is, to fi
 that start with it and end on each of its dates: dR = sum_k weight_k dS_k, so that in normal terms
 
     vol(R)^2 = sum_kl weight_k weight_l vol(S_k) vol(S_l) correlation(S_k, S_l).
+
+See docs/mathematics.md#baskets.
 """
 
 from dataclasses import dataclass
@@ -11,12 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondTerms
 from lmmcli.market.caplets import check_carries
-from lmmcli.market.clock import SAME
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.bonds import BondTerms
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
-from lmmcli.market.quotes import SwaptionQuotes
+from lmmcli.market.vols.quotes import SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.products.closed_form_terms import SwaptionTerms
 

@@ -8,9 +8,9 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.market.caplets import Caplets
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
-from lmmcli.market.quotes import CapQuotes
+from lmmcli.market.vols.quotes import CapQuotes
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,13 @@ from typing import Any, Literal
 import numpy as np
 
 from lmmcli.calibration.approximations.smile import model_prices
-from lmmcli.calibration.quotes import screening, targets
+from lmmcli.calibration.quotes import screening, spreads, targets
 from lmmcli.calibration.quotes.caps import QuotedCaps
 from lmmcli.calibration.quotes.smiles import fitted_swaptions
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import CurrencySide, QuoteKind, QuoteName
-from lmmcli.market.quotes import CapQuotes
+from lmmcli.market.vols.quotes import CapQuotes, CurrencySide, QuoteKind, QuoteName
 from lmmcli.model.parameters import LmmParameters
 
 Role = Literal["exact", "fitted", "compared", "smile"]
@@ -125,7 +124,7 @@ def compare_caps(
     ]
 
 
-def first_few(texts: list[str]) -> str:
+def first_five(texts: list[str]) -> str:
     """The first five, and how many more there are."""
     named = ", ".join(texts[:5])
     return f"{named} and {len(texts) - 5} more" if len(texts) > 5 else named
@@ -159,3 +158,26 @@ def _fitted_names(market: Market, spec: CalibrationSpec, model: LmmParameters) -
         at_the_money = targets.swaptions(market, model.convention(market.grid), spec.approximation)
         names.update(compress(swaptions.names, fitted_swaptions(market, at_the_money)))
     return names
+
+
+def compare_pairs(market: Market, spec: CalibrationSpec, model: LmmParameters, role: Role) -> list[QuoteFit]:
+    """Market against model for the quotes on pairs of swap rates."""
+    factor_loadings = model.factor_loadings(market.grid, market.curves)
+    rows = []
+    for quotes in spreads.pair_quotes(market, factor_loadings.convention, spec.approximation):
+        forward_spreads = quotes.elasticities.long.forwards - quotes.elasticities.short.forwards
+        for q, model_value in enumerate(quotes.model_values(factor_loadings).tolist()):
+            rows.append(
+                QuoteFit(
+                    name=quotes.names[q],
+                    type="normal" if quotes.is_spread else "correlation",
+                    role=role,
+                    expiry=float(quotes.times[q]),
+                    tenor=float(quotes.tenors[q]),
+                    strike=float(forward_spreads[q]),
+                    weight=1.0,
+                    market_vol=float(quotes.values[q]),
+                    model_vol=model_value,
+                )
+            )
+    return rows

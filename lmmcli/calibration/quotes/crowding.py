@@ -10,8 +10,8 @@ import numpy as np
 
 from lmmcli.arrays import Bools
 from lmmcli.calibration.quotes.targets import CalibrationTargets, QuotedOptions
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
+from lmmcli.market.vols.quotes import QuoteName
 
 
 def crowded(options: QuotedOptions | CalibrationTargets | None) -> list[QuoteName]:

@@ -12,13 +12,13 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.approximations.convexity import convexities, frozen_deviations, multiples
-from lmmcli.calibration.approximations.smile import frozen_dynamics, smile_convexities
+from lmmcli.calibration.approximations.smile import frozen_heston, smile_convexities
 from lmmcli.calibration.approximations.swap_rates import Elasticities
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.errors import Invalid
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
-from lmmcli.market.quote_names import QuoteName
+from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.model.parameters import LmmParameters
 
 FURTHEST = 3.0
@@ -32,15 +32,15 @@ _MOST_OF_BOUND = 0.9  # beyond this share of its greatest time value, an option 
 class SmileTargets:
     """Some options' rates in the earlier fit, with their vols as they were and a little higher."""
 
-    dynamics: DisplacedHeston
+    heston: DisplacedHeston
     raised: DisplacedHeston
     levels: Floats  # [option]: what turned the model's vols into normal ones
 
     @staticmethod
     def of(rates: Elasticities, frozen: DisplacedHeston, convexities: Floats) -> "SmileTargets":
         ones = np.ones(len(rates.forwards))
-        dynamics = frozen.scaled(multiples(convexities))
-        return SmileTargets(dynamics, dynamics.scaled(ones + _STEP), ones * rates.convention.level(rates.forwards))
+        heston = frozen.scaled(multiples(convexities))
+        return SmileTargets(heston, heston.scaled(ones + _STEP), ones * rates.convention.level(rates.forwards))
 
     def deviations(self, options: QuotedOptions, plain: Floats) -> Floats:
         """[option]: one Newton step from the earlier fit, in the logarithms of the deviations.
@@ -54,20 +54,20 @@ class SmileTargets:
         sign = out_of_the_money(rates.forwards, strikes)
         growths = rates.convention.level(rates.forwards) / self.levels  # a shifted rate's options scale with it
 
-        def implied(dynamics: DisplacedHeston) -> Floats:
-            prices = growths * dynamics.time_values(every_option, offsets / growths)
+        def implied(heston: DisplacedHeston) -> Floats:
+            prices = growths * heston.time_values(every_option, offsets / growths)
             return rates.convention.implied_deviation(prices, rates.forwards, strikes, sign)
 
         _check_within_bounds(
-            options, self.dynamics, offsets, rates.convention.price(rates.forwards, strikes, plain, sign)
+            options, self.heston, offsets, rates.convention.price(rates.forwards, strikes, plain, sign)
         )
-        before = implied(self.dynamics)
+        before = implied(self.heston)
         after = implied(self.raised)
         has_vol = (before > 0) & (after > before) & (plain > 0)
         before = np.where(has_vol, before, 1.0)
         elasticities = np.log(np.where(has_vol, after, 2.0) / before) / np.log1p(_STEP)
         steps = np.log(np.where(has_vol, plain, 1.0) / before) / elasticities
-        return np.where(has_vol, self.dynamics.deviations / self.levels * np.exp(np.clip(steps, -0.7, 0.7)), plain)
+        return np.where(has_vol, self.heston.deviations / self.levels * np.exp(np.clip(steps, -0.7, 0.7)), plain)
 
 
 def _offsets_in_reach(options: QuotedOptions) -> Floats:
@@ -84,19 +84,17 @@ def too_far_out(options: QuotedOptions) -> list[QuoteName]:
     return list(compress(options.names, _offsets_in_reach(options) != options.offsets))
 
 
-def _check_within_bounds(
-    options: QuotedOptions, dynamics: DisplacedHeston, offsets: Floats, time_values: Floats
-) -> None:
+def _check_within_bounds(options: QuotedOptions, heston: DisplacedHeston, offsets: Floats, time_values: Floats) -> None:
     """No option has more time value than the distance to the rate's bound from the forward, or from the strike."""
-    room = np.minimum(1.0, 1 + dynamics.skews * offsets)
+    room = np.minimum(1.0, 1 + heston.skews * offsets)
     shares = np.where(
-        (room > 0) & (options.weights > 0), time_values * np.abs(dynamics.skews) / np.maximum(room, 1e-12), 0.0
+        (room > 0) & (options.weights > 0), time_values * np.abs(heston.skews) / np.maximum(room, 1e-12), 0.0
     )
     if shares.max() > _MOST_OF_BOUND:
         worst = int(shares.argmax())
         raise Invalid(
-            f"{options.names[worst].label} is worth more than a rate with a skew of {dynamics.skews[worst]:.1f} "
-            f"allows, which is bounded {1e4 / abs(dynamics.skews[worst]):.0f} bp from its forward; give a skew "
+            f"{options.names[worst].label} is worth more than a rate with a skew of {heston.skews[worst]:.1f} "
+            f"allows, which is bounded {1e4 / abs(heston.skews[worst]):.0f} bp from its forward; give a skew "
             "nearer zero, or a larger shift",
             "model",
             "skew" if options.elasticities.is_normal else "shift",
@@ -137,17 +135,15 @@ class EarlierFit:
 
     def _find_terms(self, options: QuotedOptions) -> _Terms:
         rates = options.elasticities
-        if not (self.model.has_smile or rates.has_convexity):
+        if not (self.model.dynamics.has_smile or rates.has_convexity):
             return _Terms(np.zeros(len(rates.forwards)), None)
         factor_loadings = self.model.factor_loadings(rates.grid, rates.curves)
-        if not self.model.has_smile:
+        if not self.model.dynamics.has_smile:
             deviations = rates.of_loadings(factor_loadings) * rates.convention.level(rates.forwards)
             return _Terms(convexities(rates, factor_loadings) / np.maximum(deviations**2, 1e-30), None)
-        dynamics = frozen_dynamics(rates, factor_loadings, np.arange(len(rates.forwards)), options.offsets)
-        convexity = smile_convexities(rates, factor_loadings, dynamics)
-        return _Terms(
-            convexity / np.maximum(dynamics.deviations**2, 1e-30), SmileTargets.of(rates, dynamics, convexity)
-        )
+        heston = frozen_heston(rates, factor_loadings, np.arange(len(rates.forwards)), options.offsets)
+        convexity = smile_convexities(rates, factor_loadings, heston)
+        return _Terms(convexity / np.maximum(heston.deviations**2, 1e-30), SmileTargets.of(rates, heston, convexity))
 
 
 @dataclass(frozen=True, eq=False)

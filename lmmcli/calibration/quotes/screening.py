@@ -18,8 +18,7 @@ from lmmcli.calibration.quotes.caps import QuotedCaps
 from lmmcli.calibration.quotes.neighbours import Shapes
 from lmmcli.formulas.vol_convention import NORMAL
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.quotes import CapQuotes, Quotes, SwaptionQuotes
+from lmmcli.market.vols.quotes import CapQuotes, QuoteName, Quotes, SwaptionQuotes
 
 REACH = 0.02
 DEVIATIONS = 2.0

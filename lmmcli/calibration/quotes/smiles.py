@@ -13,7 +13,7 @@ from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.formulas.vol_convention import VolConvention
 from lmmcli.market.caplets import Caplets
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
 
 _NEGLIGIBLE = 1e-8  # a live quote needs far fewer digits than a far strike does
@@ -35,20 +35,20 @@ class SmileQuotes:
     vols: Floats  # its quote's
     weights: Floats  # [quote]
 
-    def misses(self, dynamics: DisplacedHeston) -> Floats:
+    def misses(self, heston: DisplacedHeston) -> Floats:
         """[quote]: weighted, as a share of its vol, once each rate's vol is scaled to meet the market at the money."""
         forwards = self.rates.forwards
         every_rate = np.arange(len(forwards))
         wanted = self.convention.price(forwards, forwards, self.money_vols * self.root_times)
-        dynamics = replace(dynamics, negligible=_NEGLIGIBLE)
-        at_the_money = dynamics.time_values(every_rate, np.zeros(len(forwards)))  # nearly proportional to the vol
-        dynamics = dynamics.scaled(np.clip(wanted / np.maximum(at_the_money, 1e-300), 0.5, 2.0))
+        heston = replace(heston, negligible=_NEGLIGIBLE)
+        at_the_money = heston.time_values(every_rate, np.zeros(len(forwards)))  # nearly proportional to the vol
+        heston = heston.scaled(np.clip(wanted / np.maximum(at_the_money, 1e-300), 0.5, 2.0))
 
         forwards = forwards[self.rate_of]
         strikes = forwards + self.offsets
         deviations = self.vols * self.root_times[self.rate_of]
         market_values = self.convention.price(forwards, strikes, deviations, out_of_the_money(forwards, strikes))
-        gaps = dynamics.time_values(self.rate_of, self.offsets) - market_values
+        gaps = heston.time_values(self.rate_of, self.offsets) - market_values
         vegas = deviations * self.convention.vega(forwards, strikes, deviations)  # for a relative change of the vol
         vegas = np.maximum(self._summed(vegas), _LEAST_VEGA * self._summed(wanted[self.rate_of]))
         return np.asarray(self.weights * self._summed(gaps) / vegas)

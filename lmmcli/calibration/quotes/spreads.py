@@ -19,10 +19,9 @@ from lmmcli.calibration.approximations.smile import model_prices
 from lmmcli.calibration.approximations.swap_rates import Approximation, Elasticities, frozen
 from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.vol_convention import VolConvention
+from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.schedule import Dates
-from lmmcli.market.swap_pairs import SwapPairs
+from lmmcli.market.vols.quotes import QuoteName, SwapPairs
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.local_volatility import LocalVolatility
 from lmmcli.products.indexes import market_swap
@@ -63,9 +62,9 @@ class PairElasticities:
             self.long.variances(long_moves),
             self.short.variances(short_moves),
             covariances,
-            factor_loadings.local_volatility,
+            factor_loadings.dynamics.local_volatility,
         )
-        if not factor_loadings.has_smile:
+        if not factor_loadings.dynamics.has_smile:
             return moments
         long, short = (model_prices(rates, factor_loadings, rates.forwards, 1.0) for rates in (self.long, self.short))
         return replace(moments, long=np.sqrt(2 * np.pi) * long, short=np.sqrt(2 * np.pi) * short)

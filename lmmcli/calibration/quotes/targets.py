@@ -6,7 +6,7 @@ An argument `model` that is a `VolConvention` is that of the model's vols.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Literal
+from typing import Literal, assert_never
 
 import numpy as np
 
@@ -19,13 +19,13 @@ from lmmcli.errors import Invalid
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention
 from lmmcli.market.caplets import Caplets, check_carries, strip
-from lmmcli.market.clock import SAME
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import GRACE, Dates, Periods
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import QuoteName
-from lmmcli.market.quotes import CapQuotes, SwaptionQuotes, VolQuotes
-from lmmcli.market.schedule import GRACE, Dates, Periods
+from lmmcli.market.vols.quotes import CapQuotes, QuoteName, SwaptionQuotes, VolQuotes
+from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.model.local_volatility import LocalVolatility, from_quoted, to_quoted
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.closed_form_terms import SwaptionTerms
@@ -93,20 +93,24 @@ class QuotedOptions:
         """In the quotes' convention; NaN where the model's price has none."""
         rates = self.elasticities
         factor_loadings = model.factor_loadings(rates.grid, rates.curves)
-        if model.has_smile:
-            sign = out_of_the_money(rates.forwards, self.strikes)
-            prices = model_prices(self.distinct_rates, factor_loadings, self.strikes, sign, self.rate_of)
-            is_lost = (prices == 0) & (self.offsets != 0)
-            deviations = self.convention.implied_deviation(prices, rates.forwards, self.strikes, sign)
-            return np.where(is_lost, np.nan, deviations / np.sqrt(self.times))
-        deviations = to_quoted(
-            model.local_volatility,
-            model_deviations(self.distinct_rates, factor_loadings)[self.rate_of],
-            forward=rates.forwards,
-            strike=self.strikes,
-            shift=rates.shifts,
-            quoted=self.convention,
-        )
+        match model.dynamics:
+            case Skewed() | WithVariance():
+                sign = out_of_the_money(rates.forwards, self.strikes)
+                prices = model_prices(self.distinct_rates, factor_loadings, self.strikes, sign, self.rate_of)
+                is_lost = (prices == 0) & (self.offsets != 0)
+                deviations = self.convention.implied_deviation(prices, rates.forwards, self.strikes, sign)
+                deviations = np.where(is_lost, np.nan, deviations)
+            case Shifted() | WithLocalVol():
+                deviations = to_quoted(
+                    model.dynamics.local_volatility,
+                    model_deviations(self.distinct_rates, factor_loadings)[self.rate_of],
+                    forward=rates.forwards,
+                    strike=self.strikes,
+                    shift=rates.shifts,
+                    quoted=self.convention,
+                )
+            case unknown:
+                assert_never(unknown)
         return np.asarray(deviations / np.sqrt(self.times))
 
     def targets(self, local_volatility: LocalVolatility, corrections: Mapping[str, float]) -> "CalibrationTargets":
@@ -336,7 +340,12 @@ def coterminals(
     quotes = market.quotes.swaptions
     live = np.flatnonzero(deal.swaps.times > 0)
     if quotes is None:
-        raise Invalid("a fit to a deal's co-terminals needs swaption quotes; add them", "calibration", "instruments")
+        raise Invalid(
+            "a fit to a deal's co-terminals needs swaption quotes; add them",
+            "calibration",
+            "instruments",
+            code="missing-key",
+        )
     strikes = strikes_of(deal, market.curves)[2][live]
     times = deal.swaps.times[live]
     tenors = deal.tenors[live]

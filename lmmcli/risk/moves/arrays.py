@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.calibration.calibrated import CalibratedModel
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.curve import Curves
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.volatility import GivenLoadings
 from lmmcli.simulation.plan import SimulationPlan
@@ -51,7 +51,7 @@ class Unmoved:
     def move_to(self, moved: CalibratedModel) -> Move:
         before = self.factor_loadings
         after = _one_factor(moved)
-        assert after.stochastic_volatility == before.stochastic_volatility
+        assert after.dynamics.variance == before.dynamics.variance
         vol_changes = after.model_vols - self._vols
         move = Move(
             curves=moved.market.curves,

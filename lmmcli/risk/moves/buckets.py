@@ -1,11 +1,11 @@
-"""The inputs that a deal has a sensitivity to."""
+"""The inputs that a deal has a sensitivity to, and the pair of moved markets that measures one."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from lmmcli.market.quote_names import CurrencySide, QuoteName
-from lmmcli.market.quotes import Quotes
+from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.market.vols.quotes import CurrencySide, QuoteName, Quotes
 
 Greek = Literal["delta", "hedge_vega", "vega", "correlation", "smile"]
 
@@ -37,6 +37,16 @@ class Bucket:
     @cached_property
     def label(self) -> str:
         return f"{self.market}: {self.name}" if self.market else self.name
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """A bucket whose sensitivity is the price in `after`, less that in `before`, over `size`."""
+
+    bucket: Bucket
+    before: PricingModel
+    after: PricingModel
+    size: float = 1.0
 
 
 def quote_unit(quotes: Quotes) -> str:

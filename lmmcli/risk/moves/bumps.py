@@ -15,7 +15,7 @@ from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import targets
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.volatility import as_tuples
 from lmmcli.risk.moves.buckets import Bucket, quote_unit
 
@@ -55,7 +55,7 @@ def _one_currency(
             bucket = Bucket("vega", quote_unit(quotes), quote=name)
             yield bucket, partial(following, market.with_vols_moved(block, change)) if is_read[place] else None
     if not fits_volatility(market, spec):
-        unit, size = ("vol point", 1e-2) if calibrated.parameters.skew is None else ("bp", 1e-4)
+        unit, size = ("bp", 1e-4) if calibrated.dynamics.has_normal_vols else ("vol point", 1e-2)
         for parameter, volatility in calibrated.parameters.volatility.bumped(BUMP * size):
             parameters = replace(calibrated.parameters, volatility=volatility)
             bucket = Bucket("vega", unit, parameter=f"model {parameter}")
@@ -68,7 +68,7 @@ def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
     swaptions = market.quotes.swaptions
     if block != "swaptions" or swaptions is None or calibrated.spec.deal is not None:
         return np.ones(len(market.quotes.blocks()[block].vols), dtype=bool)
-    skews = None if calibrated.parameters.has_smile else skew_quotes(market, calibrated.spec)
+    skews = None if calibrated.dynamics.has_smile else skew_quotes(market, calibrated.spec)
     inside = targets.within_grid(market, targets.swaption_ends(market, swaptions))
     return np.asarray(inside & (swaptions.at_the_money if skews is None else swaptions.at_the_money | skews))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import assert_never
 
@@ -14,12 +14,12 @@ from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.spec import PartlyGivenForm
 from lmmcli.errors import CalibrationError, Invalid
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import GivenLoadings, as_tuples
-from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.buckets import Bucket, Difference
 
 KEPT = 0.99
 """The unit for the rates' correlation: what is left of their decorrelation."""
@@ -30,27 +30,17 @@ FX_STEP = 1e-5
 """By which a correlation with the other currency or the exchange rate is moved. Its unit is 0.01."""
 
 
-@dataclass(frozen=True, eq=False)
-class CorrelationMove:
-    """The sensitivity is the price in `after`, less that in `before`, over `size`."""
-
-    bucket: Bucket
-    before: PricingModel
-    after: PricingModel
-    size: float = 1.0
-
-
-def correlation_moves(calibrated: PricingModel) -> tuple[list[CorrelationMove], list[str]]:
+def correlation_moves(calibrated: PricingModel) -> tuple[list[Difference], list[str]]:
     """The moves, and why any other is left out."""
     if isinstance(calibrated, CrossCurrencyModel):
         attempts = _of_two_currencies(calibrated)
     else:
         attempts = [_between_rates(calibrated, "", whole_market=lambda moved: moved)]
-    moves = [attempt for attempt in attempts if isinstance(attempt, CorrelationMove)]
+    moves = [attempt for attempt in attempts if isinstance(attempt, Difference)]
     return moves, [attempt for attempt in attempts if isinstance(attempt, str)]
 
 
-def _of_two_currencies(joint: CrossCurrencyModel) -> list[CorrelationMove | str]:
+def _of_two_currencies(joint: CrossCurrencyModel) -> list[Difference | str]:
     newton = joint.refitted(joint.solver.warm()).solver.linearised()
 
     def whole_market(side: CurrencySide, moved: CalibratedModel) -> PricingModel:
@@ -62,7 +52,7 @@ def _of_two_currencies(joint: CrossCurrencyModel) -> list[CorrelationMove | str]
 
 def _between_rates(
     currency: CalibratedModel, side: CurrencySide, whole_market: Callable[[CalibratedModel], PricingModel]
-) -> CorrelationMove | str:
+) -> Difference | str:
     """The move of one currency's own correlation. `whole_market` puts a model of that currency in its market."""
     if currency.factor_loadings.factors == 1:
         name = f"{side} model" if side else "model"
@@ -71,7 +61,7 @@ def _between_rates(
         before, after = map(whole_market, _before_and_after(currency))
     except (Invalid, CalibrationError) as error:
         return f"with the correlation moved, {error}"
-    return CorrelationMove(Bucket("correlation", RATES_UNIT, side=side, parameter="rates"), before, after)
+    return Difference(Bucket("correlation", RATES_UNIT, side=side, parameter="rates"), before, after)
 
 
 def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, CalibratedModel]:
@@ -134,7 +124,7 @@ def _closer_loadings(form: GivenLoadings) -> GivenLoadings:
     return GivenLoadings(as_tuples(turned * vols / np.maximum(np.linalg.norm(turned, axis=0), 1e-300)))
 
 
-def _between_currencies(calibrated: CrossCurrencyModel, name: str, newton: Solver) -> CorrelationMove | str:
+def _between_currencies(calibrated: CrossCurrencyModel, name: str, newton: Solver) -> Difference | str:
     """Up, or else down where the three correlations are at the edge of what is valid."""
     correlations = calibrated.spec.correlations
     for step in (FX_STEP, -FX_STEP):
@@ -143,7 +133,7 @@ def _between_currencies(calibrated: CrossCurrencyModel, name: str, newton: Solve
             spec = replace(calibrated.spec, correlations=moved)
             model = replace(calibrated.parameters, correlations=moved)
             after = calibrated.refitted(newton, spec=spec, parameters=model)
-            return CorrelationMove(Bucket("correlation", "0.01", parameter=name), calibrated, after, step / 0.01)
+            return Difference(Bucket("correlation", "0.01", parameter=name), calibrated, after, step / 0.01)
     return f"{name} cannot move alone and leave a valid correlation"
 
 
@@ -155,3 +145,6 @@ def _is_valid(correlations: CrossCorrelations) -> bool:
     except Invalid:
         return False
     return True
+
+
+CorrelationMove = Difference  # FORWARD

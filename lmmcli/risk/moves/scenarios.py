@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from typing import assert_never
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from lmmcli.calibration.fitting.methods import check_random_levels, fits_volatil
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import Invalid
-from lmmcli.market.conventions import same_index
+from lmmcli.market.dates.conventions import same_index
+from lmmcli.market.dates.tenor import When
 from lmmcli.market.market import Market, index_curve_key
-from lmmcli.market.tenor import When
-from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance, with_smile
 from lmmcli.model.smile import StochasticVolatility
 from lmmcli.risk.moves.bumps import with_fx_vols
 
@@ -58,8 +59,7 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
     has_normal_vols = any(convention.is_normal for convention in conventions)
     has_black_vols = any(not convention.is_normal for convention in conventions)
     has_own_vols = any(not fits_volatility(currency.market, currency.spec) for currency in currencies)
-    has_skew = calibrated.domestic.parameters.skew is not None  # and so normal vols of its own
-    has_variance = calibrated.domestic.parameters.stochastic_volatility is not None
+    dynamics = calibrated.domestic.dynamics
     has_discount_curve = any("discount_curve" in currency.market.inputs for currency in currencies)
     has_fx = isinstance(calibrated, CrossCurrencyModel)
 
@@ -67,42 +67,50 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
         return any(same_index(name, known) for currency in currencies for known in currency.market.curves.others)
 
     moves = [
-        ("normal_vol", scenario.normal_vol, has_normal_vols or (has_own_vols and has_skew)),
-        ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not has_skew)),
+        ("normal_vol", scenario.normal_vol, has_normal_vols or (has_own_vols and dynamics.has_normal_vols)),
+        ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not dynamics.has_normal_vols)),
         ("discount_curve", scenario.discount_curve, has_discount_curve),
         *((index_curve_key(name), shift, has_index(name)) for name, shift in scenario.index_curves.items()),
         ("foreign_curve", scenario.foreign_curve, has_fx),
         ("fx_spot", scenario.fx_spot, has_fx),
         ("fx_vol", scenario.fx_vol, has_fx),
-        ("skew", scenario.skew, has_skew),
-        ("vol_of_variance", scenario.vol_of_variance, has_variance),
-        ("mean_reversion", scenario.mean_reversion, has_variance),
+        ("skew", scenario.skew, dynamics.skew is not None),
+        ("vol_of_variance", scenario.vol_of_variance, dynamics.variance is not None),
+        ("mean_reversion", scenario.mean_reversion, dynamics.variance is not None),
     ]
     return [key for key, move, is_answered in moves if move and not is_answered]
 
 
 def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> CalibratedModel:
     market = _with_quotes_moved(_with_curves_moved(calibrated.market, scenario), scenario)
-    parameters = _with_smile_moved(calibrated.parameters, scenario)
+    parameters = replace(calibrated.parameters, dynamics=_moved_dynamics(calibrated.dynamics, scenario))
     spec = calibrated.spec.with_smile_of(parameters)
     if method_of(market, calibrated.spec) != "none":
         parameters = fit.calibrate(market, spec, fit.solver_for(calibrated).warm()).model
     if not fits_volatility(market, spec):
-        added = scenario.black_vol if parameters.skew is None else scenario.normal_vol
+        added = scenario.normal_vol if parameters.dynamics.has_normal_vols else scenario.black_vol
         try:
             parameters = replace(parameters, volatility=parameters.volatility.moved(scenario.vol_scale, added))
         except Invalid as error:
-            raise Invalid(f"scenario {scenario.name} {error}") from None
+            raise Invalid(f"scenario {scenario.name} {error}", code=error.code) from None
         check_random_levels(market, parameters)
     return CalibratedModel(market, spec, parameters, like=calibrated.factor_loadings)
 
 
-def _with_smile_moved(parameters: LmmParameters, scenario: Scenario) -> LmmParameters:
-    if parameters.skew is not None:
-        parameters = replace(parameters, skew=parameters.skew.moved(scenario.skew))
-    variance = parameters.stochastic_volatility
-    if variance is None:
-        return parameters
+def _moved_dynamics(dynamics: Dynamics, scenario: Scenario) -> Dynamics:
+    match dynamics:
+        case Shifted() | WithLocalVol():
+            return dynamics
+        case Skewed():
+            return Skewed(dynamics.skew.moved(scenario.skew))
+        case WithVariance():
+            skew = dynamics.skew and dynamics.skew.moved(scenario.skew)
+            return with_smile(dynamics, skew=skew, variance=_moved_variance(dynamics.variance, scenario))
+        case _:
+            assert_never(dynamics)
+
+
+def _moved_variance(variance: StochasticVolatility, scenario: Scenario) -> StochasticVolatility:
     moved = StochasticVolatility(
         mean_reversion=variance.mean_reversion + scenario.mean_reversion,
         vol_of_variance=variance.vol_of_variance + scenario.vol_of_variance,
@@ -110,7 +118,7 @@ def _with_smile_moved(parameters: LmmParameters, scenario: Scenario) -> LmmParam
     for name, value in asdict(moved).items():
         if value < 0:
             raise Invalid(f"scenario {scenario.name} takes `{name}` below zero, to {value:.3g}; use a smaller move")
-    return replace(parameters, stochastic_volatility=moved)
+    return moved
 
 
 def _with_curves_moved(market: Market, scenario: Scenario) -> Market:

@@ -1,14 +1,15 @@
 """The model with its skew or its variance's parameters moved, and its vols fitted again to the quotes at the money."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import assert_never
 
 from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.calibration.fitting.task import method_of
-from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance, with_smile
 from lmmcli.model.smile import Skew
-from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.buckets import Bucket, Difference
 
 SKEW_STEP = 0.05
 """To either side. It is far above the least size of a skew, and far below any that bends a price."""
@@ -20,45 +21,21 @@ forms, so its paths jump a little as a parameter moves, and a tiny step would be
 VARIANCE_UNIT = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class SmileMove:
-    """The sensitivity is the price in `after`, less that in `before`, over `size`."""
-
-    bucket: Bucket
-    before: CalibratedModel
-    after: CalibratedModel
-    size: float
-
-
-def skew_moves(calibrated: CalibratedModel) -> Iterator[SmileMove]:
-    """One for each of the skew's values."""
-    skew = calibrated.parameters.skew
+def skew_moves(calibrated: CalibratedModel) -> Iterator[Difference]:
+    """A move for each of the skew's values."""
+    dynamics = calibrated.dynamics
+    skew = dynamics.skew
     if skew is None:
         return
     for knot, start in enumerate(skew.starts):
         before, after = (
-            _refitted(calibrated, replace(calibrated.parameters, skew=_with_knot_moved(skew, knot, change)))
+            _refitted(
+                calibrated, with_smile(dynamics, skew=_with_knot_moved(skew, knot, change), variance=dynamics.variance)
+            )
             for change in (-SKEW_STEP, SKEW_STEP)
         )
         name = f"skew {start:.4g}" if len(skew.starts) > 1 else "skew"
-        yield SmileMove(Bucket("smile", "1", parameter=name), before, after, size=2 * SKEW_STEP)
-
-
-def variance_moves(calibrated: CalibratedModel) -> Iterator[SmileMove]:
-    variance = calibrated.parameters.stochastic_volatility
-    if variance is None:
-        return
-    for name, value in (("vol_of_variance", variance.vol_of_variance), ("mean_reversion", variance.mean_reversion)):
-        step = VARIANCE_STEP * max(value, 1.0)
-        low, high = max(value - step, 0.0), value + step
-        before, after = (
-            _refitted(
-                calibrated, replace(calibrated.parameters, stochastic_volatility=replace(variance, **{name: end}))
-            )
-            for end in (low, high)
-        )
-        bucket = Bucket("smile", f"{VARIANCE_UNIT:g}", parameter=name)
-        yield SmileMove(bucket, before, after, size=(high - low) / VARIANCE_UNIT)
+        yield Difference(Bucket("smile", "1", parameter=name), before, after, size=2 * SKEW_STEP)
 
 
 def _with_knot_moved(skew: Skew, knot: int, change: float) -> Skew:
@@ -67,9 +44,36 @@ def _with_knot_moved(skew: Skew, knot: int, change: float) -> Skew:
     return Skew(skew.starts, tuple(values))
 
 
-def _refitted(calibrated: CalibratedModel, moved: LmmParameters) -> CalibratedModel:
+def variance_moves(calibrated: CalibratedModel) -> list[Difference]:
+    """A move for each parameter of the model's own state. These change the paths, so no adjoint can give them."""
+    match calibrated.dynamics:
+        case Shifted() | WithLocalVol() | Skewed():
+            return []
+        case WithVariance() as dynamics:
+            return [_variance_move(calibrated, dynamics, name) for name in ("vol_of_variance", "mean_reversion")]
+        case unknown:
+            assert_never(unknown)
+
+
+def _variance_move(calibrated: CalibratedModel, dynamics: WithVariance, name: str) -> Difference:
+    value = getattr(dynamics.variance, name)
+    step = VARIANCE_STEP * max(value, 1.0)
+    low, high = max(value - step, 0.0), value + step
+    before, after = (
+        _refitted(calibrated, replace(dynamics, variance=replace(dynamics.variance, **{name: end})))
+        for end in (low, high)
+    )
+    bucket = Bucket("smile", f"{VARIANCE_UNIT:g}", parameter=name)
+    return Difference(bucket, before, after, size=(high - low) / VARIANCE_UNIT)
+
+
+def _refitted(calibrated: CalibratedModel, dynamics: Dynamics) -> CalibratedModel:
+    moved = replace(calibrated.parameters, dynamics=dynamics)
     market = calibrated.market
     spec = calibrated.spec.with_smile_of(moved)
     if method_of(market, calibrated.spec) != "none":
         moved = fit.linearised(spec, fit.solver_for(calibrated))(market)
     return CalibratedModel(market, spec, moved, like=calibrated.factor_loadings)
+
+
+SmileMove = Difference  # FORWARD

@@ -127,11 +127,11 @@ class CrossCurrencyModel:
         )
 
     def with_currency(self, side: CurrencySide, model: CalibratedModel, solver: Solver) -> "CrossCurrencyModel":
-        """The same with one currency's model replaced, to which `solver` fits the exchange rate again."""
+        """The model with one currency's replaced, to which `solver` fits the exchange rate again."""
         return self.refitted(solver, foreign=model) if side == "foreign" else self.refitted(solver, domestic=model)
 
     def refitted(self, solver: Solver, **changes: Any) -> "CrossCurrencyModel":
-        """With these fields changed, and the exchange rate's parameters fitted again."""
+        """The model with these fields changed, and the exchange rate's parameters fitted again."""
         changed = replace(self, solver=solver, is_stored=False, **changes)
         parameters, warnings = fit_fx(changed.fx, changed.spec, changed.formula, solver)
         return replace(changed, parameters=parameters, warnings=tuple(warnings))

@@ -16,11 +16,11 @@ from lmmcli.model.local_volatility import Mixture
 from lmmcli.model.volatility import Abcd, Piecewise
 
 NEAR_NORMAL_SHIFT = 0.9
-"""A normal vol then changes by about 0.5% of itself for each 100 bp of strike."""
+"""The shift for normal quotes. A normal vol then changes by about 0.5% of itself for each 100 bp of strike."""
 
 CORRELATION = Exponential(beta=0.05)
-"""The 1-year and 30-year rates then have a correlation of 0.23, as under Jäckel's recommended time-dependent form:
-exp(-0.35 (sqrt(30) - 1)) = 0.21. See docs/correlation.md."""
+"""The default correlation. It is 0.23 between the 1-year and 30-year rates, as under Jäckel's recommended
+time-dependent form: exp(-0.35 (sqrt(30) - 1)) = 0.21. See docs/correlation.md."""
 
 
 def near_normal_shift(grid: Grid) -> float:

@@ -42,6 +42,7 @@ from lmmcli.products.indexes import IndexRate
 class CalibrationResult:
     """A fitted model, and how it meets its quotes."""
 
+    spec: CalibrationSpec
     model: LmmParameters
     method: str
     quotes: list[QuoteFit]
@@ -69,15 +70,7 @@ def calibrate(market: Market, spec: CalibrationSpec, solver: Solver | None = Non
     if (smile := smile_options(market, spec, model)) is not None:
         options.append(smile)
     notes, warnings = _notes_and_warnings(task, spec, model, quotes)
-    return CalibrationResult(
-        model=model,
-        method=method_of(market, spec),
-        quotes=quotes,
-        notes=notes,
-        warnings=warnings,
-        options=options,
-        solver=task.solver,
-    )
+    return CalibrationResult(spec, model, method_of(market, spec), quotes, notes, warnings, options, task.solver)
 
 
 def _notes_and_warnings(

@@ -95,7 +95,7 @@ class CalibrationSpec:
     notes: tuple[str, ...] = ()
 
     def corrections_at(self, labels: Iterable[str], vols: Iterable[float]) -> dict[str, float]:
-        """Those of these quotes, which may have moved since. Each follows its own quote to first order.
+        """The corrections of these quotes, which may have moved since. Each follows its own quote to first order.
 
         A bias b goes as the fifth power of the target x = vol - b, so db = r dx with r = 5 b / x.
         """
@@ -128,13 +128,13 @@ class CalibrationSpec:
         return ["the skew", *of_variance] if self.fits_skew else of_variance
 
     def with_smile_of(self, model: LmmParameters) -> "CalibrationSpec":
-        """With this model's skew and stochastic variance as given."""
+        """The spec with this model's skew and stochastic variance as given."""
         variance = model.dynamics.variance
         given = None if variance is None else PartlyGivenForm.of(variance)
         return replace(self, skew=model.dynamics.skew, fits_skew=False, stochastic_volatility=given)
 
     def given_volatility(self) -> Volatility:
-        """Where none of its parameters is left out."""
+        """The volatility of a spec that leaves out none of its parameters."""
         has_reference = self.volatility.kind is Piecewise and not self.reference.missing
         given: Volatility = self.volatility.make(**({"reference": self.reference.make()} if has_reference else {}))
         return given

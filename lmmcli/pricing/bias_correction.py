@@ -28,7 +28,7 @@ from lmmcli.simulation.settings import SimulationSettings
 PATHS = 2**15
 PATHS_IF_ASKED = 2**17
 FACTORS = 12
-"""At most, over all currencies. The bias hardly depends on the later ones, which would take most of the time."""
+"""The most factors that are simulated, over all currencies. The bias hardly depends on the later ones."""
 
 # As shares of a quote's price:
 _NEGLIGIBLE = MATCHED / 3  # a doubt, or a change in a correction
@@ -88,7 +88,7 @@ def _aimed_off(
 
 
 def _next_correction(tried: list[tuple[float, float]]) -> float:
-    """From each correction so far and the bias that came of it. A bias grows with the vol, so this is a secant step."""
+    """The next correction to try, by a secant step from each one so far and the bias that came of it."""
     correction, bias = tried[-1]
     if len(tried) == 1 or correction == tried[-2][0]:
         return bias
@@ -112,18 +112,17 @@ def corrected_fit(market: Market, spec: CalibrationSpec, runner: Runner) -> tupl
 
     quoted = {quote.label: quote.market_vol for quote in calibration.quotes}
 
-    def measure(fitted: tuple[CalibrationSpec, CalibrationResult]) -> dict[str, _Bias]:
-        return _swaption_biases(CalibratedModel(market, spec, fitted[1].model), swaptions, runner)
+    def measure(fitted: CalibrationResult) -> dict[str, _Bias]:
+        return _swaption_biases(CalibratedModel(market, spec, fitted.model), swaptions, runner)
 
-    def refit(
-        fitted: tuple[CalibrationSpec, CalibrationResult], corrections: Vols
-    ) -> tuple[CalibrationSpec, CalibrationResult]:
-        corrected = replace(spec, corrections=corrections, corrected_vols=quoted)
-        return corrected, fit.calibrate(market, corrected, fitted[1].solver.warm())
+    def refit(fitted: CalibrationResult, corrections: Vols) -> CalibrationResult:
+        return fit.calibrate(
+            market, replace(spec, corrections=corrections, corrected_vols=quoted), fitted.solver.warm()
+        )
 
     sizes = {label: size for kind in swaptions for label, size in zip(kind.labels, kind.price_sizes, strict=True)}
-    (corrected, result), notes, warnings = _aimed_off((spec, calibration), measure, refit, sizes)
-    return corrected, result.adding(notes, warnings)
+    result, notes, warnings = _aimed_off(calibration, measure, refit, sizes)
+    return result.spec, result.adding(notes, warnings)
 
 
 def _swaption_biases(calibrated: CalibratedModel, swaptions: list[QuotedOptions], runner: Runner) -> dict[str, _Bias]:

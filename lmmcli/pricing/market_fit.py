@@ -62,13 +62,7 @@ def fit_currency(market: Market, spec: CalibrationSpec, runner: Runner) -> Marke
 
 def fit_exchange_rate(domestic: MarketFit, foreign: MarketFit, fx: FxMarket, spec: FxSpec, runner: Runner) -> MarketFit:
     """Join the fits of two single currencies."""
-    unfitted = CrossCurrencyModel(
-        domestic=domestic.calibrated.domestic,
-        foreign=foreign.calibrated.domestic,
-        fx=fx,
-        spec=spec,
-        parameters=spec.blank(),
-    )
+    unfitted = CrossCurrencyModel(domestic.calibrated.domestic, foreign.calibrated.domestic, fx, spec, spec.blank())
     joint, fx_notes, fx_warnings = corrected_fx_fit(unfitted, runner)
     fx_quotes, doubts = compare_fx(fx.quotes, joint.spec, joint.formula) if fx.quotes else ([], [])
     return MarketFit(
@@ -89,7 +83,7 @@ def default_notes(calibrated: PricingModel) -> list[str]:
 
 
 def stored_warnings(calibrated: PricingModel, asked: Mapping[CurrencySide, CalibrationSpec]) -> list[Message]:
-    """Of a model that was read from a parameter file, against what its market's own file asks."""
+    """Warnings of a model that was read from a parameter file, against what its market's own file asks."""
     warnings = []
     for side, currency in by_side(calibrated).items():
         warnings += _about(side, defaults_taken.stored_warnings(currency.market, asked[side], currency.parameters))
@@ -105,7 +99,7 @@ def _about(side: CurrencySide, warnings: list[Message]) -> list[Message]:
 
 
 def fitted_quotes(fitted: MarketFit, verify_with: SimulationSettings | None, runner: Runner) -> list[QuoteFit]:
-    """Each currency's quotes, and then the exchange rate's."""
+    """Each currency's quotes and then the exchange rate's, with their vols by simulation if there are settings."""
     quotes = []
     for (side, currency), calibration in zip(by_side(fitted.calibrated).items(), fitted.calibrations, strict=True):
         simulated: Simulated = {}

@@ -30,7 +30,7 @@ Simulated = dict[QuoteName, tuple[float, float]]
 
 @dataclass(frozen=True, eq=False)
 class _Options:
-    """Each is whichever of a call, a put and half a straddle has least noise. By parity, all have the same vol."""
+    """Calls, puts or half straddles, whichever has least noise. By parity, all three have the same vol."""
 
     rates: PathQuantity  # [rate]
     annuities: BondSums  # [rate]
@@ -47,7 +47,7 @@ class _Options:
         return (np.abs(gains) + self.signs[:, None] * gains) / 2 * view(self.annuities)[self.rate_of]
 
     def simulated(self, simulator: PathSimulator, runner: Runner, stream: Stream) -> Estimate:
-        """[option]: prices."""
+        """Each option's price."""
         return value_each(CashFlows([""] * len(self.strikes), self, self.times), simulator, runner, stream)
 
 

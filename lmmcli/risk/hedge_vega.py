@@ -27,7 +27,7 @@ from lmmcli.model.loadings import FactorLoadings
 from lmmcli.risk.moves.buckets import Bucket, quote_unit
 
 RIDGE = 1e-4
-"""Shares a vega among options that are nearly the same, which would otherwise take large opposite amounts."""
+"""The penalty that shares a vega among options that are nearly the same, in place of large opposite amounts."""
 
 _STEP = 1e-3  # as a share of the vols
 
@@ -50,7 +50,7 @@ class VegaHedge:
 
     @staticmethod
     def of(calibrated: CalibratedModel) -> "VegaHedge | None":
-        """None where no quoted option ends within the grid."""
+        """The hedge in this market's quotes, or None where no quoted option ends within the grid."""
         buckets: list[Bucket] = []
         blocks: list[tuple[int, _Instruments]] = []  # each with the place of its first quote
         for quotes in calibrated.market.quotes.blocks().values():
@@ -84,7 +84,7 @@ class VegaHedge:
         )
 
     def amounts(self, by_vol: Floats) -> Floats:
-        """[replicate, quote], from a deal's derivatives by the first few rates' vols, [replicate, step, rate]."""
+        """The hedge, [replicate, quote], from a deal's derivatives by the first rates' vols, [replicate, step, rate]."""
         if not by_vol.size:
             return np.zeros((len(by_vol), len(self.buckets)))
         by_free_vol = _by_free_vol(self.factor_loadings, by_vol)
@@ -92,12 +92,12 @@ class VegaHedge:
 
 
 def vol_directions(factor_loadings: FactorLoadings) -> Floats:
-    """[step, rate, factor]: how a loading moves with its vol."""
+    """How each loading moves with its vol, [step, rate, factor]."""
     return np.asarray(factor_loadings.loadings / np.maximum(factor_loadings.model_vols, 1e-300)[:, :, None])
 
 
 def _by_free_vol(factor_loadings: FactorLoadings, by_vol: Floats) -> Floats:
-    """From [row, step, rate] to [row, vol]. Vols are in order of rate, so the first few rates have the first few."""
+    """Derivatives as [row, vol], from [row, step, rate]. The first few rates have the first few vols."""
     grid = factor_loadings.grid
     if not grid.overnight:  # the stub of a term rate that has fixed has the next rate's vol
         one_more = (0, int(by_vol.shape[1] < grid.size))
@@ -109,7 +109,7 @@ def _by_free_vol(factor_loadings: FactorLoadings, by_vol: Floats) -> Floats:
 
 
 def _model_vegas(calibrated: CalibratedModel, options: QuotedOptions, strikes: Floats) -> Floats:
-    """[option]: the derivative of the undiscounted price of each of the first few options by its frozen deviation."""
+    """The derivative of the undiscounted price of each of the first few options by its frozen deviation."""
     rates = options.elasticities.pick(np.arange(len(strikes)))
     factor_loadings = calibrated.factor_loadings
     signs = out_of_the_money(rates.forwards, strikes)
@@ -121,7 +121,7 @@ def _model_vegas(calibrated: CalibratedModel, options: QuotedOptions, strikes: F
 
 
 def _deviation_slopes(factor_loadings: FactorLoadings, options: QuotedOptions) -> Floats:
-    """[option, vol]: the derivative of each option's deviation s by each of the model's vols.
+    """The derivative of each option's deviation s by each of the model's vols, [option, vol].
 
     s^2 = sum_k span_k |m_k|^2 with m_k = sum_i load_i sigma_ki u_ki, so ds/dsigma_ki = span_k load_i (m_k . u_ki) / s.
     """
@@ -136,7 +136,7 @@ def _deviation_slopes(factor_loadings: FactorLoadings, options: QuotedOptions) -
 
 
 def _single_options(calibrated: CalibratedModel, options: QuotedOptions, unit: float) -> Floats:
-    """[option, vol]: J, for options that each have a quoted vol."""
+    """The rows of J, [option, vol], for options that each have a quoted vol."""
     root_times = np.sqrt(options.times)
     quoted = options.convention.vega(options.elasticities.forwards, options.strikes, options.vols * root_times)
     amounts = _one_unit(quoted * root_times * unit)
@@ -150,7 +150,7 @@ def _one_unit(quoted_vegas: Floats) -> Floats:
 
 
 def _swaptions(calibrated: CalibratedModel, quotes: SwaptionQuotes) -> _Instruments | None:
-    """Those at the money, of one expiry to a grid period.
+    """The swaptions at the money, of one expiry to a grid period.
 
     The model's vols cannot tell strikes apart, nor two expiries in a period, which would take large opposite amounts.
     """
@@ -166,7 +166,7 @@ def _swaptions(calibrated: CalibratedModel, quotes: SwaptionQuotes) -> _Instrume
 
 
 def _caplets(calibrated: CalibratedModel, quotes: CapletQuotes) -> _Instruments | None:
-    """A caplet between two quotes is shown on both, as its vol is read from both."""
+    """The caplets. One between two quotes is shown on both, as its vol is read from both."""
     options = targets.caplets(calibrated.market, calibrated.factor_loadings.convention)
     if options is None:
         return None
@@ -176,7 +176,7 @@ def _caplets(calibrated: CalibratedModel, quotes: CapletQuotes) -> _Instruments 
 
 
 def _caps(calibrated: CalibratedModel, quotes: CapQuotes) -> _Instruments | None:
-    """For each maturity, the cap nearest the money. Of the first that runs past the grid, the part within it."""
+    """The cap nearest the money at each maturity. The first that runs past the grid counts for its part within it."""
     market = calibrated.market
     options = targets.caplets(market, calibrated.factor_loadings.convention)
     if options is None:

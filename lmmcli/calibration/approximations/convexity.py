@@ -27,7 +27,7 @@ _STRONGEST = -0.5
 
 
 def convexities(rates: Elasticities, factor_loadings: FactorLoadings, skews: Floats | None = None) -> Floats:
-    """[rate]: c + beta^2 V / 24. `skews` is each rate's beta, where that is not its shift's."""
+    """Each swap's convexity, c + beta^2 V / 24. `skews` is each rate's beta, where that is not its shift's."""
     if not rates.has_convexity:
         return np.zeros(len(rates.forwards))
     grid = rates.grid
@@ -79,7 +79,7 @@ def _inverse(values: Floats) -> Floats:
 
 
 def _expansion(rates: Elasticities, loadings: Floats, bond_slopes: Floats, gammas: Floats) -> tuple[Floats, Floats]:
-    """[rate]: V and c. It takes all the swaps through the steps together, and finishes each at its expiry."""
+    """Each swap's V and c. All the swaps go through the steps together, and each is finished at its expiry."""
     lives = np.count_nonzero(rates.spans, axis=1)
     order = np.argsort(-lives, kind="stable")  # those that are still alive in a step are then the first few
     lives = lives[order]
@@ -124,7 +124,7 @@ def _expansion(rates: Elasticities, loadings: Floats, bond_slopes: Floats, gamma
 def _at_expiry(
     *, amounts: Floats, slopes: Floats, p: Floats, drifts: Floats, covariance: Floats, gammas: Floats
 ) -> tuple[Floats, Floats]:
-    """[swap]: V and c, of swaps with one expiry. H_il = -g_max(i,l), plus gamma_i g_i where i = l."""
+    """The V and c of each of some swaps with one expiry. H_il = -g_max(i,l), plus gamma_i g_i where i = l."""
     diagonal = gammas * slopes
     bond_with_rate = np.cumsum(covariance, axis=0)
     bond_with_bond = np.cumsum(bond_with_rate, axis=1)

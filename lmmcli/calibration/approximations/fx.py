@@ -38,7 +38,7 @@ class FxFormula:
         return float(forward_rate(self.spot, self.domestic, self.foreign, time))
 
     def vols(self, expiry: float, strikes: Floats) -> Floats:
-        """[strike]: the model's Black vols; NaN where the formula gives none."""
+        """The model's Black vol at each strike, or NaN where the formula gives none."""
         return self.at(expiry).black_vols(self.joint.fx, strikes)
 
     def vol(self, expiry: float, strike: float) -> tuple[float, bool]:
@@ -48,7 +48,7 @@ class FxFormula:
         return float(options.black_vols(self.joint.fx, strikes)[0]), options.is_reliable(self.joint.fx, strikes)
 
     def at(self, expiry: float) -> "FxExpiry":
-        """Its nodes are Gauss-Legendre's, two for each stretch of time in which no coefficient jumps."""
+        """The options of one expiry. There are two Gauss-Legendre nodes for each stretch in which nothing jumps."""
         joint = self.joint
         edges = np.append(joint.times[joint.times < expiry - SAME], expiry)
         times = (edges[:-1, None] + np.diff(edges)[:, None] * GAUSS_NODES).ravel()
@@ -108,7 +108,7 @@ class _Currency:
         return loadings
 
     def stub(self, time: float) -> Floats:
-        """[factor]: the loadings of ln(bank account / bond to the expiry), from a term rate that has fixed.
+        """The loadings of ln(bank account / bond to the expiry) on each factor, from a term rate that has fixed.
 
         In the expiry's own period the account holds the bond to that period's end, which outlives the expiry.
         """
@@ -161,7 +161,7 @@ class FxExpiry:
         return doubt_at_the_money(self.forward, shift, *self.strips, covariance)
 
     def chance_of_sinking(self, fx: FxParameters) -> float:
-        """That the exchange rate ends below zero, as a positive shift allows."""
+        """The chance that the exchange rate ends below zero, as a positive shift allows."""
         if fx.shift <= 0:
             return 0.0
         shift, covariance = self._averaged(fx)

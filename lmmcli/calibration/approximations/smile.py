@@ -25,7 +25,7 @@ from lmmcli.model.smile import StochasticVolatility
 _NO_VARIANCE = StochasticVolatility(0.0, 0.0)
 _ACCRUAL_PARTS = 8
 _MAGNUS = 0.5 + np.array([[1.0, -1.0], [-1.0, 1.0]]) / np.sqrt(3)
-"""From a coefficient's values at Gauss's two nodes, two constants for the two halves, right to the fourth order."""
+"""The map from a coefficient's values at Gauss's two nodes to a constant for each half, right to the fourth order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class SmileRates:
             bonds = np.flatnonzero((rates.numerators[owner] != 0) | (rates.denominators[owner] != 0))
             used = slice(bonds.min(initial=grid.size), bonds.max(initial=0))  # the grid rates between its bonds
             steps = int(np.flatnonzero(rates.spans[pieces].any(axis=0)).max(initial=-1)) + 1
-            rate = _Rate(slopes[pieces, used], rates.spans[pieces, :steps], loadings[:steps, used])
+            rate = _OneRate(slopes[pieces, used], rates.spans[pieces, :steps], loadings[:steps, used])
             segments.append(rate.segments())
             skew_weights[owner, used], curvatures[owner] = rate.skew_terms(
                 variance,
@@ -70,7 +70,7 @@ class SmileRates:
         return SmileRates(padded[0], padded[1], skew_weights, curvatures)
 
     def coarsened(self, count: int) -> "SmileRates":
-        """With each rate's segments merged into at most `count`: quicker, and nearly the same where vols are smooth."""
+        """The rates with their segments merged into at most `count`, which is quicker and nearly the same."""
         sizes = np.maximum(np.count_nonzero(self.lengths, axis=1), count)
         rows, columns = np.nonzero(self.lengths)
         merged = np.zeros((2, len(sizes), count))
@@ -81,7 +81,7 @@ class SmileRates:
     def heston(
         self, grid_skews: Floats, variance: StochasticVolatility | None, rate_of: Ints, offsets: Floats
     ) -> DisplacedHeston:
-        """Ready for options on these rates at about these strikes less forwards, and at the money."""
+        """The displaced Heston rates, ready for options at about these strikes less forwards, and at the money."""
         variance = variance or _NO_VARIANCE
         skews = self.skew_weights @ grid_skews + self.curvatures
         furthest = np.zeros(len(skews))
@@ -97,7 +97,7 @@ class SmileRates:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rate:
+class _OneRate:
     """One rate, over the steps up to its fixing and the grid rates that it is made of."""
 
     slopes: Floats  # [piece, grid rate]: w
@@ -105,7 +105,7 @@ class _Rate:
     loadings: Floats  # [step, grid rate, factor]: a
 
     def segments(self) -> Floats:
-        """[2, segment]: the lengths and the variances, in order of time."""
+        """The segments' lengths and variances in order of time, [2, segment]."""
         moves = self.slopes @ self.loadings  # [step, piece, factor]
         before = np.flatnonzero(self.spans[0])
         lengths = [self.spans[0, before]]
@@ -140,7 +140,7 @@ class _Rate:
 
 
 def _memory(spans: Floats, variance: StochasticVolatility) -> Floats:
-    """[step, earlier step]: E[z(s) z(t)] between their middles, and half of that within a step."""
+    """E[z(s) z(t)] between the middles of two steps, [step, earlier step], and half of that within a step."""
     middles = np.cumsum(spans) - spans / 2
     gaps = np.maximum(middles[:, None] - middles, 0.0)
     products = 1 + variance.variance_of_z(middles) * np.exp(-variance.mean_reversion * gaps)
@@ -148,7 +148,7 @@ def _memory(spans: Floats, variance: StochasticVolatility) -> Floats:
 
 
 def _while_accruing(late_move: Floats, early_move: Floats) -> Floats:
-    """[segment]: |a_S|^2 through a period that accrues, from a_S[factor] at its two nodes, in which it is linear."""
+    """The rate's |a_S|^2 in each segment of a period that accrues, from a_S at its two nodes. a_S is linear there."""
     elapsed = (np.arange(_ACCRUAL_PARTS)[:, None] + GAUSS_NODES) / _ACCRUAL_PARTS  # [part, node]
     shares = (elapsed - GAUSS_NODES[0]) / (GAUSS_NODES[1] - GAUSS_NODES[0])
     squares = np.sum((early_move + shares[:, :, None] * (late_move - early_move)) ** 2, axis=2)
@@ -156,7 +156,7 @@ def _while_accruing(late_move: Floats, early_move: Floats) -> Floats:
 
 
 def grid_skews(rates: Elasticities, factor_loadings: FactorLoadings) -> Floats:
-    """[grid rate]: beta, whether the model has a skew or a shift."""
+    """Each grid rate's beta, whether the model has a skew or a shift."""
     if factor_loadings.skews is not None:
         return factor_loadings.skews
     levels = rates.curves.index.forwards(rates.grid) + factor_loadings.shifts
@@ -171,7 +171,7 @@ def frozen_heston(
 
 
 def smile_convexities(rates: Elasticities, factor_loadings: FactorLoadings, frozen: DisplacedHeston) -> Floats:
-    """[rate]. On a clock I the price goes as sqrt(I), and its correction as I times that.
+    """Each rate's convexity. Given the integrated variance I, the price goes as sqrt(I), and its correction as I^1.5.
 
     If I has a gamma distribution with a mean of one, the ratio of their means is (1 + E[I^2]) / 2.
     """
@@ -190,14 +190,14 @@ def heston_of(rates: Elasticities, factor_loadings: FactorLoadings, rate_of: Int
 
 
 def model_deviations(rates: Elasticities, factor_loadings: FactorLoadings) -> Floats:
-    """[rate]: the deviation at which to price its options, in a model with no smile."""
+    """The deviation at which to price each rate's options, in a model with no smile."""
     return rates.of_loadings(factor_loadings) * multiples(convexities(rates, factor_loadings))
 
 
 def model_prices(
     rates: Elasticities, factor_loadings: FactorLoadings, strikes: Floats, sign: Real, rate_of: Ints | None = None
 ) -> Floats:
-    """[option]: undiscounted prices in any model, on the rates `rate_of`, or else one on each rate."""
+    """Options' undiscounted prices in any model. They are on the rates `rate_of`, or else one is on each rate."""
     rate_of = np.arange(len(rates.forwards)) if rate_of is None else rate_of
     forwards = rates.forwards[rate_of]
     intrinsic = np.maximum(sign * (forwards - strikes), 0.0)

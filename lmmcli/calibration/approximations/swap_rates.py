@@ -43,7 +43,7 @@ def frozen(approximation: Approximation) -> Approximation:
 
 @dataclass(frozen=True, eq=False)
 class Elasticities:
-    """Several rates. Each has one piece, or more where its elasticities change on the way to its fixing."""
+    """Some rates' elasticities to the grid's. Each rate has one piece, or more where they change before its fixing."""
 
     grid: Grid
     curves: Curves
@@ -61,20 +61,20 @@ class Elasticities:
 
     @property
     def convention(self) -> VolConvention:
-        """That of these rates' deviations."""
+        """The convention of these rates' deviations."""
         return VolConvention("normal" if self.is_normal else "black", self.shifts)
 
     def moves(self, loadings: Floats) -> Floats:
-        """[step, piece, factor]: each piece's loadings, from the grid rates' in the model's convention."""
+        """Each piece's loadings, [step, piece, factor], from the grid rates' in the model's convention."""
         return np.asarray(self.loads @ loadings)
 
     def variances(self, moves: Floats) -> Floats:
-        """[owner]: total variance, from what `moves` gives."""
+        """Each rate's total variance, from what `moves` gives."""
         pieces = np.einsum("kp,pk->p", np.einsum("kpf,kpf->kp", moves, moves), self.spans)
         return np.bincount(self.owners, pieces, len(self.forwards)).astype(float)
 
     def of_loadings(self, factor_loadings: FactorLoadings) -> Floats:
-        """Root total variance up to each rate's fixing."""
+        """Each rate's deviation, which is the root of its total variance up to its fixing."""
         return self._deviations(factor_loadings.model_loadings)
 
     def _deviations(self, loadings: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Elasticities:
         return np.sqrt(np.bincount(self.owners, by_piece, len(self.forwards)))
 
     def deviations(self, model: LmmParameters) -> Floats:
-        """`of_loadings`, remembered: a bump to a vol quote asks again about the same few models."""
+        """Each rate's deviation, remembered, as a bump to a vol quote asks again about the same few models."""
         deviations = self._known.get(model)  # another thread may clear it at any moment
         if deviations is None:
             if len(self._known) > 64:
@@ -107,10 +107,8 @@ class Elasticities:
         return self._part(rates=which, pieces=pieces, owners=np.searchsorted(which, self.owners[pieces]))
 
     def _part(self, rates: Ints, pieces: Ints, owners: Ints) -> "Elasticities":
-        return Elasticities(
-            grid=self.grid,
-            curves=self.curves,
-            is_normal=self.is_normal,
+        return replace(
+            self,
             numerators=self.numerators[rates],
             denominators=self.denominators[rates],
             forwards=self.forwards[rates],
@@ -118,7 +116,6 @@ class Elasticities:
             owners=owners,
             loads=self.loads[pieces],
             spans=self.spans[pieces],
-            has_convexity=self.has_convexity,
         )
 
 
@@ -139,7 +136,7 @@ def join(parts: Sequence[Elasticities]) -> Elasticities:
 
 
 def _slopes(grid: Grid, curves: Curves, weights: Floats) -> Floats:
-    """[sum, grid rate]: the derivative by each forward of sums of grid bonds that are worth nothing today.
+    """The derivative by each forward of sums of grid bonds that are worth nothing today, [sum, grid rate].
 
     With weights[sum, grid bond], that is -tau_i / (1 + tau_i f_i) * sum_{j>i} weight_j P_j.
     """
@@ -195,7 +192,7 @@ def _stub_shifts(grid: Grid, convention: VolConvention) -> Floats:
 def of_swaps(
     floating: BondEntries, annuity: BondEntries, curves: Curves, convention: VolConvention, approximation: Approximation
 ) -> Elasticities:
-    """`convention` is that of the model's vols."""
+    """Swap rates' elasticities. `convention` is that of the model's vols."""
     grid = floating.grid
     shifts = _stub_shifts(grid, convention)
     legs = floating.dense(curves, shifts)  # [swap, grid bond]
@@ -220,7 +217,7 @@ def of_swaps(
 
 
 def of_index(index: IndexRate, grid: Grid, curves: Curves, convention: VolConvention) -> Elasticities:
-    """Caplets' rates."""
+    """The elasticities of caplets' rates."""
     shifts = _stub_shifts(grid, convention)
     opening = BondEntries.of(index.opening, grid).dense(curves, shifts)  # [period, grid bond]
     closing = BondEntries.of(index.closing, grid).dense(curves, shifts)

@@ -73,7 +73,7 @@ def spec_of_stored(market: Market, spec: CalibrationSpec, stored: LmmParameters)
 
 
 def stored_warnings(market: Market, spec: CalibrationSpec, stored: LmmParameters) -> list[Message]:
-    """Where a stored model has a shift or a correlation that its market neither gives nor would get by default."""
+    """Warnings of a stored shift or correlation that the market neither gives nor would get by default."""
     warnings = []
     if _has_other_shift(market, spec, stored):
         shift = stored.dynamics.shift[0]

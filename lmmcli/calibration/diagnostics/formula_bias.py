@@ -25,7 +25,7 @@ def swaptions_to_meet(options: list[QuotedOptions], quotes: list[QuoteFit]) -> l
 
 
 def doubts(options: QuotedOptions, model: LmmParameters) -> dict[str, float]:
-    """By label, as a share of its price at the money.
+    """How far the formula may be out on each option, by label, as a share of its price at the money.
 
     The terms beyond the formula are about v b / 60 + (k S L)^2 / 12, by simulations and closed forms for expiries and
     tenors of up to 30 years. v is the variance of the logarithm of the swap rate S plus shift, b that of the swap's
@@ -46,7 +46,7 @@ def doubts(options: QuotedOptions, model: LmmParameters) -> dict[str, float]:
 
 
 def doubt_warnings(doubts_by_label: Mapping[str, float]) -> list[Message]:
-    """Of a fit whose file asks for a frozen formula, or for no correction."""
+    """A warning of the quotes in doubt, for a fit whose file asks for a frozen formula or for no correction."""
     shares = {label: share for label, share in doubts_by_label.items() if share > MATCHED}
     if not shares:
         return []

@@ -62,7 +62,7 @@ def crowding_notes(swaptions: QuotedOptions | None, quotes: list[QuoteFit]) -> l
 
 
 def unsound_smile_warnings(market: Market) -> list[Message]:
-    """One for each kind of quote and of fault, which names every smile."""
+    """A warning for each kind of quote and of fault, which names every smile."""
     warnings = []
     for kind, screened in (("swaption", screening.swaptions(market)), ("cap", screening.caps(market))):
         for fault, reason in _FAULTS.items():
@@ -74,14 +74,14 @@ def unsound_smile_warnings(market: Market) -> list[Message]:
 
 
 def unsound_smile_notes(market: Market) -> list[str]:
-    """No fit would use a smile that ends after the grid, but a Black price may be interpolated from it."""
+    """A note of the unsound smiles that end after the grid. No fit uses them, but a Black price might have."""
     smiles = [smile for smile in screening.swaptions(market).unsound_smiles if not smile.ends_within_grid]
     message = f"the Black prices leave out {counted(len(smiles), 'unsound swaption smile')} ending after the grid"
     return [_naming(message, smiles)] if smiles else []
 
 
 def _naming(message: str, smiles: list[screening.UnsoundSmile]) -> str:
-    """On lines that fit a terminal."""
+    """The message and the smiles' names, on lines that fit a terminal."""
     return textwrap.fill(
         f"{message}: {', '.join(smile.name.terms for smile in smiles)}", _WIDTH, subsequent_indent="  "
     )

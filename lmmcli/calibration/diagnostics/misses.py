@@ -20,7 +20,7 @@ NOTABLE_MISS = 0.03
 """A fitted quote that is missed by more than this share of its vol is warned of."""
 
 NOTABLE_BIAS = 0.01
-"""So is a swaption whose simulated vol is further than this share of it from both the formula's and the market's."""
+"""A simulated vol that is further than this share of it from both the formula's and the market's is warned of."""
 
 NOTABLE_SPREAD_MISS = 0.05  # as a share of the quoted vol
 NOTABLE_CORRELATION_MISS = 0.03
@@ -103,7 +103,7 @@ def _fits_whole_matrix(market: Market, spec: CalibrationSpec) -> bool:
 
 
 def bias_warnings(quotes: Sequence[QuoteFit]) -> list[Message]:
-    """Of quotes that have been repriced by simulation."""
+    """A warning of the swaptions whose vols by simulation are far from both the formula's and the market's."""
     biased = [quote for quote in quotes if _notable_bias(quote) > 0]
     if not biased:
         return []
@@ -116,7 +116,7 @@ def bias_warnings(quotes: Sequence[QuoteFit]) -> list[Message]:
 
 
 def _notable_bias(quote: QuoteFit) -> float:
-    """Zero where it is small, or within three standard errors."""
+    """The formula's bias on a quote, or zero where it is small or within three standard errors."""
     if quote.simulated_vol is None or quote.model_vol is None or quote.kind != "swaption" or quote.role == "smile":
         return 0.0
     bias = min(abs(quote.simulated_vol - quote.model_vol), abs(quote.simulated_vol - quote.market_vol))
@@ -125,7 +125,7 @@ def _notable_bias(quote: QuoteFit) -> float:
 
 
 def error_summary(quotes: Sequence[QuoteFit]) -> list[ErrorSummary]:
-    """By kind of quote, at the money and away from it. A quote with no weight does not count."""
+    """The errors of each kind of quote, at the money and away from it. A quote with no weight does not count."""
     groups: dict[tuple[str, str, bool], list[QuoteFit]] = {}
     for quote in quotes:
         if quote.weight > 0:

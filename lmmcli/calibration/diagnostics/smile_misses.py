@@ -32,7 +32,7 @@ def fitted_smile_notes(spec: CalibrationSpec) -> list[str]:
 
 @lru_cache(maxsize=2)
 def missed_smile_note(market: Market, spec: CalibrationSpec, model: LmmParameters) -> str | None:
-    """Where the market has a smile that a model with no stochastic variance misses."""
+    """A note for a market whose smile is missed by a model with no stochastic variance."""
     if model.dynamics.variance or spec.deal or not fits_volatility(market, spec) or not screening.has_smile(market):
         return None
     quotes = compare_caps_and_smiles(market, spec, model)
@@ -57,8 +57,8 @@ def smile_warnings(spec: CalibrationSpec, quotes: list[QuoteFit]) -> list[Messag
     warnings = [Message("smile-missed", miss)] if miss else []
     if lost := [quote.label for quote in quotes if quote.model_vol is None and _is_fitted(quote)]:
         message = (
-            f"the model gives no vol for {first_five(lost)}, whose strikes its rates cannot or can hardly reach; give a "
-            "skew nearer zero"
+            f"the model gives no vol for {first_five(lost)}, whose strikes its rates cannot or can hardly reach; give "
+            "a skew nearer zero"
         )
         warnings.append(Message("strike-out-of-reach", message))
     return warnings
@@ -73,7 +73,7 @@ def _counts(quote: QuoteFit) -> bool:
 
 
 def _misses(quotes: list[QuoteFit]) -> dict[QuoteFit, float]:
-    """As a share of each vol, less any miss of the same swaption at the money. No vol at all counts as zero."""
+    """Each miss as a share of its vol, less any miss of the same swaption at the money. No vol counts as zero."""
     at_the_money = {quote.name: quote.error for quote in quotes if quote.role != "smile"}
     misses = {}
     for quote in filter(_counts, quotes):

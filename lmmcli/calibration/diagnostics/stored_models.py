@@ -12,7 +12,7 @@ from lmmcli.calibration.quotes.comparison import QuoteFit, compare, compare_caps
 from lmmcli.calibration.spec import PartlyGivenForm
 
 _SAME_VOL = 1e-3
-"""As a share of the vol, over the years to the expiry if under one. Another version's dates may move one by less."""
+"""The share of a vol by which another version's dates may move it, divided by the years to an expiry within one."""
 
 
 def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]) -> str | None:
@@ -25,26 +25,19 @@ def sign_of_editing(calibrated: PricingModel, recorded_vols: Mapping[str, float]
 
 
 def _moved_vol(quotes: list[QuoteFit], recorded_vols: Mapping[str, float]) -> str | None:
-    moves = [
-        (
-            abs(quote.model_vol - recorded) / max(recorded, 1e-12) * min(quote.expiry, 1.0),
-            quote,
-            quote.model_vol,
-            recorded,
-        )
-        for quote in quotes
-        if quote.model_vol is not None and (recorded := recorded_vols.get(quote.label)) is not None
-    ]
-    if not moves:
-        return None
-    share, quote, vol, recorded = max(moves, key=lambda move: move[0])
-    if share <= _SAME_VOL:
-        return None
-    return f"it gives {quote.label} a vol of {quote.show(vol)}, where the fit gave {quote.show(recorded)}"
+    largest, sign = _SAME_VOL, None
+    for quote in quotes:
+        vol, recorded = quote.model_vol, recorded_vols.get(quote.label)
+        if vol is None or recorded is None:
+            continue
+        if (share := abs(vol - recorded) / max(recorded, 1e-12) * min(quote.expiry, 1.0)) > largest:
+            largest = share
+            sign = f"it gives {quote.label} a vol of {quote.show(vol)}, where the fit gave {quote.show(recorded)}"
+    return sign
 
 
 def _repriced(calibrated: PricingModel, is_frozen: bool) -> list[QuoteFit]:
-    """`is_frozen` is for the first releases, which recorded vols with no convexity and no correction.
+    """The quotes in this model. `is_frozen` is for the first releases' vols, with no convexity and no correction.
 
     Their FX formula was another too, so their FX quotes are passed over.
     """
@@ -95,7 +88,7 @@ def _has_given_values(form: PartlyGivenForm | None, stored: Any) -> bool:
 
 
 def _are_close(given: Any, stored: Any) -> bool:
-    """Numbers, or tuples of them to any depth."""
+    """Whether two numbers are close, or all those of two tuples of any depth."""
     if isinstance(given, tuple):
         return len(given) == len(stored) and all(map(_are_close, given, stored))
     return bool(abs(given - stored) <= 1e-9)

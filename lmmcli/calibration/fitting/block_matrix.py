@@ -46,7 +46,7 @@ class BlockMatrix:
         return np.concatenate(parts)
 
     def _gram(self, columns: Sequence[Floats]) -> Floats:
-        """J' H^-1 J."""
+        """The matrix J' H^-1 J."""
         gram = np.zeros((columns[0].shape[1],) * 2)
         solved = None
         for inverse, part in zip(reversed(self._inverses), reversed(columns), strict=True):
@@ -68,7 +68,7 @@ class BlockMatrix:
         core, pivots = lu_factor(np.eye(len(weights)) + weights[:, None] * self._gram(columns), check_finite=False)
 
         def inverse(right: Floats) -> Floats:
-            """Of [cell], or of each column of [cell, column]."""
+            """The inverse times a vector, [cell], or times each column of [cell, column]."""
             plain = self.solve(right)
             by_quote = np.zeros((len(weights), *right.shape[1:]))
             for part, cells in zip(columns, self._cells, strict=True):

@@ -38,7 +38,7 @@ def fit_caplets(task: CalibrationTask) -> LmmParameters:
 
 
 def _volatility(task: CalibrationTask, caplets: CalibrationTargets) -> LmmParameters:
-    """A caplet's price needs no correlation, so the model has none yet."""
+    """The model with its vols fitted to the caplets. Their prices need no correlation, so it has none yet."""
     spec = task.spec
     if spec.volatility.kind in (Constant, Homogeneous):
         task.exact += caplets.names

@@ -42,7 +42,7 @@ def fixed(value: Any) -> FreeParameters:
 
 
 def free(form: PartlyGivenForm, level: float = 1.0, longest: float = 0.0) -> FreeParameters:
-    """A volatility's coordinates are in units of `level`, a typical vol; `longest` is the last time to a reset."""
+    """A form's left-out parameters. `level` is a typical vol, and `longest` the last time to a reset."""
     names = form.missing
 
     def make(x: Sequence[float]) -> Any:

@@ -34,7 +34,7 @@ class FxSpec:
 
 
 def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver) -> tuple[FxParameters, list[Message]]:
-    """Each expiry's vol matches its at-the-money quote; the shift, if left out, fits the other strikes."""
+    """The exchange rate's parameters, and any warnings. Each vol meets a quote at the money, and the shift the rest."""
     quotes = market.quotes
     if quotes is None or spec.vols is not None:
         return spec.blank(), []
@@ -62,14 +62,14 @@ def fit_fx(market: FxMarket, spec: FxSpec, formula: FxFormula, solver: Solver) -
 
 
 def _biases(quotes: FxQuotes, spec: FxSpec) -> Floats:
-    """[quote]: the formula's bias at the money, as simulation measured it, stands for every strike of its expiry."""
+    """Each quote's bias. That which simulation measured at the money stands for every strike of its expiry."""
     rows = zip(quotes.times.tolist(), quotes.labels, strict=True)
     by_expiry = {time: spec.corrections[label] for time, label in rows if label in spec.corrections}
     return np.array([by_expiry.get(time, 0.0) for time in quotes.times.tolist()])
 
 
 def _bootstrap(quotes: FxQuotes, expiries: Mapping[float, FxExpiry], blank: FxParameters) -> FxParameters:
-    """With the vol up to each at-the-money quote that matches it, given the earlier ones."""
+    """The parameters with the vol up to each at-the-money quote that matches it, given the earlier ones."""
     from scipy.optimize import brentq
 
     at_the_money = np.flatnonzero(quotes.at_the_money).tolist()

@@ -37,7 +37,7 @@ from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Piecewise, is_random, shape_within_steps
 
 _STEP = 1e-7
-"""In each of the reference's parameters, and as a share of the level."""
+"""The step of a difference in each of the reference's parameters, and in the level as a share of it."""
 
 _QUOTES_AT_ONCE = 128
 
@@ -69,7 +69,7 @@ def fit_globally(task: CalibrationTask) -> LmmParameters:
 
 
 def _reference(task: CalibrationTask, quotes: CalibrationTargets) -> LmmParameters:
-    """A swap's convexity would hardly move it, so without a smile every round has the first one's."""
+    """The abcd reference. A swap's convexity would hardly move it, so with no smile every round has the first one's."""
     if task.earlier_fit is not None and not task.spec.dynamics.has_smile:
         task = copy(task)
         task.earlier_fit = None
@@ -79,7 +79,7 @@ def _reference(task: CalibrationTask, quotes: CalibrationTargets) -> LmmParamete
 
 
 def _weighted_by_size(targets: CalibrationTargets) -> CalibrationTargets:
-    """Each vol under an option pulls against it, so one that covers many would be missed by as many times more."""
+    """The targets, with more weight on an option that covers many vols, since each of those pulls against it."""
     grid = targets.elasticities.grid
     first, last = (np.interp(times, grid.times, np.arange(grid.size + 1)) for times in (targets.starts, targets.ends))
     return replace(targets, weights=targets.weights * np.sqrt(np.maximum(first * (last - first) / _USUAL_VOLS, 1.0)))
@@ -119,7 +119,7 @@ class _Step:
 
 @dataclass(frozen=True, eq=False)
 class GlobalProblem:
-    """The unknowns are the cells of vols[step, rate] in which the rate is random, step by step."""
+    """The global fit's objective. Its unknowns are the cells of vols[step, rate] in which the rate is random."""
 
     unit_model: LmmParameters  # but for its vols
     reference: Abcd
@@ -135,7 +135,7 @@ class GlobalProblem:
         return is_random(self.grid)
 
     def square(self, x: Floats) -> Floats:
-        """[step, rate]."""
+        """The unknowns laid out as vols[step, rate]."""
         vols = np.zeros(self.live.shape)
         vols[self.live] = x
         return vols
@@ -149,9 +149,7 @@ class GlobalProblem:
         rates = self.targets.elasticities
         first = self.grid.first_random
         directions = self.unit_model.directions(self.grid)
-        tied = (
-            not self.grid.overnight and self.unit_model.stub == "stochastic"
-        )  # each step's stub moves with the next rate
+        tied = not self.grid.overnight and self.unit_model.stub == "stochastic"  # a stub moves with the next rate
         places = np.argsort(self.latest_first)
         steps = []
         for step in range(self.grid.size - first):
@@ -174,7 +172,7 @@ class GlobalProblem:
 
     @cached_property
     def lives(self) -> Ints:
-        """For each quote, the steps up to the last one that adds to its variance; at least one."""
+        """Each quote's number of steps, up to the last one that adds to its variance, and at least one."""
         rates = self.targets.elasticities
         lives = np.ones(len(rates.forwards), dtype=np.int64)
         np.maximum.at(lives, rates.owners, ((rates.spans > 0) * np.arange(1, self.grid.size + 1)).max(axis=1))
@@ -253,7 +251,7 @@ class GlobalProblem:
     def inverse_hessian(
         self, x: Floats, strength: float | None = None, convex: bool = False
     ) -> Callable[[Floats], Floats]:
-        """`convex` leaves out the terms that could make it indefinite."""
+        """The Hessian's inverse, as a function. `convex` leaves out the terms that could make it indefinite."""
         moves, vols, misses = self._fit(x)
         weights = self.quote_weights(strength)
         scale = 1 / (vols * self.targets.root_times**2)  # a vol's derivative by half its variance
@@ -276,7 +274,7 @@ class GlobalProblem:
         ]
 
     def vol_slopes(self, x: Floats) -> Floats:
-        """J as [quote, cell]."""
+        """The derivatives J of the quotes' vols, as [quote, cell]."""
         moves, vols, _ = self._fit(x)
         slopes = np.zeros((len(vols), len(x)))
         first = 0
@@ -371,7 +369,7 @@ class QuoteResponse:
     _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     def change(self, moved: GlobalProblem) -> Floats | None:
-        """In the solution; None if more than the quotes' vols has moved."""
+        """The change in the solution, or None if more than the quotes' vols has moved."""
         before = self.problem
         if moved.unit_model != before.unit_model or not _same_options(moved.targets, before.targets):
             return None
@@ -384,7 +382,7 @@ class QuoteResponse:
 
     @cached_property
     def _by_target_vol(self) -> Floats:
-        """[quote, cell]"""
+        """The solution's derivative by each target vol, [quote, cell]."""
         rows = self.problem.vol_slopes(self.x)
         rows *= self.problem.quote_weights()[:, None]
         for first in range(0, len(rows), _QUOTES_AT_ONCE):
@@ -394,7 +392,7 @@ class QuoteResponse:
 
     @cached_property
     def _by_parameter(self) -> Floats:
-        """[a, b, c, d and the level; cell]"""
+        """The solution's derivative by each of a, b, c, d and the level, [parameter, cell]."""
         problem = self.problem
         targets = problem.targets
         reference = np.array(astuple(problem.reference))

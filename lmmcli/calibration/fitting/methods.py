@@ -1,4 +1,4 @@
-"""Which method a calibration runs, and whether the model that a file gives suits it."""
+"""Which method a calibration runs, whether the model that a file gives suits it, and the correlation beside it."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,10 +9,12 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.fitting import free_parameters
 from lmmcli.calibration.fitting.exact_fits import fit_caplets, fit_coterminals, fit_matrix
 from lmmcli.calibration.fitting.global_fit import fit_globally
-from lmmcli.calibration.fitting.task import CalibrationTask, check_levels, method_of
+from lmmcli.calibration.fitting.task import CalibrationTask, method_of
 from lmmcli.calibration.quotes import spreads
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec, PartlyGivenForm
 from lmmcli.errors import Invalid, Message
+from lmmcli.formulas.vol_convention import shifted_black
+from lmmcli.market.caplets import check_carries
 from lmmcli.market.market import Market
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.parameters import LmmParameters
@@ -30,7 +32,7 @@ _METHODS: dict[CalibrationMethod, Callable[[CalibrationTask], LmmParameters]] = 
 
 
 def fits_volatility(market: Market, spec: CalibrationSpec) -> bool:
-    """What is given is fixed. Only abcd has scales to fit beside its own parameters."""
+    """Whether any vol is fitted. What is given is fixed, and only abcd has scales to fit beside its parameters."""
     method = method_of(market, spec)
     form = spec.volatility
     if method in ("none", "correlation"):
@@ -48,9 +50,18 @@ def fits_correlation_quotes(market: Market, spec: CalibrationSpec) -> bool:
 
 
 def check_random_levels(market: Market, model: LmmParameters) -> None:
-    """A rate with no volatility may be anything."""
-    first = market.grid.first_random
-    check_levels(market, model, first + np.flatnonzero(model.loadings(market.grid)[:, first:].any(axis=(0, 2))))
+    """Refuse a random rate's forward that its shift cannot carry. A rate with no volatility may be anything."""
+    grid = market.grid
+    rates = grid.first_random + np.flatnonzero(model.loadings(grid)[:, grid.first_random :].any(axis=(0, 2)))
+    if model.dynamics.has_normal_vols:
+        return
+    shifts = model.shifts(grid)[rates]
+    forwards = market.curves.index.forwards(grid)[rates].round(14)
+    if len(rates):
+        worst = int((forwards + shifts).argmin())
+        name = f"the forward from {market.dates.rate_label(int(rates[worst]))}"
+        convention = shifted_black(float(shifts[worst]))
+        check_carries(convention, forwards[worst : worst + 1], lambda _: name, "model", "shift")
 
 
 def fit_model(task: CalibrationTask) -> LmmParameters:

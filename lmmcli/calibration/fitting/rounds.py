@@ -45,7 +45,7 @@ def fit_in_rounds(market: Market, spec: CalibrationSpec, solver: Solver) -> tupl
 
 
 def _without_smile(market: Market, spec: CalibrationSpec, solver: Solver) -> tuple[CalibrationTask, LmmParameters]:
-    """Exact swaptions take rounds until they settle. Any fit that is then still out is judged by its misses."""
+    """Fit in rounds until the exact swaptions settle. Any fit that is then still out is judged by its misses."""
     task, model = _fit_vols(market, spec, solver, solver.earlier_fit)
     latest = _with_convexities(task, model)
     least_rounds = _rounds_for_convexity(task, latest, solver.latest_fit)
@@ -66,7 +66,7 @@ def _fitted_swaptions(task: CalibrationTask) -> list[QuotedOptions]:
 
 
 def _with_convexities(task: CalibrationTask, model: LmmParameters) -> EarlierFit:
-    """They are found at once, on this market, since a moved one may ask for them next."""
+    """This fit, with its convexities found now and on this market, since a moved one may ask for them next."""
     latest = EarlierFit(model)
     for options in _fitted_swaptions(task):
         latest.convexity_per_variance(options)
@@ -74,7 +74,7 @@ def _with_convexities(task: CalibrationTask, model: LmmParameters) -> EarlierFit
 
 
 def _rounds_for_convexity(task: CalibrationTask, latest: EarlierFit, started_from: EarlierFit | None) -> int:
-    """A set number, since a test of having settled would make the fit jump as the market moves.
+    """How many rounds the convexity gets. A test of having settled would make the fit jump as the market moves.
 
     A fit that starts from another, and is near it, takes none. So gamma's small moves keep that one's convexities.
     """
@@ -85,7 +85,7 @@ def _rounds_for_convexity(task: CalibrationTask, latest: EarlierFit, started_fro
 
 
 def _largest_gap(task: CalibrationTask, names: list[QuoteName], latest: EarlierFit, other: EarlierFit | None) -> float:
-    """As a share of these swaptions' vols: how far their convexity in the latest fit is from that in another."""
+    """How far these swaptions' convexity in the latest fit is from that in another, as a share of their vols."""
     wanted = set(names)
     largest = 0.0
     for options in _fitted_swaptions(task):

@@ -14,7 +14,7 @@ from lmmcli.model.volatility import Homogeneous, periods_to_reset
 
 
 def _caplet_shares(caplets: CalibrationTargets) -> tuple[Floats, Ints]:
-    """[caplet, step]: how each caplet's variance draws on its rate's squared vol in each step; and that rate."""
+    """How each caplet's variance draws on its rate's squared vol in each step, [caplet, step]; and that rate."""
     elasticities = caplets.elasticities
     grid = elasticities.grid
     rates = grid.period_of(caplets.starts)
@@ -27,10 +27,9 @@ def _caplet_shares(caplets: CalibrationTargets) -> tuple[Floats, Ints]:
             code="not-supported",
         )
     shares = np.zeros((len(rates), grid.size))
-    to_its_rate = elasticities.loads[
-        np.arange(len(elasticities.owners)), rates[elasticities.owners], None
-    ]  # [piece, 1]
-    np.add.at(shares, elasticities.owners, elasticities.spans * to_its_rate**2)
+    owners = elasticities.owners
+    to_its_rate = elasticities.loads[np.arange(len(owners)), rates[owners], None]  # [piece, 1]
+    np.add.at(shares, owners, elasticities.spans * to_its_rate**2)
     return shares, rates
 
 
@@ -40,7 +39,7 @@ def _spread(values: Floats, rates: Ints, grid: Grid) -> Floats:
 
 
 def match_caplets(model: LmmParameters, caplets: CalibrationTargets) -> LmmParameters:
-    """No factor reduction changes a rate's own variance, so each scale is one division."""
+    """The model scaled to match each caplet. No factor reduction changes a rate's variance, so it is a division."""
     grid = caplets.elasticities.grid
     shares, rates = _caplet_shares(caplets)
     deviations = np.sqrt(np.sum(shares * model.vols(grid).T[rates] ** 2, axis=1))
@@ -74,7 +73,7 @@ def bootstrap(caplets: CalibrationTargets) -> Homogeneous:
 
 
 def one_per_rate(options: CalibrationTargets) -> Ints:
-    """For each rate, the option that starts nearest its reset: a rate has only one scale."""
+    """The option that starts nearest each rate's reset, as a rate has only one scale."""
     grid = options.elasticities.grid
     rates = _first_rates(grid, options.starts)
     nearest_first = np.argsort(np.abs(options.starts - grid.times[rates]), kind="stable")

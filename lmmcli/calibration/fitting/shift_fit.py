@@ -25,8 +25,8 @@ from lmmcli.model.volatility import Numbers
 
 
 @dataclass(frozen=True, eq=False)
-class _Smiles:
-    """Quotes, each a sum of options on some of the underlying rates. An axis holds until the next is named."""
+class _SkewQuotes:
+    """Quotes, each a sum of options on some rates. Each array has the axis that was last named above it."""
 
     forwards: Floats  # [underlying]
     deviations: Floats  # at the money
@@ -40,7 +40,7 @@ class _Smiles:
     weights: Floats  # [quote]
 
     def misses(self, local_volatility: LocalVolatility, shift: float) -> Floats:
-        """[quote], as a share of the typical vol."""
+        """Each quote's miss, as a share of the typical vol."""
         model_deviations = from_quoted(
             local_volatility,
             self.deviations,
@@ -80,7 +80,7 @@ def fits_shift(market: Market, spec: CalibrationSpec) -> bool:
     return spec.shift is None and not defaults.has_own_skew(spec.dynamics) and fits_vols and screening.has_smile(market)
 
 
-def _of_caps(market: Market) -> _Smiles | None:
+def _of_caps(market: Market) -> _SkewQuotes | None:
     quotes = market.quotes.caps
     if quotes is None or quotes.strikes is None:
         return None
@@ -92,7 +92,7 @@ def _of_caps(market: Market) -> _Smiles | None:
     forwards = caplets.forward[: counts.max()]
     root_times = np.sqrt(caplets.variance_time[: counts.max()])
     quote, caplet = np.nonzero(np.arange(counts.max()) < counts[:, None])
-    return _Smiles(
+    return _SkewQuotes(
         forwards=forwards,
         deviations=strip(quotes, caplets, forwards) * root_times,
         root_times=root_times,
@@ -106,7 +106,7 @@ def _of_caps(market: Market) -> _Smiles | None:
     )
 
 
-def _of_swaptions(market: Market, spec: CalibrationSpec) -> _Smiles | None:
+def _of_swaptions(market: Market, spec: CalibrationSpec) -> _SkewQuotes | None:
     quotes = market.quotes.swaptions
     chosen = skew_quotes(market, spec)
     options = None if chosen is None else targets.swaptions(market, BLACK, "jaeckel", chosen)
@@ -117,7 +117,7 @@ def _of_swaptions(market: Market, spec: CalibrationSpec) -> _Smiles | None:
     places = list(zip(options.times.tolist(), quotes.tenors[chosen].tolist(), offsets.tolist(), strict=True))
     at_the_money = np.array([quotes.level(time, tenor) for time, tenor, _ in places])
     root_times = np.sqrt(options.times)
-    return _Smiles(
+    return _SkewQuotes(
         forwards=forwards,
         deviations=at_the_money * root_times,
         root_times=root_times,
@@ -171,7 +171,7 @@ def fit_shift_and_local_volatility(
 
 
 def _free_shift(market: Market, spec: CalibrationSpec) -> free_parameters.FreeParameters:
-    """From the least shift that every at-the-money quote can live with, to about as far as bonds stay positive."""
+    """The shift's range: from the least that suits every at-the-money quote, to about where bonds stay positive."""
     lowest = shift_limits.shift_with_room(market, shift_limits.quoted_options(market, spec), deviations=1.0)
     highest = min(0.5 / float(market.grid.accruals.max()), 1.0)
     if lowest >= highest:

@@ -30,7 +30,7 @@ KNOTS = (0.0, 1.0, 2.0, 3.0, 5.0, 10.0, 30.0)
 """The starts, in years, of the rates whose skews are fitted. The last one used moves to the grid's last rate."""
 
 LOWEST_SKEW = -30.0
-"""A rate is then capped 333 bp above its forward."""
+"""The least skew that is fitted. A rate is then capped 333 bp above its forward."""
 
 POOR_FIT = 0.05
 """A root mean square miss, as a share of the vols, beyond which the quotes are in doubt."""
@@ -84,7 +84,7 @@ def fit_smile(
 
 
 def lifetime_vols(factor_loadings: FactorLoadings) -> tuple[Floats, Floats]:
-    """[rate]: each rate's root mean square vol up to its fixing, in the model's convention; and the time to that."""
+    """Each rate's root mean square vol up to its fixing, in the model's convention, and the time to that fixing."""
     grid = factor_loadings.grid
     spans = np.diff(grid.times)[:, None] * np.triu(np.ones((grid.size, grid.size)), grid.first_random)
     times = np.maximum(spans.sum(axis=0), 1e-12)
@@ -93,7 +93,7 @@ def lifetime_vols(factor_loadings: FactorLoadings) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True, eq=False)
 class _Problem:
-    """The unknowns x are the knots' skews if they are free, then ln(kappa) if it is, then epsilon if it is."""
+    """A smile to fit. The unknowns x are those that are free of the knots' skews, ln(kappa) and epsilon, in order."""
 
     spec: CalibrationSpec
     model: LmmParameters
@@ -103,7 +103,7 @@ class _Problem:
 
     @property
     def moments(self) -> int:
-        """How many each rate must keep."""
+        """How many moments each rate must keep."""
         return _MOMENTS_IF_POOR if self.earlier_miss > POOR_FIT else 2
 
     @property
@@ -130,7 +130,7 @@ class _Problem:
         return self.model_at((solution.x - 100).round(8))
 
     def skew_warnings(self, fitted: LmmParameters) -> list[Message]:
-        """Of the knots that end at a bound."""
+        """A warning of the knots that end at a bound."""
         if fitted.dynamics.skew is None or not self.spec.fits_skew:
             return []
         knots = zip(fitted.dynamics.skew.starts, fitted.dynamics.skew.values, self.boxes(), strict=False)
@@ -148,7 +148,7 @@ class _Problem:
         return [Message("parameter-at-bound", message)]
 
     def misses(self, model: LmmParameters) -> Floats:
-        """[quote]: weighted, as a share of its vol."""
+        """Each quote's weighted miss, as a share of its vol."""
         skews = self._skews(model)
         return np.concatenate(
             [
@@ -158,7 +158,7 @@ class _Problem:
         )
 
     def relative_miss(self, model: LmmParameters) -> float:
-        """The root mean square."""
+        """The root mean square of the misses."""
         weights = np.concatenate([kind.weights for kind in self.quotes])
         return float(np.linalg.norm(self.misses(model)) / np.linalg.norm(weights))
 
@@ -221,13 +221,13 @@ class _Problem:
         )
 
     def _skews(self, model: LmmParameters) -> Floats:
-        """[grid rate]."""
+        """Each grid rate's beta."""
         if model.dynamics.skew is None:
             return grid_skews(self.quotes[0].rates, self.factor_loadings)
         return np.interp(self.factor_loadings.grid.times[:-1], model.dynamics.skew.starts, model.dynamics.skew.values)
 
     def _moment_loads(self, model: LmmParameters) -> Floats:
-        """[grid rate]: sqrt(n (n - 1)) epsilon |beta| sigma over its limit, below which the rate has an nth moment.
+        """Each grid rate's sqrt(n (n - 1)) epsilon |beta| sigma over the limit below which it has an nth moment.
 
         With kappa as the limit it has one for ever, and with hypot(kappa, pi / T) up to its fixing T. The first is for
         positive skews and a kappa that is fitted, which would otherwise fall to nothing.
@@ -245,7 +245,7 @@ class _Problem:
 
 
 def _variance_warnings(spec: CalibrationSpec, model: LmmParameters) -> list[Message]:
-    """Of its parameters that end at a bound. No variance at all is no strain."""
+    """Warnings of the variance's parameters that end at a bound. A variance that hardly moves gets none."""
     variance = model.dynamics.variance
     if variance is None or variance.vol_of_variance < 10 * _VOLS_OF_VARIANCE[0]:
         return []

@@ -25,7 +25,7 @@ class Minimisation(Protocol):
     def minimise(self, start: Floats | None) -> Floats: ...
 
     def newton_step(self, x: Floats) -> Callable[[Any], Floats]:
-        """From its solution x: the change -H^-1 (g(x) - g_0(x)) for a nearby problem of its kind, with gradient g."""
+        """The change -H^-1 (g(x) - g_0(x)) in the solution x, for a nearby problem of this kind with gradient g."""
 
 
 @dataclass
@@ -49,11 +49,11 @@ class Solver:
         return value
 
     def stage(self, name: str) -> "Solver":
-        """For a fit that is run more than once: this solver, with that run's problems kept under its own name."""
-        return _Stage(parent=self, name=name)
+        """This solver, keeping the problems of a fit that is run more than once under that run's own name."""
+        return _NamedRun(parent=self, name=name)
 
     def once(self) -> "Solver":
-        """For problems that are the same in every round: this solver, giving back any solution that it already has."""
+        """This solver, giving back any solution that it already has, for problems that are the same in every round."""
         return _Once(parent=self)
 
     def warm(self) -> "Solver":
@@ -67,7 +67,7 @@ class Solver:
 
 
 @dataclass(kw_only=True)
-class _Stage(Solver):
+class _NamedRun(Solver):
     parent: Solver
     name: str
 
@@ -91,7 +91,7 @@ class _Once(Solver):
 
 @dataclass
 class _Linearised(Solver):
-    """x - H^-1 (g(x) - g_0(x)), where x solved the old problem, with gradient g_0 and Hessian H."""
+    """A solver that gives x - H^-1 (g(x) - g_0(x)), where x solved the old problem of gradient g_0 and Hessian H."""
 
     steps: dict[str, tuple[Floats, Callable[[Any], Floats]]] = field(default_factory=dict)
 
@@ -105,7 +105,7 @@ class _Linearised(Solver):
 
 @dataclass(eq=False)
 class LeastSquares:
-    """A few parameters of about unit size, inside a box."""
+    """A least-squares problem in a few parameters of about unit size, inside a box."""
 
     residuals: Callable[[Floats], Floats]
     start: Floats

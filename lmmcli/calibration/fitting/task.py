@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Floats
 from lmmcli.calibration import defaults
 from lmmcli.calibration.fitting import free_parameters, scales
 from lmmcli.calibration.fitting.free_parameters import FreeParameters
@@ -20,8 +20,7 @@ from lmmcli.calibration.quotes.spreads import PairQuotes
 from lmmcli.calibration.quotes.targets import CalibrationTargets, QuotedOptions
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec
 from lmmcli.errors import Invalid, Message
-from lmmcli.formulas.vol_convention import VolConvention, shifted_black
-from lmmcli.market.caplets import check_carries
+from lmmcli.formulas.vol_convention import VolConvention
 from lmmcli.market.dates.schedule import GRACE, Grid
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import QuoteName
@@ -40,20 +39,6 @@ def method_of(market: Market, spec: CalibrationSpec) -> CalibrationMethod:
     if spec.volatility.kind is Piecewise:
         return "global"
     return "caplets" if (quotes.caps or quotes.caplets) and spec.instruments is None else "coterminal"
-
-
-def check_levels(market: Market, model: LmmParameters, rates: Ints) -> None:
-    """Refuse forwards that these rates' shifts cannot carry."""
-    if model.dynamics.has_normal_vols:
-        return
-    shifts = model.shifts(market.grid)[rates]
-    forwards = market.curves.index.forwards(market.grid)[rates].round(14)
-    if len(rates):
-        worst = int((forwards + shifts).argmin())
-        name = f"the forward from {market.dates.rate_label(int(rates[worst]))}"
-        check_carries(
-            shifted_black(float(shifts[worst])), forwards[worst : worst + 1], lambda _: name, "model", "shift"
-        )
 
 
 @lru_cache(maxsize=32)
@@ -91,7 +76,7 @@ class CalibrationTask:
 
     @cached_property
     def convention(self) -> VolConvention:
-        """That of the model's vols."""
+        """The convention of the model's vols."""
         return self.blank.convention(self.market.grid)
 
     @cached_property
@@ -114,7 +99,7 @@ class CalibrationTask:
         return spreads.pair_quotes(self.market, self.convention, self.spec.approximation)
 
     def targets(self, *options: QuotedOptions | None) -> CalibrationTargets | None:
-        """These options together; None unless at least one has any weight."""
+        """The targets of these options together, or None if none of them has any weight."""
         quoted = [kind for kind in options if kind is not None]
         for kind in quoted:
             shift_limits.check_options(self.market, self.spec, kind)
@@ -131,7 +116,7 @@ class CalibrationTask:
         return replace(plain, deviations=self.earlier_fit.deviations(options, plain.deviations))
 
     def need(self, what: str, *options: QuotedOptions | None) -> CalibrationTargets:
-        """The same, where the method cannot do without them."""
+        """The targets of options that the method cannot do without."""
         wanted = self.targets(*options)
         if wanted is None:
             method = method_of(self.market, self.spec)
@@ -145,7 +130,7 @@ class CalibrationTask:
         return without(every, crowded(self.swaption_options))
 
     def chosen_swaptions(self, default: Literal["coterminals", "all"]) -> CalibrationTargets:
-        """Those that `calibration.instruments` names."""
+        """The swaptions that `calibration.instruments` names."""
         if self.deal_options is not None:
             return self.need("exercise dates after today", self.deal_options)
         quotes = self.need("swaption quotes", self.swaption_options)

@@ -91,7 +91,7 @@ class _Basket:
         )
 
     def correlations(self, forward_covariance: Floats) -> Floats:
-        """Of the plain swaps' rates, each an average of its periods' forwards."""
+        """The correlations of the plain swaps' rates, each of which is an average of its periods' forwards."""
         weighted = forward_covariance * np.outer(self.period_annuities, self.period_annuities)
         covariance = weighted.cumsum(axis=0).cumsum(axis=1)
         deviations = np.sqrt(np.diag(covariance))
@@ -115,7 +115,7 @@ class _Basket:
 def _forward_covariance(
     periods: BondTerms, expiry: float, curves: Curves, factor_loadings: FactorLoadings | None
 ) -> Floats:
-    """[period, period], up to the expiry and to any scale."""
+    """The covariance of the periods' forwards up to the expiry, [period, period], to any scale."""
     middles = (periods.start + periods.end) / 2
     if factor_loadings is None:
         return np.asarray(np.exp(-_BETA * np.abs(middles[:, None] - middles)))

@@ -15,7 +15,7 @@ from lmmcli.market.vols.quotes import CapQuotes
 
 @dataclass(frozen=True, eq=False)
 class QuotedCaps:
-    """Each array is by cap."""
+    """Caps as sums of the first few caplets. Each array is by cap."""
 
     quotes: CapQuotes
     caplets: Caplets
@@ -39,16 +39,16 @@ class QuotedCaps:
 
     @property
     def signs(self) -> Floats:
-        """+1 for a cap and -1 for a floor: whichever is out of the money, and so says more of the vol."""
+        """Each sign is +1 for a cap or -1 for a floor: whichever is out of the money, and so says more of the vol."""
         return out_of_the_money(self.par_rates, self.strikes)
 
     @property
     def annuities(self) -> Floats:
-        """[cap, caplet]: zero past the cap's end."""
+        """Each caplet's annuity in each cap, [cap, caplet], which is zero past the cap's end."""
         return np.asarray(self.caplets.annuity * (np.arange(len(self.caplets.annuity)) < self.counts[:, None]))
 
     def flat_vols(self, prices: Floats) -> Floats:
-        """From prices of the caps or floors that `signs` names; NaN where there is none."""
+        """The flat vols that give these prices of the caps or floors that `signs` names, or NaN."""
         vols = np.zeros(len(prices))
         for count in np.unique(self.counts).tolist():
             smile = self.counts == count

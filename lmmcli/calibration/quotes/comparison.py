@@ -50,7 +50,7 @@ class QuoteFit:
         return replace(self, name=replace(self.name, side=side))
 
     def row(self) -> dict[str, Any]:
-        """As results and parameter files show it."""
+        """The quote as results and parameter files show it."""
         figures = {key: value for key, value in vars(self).items() if key not in ("name", "offset")}
         return {"label": self.label, "kind": self.kind, **figures, "error": self.error}
 
@@ -67,7 +67,7 @@ def finite_or_none(value: float) -> float | None:
 
 
 def compare(options: QuotedOptions, model: LmmParameters, roles: Mapping[QuoteName, Role]) -> list[QuoteFit]:
-    """An option that has no role is only compared."""
+    """Market against model for each option. One that has no role is only compared."""
     model_vols = options.model_vols(model)
     return [
         QuoteFit(
@@ -87,7 +87,7 @@ def compare(options: QuotedOptions, model: LmmParameters, roles: Mapping[QuoteNa
 
 
 def corrected(quotes: list[QuoteFit], corrections: Mapping[str, float]) -> list[QuoteFit]:
-    """With each swaption's bias, as simulation measured it, added to the formula's vol at every strike."""
+    """The quotes with each swaption's bias, as simulation measured it, added to the formula's vol at every strike."""
     return [
         quote
         if quote.model_vol is None or (bias := corrections.get(replace(quote.name, strike="").label)) is None
@@ -125,7 +125,7 @@ def compare_caps(
 
 
 def first_five(texts: list[str]) -> str:
-    """The first five, and how many more there are."""
+    """The first five texts, and how many more there are."""
     named = ", ".join(texts[:5])
     return f"{named} and {len(texts) - 5} more" if len(texts) > 5 else named
 
@@ -139,7 +139,7 @@ def smile_options(market: Market, spec: CalibrationSpec, model: LmmParameters) -
 
 
 def compare_caps_and_smiles(market: Market, spec: CalibrationSpec, model: LmmParameters) -> list[QuoteFit]:
-    """What no fit of the smile takes has no weight, so that it counts in no summary and in no warning."""
+    """Market against model across strikes. A quote that no fit of the smile takes has no weight, so counts nowhere."""
     quotes = []
     if market.quotes.caps is not None and (caplets := targets.caplets(market, model.convention(market.grid))):
         quotes += compare_caps(market, market.quotes.caps, caplets, model)
@@ -150,7 +150,7 @@ def compare_caps_and_smiles(market: Market, spec: CalibrationSpec, model: LmmPar
 
 
 def _fitted_names(market: Market, spec: CalibrationSpec, model: LmmParameters) -> set[QuoteName]:
-    """Far strikes, unsound smiles and the expiries that the grid cannot meet are left out."""
+    """The quotes that a fit of the smile takes: not far strikes, unsound smiles, or expiries that are crowded."""
     names: set[QuoteName] = set()
     if (caps := market.quotes.caps) is not None:
         names.update(compress(caps.names, screening.caps(market).live))

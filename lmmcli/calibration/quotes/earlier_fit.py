@@ -22,7 +22,7 @@ from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.model.parameters import LmmParameters
 
 FURTHEST = 3.0
-"""In deviations. A vol further out says little of the level, as the tail is the smile's. It is matched here instead."""
+"""The most deviations from the money at which a quote is matched. A vol further out says little of the level."""
 
 _STEP = 1e-3
 _MOST_OF_BOUND = 0.9  # beyond this share of its greatest time value, an option needs a total vol of over 300%
@@ -43,7 +43,7 @@ class SmileTargets:
         return SmileTargets(heston, heston.scaled(ones + _STEP), ones * rates.convention.level(rates.forwards))
 
     def deviations(self, options: QuotedOptions, plain: Floats) -> Floats:
-        """[option]: one Newton step from the earlier fit, in the logarithms of the deviations.
+        """Each option's wanted deviation, by one Newton step from the earlier fit in the deviations' logarithms.
 
         `plain` is each quote's deviation in the model's convention. It stands where the formula gives no vol.
         """
@@ -71,7 +71,7 @@ class SmileTargets:
 
 
 def _offsets_in_reach(options: QuotedOptions) -> Floats:
-    """Strike less forward, but no more than `FURTHEST` deviations of the quoted vol."""
+    """Each strike less its forward, but no more than `FURTHEST` deviations of the quoted vol."""
     deviations = FURTHEST * options.vols * np.sqrt(options.times)
     if options.convention.is_normal:
         return np.clip(options.offsets, -deviations, deviations)
@@ -103,7 +103,7 @@ def _check_within_bounds(options: QuotedOptions, heston: DisplacedHeston, offset
 
 @dataclass(frozen=True, eq=False)
 class _Terms:
-    """Of some options in the earlier fit."""
+    """What the earlier fit says of some options."""
 
     convexity_per_variance: Floats  # [option], for a unit of the rate's normal variance
     smile: SmileTargets | None
@@ -111,19 +111,19 @@ class _Terms:
 
 @dataclass(frozen=True, eq=False)
 class EarlierFit:
-    """What it finds for some options is kept by their names, so that Greeks need no more expansions or transforms."""
+    """A fitted model that quotes are restated around. It remembers its terms, so Greeks need no more transforms."""
 
     model: LmmParameters
     _terms: dict[tuple[QuoteName, ...], _Terms] = field(default_factory=dict, init=False)
 
     def deviations(self, options: QuotedOptions, plain: Floats) -> Floats:
-        """[option]: from each quote's deviation in the model's convention."""
+        """Each option's frozen deviation, from `plain`, which is its quote's in the model's convention."""
         smile = self._terms_of(options).smile
         wanted = plain if smile is None else smile.deviations(options, plain)
         return frozen_deviations(wanted, self.convexity_per_variance(options))
 
     def convexity_per_variance(self, options: QuotedOptions) -> Floats:
-        """[option]: for a unit of variance in the model's convention."""
+        """Each option's convexity for a unit of variance in the model's convention."""
         rates = options.elasticities
         return self._terms_of(options).convexity_per_variance * rates.convention.level(rates.forwards) ** 2
 

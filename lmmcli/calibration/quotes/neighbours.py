@@ -19,7 +19,7 @@ _NONE = -1
 
 @dataclass(frozen=True, eq=False)
 class Shapes:
-    """Each array is by smile."""
+    """The shapes of a cube's smiles. Each array is by smile."""
 
     expiries: Floats
     tenors: Floats
@@ -27,7 +27,7 @@ class Shapes:
     live: Bools  # [smile, offset]: near enough to the money to judge it by
 
     def odd(self, among: Bools) -> Bools:
-        """Those that lie outside both their neighbours, in either direction.
+        """Which smiles lie outside both their neighbours, in either direction.
 
         They are taken out one at a time, the worst first, since a sound smile between two odd ones looks odd too.
         """
@@ -41,10 +41,11 @@ class Shapes:
             kept[np.argmax(is_odd * gaps.sum(axis=0))] = False
 
     def filler(self, has_arbitrage: Bools) -> Bools:
-        """Those free of arbitrage, in any family that was spread around a few real smiles to fill the cube.
+        """Which smiles are filler: made up to fill the cube around a few real ones, though free of arbitrage.
 
-        A family is joined by neighbours that agree. It is filler if flatter smiles contradict it at several expiries,
-        and more of its own offer an arbitrage than there are of those: it then has the more to answer for.
+        A family is a set of smiles joined by neighbours that agree. Filler is steep, so the real smiles among it show
+        as flatter than their neighbours, and many of its members offer an arbitrage. A family is filler if it has such
+        flatter smiles at several expiries, and they are fewer than its members that offer an arbitrage.
         """
         filler = np.zeros_like(has_arbitrage)
         neighbours = self._neighbours(np.ones_like(has_arbitrage))
@@ -61,7 +62,7 @@ class Shapes:
         return filler
 
     def _neighbours(self, among: Bools) -> Ints:
-        """[direction, side, smile]: the one before and the one after, among these, in tenor and then in expiry."""
+        """The smile before and the one after, among these, in tenor and then in expiry: [direction, side, smile]."""
         neighbours = np.full((2, 2, len(among)), _NONE)
         directions = ((self.expiries, self.tenors), (self.tenors, self.expiries))
         for (before, after), (line, along) in zip(neighbours, directions, strict=True):
@@ -72,18 +73,18 @@ class Shapes:
         return neighbours
 
     def _less(self, others: Ints) -> Floats:
-        """[..., smile, offset]: each shape less another's, at its own live strikes; NaN where that is not known."""
+        """Each shape less another's at its own live strikes, [..., smile, offset]. It is NaN where not known."""
         return np.where(self.live & (others != _NONE)[..., None], self.values - self.values[others], np.nan)
 
     def _gaps(self, neighbours: Ints) -> tuple[Floats, Floats]:
-        """[direction, smile]: the most by which a shape lies below both its neighbours, and above both."""
+        """The most by which each shape lies below both its neighbours, and above both, each as [direction, smile]."""
         differences = self._less(neighbours)
         below = np.fmax.reduce(-differences.max(axis=1), axis=-1, initial=0.0)
         above = np.fmax.reduce(differences.min(axis=1), axis=-1, initial=0.0)
         return below, above
 
     def _families(self, among: Bools) -> Ints:
-        """[smile]: equal for those that a chain of agreeing neighbours joins."""
+        """A number for each smile, which is equal for those that a chain of agreeing neighbours joins."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 

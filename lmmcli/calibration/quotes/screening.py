@@ -2,7 +2,7 @@
 
 A smile offers an arbitrage if, among its strikes within `REACH` of the forward, a payer's price rises with the strike,
 a receiver's falls, or a butterfly is worth less than nothing. No model comes near such a smile, so it is left out. So
-is a swaption smile with a vol of next to nothing, and one that its neighbours contradict (`smile_neighbours`).
+is a swaption smile with a vol of next to nothing, and one that its neighbours contradict (`neighbours.py`).
 A quote of a sound smile is live if it has weight, and lies within `REACH` and two at-the-money deviations.
 """
 
@@ -41,7 +41,7 @@ class UnsoundSmile:
 
 @dataclass(frozen=True, eq=False)
 class Screened:
-    """One block's quotes away from the money."""
+    """Which of one block's quotes away from the money may be believed."""
 
     sound: Bools  # [quote]: it has weight, ends within the grid, and its smile has no fault
     live: Bools  # [quote]
@@ -70,12 +70,12 @@ class _Prices:
 
     @cached_property
     def firsts(self) -> Ints:
-        """[smile]: its first quote."""
+        """The first quote of each smile."""
         return np.unique(self.smiles, return_index=True)[1]
 
     @cached_property
     def is_near(self) -> Bools:
-        """It has weight and lies within `REACH`, or is as near as any quote away from the money."""
+        """Whether each quote has weight and lies within `REACH`, or is as near as any that is away from the money."""
         distances = np.abs(self.offsets)
         nearest = distances[self.is_away & self.has_weight].min(initial=np.inf)
         return np.asarray(self.has_weight & (distances <= max(REACH, nearest) + 1e-9))
@@ -133,7 +133,7 @@ def has_smile(market: Market) -> bool:
 
 
 def _swaption_prices(market: Market, quotes: SwaptionQuotes, forwards: Floats) -> _Prices:
-    """Of the smiles that have weight. Those that end after the grid are neighbours too, and are interpolated from."""
+    """The prices of the smiles that have weight. Those that end after the grid count, as they are neighbours too."""
     nodes = quotes.times + 1j * quotes.tenors
     is_smile = np.isin(nodes, nodes[~quotes.at_the_money & (quotes.weights > 0)])
     rows = np.flatnonzero(is_smile & (forwards > quotes.convention.lowest_rate))
@@ -156,7 +156,7 @@ def _swaption_prices(market: Market, quotes: SwaptionQuotes, forwards: Floats) -
 
 
 def _forwards(market: Market, quotes: SwaptionQuotes) -> Floats:
-    """[quote]. Bachelier's prices need none, so for normal vols they are zero."""
+    """Each quote's forward. Bachelier's prices need none, so for normal vols they are zero."""
     if quotes.convention.is_normal:
         return np.zeros(len(quotes.vols))
     terms, swap_of = np.unique([quotes.times, quotes.starts, quotes.ends], axis=1, return_inverse=True)
@@ -165,14 +165,14 @@ def _forwards(market: Market, quotes: SwaptionQuotes) -> Floats:
 
 
 def _is_hollow(quotes: SwaptionQuotes, prices: _Prices) -> Bools:
-    """[smile]. At its last strike, a vol of nothing is no arbitrage."""
+    """Whether each smile has a live vol of next to nothing, which at its last strike would be no arbitrage."""
     vols = quotes.vols[prices.rows]
     money_vols = np.bincount(prices.smiles, vols * ~prices.is_away)[prices.smiles]
     return np.bincount(prices.smiles, prices.is_live & (vols < _LEAST_OF_MONEY_VOL * money_vols)) > 0
 
 
 def _shapes(quotes: SwaptionQuotes, prices: _Prices, forwards: Floats) -> Shapes:
-    """At every offset that any smile quotes, linear between its own."""
+    """Each smile's shape at every offset that any smile quotes, linear between its own."""
     quoted_deviations = (quotes.vols * np.sqrt(quotes.times))[prices.rows]
     deviations = quotes.convention.restated(quoted_deviations, forwards, forwards + prices.offsets, NORMAL)
     is_known = prices.is_near & (deviations > 0)
@@ -191,7 +191,7 @@ def _shapes(quotes: SwaptionQuotes, prices: _Prices, forwards: Floats) -> Shapes
 
 
 def _cap_prices(quoted: QuotedCaps) -> _Prices:
-    """A cap's deviation is taken as that of its last caplet, at the quote's own vol."""
+    """The caps' prices. A cap's deviation is taken as that of its last caplet, at the quote's own vol."""
     convention = quoted.quotes.convention
     shares = quoted.annuities / quoted.annuities.sum(axis=1, keepdims=True)  # [cap, caplet]
     deviations = quoted.quotes.vols[quoted.rows, None] * np.sqrt(quoted.caplets.variance_time)
@@ -211,7 +211,7 @@ def _cap_prices(quoted: QuotedCaps) -> _Prices:
 
 
 def _with_sound_shapes(quoted: QuotedCaps, unsound: Bools) -> CapQuotes:
-    """A vol over that at the money is linear in the maturity between sound smiles, and flat outside them."""
+    """The caps with each unsound smile reshaped. A vol over that at the money is linear between sound maturities."""
     quotes = quoted.quotes
     maturities = quotes.times[quoted.rows]
     offsets = quoted.strikes - quoted.par_rates
@@ -231,7 +231,7 @@ def _with_sound_shapes(quoted: QuotedCaps, unsound: Bools) -> CapQuotes:
 
 
 def _screened(quotes: Quotes, prices: _Prices, faults: dict[Fault, Bools]) -> Screened:
-    """Each of `faults` is by smile."""
+    """The verdict on each quote, from `faults`, each of which is by smile."""
 
     def by_quote(chosen: Bools) -> Bools:
         return np.isin(np.arange(len(quotes.vols)), prices.rows[chosen & prices.is_away])
@@ -247,7 +247,7 @@ def _screened(quotes: Quotes, prices: _Prices, faults: dict[Fault, Bools]) -> Sc
 
 
 def _has_arbitrage(quotes: _Prices) -> Bools:
-    """[smile]. A payer's slope in the strike must lie between -1 and 0, and must not fall."""
+    """Whether each smile offers an arbitrage. A payer's slope in the strike must lie in [-1, 0], and must not fall."""
     chosen = quotes.is_near
     order = np.flatnonzero(chosen)[np.lexsort((quotes.offsets[chosen], quotes.smiles[chosen]))]
     smiles = quotes.smiles[order]

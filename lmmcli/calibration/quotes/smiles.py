@@ -22,7 +22,7 @@ _LEAST_VEGA = 0.05  # as a share of the price at the money, so that one vol that
 
 @dataclass(frozen=True, eq=False)
 class SmileQuotes:
-    """Swaptions, or caps by strike. An axis holds until the next is named."""
+    """Swaptions, or caps by strike, as sums of options. Each array has the axis that was last named above it."""
 
     rates: Elasticities
     convention: VolConvention
@@ -36,7 +36,7 @@ class SmileQuotes:
     weights: Floats  # [quote]
 
     def misses(self, heston: DisplacedHeston) -> Floats:
-        """[quote]: weighted, as a share of its vol, once each rate's vol is scaled to meet the market at the money."""
+        """Each quote's weighted miss as a share of its vol, once each rate's vol is scaled to meet it at the money."""
         forwards = self.rates.forwards
         every_rate = np.arange(len(forwards))
         wanted = self.convention.price(forwards, forwards, self.money_vols * self.root_times)
@@ -54,12 +54,12 @@ class SmileQuotes:
         return np.asarray(self.weights * self._summed(gaps) / vegas)
 
     def _summed(self, by_option: Floats) -> Floats:
-        """[quote]."""
+        """The sum over each quote's options."""
         return np.bincount(self.quote_of, self.sizes * by_option).astype(float)
 
 
 def fitted_swaptions(market: Market, at_the_money: QuotedOptions | None) -> Bools:
-    """[quote]: the live ones. An expiry that the grid cannot meet at the money counts only if no other has a smile."""
+    """Which quotes a smile is fitted to: the live ones, less those of crowded expiries if any others are left."""
     quotes = market.quotes.swaptions
     live = screening.swaptions(market).live
     if quotes is None:

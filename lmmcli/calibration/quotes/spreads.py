@@ -1,6 +1,6 @@
-"""The correlation of two swap rates, and the normal vol of their spread, from the rates' elasticities.
+"""The correlation of two swap rates, and the normal vol of their spread, and the market's quotes of each.
 
-With each swap rate's loadings frozen as in `swap_rates.py`, x and y, the correlation up to their fixing is
+With each swap rate's loadings frozen as in `approximations/swap_rates.py`, x and y, the correlation up to their fixing is
 
     rho = integral of x.y / sqrt(integral of x.x * integral of y.y).
 
@@ -30,7 +30,7 @@ from lmmcli.products.payoff import ForwardSwaps
 
 @dataclass(frozen=True, eq=False)
 class PairMoments:
-    """By pair: the two rates' normal deviations, and their correlation."""
+    """The two rates' normal deviations, and their correlation. Each array is by pair."""
 
     long: Floats
     short: Floats
@@ -72,7 +72,7 @@ class PairElasticities:
     def moments_of(
         self, long_variances: Floats, short_variances: Floats, covariances: Floats, local_volatility: LocalVolatility
     ) -> PairMoments:
-        """From the total variances and covariances in the model's convention. Any smile is ignored."""
+        """The moments that these total variances and covariances give, in the model's convention and with no smile."""
         return PairMoments(
             long=_normal_deviations(self.long, long_variances, local_volatility),
             short=_normal_deviations(self.short, short_variances, local_volatility),
@@ -81,7 +81,7 @@ class PairElasticities:
 
 
 def _normal_deviations(rates: Elasticities, variances: Floats, local_volatility: LocalVolatility) -> Floats:
-    """At the money, Bachelier's price is the deviation over root 2 pi."""
+    """The normal deviations with the same prices at the money, where Bachelier's is the deviation over root 2 pi."""
     if rates.is_normal:
         return np.sqrt(variances)
     levels = rates.forwards + rates.shifts
@@ -95,7 +95,7 @@ def within_grid(market: Market, pairs: SwapPairs) -> Bools:
 def of_swaps(
     market: Market, long: ForwardSwaps, short: ForwardSwaps, model: VolConvention, approximation: Approximation
 ) -> PairElasticities:
-    """A swap's convexity is left out: it is that of a price in annuities, and a spread option is paid in cash."""
+    """These pairs' elasticities. They have no convexity, which is that of a price in annuities and not in cash."""
     terms = (market.dates, market.curves, model, frozen(approximation))
     return PairElasticities(targets.swap_elasticities(long, *terms), targets.swap_elasticities(short, *terms))
 
@@ -129,7 +129,7 @@ class PairQuotes:
         return moments.spread / np.sqrt(self.times) if self.is_spread else moments.correlation
 
     def wanted_correlations(self, moments: PairMoments) -> Floats:
-        """Those that meet the quotes, given the two rates' own vols."""
+        """The correlations that meet the quotes, given the two rates' own vols."""
         return moments.implied_correlation(self.values * np.sqrt(self.times)) if self.is_spread else self.values
 
 

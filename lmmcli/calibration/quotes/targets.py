@@ -57,12 +57,12 @@ class QuotedOptions:
 
     @property
     def offsets(self) -> Floats:
-        """Strike less forward."""
+        """Each strike less its forward."""
         return self.strikes - self.elasticities.forwards
 
     @cached_property
     def distinct_rates(self) -> Elasticities:
-        """Those of `underlying`."""
+        """The elasticities of each rate in `underlying`, once."""
         return self.elasticities.pick(np.unique(self.rate_of, return_index=True)[1])
 
     def pick(self, chosen: Bools) -> "QuotedOptions":
@@ -83,14 +83,14 @@ class QuotedOptions:
 
     @property
     def price_sizes(self) -> Floats:
-        """[option]: the price at the money over its own vega, which turns a share of that price into a vol."""
+        """Each option's price at the money over its own vega, which turns a share of that price into a vol."""
         forwards = self.elasticities.forwards
         root_times = np.sqrt(self.times)
         vegas = root_times * self.convention.vega(forwards, self.strikes, self.vols * root_times)
         return self.convention.price(forwards, forwards, self.vols * root_times) / np.maximum(vegas, 1e-100)
 
     def model_vols(self, model: LmmParameters) -> Floats:
-        """In the quotes' convention; NaN where the model's price has none."""
+        """The model's vol of each option, in the quotes' convention. It is NaN where the model's price has none."""
         rates = self.elasticities
         factor_loadings = model.factor_loadings(rates.grid, rates.curves)
         match model.dynamics:
@@ -174,11 +174,11 @@ class CalibrationTargets:
 
     @property
     def level(self) -> float:
-        """A typical vol."""
+        """A typical vol of these options."""
         return max(float(np.mean(self.deviations / self.root_times)), 1e-8)
 
     def misses(self, model: LmmParameters) -> Floats:
-        """Weighted errors, as vols of rate plus shift."""
+        """The model's weighted miss of each option, as a vol in the model's convention."""
         return self.weights * (self.elasticities.deviations(model) - self.deviations) / self.root_times
 
     def pick(self, which: Ints) -> "CalibrationTargets":

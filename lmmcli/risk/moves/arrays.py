@@ -32,8 +32,8 @@ class Move:
     curves: Curves
     shifts: Floats  # [rate]
     skew_changes: Floats | None  # [rate]
-    vol_changes: Floats | None  # [live vol], where no loading turns ...
-    loading_changes: NDArray[np.float32] | None  # ... or else [live loading]
+    vol_changes: Floats | None = None  # [live vol], where no loading turns ...
+    loading_changes: NDArray[np.float32] | None = None  # ... or else [live loading]
 
 
 class Unmoved:
@@ -53,13 +53,8 @@ class Unmoved:
         after = _one_factor(moved)
         assert after.dynamics.variance == before.dynamics.variance
         vol_changes = after.model_vols - self._vols
-        move = Move(
-            curves=moved.market.curves,
-            shifts=after.shifts,
-            skew_changes=None if before.skews is None or after.skews is None else after.skews - before.skews,
-            vol_changes=None,
-            loading_changes=None,
-        )
+        skew_changes = None if before.skews is None or after.skews is None else after.skews - before.skews
+        move = Move(moved.market.curves, after.shifts, skew_changes)
         if self._keeps_directions(moved) and not vol_changes[self._vols == 0].any():
             return replace(move, vol_changes=vol_changes.T[self.live_vols])
         changes = moved.factor_loadings.model_loadings - before.model_loadings
@@ -75,7 +70,7 @@ class Unmoved:
 
 
 def _one_factor(calibrated: CalibratedModel) -> FactorLoadings:
-    """Quick to make. It has the model's shifts and skews, and its vols unless they are mixed."""
+    """The model with one factor, which is quick to make. It has the same shifts and skews, and vols unless mixed."""
     parameters = replace(calibrated.parameters, factors=1, correlation=None)
     return parameters.factor_loadings(calibrated.market.grid, calibrated.market.curves)
 
@@ -113,7 +108,7 @@ class MovedArrays:
             self._reweighing.append((place, move.curves, move.shifts))
 
     def through_loadings(self, by_loading: Floats, by_vol: Floats) -> Floats:
-        """[replicate, move], from derivatives by the first few rates': [replicate, step, rate] and by factor."""
+        """Each move's change in price, [replicate, move], from derivatives by the first few rates' loadings and vols."""
         changes = np.zeros((len(by_vol), self.count))
         reached = slice(by_vol.shape[1])
         if self._stretching:

@@ -28,7 +28,7 @@ class Bucket:
 
     @property
     def name(self) -> str:
-        """Within its market."""
+        """The bucket's name within its market."""
         parts = [self.side, self.curve, self.pillar, self.parameter]
         if self.quote:
             parts.append(self.quote.terms if self.side == "fx" else self.quote.label)

@@ -63,7 +63,7 @@ def _one_currency(
 
 
 def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
-    """[quote]"""
+    """Whether the calibration reads each quote of a block."""
     market = calibrated.market
     swaptions = market.quotes.swaptions
     if block != "swaptions" or swaptions is None or calibrated.spec.deal is not None:

@@ -27,7 +27,7 @@ KEPT = 0.99
 RATES_UNIT = "1% less decorrelation"
 
 FX_STEP = 1e-5
-"""By which a correlation with the other currency or the exchange rate is moved. Its unit is 0.01."""
+"""The move of a correlation with the other currency or the exchange rate. Its unit is 0.01."""
 
 
 def correlation_moves(calibrated: PricingModel) -> tuple[list[Difference], list[str]]:
@@ -65,7 +65,7 @@ def _between_rates(
 
 
 def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, CalibratedModel]:
-    """A correlation or a smile that was fitted is first pinned, so that both sides run the same fit."""
+    """The model before and after the move. What was fitted beside the vols is pinned, so both run the same fit."""
     model = calibrated.parameters
     moved = _with_less_decorrelation(model)
     if not fits_volatility(calibrated.market, calibrated.spec):
@@ -98,7 +98,7 @@ def _with_less_decorrelation(model: LmmParameters) -> LmmParameters:
 
 
 def _closer(form: Correlation) -> Correlation:
-    """Each form stays of its kind. For rates that are well correlated, 1 - rho becomes KEPT (1 - rho) in all."""
+    """The form with less decorrelation. For rates that are well correlated, 1 - rho becomes KEPT (1 - rho)."""
     if isinstance(form, Exponential | TimeDependent):
         return replace(form, beta=KEPT * form.beta)
     if isinstance(form, SchoenmakersCoffey):  # rho becomes rho^KEPT
@@ -114,7 +114,7 @@ def _closer(form: Correlation) -> Correlation:
 
 
 def _closer_loadings(form: GivenLoadings) -> GivenLoadings:
-    """Each keeps its length, and turns towards their mean direction. 1 - rho goes as the square of an angle."""
+    """The loadings, turned towards their mean direction at the same lengths. 1 - rho goes as an angle's square."""
     loadings = np.array(form.by_periods_to_reset)  # [factor, period]
     vols = np.linalg.norm(loadings, axis=0)
     mean = (loadings / np.maximum(vols, 1e-300)).sum(axis=1)
@@ -125,7 +125,7 @@ def _closer_loadings(form: GivenLoadings) -> GivenLoadings:
 
 
 def _between_currencies(calibrated: CrossCurrencyModel, name: str, newton: Solver) -> Difference | str:
-    """Up, or else down where the three correlations are at the edge of what is valid."""
+    """One cross correlation moved up, or else down where the three are at the edge of what is valid."""
     correlations = calibrated.spec.correlations
     for step in (FX_STEP, -FX_STEP):
         moved = replace(correlations, **{name: asdict(correlations)[name] + step})

@@ -25,7 +25,7 @@ Shift = float | Mapping[When, float]
 
 @dataclass(frozen=True)
 class Scenario:
-    """A curve's shift is one number, or a twist: linear between its dates and flat outside them."""
+    """A named move of a market. A curve's shift is one number, or a twist: linear between dates and flat outside."""
 
     name: str
     curve: Shift = 0.0
@@ -43,7 +43,7 @@ class Scenario:
 
 
 def with_scenario(calibrated: PricingModel, scenario: Scenario) -> PricingModel:
-    """Calibrated afresh but for the smile's parameters, and turned to share the unmoved model's draws."""
+    """The moved market, calibrated afresh but for the smile's parameters, and sharing the unmoved model's draws."""
     if isinstance(calibrated, CalibratedModel):
         return _one_currency(calibrated, scenario)
     moved = with_fx_vols(calibrated, scenario.fx_vol, scenario.vol_scale)

@@ -12,11 +12,11 @@ from lmmcli.model.smile import Skew
 from lmmcli.risk.moves.buckets import Bucket, Difference
 
 SKEW_STEP = 0.05
-"""To either side. It is far above the least size of a skew, and far below any that bends a price."""
+"""The move of a skew to either side. It is far above a skew's least size, and far below any that bends a price."""
 
 VARIANCE_STEP = 0.05
-"""To either side, as a share of the parameter, or of one if that is more. The variance's scheme switches between two
-forms, so its paths jump a little as a parameter moves, and a tiny step would be all noise."""
+"""The move to either side, as a share of the parameter, or of one if that is more. The variance's scheme switches
+between two forms, so its paths jump a little as a parameter moves, and a tiny step would be all noise."""
 
 VARIANCE_UNIT = 0.01
 

@@ -35,7 +35,7 @@ from lmmcli.market.dates.schedule import Periods
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.model.parameters import LmmParameters
-from lmmcli.products.indexes import IndexRate
+from lmmcli.products.rates.indexes import IndexRate
 
 
 @dataclass(frozen=True, eq=False)

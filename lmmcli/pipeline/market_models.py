@@ -85,7 +85,7 @@ class MarketModels:
     def _read(self, stored: ParameterFile) -> PricingModel:
         calibrated = stored.calibrated(self.source.inputs)
         self._note(default_notes(calibrated))
-        self._warn(stored.contents.warnings)
+        self._warn(stored.warnings)
         asked = {side: currency.spec for side, currency in self.source.inputs.currencies.items()}
         self._warn(stored_warnings(calibrated, asked))
         if self.archive is None or stored is not self.archive.parameters:

@@ -16,9 +16,9 @@ from lmmcli.market.fx import FxQuotes
 from lmmcli.market.observables import ExchangeRate
 from lmmcli.market.vols.quotes import QuoteName
 from lmmcli.pricing.valuation import value_each
-from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.product import CashFlows
+from lmmcli.products.rates.indexes import IndexRate
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate, Stream
 from lmmcli.simulation.protocols import PathSimulator

@@ -84,7 +84,7 @@ class VegaHedge:
         )
 
     def amounts(self, by_vol: Floats) -> Floats:
-        """The hedge, [replicate, quote], from a deal's derivatives by the first rates' vols, [replicate, step, rate]."""
+        """The hedge, [replicate, quote], from derivatives by the first few rates' vols, [replicate, step, rate]."""
         if not by_vol.size:
             return np.zeros((len(by_vol), len(self.buckets)))
         by_free_vol = _by_free_vol(self.factor_loadings, by_vol)

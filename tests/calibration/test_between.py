@@ -118,7 +118,7 @@ def test_quotes_that_leave_no_room_between_them_are_warned_of(desk):
     """The 10Yx10Y swaption is worth more than the two five-year ones that cover it."""
     vols = {"5Y": [70, 74, 77], "10Y": [77, 60, 99], "15Y": [72, 45, 69]}
     calibration = calibrated(desk, market(SPARSE | {"vols": vols}, "20Y"))
-    assert any("between the quotes, the fit misses" in warning for warning in calibration.warnings)
+    assert any("between the quotes, the fit misses" in warning for warning in map(str, calibration.warnings))
 
 
 def test_a_negative_forward_between_black_quotes_is_no_error(desk):

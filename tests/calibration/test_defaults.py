@@ -134,8 +134,8 @@ def test_a_smile_too_steep_for_any_shift_leaves_the_default_and_says_so(desk):
     swaptions = SWAPTIONS | {"vols": {"1Y": [75], "25Y": [72]}, "smile": smile}
     fit = calibrated(desk, market(0.013, 26, swaptions=swaptions))
     assert fit.model.dynamics.shift == (0.75,)
-    assert f"{0.0072 * 5 - 0.013:.2%}" in fit.warnings[0]
-    assert np.abs(errors(fit, "fitted")).max() < 1e-4 and "steeper" in fit.warnings[0]
+    assert f"{0.0072 * 5 - 0.013:.2%}" in str(fit.warnings[0])
+    assert np.abs(errors(fit, "fitted")).max() < 1e-4 and "steeper" in str(fit.warnings[0])
 
 
 def test_a_smile_beyond_the_grid_leaves_the_default(desk):

@@ -91,7 +91,7 @@ def test_one_factor_leaves_no_correlation_to_fit(desk):
     calibration = calibrated(
         desk, market(None, "constant", model={"correlation": {"type": "exponential"}, "factors": 1})
     )
-    assert calibration.model.correlation is None and "beta is not fitted" in calibration.warnings[0]
+    assert calibration.model.correlation is None and "beta is not fitted" in str(calibration.warnings[0])
 
 
 def test_too_few_coterminals_share_scales(desk):
@@ -107,7 +107,7 @@ def test_of_too_many_coterminals_those_on_the_grid_are_matched_and_the_rest_name
         desk, market("coterminal", "constant", {"swaptions": SWAPTIONS | {"tenors": ["51M", "4Y"], "vols": vols}})
     )
     assert by_label(calibration)["1Yx4Y"].role == "exact"
-    assert "swaption 9Mx51M" in calibration.warnings[0]
+    assert "swaption 9Mx51M" in str(calibration.warnings[0])
 
 
 def test_the_matrix_fits_too_many_swaptions_by_least_squares(desk):
@@ -178,7 +178,9 @@ def test_a_fitted_abcd_form_stays_positive_between_its_ends(desk):
 
 def test_a_given_abcd_form_that_turns_negative_is_warned_of(desk):
     volatility = {"type": "abcd", "a": -0.3, "b": 0, "c": 1, "d": 0.2}
-    assert "falls to -10.00%" in calibrated(desk, plain(model={"volatility": volatility, "factors": 1})).warnings[0]
+    assert "falls to -10.00%" in str(
+        calibrated(desk, plain(model={"volatility": volatility, "factors": 1})).warnings[0]
+    )
 
 
 @pytest.mark.parametrize("method", ["caplets", "coterminal", "coterminal_matrix", "global"])

@@ -26,7 +26,7 @@ def test_the_note_reports_scales_and_rebonato_vols(desk):
     assert [vols[f"swaption {name}"] for name in papers.NOTE_SWAPTIONS] == pytest.approx(
         papers.NOTE_REBONATO_VOLS, abs=1e-6
     )
-    assert "the furthest 1.70 on the rate from 2020-01-29" in calibration.warnings[0]
+    assert "the furthest 1.70 on the rate from 2020-01-29" in str(calibration.warnings[0])
 
 
 def test_the_note_reports_correlation_refitted_to_its_swaptions(desk):
@@ -79,7 +79,7 @@ def test_hipplers_formulations_1_and_2(desk, correlation):
     assert (form.b / form.d, form.a / form.d, form.c) == pytest.approx((3.5, 1.708, 1.008), abs=1e-3)
     assert form.d * np.array(calibration.model.scales) == pytest.approx(papers.HIPPLER_PSI_2, abs=1e-5)
     assert calibration.model.correlation.matrix(np.arange(10.0)) == pytest.approx(1)
-    assert any("at a bound" in warning for warning in calibration.warnings)
+    assert any("at a bound" in warning for warning in map(str, calibration.warnings))
 
 
 @pytest.mark.parametrize("correlation", ["schoenmakers_coffey", "exponential"])

@@ -104,7 +104,7 @@ def test_a_few_flat_smiles_and_one_arbitrage_do_not_condemn_a_cube(desk):
 def test_every_smile_left_out_is_named_within_eighty_columns(desk):
     cube = steep_cube() | {node: sound_cube()[node] for node in REAL}
     screened = read(desk, market(cube, end=15)).market
-    messages = unsound_smile_warnings(screened) + unsound_smile_notes(screened)
+    messages = [*map(str, unsound_smile_warnings(screened)), *unsound_smile_notes(screened)]
     words = " ".join(messages).replace(",", " ").split()
     assert {(expiry, tenor) for expiry, tenor in cube if f"{expiry}x{tenor}Y" not in words} == set(REAL)
     assert max(len(f"warning: {line}") for message in messages[:2] for line in message.split("\n")) <= 80
@@ -143,7 +143,7 @@ def test_an_odd_smile_changes_no_fit(desk):
     cube = sound_cube()
     spoilt = calibrated(desk, market(cube | {(3, 5): sabr(0.8)}))
     without = calibrated(desk, market(cube | {(3, 5): np.where(OFFSETS == 0, sabr(0.8), np.nan)}))
-    assert spoilt.model == without.model and spoilt.warnings[0].split()[-2:] == ["remove:", "3x5Y"]
+    assert spoilt.model == without.model and str(spoilt.warnings[0]).split()[-2:] == ["remove:", "3x5Y"]
 
 
 def test_the_table_of_errors_is_of_the_smiles_that_count(desk):
@@ -160,7 +160,7 @@ def test_the_eur_cube_is_fitted_to_its_few_real_smiles(desk):
     """Its SOURCE.md counts 141 smiles, of which 47 have an arbitrage and about 129 look like filler."""
     inputs = read(desk, eur_cube())
     calibration = fit.calibrate(inputs.market, inputs.spec)
-    arbitrage, filler = calibration.warnings
+    arbitrage, filler = map(str, calibration.warnings)
     assert "47 swaption smiles" in arbitrage and "25Yx5Y" in arbitrage and "5Yx6Y" in filler
     live = [quote for quote in calibration.quotes if quote.role == "smile" and quote.weight]
     assert 8 <= len({(quote.name.expiry, quote.name.tenor) for quote in live}) <= 141 - 129

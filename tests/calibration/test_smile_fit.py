@@ -11,6 +11,7 @@ from scipy.stats import norm
 from threadpoolctl import threadpool_limits
 
 from lmmcli.calibration import fit
+from lmmcli.model.dynamics import Skewed
 from tests.market.markets import calibrated, errors, example, read, refusal
 from tests.support import SNAPSHOTS, needs_snapshots
 
@@ -174,14 +175,14 @@ def test_quotes_that_no_smile_meets_get_four_moments_and_a_warning(desk):
     quotes = {"swaptions": {"type": "normal", "smile": smile}}
     calibration = calibrated(desk, market(quotes, stochastic_volatility={}, **FLAT))
     assert 0.9 < moment_load(calibration.model, 4) <= 1
-    assert "the fitted smile misses" in calibration.warnings[-1]
+    assert "the fitted smile misses" in str(calibration.warnings[-1])
 
 
 def test_a_given_model_with_no_second_moment_gets_a_warning(desk):
     """With no mean reversion, the moment is lost after pi / (sqrt(2) epsilon beta sigma) = 2.8 years."""
     smile = {"skew": 20, "stochastic_volatility": {"mean_reversion": 0, "vol_of_variance": 4}}
     calibration = calibrated(desk, market({}, volatility={"type": "constant", "value": VOL}, factors=1, **smile))
-    assert "2 rates have no finite second moment" in calibration.warnings[0]
+    assert "2 rates have no finite second moment" in str(calibration.warnings[0])
 
 
 @pytest.mark.parametrize("model", [{}, {"stochastic_volatility": {}}])
@@ -197,7 +198,7 @@ def test_a_smile_with_an_arbitrage_is_named_and_changes_nothing(desk, model, fau
     smiles[4] = {1: fault}
     calibration = calibrated(desk, market(quotes, **FLAT, **model))
     assert calibration.model == without.model
-    (warning,) = calibration.warnings
+    (warning,) = map(str, calibration.warnings)
     assert "arbitrage" in warning and warning.split()[-2:] == ["remove:", "4x1Y"]
     assert {quote.weight for quote in calibration.quotes if quote.role == "smile" and quote.expiry == 4} == {0}
 
@@ -270,8 +271,9 @@ def test_a_warm_or_linearised_fit_holds_the_smile_and_follows_a_full_one(desk):
     slopes = (fit.linearised(spec, calibration.solver)(moved(1e-3)).vols(grid) - vols) / 1e-3
     expected = (up.vols(grid) - down.vols(grid)) / 2
     assert slopes == pytest.approx(expected, abs=0.03 * np.abs(expected).max())
-    steeper = replace(calibration.model, skew=calibration.model.dynamics.skew.moved(1.0))
-    assert fit.linearised(spec.with_smile_of(steeper), calibration.solver)(base).skew == steeper.dynamics.skew
+    dynamics = calibration.model.dynamics
+    steeper = replace(calibration.model, dynamics=replace(dynamics, rates=Skewed(dynamics.skew.moved(1.0))))
+    assert fit.linearised(spec.with_smile_of(steeper), calibration.solver)(base).dynamics.skew == steeper.dynamics.skew
 
 
 def live_miss(calibration):
@@ -304,7 +306,8 @@ def test_the_sofr_cube(desk):
     with threadpool_limits(1):  # as the commands do
         calibration = calibrated(desk, sofr)
     assert live_miss(calibration) < 2.9
-    at_bound, missed = calibration.warnings
+    assert [warning.code for warning in calibration.warnings] == ["parameter-at-bound", "smile-missed"]
+    at_bound, missed = map(str, calibration.warnings)
     assert "skew is at a bound (-30.0 at 0Y)" in at_bound
     assert "swaption 3Mx1Y -100bp" in missed and "1Mx" not in missed  # the 1M row is not fitted
 
@@ -313,4 +316,4 @@ def test_a_fitted_skew_that_ends_at_its_bound_gets_a_warning(desk, monkeypatch):
     monkeypatch.setattr(
         "lmmcli.calibration.fitting.smile_fit.LOWEST_SKEW", -4.0
     )  # the cube's first rates want about -8
-    assert "the fitted skew is at a bound (-4.0 at 0Y" in calibrated(desk, example("cube")).warnings[0]
+    assert "the fitted skew is at a bound (-4.0 at 0Y" in str(calibrated(desk, example("cube")).warnings[0])

@@ -12,7 +12,7 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.black import bachelier, out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.formulas.vol_convention import NORMAL
-from lmmcli.products.indexes import IndexRate
+from lmmcli.products.rates.indexes import IndexRate
 from tests.calibration import smile_reference as reference
 
 STRIKES = np.array(reference.STRIKES)

@@ -23,8 +23,8 @@ from lmmcli.market.dates.clock import SAME
 from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
-from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import ForwardPath
+from lmmcli.products.rates.indexes import IndexRate
 from lmmcli.simulation.sums import BondEntries
 
 Approximation = Literal["second_order", "jaeckel", "rebonato"]

@@ -1,6 +1,6 @@
 """The correlation of two swap rates, and the normal vol of their spread, and the market's quotes of each.
 
-With each swap rate's loadings frozen as in `approximations/swap_rates.py`, x and y, the correlation up to their fixing is
+With the two rates' loadings x and y frozen as in `approximations/swap_rates.py`, the correlation up to their fixing is
 
     rho = integral of x.y / sqrt(integral of x.x * integral of y.y).
 
@@ -24,8 +24,8 @@ from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import QuoteName, SwapPairs
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.local_volatility import LocalVolatility
-from lmmcli.products.indexes import market_swap
 from lmmcli.products.payoff import ForwardSwaps
+from lmmcli.products.rates.indexes import market_swap
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,8 +29,8 @@ from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.model.local_volatility import LocalVolatility, from_quoted, to_quoted
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.products.indexes import IndexRate, market_swap
 from lmmcli.products.payoff import ForwardSwaps
+from lmmcli.products.rates.indexes import IndexRate, market_swap
 from lmmcli.simulation.sums import BondEntries
 
 

@@ -108,7 +108,7 @@ class MovedArrays:
             self._reweighing.append((place, move.curves, move.shifts))
 
     def through_loadings(self, by_loading: Floats, by_vol: Floats) -> Floats:
-        """Each move's change in price, [replicate, move], from derivatives by the first few rates' loadings and vols."""
+        """Each move's change in price, [replicate, move], from derivatives by the first rates' loadings and vols."""
         changes = np.zeros((len(by_vol), self.count))
         reached = slice(by_vol.shape[1])
         if self._stretching:

@@ -11,12 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from lmmcli import limits
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market import quantlib
-from lmmcli.market.clock import Clock
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import Clock
+from lmmcli.market.dates.clock import Stamp as Stamp
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import Tenor, When
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.pillars import Stamp as Stamp
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import Tenor, When
 from lmmcli.parsing.amounts import plain_amount
 from lmmcli.parsing.base import Context as Context
 from lmmcli.parsing.base import Parsed as Parsed

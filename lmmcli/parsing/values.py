@@ -16,7 +16,7 @@ import numpy as np
 
 from lmmcli import limits
 from lmmcli.errors import Invalid
-from lmmcli.market.tenor import Tenor, When
+from lmmcli.market.dates.tenor import Tenor, When
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal["point", "comma"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import CapletTerms
 from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView

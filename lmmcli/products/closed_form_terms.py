@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.schedule import Periods
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.schedule import Periods
 from lmmcli.products.payoff import ForwardSwaps, PathQuantity
 from lmmcli.products.rates.coupons import Geared
 from lmmcli.products.signs import CallPut, Owner, Side

@@ -19,7 +19,7 @@ class FuturesPosition:
 
 @dataclass(frozen=True, eq=False)
 class Margined:
-    """Settled daily, so worth its expectation in the spot measure: the payoff rolled up in the bank account."""
+    """A payoff that is settled daily. Rolled up in the bank account, it is worth its mean in the spot measure."""
 
     terms: FutureTerms
     unit: DiscountedUnit

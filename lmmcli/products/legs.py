@@ -7,15 +7,19 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.products.closed_form_terms import CmsCoupons, CmsTerms
-from lmmcli.products.payoff import PathQuantity, PathView
+from lmmcli.products.payoff import BondPayoff, PathQuantity, PathView, SizedBonds
 from lmmcli.products.product import CashFlows
 from lmmcli.products.rates.coupons import Coupon, Fixed, Geared
 from lmmcli.products.rates.indexes import FloatingRate, SwapRates
 from lmmcli.products.schedule import Schedule
 
 MakeCoupon = Callable[[Schedule], Coupon | Fixed]
+
+LONGEST_LAG = 15.5 / 365
+"""The longest time from the end of a rate's period to its payment, at which its coupon is not simulated. The curves
+leave out the convexity of a lag, as the swaps that they are built from do: about variance * lag of the rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class Picked:
 
 
 @dataclass(frozen=True, eq=False)
-class Paid:
+class Paid(BondPayoff):
     """Rates times the bonds that pay them."""
 
     rates: PathQuantity
@@ -47,6 +51,17 @@ class Paid:
 
     def values(self, view: PathView) -> Floats:
         return self.rates.values(view) * view(self.bonds)
+
+    def in_bonds(self) -> SizedBonds:
+        if self.as_bonds is None or _longest_lag(self.as_bonds) >= LONGEST_LAG:
+            return SizedBonds((self.bonds,), self.rates)
+        return SizedBonds((self.bonds,), self.rates, linear=(self.as_bonds,))
+
+
+def _longest_lag(bonds: BondSums) -> float:
+    terms = bonds.terms
+    is_floating = terms.start < terms.end
+    return float(np.abs(terms.pay - terms.end)[is_floating].max(initial=0.0))
 
 
 def unpaid_rates(coupon: PathQuantity, schedule: Schedule) -> PathQuantity:
@@ -102,7 +117,7 @@ def coupons_today(coupon: Coupon | Fixed, schedule: Schedule, sizes: Floats) -> 
 
 
 def cms_terms(flows: Sequence[CashFlows]) -> CmsTerms | None:
-    """None unless each flow is linear, or is a coupon on swap rates that swaptions replicate."""
+    """The closed form's terms, if each flow is linear or is a coupon on swap rates that swaptions replicate."""
     parts: list[BondSums | CmsCoupons] = []
     for part in flows:
         match part.worth:

@@ -1,5 +1,6 @@
-"""How a payoff sees the paths."""
+"""How a payoff sees the paths, and what it is as a sum of bonds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +9,8 @@ from typing import Protocol
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums, BondTerms
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.bonds import BondSums, BondTerms
+from lmmcli.market.curves.curve import Curves
 from lmmcli.market.observables import DiscountedUnit, Observable
 
 
@@ -17,10 +18,10 @@ class PathView(Protocol):
     """A block of paths, as a payoff sees it."""
 
     def __call__(self, observable: Observable) -> Floats:
-        """[row, path]"""
+        """An observable's values, as [row, path]."""
 
     def indicator(self, rate: Floats) -> Floats:
-        """One where a rate is above zero, else zero."""
+        """A step that is one where a rate is above zero, else zero."""
 
 
 class PathQuantity(Protocol):
@@ -28,14 +29,56 @@ class PathQuantity(Protocol):
 
     @property
     def times(self) -> Floats:
-        """[row]"""
+        """When each row is known."""
 
     def values(self, view: PathView) -> Floats:
-        """[row, path], or [row, 1] for what is the same on every path."""
+        """The values as [row, path], or as [row, 1] where they are the same on every path."""
 
 
 @dataclass(frozen=True, eq=False)
-class Observation:
+class SizedBonds:
+    """A payoff as sums of bonds. From when its size is known, a row is that multiple of its bonds."""
+
+    bonds: tuple[BondSums, ...]  # one for each currency, with a sum for each row
+    sizes: PathQuantity | None = None  # None where each is one
+    linear: tuple[BondSums, ...] | None = None  # the same rows with no sizes, where they are worth that in any model
+
+    @property
+    def known(self) -> Floats:
+        """When each row's size is known."""
+        return np.zeros(len(self.bonds[0].times)) if self.sizes is None else self.sizes.times
+
+
+class BondPayoff(ABC):
+    """A payoff that says which bonds it pays. Its linear rows are then priced exactly, and exposure holds its bonds.
+
+    Any other payoff is simulated, and is taken to pay cash.
+    """
+
+    @abstractmethod
+    def in_bonds(self) -> SizedBonds | None: ...
+
+
+def in_bonds(payoff: PathQuantity) -> SizedBonds | None:
+    return payoff.in_bonds() if isinstance(payoff, BondPayoff) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """The size of a European option's bonds: one where it is exercised, else zero."""
+
+    payoff: PathQuantity
+
+    @property
+    def times(self) -> Floats:
+        return self.payoff.times
+
+    def values(self, view: PathView) -> Floats:
+        return view.indicator(self.payoff.values(view))
+
+
+@dataclass(frozen=True, eq=False)
+class Observation(BondPayoff):
     """An observable as it is, or the right to take it where it is positive."""
 
     observable: Observable
@@ -47,6 +90,12 @@ class Observation:
 
     def values(self, view: PathView) -> Floats:
         return np.maximum(view(self.observable), 0.0) if self.optional else view(self.observable)
+
+    def in_bonds(self) -> SizedBonds | None:
+        if not isinstance(self.observable, BondSums):
+            return None
+        bonds = (self.observable,)
+        return SizedBonds(bonds, Taken(self)) if self.optional else SizedBonds(bonds, linear=bonds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +109,7 @@ class ForwardSwaps:
 
     @staticmethod
     def of(times: Floats, legs: Sequence[tuple[BondTerms, BondTerms]], bullet: bool = False) -> "ForwardSwaps":
-        """From each swap's floating leg and annuity."""
+        """The swaps, from each one's floating leg and annuity."""
         return ForwardSwaps(times, [floating for floating, _ in legs], [annuity for _, annuity in legs], bullet)
 
     @cached_property
@@ -99,7 +148,7 @@ class ForwardPath:
 
 
 class ObservableCollector:
-    """Stands in for paths once, to learn which observables a payoff asks for."""
+    """A stand-in for paths, on which a payoff is run once to learn which observables it asks for."""
 
     def __init__(self) -> None:
         self.observables: dict[Observable, None] = {}

@@ -13,8 +13,8 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.errors import Invalid, Message
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME, Clock
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.products.closed_form_terms import ClosedForm, FutureTerms, LinearTerms
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.signs import Owner
@@ -23,7 +23,7 @@ from lmmcli.products.statement import LegStatement
 
 @dataclass(frozen=True)
 class Yields:
-    """Compounded as often as the coupon is paid."""
+    """A note's yields, compounded as often as its coupon is paid."""
 
     to_maturity: float
     to_worst: float
@@ -45,7 +45,7 @@ class BondQuote:
     yields: Yields | None = None  # at that price, where the coupons are known or follow the index
 
     def clean_price(self, value: float) -> float:
-        """(value - paid before) / discount - accrued interest, as an amount."""
+        """The clean price as an amount: (value - paid before) / discount - accrued interest."""
         return (value - self.paid_before) / self.discount - self.accrued_interest
 
     def percent(self, value: float) -> float:
@@ -95,18 +95,18 @@ class ExerciseRight:
     gains: tuple[BondSums, BondSums] | None = None
 
     def outcomes(self, flows: Floats) -> Floats:
-        """[outcome, path]: the sum of the flows, [row, path], that each brings."""
+        """The sum of the flows, [row, path], that each outcome brings, as [outcome, path]."""
         if self._brings_one_row_a_date:
             return np.concatenate([flows, np.zeros_like(flows[:1])])
         return self.flows_received @ flows
 
     @cached_property
     def _brings_one_row_a_date(self) -> bool:
-        """As a swaption does, with nothing if it lapses."""
+        """Whether each exercise brings one row, and lapsing brings none, as with a swaption."""
         return np.array_equal(self.flows_received, np.eye(len(self.times) + 1, len(self.times)))
 
 
-class Facts(TypedDict, total=False):
+class ShownTerms(TypedDict, total=False):
     """Resolved terms that the output shows. Amounts are to the holder."""
 
     strike: float
@@ -120,7 +120,7 @@ class Product:
     flows: Sequence[CashFlows]
     exercise_right: ExerciseRight | None = None
     closed_form: ClosedForm | None = None
-    facts: Facts = field(default_factory=Facts)
+    facts: ShownTerms = field(default_factory=ShownTerms)
     legs: Sequence[LegStatement] = ()  # its coupons, or those of the swap that it is an option on
     warnings: Sequence[Message | str] = ()  # of terms that are unlikely to say what was meant; FORWARD: no `str`
     premium: BondSums | None = None  # its last rows, which the closed form leaves out
@@ -129,12 +129,11 @@ class Product:
 
     @cached_property
     def times(self) -> Floats:
-        """[row] When each row is observed."""
+        """When each row is observed."""
         return np.concatenate([np.empty(0), *(part.worth.times for part in self.flows)])
 
     @cached_property
     def payment_times(self) -> Floats:
-        """[row]"""
         return np.concatenate([np.empty(0), *(part.payment_times for part in self.flows)])
 
     @property
@@ -142,11 +141,11 @@ class Product:
         return [label for part in self.flows for label in part.labels]
 
     def unpaid_at(self, time: float) -> Bools:
-        """[row] What is left of the deal at a time. A flow due then counts as paid."""
+        """Which rows are left of the deal at a time. A flow due then counts as paid."""
         return self.payment_times > time + SAME
 
     def values(self, view: PathView) -> Floats:
-        """[row, path]"""
+        """Each row's worth when it is observed, as [row, path]."""
         parts = [part.worth.values(view) for part in self.flows]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
@@ -179,7 +178,7 @@ def expired() -> Product:
 
 
 def with_premium(product: Product, clock: Clock, days: Sequence[float], amounts: Sequence[float]) -> Product:
-    """Those still to be paid become the product's last rows. One that is due today counts as paid."""
+    """The product with its unpaid premiums as its last rows. A premium that is due today counts as paid."""
     if isinstance(product.closed_form, FutureTerms) and product.closed_form.quoted:
         raise Invalid("a future's quote is not money; give `traded_price` and `point_value` too, or leave this out")
     pay = clock.times(days)

@@ -9,15 +9,14 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Code, Invalid, Message, at_key
-from lmmcli.market.calendars import doubt_over_holidays
-from lmmcli.market.clock import SAME, Clock, DatedClock
-from lmmcli.market.day_counts import DayCount
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock, doubt_over_holidays
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.quantlib import to_date
+from lmmcli.market.dates.rolls import DayCount
+from lmmcli.market.dates.schedule import ByDate, Periods
+from lmmcli.market.dates.tenor import Tenor, When
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.leg import Leg
 from lmmcli.market.market import Market
-from lmmcli.market.quantlib import to_date
-from lmmcli.market.schedule import ByDate, Periods
-from lmmcli.market.tenor import Tenor, When
 
 
 def need_foreign(foreign: Market | None) -> Market:
@@ -56,7 +55,7 @@ class Schedule:
 
     @cached_property
     def clock(self) -> Clock:
-        """It adjusts a date as the leg's periods are adjusted, and counts the leg's business days."""
+        """The clock that adjusts a date as the leg's periods are adjusted, and counts the leg's business days."""
         return self.market.dates.accrual_clock(self.leg)
 
     @cached_property
@@ -106,7 +105,7 @@ class Schedule:
         calendars = "+".join(clock.conventions.calendar for clock in (self.clock, self.payment_clock, fixing_clock))
         for name in dict.fromkeys(calendars.split("+")):
             if doubt := doubt_over_holidays(name, self.clock.conventions.holidays, self.live.pay_date[-1]):
-                self.warn("holidays-incomplete", str(doubt))
+                self.warn("incomplete-holidays", str(doubt))
 
     def lies_on(self, points: Sequence[float]) -> bool:
         """Whether every period starts on one of these unadjusted points."""
@@ -114,7 +113,7 @@ class Schedule:
         return bool(np.all(np.abs(self.whole.start_date[:, None] - days).min(axis=1) < SAME))
 
     def in_step_with(self, other: "Schedule") -> "Schedule":
-        """With a stub, the less frequent leg takes its dates from the other, which may roll on another day."""
+        """The leg on the other's dates, if it has a stub and pays less often; the other may roll on another day."""
         stride = multiple(self.leg.frequency, other.leg.frequency)
         stub = self.leg.stub
         if stride < 2 or stub != other.leg.stub or stub.endswith("back"):
@@ -128,7 +127,7 @@ class Schedule:
         return self.on_points([start, *points])
 
     def while_outstanding(self, notional: ByDate) -> "Schedule":
-        """Without the last periods, if the notional has run down to zero by then."""
+        """The leg without its last periods, if the notional has run down to zero by then."""
         if not isinstance(notional, Mapping) or all(notional.values()):
             return self
         outstanding = np.flatnonzero(self.by_period(notional, "notional", self.live))
@@ -155,13 +154,13 @@ class Schedule:
         return replace(self, whole=cut, is_cut=True)
 
     def check_accrues(self) -> None:
-        """For deals that turn an amount back into a rate. Under 30/360 a period of one day may accrue nothing."""
+        """Refuse a period that accrues nothing, as one day may under 30/360, where an amount must give a rate."""
         for start in self.whole.start_date[self.whole.accrual <= 0]:
             day = self.clock.label(start)
             raise Invalid(f"the period from {day} accrues nothing; use another day count, or other dates", "day_count")
 
     def meant(self, when: When) -> When:
-        """A tenor names a month. Where the leg has a roll day, or a short month may have moved it, take the leg's."""
+        """The leg's own date in the month that a tenor names, where a roll day or a short month sets them apart."""
         clock = self.market.clock
         if isinstance(when, date) or not isinstance(clock, DatedClock) or (isinstance(when, Tenor) and when.days):
             return when
@@ -183,7 +182,7 @@ class Schedule:
             return self.market.dates.values_on(meant, self._counted_from(days), self.clock)
 
     def _counted_from(self, days: Floats) -> Floats:
-        """Between unadjusted dates, a change may be dated by the payment that brings it."""
+        """The days on which steps are looked up. Between unadjusted dates, a step may be dated by its payment."""
         if self.leg.accrual_dates != "unadjusted":
             return days
         return np.array([max(day, self.payment_clock.adjust(day)) for day in days])
@@ -216,14 +215,14 @@ class Schedule:
                 return
 
     def column(self, values: ByDate, key: str) -> Floats:
-        """[period, 1]"""
+        """The value that holds as each period starts, as [period, 1]."""
         return self.by_period(values, key)[:, None]
 
     def bound(self, values: ByDate | None, key: str) -> Floats | None:
         return None if values is None else self.column(values, key)
 
     def own_fixings(self) -> Fixings:
-        """The deal's own, of whatever this leg's coupon is set from."""
+        """The deal's own fixings of whatever this leg's coupon is set from."""
         clock = self.market.clock
         rates: dict[float, float] = {}
         with at_key("fixings"):

@@ -4,7 +4,7 @@ from enum import Enum
 
 
 class Side(float, Enum):
-    """Of a swap. A payer's is worth side * (floating leg - fixed leg)."""
+    """The side of a swap, which is worth side * (floating leg - fixed leg)."""
 
     PAYER = 1.0
     RECEIVER = -1.0
@@ -15,7 +15,7 @@ class Side(float, Enum):
 
 
 class Direction(float, Enum):
-    """Of one leg, or of an amount of currency, as the deal's holder sees it."""
+    """Whether the deal's holder receives or pays a leg, or an amount of currency."""
 
     RECEIVE = 1.0
     PAY = -1.0

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.clock import Clock
-from lmmcli.market.curve import Curves
-from lmmcli.market.schedule import Periods
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import Clock
+from lmmcli.market.dates.schedule import Periods
 from lmmcli.products.payoff import ForwardPath, ObservableCollector, PathQuantity
 from lmmcli.products.rates.coupons import Coupon, Fixed, RangeAccrual
 from lmmcli.products.rates.indexes import ExchangeRates
 from lmmcli.products.schedule import Schedule
-from lmmcli.results.periods import PeriodRow
+from lmmcli.results.prices import PeriodRow
 
 
 @dataclass(frozen=True, eq=False)
 class LegStatement:
-    """It keeps what a leg was made of, and works its rows out only when they are asked for."""
+    """What a leg was made of, from which its rows are worked out only when they are asked for."""
 
     name: str
     periods: Periods
@@ -39,7 +39,7 @@ class LegStatement:
         )
 
     def rows(self, position: float = 1.0) -> list[PeriodRow]:
-        """`position` is -1 for the other party's view."""
+        """A row for each unpaid period. `position` is -1 for the other party's view."""
         periods = self.periods
         coupon = self.coupon
         if not len(periods):
@@ -72,12 +72,12 @@ class LegStatement:
         ]
 
     def _unpaid(self, column: Floats) -> Floats:
-        """A coupon that remembers has rows for paid periods too, and a snowball's index has none for the first."""
+        """A column's unpaid rows. A coupon that remembers has paid ones too, and a snowball's index lacks the first."""
         count = len(self.periods)
         return np.append(np.full(count, np.nan), column)[-count:]
 
     def _at_forwards(self, quantity: PathQuantity) -> Floats:
-        """An exchange rate has no forward on one currency's curves, so only its fixings are shown."""
+        """A quantity at today's forwards. An exchange rate has none on one currency's curves, so shows only fixings."""
         if isinstance(self.coupon, Coupon) and isinstance(self.coupon.index, ExchangeRates):
             values = quantity.values(ObservableCollector())[:, 0]
             return self._unpaid(np.where(np.isnan(self.coupon.index.known), np.nan, values))

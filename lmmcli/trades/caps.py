@@ -2,8 +2,8 @@
 
 from typing import Annotated, Literal
 
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing import fields as f
 from lmmcli.products import caps
 from lmmcli.products.product import Product, expired
@@ -133,7 +133,7 @@ class RatchetFloater(t.Notional):
         if not len(schedule.live):
             return expired()
         schedule.check_accrues()
-        coupon = coupons.RatchetFloater(
+        coupon = coupons.RatchetCoupon(
             floating_rate(schedule),
             accruals=schedule.whole.accrual[:, None],
             floating_spread=self.floating_spread,

@@ -6,8 +6,8 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing import fields as f
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.rates import coupon_terms, coupons, indexes

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import Clock, DatedClock
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.dates.clock import Clock, DatedClock
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.parsing import fields as f
 from lmmcli.products.fx import cross_currency
 from lmmcli.products.fx.resetting import FX_SPOT_LAG, FxResets
@@ -31,9 +31,9 @@ class CurrencyLeg(LegBlock):
 
     def paying(
         self, schedule: Schedule, notional: ByDate | FxResets, direction: Direction
-    ) -> cross_currency.CurrencyLeg:
+    ) -> cross_currency.ResolvedCurrencyLeg:
         rate = None if self.rate is None else f.by_date(self.rate)
-        return cross_currency.CurrencyLeg(
+        return cross_currency.ResolvedCurrencyLeg(
             schedule=schedule, notional=notional, rate=rate, spread=f.by_date(self.spread), direction=direction
         )
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, WrapValidator
 
 from lmmcli.errors import Invalid
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import as_text, parse_tenor, split_unit
 from lmmcli.products.exercise.dates import ExerciseTerms, Into

@@ -5,8 +5,8 @@ from datetime import date
 from typing import Annotated, Literal
 
 from lmmcli.errors import Invalid
-from lmmcli.market.leg import Leg
-from lmmcli.market.overnight_futures import doubt_over_averaging, usual_averaging
+from lmmcli.market.curves.overnight_futures import doubt_over_averaging, usual_averaging
+from lmmcli.market.dates.leg import Leg
 from lmmcli.parsing import fields as f
 from lmmcli.products.futures import FuturesPosition, future, point_value_of
 from lmmcli.products.product import Product
@@ -46,7 +46,7 @@ class Future(t.Span):
         if self.averaging is not None:
             return leg
         if end >= clock.today and (doubt := doubt_over_averaging(clock, start, end)):
-            resolver.warn("future-averaging-assumed", str(doubt))
+            resolver.warn("doubtful-averaging", str(doubt))
         return replace(leg, averaging=usual_averaging(clock, start, end))
 
     def _position(self, schedule: Schedule) -> FuturesPosition | None:

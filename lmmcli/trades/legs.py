@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import model_validator
 
 from lmmcli.errors import Invalid
-from lmmcli.market.conventions import Averaging, BusinessDay, Roll, Stub
-from lmmcli.market.leg import AccrualDates, Leg, ResetCompounding
+from lmmcli.market.dates.conventions import Averaging, BusinessDay, Roll, Stub
+from lmmcli.market.dates.leg import AccrualDates, Leg, ResetCompounding
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import quoted
 
@@ -143,7 +143,7 @@ def refuse(keys: LegKeys, among: frozenset[str], message: str) -> None:
 
 
 def leg_of(*layers: LegKeys) -> Leg:
-    """Each layer's terms take the place of those before it. Listed dates and rules for dates replace each other."""
+    """The leg on these layers of terms, each over the last. Listed dates and rules for dates replace each other."""
     keys: dict[str, Any] = {}
     for layer in layers:
         if "dates" in layer:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import DatedClock
+from lmmcli.market.dates.clock import DatedClock
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import quoted, split_unit
 from lmmcli.products.bonds import notes
@@ -58,12 +58,12 @@ class AnyNote(t.Notional):
     def is_quoted(self) -> bool:
         return self.settlement_lag is not None or self.market_price is not None
 
-    def note(self, resolver: t.Resolver) -> notes.Note:
+    def note(self, resolver: t.Resolver) -> notes.ResolvedNote:
         leg = leg_of(self._defaults(resolver), leg_keys(self), coupon_keys(self.coupon, around=leg_keys(self)))
         schedule = self.schedule(resolver, leg)
         if len(schedule.live):
             self._remark_on_conventions(schedule)
-        return notes.Note(
+        return notes.ResolvedNote(
             schedule=schedule,
             notional=f.by_date(self.notional),
             make_coupon=coupon_maker(self.coupon, self.notional),

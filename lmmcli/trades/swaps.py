@@ -1,6 +1,6 @@
 """Swaps: a strike or a coupon against the index, or any legs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Annotated, Any, Literal
@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.leg import Leg
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.parsing import fields as f
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.product import Product
@@ -59,6 +59,14 @@ class SwapTerms(t.Span):
         with _put_to(self.floating_leg, "floating_leg"):
             return fixed_schedule, resolver.schedule(*span, floating)
 
+    def against_index(
+        self, schedules: tuple[Schedule, Schedule], notional: float | Mapping[f.Stamp, float], side: str
+    ) -> swaps.ResolvedSwap:
+        """The swap of a strike of zero for the index plus the spread."""
+        return swaps.ResolvedSwap.against_index(
+            *schedules, notional=f.by_date(notional), side=Side[side.upper()], index=self.index_plus_spread()
+        )
+
     def index_plus_spread(self, in_arrears: bool = False) -> MakeCoupon:
         make = swaps.index_plus(f.by_date(self.spread), in_arrears)
 
@@ -80,7 +88,7 @@ def _put_to(block: LegBlock | None, key: str) -> Iterator[None]:
         raise
 
 
-def struck(swap: swaps.Swap, given: Any) -> tuple[swaps.Swap, ByDate]:
+def struck(swap: swaps.ResolvedSwap, given: Any) -> tuple[swaps.ResolvedSwap, ByDate]:
     """The swap at a strike, which may be given from the money; and that strike."""
     strike = t.resolved_strike(given, swap.par_rate)
     return swap.paying(swaps.fixed_at(strike)), strike
@@ -92,15 +100,9 @@ class VanillaTerms(SwapTerms):
     """A payer pays the strike, and receives the index."""
     strike: t.Strike
 
-    def swap(self, resolver: t.Resolver, start: float | None = None) -> swaps.Swap:
+    def swap(self, resolver: t.Resolver, start: float | None = None) -> swaps.ResolvedSwap:
         """The underlying swap, with a strike of zero."""
-        return swaps.Swap.against_index(
-            *self.schedules(resolver, start),
-            notional=f.by_date(self.notional),
-            side=Side[self.side.upper()],
-            coupon=swaps.fixed_at(0.0),
-            index=self.index_plus_spread(),
-        )
+        return self.against_index(self.schedules(resolver, start), self.notional, self.side)
 
 
 class SwapLegBlock(t.Dated):
@@ -155,7 +157,7 @@ class Swap(SwapTerms):
             raise Invalid("`exercise` and `type: cancellable_swap` go together; give both or neither")
         if self.exercise is None and "cancelled_by" in self.model_fields_set:
             raise Invalid("this is for `type: cancellable_swap`; change the type, or leave it out", "cancelled_by")
-        swap, strike = (self._of_legs(resolver, self.legs), None) if self.legs else self._against_index(resolver)
+        swap, strike = (self._of_legs(resolver, self.legs), None) if self.legs else self._of_two_legs(resolver)
         if self.exercise is None:
             product = swaps.plain_swap(swap)
         else:
@@ -164,7 +166,7 @@ class Swap(SwapTerms):
             product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
         return product if strike is None else t.with_strike(product, strike)
 
-    def _against_index(self, resolver: t.Resolver) -> tuple[swaps.Swap, ByDate | None]:
+    def _of_two_legs(self, resolver: t.Resolver) -> tuple[swaps.ResolvedSwap, ByDate | None]:
         """The swap, and its strike if it has one."""
         if self.side is None or self.notional is None:
             raise Invalid(
@@ -172,13 +174,7 @@ class Swap(SwapTerms):
             )
         if (self.strike is None) == (self.coupon is None):
             raise Invalid("give either `strike` or `coupon`")
-        swap = swaps.Swap.against_index(
-            *self.schedules(resolver, coupon=self.coupon),
-            notional=f.by_date(self.notional),
-            side=Side[self.side.upper()],
-            coupon=swaps.fixed_at(0.0),
-            index=self.index_plus_spread(),
-        )
+        swap = self.against_index(self.schedules(resolver, coupon=self.coupon), self.notional, self.side)
         strike = None
         if self.coupon is None:
             swap, strike = struck(swap, self.strike)
@@ -186,10 +182,10 @@ class Swap(SwapTerms):
             swap = swap.paying(coupon_maker(self.coupon, self.notional), "fixed" if is_fixed(self.coupon) else "coupon")
         if self.in_arrears:
             in_arrears = replace(swap.floating, make_coupon=self.index_plus_spread(in_arrears=True))
-            swap = swaps.Swap([swap.lead, in_arrears])
+            swap = swaps.ResolvedSwap([swap.lead, in_arrears])
         return swap, strike
 
-    def _of_legs(self, resolver: t.Resolver, blocks: list[SwapLegBlock]) -> swaps.Swap:
+    def _of_legs(self, resolver: t.Resolver, blocks: list[SwapLegBlock]) -> swaps.ResolvedSwap:
         given = {key: value for key, value in self.keys_given().items() if key in self.model_fields_set}
         refuse(given, _AGAINST_INDEX, "with `legs`, each leg has its own side, coupon and terms; leave this out")
         if not any(is_on_index(block.coupon) for block in blocks):
@@ -198,4 +194,4 @@ class Swap(SwapTerms):
         for place, block in enumerate(blocks):
             with at_key("legs", place):
                 legs.append(block.build(resolver, self, place))
-        return swaps.Swap.of_legs(legs)
+        return swaps.ResolvedSwap.of_legs(legs)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.parsing import fields as f
 from lmmcli.products.product import Product, collateralized_cash
 from lmmcli.products.swaps import swap as swaps

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
 from lmmcli.errors import Code, Invalid, Message, at_key
-from lmmcli.market.leg import Leg
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import When
 from lmmcli.market.market import Market
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import When
 from lmmcli.parsing import fields as f
 from lmmcli.products.product import Product, with_premium
 from lmmcli.products.schedule import Schedule, need_foreign
@@ -175,7 +175,7 @@ class Span(Deal, Dated):
     """A deal with periods."""
 
     def schedule(self, resolver: Resolver, leg: Leg | None = None) -> Schedule:
-        """One period for each tenor of the index, unless the deal says otherwise."""
+        """The deal's periods: one for each tenor of the index, unless it says otherwise."""
         leg = resolver.domestic.dates.index_leg(leg or self.leg())
         return resolver.schedule(*self.span(resolver, leg), leg)
 

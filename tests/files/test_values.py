@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmmcli.errors import Invalid
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing.values import is_gap, parse_date, parse_number, parse_tenor, parse_when, split_unit
 
 repeatable = settings(derandomize=True, database=None, deadline=None)

@@ -5,8 +5,8 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
-from lmmcli.market.conventions import PRESETS
-from lmmcli.market.quantlib import adjust, serial
+from lmmcli.market.dates.conventions import PRESETS
+from lmmcli.market.dates.quantlib import adjust, serial
 from tests.products.markets import FEW, dated, fixing, model, refusal
 from tests.support import within
 

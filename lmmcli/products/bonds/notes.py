@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.market.bonds import BondSums, BondTerms, fixed_flows
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_today, is_linear, unpaid_rates
 from lmmcli.products.payoff import ForwardPath
-from lmmcli.products.product import CashFlows, Facts, Product, expired
+from lmmcli.products.product import CashFlows, Product, ShownTerms, expired
 from lmmcli.products.rates.coupons import Coupon, Fixed
 from lmmcli.products.rates.indexes import ExchangeRates
 from lmmcli.products.schedule import Schedule
@@ -19,7 +19,7 @@ from lmmcli.products.statement import LegStatement
 
 
 @dataclass(frozen=True, eq=False)
-class Note:
+class ResolvedNote:
     """A leg of coupons and its principal. A fall in the notional is repaid as the period before it ends.
 
     Arrays are [unpaid period].
@@ -77,7 +77,7 @@ class Note:
         return np.flatnonzero(self.principal.amount)
 
     def repayments(self, late: bool) -> tuple[list[str], BondSums]:
-        """Labels and bonds, observed today; or if `late` as their periods end, so after any exercise."""
+        """The principal's labels and bonds, observed today; or if `late` as their periods end, after any exercise."""
         live = self.schedule.live
         rows = self.repaying
         labels = self.schedule.labels("principal")
@@ -96,7 +96,7 @@ class Note:
         return self.schedule.accrued(self.schedule.live[rows], days)
 
     def accrued_interest(self) -> float | None:
-        """Earned but not yet paid on the settlement date. A rate still to be set is taken at today's forward."""
+        """The interest that is earned and unpaid on the settlement date. A rate still to be set takes its forward."""
         schedule = self.schedule
         coupon = self.coupon
         day = self.settles
@@ -113,7 +113,7 @@ class Note:
         elapsed = self.elapsed(running, np.full(len(running), day))
         return float(self.notionals[running] * rates @ elapsed)
 
-    def facts(self) -> Facts:
+    def facts(self) -> ShownTerms:
         accrued_interest = self.accrued_interest()
         return {} if accrued_interest is None else {"accrued_interest": accrued_interest}
 
@@ -126,7 +126,7 @@ class Note:
         return [coupon_flows(self.coupon, self.schedule, sizes, "coupon", late), CashFlows.of_bonds(labels, principal)]
 
 
-def plain_note(note: Note) -> Product:
+def plain_note(note: ResolvedNote) -> Product:
     if not len(note.schedule.live):
         return expired()
     coupons = note.coupons_today()

@@ -6,12 +6,11 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.bonds import fixed_flows, floating_flows
-from lmmcli.market.clock import SAME
-from lmmcli.products.bonds.notes import Note, plain_note
-from lmmcli.products.exercise.accrued import PartPeriods
+from lmmcli.market.curves.bonds import fixed_flows, floating_flows
+from lmmcli.market.dates.clock import SAME
+from lmmcli.products.bonds.notes import ResolvedNote, plain_note
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
-from lmmcli.products.exercise.rights import Settlement, with_general_option, with_linear_option
+from lmmcli.products.exercise.rights import PartPeriods, Settlement, with_general_option, with_linear_option
 from lmmcli.products.payoff import ForwardSwaps
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Fixed
@@ -29,7 +28,7 @@ class Redemptions:
     accrued: Floats  # for each unit of the running coupon's rate
 
 
-def redeemable(note: Note, exercise: ExerciseTerms, owner: Owner) -> Product:
+def redeemable(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> Product:
     """The issuer's call or the holder's put."""
     redemptions = open_redemptions(note, exercise, owner)
     if redemptions is None:
@@ -42,12 +41,12 @@ def redeemable(note: Note, exercise: ExerciseTerms, owner: Owner) -> Product:
 
 
 def _key(owner: Owner) -> str:
-    """Where the file gives the right's terms."""
+    """The key under which a file gives the right's terms."""
     return "put" if owner is Owner.HOLDER else "call"
 
 
-def _exercise_dates(note: Note, exercise: ExerciseTerms) -> ExerciseDates:
-    """Where a trade settles after today, an exercise up to then is taken as not made."""
+def _exercise_dates(note: ResolvedNote, exercise: ExerciseTerms) -> ExerciseDates:
+    """The open exercises. Where a trade settles after today, an exercise up to then is taken as not made."""
     schedule = note.schedule
     clock = schedule.clock
     periods = schedule.whole
@@ -77,8 +76,8 @@ def _exercise_dates(note: Note, exercise: ExerciseTerms) -> ExerciseDates:
     return ExerciseDates.of(clock, decisions, redemption_days, payment_days)
 
 
-def open_redemptions(note: Note, exercise: ExerciseTerms, owner: Owner) -> Redemptions | None:
-    """None where no exercise is left."""
+def open_redemptions(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> Redemptions | None:
+    """The redemptions that can still be chosen, or None if there are none."""
     with at_key(_key(owner)):
         exercise_dates = _exercise_dates(note, exercise)
     if not len(exercise_dates):
@@ -104,7 +103,7 @@ def open_redemptions(note: Note, exercise: ExerciseTerms, owner: Owner) -> Redem
     )
 
 
-def _on_fixed_coupons(note: Note, coupon: Fixed, redemptions: Redemptions, owner: Owner) -> Product:
+def _on_fixed_coupons(note: ResolvedNote, coupon: Fixed, redemptions: Redemptions, owner: Owner) -> Product:
     """An exercise swaps the rest of the note for the redemption, and both are sums of bonds."""
     schedule = note.schedule
     exercise_dates = redemptions.exercise_dates
@@ -126,7 +125,7 @@ def _on_fixed_coupons(note: Note, coupon: Fixed, redemptions: Redemptions, owner
     )
 
 
-def _on_any_coupons(note: Note, redemptions: Redemptions, owner: Owner) -> Product:
+def _on_any_coupons(note: ResolvedNote, redemptions: Redemptions, owner: Owner) -> Product:
     exercise_dates = redemptions.exercise_dates
     settlements = [Settlement.on_each(exercise_dates, redemptions.amounts)]
     mid_period = np.flatnonzero(redemptions.elapsed > SAME)
@@ -145,8 +144,8 @@ def _on_any_coupons(note: Note, redemptions: Redemptions, owner: Owner) -> Produ
     )
 
 
-def _accrued_interest(note: Note, redemptions: Redemptions, mid_period: Ints, owner: Owner) -> Settlement:
-    """On the exercises that fall between coupon dates."""
+def _accrued_interest(note: ResolvedNote, redemptions: Redemptions, mid_period: Ints, owner: Owner) -> Settlement:
+    """The interest that is paid on the exercises that fall between coupon dates."""
     exercise_dates = redemptions.exercise_dates
     parts = PartPeriods(
         schedule=note.schedule,
@@ -160,7 +159,7 @@ def _accrued_interest(note: Note, redemptions: Redemptions, mid_period: Ints, ow
         return parts.settlement(note.coupon, note.make_coupon, exercise_dates, "accrued")
 
 
-def _market_swaps(note: Note, redemptions: Redemptions) -> ForwardSwaps:
+def _market_swaps(note: ResolvedNote, redemptions: Redemptions) -> ForwardSwaps:
     """The swap from each exercise date to the note's end, on the note's own dates and notionals.
 
     It only gives the option a rate to be quoted on. So where the day count leaves a period nothing, as 30/360 does from

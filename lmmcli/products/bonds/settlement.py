@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import ExchangeRate, Observable
-from lmmcli.products.bonds.notes import Note
+from lmmcli.products.bonds.notes import ResolvedNote
 from lmmcli.products.bonds.redeemable import Redemptions
 from lmmcli.products.bonds.yields import yields_at
 from lmmcli.products.legs import plain_index
@@ -18,14 +18,14 @@ from lmmcli.products.schedule import Schedule
 
 
 def settlement_day(schedule: Schedule, lag: int) -> float:
-    """So many payment days from today, or the note's start if that is later."""
+    """The day that is `lag` payment days from today, or the note's start if that is later."""
     clock = schedule.payment_clock
     return max(clock.add_days(clock.today, lag), float(schedule.whole.start_date[0]))
 
 
 def quoted(
     product: Product,
-    note: Note,
+    note: ResolvedNote,
     *,
     market_price: float | None,
     fx_spot: float,
@@ -64,14 +64,14 @@ def quoted(
     return replace(product, bond_quote=quote)
 
 
-def _has_set_coupons(note: Note) -> bool:
-    """Fixed, or the index plus a spread. The worth of any other lies in its options, which a yield would leave out."""
+def _has_set_coupons(note: ResolvedNote) -> bool:
+    """Whether the coupon is fixed, or the index plus a spread. A yield would leave out any other's options."""
     return isinstance(note.coupon, Fixed) or plain_index(note.coupon) is not None
 
 
 @dataclass(frozen=True)
 class _NextFewDays(ForwardPath):
-    """What is paid before settlement has fixed, or all but: forward rates come true, and the exchange rate stays."""
+    """The path up to settlement, whose flows have all but fixed: forwards come true, and the exchange rate stays."""
 
     fx_spot: float
 
@@ -82,6 +82,6 @@ class _NextFewDays(ForwardPath):
 
 
 def _paid_by(product: Product, time: float, view: _NextFewDays) -> float:
-    """No exercise takes effect by then."""
+    """Today's value of the flows that are paid by a time, before which no exercise takes effect."""
     paid = ~product.unpaid_at(time)
     return float(product.values(view)[paid].sum()) if paid.any() else 0.0

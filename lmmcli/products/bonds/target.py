@@ -6,8 +6,8 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
-from lmmcli.products.bonds.notes import Note
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.products.bonds.notes import ResolvedNote
 from lmmcli.products.legs import Paid, unpaid_rates
 from lmmcli.products.payoff import ForwardPath, PathView
 from lmmcli.products.product import CashFlows, Product, expired
@@ -50,7 +50,7 @@ class TargetRedemption:
         return [left * is_alive, *(self.coupon.memory(view) if isinstance(self.coupon, Coupon) else [])]
 
 
-def target_redemption(note: Note, target: float, guaranteed: bool) -> Product:
+def target_redemption(note: ResolvedNote, target: float, guaranteed: bool) -> Product:
     schedule = note.schedule
     live = schedule.live
     if not len(live):
@@ -74,8 +74,8 @@ def target_redemption(note: Note, target: float, guaranteed: bool) -> Product:
     )
 
 
-def _within_target(accrued_interest: float, note: Note, coupon: Coupon | Fixed, target: float) -> float:
-    """No more can be earned than is left of the target."""
+def _within_target(accrued_interest: float, note: ResolvedNote, coupon: Coupon | Fixed, target: float) -> float:
+    """The accrued interest, cut to what is left of the target."""
     periods = note.schedule.whole
     rates = coupon.values(ForwardPath(note.schedule.market.curves))[:, 0]
     totals_paid = np.append(0.0, np.cumsum((rates * periods.accrual)[periods.pay <= note.settlement_time]))

@@ -14,8 +14,8 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import SAME
-from lmmcli.products.bonds.notes import Note
+from lmmcli.market.dates.clock import SAME
+from lmmcli.products.bonds.notes import ResolvedNote
 from lmmcli.products.bonds.redeemable import Redemptions
 from lmmcli.products.legs import unpaid_rates
 from lmmcli.products.payoff import ForwardPath
@@ -25,8 +25,8 @@ _MOST_GROWTH = 50.0
 """Of the logarithm of a discount factor, either way."""
 
 
-def yields_at(note: Note, dirty_price: float, calls: Redemptions | None) -> Yields | None:
-    """None if its day count leaves no time before the note is repaid."""
+def yields_at(note: ResolvedNote, dirty_price: float, calls: Redemptions | None) -> Yields | None:
+    """The yields to maturity and to worst; or None, if the day count leaves no time before the note is repaid."""
     schedule = note.schedule
     live = schedule.live
     frequency = schedule.leg.frequency
@@ -64,7 +64,7 @@ def yields_at(note: Note, dirty_price: float, calls: Redemptions | None) -> Yiel
 
 
 def _yield(amounts: Floats, years: Floats, price: float, period: float) -> float:
-    """`period` is the years between coupons. Where that is over one, a yield is compounded once a year."""
+    """The yield, compounded each `period`, the years between coupons; or once a year, if that is longer."""
     continuous = _continuous_yield(amounts, years, price)
     last = float(years[-1])
     is_one_payment = bool(np.all((years <= SAME) | (years >= last - SAME)))
@@ -76,7 +76,7 @@ def _yield(amounts: Floats, years: Floats, price: float, period: float) -> float
 
 
 def _continuous_yield(amounts: Floats, years: Floats, price: float) -> float:
-    """Infinite where no rate will do."""
+    """The continuously compounded yield, which is infinite where no rate gives the price."""
     from scipy.optimize import brentq
 
     def excess(rate: float) -> float:

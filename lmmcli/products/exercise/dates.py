@@ -1,4 +1,4 @@
-"""When a right can be used."""
+"""When a right can be used: on listed or regular dates, or in an American window."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,13 +11,13 @@ import numpy as np
 from lmmcli import limits
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import SAME, Clock
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import Tenor, When
+from lmmcli.market.dates.clock import SAME, Clock
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import Tenor, When
 from lmmcli.products.schedule import Schedule, multiple
 
 SAMPLES = 120
-"""About so many days are taken from a longer window. docs/exercise.md measures what that costs."""
+"""About how many days are taken from a longer window. docs/exercise.md measures what that costs."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Window:
     last: float
 
     def still_open(self, opens: float, decision: Callable[[float], float]) -> "Window":
-        """From the first day, from `opens` on, whose decision has not passed; or the last day alone, if all have."""
+        """The days from `opens` on whose decision has not passed; or the last day alone, if all have."""
         clock = self.clock
         day = clock.adjust(max(self.first, opens, clock.today), "following")
         while day < self.last and clock.time(decision(day)) < 0:
@@ -37,7 +37,7 @@ class Window:
         return Window(clock, min(day, self.last), self.last)
 
     def sampled(self, step: Tenor | None, landmarks: Sequence[float]) -> list[float]:
-        """Both ends, the `landmarks` between them, and a day each `step`; by default a step that gives `SAMPLES`."""
+        """The window's ends, the `landmarks` between them, and a day each `step`, which by default gives `SAMPLES`."""
         clock = self.clock
         years = clock.time(self.last) - clock.time(self.first)
         step = step or Tenor(days=max(math.ceil(365 * years / SAMPLES - SAME), 1))
@@ -105,7 +105,7 @@ class ExerciseTerms:
         return points
 
     def _in_window(self, window: Window, schedule: Schedule | None, enters: bool, usual_notice: int) -> list[float]:
-        """Of several days that take effect together, only the last need be taken: it knows the most."""
+        """The days that stand for a window. Of several that take effect together, the last knows the most."""
         clock = window.clock
         starts = [] if schedule is None else schedule.points[:-1]
         if schedule is not None and self.into == "next_period":
@@ -130,7 +130,7 @@ class ExerciseTerms:
         return days
 
     def _in_schedule(self, clock: Clock, schedule: Schedule, first: float | None) -> list[float]:
-        """Where the dates fit the schedule they are taken from it, so that a month end cannot put them a day late."""
+        """The regular dates, taken from the schedule where they fit it, so that no month end puts them a day late."""
         *starts, end = schedule.points
         frequency = schedule.leg.frequency
         stride = 1  # how many of `starts` there are to an exercise date
@@ -167,7 +167,7 @@ class ExerciseTerms:
 
 
 def _window(clock: Clock, schedule: Schedule | None, first: float | None, last: float | None) -> Window:
-    """By default from the deal's start, and at most to the business day before its end."""
+    """The window: by default from the deal's start, and at most to the business day before its end."""
     if schedule is not None:
         before_end = clock.add_days(schedule.whole.end_date[-1], -1)
         first = schedule.whole.start_date[0] if first is None else first

@@ -8,9 +8,9 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import at_key
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import Clock
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import Clock
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.fx.exchange import Converted
 from lmmcli.products.fx.resetting import FxResets, OnNotionals, ResetNotionals
@@ -33,7 +33,7 @@ class PrincipalTerms:
     later: bool  # as the notional changes, and at the end
 
     def days(self, schedule: Schedule) -> Floats:
-        """[period + 1] For the leg's start, and for the end of each of its periods."""
+        """The day of the exchange for the leg's start, and for the end of each of its periods."""
         return np.array([self.clock.add_days(self.clock.adjust(point), self.lag) for point in schedule.points])
 
     def due(self, schedule: Schedule) -> Ints:
@@ -52,7 +52,7 @@ class LegParts:
 
 
 @dataclass(frozen=True, eq=False)
-class CurrencyLeg:
+class ResolvedCurrencyLeg:
     """A fixed rate, or the currency's index plus a spread. Whoever receives it has lent its notional."""
 
     schedule: Schedule
@@ -83,7 +83,7 @@ class CurrencyLeg:
         return LegParts([coupons, CashFlows.of_bonds(labels, exchanges)], bonds, statement)
 
     def _exchanges(self, notional: ByDate, principal: PrincipalTerms) -> tuple[list[str], BondSums]:
-        """On each date, the notional of the period before is repaid, and that of the period after is lent."""
+        """The principals still to move. Each date repays the notional of the period before, and lends the next."""
         schedule = self.schedule
         due = principal.due(schedule)
         first = max(int(due.min(initial=len(schedule.whole))) - 1, 0)  # earlier notionals need not be given
@@ -96,7 +96,7 @@ class CurrencyLeg:
         return [f"{self.name} principal {schedule.clock.label(day)}" for day in days], bonds
 
     def on_resets(self, resets: FxResets, principal: PrincipalTerms) -> LegParts:
-        """Each period is a loan of its own: lent as it starts, and repaid as it ends."""
+        """The leg with a resetting notional. Each period is a loan: lent as it starts, and repaid as it ends."""
         schedule = self.schedule
         count = len(schedule.whole)
         due = principal.due(schedule)
@@ -129,7 +129,9 @@ class CurrencyLeg:
             return self.on_set_notionals(self.notional, principal)
 
 
-def cross_currency_swap(domestic: CurrencyLeg, foreign: CurrencyLeg, principal: PrincipalTerms) -> Product:
+def cross_currency_swap(
+    domestic: ResolvedCurrencyLeg, foreign: ResolvedCurrencyLeg, principal: PrincipalTerms
+) -> Product:
     home = domestic.parts(principal)
     abroad = foreign.parts(principal)
     converted = [replace(part, worth=Converted.of(part.worth)) for part in abroad.flows if part.labels]

@@ -1,19 +1,20 @@
-"""Deals with flows in a second currency. All values are in the domestic one."""
+"""Foreign values in domestic money; FX forwards and options; and quanto caps."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.market import Market
 from lmmcli.market.observables import ExchangeRate
-from lmmcli.market.schedule import ByDate
 from lmmcli.products.caps import cap
 from lmmcli.products.closed_form_terms import FxOptionTerms, LinearTerms
-from lmmcli.products.payoff import Observation, PathQuantity, PathView
+from lmmcli.products.payoff import BondPayoff, Observation, PathQuantity, PathView, SizedBonds, Taken, in_bonds
 from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.rates.floating import floating_rate
 from lmmcli.products.schedule import Schedule
@@ -21,7 +22,7 @@ from lmmcli.products.signs import CallPut
 
 
 @dataclass(frozen=True, eq=False)
-class Converted:
+class Converted(BondPayoff):
     """Foreign values at the exchange rate of their own times. The cash turns one currency's unit into the other's."""
 
     foreign: PathQuantity
@@ -46,12 +47,15 @@ class Converted:
     def values(self, view: PathView) -> Floats:
         return self.foreign.values(view) * view(self.rate) * (view(self.domestic_cash) / view(self.foreign_cash))
 
+    def in_bonds(self) -> SizedBonds | None:
+        return in_bonds(self.foreign)
+
 
 @dataclass(frozen=True, eq=False)
-class Exchange:
+class Exchange(BondPayoff):
     """One currency for the other; if optional, only where that is worth while."""
 
-    foreign: Converted
+    foreign: BondSums
     domestic: BondSums
     optional: bool
 
@@ -59,9 +63,17 @@ class Exchange:
     def times(self) -> Floats:
         return self.domestic.times
 
+    @cached_property
+    def _converted(self) -> Converted:
+        return Converted.of(Observation(self.foreign))
+
     def values(self, view: PathView) -> Floats:
-        worth = self.foreign.values(view) + view(self.domestic)
+        worth = self._converted.values(view) + view(self.domestic)
         return np.maximum(worth, 0.0) if self.optional else worth
+
+    def in_bonds(self) -> SizedBonds:
+        bonds = (self.foreign, self.domestic)
+        return SizedBonds(bonds, Taken(self)) if self.optional else SizedBonds(bonds, linear=bonds)
 
 
 def fx_strike(strike: float | None, spot: float, domestic: Market, foreign: Market, *, delivery: float) -> float:
@@ -82,7 +94,7 @@ def exchange(terms: FxOptionTerms, label: str, optional: bool) -> Product:
     bought = terms.sign * terms.notional
     foreign = BondSums.single(times, terms.delivery, bought, foreign=True)
     domestic = BondSums.single(times, terms.delivery, -bought * terms.strike)
-    worth = Exchange(Converted.of(Observation(foreign)), domestic, optional)
+    worth = Exchange(foreign, domestic, optional)
     return Product(
         [CashFlows([f"exchange {label}"], worth, domestic.last_payments)],
         closed_form=terms if optional else LinearTerms([foreign, domestic]),

@@ -1,18 +1,18 @@
 """A notional that resets: for each period it is the other leg's, at the exchange rate then."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import at_key
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import Clock
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import Clock
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.fx import forward_rate
-from lmmcli.market.schedule import ByDate
 from lmmcli.products.fx.exchange import Converted
-from lmmcli.products.payoff import Observation, PathQuantity, PathView
+from lmmcli.products.payoff import BondPayoff, Observation, PathQuantity, PathView, SizedBonds, in_bonds
 from lmmcli.products.schedule import Schedule
 
 FX_SPOT_LAG = 2
@@ -56,7 +56,7 @@ class FxResets:
     spot: float
 
     def notionals(self, schedule: Schedule, first: int) -> ResetNotionals:
-        """The periods before `first` are over. They are given none, and need no fixing."""
+        """Each period's notional. The periods before `first` are over, so they are given none and need no fixing."""
         periods = schedule.whole
         known = np.zeros(len(periods))
         sizes = np.zeros(len(periods))
@@ -89,15 +89,20 @@ class FxResets:
 
 
 @dataclass(frozen=True, eq=False)
-class OnNotionals:
-    """Flows for a notional of one, times notionals that are known by then."""
+class OnNotionals(BondPayoff):
+    """Flows or rates for a notional of one, times notionals. Each is known once both are."""
 
-    flows: PathQuantity
+    per_unit: PathQuantity
     notionals: PathQuantity
 
     @property
     def times(self) -> Floats:
-        return self.flows.times
+        return np.maximum(self.per_unit.times, self.notionals.times)
 
     def values(self, view: PathView) -> Floats:
-        return self.flows.values(view) * self.notionals.values(view)
+        return self.per_unit.values(view) * self.notionals.values(view)
+
+    def in_bonds(self) -> SizedBonds | None:
+        if (unit := in_bonds(self.per_unit)) is None:
+            return None
+        return SizedBonds(unit.bonds, replace(self, per_unit=unit.sizes) if unit.sizes else self.notionals)

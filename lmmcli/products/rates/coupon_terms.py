@@ -7,8 +7,8 @@ import numpy as np
 from lmmcli import limits
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.schedule import ByDate
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.products.rates.coupons import Fixed, Geared, RangeAccrual, RatchetCaplets, Snowball
 from lmmcli.products.rates.floating import floating_rate, published_rate
 from lmmcli.products.rates.indexes import Index
@@ -105,7 +105,7 @@ def power_reverse_dual(
 
 
 def ratchet_caplets(schedule: Schedule, spread: float, *, sticky: bool, first_strike: float | None) -> RatchetCaplets:
-    """Without a first strike, the index starts a period early, to set one."""
+    """A ratchet or a sticky cap's caplets. Without a first strike, the index starts a period early, to set one."""
     points = schedule.points
     paid = len(schedule.whole) - len(schedule.live)
     if paid and not sticky:  # a ratchet remembers one period only

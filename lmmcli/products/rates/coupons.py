@@ -1,4 +1,4 @@
-"""Coupons: a rate a year for each of their periods. A new kind is one class here and its schema in `files`.
+"""Coupons: a rate a year for each of their periods. A new kind is one class here and its terms in `trades`.
 
 Parameters are columns, [period, 1]. A coupon that remembers its past has a row for every period since the start.
 """
@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.rates.held_options import FixingSums, HeldOptions
 from lmmcli.products.rates.indexes import FloatingRate, Index
@@ -18,7 +18,7 @@ from lmmcli.products.signs import CallPut
 
 
 def jump(view: PathView, excess: Floats, known: Bools) -> Floats:
-    """One where `excess` is above zero by more than rounding. Greeks smooth a jump, but not where it is `known`."""
+    """A step to one where `excess` is above zero by more than rounding. Greeks smooth it, unless it is `known`."""
     return view.indicator((excess - 1e-12) * np.where(known, 1e12, 1.0))
 
 
@@ -43,7 +43,7 @@ class Coupon:
 
     @property
     def fixed_already(self) -> Bools:
-        """A column, with a row for each of the index's."""
+        """Which of the index's rows are known today, as a column."""
         return np.asarray(self.index.times <= 0)[:, None]
 
     @property
@@ -52,7 +52,7 @@ class Coupon:
         return self.index.times
 
     def values(self, view: PathView) -> Floats:
-        """[period, path]"""
+        """The rates, as [period, path]."""
         return self.index.values(view)
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
@@ -80,7 +80,7 @@ class Fixed:
 
     @staticmethod
     def of(schedule: Schedule, rates: ByDate, key: str) -> "Fixed":
-        """Observed when a floating rate would be, so that a swap is a cap less a floor path by path."""
+        """Fixed rates, observed when a floating rate would be, so that a swap is a cap less a floor path by path."""
         return Fixed(schedule.column(rates, key), np.maximum(schedule.periods.fixing, 0.0))
 
     def values(self, view: PathView) -> Floats:
@@ -207,7 +207,7 @@ class Snowball(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class RatchetFloater(Coupon):
+class RatchetCoupon(Coupon):
     """The index plus a spread, less an amount that never falls and rises by at most `max_step`:
 
     paid[i] = min(max(accrual[i] * (index[i] + coupon_spread), paid[i - 1]), paid[i - 1] + max_step).
@@ -330,3 +330,6 @@ class FlexiCaplets(Coupon):
         used = np.count_nonzero((self.index.values(forwards) > self.strikes) & self.fixed_already)
         share = np.clip((self.limit - used) / max(int(is_open.sum()), 1), 0.0, 1.0)
         return [HeldOptions.by_period("caplets", "kink", self.index, self.strikes, share)]
+
+
+RatchetFloater = RatchetCoupon  # FORWARD

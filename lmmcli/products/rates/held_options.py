@@ -29,14 +29,14 @@ class HeldOptions:
 
     @staticmethod
     def by_period(name: str, shape: Shape, index: Index, strikes: Floats, amounts: Real) -> "HeldOptions":
-        """One on each row of the index, paid in the same row of the coupon, from columns."""
+        """An option on each row of the index, paid in the same row of the coupon. The arguments are columns."""
         rows = np.arange(len(strikes))
         return HeldOptions(name, shape, index, rows, rows, strikes[:, 0], (amounts + np.zeros_like(strikes))[:, 0])
 
 
 @dataclass(frozen=True, eq=False)
 class FixingSums:
-    """For each of an index's rows, a weighted sum of that fixing and earlier ones. Arrays are [row].
+    """A weighted sum of each of an index's fixings and earlier ones. Arrays are [row].
 
     An option on sum i stands as one on g L_i. If the fixings are one random walk, that has the sum's variance, and is
     as far from the money:
@@ -71,7 +71,7 @@ class FixingSums:
         return FixingSums(index, forwards, _gearings(times + weights * (weights - 2) * times[earlier], times))
 
     def options(self, name: str, shape: Shape, excess: Floats, amounts: Real) -> HeldOptions:
-        """`excess` is each sum at the forwards, less its strike. `amounts` are those of the options on the sums."""
+        """What stands for options of these `amounts` on the sums. `excess` is each at the forwards, less its strike."""
         rows = np.arange(len(self.forwards))
         strikes = self.forwards - excess / np.where(self.gearings == 0, np.nan, self.gearings)
         sizes = np.abs(self.gearings) if shape == "kink" else np.sign(self.gearings)

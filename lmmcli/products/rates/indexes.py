@@ -8,14 +8,14 @@ from typing import Protocol
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints, Real
-from lmmcli.market.bonds import BondSums, BondTerms, fixed_flows, floating_flows
-from lmmcli.market.clock import SAME, Clock
+from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows, floating_flows
+from lmmcli.market.dates.clock import SAME, Clock
+from lmmcli.market.dates.leg import Leg
+from lmmcli.market.dates.schedule import Dates, Periods
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.leg import Leg
 from lmmcli.market.market import Market
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate
-from lmmcli.market.schedule import Dates, Periods
-from lmmcli.market.tenor import Tenor
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.rates.resets import Projection, Reinvestment, reinvestment_rates
 from lmmcli.products.schedule import Schedule
@@ -26,11 +26,11 @@ class Index(PathQuantity, Protocol):
         """What foretells these rows at these earlier times, beyond the level and slope of the domestic curve."""
 
     def fixing_days(self, clock: Clock) -> tuple[Floats, Floats]:
-        """[row] The days of the first and the last fixing that each rate is made of, given the index's own clock."""
+        """The days of the first and the last fixing that each rate is made of, given the index's own clock."""
 
     @property
     def has_fixed(self) -> Bools:
-        """[row] Whether all of those fixings are given. Today's, if it is not, is forecast."""
+        """Whether all the fixings of each rate are given. Today's, if it is not, is forecast."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,7 @@ class IndexRate:
     def _growing(
         periods: Periods, known: Floats, slope: Floats, span: tuple[Floats, Floats], *, compounded: bool, foreign: bool
     ) -> "IndexRate":
-        """A row with no slope has fixed in full, and is observed today."""
+        """The rate that grows over `span`. A row with no slope has fixed in full, and is observed today."""
         start, end = (np.where(slope > 0, times, 0.0) for times in span)
         set_at = np.where(slope > 0, np.maximum(periods.fixing, 0.0), 0.0)
         return IndexRate(
@@ -278,17 +278,18 @@ class ExchangeRates(Published):
 
 
 def _swaps(times: Floats, legs: Sequence[tuple[BondTerms, BondTerms] | None]) -> ForwardSwaps:
-    """A row with no legs is a placeholder, whose rate is one."""
+    """The swaps on these legs. A row with no legs is a placeholder, whose rate is one."""
     filled = [swap or (fixed_flows(1.0, time), fixed_flows(1.0, time)) for swap, time in zip(legs, times, strict=True)]
     return ForwardSwaps.of(times, filled)
 
 
-def _known(fixings: Fixings, points: Floats) -> Floats:
+def known_rates(fixings: Fixings, points: Floats | Sequence[float]) -> Floats:
+    """The fixing of each day, or NaN where it is still to come."""
     return np.array([np.nan if (rate := fixings.known(point)) is None else rate for point in points])
 
 
 def _set_before(market: Market, leg: Leg, days: Floats) -> Floats:
-    """A spot lag before each day, unless the leg has a lag or a calendar of its own for fixings."""
+    """The fixing day for each day: a spot lag before it, unless the leg has a lag or a calendar of its own."""
     clock = market.clock.on_calendar(leg.fixing_calendar)
     lag = clock.conventions.spot_lag if leg.fixing_lag is None else leg.fixing_lag
     if lag == 0 and leg.has_own_fixing_days:
@@ -301,7 +302,7 @@ def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]]) -> Swap
     market = schedule.market
     clock = market.clock
     days = _set_before(market, schedule.leg, schedule.periods.start_date)
-    known = _known(schedule.own_fixings(), days)
+    known = known_rates(schedule.own_fixings(), days)
     times = np.maximum(clock.times(days), 0.0)
     starts = schedule.periods.unadjusted_start
     if schedule.leg.has_own_fixing_days:
@@ -323,7 +324,7 @@ def exchange_rate(schedule: Schedule) -> ExchangeRates:
     times = np.maximum(schedule.clock.times(days), 0.0)
     return ExchangeRates(
         times=times,
-        known=_known(schedule.own_fixings(), days),
+        known=known_rates(schedule.own_fixings(), days),
         parts=[(1.0, Observation(ExchangeRate(times)))],
         days=days,
         horizon=float(periods.end.max(initial=0.0)),

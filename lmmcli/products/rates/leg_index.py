@@ -6,14 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import SAME, Clock, DatedClock
-from lmmcli.market.conventions import Conventions
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock
+from lmmcli.market.dates.conventions import Conventions
+from lmmcli.market.dates.schedule import Periods
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.schedule import Periods
-from lmmcli.market.tenor import Tenor
-from lmmcli.products.rates.indexes import IndexRate
+from lmmcli.products.rates.indexes import IndexRate, known_rates
 from lmmcli.products.rates.resets import Projection, Resets
 from lmmcli.products.schedule import Schedule
 
@@ -34,7 +33,7 @@ class LegIndex:
 
     @property
     def curve(self) -> str | None:
-        """Its name among the market's other indexes; None for the one that the model moves."""
+        """The index's name among the market's other indexes; None for the one that the model moves."""
         return None if self.conventions is self.schedule.market.clock.conventions else self.conventions.name
 
     @property
@@ -47,7 +46,7 @@ class LegIndex:
 
     @cached_property
     def clock(self) -> Clock:
-        """With the index's day count, on the days on which it is published."""
+        """The clock with the index's day count, on the days on which it is published."""
         leg = self.schedule.leg
         dates = self.schedule.market.dates
         return dates.fixing_clock(leg) if self.is_overnight else dates.index_clock(leg)
@@ -96,16 +95,12 @@ class LegIndex:
             index_accrual=np.array(list(map(self.clock.index_accrual, starts, ends))),
         )
 
-    def known(self, days: Floats | Sequence[float]) -> Floats:
-        """The fixing of each day, or NaN where it is still to come."""
-        return np.array([np.nan if (rate := self.fixings.known(day)) is None else rate for day in days])
-
     def set_once(self, deposits: Periods) -> IndexRate:
         """A rate for each deposit, set on its fixing date."""
         foreign = self.schedule.is_foreign
         if self.curve is None:
             return IndexRate.from_fixings(self.fixings, deposits, compounded=False, foreign=foreign)
-        known = self.known(deposits.fixing_date)
+        known = known_rates(self.fixings, deposits.fixing_date)
         projections = []
         for row in range(len(deposits)):
             one = slice(row, row + 1)
@@ -121,7 +116,7 @@ class LegIndex:
         return IndexRate.projected(deposits, projections, compounded=False, foreign=foreign)
 
     def published(self, points: Sequence[float], tenor: Tenor | None) -> IndexRate:
-        """As published for deposits that start on these unadjusted points: overnight, or for one tenor."""
+        """The index as it is published for deposits from these unadjusted points: overnight, or for one tenor."""
         schedule = self.schedule
         dates = schedule.market.dates
         if self.is_overnight:

@@ -6,14 +6,14 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import Clock
-from lmmcli.products.rates.indexes import IndexRate
+from lmmcli.market.dates.clock import Clock
+from lmmcli.products.rates.indexes import IndexRate, known_rates
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.rates.resets import Projection, Resets
 
 
 def overnight_rate(index: LegIndex, spreads: Floats | None) -> IndexRate:
-    """`spreads`, one for each period, are compounded with the rate."""
+    """The overnight rate over each period. `spreads`, one for each period, are compounded with it."""
     schedule = index.schedule
     leg = schedule.leg
     periods = schedule.periods
@@ -32,7 +32,7 @@ def overnight_rate(index: LegIndex, spreads: Floats | None) -> IndexRate:
         days, next_days, weights = _observations(index, periods.start_date[row], full_end, until=periods.end_date[row])
         resets = Resets(
             index=index.curve,
-            known=index.known(days),
+            known=known_rates(index.fixings, days),
             starts=index.clock.times(days),
             ends=index.clock.times(next_days),
             index_accruals=np.array(list(map(index.clock.index_accrual, days, next_days))),
@@ -50,7 +50,7 @@ def overnight_rate(index: LegIndex, spreads: Floats | None) -> IndexRate:
 
 
 def _observations(index: LegIndex, start: float, end: float, until: float) -> tuple[list[float], list[float], Floats]:
-    """For each business day of a period up to `until`: the two days of the rate that it takes, and its weight.
+    """The two days of the rate that each business day of a period takes, up to `until`, and that day's weight.
 
     A lookback takes each rate from so many business days before. An observation shift takes the weights from there too.
     A lockout gives the last days the rate of the day before them.
@@ -71,7 +71,7 @@ def _observations(index: LegIndex, start: float, end: float, until: float) -> tu
 
 
 def _business_days(clock: Clock, start: float, end: float) -> list[float]:
-    """From the last on or before the start, to the first on or after the end."""
+    """The business days from the last on or before the start, to the first on or after the end."""
     days = [clock.adjust(start, "preceding")]
     while days[-1] < end:
         days.append(clock.add_days(days[-1], 1))

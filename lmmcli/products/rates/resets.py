@@ -14,7 +14,7 @@ from typing import Literal, assert_never
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.curve import Curves
+from lmmcli.market.curves.curve import Curves
 
 Reinvestment = Literal["rate_and_spread", "rate", "none"]
 """What the interest of earlier resets earns over later ones."""

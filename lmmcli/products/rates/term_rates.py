@@ -8,11 +8,11 @@ import numpy as np
 from lmmcli import limits
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import SAME
-from lmmcli.market.leg import ResetCompounding
-from lmmcli.market.schedule import Periods
-from lmmcli.market.tenor import Tenor
-from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.leg import ResetCompounding
+from lmmcli.market.dates.schedule import Periods
+from lmmcli.market.dates.tenor import Tenor
+from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate, known_rates
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.rates.resets import Projection, Reinvestment, Resets
 from lmmcli.products.schedule import multiple
@@ -48,7 +48,7 @@ def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
 
 
 def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_plain: bool) -> FloatingRate:
-    """`spreads`, one for each period, are compounded with the resets."""
+    """The term rate over each period. `spreads`, one for each period, are compounded with the resets."""
     schedule = index.schedule
     leg = schedule.leg
     periods = schedule.periods
@@ -119,7 +119,7 @@ def _compounded(
     reinvestment = _REINVESTMENT[schedule.leg.compounding or "spread_exclusive"]
     deposits = index.deposits(resets, tenor)
     spanned = index.deposits(resets) if tenor else deposits
-    known = index.known(deposits.fixing_date)
+    known = known_rates(index.fixings, deposits.fixing_date)
     rows = np.zeros((int(np.diff(firsts).max()), len(periods)), dtype=np.int64)
     weights = np.zeros(rows.shape)
     projections = []
@@ -181,7 +181,7 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
 
 
 def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
-    """Those of periods that have been paid are no fault."""
+    """Warn of a deal's own fixing that sets no rate, unless it is of a period that has been paid."""
     clock = index.clock
     if not index.fixings.agreed or not len(deposits):
         return
@@ -200,7 +200,7 @@ def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
 
 
 def _remark_on_stubs(index: LegIndex, deposits: Periods, tenor: Tenor) -> None:
-    """A period within a week of the index's tenor takes the index's fixing with no remark."""
+    """Warn of a period that takes the index's fixing, though it is over a week longer or shorter than its tenor."""
     clock = index.clock
     for row in np.flatnonzero(deposits.fixing <= 0):
         day = deposits.fixing_date[row]

@@ -10,11 +10,10 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.clock import SAME
-from lmmcli.products.exercise.accrued import PartPeriods
+from lmmcli.market.dates.clock import SAME
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
-from lmmcli.products.exercise.rights import Settlement
-from lmmcli.products.swaps.swap import Swap
+from lmmcli.products.exercise.rights import PartPeriods, Settlement
+from lmmcli.products.swaps.swap import ResolvedSwap
 from lmmcli.products.swaps.swap_leg import SwapLeg
 
 
@@ -22,12 +21,12 @@ from lmmcli.products.swaps.swap_leg import SwapLeg
 class BrokenExercises:
     """The open exercises of an option on a swap. One before the swap's start takes effect as it starts."""
 
-    swap: Swap
+    swap: ResolvedSwap
     dates: ExerciseDates
     points: Sequence[float]  # [date]
 
     @staticmethod
-    def of(swap: Swap, exercise: ExerciseTerms, from_start: bool) -> "BrokenExercises":
+    def of(swap: ResolvedSwap, exercise: ExerciseTerms, from_start: bool) -> "BrokenExercises":
         schedule = swap.lead.schedule
         clock = schedule.clock
         start = min(leg.schedule.points[0] for leg in swap.legs)
@@ -50,15 +49,15 @@ class BrokenExercises:
         dates = ExerciseDates.of(clock, decisions, entries)
         return BrokenExercises(swap, dates, points[len(points) - len(dates) :])
 
-    def entered(self) -> list[Swap]:
-        """[date] What is left of the swap, with a short first period on each leg that is inside one."""
+    def entered(self) -> list[ResolvedSwap]:
+        """What is left of the swap at each date, with a short first period on each leg that is inside one."""
         return [replace(self.swap, legs=[_rest_of(leg, point) for leg in self.swap.legs]) for point in self.points]
 
     def cuts_a_period(self) -> bool:
         return any(len(self._part_periods(leg).exercises) for leg in self.swap.legs)
 
     def earned(self) -> Bools:
-        """[date, row of the swap's flows] The coupons that a cancellation leaves to be paid in full."""
+        """Which coupons a cancellation leaves to be paid in full, as [date, row of the swap's flows]."""
         return np.hstack([leg.schedule.live.end_date < self._days(leg)[:, None] + SAME for leg in self.swap.legs])
 
     def short_last_coupons(self) -> list[Settlement]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.products.exercise.dates import ExerciseDates
 from lmmcli.products.payoff import ForwardSwaps, PathView
-from lmmcli.products.swaps.swap import Swap
+from lmmcli.products.swaps.swap import ResolvedSwap
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +25,10 @@ class ParYieldAnnuity:
     notionals: Floats  # [period, date, 1]
 
     @staticmethod
-    def of(swaps: Sequence[Swap], exercise_dates: ExerciseDates, market_swaps: ForwardSwaps) -> "ParYieldAnnuity":
-        """`swaps` has the swap that each date enters."""
+    def of(
+        swaps: Sequence[ResolvedSwap], exercise_dates: ExerciseDates, market_swaps: ForwardSwaps
+    ) -> "ParYieldAnnuity":
+        """The annuities of `swaps`, which has the swap that each date enters."""
         most_periods = max(len(swap.lead.schedule.live) for swap in swaps)
         lengths = np.zeros((most_periods, len(swaps), 1))
         notionals = np.zeros_like(lengths)

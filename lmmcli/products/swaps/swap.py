@@ -8,9 +8,9 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums, BondTerms
-from lmmcli.market.clock import SAME
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.curves.bonds import BondSums, BondTerms
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.legs import MakeCoupon, cms_terms, coupons_today, is_linear, plain_index
 from lmmcli.products.payoff import ForwardSwaps
@@ -32,7 +32,7 @@ def index_plus(spread: ByDate, in_arrears: bool = False) -> MakeCoupon:
 
 
 @dataclass(frozen=True, eq=False)
-class Swap:
+class ResolvedSwap:
     """Legs, of which one leads: exercise dates, fees and tenors follow it. Values are to the holder.
 
     A vanilla swap is a fixed leg, which leads, against the index plus a spread on the same notional. Only that has
@@ -44,15 +44,15 @@ class Swap:
 
     @staticmethod
     def against_index(
-        coupons: Schedule, floating: Schedule, *, notional: ByDate, side: Side, coupon: MakeCoupon, index: MakeCoupon
-    ) -> "Swap":
-        """A payer pays the coupon and receives the index."""
+        coupons: Schedule, floating: Schedule, *, notional: ByDate, side: Side, index: MakeCoupon
+    ) -> "ResolvedSwap":
+        """A swap of two legs on one notional, in which a payer receives the index and pays a rate of zero."""
         direction = Direction.PAY if side is Side.PAYER else Direction.RECEIVE
         coupon_leg = SwapLeg(
             name="fixed",
             schedule=coupons.in_step_with(floating).while_outstanding(notional),
             notional=notional,
-            make_coupon=coupon,
+            make_coupon=fixed_at(0.0),
             direction=direction,
         )
         index_leg = SwapLeg(
@@ -62,14 +62,14 @@ class Swap:
             make_coupon=index,
             direction=direction.opposite,
         )
-        return Swap([coupon_leg, index_leg])
+        return ResolvedSwap([coupon_leg, index_leg])
 
     @staticmethod
-    def of_legs(legs: Sequence[SwapLeg]) -> "Swap":
-        """Unless it is vanilla, the leg that runs longest leads; or of several, the one with the fewest periods."""
-        swaps = [Swap(legs, place) for place in range(len(legs))]
+    def of_legs(legs: Sequence[SwapLeg]) -> "ResolvedSwap":
+        """A swap of any legs. Unless it is vanilla, the longest leads; or of several, that with the fewest periods."""
+        swaps = [ResolvedSwap(legs, place) for place in range(len(legs))]
 
-        def rank(swap: Swap) -> tuple[bool, float, int]:
+        def rank(swap: ResolvedSwap) -> tuple[bool, float, int]:
             periods = swap.lead.schedule.whole
             return swap.is_vanilla, periods.unadjusted_end[-1], -len(periods)
 
@@ -120,16 +120,16 @@ class Swap:
         """Whether one notional earns interest throughout."""
         return len(np.unique(self._accreting.floating.notionals)) <= 1
 
-    def paying(self, coupon: MakeCoupon, name: str = "fixed") -> "Swap":
-        """With another coupon on the lead leg."""
+    def paying(self, coupon: MakeCoupon, name: str = "fixed") -> "ResolvedSwap":
+        """The same swap with another coupon on the lead leg."""
         legs = [replace(leg, make_coupon=coupon, name=name) if leg is self.lead else leg for leg in self.legs]
         return replace(self, legs=legs)
 
-    def entered_on(self, entry: float) -> "Swap":
+    def entered_on(self, entry: float) -> "ResolvedSwap":
         return replace(self, legs=[leg.entered_on(entry) for leg in self.legs])
 
     @cached_property
-    def _accreting(self) -> "Swap":
+    def _accreting(self) -> "ResolvedSwap":
         """The swap whose rate decides an option on this one: a zero-coupon leg's interest joins the notional."""
         if not self.lead.rolled_up:
             return self
@@ -143,7 +143,7 @@ class Swap:
         return self._accreting.floating.index_from(entry), self._accreting.lead.annuity_from(entry)
 
     def worth_from(self, entry: float) -> BondTerms:
-        """Of a vanilla swap's periods from `entry` on."""
+        """The bonds that a vanilla swap's periods from `entry` on are worth."""
         return self.floating.worth_from(entry) + self.lead.worth_from(entry)
 
     def swaps(self, times: Floats, entries: Sequence[float]) -> ForwardSwaps:
@@ -174,7 +174,7 @@ class Swap:
         return [leg.statement() for leg in self.legs]
 
 
-def plain_swap(swap: Swap) -> Product:
+def plain_swap(swap: ResolvedSwap) -> Product:
     if not any(len(leg.schedule.live) for leg in swap.legs):
         return expired()
     flows = swap.flows()

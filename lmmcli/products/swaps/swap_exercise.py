@@ -4,14 +4,14 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
 from lmmcli.products.schedule import Schedule
-from lmmcli.products.swaps.swap import Swap
+from lmmcli.products.swaps.swap import ResolvedSwap
 
 
-def swap_exercise_dates(swap: Swap, exercise: ExerciseTerms, from_start: bool) -> ExerciseDates:
-    """An exercise inside a period takes effect as the next one starts."""
+def swap_exercise_dates(swap: ResolvedSwap, exercise: ExerciseTerms, from_start: bool) -> ExerciseDates:
+    """The open exercises, where one inside a period takes effect as the next period starts."""
     clock = swap.lead.schedule.clock
     exercises: set[tuple[float, float]] = set()
     boundaries = [_boundaries(leg.schedule) for leg in swap.legs]
@@ -35,7 +35,7 @@ def _boundaries(schedule: Schedule) -> tuple[Floats, Floats]:
     return np.array(schedule.points), np.append(periods.start_date, periods.end_date[-1])
 
 
-def _entry(swap: Swap, legs: list[tuple[Floats, Floats]], point: float) -> float | None:
+def _entry(swap: ResolvedSwap, legs: list[tuple[Floats, Floats]], point: float) -> float | None:
     """The first day, from an unadjusted point on, on which no leg is inside a period; None if the swap ends first.
 
     Legs may adjust one date to different days. The earliest is then the entry, so that it is in no period of any.
@@ -70,8 +70,8 @@ def _entry(swap: Swap, legs: list[tuple[Floats, Floats]], point: float) -> float
     return float(entry) if entry < swap.lead.schedule.whole.start_date[-1] + SAME else None
 
 
-def swap_fees(swap: Swap, exercise: ExerciseTerms, entries: Floats, *key: str) -> Floats:
-    """`key` is where the file gives the fee."""
+def swap_fees(swap: ResolvedSwap, exercise: ExerciseTerms, entries: Floats, *key: str) -> Floats:
+    """The fee for an exercise on each of these days. `key` is where the file gives it."""
     schedule = swap.lead.schedule
     starts = schedule.whole.start_date
     days = starts[np.minimum(np.searchsorted(starts, entries - SAME), len(starts) - 1)]  # as the lead leg has them

@@ -8,9 +8,9 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.errors import Key, at_key
-from lmmcli.market.bonds import BondSums, BondTerms, fixed_flows, floating_flows
-from lmmcli.market.clock import SAME
-from lmmcli.market.schedule import ByDate
+from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows, floating_flows
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.legs import MakeCoupon, coupon_flows, coupons_today, plain_index
 from lmmcli.products.product import CashFlows
 from lmmcli.products.rates.coupons import Coupon, Fixed
@@ -53,7 +53,7 @@ class SwapLeg:
         return self.notionals * self.schedule.live.accrual
 
     def entered_on(self, entry: float) -> "SwapLeg":
-        """Without the earlier periods, whose fixings are then not asked for."""
+        """The leg without its earlier periods, whose fixings are then not asked for."""
         if self.since(entry).all():
             return self
         return replace(self, schedule=replace(self.schedule, entered_on=entry))
@@ -67,7 +67,7 @@ class SwapLeg:
         return self.rolled_up_by(np.inf)
 
     def rolled_up_by(self, day: float) -> float:
-        """That of the periods that have ended by a day."""
+        """The interest that has rolled up in the periods that have ended by a day."""
         deferred = self.coupon.deferred if isinstance(self.coupon, Fixed) else None
         if deferred is None or not len(self.notionals):
             return 0.0
@@ -92,7 +92,7 @@ class SwapLeg:
         return [(self.schedule.labels("rolled-up interest")[-1:], bond)]
 
     def today(self) -> list[tuple[list[str], BondSums]]:
-        """Its flows as labelled sums of bonds. The coupon must be linear."""
+        """The leg's flows as labelled sums of bonds. The coupon must be linear."""
         return [(self.schedule.labels(self.name), self._coupons_today), *self._final_payment(0.0)]
 
     def flows(self, late: bool) -> list[CashFlows]:
@@ -101,12 +101,12 @@ class SwapLeg:
         return [coupons, *(CashFlows.of_bonds(labels, bond) for labels, bond in self._final_payment(end))]
 
     def earned_before(self, entry: float) -> Bools:
-        """[row of `flows`] What is still paid if the periods from `entry` on are cancelled."""
+        """Which rows of `flows` are still paid if the periods from `entry` on are cancelled."""
         earned = ~self.since(entry)
         return np.append(earned, earned.all()) if self.rolled_up else earned
 
     def worth_from(self, entry: float) -> BondTerms:
-        """The coupon must be fixed, or the index plus a spread."""
+        """The periods from `entry` on, as bonds. The coupon must be fixed, or the index plus a spread."""
         bonds = self._coupons_today
         worth = bonds.terms[self.since(entry)[bonds.row]]
         if not self.rolled_up:
@@ -121,7 +121,7 @@ class SwapLeg:
         return index.today(self.sizes, 0.0)
 
     def index_from(self, entry: float) -> BondTerms:
-        """Its index, received with no spread."""
+        """The bonds that the leg's index is worth from `entry` on, received with no spread."""
         terms = self._index_today.terms[self.since(entry)[self._index_today.row]]
         return terms if terms.amount.any() else self.market_swap_from(entry)[0]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import at_key
-from lmmcli.market.bonds import BondSums, fixed_flows
+from lmmcli.market.curves.bonds import BondSums, fixed_flows
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
 from lmmcli.products.exercise.rights import Settlement, with_general_option, with_linear_option
@@ -17,11 +17,11 @@ from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.signs import Owner
 from lmmcli.products.swaps.broken_periods import BrokenExercises
 from lmmcli.products.swaps.cash_settlement import CashSettled, ParYieldAnnuity
-from lmmcli.products.swaps.swap import Swap, plain_swap
+from lmmcli.products.swaps.swap import ResolvedSwap, plain_swap
 from lmmcli.products.swaps.swap_exercise import swap_exercise_dates, swap_fees
 
 
-def european(swap: Swap, exercise: ExerciseTerms, cash: bool, expiry_day: float | None = None) -> Product:
+def european(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool, expiry_day: float | None = None) -> Product:
     """The right to enter the whole of a swap; or if `cash`, to be paid its worth at the par yield."""
     clock = swap.lead.schedule.clock
     entry = swap.start
@@ -46,7 +46,7 @@ def european(swap: Swap, exercise: ExerciseTerms, cash: bool, expiry_day: float 
     return Product([flows], closed_form=replace(option, cash_annuity=annuity), legs=swap.statements())
 
 
-def _remark_on_convexity(swap: Swap) -> None:
+def _remark_on_convexity(swap: ResolvedSwap) -> None:
     if not swap.is_linear:
         swap.lead.schedule.warn(
             "convexity-left-out",
@@ -56,7 +56,7 @@ def _remark_on_convexity(swap: Swap) -> None:
         )
 
 
-def bermudan(swap: Swap, exercise: ExerciseTerms, cash: bool) -> Product:
+def bermudan(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool) -> Product:
     """The right to enter what is left of one swap; or if `cash`, to be paid its worth at the par yield."""
     if exercise.into == "broken_period":
         with at_key("exercise"):
@@ -70,7 +70,7 @@ def bermudan(swap: Swap, exercise: ExerciseTerms, cash: bool) -> Product:
 
 
 def fixed_tenor_bermudan(
-    swap_from: Callable[[float], Swap], points: Sequence[float], exercise: ExerciseTerms, cash: bool
+    swap_from: Callable[[float], ResolvedSwap], points: Sequence[float], exercise: ExerciseTerms, cash: bool
 ) -> Product:
     """The right to start a new swap on one of the unadjusted `points`."""
     swaps = [swap_from(point) for point in points]
@@ -83,9 +83,9 @@ def fixed_tenor_bermudan(
 
 
 def _option_to_enter(
-    swaps: Sequence[Swap], exercise_dates: ExerciseDates, exercise: ExerciseTerms, cash: bool
+    swaps: Sequence[ResolvedSwap], exercise_dates: ExerciseDates, exercise: ExerciseTerms, cash: bool
 ) -> Product:
-    """`swaps` has the swap that each date enters."""
+    """The right to enter, on each date, that date's swap among `swaps`."""
     if not len(exercise_dates):
         return expired()
     _remark_on_convexity(swaps[0])
@@ -107,7 +107,7 @@ def _option_to_enter(
     return replace(option, legs=swaps[0].statements())
 
 
-def _entry_fees(swaps: Sequence[Swap], exercise_dates: ExerciseDates, exercise: ExerciseTerms) -> Floats:
+def _entry_fees(swaps: Sequence[ResolvedSwap], exercise_dates: ExerciseDates, exercise: ExerciseTerms) -> Floats:
     days = exercise_dates.dates
     if len(set(swaps)) == 1:
         return swap_fees(swaps[0], exercise, days, "exercise")
@@ -115,7 +115,7 @@ def _entry_fees(swaps: Sequence[Swap], exercise_dates: ExerciseDates, exercise: 
 
 
 def _settled_in_cash(physical: Product, payoff: CashSettled) -> Product:
-    """What the next date's cash is worth is no sum of bonds. So the rule is told only that waiting cannot lose."""
+    """The option settled in cash. Later cash is no sum of bonds, so the rule is told only that waiting cannot lose."""
     right = physical.exercise_right
     form = physical.closed_form
     assert right is not None and isinstance(form, SwaptionTerms)
@@ -127,7 +127,7 @@ def _settled_in_cash(physical: Product, payoff: CashSettled) -> Product:
     )
 
 
-def cancellable(swap: Swap, exercise: ExerciseTerms, owner: Owner) -> Product:
+def cancellable(swap: ResolvedSwap, exercise: ExerciseTerms, owner: Owner) -> Product:
     """A swap, and the owner's right to end it."""
     with at_key("exercise"):
         if exercise.into == "broken_period":
@@ -170,7 +170,7 @@ def cancellable(swap: Swap, exercise: ExerciseTerms, owner: Owner) -> Product:
 
 
 def _cancellable_inside_periods(exercises: BrokenExercises, exercise: ExerciseTerms, owner: Owner) -> Product:
-    """The running coupons have fixed by then, so the gain is no sum of bonds, and the rule sees their rates."""
+    """A swap that can be ended mid-period. Its running coupons have fixed by then, so the rule sees their rates."""
     swap = exercises.swap
     exercise_dates = exercises.dates
     days = exercise_dates.dates

@@ -23,12 +23,13 @@ from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
 from lmmcli.files.parameter_files import FORMATS, ParameterFile, as_text
-from lmmcli.files.schemas.fields import Faults, validated
 from lmmcli.files.schemas.runs import SimulationBlock, settings_and_method
-from lmmcli.market.clock import SAME
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import Grid
+from lmmcli.parsing.fields import Faults, validated
+from lmmcli.simulation.archives.replay import Arrays
 from lmmcli.simulation.blocks import Block, replicate_sizes
-from lmmcli.simulation.replay import PREFIXES, Arrays
+from lmmcli.simulation.observed import PREFIXES
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
 

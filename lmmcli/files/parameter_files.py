@@ -9,18 +9,18 @@ from typing import Any
 import yaml
 
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
-from lmmcli.calibration.choices import spec_of_stored
-from lmmcli.calibration.methods import check_random_levels
-from lmmcli.calibration.stored_models import sign_of_editing
+from lmmcli.calibration.diagnostics.defaults_taken import spec_of_stored
+from lmmcli.calibration.diagnostics.stored_models import sign_of_editing
+from lmmcli.calibration.fitting.methods import check_random_levels
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, fingerprint, resolve
 from lmmcli.files.model_blocks import fitted_blocks
-from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.fx import FxParameters
+from lmmcli.parsing import fields as f
 from lmmcli.version import __version__
 
 FORMAT_WITH_CODES = 3

@@ -7,7 +7,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.volatility import Abcd, Numbers, Volatility, by_rate, quadrature, shape_within_steps
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Numbers

@@ -8,7 +8,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import GRACE
+from lmmcli.market.dates.schedule import GRACE
 from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
 
 MIN_CHANGES = 10

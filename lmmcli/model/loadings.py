@@ -7,7 +7,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.dynamics import Dynamics
 from lmmcli.model.local_volatility import LocalVolatility
 from lmmcli.model.smile import StochasticVolatility

@@ -9,8 +9,8 @@ from lmmcli import limits
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
-from lmmcli.market.curve import Curves
-from lmmcli.market.schedule import Grid
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Correlation, Exponential
 from lmmcli.model.dynamics import Dynamics, Shifted, dynamics_of
 from lmmcli.model.factors import Reduction, covariance_loadings, triangular_loadings, unit_loadings

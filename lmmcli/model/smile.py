@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import exprel
 
 from lmmcli.arrays import Floats
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.volatility import Numbers
 
 LEAST_SKEW = 1e-3

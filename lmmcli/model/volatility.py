@@ -15,7 +15,7 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 
 Numbers = tuple[float, ...]
 

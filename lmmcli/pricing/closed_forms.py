@@ -8,17 +8,18 @@ from typing import assert_never
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import screening, swap_rate_approximation
-from lmmcli.calibration.baskets import market_vols, strikes_of
+from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
+from lmmcli.calibration.approximations.smile import model_prices
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
-from lmmcli.calibration.smile_formula import model_prices
+from lmmcli.calibration.quotes import screening
+from lmmcli.calibration.quotes.baskets import market_vols, strikes_of
 from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.formulas.black import black
 from lmmcli.formulas.vol_convention import BLACK, NORMAL, VolConvention, shifted_black
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.caplets import Caplets, check_carries, strip, variance_time
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
+from lmmcli.market.vols.caplets import Caplets, check_carries, strip, variance_time
 from lmmcli.pricing.cms import coupon_values
 from lmmcli.pricing.futures import model_futures_rate
 from lmmcli.products.closed_form_terms import (
@@ -30,9 +31,9 @@ from lmmcli.products.closed_form_terms import (
     LinearTerms,
     SwaptionTerms,
 )
-from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import ForwardPath
-from lmmcli.simulation.sums import BondEntries
+from lmmcli.products.rates.indexes import IndexRate
+from lmmcli.simulation.steps.sums import BondEntries
 
 
 @dataclass(frozen=True, eq=False)

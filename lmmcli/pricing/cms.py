@@ -5,12 +5,12 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.convexity import Replication
-from lmmcli.market.caplets import check_carries
-from lmmcli.market.curve import Curves
-from lmmcli.market.quotes import SwaptionQuotes
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.vols.caplets import check_carries
+from lmmcli.market.vols.quotes import SwaptionQuotes
 from lmmcli.products.closed_form_terms import CmsCoupons
-from lmmcli.products.indexes import SwapRates
 from lmmcli.products.payoff import ForwardPath, ForwardSwaps
+from lmmcli.products.rates.indexes import SwapRates
 
 _NODES = np.polynomial.legendre.leggauss(96)
 

@@ -6,14 +6,14 @@ from typing import assert_never
 
 import numpy as np
 
-from lmmcli.calibration import swap_rate_approximation
+from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.errors import Invalid
 from lmmcli.formulas.convexity import futures_rate
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.products.closed_form_terms import FutureTerms
-from lmmcli.products.indexes import IndexRate
+from lmmcli.products.rates.indexes import IndexRate
 
 
 @dataclass(frozen=True)

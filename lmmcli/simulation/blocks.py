@@ -11,7 +11,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 
 TILE = 256
-"""Paths that a kernel holds in cache at once."""
+"""The number of paths that a kernel holds in cache at once."""
 
 BLOCK = 8 * TILE
 REPLICATES = 16
@@ -46,12 +46,12 @@ class Block:
         return range(self.start, self.start + self.count, TILE)
 
     def paths_in_tile(self, tile_start: int) -> int:
-        """Fewer than TILE only in the last, whose other columns are evolved and dropped."""
+        """How many of a tile's paths count. The last tile's other columns are evolved and dropped."""
         return min(TILE, self.start + self.count - tile_start)
 
 
 ONE_PATH = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=1)
-"""For what is the same on every path."""
+"""The block for what is the same on every path."""
 
 
 def replicate_sizes(paths: int) -> list[int]:
@@ -78,13 +78,13 @@ class Estimate:
 
     @staticmethod
     def of(sums: Floats, paths: int) -> "Estimate":
-        """From sums over each replicate's paths, [replicate, ...]."""
+        """The estimate from sums over each replicate's paths, [replicate, ...]."""
         sizes = np.array(replicate_sizes(paths))
         return Estimate((sums[: len(sizes)].T / sizes).T, paths)
 
     @property
     def value(self) -> Floats:
-        """Taken about the first replicate, so that a constant comes back exactly."""
+        """The mean, taken about the first replicate so that a constant comes back exactly."""
         centre = self.means[0]
         return np.asarray(centre + np.average(self.means - centre, axis=0, weights=replicate_sizes(self.paths)))
 

@@ -1,4 +1,4 @@
-"""Two currencies and their exchange rate, in the domestic spot measure. `fx_plan.py` steps the paths."""
+"""Two currencies and their exchange rate, in the domestic spot measure. `plans/fx_plan.py` steps the paths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,59 +7,26 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import SAME
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate, Observable, SimulationState
-from lmmcli.model.fx import JointLoadings
-from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
-from lmmcli.simulation.fx_plan import DOMESTIC, FOREIGN, OWNERS, RATE, CrossCurrencyPlan
 from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
-from lmmcli.simulation.late_start import SharedIncrements, not_before
-from lmmcli.simulation.plan import rows_of
+from lmmcli.simulation.plans.compiling import compile_plan
+from lmmcli.simulation.plans.fx_plan import FOREIGN, OWNERS, CrossCurrencyPlan, JointModel
+from lmmcli.simulation.plans.late_start import SharedIncrements, not_before
+from lmmcli.simulation.plans.plan import rows_of
 from lmmcli.simulation.protocols import Request
-from lmmcli.simulation.settings import SimulationSettings
-from lmmcli.simulation.simulator import Simulator, orthonormal
-from lmmcli.simulation.timeline import distinct
+from lmmcli.simulation.simulator import orthonormal
+from lmmcli.simulation.steps.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
+from lmmcli.simulation.steps.timeline import distinct
 
 
 @dataclass(frozen=True, eq=False)
-class CrossCurrencySimulator:
-    """The `PathSimulator` of two currencies. Its drivers are the exchange rate's, then each currency's factors."""
-
-    domestic: Simulator
-    foreign: Simulator
-    joint: JointLoadings
-    spot: float
+class CrossCurrencySimulator(JointModel):
+    """The `PathSimulator` of two currencies."""
 
     deals_share_paths = False  # every event lies on the main chain
-
-    def __post_init__(self) -> None:
-        if any(currency.has_smile for currency in self.currencies):
-            raise Invalid(
-                "two currencies cannot be simulated with `skew` or `stochastic_volatility`; give each a `shift` instead"
-            )
-
-    @property
-    def settings(self) -> SimulationSettings:
-        return self.domestic.settings
-
-    @property
-    def currencies(self) -> tuple[Simulator, Simulator]:
-        return self.domestic, self.foreign
-
-    @property
-    def factors(self) -> int:
-        return 1 + self.domestic.factors + self.foreign.factors
-
-    @property
-    def domestic_drivers(self) -> slice:
-        return slice(1, 1 + self.domestic.factors)
-
-    @property
-    def foreign_drivers(self) -> slice:
-        return slice(1 + self.domestic.factors, self.factors)
 
     @cached_property
     def times(self) -> Floats:
@@ -67,33 +34,29 @@ class CrossCurrencySimulator:
         return np.asarray(times[times <= self.joint.times[-1] + SAME])
 
     def mixing(self, time: float) -> Floats:
-        """[driver, motion]: from independent motions, the leading ones first, to the correlated drivers."""
+        """The matrix [driver, motion] from independent motions, the leading ones first, to the correlated drivers."""
         values, vectors = np.linalg.eigh(self.joint.factor_correlation(time))
         square_root = vectors * np.sqrt(np.maximum(values, 0.0)) @ vectors.T
         ranks = np.concatenate([[-1], *(np.arange(currency.factors) for currency in self.currencies)])
         return np.asarray(square_root[:, np.argsort(ranks, kind="stable")])
 
-    def snapshot(self, time: float, horizon: float = np.inf) -> SimulationState:
-        domestic_rows = OWNERS * self.domestic.snapshot(time).rows + DOMESTIC
-        foreign_rows = OWNERS * self.foreign.snapshot(time).rows + FOREIGN
-        rows = np.concatenate([domestic_rows, foreign_rows, [RATE]])
-        return SimulationState(np.full(len(rows), time), rows)
-
     def rows_of_currency(self, snapshot: SimulationState, currency: int) -> Bools:
         return np.asarray(snapshot.rows % OWNERS == currency)
 
     def state_regressors(self, times: Floats) -> list[Observable]:
-        """None: a product that depends on the exchange rate regresses on it itself."""
+        """There are none: a product that depends on the exchange rate regresses on it itself."""
         return []
 
-    def clock_shocks(self, times: Floats) -> None:
+    def variance_shocks(self, times: Floats) -> None:
         return None
+
+    clock_shocks = variance_shocks  # FORWARD
 
     def archived_series(self, times: Floats) -> dict[str, Observable]:
         return {"exchange_rate": ExchangeRate(times)}
 
     def directions(self, start: float, end: float, horizon: float) -> Floats:
-        """The exchange rate, and the level of each curve."""
+        """The mixes that move the exchange rate and the level of each curve."""
         moves = np.zeros((3, self.factors))
         moves[0, 0] = end > start + SAME
         moves[1, self.domestic_drivers] = self.domestic.curve_moves(start, end, horizon)[0]
@@ -109,11 +72,11 @@ class CrossCurrencySimulator:
         for index, currency in enumerate(self.currencies):
             bank_account: Request = [DiscountedUnit(times), BondSums.single(times, times)]
             observables, rows = self._share_of_currency(where, index)
-            plans.append(currency.compile([[*bank_account, *observables]], start, times))
+            plans.append(compile_plan(currency, [[*bank_account, *observables]], start, times))
             targets.append(rows)
         steps = len(times) - 1
         return CrossCurrencyPlan(
-            simulator=self,
+            model=self,
             times=times,
             plans=plans,
             targets=targets,
@@ -155,7 +118,7 @@ class CrossCurrencySimulator:
         return observables, np.concatenate(targets)
 
     def _draws(self, times: Floats, events: Floats) -> Draws:
-        """At each time: the independent motions, then a normal for each currency's fade."""
+        """The draws, which at each time are the independent motions and then a normal for each currency's fade."""
         stride = self.factors + FADE_ROWS
         dimensions = self._dimensions(times[1:], events)
         motions = [Motion(times, dimensions[:, factor], factor, stride) for factor in range(self.factors)]
@@ -166,7 +129,7 @@ class CrossCurrencySimulator:
         return Draws(np.array(recipe, dtype=DRAW), len(times) * stride, settings.generator, settings.precision, motions)
 
     def _dimensions(self, times: Floats, events: Floats) -> Ints:
-        """[time, row of the draws]. A time's go by what it is, since its place among the others changes daily.
+        """The draws' dimensions, [time, row]. A time's go by what it is, as its place among the others changes daily.
 
         The deal's last event is drawn first, and then the domestic steps by bisection. After those come the foreign
         steps, the dates of the exchange rate's vols, and the other events, counted back from the last.

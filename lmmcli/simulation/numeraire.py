@@ -1,4 +1,4 @@
-"""From a value on a path to today's money."""
+"""The numeraire, which turns a value on a path into today's money."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.observables import DiscountedUnit, Observable
-from lmmcli.simulation.simulator import Simulator
+from lmmcli.simulation.steps.discrete_model import DiscreteModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,18 +22,18 @@ class Deflator:
     first_row: int = 0  # of the observable, which may begin with other times
 
     @staticmethod
-    def of(simulator: Simulator, times: Floats, observed: Iterable[Observable] = ()) -> "Deflator":
-        """An overnight coupon has `observed` the bank account already, and that need not be done twice."""
-        if simulator.settings.measure == "spot":
+    def of(model: DiscreteModel, times: Floats, observed: Iterable[Observable] = ()) -> "Deflator":
+        """The deflator of these times. It shares any bank account that an overnight coupon has `observed`."""
+        if model.settings.measure == "spot":
             for unit in (unit for unit in observed if isinstance(unit, DiscountedUnit) and not unit.foreign):
                 first_row = len(unit.times) - len(times)
                 if first_row >= 0 and np.array_equal(unit.times[first_row:], times):
                     return Deflator(unit, first_row)
             return Deflator(DiscountedUnit(times))
-        return Deflator(BondSums.single(times, simulator.grid.times[-1], basis="today"))
+        return Deflator(BondSums.single(times, model.grid.times[-1], basis="today"))
 
     def values(self, view: Callable[[Observable], Floats]) -> Floats:
-        """[time, path]"""
+        """Today's money for one unit, [time, path]."""
         if isinstance(self.observable, BondSums):
             return 1.0 / view(self.observable)
         return view(self.observable)[self.first_row :] if self.first_row else view(self.observable)

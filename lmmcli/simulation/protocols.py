@@ -1,35 +1,22 @@
 """What valuation asks of a simulation, in one currency or two."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
 from lmmcli.market.observables import Observable, SimulationState
 from lmmcli.simulation.blocks import Block
-from lmmcli.simulation.clock import ClockShocks
-from lmmcli.simulation.held import HeldPaths
+from lmmcli.simulation.observed import Observed, StoredBlock
 from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.simulation.steps.variance import VarianceShocks
 
-if TYPE_CHECKING:
-    from lmmcli.simulation.replay import StoredBlock
+if TYPE_CHECKING:  # FORWARD
     from lmmcli.simulation.simulator import Simulator
 
 Request = Sequence[Observable]
 """The observables of one deal."""
-
-
-class Observed(NamedTuple):
-    """What a plan saw on some paths."""
-
-    values: Floats  # [row, path]
-    held: HeldPaths
-
-    @property
-    def exploded(self) -> int:
-        """The number of paths on which any rate reached a bound."""
-        return len(self.held.times)
 
 
 class PathGenerator(Protocol):
@@ -37,17 +24,17 @@ class PathGenerator(Protocol):
 
     @property
     def where(self) -> list[dict[Observable, slice]]:
-        """For each deal, the rows of each of its observables."""
+        """The rows of each observable of each deal."""
 
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
-        """The blocks side by side. Paths that do not start today start from `roots`, [row of a snapshot, path]."""
+        """Simulate the blocks side by side. Paths that start later start from `roots`, [row of a snapshot, path]."""
 
 
 class ReplayableGenerator(PathGenerator, Protocol):
-    """One that can also read its observables off an archive's paths."""
+    """A generator that can also read its observables off an archive's paths."""
 
-    def replay(self, stored: "StoredBlock") -> Floats:
-        """[row, path]."""
+    def replay(self, stored: StoredBlock) -> Floats:
+        """The observables on these paths, [row, path]."""
 
 
 class PathSource(Protocol):
@@ -67,7 +54,7 @@ class PathSimulator(PathSource, Protocol):
     """A model on its market, with the settings that fix every path."""
 
     @property
-    def currencies(self) -> Sequence["Simulator"]:
+    def currencies(self) -> Sequence["Simulator"]:  # FORWARD: Sequence[DiscreteModel]
         """The rates of each currency, the domestic first."""
 
     @property
@@ -84,22 +71,24 @@ class PathSimulator(PathSource, Protocol):
     def now_and_later(
         self, requests: Sequence[Request], start: float, decisions: Floats
     ) -> tuple[PathGenerator, PathGenerator]:
-        """Plans on the same random numbers from today and from `start`: see `late_start.py`."""
+        """Plans on the same random numbers from today and from `start`: see `plans/late_start.py`."""
 
     def snapshot(self, time: float, horizon: float = np.inf) -> SimulationState:
         """The state from which paths that start at `time` can reach bonds up to `horizon`."""
 
     def rows_of_currency(self, snapshot: SimulationState, currency: int) -> Bools:
-        """[row]: the part of a snapshot that holds one currency's rates."""
+        """Which rows of a snapshot hold one currency's rates."""
 
     def directions(self, start: float, end: float, horizon: float) -> Floats:
-        """[3, factor]: orthonormal mixes of the factors (or zeros) that move a deal most between two times."""
+        """The orthonormal mixes of the factors (or zeros) that move a deal most between two times, [3, factor]."""
 
     def state_regressors(self, times: Floats) -> list[Observable]:
         """What the model knows at these times that the curves do not show. An exercise rule regresses on it too."""
 
-    def clock_shocks(self, times: Floats) -> ClockShocks | None:
-        """For the controls between these times, where the motions run on a random clock."""
+    def variance_shocks(self, times: Floats) -> VarianceShocks | None:
+        """What a stochastic variance does between these times, for the controls."""
+
+    def clock_shocks(self, times: Floats) -> VarianceShocks | None: ...  # FORWARD
 
     def archived_series(self, times: Floats) -> dict[str, Observable]:
         """What an archive must hold besides the rates, the numeraire and the motions, by the name of its array."""

@@ -25,7 +25,7 @@ class SimulationSettings:
     precision: Precision = "single"  # of the draws and of each step's move (docs/model.md#precision)
 
     def steps_per_period(self, local_volatility: LocalVolatility, period: float) -> int:
-        """A local volatility is frozen over a step, so by default its steps last about 1/64 of a year."""
+        """The steps in a grid period. A local volatility is frozen over a step, so by default it gets 64 a year."""
         if self.substeps:
             return self.substeps
         return 1 if isinstance(local_volatility, Lognormal) else max(round(64 * period), 1)

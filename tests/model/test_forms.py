@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import quad
 
 from lmmcli.errors import Invalid
-from lmmcli.market.schedule import Grid
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Exponential, SchoenmakersCoffey, TimeDependent
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Constant, GivenLoadings, Homogeneous

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from lmmcli.products import coupons
-from lmmcli.products.held_options import FixingSums
+from lmmcli.products.rates import coupons
+from lmmcli.products.rates.held_options import FixingSums
 from tests.products.markets import plain
 
 QUICK = {"paths": 2048, "training_paths": 1024}

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from lmmcli.files.books import Book
-from lmmcli.files.schemas.terms import Markets
-from lmmcli.market.bonds import BondSums
-from lmmcli.pricing.exercise.training import train_rules
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import value, value_each
 from lmmcli.products.fx import Converted
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.trades.terms import Markets
 from tests.support import flat_market, within
 
 

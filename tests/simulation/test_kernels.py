@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.curve import Curves, from_forwards
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.curve import Curves, from_forwards
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.market.observables import DiscountedUnit
-from lmmcli.market.schedule import Grid
 from lmmcli.model.correlation import Exponential
 from lmmcli.model.dynamics import Shifted, WithLocalVol
 from lmmcli.model.local_volatility import Cev, Lognormal, Mixture
@@ -19,7 +19,6 @@ from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Homogeneous
 from lmmcli.simulation.blocks import TILE, Block
 from lmmcli.simulation.kernels.layout import ACCRUING, FRONT, ROLLED
-from lmmcli.simulation.plan import Tile
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
 from tests.formulas.mixture_reference import mixture_local_vol
@@ -48,7 +47,7 @@ def states_and_draws(source, draws_of=None):
     """The state at each grid date after today, and the draws behind them as [time, row, path]."""
     states = [source.snapshot(time) for time in source.factor_loadings.grid.times[1:]]
     plan = source.compile([states])
-    draws, tile, out = plan.draws.workspace(), Tile(plan), plan.output([BLOCK])
+    draws, tile, out = plan.draws.workspace(), plan.tile(), plan.output([BLOCK])
     plan.draws.fill(BLOCK.key(1), 0, draws)
     by_time = draws.reshape(-1, source.padded + 2, TILE)
     if draws_of is not None:

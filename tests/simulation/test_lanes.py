@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
+from lmmcli.runtime.fingerprint import fingerprint
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.fingerprint import fingerprint
 from lmmcli.simulation.kernels import lanes
 from lmmcli.simulation.kernels.lanes import WIDTH, any_above, doubles, like, singles, spans, total
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from lmmcli.formulas.black import black, mixture_price
 from lmmcli.formulas.cev import cev_call
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.curve import Curve, Curves, from_forwards
-from lmmcli.market.schedule import Grid
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.curve import Curve, Curves, from_forwards
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Exponential
 from lmmcli.model.dynamics import Shifted
 from lmmcli.model.parameters import LmmParameters
@@ -18,7 +18,7 @@ from lmmcli.simulation.blocks import Estimate, Stream, blocks
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
-from lmmcli.simulation.sums import stub_weights
+from lmmcli.simulation.steps.sums import stub_weights
 from tests.support import flat_market, within
 
 WAVY = Curve(

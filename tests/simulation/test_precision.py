@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from lmmcli.market.curve import Curves, from_forwards
-from lmmcli.market.schedule import Grid
+from lmmcli.market.curves.curve import Curves, from_forwards
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Exponential
 from lmmcli.model.dynamics import Skewed, WithVariance
 from lmmcli.model.parameters import LmmParameters

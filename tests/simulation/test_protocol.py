@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.observables import BrownianIncrement
 from lmmcli.model.dynamics import WithLocalVol
 from lmmcli.model.local_volatility import Cev
-from lmmcli.pricing.exercise.training import train_rules
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import value
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows, ExerciseRight, Product
 from lmmcli.products.signs import Owner
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
 from tests.support import flat_market

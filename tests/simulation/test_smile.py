@@ -11,16 +11,16 @@ from scipy.special import log_ndtr
 
 import lmmcli
 from lmmcli.formulas.black import black
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.model.dynamics import Skewed, dynamics_of
 from lmmcli.model.local_volatility import Cev
 from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.pricing.valuation import value_each
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.kernels import compiled
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 from tests.calibration.smile_reference import CAPLET_PRICES, OVERNIGHT_CAPLET_PRICES, STRIKES, market
 from tests.simulation.test_kernels import BLOCK, SCHEMES, simulator
@@ -158,20 +158,20 @@ def test_the_variance_has_its_moments_and_its_shocks_no_drift(desk, kappa, epsil
         SimulationSettings(generator="pseudo")
     )
     times = np.array([0.0, 0.03, 0.25, 0.53, 0.54, 0.99, 2.0])
-    (volatility,), shocks = source.state_regressors(times), source.clock_shocks(times)
-    plan = source.compile([[volatility, shocks.clock, shocks.surprise, shocks.clock_surprise]])
+    (volatility,), shocks = source.state_regressors(times), source.variance_shocks(times)
+    plan = source.compile([[volatility, shocks.integral, shocks.surprise, shocks.integral_surprise]])
     values = plan.run([Block((0,), 0, 0, 32768)]).values
     z = values[plan.where[0][volatility]] ** 2
-    speeds, in_level, in_clock = shocks.values(lambda state: values[plan.where[0][state]]).transpose(1, 0, 2)
+    speeds, in_level, in_integral = shocks.values(lambda state: values[plan.where[0][state]]).transpose(1, 0, 2)
     spread = StochasticVolatility(kappa, epsilon).variance_of_z(times)[:, None]
     for zero_mean in (
         z - 1,
         (z - 1) ** 2 - spread,
         speeds - 1,
         in_level,
-        in_clock,
+        in_integral,
         in_level * z[:-1],
-        in_clock * z[:-1],
+        in_integral * z[:-1],
     ):
         assert np.all(np.abs(zero_mean.mean(axis=1)) <= 4 * zero_mean.std(axis=1) / np.sqrt(32768) + 1e-10)
 

@@ -5,12 +5,11 @@ from typing import Annotated, Any, Literal
 
 from lmmcli import limits
 from lmmcli.arrays import Floats
+from lmmcli.calibration.approximations.swap_rates import Approximation
 from lmmcli.calibration.defaults import NEAR_NORMAL_SHIFT, default_shift, rate_option_quotes
-from lmmcli.calibration.screening import has_smile
+from lmmcli.calibration.quotes.screening import has_smile
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec, PartlyGivenForm, Penalties
-from lmmcli.calibration.swap_rate_approximation import Approximation
 from lmmcli.errors import Invalid, at_key
-from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.model_forms import (
     AbcdShape,
     AnyCorrelation,
@@ -25,14 +24,15 @@ from lmmcli.files.schemas.model_forms import (
     StochasticVolatilityBlock,
     frozen,
 )
+from lmmcli.market.dates.clock import pillar_times
+from lmmcli.market.dates.schedule import GRACE, Dates
 from lmmcli.market.market import Market
-from lmmcli.market.pillars import pillar_times
-from lmmcli.market.schedule import GRACE, Dates
 from lmmcli.model import correlation, local_volatility, volatility
 from lmmcli.model.factors import Reduction
 from lmmcli.model.history import ObservedCorrelation, repaired
 from lmmcli.model.parameters import StubRule
 from lmmcli.model.smile import Skew
+from lmmcli.parsing import fields as f
 
 
 def _factors(text: str, context: Any) -> int | None:

@@ -7,13 +7,13 @@ from pydantic import BeforeValidator
 
 from lmmcli.calibration.spec import PartlyGivenForm
 from lmmcli.errors import Invalid, at_key
-from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import FromFile
-from lmmcli.market.pillars import pillar_times
-from lmmcli.market.schedule import Dates
+from lmmcli.market.dates.clock import pillar_times
+from lmmcli.market.dates.schedule import Dates
 from lmmcli.model import correlation, local_volatility, volatility
 from lmmcli.model.history import RateHistory
 from lmmcli.model.smile import StochasticVolatility
+from lmmcli.parsing import fields as f
 
 
 def frozen(value: Any) -> Any:

@@ -9,10 +9,10 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.calibration.fit import caplet_prices
 from lmmcli.errors import Invalid
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.clock import DatedClock
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.dates.clock import DatedClock
+from lmmcli.market.dates.schedule import GRACE
 from lmmcli.market.market import Market
-from lmmcli.market.schedule import GRACE
 from lmmcli.pricing.bdt.tree import Caplet, Tree, fit_tree
 from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
 from lmmcli.products.payoff import ForwardPath

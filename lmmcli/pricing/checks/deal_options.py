@@ -7,22 +7,22 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.market.bonds import BondSums
-from lmmcli.market.caplets import variance_time
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import ExchangeRate, Observable
+from lmmcli.market.vols.caplets import variance_time
 from lmmcli.pricing.checks import smile_tables
 from lmmcli.pricing.checks.smile_tables import SmileTable
 from lmmcli.pricing.cms import annuity_slopes
 from lmmcli.pricing.valuation import Valuation
+from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import FxOptionTerms, SwaptionTerms
-from lmmcli.products.coupons import Coupon
-from lmmcli.products.held_options import FixingSums, HeldOptions, Shape
-from lmmcli.products.indexes import CompoundedRate, ExchangeRates, IndexRate, SwapRates
 from lmmcli.products.legs import Paid, Picked
 from lmmcli.products.payoff import PathView
 from lmmcli.products.product import Product
-from lmmcli.products.target import TargetRedemption
+from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.held_options import FixingSums, HeldOptions, Shape
+from lmmcli.products.rates.indexes import CompoundedRate, ExchangeRates, IndexRate, SwapRates
 
 COUNTED_IN_FULL = 0.25
 """The share of paths on which a callable must pay a coupon for its options to count in full. The paths that are not

@@ -11,18 +11,19 @@ import numpy as np
 from scipy.special import ndtri
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import defaults, spreads
+from lmmcli.calibration import defaults
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.calibration.methods import fits_correlation_quotes, fits_volatility
-from lmmcli.calibration.spreads import PairElasticities, PairMoments
-from lmmcli.calibration.task import method_of
+from lmmcli.calibration.fitting.methods import fits_correlation_quotes, fits_volatility
+from lmmcli.calibration.fitting.task import method_of
+from lmmcli.calibration.quotes import spreads
+from lmmcli.calibration.quotes.spreads import PairElasticities, PairMoments
 from lmmcli.errors import Invalid, Message
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.observables import ExchangeRate, Observable
 from lmmcli.model.correlation import Correlation, TimeDependent
 from lmmcli.model.volatility import GivenLoadings
-from lmmcli.products.indexes import SwapRates
 from lmmcli.products.product import Product
+from lmmcli.products.rates.indexes import SwapRates
 
 VOL_TOLERANCE = 0.04
 """The share of a spread's vol that may be lost or gained without a warning."""

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.baskets import strikes_of
 from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.calibration.methods import fits_volatility
+from lmmcli.calibration.fitting.methods import fits_volatility
+from lmmcli.calibration.quotes.baskets import strikes_of
 from lmmcli.errors import Message
 from lmmcli.formulas.black import bachelier, density, out_of_the_money
 from lmmcli.formulas.convexity import Replication

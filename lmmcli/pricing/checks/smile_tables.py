@@ -15,17 +15,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import screening, spreads, targets
+from lmmcli.calibration.approximations.smile import model_prices
+from lmmcli.calibration.approximations.swap_rates import Elasticities
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel
-from lmmcli.calibration.smile_formula import model_prices
-from lmmcli.calibration.swap_rate_approximation import Elasticities
-from lmmcli.calibration.targets import QuotedOptions
+from lmmcli.calibration.quotes import screening, spreads, targets
+from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.formulas.black import black, out_of_the_money
 from lmmcli.formulas.vol_convention import NORMAL
-from lmmcli.market.caplets import Caplets, strip_smiles
-from lmmcli.market.quotes import CapQuotes
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.tenor import Tenor
+from lmmcli.market.vols.caplets import Caplets, strip_smiles
+from lmmcli.market.vols.quotes import CapQuotes
 
 MOST_SKEW = 0.15
 """Where the market has no smile, its vol away from the money is a guess, and the model's skew may add up to this."""

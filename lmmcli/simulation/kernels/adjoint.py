@@ -15,7 +15,7 @@ from lmmcli.simulation.kernels.adjoint_step import divided_by_growth, hand_over,
 from lmmcli.simulation.kernels.compiled import helper, inlined, kernel
 from lmmcli.simulation.kernels.evolve import fill_bonds
 from lmmcli.simulation.kernels.lanes import doubles, spans, total
-from lmmcli.simulation.kernels.layout import ACCRUING, FRONT, Dynamics, Nodes, Smile, Sums
+from lmmcli.simulation.kernels.layout import ACCRUING, FRONT, ModelArrays, Nodes, Smile, Sums
 
 UNUSED = -1
 """The owner of a row of the output that no payoff depends on."""
@@ -23,7 +23,7 @@ UNUSED = -1
 
 @inlined
 def _term_back(sum_bar: Floats, weight: float, bond: Floats, bond_bar: Floats) -> float:
-    """One term of a sum of bonds. Returns the derivative by its weight."""
+    """Go back through one term of a sum of bonds. Returns the derivative by its weight."""
     weight_bar = doubles(0.0)
     for paths in spans(TILE):
         weight_bar += sum_bar[paths] * bond[paths]
@@ -56,7 +56,7 @@ def _add_by_logarithm(log_bar: Floats, bond: Floats, bond_bar: Floats) -> None:
 
 @helper
 def _sum_back(sums: Sums, s: int, sum_bar: Floats, scratch: Scratch, gradient: Gradient) -> int:
-    """From the derivative by one sum to those by the bonds. Returns how many rates it reaches across."""
+    """Turn the derivative by one sum into those by the bonds. Returns how many rates it reaches across."""
     depth = 0
     for entry in range(sums.starts[s], sums.starts[s + 1]):
         slot = sums.slots[entry]
@@ -72,15 +72,15 @@ def _bonds_back(
     node: Any,
     depth: int,
     holder: tuple[int, int],
-    dynamics: Dynamics,
+    model: ModelArrays,
     state: Floats,
     scratch: Scratch,
     gradient: Gradient,
 ) -> None:
-    """From the derivatives by the bonds, which it clears, to one owner's by the state."""
+    """Turn the derivatives by the bonds, which it clears, into one owner's by the state."""
     owner, slot = holder
     bars, later_bar = scratch.bars, scratch.later_bar
-    accruals, bases = dynamics.accruals, dynamics.bases
+    accruals, bases = model.accruals, model.bases
     _clear(later_bar)
     for j in range(depth - 1, -1, -1):
         rate = node.front + j
@@ -117,7 +117,7 @@ def _join_main_chain(period: int, owner: int, scratch: Scratch) -> None:
 @kernel
 def sweep_back(
     nodes: Nodes,
-    dynamics: Dynamics,
+    model: ModelArrays,
     smile: Smile | None,
     sums: Sums,
     state: Floats,
@@ -147,7 +147,7 @@ def sweep_back(
                 s += 1
                 continue
             if not has_bonds:
-                fill_bonds(node, dynamics.accruals, dynamics.bases, state, scratch.bonds)
+                fill_bonds(node, model.accruals, model.bases, state, scratch.bonds)
                 has_bonds = True
             owner = owners[sums.rows[s]]
             depth = node.inside
@@ -157,10 +157,10 @@ def sweep_back(
                     depth = max(depth, _sum_back(sums, s, sum_bar, scratch, gradient))
                 s += 1
             slot = side_slot if node.side else owner
-            _bonds_back(node, min(depth, node.bonds), (owner, slot), dynamics, state, scratch, gradient)
-            reach[slot] = node.stop if dynamics.terminal else max(reach[slot], node.front + depth)
+            _bonds_back(node, min(depth, node.bonds), (owner, slot), model, state, scratch, gradient)
+            reach[slot] = node.stop if model.terminal else max(reach[slot], node.front + depth)
         if node.source >= 0:
-            step_back(node, owner, dynamics, smile, state, predicted, scratch, gradient)
+            step_back(node, owner, model, smile, state, predicted, scratch, gradient)
         if node.side == 1 and reach[side_slot]:
             _join_main_chain(node.period, owner, scratch)
     if nodes[0].source < 0:

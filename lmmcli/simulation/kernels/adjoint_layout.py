@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from lmmcli.arrays import Floats, Ints
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import aligned
-from lmmcli.simulation.kernels.layout import Dynamics
+from lmmcli.simulation.kernels.layout import ModelArrays
 
 Reals = NDArray[Any]
 
@@ -17,7 +17,7 @@ ACCRUING_BAR, ROLLED_BAR = -2, -1
 
 S, D = range(2)  # of `sums` and `sums_bar`, for each factor
 Q, Q_GUESS, Q_AFTER = range(3)  # of `shares`
-ON_SUMS, ON_FEED, ON_VARIANCE, FADE_NOISE = range(4)  # of `weights`: what the clock and the fade do
+ON_SUMS, ON_FEED, ON_VARIANCE, FADE_NOISE = range(4)  # of `weights`: what the variance and the fade do
 GUESS, FINAL = range(2)  # of `loading_slopes` for each factor, and of `held`
 # Of `slopes`: what one rate fed to the sums, and then A_BY_B, which is what the bar of B adds to that of A.
 FED, FED_CHANGE, FINAL_BY_CHANGE, GUESS_BY_FINAL, GUESS_BY_CHANGE, X_BY_FINAL, X_BY_CHANGE, X_BY_FED = range(8)
@@ -49,8 +49,8 @@ class Scratch(NamedTuple):
     held: Reals  # [row, path]: from one pass over the paths to the next
 
     @staticmethod
-    def of(dynamics: Dynamics, owners: int, real: DTypeLike) -> "Scratch":
-        rates, _, padded = dynamics.loadings.shape
+    def of(model: ModelArrays, owners: int, real: DTypeLike) -> "Scratch":
+        rates, _, padded = model.loadings.shape
         bonds = aligned(rates + 2, TILE)
         bonds[1] = 1.0
         return Scratch(

@@ -6,7 +6,7 @@ With a the loadings of a rate, q = accrual x / (base + accrual x) and v the step
     x' = guess exp(corrector (on_sums a . D + v self (q(guess) - q))),     D += a feed (q(after) - q),
 
 where S and D are the running sums, and `after` is the guess, or x' in the iterative scheme. A stochastic variance
-depends on none of the model's arrays, so its clock only weighs these terms.
+depends on none of the model's arrays, so it only weighs these terms.
 
 Backwards, with each bar a derivative by a logarithm, fed_bar = a . S_bar and change_bar = a . D_bar:
 
@@ -46,12 +46,12 @@ from lmmcli.simulation.kernels.adjoint_layout import (
 from lmmcli.simulation.kernels.compiled import inlined, loop
 from lmmcli.simulation.kernels.evolve import place
 from lmmcli.simulation.kernels.lanes import Lanes, Span, doubles, like, spans
-from lmmcli.simulation.kernels.layout import ACCRUING, FADE, FADE_MEAN, FADE_SPREAD, GROUP, SPEED, Dynamics, Smile
+from lmmcli.simulation.kernels.layout import ACCRUING, FADE, FADE_MEAN, FADE_SPREAD, GROUP, SPEED, ModelArrays, Smile
 
 
 @loop
 def weigh(node: Any, smile: Smile | None, state: Floats, weights: Reals) -> None:
-    """Where a term rate has fixed, its fade is zero."""
+    """Set the weights of one rate's step. Where a term rate has fixed, its fade is zero."""
     at = node.target
     fade, spread, speed = doubles(node.fade_mean), doubles(node.fade_spread), doubles(1.0)
     ordinary, accruing = weights[0], weights[1]
@@ -70,7 +70,7 @@ def weigh(node: Any, smile: Smile | None, state: Floats, weights: Reals) -> None
 
 @inlined
 def _share(shares: Reals, x: Lanes, pole: float) -> Lanes:
-    """q, in the precision of the shares."""
+    """The drift's q, in the precision of the shares."""
     level = like(shares, x)
     return level / (pole + level)
 
@@ -83,7 +83,7 @@ def feed(sums: Reals, f: int, loading: float, to_sum: Lanes, to_change: Lanes, p
 
 @inlined
 def rebuild_sums(
-    node: Any, count: int, header: int, dynamics: Dynamics, state: Floats, predicted: Floats, scratch: Scratch
+    node: Any, count: int, header: int, model: ModelArrays, state: Floats, predicted: Floats, scratch: Scratch
 ) -> None:
     """The running sums as the first `count` rates of the step left them, and each rate's q."""
     sums, width = scratch.sums, node.width
@@ -93,9 +93,9 @@ def rebuild_sums(
             sums[f, S, paths] = after[paths] - before[paths] if f < width else doubles(0.0)
             sums[f, D, paths] = 0.0
     for position in range(count):
-        rate, source, target, _, sign = place(node, position, dynamics.terminal)
-        pole, shares = dynamics.bases[rate] / dynamics.accruals[rate], scratch.shares[position]
-        loadings, weights = dynamics.loadings[node.period, rate], scratch.weights[int(target == ACCRUING)]
+        rate, source, target, _, sign = place(node, position, model.terminal)
+        pole, shares = model.bases[rate] / model.accruals[rate], scratch.shares[position]
+        loadings, weights = model.loadings[node.period, rate], scratch.weights[int(target == ACCRUING)]
         before, guess, after = state[node.source + source], predicted[node.target + target], state[node.target + target]
         signed_length = sign * (node.time - node.start)
         a0, a1, a2 = loadings[0], loadings[1], loadings[2]
@@ -103,7 +103,7 @@ def rebuild_sums(
             q, q_guess = _share(shares, before[paths], pole), _share(shares, guess[paths], pole)
             shares[Q, paths], shares[Q_GUESS, paths] = q, q_guess
             q_after = q_guess
-            if dynamics.iterative:
+            if model.iterative:
                 q_after = shares[Q_AFTER, paths] = _share(shares, after[paths], pole)
             size = signed_length * weights[ON_FEED, paths]
             fed, change = size * q, size * (q_after - q)
@@ -115,23 +115,23 @@ def rebuild_sums(
 
 
 @inlined
-def set_slopes(node: Any, position: int, dynamics: Dynamics, scratch: Scratch) -> None:
-    """Of the rate at this position, which is also taken out of the running sums.
+def set_slopes(node: Any, position: int, model: ModelArrays, scratch: Scratch) -> None:
+    """Set the slopes of the rate at this position, and take it out of the running sums.
 
     Each slope leaves out the bar that passes unchanged, so that a single keeps the digits of what is added to it.
     """
-    rate, _, target, self_weight, sign = place(node, position, dynamics.terminal)
+    rate, _, target, self_weight, sign = place(node, position, model.terminal)
     slopes, shares, weights = scratch.slopes, scratch.shares[position], scratch.weights[int(target == ACCRUING)]
     sums, loading_slopes, by_length = scratch.sums, scratch.loading_slopes, scratch.held
-    length, corrector = node.time - node.start, dynamics.corrector
-    yearly = dynamics.variances[node.period, rate]
+    length, corrector = node.time - node.start, model.corrector
+    yearly = model.variances[node.period, rate]
     noise_by_length = math.sqrt(length / yearly) if target == ACCRUING and yearly > 0 else 0.0
     for paths in spans(TILE):
         q, q_guess = shares[Q, paths], shares[Q_GUESS, paths]
         size = sign * length * weights[ON_FEED, paths]
         slope, guess_slope = q - q * q, q_guess - q_guess * q_guess  # of q by the logarithm of the rate
         q_after, guess_by_change = q_guess, size * guess_slope
-        if dynamics.iterative:
+        if model.iterative:
             q_after, guess_by_change = shares[Q_AFTER, paths], like(slopes, 0.0)
             slopes[FINAL_BY_CHANGE, paths] = size * (q_after - q_after * q_after)
         stretch = length * weights[ON_VARIANCE, paths]
@@ -147,7 +147,7 @@ def set_slopes(node: Any, position: int, dynamics: Dynamics, scratch: Scratch) -
         by_length[GUESS, paths] = stretch * (2 * self_weight * q - 1) + noise_by_length * weights[FADE_NOISE, paths]
         by_length[FINAL, paths] = 2 * corrector * self_weight * stretch * (q_guess - q)
     for f in range(max(node.width, GROUP)):
-        loading = dynamics.loadings[node.period, rate, f]
+        loading = model.loadings[node.period, rate, f]
         for paths in spans(TILE):
             running_sum = sums[f, S, paths] - loading * slopes[FED, paths]
             change = sums[f, D, paths] - loading * slopes[FED_CHANGE, paths]

@@ -31,7 +31,7 @@ from lmmcli.simulation.kernels.adjoint_slopes import feed, rebuild_sums, set_slo
 from lmmcli.simulation.kernels.compiled import helper, inlined
 from lmmcli.simulation.kernels.evolve import place
 from lmmcli.simulation.kernels.lanes import Lanes, Span, doubles, like, spans, total
-from lmmcli.simulation.kernels.layout import ACCRUING, GROUP, VARIANCE_ROWS, Dynamics, Smile
+from lmmcli.simulation.kernels.layout import ACCRUING, GROUP, VARIANCE_ROWS, ModelArrays, Smile
 
 
 @inlined
@@ -76,7 +76,7 @@ def _rate_back(
     sums_bar: Reals,
     loadings: Floats,
     weights: Reals,
-    dynamics: Dynamics,
+    model: ModelArrays,
     scratch: Scratch,
     loadings_bar: Floats,
 ) -> float:
@@ -88,7 +88,7 @@ def _rate_back(
         for f in range(len(loadings)):
             fed_bar += loadings[f] * sums_bar[f, S, paths]
             change_bar += loadings[f] * sums_bar[f, D, paths]
-        from_change = slopes[FINAL_BY_CHANGE, paths] * change_bar if dynamics.iterative else like(x_bar, 0.0)
+        from_change = slopes[FINAL_BY_CHANGE, paths] * change_bar if model.iterative else like(x_bar, 0.0)
         final_bar = x_bar[paths] + from_change
         guess_bar, added = _through_rate(slopes, final_bar, fed_bar, change_bar, paths)
         x_bar[paths] = final_bar + added
@@ -99,7 +99,7 @@ def _rate_back(
         for paths in spans(TILE):
             guess_bar, final_bar, on_sums = held[GUESS, paths], held[FINAL, paths], weights[ON_SUMS, paths]
             loading_bar += _by_loading(f, sums_bar, scratch, guess_bar, final_bar, paths)
-            feed(sums_bar, f, loading, on_sums * guess_bar, dynamics.corrector * on_sums * final_bar, paths)
+            feed(sums_bar, f, loading, on_sums * guess_bar, model.corrector * on_sums * final_bar, paths)
         loadings_bar[f] += total(loading_bar)
     return float(total(base_bar))
 
@@ -133,9 +133,9 @@ def _usual_rate_back(
 
 @helper
 def _rates_back(
-    node: Any, count: int, slots: tuple[int, int, int], dynamics: Dynamics, scratch: Scratch, gradient: Gradient
+    node: Any, count: int, slots: tuple[int, int, int], model: ModelArrays, scratch: Scratch, gradient: Gradient
 ) -> None:
-    """Through the step's rates, from the last that fed the sums."""
+    """Go back through the step's rates, from the last that fed the sums."""
     first_slot, last_slot, side_owner = slots
     period, width = node.period, node.width
     for slot in range(first_slot, last_slot):
@@ -144,10 +144,10 @@ def _rates_back(
             for paths in spans(TILE):
                 sums_bar[f, S, paths] = sums_bar[f, D, paths] = 0.0
     for position in range(count - 1, -1, -1):
-        rate, _, target, _, _ = place(node, position, dynamics.terminal)
-        loadings, weights = dynamics.loadings[period, rate], scratch.weights[int(target == ACCRUING)]
-        is_usual = width <= GROUP and target != ACCRUING and not dynamics.iterative
-        set_slopes(node, position, dynamics, scratch)
+        rate, _, target, _, _ = place(node, position, model.terminal)
+        loadings, weights = model.loadings[period, rate], scratch.weights[int(target == ACCRUING)]
+        is_usual = width <= GROUP and target != ACCRUING and not model.iterative
+        set_slopes(node, position, model, scratch)
         for slot in range(first_slot, last_slot):
             if rate >= scratch.reach[slot]:
                 continue
@@ -155,17 +155,17 @@ def _rates_back(
             x_bar = scratch.bars[ACCRUING_BAR if target == ACCRUING else rate, slot]
             sums_bar, loadings_bar = scratch.sums_bar[slot], gradient.loadings[period, rate, owner]
             if is_usual:
-                base_bar = _usual_rate_back(x_bar, sums_bar, loadings, dynamics.corrector, scratch, loadings_bar)
+                base_bar = _usual_rate_back(x_bar, sums_bar, loadings, model.corrector, scratch, loadings_bar)
             else:
-                base_bar = _rate_back(x_bar, sums_bar, loadings[:width], weights, dynamics, scratch, loadings_bar)
-            gradient.bases[rate, owner] -= base_bar / dynamics.bases[rate]
+                base_bar = _rate_back(x_bar, sums_bar, loadings[:width], weights, model, scratch, loadings_bar)
+            gradient.bases[rate, owner] -= base_bar / model.bases[rate]
 
 
 @helper
 def step_back(
     node: Any,
     side_owner: int,
-    dynamics: Dynamics,
+    model: ModelArrays,
     smile: Smile | None,
     state: Floats,
     predicted: Floats,
@@ -182,18 +182,18 @@ def step_back(
         furthest = max(furthest, reach[slot])
         if reach[slot] and not node.inside:  # the bank account grew by the period's rate
             x, x_bar = state[node.target + ACCRUING], bars[ACCRUING_BAR, slot]
-            accrual, base = dynamics.accruals[period], dynamics.bases[period]
+            accrual, base = model.accruals[period], model.bases[period]
             base_bar = divided_by_growth(bars[ROLLED_BAR, slot], -1.0, x, x_bar, accrual, base)
             gradient.bases[period, side_owner if node.side else slot] += base_bar
     if not furthest:
         return
 
     count = furthest - period + node.inside
-    padded = dynamics.loadings.shape[2]
+    padded = model.loadings.shape[2]
     header = padded if smile is None else padded + VARIANCE_ROWS
     weigh(node, smile, state, scratch.weights)
-    rebuild_sums(node, count, header, dynamics, state, predicted, scratch)
-    _rates_back(node, count, (first_slot, last_slot, side_owner), dynamics, scratch, gradient)
+    rebuild_sums(node, count, header, model, state, predicted, scratch)
+    _rates_back(node, count, (first_slot, last_slot, side_owner), model, scratch, gradient)
     for slot in range(first_slot, last_slot):
         if reach[slot] and not node.from_inside:  # the accruing rate started the step as the front one
             hand_over(bars[ACCRUING_BAR, slot], bars[period, slot])

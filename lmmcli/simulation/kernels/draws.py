@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmmcli.arrays import Floats
-from lmmcli.market.quantlib import sobol_directions
+from lmmcli.market.dates.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.bridge import Motion
 from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, normal_quantile
 from lmmcli.simulation.kernels.single import Single, Singles, normal_of_bits
 from lmmcli.simulation.settings import Generator, Precision
+from lmmcli.simulation.steps.bridge import Motion
 
 SOBOL_DIMENSIONS = 4096
 """Dimensions past these, which carry the least variance, get pseudo-random draws."""
@@ -113,7 +113,7 @@ def _draw(
 
 @cache
 def _directions(dimensions: int) -> NDArray[np.uint32]:
-    """For each dimension, with bits reversed: its first TILE points, then its direction integers."""
+    """Each dimension's first TILE points and then its direction integers, with their bits reversed."""
     if not dimensions:
         return np.empty((0, TILE + 30), np.uint32)
     integers = _reverse.py_func(sobol_directions(dimensions))  # type: ignore[attr-defined]
@@ -135,7 +135,7 @@ class Draws:
 
     @cached_property
     def _sobol_dimensions(self) -> int:
-        """Enough for the recipe, as a power of two, so that few tables are made."""
+        """The dimensions that the recipe needs, as a power of two, so that few tables are made."""
         if self.generator != "sobol":
             return 0
         return min(2 ** int(self.recipe["dimension"].max(initial=255)).bit_length(), SOBOL_DIMENSIONS)

@@ -31,8 +31,8 @@ from lmmcli.simulation.kernels.layout import (
     GROUP,
     NEVER,
     ROLLED,
-    Dynamics,
     LocalVol,
+    ModelArrays,
     Nodes,
     Sums,
 )
@@ -48,13 +48,13 @@ HELD_AT, HELD_RATE = 11 * SPAN, 12 * SPAN  # the first time at which a rate was 
 COLUMNS = 13 * SPAN
 
 
-def workspace(dynamics: Dynamics) -> Floats:
-    return aligned(dynamics.loadings.shape[2] // GROUP, COLUMNS)
+def workspace(model: ModelArrays) -> Floats:
+    return aligned(model.loadings.shape[2] // GROUP, COLUMNS)
 
 
 @helper
 def place(node: Any, position: int, terminal: bool) -> tuple[int, int, int, float, float]:
-    """For the rate at this position in a step: its index, its source and target rows, and its part in the drift.
+    """The index of the rate at this position in a step, its source and target rows, and its part in the drift.
 
     The last two say whether it enters its own drift, and with what sign it feeds the others'.
     """
@@ -164,20 +164,20 @@ def note_bound(is_held: bool, time: float, rate: int, work: Floats, p: int) -> N
 
 @helper
 def _step(
-    node: Any, dynamics: Dynamics, local: LocalVol | None, state: Floats, predicted: Floats | None, work: Floats
+    node: Any, model: ModelArrays, local: LocalVol | None, state: Floats, predicted: Floats | None, work: Floats
 ) -> None:
     """Evolve the node's rates, for any factors, scheme and local volatility."""
-    loadings, corrector = dynamics.loadings, dynamics.corrector
+    loadings, corrector = model.loadings, model.corrector
     period, time = node.period, node.time
     length = time - node.start
     groups = (node.width + GROUP - 1) // GROUP
     fade_row = node.target + FADE
     dirty = True  # whether MORE may hold another rate's part
     for position in range(node.stop - period + node.inside):
-        rate, source, target, self_weight, sign = place(node, position, dynamics.terminal)
+        rate, source, target, self_weight, sign = place(node, position, model.terminal)
         accruing = target == ACCRUING
         source, target = source + node.source, target + node.target
-        accrual, base, yearly = dynamics.accruals[rate], dynamics.bases[rate], dynamics.variances[period, rate]
+        accrual, base, yearly = model.accruals[rate], model.bases[rate], model.variances[period, rate]
         fade = node.fade_mean if accruing else 1.0
         fade_noise = node.fade_spread * math.sqrt(yearly * length) if accruing else 0.0
         variance = fade * fade * yearly * length + fade_noise * fade_noise
@@ -225,7 +225,7 @@ def _step(
             state[target, p] = x
             work[0, FED_CHANGE + p] = change
             note_bound(x >= CEILING, time, rate, work, p)
-        if dynamics.iterative:
+        if model.iterative:
             for p in range(TILE):
                 scale = 1.0 if local is None else work[0, SCALE + p]
                 x = state[target, p]
@@ -238,21 +238,21 @@ def _step(
 
 
 @loop
-def _quick_step(node: Any, dynamics: Dynamics, state: Floats, predicted: Floats | None, work: Floats) -> bool:
+def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats | None, work: Floats) -> bool:
     """`_step` for the usual case, one group of factors, in a single pass that takes the small correction as a series.
 
     Returns False, having spoilt nothing, if a move was too large for that.
     """
-    loadings, corrector = dynamics.loadings, dynamics.corrector
+    loadings, corrector = model.loadings, model.corrector
     period = node.period
     length = node.time - node.start
     fade_row = node.target + FADE
     large = False
     for position in range(node.stop - period + node.inside):
-        rate, source, target, self_weight, sign = place(node, position, dynamics.terminal)
+        rate, source, target, self_weight, sign = place(node, position, model.terminal)
         fade, spread = (node.fade_mean, node.fade_spread) if target == ACCRUING else (1.0, 0.0)
         source, target = source + node.source, target + node.target
-        accrual, base, yearly = dynamics.accruals[rate], dynamics.bases[rate], dynamics.variances[period, rate]
+        accrual, base, yearly = model.accruals[rate], model.bases[rate], model.variances[period, rate]
         fade_noise = spread * math.sqrt(yearly * length)
         variance = (fade * fade + spread * spread) * yearly * length
         if variance > 0.25:
@@ -289,7 +289,7 @@ def _quick_step(node: Any, dynamics: Dynamics, state: Floats, predicted: Floats 
 
 @helper
 def roll(node: Any, accruals: Floats, bases: Floats, state: Floats) -> None:
-    """At the end of a period, the bank account grows by its rate."""
+    """Grow the bank account by the rate of the period that has ended."""
     source, target = node.source, node.target
     accrual, base = accruals[node.period], bases[node.period]
     for paths in spans(TILE):
@@ -301,7 +301,7 @@ def roll(node: Any, accruals: Floats, bases: Floats, state: Floats) -> None:
 
 @loop
 def fill_bonds(node: Any, accruals: Floats, bases: Floats, state: Floats, bonds: Floats) -> None:
-    """Row 0: the bank account's price of the node's unit, which is the bond of row 1. Then the later grid bonds."""
+    """Fill row 0 with the bank account's price of the node's unit, the bond of row 1; then the later grid bonds."""
     at, front = node.target, node.front
     for paths in spans(TILE):
         unit = state[at + ROLLED, paths]
@@ -329,11 +329,11 @@ def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: 
 
 @helper
 def observe(
-    node: Any, dynamics: Dynamics, sums: Sums, header: int, state: Floats, bonds: Floats, out: Floats, column: int
+    node: Any, model: ModelArrays, sums: Sums, header: int, state: Floats, bonds: Floats, out: Floats, column: int
 ) -> None:
     """Add up the node's sums, into out[:, column : column + TILE]."""
     if node.last_sum > node.first_sum:
-        fill_bonds(node, dynamics.accruals, dynamics.bases, state, bonds)
+        fill_bonds(node, model.accruals, model.bases, state, bonds)
     for s in range(node.first_sum, node.last_sum):
         _add_up(sums, s, bonds, state, node.target - header, out, column)
 
@@ -341,7 +341,7 @@ def observe(
 @kernel
 def sweep(
     nodes: Nodes,
-    dynamics: Dynamics,
+    model: ModelArrays,
     local: LocalVol | None,
     sums: Sums,
     draws: Floats,
@@ -353,15 +353,15 @@ def sweep(
     column: int,
 ) -> None:
     """Evolve and observe each node, into out[:, column : column + TILE]. A node with no source is only observed."""
-    padded = dynamics.loadings.shape[2]
+    padded = model.loadings.shape[2]
     for node in nodes:
         if node.source >= 0:
-            move_motions(node, dynamics.loadings, dynamics.overnight, draws, state)
+            move_motions(node, model.loadings, model.overnight, draws, state)
             start_sums(node, padded, state, work)
-            usual = local is None and node.width <= GROUP and not dynamics.iterative
-            if not (usual and _quick_step(node, dynamics, state, predicted, work)):
+            usual = local is None and node.width <= GROUP and not model.iterative
+            if not (usual and _quick_step(node, model, state, predicted, work)):
                 if usual:
                     start_sums(node, padded, state, work)
-                _step(node, dynamics, local, state, predicted, work)
-            roll(node, dynamics.accruals, dynamics.bases, state)
-        observe(node, dynamics, sums, padded, state, bonds, out, column)
+                _step(node, model, local, state, predicted, work)
+            roll(node, model.accruals, model.bases, state)
+        observe(node, model, sums, padded, state, bonds, out, column)

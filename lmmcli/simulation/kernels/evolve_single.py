@@ -27,7 +27,7 @@ from lmmcli.simulation.kernels.layout import (
     LEAST_GROWTH,
     SPEED,
     VARIANCE_ROWS,
-    Dynamics,
+    ModelArrays,
     Nodes,
     Smile,
     Sums,
@@ -46,11 +46,11 @@ S0, S1, S2 = 0, 1, 2  # the running sums
 D0, D1, D2 = 3, 4, 5  # their changes under the corrector, times its weight
 LEVEL, Q, EXPONENT = 6, 7, 8  # of one rate, as the step starts
 MOVE, Q_CHANGE = 9, 10  # as predicted
-CLOCK_SPEED = 11
+SPEED_ROW = 11
 
 
 def workspace() -> Singles:
-    return aligned(CLOCK_SPEED + 1, TILE, dtype=Single)
+    return aligned(SPEED_ROW + 1, TILE, dtype=Single)
 
 
 @loop
@@ -83,7 +83,7 @@ def _predict(rate: _Rate, fade_row: int, smile: Smile | None, state: Floats, wor
     b0, b1, b2 = rate.feeds
     largest = singles(0.0)
     for paths in spans(TILE):
-        speed = singles(1.0) if smile is None else work[CLOCK_SPEED, paths]
+        speed = singles(1.0) if smile is None else work[SPEED_ROW, paths]
         x = singles(state[rate.source, paths])
         q = x / (rate.pole + x)
         s0, s1, s2 = work[S0, paths], work[S1, paths], work[S2, paths]
@@ -102,7 +102,7 @@ def _guess(rate: _Rate, is_modest: bool, lowest: float, smile: Smile | None, wor
     """Set MOVE and Q_CHANGE. Returns whether the predicted rates are clear of bounds."""
     highest = shortfall = singles(0.0)
     for paths in spans(TILE):
-        speed = singles(1.0) if smile is None else work[CLOCK_SPEED, paths]
+        speed = singles(1.0) if smile is None else work[SPEED_ROW, paths]
         move = modest_expm1(work[EXPONENT, paths]) if is_modest else expm1(work[EXPONENT, paths])
         guess = work[LEVEL, paths] + work[LEVEL, paths] * move
         work[Q_CHANGE, paths] = speed * (guess / (rate.pole + guess) - work[Q, paths])
@@ -134,7 +134,7 @@ def _correct(rate: _Rate, corrector: float, state: Floats, predicted: Floats | N
 
 @loop
 def _step(
-    node: Any, dynamics: Dynamics, smile: Smile | None, state: Floats, predicted: Floats | None, work: Singles
+    node: Any, model: ModelArrays, smile: Smile | None, state: Floats, predicted: Floats | None, work: Singles
 ) -> bool:
     """Evolve the node's rates. Returns False, having spoilt nothing, if a move or a rate was too large.
 
@@ -143,10 +143,10 @@ def _step(
     period = node.period
     length = node.time - node.start
     for position in range(node.stop - period + node.inside):
-        index, source, target, self_weight, sign = evolve.place(node, position, dynamics.terminal)
+        index, source, target, self_weight, sign = evolve.place(node, position, model.terminal)
         fade, spread = (node.fade_mean, node.fade_spread) if target == ACCRUING else (1.0, 0.0)
         source, target = source + node.source, target + node.target
-        square = dynamics.variances[period, index] * length
+        square = model.variances[period, index] * length
         variance = (fade * fade + spread * spread) * square
         if variance == 0:
             for paths in spans(TILE):
@@ -154,7 +154,7 @@ def _step(
                 if predicted is not None:
                     predicted[target, paths] = state[source, paths]
             continue
-        loadings = dynamics.loadings[period, index]
+        loadings = model.loadings[period, index]
         a0, a1, a2 = fade * loadings[0], fade * loadings[1], fade * loadings[2]
         rate = _Rate(
             source=source,
@@ -164,16 +164,16 @@ def _step(
             variance=variance,
             itself=self_weight * variance,
             fade_noise=spread * math.sqrt(square) if spread else 0.0,
-            pole=dynamics.bases[index] / dynamics.accruals[index],
+            pole=model.bases[index] / model.accruals[index],
         )
-        lowest = 2 * LEAST_GROWTH / dynamics.accruals[index] - rate.pole  # well above a smile's floor
+        lowest = 2 * LEAST_GROWTH / model.accruals[index] - rate.pole  # well above a smile's floor
 
         exponents = _predict(rate, node.target + FADE, smile, state, work)
         if any_above(exponents, LARGEST_EXPONENT):
             return False
         if not _guess(rate, not any_above(exponents, MODEST), lowest, smile, work):
             return False
-        if any_above(_correct(rate, dynamics.corrector, state, predicted, work), LARGEST_CORRECTION):
+        if any_above(_correct(rate, model.corrector, state, predicted, work), LARGEST_CORRECTION):
             return False
     return True
 
@@ -181,7 +181,7 @@ def _step(
 @kernel
 def sweep(
     nodes: Nodes,
-    dynamics: Dynamics,
+    model: ModelArrays,
     sums: Sums,
     draws: Floats,
     state: Floats,
@@ -191,24 +191,24 @@ def sweep(
     out: Floats,
     column: int,
 ) -> int:
-    """As `evolve.sweep`. Returns how many of the nodes it has done."""
-    header = dynamics.loadings.shape[2]
+    """Do what `evolve.sweep` does. Returns how many of the nodes it has done."""
+    header = model.loadings.shape[2]
     for index in range(len(nodes)):
         node = nodes[index]
         if node.source >= 0:
-            evolve.move_motions(node, dynamics.loadings, dynamics.overnight, draws, state)
+            evolve.move_motions(node, model.loadings, model.overnight, draws, state)
             _start(node, header, state, single_work)
-            if not _step(node, dynamics, None, state, predicted, single_work):
+            if not _step(node, model, None, state, predicted, single_work):
                 return index
-            evolve.roll(node, dynamics.accruals, dynamics.bases, state)
-        evolve.observe(node, dynamics, sums, header, state, bonds, out, column)
+            evolve.roll(node, model.accruals, model.bases, state)
+        evolve.observe(node, model, sums, header, state, bonds, out, column)
     return len(nodes)
 
 
 @kernel
 def sweep_smile(
     nodes: Nodes,
-    dynamics: Dynamics,
+    model: ModelArrays,
     smile: Smile,
     sums: Sums,
     draws: Floats,
@@ -216,22 +216,22 @@ def sweep_smile(
     state: Floats,
     predicted: Floats | None,
     single_work: Singles,
-    clock: Floats,
+    integrals: Floats,
     bonds: Floats,
     out: Floats,
     column: int,
 ) -> int:
-    """As `evolve_smile.sweep`, for term rates. Returns how many of the nodes it has done."""
-    header = dynamics.loadings.shape[2] + VARIANCE_ROWS
+    """Do what `evolve_smile.sweep` does, for term rates. Returns how many of the nodes it has done."""
+    header = model.loadings.shape[2] + VARIANCE_ROWS
     for index in range(len(nodes)):
         node = nodes[index]
         if node.source >= 0:
-            evolve_smile.move_clock_and_motions(node, dynamics, smile, draws, variances, state, clock)
+            evolve_smile.set_header(node, model, smile, draws, variances, state, integrals)
             _start(node, header, state, single_work)
             for paths in spans(TILE):
-                single_work[CLOCK_SPEED, paths] = state[node.target + SPEED, paths]
-            if not _step(node, dynamics, smile, state, predicted, single_work):
+                single_work[SPEED_ROW, paths] = state[node.target + SPEED, paths]
+            if not _step(node, model, smile, state, predicted, single_work):
                 return index
-            evolve.roll(node, dynamics.accruals, dynamics.bases, state)
-        evolve.observe(node, dynamics, sums, header, state, bonds, out, column)
+            evolve.roll(node, model.accruals, model.bases, state)
+        evolve.observe(node, model, sums, header, state, bonds, out, column)
     return len(nodes)

@@ -1,8 +1,8 @@
-"""`evolve.sweep` for a model with a signed skew or a stochastic variance.
+"""The kernel that does the work of `evolve.sweep` for a model with a signed skew or a stochastic variance.
 
-Given the variance's path, the step is that of `evolve.py` with dt replaced by the path's own clock, dI = speed dt, and
-dW by the motion on that clock. Where a skew is negative, so are x and the loadings, and the rate has no lower limit of
-its own: it is held at `Smile.lowest`, and counted. See docs/mathematics.md#stochastic-volatility.
+Given the variance's path, the step is that of `evolve.py` with dt replaced by dI = speed dt, where the speed is
+the mean of z, and dW by a motion of variance dI. Where a skew is negative, so are x and the loadings, and the rate has
+no lower limit of its own: it is held at `Smile.lowest`, and counted. See docs/mathematics.md#stochastic-volatility.
 """
 
 import math
@@ -43,7 +43,7 @@ from lmmcli.simulation.kernels.layout import (
     GROUP,
     SPEED,
     VARIANCE_ROWS,
-    Dynamics,
+    ModelArrays,
     Nodes,
     Smile,
     Sums,
@@ -51,40 +51,42 @@ from lmmcli.simulation.kernels.layout import (
 from lmmcli.simulation.kernels.variance import ELAPSED, MEAN, SPREAD
 
 STEP, REST, BRIDGE = 0, 1, 2
-"""Of clock[:, row, path]: the node's own step; the rest of its main step; and the bridge between the two."""
+"""The parts of integrals[part, row, path]: the node's own step, the rest of its main step, and the bridge between."""
 
 SHARE, DEVIATION, TILT = 0, 1, 2
-"""The rows of clock[BRIDGE]."""
+"""The rows of integrals[BRIDGE]."""
 
-# More columns of the work array: the clock's speed, the predicted rate, and the corrector's exponent.
+# More columns of the work array: the speed, the predicted rate, and the corrector's exponent.
 SPEED_COLUMN, GUESS, CORRECTION = COLUMNS, COLUMNS + SPAN, COLUMNS + 2 * SPAN
 
 
-def workspace(dynamics: Dynamics) -> Floats:
-    return aligned(dynamics.loadings.shape[2] // GROUP, COLUMNS + 3 * SPAN)
+def workspace(model: ModelArrays) -> Floats:
+    return aligned(model.loadings.shape[2] // GROUP, COLUMNS + 3 * SPAN)
 
 
 @helper
-def _read_clock(node: Any, overnight: bool, smile: Smile, variances: Floats, state: Floats, clock: Floats) -> None:
-    """Fill clock[STEP] and a side node's clock[REST], and keep in the state what the rates' step needs of them."""
+def _read_integrals(
+    node: Any, overnight: bool, smile: Smile, variances: Floats, state: Floats, integrals: Floats
+) -> None:
+    """Fill integrals[STEP] and a side node's integrals[REST], and keep in the state what the rates' step needs."""
     first, target = node.variance_step, node.target
     for part in range(2 if node.side else 1):
         start, end = (node.start, node.time) if part == STEP else (node.time, node.main_end)
-        variance.measure(smile, variances, first, start, end, clock[part])
+        variance.measure(smile, variances, first, start, end, integrals[part])
         if overnight:
-            variance.measure_fade(smile, variances, first, start, end, node.period, clock[part])
+            variance.measure_fade(smile, variances, first, start, end, node.period, integrals[part])
     per_year = 1 / (node.time - node.start)
     for p in range(TILE):
-        state[target + SPEED, p] = clock[STEP, ELAPSED, p] * per_year
+        state[target + SPEED, p] = integrals[STEP, ELAPSED, p] * per_year
     if overnight:
         per_root_year = math.sqrt(per_year)
         for p in range(TILE):
-            state[target + FADE_MEAN, p] = clock[STEP, MEAN, p]
-            state[target + FADE_SPREAD, p] = clock[STEP, SPREAD, p] * per_root_year
+            state[target + FADE_MEAN, p] = integrals[STEP, MEAN, p]
+            state[target + FADE_SPREAD, p] = integrals[STEP, SPREAD, p] * per_root_year
 
 
 @helper
-def _bridge_fade(node: Any, loadings: Floats, draws: Floats, state: Floats, clock: Floats) -> None:
+def _bridge_fade(node: Any, loadings: Floats, draws: Floats, state: Floats, integrals: Floats) -> None:
     """Split the normal behind the rest of the main step's fade, of which three independent normals are the parts.
 
     They are the fade's noise up to the node, its noise after it, and the motions' bridge along the rate's direction.
@@ -92,7 +94,7 @@ def _bridge_fade(node: Any, loadings: Floats, draws: Floats, state: Floats, cloc
     """
     padded, period = loadings.shape[2], node.period
     source, target, noise = node.source, node.target, node.noise
-    along = clock[BRIDGE, TILT]
+    along = integrals[BRIDGE, TILT]
     along[:] = 0.0
     length = 1e-300
     for f in range(node.width):
@@ -103,8 +105,8 @@ def _bridge_fade(node: Any, loadings: Floats, draws: Floats, state: Floats, cloc
     per_length = 1 / math.sqrt(length)
     whole = draws[node.motion + padded] if node.side == 1 else state[source + FADE_LEFT]
     for p in range(TILE):
-        early, late = clock[STEP, SPREAD, p], clock[REST, SPREAD, p]
-        between = (clock[STEP, MEAN, p] - clock[REST, MEAN, p]) * clock[BRIDGE, DEVIATION, p]
+        early, late = integrals[STEP, SPREAD, p], integrals[REST, SPREAD, p]
+        between = (integrals[STEP, MEAN, p] - integrals[REST, MEAN, p]) * integrals[BRIDGE, DEVIATION, p]
         total = math.sqrt(early * early + late * late + between * between) + 1e-150
         drawn = early * draws[noise + padded, p] + late * draws[noise + padded + 1, p] + between * per_length * along[p]
         miss = (whole[p] - drawn / total) / total
@@ -114,9 +116,9 @@ def _bridge_fade(node: Any, loadings: Floats, draws: Floats, state: Floats, cloc
 
 
 @helper
-def _move_motions(node: Any, dynamics: Dynamics, draws: Floats, state: Floats, clock: Floats) -> None:
-    """Set the node's motions. A side node's are bridged, on the clock, to the end of the main step."""
-    loadings = dynamics.loadings
+def _move_motions(node: Any, model: ModelArrays, draws: Floats, state: Floats, integrals: Floats) -> None:
+    """Set the node's motions. A side node's are bridged, in the integrated variance, to the end of the main step."""
+    loadings = model.loadings
     padded = loadings.shape[2]
     before, after = node.source - VARIANCE_ROWS - padded, node.target - VARIANCE_ROWS - padded
     motion, noise, fade_row = node.motion, node.noise, node.target + FADE
@@ -124,33 +126,33 @@ def _move_motions(node: Any, dynamics: Dynamics, draws: Floats, state: Floats, c
         for f in range(node.width):
             for p in range(TILE):
                 state[after + f, p] = draws[motion + f, p]
-        if dynamics.overnight:
+        if model.overnight:
             for p in range(TILE):
                 state[fade_row, p] = draws[motion + padded, p]
         return
     for p in range(TILE):
-        share = clock[STEP, ELAPSED, p] / (clock[STEP, ELAPSED, p] + clock[REST, ELAPSED, p])
-        clock[BRIDGE, SHARE, p] = share
-        clock[BRIDGE, DEVIATION, p] = math.sqrt(share * clock[REST, ELAPSED, p])
-    if dynamics.overnight:
-        _bridge_fade(node, loadings, draws, state, clock)
+        share = integrals[STEP, ELAPSED, p] / (integrals[STEP, ELAPSED, p] + integrals[REST, ELAPSED, p])
+        integrals[BRIDGE, SHARE, p] = share
+        integrals[BRIDGE, DEVIATION, p] = math.sqrt(share * integrals[REST, ELAPSED, p])
+    if model.overnight:
+        _bridge_fade(node, loadings, draws, state, integrals)
     for f in range(node.width):
-        loading = loadings[node.period, node.period, f] if dynamics.overnight else 0.0
+        loading = loadings[node.period, node.period, f] if model.overnight else 0.0
         for p in range(TILE):
-            normal = draws[noise + f, p] + loading * clock[BRIDGE, TILT, p]
-            pull = clock[BRIDGE, SHARE, p] * (draws[motion + f, p] - state[before + f, p])
-            state[after + f, p] = state[before + f, p] + pull + clock[BRIDGE, DEVIATION, p] * normal
+            normal = draws[noise + f, p] + loading * integrals[BRIDGE, TILT, p]
+            pull = integrals[BRIDGE, SHARE, p] * (draws[motion + f, p] - state[before + f, p])
+            state[after + f, p] = state[before + f, p] + pull + integrals[BRIDGE, DEVIATION, p] * normal
 
 
 @helper
-def move_clock_and_motions(
-    node: Any, dynamics: Dynamics, smile: Smile, draws: Floats, variances: Floats, state: Floats, clock: Floats
+def set_header(
+    node: Any, model: ModelArrays, smile: Smile, draws: Floats, variances: Floats, state: Floats, integrals: Floats
 ) -> None:
     """Set the node's header: all that its rates' step is driven by."""
-    _read_clock(node, dynamics.overnight, smile, variances, state, clock)
-    _move_motions(node, dynamics, draws, state, clock)
+    _read_integrals(node, model.overnight, smile, variances, state, integrals)
+    _move_motions(node, model, draws, state, integrals)
     if smile.is_stochastic:
-        variance.observe(node, smile, variances, draws, state, clock[STEP])
+        variance.observe(node, smile, variances, draws, state, integrals[STEP])
 
 
 @helper
@@ -168,7 +170,7 @@ def _gather_other_groups(loadings: Floats, groups: int, work: Floats) -> None:
 
 @inlined
 def _weights(fading: int | None, state: Floats, work: Floats, p: int) -> tuple[float, float, float]:
-    """What a path's clock and fade multiply a rate's running sums by, what it feeds to them, and its variance."""
+    """What a path's speed and fade multiply a rate's running sums by, what it feeds to them, and its variance."""
     speed = work[0, SPEED_COLUMN + p]
     if fading is None:
         return 1.0, speed, speed
@@ -180,7 +182,7 @@ def _weights(fading: int | None, state: Floats, work: Floats, p: int) -> tuple[f
 def _step_rate(
     node: Any,
     position: int,
-    dynamics: Dynamics,
+    model: ModelArrays,
     lowest: Floats,
     fading: int | None,
     state: Floats,
@@ -188,19 +190,19 @@ def _step_rate(
     work: Floats,
 ) -> None:
     """One rate's step. `fading` is the node's offset for an overnight rate in its own period, and else None."""
-    rate, source, target, self_weight, sign = place(node, position, dynamics.terminal)
+    rate, source, target, self_weight, sign = place(node, position, model.terminal)
     source, target = source + node.source, target + node.target
     time = node.time
     length = time - node.start
-    loadings = dynamics.loadings[node.period, rate]
+    loadings = model.loadings[node.period, rate]
     size = sign * length
     a0, a1, a2 = loadings[0], loadings[1], loadings[2]
     b0, b1, b2 = size * a0, size * a1, size * a2
-    square = dynamics.variances[node.period, rate] * length
+    square = model.variances[node.period, rate] * length
     deviation = math.sqrt(square)
-    pole = dynamics.bases[rate] / dynamics.accruals[rate]
+    pole = model.bases[rate] / model.accruals[rate]
     floor = lowest[rate]
-    corrector = dynamics.corrector
+    corrector = model.corrector
     for p in range(TILE):
         fade, on_feed, on_variance = _weights(fading, state, work, p)
         x = state[source, p]
@@ -232,7 +234,7 @@ def _step_rate(
         note_bound((x >= CEILING) | (min(x, guess) <= floor), time, rate, work, p)
         if predicted is not None:
             predicted[target, p] = guess
-    if dynamics.iterative:  # the later rates' correctors see this rate as corrected
+    if model.iterative:  # the later rates' correctors see this rate as corrected
         for p in range(TILE):
             x = state[target, p]
             fed = _weights(fading, state, work, p)[1] * (x / (pole + x) - work[0, FED + p])
@@ -250,19 +252,19 @@ def _step_rate(
 
 
 @helper
-def _step(node: Any, dynamics: Dynamics, lowest: Floats, state: Floats, predicted: Floats | None, work: Floats) -> None:
+def _step(node: Any, model: ModelArrays, lowest: Floats, state: Floats, predicted: Floats | None, work: Floats) -> None:
     groups = (node.width + GROUP - 1) // GROUP
     speed_row = node.target + SPEED
     for p in range(TILE):
         work[0, SPEED_COLUMN + p] = state[speed_row, p]
     for position in range(node.stop - node.period + node.inside):
-        rate, source, target, _, _ = place(node, position, dynamics.terminal)
+        rate, source, target, _, _ = place(node, position, model.terminal)
         if groups > 1 or position == 0:
-            _gather_other_groups(dynamics.loadings[node.period, rate], groups, work)
+            _gather_other_groups(model.loadings[node.period, rate], groups, work)
         if target != ACCRUING:
-            _step_rate(node, position, dynamics, lowest, None, state, predicted, work)
-        elif dynamics.overnight:
-            _step_rate(node, position, dynamics, lowest, node.target, state, predicted, work)
+            _step_rate(node, position, model, lowest, None, state, predicted, work)
+        elif model.overnight:
+            _step_rate(node, position, model, lowest, node.target, state, predicted, work)
         else:  # a term rate has fixed
             source, target = source + node.source, target + node.target
             for p in range(TILE):
@@ -274,7 +276,7 @@ def _step(node: Any, dynamics: Dynamics, lowest: Floats, state: Floats, predicte
 @kernel
 def sweep(
     nodes: Nodes,
-    dynamics: Dynamics,
+    model: ModelArrays,
     smile: Smile,
     sums: Sums,
     draws: Floats,
@@ -282,17 +284,17 @@ def sweep(
     state: Floats,
     predicted: Floats | None,
     work: Floats,
-    clock: Floats,
+    integrals: Floats,
     bonds: Floats,
     out: Floats,
     column: int,
 ) -> None:
-    """As `evolve.sweep`, once `variance.wind_clock` has filled `variances` and put the `draws` on the clock."""
-    header = dynamics.loadings.shape[2] + VARIANCE_ROWS
+    """Evolve and observe each node, once `variance.integrate` has filled `variances` and scaled the `draws`."""
+    header = model.loadings.shape[2] + VARIANCE_ROWS
     for node in nodes:
         if node.source >= 0:
-            move_clock_and_motions(node, dynamics, smile, draws, variances, state, clock)
+            set_header(node, model, smile, draws, variances, state, integrals)
             start_sums(node, header, state, work)
-            _step(node, dynamics, smile.lowest, state, predicted, work)
-            roll(node, dynamics.accruals, dynamics.bases, state)
-        observe(node, dynamics, sums, header, state, bonds, out, column)
+            _step(node, model, smile.lowest, state, predicted, work)
+            roll(node, model.accruals, model.bases, state)
+        observe(node, model, sums, header, state, bonds, out, column)

@@ -22,15 +22,15 @@ FRONT = 4  # rate plus shift for the first period that has not ended (inside it,
 
 VARIANCE_ROWS = 7
 VOLATILITY = -1  # the root of the variance z
-CLOCK = -2  # the integral of z
+INTEGRAL = -2  # the integral of z
 SURPRISE = -3  # the sum of what z's steps so far added to their expected values, each decayed by the mean reversion
-CLOCK_SURPRISE = -4  # what those have added to the clock
+INTEGRAL_SURPRISE = -4  # what those have added to the integral
 SPEED = -5  # the mean of z over the node's step
-FADE_MEAN = -6  # a node's fade_mean, on the path's own clock ...
+FADE_MEAN = -6  # a node's fade_mean, weighted by the path's variance ...
 FADE_SPREAD = -7  # ... and its fade_spread, times the root of the speed
 
 GROUP = 3
-"""Factors that a kernel takes at a time."""
+"""The number of factors that a kernel takes at a time."""
 
 CEILING = 1e6
 """Rates are held below this to stay finite. Paths that reach it are counted and reported."""
@@ -71,8 +71,8 @@ NODE = np.dtype(
 )
 
 
-class Dynamics(NamedTuple):
-    """The model and the scheme."""
+class ModelArrays(NamedTuple):
+    """The model's numbers, and the choices of the scheme."""
 
     loadings: Floats  # [period, rate, factor], padded to whole groups
     variances: Floats  # [period, rate], a year

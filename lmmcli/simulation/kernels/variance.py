@@ -1,8 +1,8 @@
-"""The stochastic variance z, and the clock I = integral of z dt on which the rates then run.
+"""The stochastic variance z, and the integrated variance I = integral of z dt, which takes the place of time.
 
     dz = kappa (1 - z) dt + eps sqrt(z) dZ,    z(0) = 1,    Z independent of the rates' motions.
 
-z takes its own short steps, by Andersen's quadratic-exponential scheme. Within each, the clock runs at the mean of z
+z takes its own short steps, by Andersen's quadratic-exponential scheme. Within each, I grows at the mean of z
 at the two ends. See docs/mathematics.md#stochastic-volatility.
 """
 
@@ -10,27 +10,27 @@ import math
 from typing import Any
 
 from lmmcli.arrays import Floats
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import helper, inlined, kernel, log, log_normal_tail
-from lmmcli.simulation.kernels.layout import CLOCK, CLOCK_SURPRISE, SURPRISE, VOLATILITY, Smile
+from lmmcli.simulation.kernels.layout import INTEGRAL, INTEGRAL_SURPRISE, SURPRISE, VOLATILITY, Smile
 
 ELAPSED, MEAN, SPREAD = 0, 1, 2
 """The rows that `measure` fills."""
 
 SLOWEST = 1e-12
-"""The clock's least speed. The variance does reach zero, and shares of the clock must stay defined."""
+"""The least speed of I. The variance does reach zero, and shares of I must stay defined."""
 
 
 @inlined
 def decayed_time(mean_reversion: float, length: float) -> float:
-    """(1 - exp(-kappa t)) / kappa: what a unit more of z now adds to the clock over the time t."""
+    """What a unit more of z now adds to I over the time t: (1 - exp(-kappa t)) / kappa."""
     return -math.expm1(-mean_reversion * length) / mean_reversion if mean_reversion > 0 else length
 
 
 @helper
 def _step(smile: Smile, length: float, before: Floats, normals: Floats, after: Floats) -> None:
-    """z a time later, by [path], with its exact mean m and variance s^2 given z now.
+    """Step z to a time later, by [path], with its exact mean m and variance s^2 given z now.
 
     Where s^2 <= 1.5 m^2 it is the square of a normal. Otherwise it is zero, or with the chance 2 m^2 / (m^2 + s^2) an
     exponential. Both rise with the normal drawn. Both are computed, to vectorise.
@@ -51,7 +51,7 @@ def _step(smile: Smile, length: float, before: Floats, normals: Floats, after: F
 
 @helper
 def measure(smile: Smile, variances: Floats, first: int, start: float, end: float, out: Floats) -> None:
-    """out[ELAPSED]: the clock from `start`, which lies in the variance's step `first`, to `end`."""
+    """Set out[ELAPSED] to the growth of I from `start`, which lies in the variance's step `first`, to `end`."""
     for p in range(TILE):
         out[ELAPSED, p] = 0.0
     step = first
@@ -66,7 +66,7 @@ def measure(smile: Smile, variances: Floats, first: int, start: float, end: floa
 def measure_fade(
     smile: Smile, variances: Floats, first: int, start: float, end: float, period: int, out: Floats
 ) -> None:
-    """After `measure`. For the fade g of this period's overnight rate, which falls from one to zero:
+    """Set, after `measure`, for the fade g of this period's overnight rate, which falls from one to zero:
 
     out[MEAN] = integral of g dI / integral of dI,    out[SPREAD]^2 = integral of (g - out[MEAN])^2 dI.
     """
@@ -95,10 +95,10 @@ def measure_fade(
 
 
 @kernel
-def wind_clock(smile: Smile, padded: int, draws: Floats, variances: Floats, rows: Floats) -> None:
-    """Fill variances[time, path] on from its first row, and put the motions in `draws` on the clock.
+def integrate(smile: Smile, padded: int, draws: Floats, variances: Floats, rows: Floats) -> None:
+    """Fill variances[time, path] on from its first row, and give the motions in `draws` the variance I.
 
-    A motion's change over a main step is multiplied by the root of the clock's mean speed in that step.
+    A motion's change over a main step is multiplied by the root of the mean of z in that step.
     """
     normals = rows[MEAN]
     for step in range(len(smile.times) - 1):
@@ -126,19 +126,21 @@ def wind_clock(smile: Smile, padded: int, draws: Floats, variances: Floats, rows
 
 @helper
 def observe(node: Any, smile: Smile, variances: Floats, draws: Floats, state: Floats, rows: Floats) -> None:
-    """Set the node's VOLATILITY, CLOCK and surprises, given the clock over its step in rows[ELAPSED]."""
+    """Set the node's VOLATILITY, INTEGRAL and surprises, given the growth of I over its step in rows[ELAPSED]."""
     source, target = node.source, node.target
     kappa = smile.mean_reversion
     decay = math.exp(-kappa * (node.time - node.start))
     carried = decayed_time(kappa, node.time - node.start)
     for p in range(TILE):
-        state[target + CLOCK, p] = state[source + CLOCK, p] + rows[ELAPSED, p]
+        state[target + INTEGRAL, p] = state[source + INTEGRAL, p] + rows[ELAPSED, p]
     for p in range(TILE):
-        state[target + CLOCK_SURPRISE, p] = state[source + CLOCK_SURPRISE, p] + carried * state[source + SURPRISE, p]
+        state[target + INTEGRAL_SURPRISE, p] = (
+            state[source + INTEGRAL_SURPRISE, p] + carried * state[source + SURPRISE, p]
+        )
     for p in range(TILE):
         state[target + SURPRISE, p] = decay * state[source + SURPRISE, p]
 
-    # A step's surprise counts as soon as the step has begun, as the clock's speed has given some of it away.
+    # A step's surprise counts as soon as the step has begun, as the speed of I has given some of it away.
     step = node.variance_step
     if smile.times[step] < node.start - SAME:
         step += 1
@@ -146,11 +148,11 @@ def observe(node: Any, smile: Smile, variances: Floats, draws: Floats, state: Fl
         length = smile.times[step + 1] - smile.times[step]
         since = node.time - smile.times[step + 1]
         kept = math.exp(-kappa * length)
-        on_level, on_clock = math.exp(-kappa * since), decayed_time(kappa, since) + length / 2
+        on_level, on_integral = math.exp(-kappa * since), decayed_time(kappa, since) + length / 2
         for p in range(TILE):
             surprise = variances[step + 1, p] - (variances[step, p] * kept + (1 - kept))
             state[target + SURPRISE, p] += on_level * surprise
-            state[target + CLOCK_SURPRISE, p] += on_clock * surprise
+            state[target + INTEGRAL_SURPRISE, p] += on_integral * surprise
         step += 1
 
     level = state[target + VOLATILITY]
@@ -165,7 +167,7 @@ def observe(node: Any, smile: Smile, variances: Floats, draws: Floats, state: Fl
 
 @helper
 def _bridge(node: Any, smile: Smile, step: int, variances: Floats, draws: Floats, normals: Floats, out: Floats) -> None:
-    """z inside one of its steps: a shorter step, on the bridged normal. Interpolation would show a rule the future."""
+    """Find z inside a step by a shorter one, on the bridged normal. Interpolation would show a rule the future."""
     length = node.time - smile.times[step]
     whole = smile.times[step + 1] - smile.times[step]
     from_whole, from_noise = math.sqrt(length) / whole, math.sqrt(1 - length / whole)

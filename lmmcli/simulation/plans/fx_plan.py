@@ -15,24 +15,23 @@ so that Q exp(-c) is exactly a martingale. s' is the mean of s exp(-c) over the 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.market.clock import SAME
+from lmmcli.errors import Invalid
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import BrownianIncrement, ExchangeRate, Observable, SimulationState
+from lmmcli.model.fx import JointLoadings
 from lmmcli.simulation.blocks import TILE, Block
-from lmmcli.simulation.held import HeldPaths
 from lmmcli.simulation.kernels.draws import FADE_ROWS, Draws
 from lmmcli.simulation.kernels.layout import NEVER
-from lmmcli.simulation.plan import SimulationPlan, Tile
-from lmmcli.simulation.protocols import Observed
-from lmmcli.simulation.replay import StoredBlock
-
-if TYPE_CHECKING:
-    from lmmcli.simulation.fx import CrossCurrencySimulator
+from lmmcli.simulation.observed import HeldPaths, Observed, StoredBlock
+from lmmcli.simulation.plans.plan import SimulationPlan
+from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.simulation.steps.discrete_model import DiscreteModel
+from lmmcli.simulation.steps.tiles import Tile
 
 DOMESTIC, FOREIGN, RATE = 0, 1, 2
 OWNERS = 3
@@ -43,10 +42,54 @@ LOWEST = 0.01
 
 
 @dataclass(frozen=True, eq=False)
+class JointModel:
+    """Two currencies' models and their exchange rate. The drivers are that rate's, then each currency's factors."""
+
+    domestic: DiscreteModel
+    foreign: DiscreteModel
+    joint: JointLoadings
+    spot: float
+
+    def __post_init__(self) -> None:
+        if not all(currency.factor_loadings.dynamics.in_two_currencies for currency in self.currencies):
+            raise Invalid(
+                "two currencies cannot be simulated with `skew` or `stochastic_volatility`; give each a `shift` "
+                "instead",
+                code="not-supported",
+            )
+
+    @property
+    def settings(self) -> SimulationSettings:
+        return self.domestic.settings
+
+    @property
+    def currencies(self) -> tuple[DiscreteModel, DiscreteModel]:
+        return self.domestic, self.foreign
+
+    @property
+    def factors(self) -> int:
+        return 1 + self.domestic.factors + self.foreign.factors
+
+    @property
+    def domestic_drivers(self) -> slice:
+        return slice(1, 1 + self.domestic.factors)
+
+    @property
+    def foreign_drivers(self) -> slice:
+        return slice(1 + self.domestic.factors, self.factors)
+
+    def snapshot(self, time: float, horizon: float = np.inf) -> SimulationState:
+        domestic_rows = OWNERS * self.domestic.snapshot(time).rows + DOMESTIC
+        foreign_rows = OWNERS * self.foreign.snapshot(time).rows + FOREIGN
+        rows = np.concatenate([domestic_rows, foreign_rows, [RATE]])
+        return SimulationState(np.full(len(rows), time), rows)
+
+
+@dataclass(frozen=True, eq=False)
 class CrossCurrencyPlan:
     """The `PathGenerator` of two currencies: a plan for each, stepped together with the exchange rate."""
 
-    simulator: "CrossCurrencySimulator"
+    model: JointModel
     times: Floats
     plans: list[SimulationPlan]  # each starts with the two observables of its bank account, at every time
     targets: list[Ints]  # where the rest of each plan's rows belong
@@ -55,25 +98,25 @@ class CrossCurrencyPlan:
     where: list[dict[Observable, slice]]
 
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
-        simulator = self.simulator
+        model = self.model
         workspace = self.draws.workspace()
         drawn = workspace.reshape(len(self.times), -1, TILE)
-        tiles = [Tile(plan) for plan in self.plans]
+        tiles = [plan.tile() for plan in self.plans]
         outputs = [plan.output(blocks) for plan in self.plans]
         exchange_rates = np.empty((len(self.times), outputs[0].shape[1]))
-        motions = np.empty((len(self.times), simulator.factors, outputs[0].shape[1]))
-        owners = simulator.snapshot(float(self.times[0])).rows % OWNERS
+        motions = np.empty((len(self.times), model.factors, outputs[0].shape[1]))
+        owners = model.snapshot(float(self.times[0])).rows % OWNERS
         column = 0
         held = []
         for block in blocks:
-            key = block.key(simulator.settings.seed)
+            key = block.key(model.settings.seed)
             for start in block.tiles:
                 columns = slice(column, column + TILE)
                 self.draws.fill(key, start, workspace)
-                motions[:, :, columns] = drawn[:, : simulator.factors]
+                motions[:, :, columns] = drawn[:, : model.factors]
                 for currency, tile in enumerate(tiles):
-                    tile.restart(tile.plan.today if roots is None else roots[owners == currency, columns])
-                exchange_rates[0, columns] = simulator.spot if roots is None else roots[-1, columns]
+                    tile.restart(self.plans[currency].today if roots is None else roots[owners == currency, columns])
+                exchange_rates[0, columns] = model.spot if roots is None else roots[-1, columns]
                 self._evolve(tiles, drawn, outputs=outputs, exchange_rates=exchange_rates[:, columns], column=column)
                 held.append(self._held(tiles, exchange_rates[:, columns])[:, : block.paths_in_tile(start)])
                 column += TILE
@@ -81,22 +124,22 @@ class CrossCurrencyPlan:
         return Observed(values[:, : sum(block.count for block in blocks)], HeldPaths.among(np.hstack(held)))
 
     def replay(self, stored: StoredBlock) -> Floats:
-        """The bank accounts are also watched at times that no deal needs, where any stored time will do."""
+        """The output on stored paths. Where only the bank accounts are watched, any stored time will do."""
 
         def frames(currency: int) -> Callable[[float], Floats]:
-            simulator = self.plans[currency].simulator
-            motions = np.zeros((simulator.padded, stored.paths))  # a currency's own are never observed
-            return lambda time: np.vstack([motions, stored.rates_state(simulator.factor_loadings, currency, time)])
+            model = self.plans[currency].model
+            motions = np.zeros((model.padded, stored.paths))  # a currency's own are never observed
+            return lambda time: np.vstack([motions, stored.rates_state(model.factor_loadings, currency, time)])
 
         outputs = [plan.observe(frames(currency), stored.paths) for currency, plan in enumerate(self.plans)]
         return self._assemble(outputs, stored.at("exchange_rate", self.times), stored.at("brownian", self.times))
 
     def _held(self, tiles: Sequence[Tile], exchange_rates: Floats) -> Floats:
-        """As `Tile.held`, for either currency's rates and for an exchange rate that has sunk."""
-        held = np.minimum(tiles[DOMESTIC].held(), tiles[FOREIGN].held())
-        if self.simulator.joint.fx.shift == 0:
+        """What `SimulationPlan.held` gives, for either currency's rates and for an exchange rate that has sunk."""
+        held = np.minimum(*map(SimulationPlan.held, self.plans, tiles))
+        if self.model.joint.fx.shift == 0:
             return held
-        has_sunk = exchange_rates < LOWEST * self.simulator.spot
+        has_sunk = exchange_rates < LOWEST * self.model.spot
         sunk_at = np.where(has_sunk, self.times[:, None], NEVER).min(axis=0)
         return np.minimum(held, [sunk_at, np.where(sunk_at < NEVER, 0.0, NEVER)])
 
@@ -106,7 +149,7 @@ class CrossCurrencyPlan:
         values = np.empty((row_count, exchange_rates.shape[1]))
         for output, target in zip(outputs, self.targets, strict=True):
             values[target] = output[2 * len(self.times) :]
-        curves = (self.simulator.domestic.curves, self.simulator.foreign.curves)
+        curves = (self.model.domestic.curves, self.model.foreign.curves)
         for observable, rows in (pair for deal in self.where for pair in deal.items()):
             steps = np.searchsorted(self.times, np.minimum(observable.times, self.times[-1]) - SAME)
             if isinstance(observable, BrownianIncrement):
@@ -123,19 +166,19 @@ class CrossCurrencyPlan:
     def _evolve(
         self, tiles: Sequence[Tile], drawn: Floats, *, outputs: Sequence[Floats], exchange_rates: Floats, column: int
     ) -> None:
-        """One tile, from its draws [time, row, path], into each currency's output and exchange_rates[time, path]."""
-        simulator = self.simulator
-        fx = simulator.joint.fx
+        """Evolve one tile, from drawn[time, row, path], into each currency's output and exchange_rates[time, path]."""
+        model = self.model
+        fx = model.joint.fx
         lengths = np.diff(self.times)
-        changes = self.mixings @ np.diff(drawn[:, : simulator.factors], axis=0)  # [step, driver, path]
+        changes = self.mixings @ np.diff(drawn[:, : model.factors], axis=0)  # [step, driver, path]
         vols = fx.vol_at(self.times[:-1] + lengths / 2)
         diffusion = np.exp(vols[:, None] * changes[:, 0] - (vols**2 * lengths)[:, None] / 2)
-        correlations = np.einsum("sfk,sk->sf", self.mixings[:, simulator.foreign_drivers], self.mixings[:, 0])
+        correlations = np.einsum("sfk,sk->sf", self.mixings[:, model.foreign_drivers], self.mixings[:, 0])
         quanto_drifts = correlations * (vols * lengths)[:, None]
         shifts = self._step_shifts
         draws = self._draws_by_currency(drawn, changes)
-        foreign_motions = draws[FOREIGN][:, : simulator.foreign.factors]
-        foreign_changes = changes[:, simulator.foreign_drivers]
+        foreign_motions = draws[FOREIGN][:, : model.foreign.factors]
+        foreign_changes = changes[:, model.foreign_drivers]
 
         def advance(currency: int, nodes: slice) -> None:
             tile = tiles[currency]
@@ -151,7 +194,7 @@ class CrossCurrencyPlan:
         log_ratio = np.log(discount(FOREIGN, 0) / discount(DOMESTIC, 0))
         for step in range(len(lengths)):
             level = exchange_rates[step] + fx.shift
-            leverage = level / np.maximum(exchange_rates[step], LOWEST * simulator.spot) if fx.shift else 1.0
+            leverage = level / np.maximum(exchange_rates[step], LOWEST * model.spot) if fx.shift else 1.0
             quanto_drift = quanto_drifts[step, :, None] * leverage
             foreign_motions[step + 1] = foreign_motions[step] + foreign_changes[step] - quanto_drift
             advance(FOREIGN, slice(step + 1, step + 2))
@@ -163,18 +206,18 @@ class CrossCurrencyPlan:
 
     @cached_property
     def _step_shifts(self) -> Floats:
-        """[step]: s'."""
-        forwards = forward_rate(1.0, self.simulator.domestic.curves, self.simulator.foreign.curves, self.times)
-        return np.asarray(self.simulator.joint.fx.shift * (1 + forwards[:-1] / forwards[1:]) / 2)
+        """The shift s' of each step."""
+        forwards = forward_rate(1.0, self.model.domestic.curves, self.model.foreign.curves, self.times)
+        return np.asarray(self.model.joint.fx.shift * (1 + forwards[:-1] / forwards[1:]) / 2)
 
     def _draws_by_currency(self, drawn: Floats, changes: Floats) -> list[Floats]:
-        """Each [time, row, path], as its kernel reads them. The foreign motions, which drift, are left at zero."""
-        simulator = self.simulator
+        """Each currency's draws, [time, row, path]. The foreign motions, which drift, are left at zero."""
+        model = self.model
         draws = []
-        for index, currency in enumerate(simulator.currencies):
+        for index, currency in enumerate(model.currencies):
             draws.append(np.zeros((len(self.times), currency.padded + FADE_ROWS, TILE)))
-            draws[index][:, currency.padded] = drawn[:, simulator.factors + index]
-        draws[DOMESTIC][1:, : simulator.domestic.factors] = np.cumsum(changes[:, simulator.domestic_drivers], axis=0)
+            draws[index][:, currency.padded] = drawn[:, model.factors + index]
+        draws[DOMESTIC][1:, : model.domestic.factors] = np.cumsum(changes[:, model.domestic_drivers], axis=0)
         return draws
 
 

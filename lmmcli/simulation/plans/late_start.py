@@ -14,13 +14,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, Observable
 from lmmcli.simulation.kernels.draws import Draws
 from lmmcli.simulation.protocols import Request
 
 SHORTEST_STEP = 1e-5
-"""In years. What is left of a main step is not cut up for the variance if it is shorter than this."""
+"""What is left of a main step is not cut up for the variance if it is shorter than this, in years."""
 
 
 def not_before(request: Request, start: float) -> Request:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.market.clock import SAME
+from lmmcli.market.dates.clock import SAME
 
 Draw = tuple[int, int, int, int, float, float, float]
 """The fields of `kernels.draws.DRAW`."""
@@ -29,7 +29,7 @@ class Motion(NamedTuple):
 
     @property
     def rows(self) -> Ints:
-        """[step + 1]. The start is in row 0, which stays zero."""
+        """The row of each of its times. The start is in row 0, which stays zero."""
         return np.append(0, self.first_row + self.stride * np.arange(1, len(self.times)))
 
     def rows_at(self, times: Floats) -> Ints:
@@ -37,7 +37,7 @@ class Motion(NamedTuple):
         return self.rows[np.minimum(np.searchsorted(self.times, times - SAME), len(self.times) - 1)]
 
     def draws(self, needed: int) -> list[Draw]:
-        """Enough for the first `needed` steps. Each time is bridged between the nearest that are already drawn.
+        """The draws for the first `needed` steps. Each time is bridged between the nearest that are already drawn.
 
         The bridge covers all the times, however few are needed, so a path does not depend on the deals.
         """
@@ -74,7 +74,7 @@ def ranked_dimensions(orders: Sequence[Ints], ranks: Sequence[int]) -> list[Ints
 
 @cache
 def bisection(steps: int) -> Ints:
-    """[step]: the place of its end in the order that takes the last time first, and then the middle of each span."""
+    """The place of each step's end in the order that takes the last time first, and then the middle of each span."""
     order = [steps] if steps else []
     spans = [(0, steps)]
     for left, right in spans:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import Any, assert_never
 
-from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
 from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
 from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.model.local_volatility import Cev, Mixture
@@ -13,9 +13,9 @@ from lmmcli.model.volatility import Abcd, Constant, GivenLoadings, Homogeneous, 
 
 def fitted_blocks(calibrated: PricingModel) -> dict[str, Any]:
     """One currency's block; or with two, a block for each and one for the exchange rate."""
-    if calibrated.cross_currency is None:
+    if not isinstance(calibrated, CrossCurrencyModel):
         return model_block(calibrated.domestic.parameters)
-    fx = calibrated.cross_currency.parameters
+    fx = calibrated.parameters
     return {
         "domestic": model_block(calibrated.domestic.parameters),
         "foreign": model_block(calibrated.foreign.parameters),

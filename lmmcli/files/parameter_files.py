@@ -1,6 +1,6 @@
 """The parameter file: a market's inputs, the model fitted to them, and the fit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import Any
 
 import yaml
 
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.diagnostics.defaults_taken import spec_of_stored
 from lmmcli.calibration.diagnostics.stored_models import sign_of_editing
 from lmmcli.calibration.fitting.methods import check_random_levels
@@ -88,7 +88,7 @@ def contents(
     codes = {
         key: [getattr(message, "code", "uncoded") for message in by_key[key]] for key in texts
     }  # FORWARD: message.code
-    first_format = max(currency.parameters.dynamics.file_format for currency in calibrated.currencies.values())
+    first_format = max(currency.parameters.dynamics.file_format for currency in by_side(calibrated).values())
     return {
         "format": max(first_format, FORMAT_WITH_CODES) if codes else first_format,
         "version": __version__,
@@ -106,11 +106,11 @@ def contents(
 
 
 def _corrections(calibrated: PricingModel) -> dict[str, dict[str, float]]:
-    by_side: dict[str, Mapping[str, float]]
-    by_side = {side or "domestic": currency.spec.corrections for side, currency in calibrated.currencies.items()}
-    if joint := calibrated.cross_currency:
-        by_side["fx"] = joint.spec.corrections
-    return {side: dict(corrections) for side, corrections in by_side.items() if corrections}
+    corrections: dict[str, Mapping[str, float]]
+    corrections = {side or "domestic": currency.spec.corrections for side, currency in by_side(calibrated).items()}
+    if isinstance(calibrated, CrossCurrencyModel):
+        corrections["fx"] = calibrated.spec.corrections
+    return {side: dict(by_label) for side, by_label in corrections.items() if by_label}
 
 
 def _is_kept(row: dict[str, Any]) -> bool:

@@ -19,7 +19,7 @@ def density(x: Real) -> Floats:
 
 
 def black(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Floats:
-    """F N(d1) - K N(d2). A strike at or below zero is always in the money."""
+    """Black's price, F N(d1) - K N(d2). A strike at or below zero is always in the money."""
     spread = np.maximum(deviation, TINY)
     d1 = np.log(np.maximum(forward, TINY) / np.maximum(strike, TINY)) / spread + spread / 2
     value = sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - spread)))
@@ -37,21 +37,21 @@ def mixture_price(
 
 
 def bachelier(forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Floats:
-    """(F - K) N(d) + s n(d)."""
+    """Bachelier's price, (F - K) N(d) + s n(d)."""
     moneyness = sign * (np.asarray(forward) - strike)
     d = moneyness / np.maximum(deviation, TINY)
     return np.asarray(moneyness * ndtr(d) + deviation * density(d))
 
 
 def black_vega(forward: Real, strike: Real, deviation: Real) -> Floats:
-    """F n(d1): the derivative of `black` by the deviation."""
+    """The derivative of `black` by the deviation, F n(d1)."""
     spread = np.maximum(deviation, TINY)
     ratio = np.maximum(forward, TINY) / np.maximum(strike, TINY)
     return np.asarray(forward * density(np.log(ratio) / spread + spread / 2))
 
 
 def bachelier_vega(forward: Real, strike: Real, deviation: Real) -> Floats:
-    """n(d): the derivative of `bachelier` by the deviation."""
+    """The derivative of `bachelier` by the deviation, n(d)."""
     return density((forward - strike) / np.maximum(deviation, TINY))
 
 

@@ -11,12 +11,12 @@ _LARGE = 1e7
 
 
 def cev_call(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real) -> Floats:
-    """E[(f - K)+]. For beta > 1 the rate loses mean, so this is less than put + f - K."""
+    """The call, E[(f - K)+]. For beta > 1 the rate loses mean, so this is less than put + f - K."""
     return _option(forward, strike, sigma, beta, expiry, 1.0)
 
 
 def cev_put(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real) -> Floats:
-    """E[(K - f)+]."""
+    """The put, E[(K - f)+]."""
     return _option(forward, strike, sigma, beta, expiry, -1.0)
 
 
@@ -32,7 +32,7 @@ def _option(forward: Real, strike: Real, sigma: Real, beta: float, expiry: Real,
 
 
 def _log_strike(forward: Floats, strike: Floats) -> Floats:
-    """ln(K / f), and zero where that does not exist."""
+    """The log-strike ln(K / f), and zero where that does not exist."""
     exists = (forward > 0) & (strike > 0)
     return np.log(np.where(exists, strike, 1.0)) - np.log(np.where(exists, forward, 1.0))
 
@@ -47,7 +47,7 @@ def _black_deviation(forward: Floats, strike: Floats, deviation: Floats, power: 
 
 
 def _chi_squared(forward: Floats, strike: Floats, deviation: Floats, power: float, sign: float) -> Floats:
-    """put = K (1 - X(c; b, a)) - f X(a; b + 2, c), with X(x; degrees, non-centrality) the chi-squared distribution.
+    """The exact price: put = K (1 - X(c; b, a)) - f X(a; b + 2, c), where X(x; degrees, non-centrality) is chi-squared.
 
     Here b = 1 / |power|, c = (b / deviation)^2 and a = c (K / f)^(2 power). For beta > 1 the two X change places, and
     the rate loses mean, so the call is put + E[f] - K: Jäckel's slides print f for E[f].

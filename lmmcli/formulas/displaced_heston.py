@@ -26,7 +26,7 @@ _RESOLVED = 1e-8  # the least time value, as a share of s, that stands clear of 
 
 @dataclass(frozen=True, eq=False)
 class DisplacedHeston:
-    """Several rates. sigma is constant on each of a rate's segments of time, of which any may be empty."""
+    """Several such rates. sigma is constant on each of a rate's segments of time, of which any may be empty."""
 
     skews: Floats  # [rate]: beta
     lengths: Floats  # [rate, segment], in years
@@ -38,19 +38,19 @@ class DisplacedHeston:
 
     @cached_property
     def deviations(self) -> Floats:
-        """[rate]: s."""
+        """Each rate's normal deviation s."""
         return np.asarray(np.sqrt(self.variances.sum(axis=1)))
 
     def scaled(self, multiples: Floats) -> "DisplacedHeston":
-        """With each rate's vol multiplied."""
+        """The same rates with each one's vol multiplied."""
         return replace(self, variances=self.variances * multiples[:, None] ** 2)
 
     def reaches(self, rates: Ints, offsets: Floats) -> Bools:
-        """[option]: whether its rate can end on either side of its strike. A rate never passes S(0) - 1 / beta."""
+        """Whether each option's rate can end on either side of its strike. A rate never passes S(0) - 1 / beta."""
         return np.asarray(1 + self.skews[rates] * offsets > 0)
 
     def time_values(self, rates: Ints, offsets: Floats) -> Floats:
-        """[option]: the undiscounted price out of the money, on these rates and at these strikes less forwards.
+        """Each option's undiscounted price out of the money, on these rates and at these strikes less forwards.
 
         One that is too small for the integral to resolve is zero.
         """
@@ -69,7 +69,7 @@ class DisplacedHeston:
 
     @cached_property
     def _quadrature(self) -> tuple[Floats, Floats]:
-        """[rate, node]: the midpoints v, and the integrand at each, without its cosine but with its weight."""
+        """The midpoints v, and the integrand at each without its cosine but with its weight, both [rate, node]."""
         deviations = np.maximum(self.deviations, 1e-30)
         spacings = 2 * np.pi / self._periods(deviations)
         nodes = []
@@ -87,7 +87,7 @@ class DisplacedHeston:
         return np.hstack(nodes), np.hstack(terms)
 
     def _periods(self, deviations: Floats) -> Floats:
-        """[rate]: midpoints spaced 2 pi / period add the time values a period away, which must have died out.
+        """Each rate's period. Midpoints spaced 2 pi / period add the time values a period away, which must be nil.
 
         They fall as exp(-u |m| / s), where u is about (pi + kappa T) / (epsilon sqrt(T)).
         """
@@ -96,7 +96,7 @@ class DisplacedHeston:
         return np.asarray(self.furthest + deviations * np.maximum(25.0, 25.0 / decays))
 
     def _laplace(self, rates: Ints, arguments: Floats) -> Floats:
-        """[rate, node]: E exp(-argument I) = exp(-A - B), stepped back from A = B = 0 at the expiry.
+        """The transform E exp(-argument I) = exp(-A - B), [rate, node], stepped back from A = B = 0 at the expiry.
 
         On a segment, with r = argument * sigma^2, B' = r - kappa B - epsilon^2 B^2 / 2 and A' = kappa B. So B moves
         towards the fixed point 2 r / (kappa + g), at the speed g = sqrt(kappa^2 + 2 epsilon^2 r).
@@ -120,6 +120,6 @@ class DisplacedHeston:
 
 
 def log_distances(skews: Floats, offsets: Floats) -> Floats:
-    """|ln(1 + beta m) / beta|, for `furthest`; zero for a strike that the rate cannot reach."""
+    """The distances |ln(1 + beta m) / beta|, for `furthest`; zero for a strike that the rate cannot reach."""
     products = np.where(1 + skews * offsets > 0, skews * offsets, 0.0)
     return np.asarray(np.abs(offsets) / exprel(np.log1p(products)) * (1 + skews * offsets > 0))

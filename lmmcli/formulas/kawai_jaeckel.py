@@ -29,12 +29,12 @@ class RateStrip:
 
     @property
     def w(self) -> Floats:
-        """(171): the derivative of ln(1 + f tau) by ln(f + s)."""
+        """The derivative of ln(1 + f tau) by ln(f + s): (171)."""
         return (self.forwards + self.shifts) * self.accruals / (1 + self.forwards * self.accruals)
 
     @property
     def y(self) -> Floats:
-        """(171): the derivative of w by ln(f + s)."""
+        """The derivative of w by ln(f + s): (171)."""
         return self.w * (1 - self.w)
 
 
@@ -49,7 +49,7 @@ def fx_deviation(
     *,
     log_moneyness: bool = True,
 ) -> Floats:
-    """(168): the displaced volatility times the root of the expiry; NaN where the expansion gives no variance.
+    """The displaced volatility times the root of the expiry (168); NaN where the expansion gives no variance.
 
     `log_moneyness` expands in ln(x / kappa) in place of F - K. That is of the same order and much better in the
     wings, and it gives NaN for a strike at or below minus the shift.
@@ -136,7 +136,7 @@ def _blocks(domestic: RateStrip) -> tuple[slice, slice]:
 
 
 def _elasticities(spot: float, forward: float, fx_shift: float, domestic: RateStrip, foreign: RateStrip) -> Floats:
-    """[logarithm]: u = (gamma, w domestic, -w foreign), the forward exchange rate's, so that v1 = u'Cu: (170)-(173).
+    """The forward exchange rate's elasticities u = (gamma, w domestic, -w foreign), so that v1 = u'Cu: (170)-(173).
 
     gamma = 1 + FX shift / exchange rate, averaged over the spot and the forward.
     """
@@ -145,7 +145,7 @@ def _elasticities(spot: float, forward: float, fx_shift: float, domestic: RateSt
 
 
 def _log_distance(forward: float, strike: Real, fx_shift: float) -> Floats:
-    """x ln(x / kappa), which is F - K to first order."""
+    """The distance x ln(x / kappa), which is F - K to first order."""
     x = forward + fx_shift
     kappa = np.asarray(strike) + fx_shift
     return np.asarray(x * np.log(x / np.where(kappa > 0, kappa, np.nan)))
@@ -154,7 +154,7 @@ def _log_distance(forward: float, strike: Real, fx_shift: float) -> Floats:
 def _coefficients(
     forward: float, u: Floats, domestic: RateStrip, foreign: RateStrip, c: Floats
 ) -> tuple[float, float, float, float]:
-    """c1 to c4 of (183)-(192) in matrix form, for a covariance `c` scaled to v1 = 1.
+    """The coefficients c1 to c4 of (183)-(192) in matrix form, for a covariance `c` scaled to v1 = 1.
 
     The printed (186) has the wrong sign on its first term, and the printed (192) lacks squares and factors of two.
     """

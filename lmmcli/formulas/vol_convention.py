@@ -43,7 +43,7 @@ class VolConvention:
         return 1.0 if self.is_normal else forward + self.shift
 
     def price(self, forward: Real, strike: Real, deviation: Real, sign: Real = 1.0) -> Floats:
-        """Undiscounted."""
+        """The option's undiscounted price."""
         if self.is_normal:
             return bachelier(forward, strike, deviation, sign)
         return black(forward + self.shift, strike + self.shift, deviation, sign)

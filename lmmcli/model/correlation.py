@@ -16,7 +16,7 @@ from lmmcli.errors import Invalid
 
 @dataclass(frozen=True)
 class Exponential:
-    """exp(-beta |Ti - Tj|)."""
+    """The correlation exp(-beta |Ti - Tj|), where Ti is rate i's reset."""
 
     changes_with_time: ClassVar[bool] = False
     follows_resets: ClassVar[bool] = True
@@ -29,7 +29,7 @@ class Exponential:
 
 @dataclass(frozen=True)
 class TimeDependent:
-    """(1 - eta) exp(-beta |(Ti - t)^gamma - (Tj - t)^gamma|) + eta."""
+    """The correlation (1 - eta) exp(-beta |(Ti - t)^gamma - (Tj - t)^gamma|) + eta at the time t."""
 
     changes_with_time: ClassVar[bool] = True
     follows_resets: ClassVar[bool] = True
@@ -39,7 +39,7 @@ class TimeDependent:
     eta: float
 
     def matrix(self, resets: Floats, time: Real = 0.0) -> Floats:
-        """A column of times gives a matrix for each."""
+        """The matrix at `time`. A column of times gives a matrix for each."""
         left = np.maximum(resets - time, 0.0) ** self.gamma
         return np.asarray(
             (1 - self.eta) * np.exp(-self.beta * np.abs(left[..., :, None] - left[..., None, :])) + self.eta
@@ -48,7 +48,7 @@ class TimeDependent:
 
 @dataclass(frozen=True)
 class SchoenmakersCoffey:
-    """exp(-|i - j| / (m - 1) (-ln(rho_inf) + eta1 h1(i, j) - eta2 h2(i, j))) between rates i and j of m.
+    """The correlation exp(-|i - j| / (m - 1) (-ln(rho_inf) + eta1 h1(i, j) - eta2 h2(i, j))) of rates i and j of m.
 
     h1 and h2 are quadratics that vanish at (1, m), so the first and last rates have correlation rho_inf.
     """
@@ -81,7 +81,7 @@ class SchoenmakersCoffey:
 
 @dataclass(frozen=True)
 class CorrelationMatrix:
-    """A row for each random rate."""
+    """A correlation that is given in full, with a row for each random rate."""
 
     changes_with_time: ClassVar[bool] = False
     follows_resets: ClassVar[bool] = False

@@ -1,4 +1,4 @@
-"""From a correlation form and a volatility's shape to loadings of unit length, as [step, rate, factor]."""
+"""Loadings of unit length, as [step, rate, factor], from a correlation form and a volatility's shape."""
 
 from functools import lru_cache
 from typing import Literal
@@ -15,7 +15,7 @@ Reduction = Literal["spectral", "hypersphere", "per_step"]
 
 
 def principal_loadings(covariance: Floats, factors: int, before: Floats | None = None) -> Floats:
-    """[rate, factor]: the leading eigenvectors times the roots of their eigenvalues, with rows rescaled to length one.
+    """The leading eigenvectors times the roots of their eigenvalues, [rate, factor], with rows rescaled to length one.
 
     Each column keeps the sign it had in `before`: a Brownian bridge across steps is lost if factors flip.
     """
@@ -48,7 +48,7 @@ def _reduce(covariance: Floats, factors: int, reduction: Reduction, before: Floa
 
 
 def step_correlation(grid: Grid, step: int, correlation: Correlation, shape: Abcd | None) -> Floats:
-    """[rate, rate]: the correlation of the random rates' changes over one step, which is
+    """The correlation matrix of the random rates' changes over one step, which is
 
     integral of vol_i vol_j rho_ij dt / sqrt(integral of vol_i^2 dt * integral of vol_j^2 dt).
     """
@@ -80,7 +80,7 @@ def _matrix(grid: Grid, correlation: Correlation) -> Floats:
 def covariance_loadings(
     grid: Grid, correlation: Correlation, form: Volatility, scales: Numbers | None, factors: int
 ) -> Floats:
-    """Reduce each step's covariance."""
+    """The loadings that come of reducing each step's covariance, and so depend on the vols."""
     with at_key("volatility"):
         vols = form.vols(grid) * by_rate(scales or (1.0,), grid, "scales")
     return _per_step(grid, correlation, shape_within_steps(form), factors=factors, reduction="per_step", vols=vols)

@@ -16,7 +16,7 @@ from lmmcli.model.volatility import Numbers
 
 @dataclass(frozen=True)
 class CrossCorrelations:
-    """Between the two front rates and the exchange rate."""
+    """The correlations between the two front rates and the exchange rate."""
 
     domestic_foreign: float
     fx_domestic: float
@@ -34,7 +34,7 @@ class CrossCorrelations:
 
 @dataclass(frozen=True)
 class FxParameters:
-    """vols[k] of exchange rate plus shift applies up to until[k], and the last one for ever."""
+    """The exchange rate's model. vols[k] of rate plus shift applies up to until[k], and the last one for ever."""
 
     until: Numbers
     vols: Numbers
@@ -46,7 +46,7 @@ class FxParameters:
 
 
 def front_directions(model: LmmParameters, factor_loadings: FactorLoadings) -> Floats:
-    """[step, factor]: the part of the running period's rate that the factors span, as a vector of length up to one.
+    """The part of the running period's rate that the factors span, [step, factor], as a vector of length up to one.
 
     Its product with a later rate's direction is their correlation. So a later rate's correlation with the exchange
     rate, or with the other currency, is the front rate's times that. Where the correlation's form says nothing of a
@@ -80,13 +80,13 @@ class JointLoadings:
 
     @cached_property
     def times(self) -> Floats:
-        """Where any coefficient changes, as far as both grids reach."""
+        """The times at which any coefficient changes, as far as both grids reach."""
         end = min(self.domestic.grid.times[-1], self.foreign.grid.times[-1])
         times = np.concatenate([self.domestic.grid.times, self.foreign.grid.times, self.fx.until])
         return np.unique(times[times <= end])
 
     def factor_correlation(self, time: float) -> Floats:
-        """Of the exchange rate's driver, the domestic factors and the foreign ones, in the step from `time`."""
+        """The correlation of the exchange rate's driver and the two currencies' factors, in the step from `time`."""
         home = self.domestic_fronts[_step(self.domestic.grid, time)]
         abroad = self.foreign_fronts[_step(self.foreign.grid, time)]
         rho = self.fx.correlations

@@ -23,7 +23,7 @@ class ObservedCorrelation:
     values: Floats  # [forward, forward]
 
     def at(self, resets: Floats) -> Floats:
-        """Each rate is taken as a mix of the observed forwards on either side of it."""
+        """The matrix at these resets. Each rate is taken as a mix of the observed forwards on either side of it."""
         mix = np.array([np.interp(resets, self.times, unit) for unit in np.eye(len(self.times))])
         covariance = mix.T @ self.values @ mix
         deviations = np.sqrt(np.diag(covariance))
@@ -48,7 +48,7 @@ class ObservedCorrelation:
         return self.at(resets)
 
     def among(self, resets: Floats, notes: list[str]) -> "ObservedCorrelation":
-        """Without the forwards that lie outside the grid's resets, which no form is to be fitted to."""
+        """The same without the forwards that lie outside the grid's resets, which no form is to be fitted to."""
         inside = (self.times >= resets[0] - GRACE) & (self.times <= resets[-1] + GRACE)
         if inside.sum() < 2:
             raise Invalid(

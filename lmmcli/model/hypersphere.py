@@ -45,7 +45,7 @@ def _angles(loadings: Floats) -> Floats:
 
 
 def _tangents(angles: Floats) -> Floats:
-    """[rate, angle, factor]: the unit direction in which each free angle moves its row; zero for a fixed angle."""
+    """The unit direction in which each free angle moves its row, [rate, angle, factor]; zero for a fixed angle."""
     tangents = np.zeros((*angles.shape, angles.shape[1] + 1))
     for k in range(angles.shape[1]):
         turned = angles[k + 1 :, k:].copy()

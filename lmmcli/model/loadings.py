@@ -15,7 +15,7 @@ from lmmcli.model.smile import StochasticVolatility
 
 @dataclass(frozen=True, eq=False)
 class FactorLoadings:
-    """loadings[step, rate, factor] of log(rate + shift), per root year and constant within each grid period.
+    """The loadings[step, rate, factor] of log(rate + shift), per root year and constant within each grid period.
 
     loadings[k, k] drives rate k inside its own period: it moves the stub, and an overnight rate as it fades.
 
@@ -52,18 +52,18 @@ class FactorLoadings:
 
     @cached_property
     def normal_loadings(self) -> Floats:
-        """[step, rate, factor]: a, of a model with a skew."""
+        """The loadings a of a model with a skew, as normal vols."""
         assert self.skews is not None
         return self.loadings / self.skews[:, None]
 
     @property
     def model_loadings(self) -> Floats:
-        """[step, rate, factor], in the model's `convention`."""
+        """The loadings in the model's `convention`."""
         return self.loadings if self.skews is None else self.normal_loadings
 
     @property
     def model_vols(self) -> Floats:
-        """[step, rate], in the model's `convention`."""
+        """The vols in the model's `convention`."""
         return self.vols if self.skews is None else self.vols / np.abs(self.skews)
 
     @property
@@ -72,12 +72,12 @@ class FactorLoadings:
 
     @cached_property
     def vols(self) -> Floats:
-        """[step, rate]."""
+        """The length of each loading, [step, rate]."""
         return np.asarray(np.sqrt(np.einsum("kif,kif->ki", self.loadings, self.loadings)))
 
     @cached_property
     def widths(self) -> Ints:
-        """[step]: how many factors are in use from each step on."""
+        """How many factors are in use from each step on."""
         used = np.any(self.loadings != 0, axis=1) * np.arange(1, self.factors + 1)
         return np.asarray(np.maximum.accumulate(np.maximum(used.max(axis=1), 1)[::-1])[::-1])
 

@@ -1,7 +1,7 @@
 """How a rate's volatility depends on its level, and the option price that follows.
 
 The model's vols are always those of rate plus shift at today's level; `deviation` is their root total variance.
-`level` and `strike` include the shift, and prices are undiscounted.
+`level` and `strike` include the shift, and prices are undiscounted. See docs/mathematics.md#local-volatility.
 """
 
 import math

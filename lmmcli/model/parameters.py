@@ -96,13 +96,13 @@ class LmmParameters:
         return shifts
 
     def vols(self, grid: Grid) -> Floats:
-        """[step, rate], before any mixing."""
+        """The vols, [step, rate], before any mixing."""
         with at_key("volatility"):
             vols = self.volatility.vols(grid)
             return vols if self.scales is None else vols * by_rate(self.scales, grid, "scales")
 
     def rescaled(self, multiples: Floats) -> "LmmParameters":
-        """With each random rate's vol multiplied."""
+        """The same model with each random rate's vol multiplied."""
         if isinstance(self.volatility, Constant):
             return replace(self, volatility=Constant(tuple((self.volatility.value * multiples).tolist())))
         return replace(self, scales=tuple(((self.scales or 1.0) * multiples).tolist()))
@@ -113,7 +113,7 @@ class LmmParameters:
         return self.reduction == "per_step" and not frozen and self._rank(grid) < grid.size - grid.first_random
 
     def directions(self, grid: Grid, any_factors: bool = False) -> Floats:
-        """[step, rate, factor]: loadings of unit length. `any_factors` is for where only their products matter."""
+        """Loadings of unit length, [step, rate, factor]. `any_factors` is for where only their products matter."""
         form = self.volatility
         if isinstance(form, GivenLoadings):
             with at_key("volatility"):
@@ -137,7 +137,7 @@ class LmmParameters:
         return min(self.factors or grid.size, grid.size - grid.first_random)
 
     def loadings(self, grid: Grid, any_factors: bool = False) -> Floats:
-        """[step, rate, factor]: each vol times its direction."""
+        """Each vol times its direction, [step, rate, factor]."""
         with at_key("model"):
             loadings = self.vols(grid)[:, :, None] * self.directions(grid, any_factors)
             if self.mixing is not None:
@@ -150,7 +150,7 @@ class LmmParameters:
         return loadings
 
     def factor_loadings(self, grid: Grid, curves: Curves | None = None) -> FactorLoadings:
-        """A skew is measured from today's forwards, so a model that has one needs the curves."""
+        """The model as it is simulated. A skew is measured from today's forwards, so it needs the curves."""
         loadings = self.loadings(grid)
         if self.dynamics.skew is None:
             return FactorLoadings(grid, loadings, self.shifts(grid), self.dynamics)

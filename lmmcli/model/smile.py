@@ -23,13 +23,13 @@ LEAST_SKEW = 1e-3
 
 @dataclass(frozen=True)
 class Skew:
-    """beta by the time at which a rate starts: linear between `starts`, and flat outside them."""
+    """The skew beta, by the time at which a rate starts: linear between `starts`, and flat outside them."""
 
     starts: Numbers
     values: Numbers
 
     def by_rate(self, grid: Grid) -> Floats:
-        """[rate]."""
+        """Each grid rate's beta, kept away from zero."""
         skews = np.interp(grid.times[:-1], self.starts, self.values)
         return np.where(skews < 0, np.minimum(skews, -LEAST_SKEW), np.maximum(skews, LEAST_SKEW))
 
@@ -45,7 +45,7 @@ class StochasticVolatility:
     vol_of_variance: float  # epsilon
 
     def variance_of_z(self, times: Floats) -> Floats:
-        """epsilon^2 (1 - exp(-2 kappa t)) / (2 kappa)."""
+        """The variance of z at these times: epsilon^2 (1 - exp(-2 kappa t)) / (2 kappa)."""
         return np.asarray(self.vol_of_variance**2 * times * exprel(-2 * self.mean_reversion * times))
 
     def second_moment_ends(self, log_vols: Floats) -> Floats:

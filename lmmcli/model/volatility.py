@@ -21,7 +21,7 @@ Numbers = tuple[float, ...]
 
 
 def periods_to_reset(grid: Grid) -> Ints:
-    """[step, rate]: 0 in a rate's last random period, negative once it has fixed."""
+    """The periods left to each reset, [step, rate]: 0 in a rate's last random one, and negative once it has fixed."""
     rates = np.arange(grid.size)
     return rates[None, :] - rates[:, None] - grid.first_random
 
@@ -56,7 +56,7 @@ def quadrature(count: int) -> tuple[Floats, Floats]:
 
 
 def as_tuples(array: Floats) -> Any:
-    """Nested tuples, which can be hashed."""
+    """The array as nested tuples, which can be hashed."""
     return tuple(map(as_tuples, array)) if array.ndim > 1 else tuple(array.tolist())
 
 
@@ -94,7 +94,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Homogeneous:
-    """values[m] applies while m whole periods lie between the step's end and the rate's reset."""
+    """Vols that go by the time to the reset: values[m] applies while m whole periods lie between the step and it."""
 
     values: Numbers
 
@@ -110,7 +110,7 @@ class Homogeneous:
 
 @dataclass(frozen=True)
 class Abcd:
-    """(a + b u) exp(-c u) + d, with u the time to the start of the rate's period.
+    """The vol (a + b u) exp(-c u) + d, with u the time to the start of the rate's period.
 
     The closed form of its square's integral cancels like 1 / c^3, so quadrature, exact to rounding, replaces it.
     """
@@ -132,7 +132,7 @@ class Abcd:
         return 16 + 4 * math.ceil(self.c * float(np.diff(grid.times).max()))
 
     def samples(self, grid: Grid, step: int, order: int) -> Floats:
-        """[random rate, node]: the vols at the step's quadrature nodes."""
+        """The vols at the step's quadrature nodes, [random rate, node]."""
         start, end = grid.times[step : step + 2]
         times = end - (end - start) * quadrature(order)[0]
         u = np.maximum(grid.times[step + grid.first_random : -1, None] - times, 0.0)
@@ -153,7 +153,7 @@ class Abcd:
 
 @lru_cache(maxsize=32)
 def _abcd_vols(form: Abcd, grid: Grid) -> Floats:
-    """At s before a step's end the vol is (level + slope s) exp(-c s) + d, so all rates share a few moments in s."""
+    """The vols. At s before a step's end each is (level + slope s) exp(-c s) + d, so all share a few moments in s."""
     nodes, weights = quadrature(form.order(grid))
     s = np.diff(grid.times)[:, None] * nodes
     decay = np.exp(-form.c * s)
@@ -176,7 +176,7 @@ def _abcd_vols(form: Abcd, grid: Grid) -> Floats:
 
 @dataclass(frozen=True)
 class Piecewise:
-    """A row for each step, with a vol for each rate random in it.
+    """Vols that are given in full: a row for each step, with one for each rate random in it.
 
     Within a step the vols have the reference's shape, which so settles the step's correlations.
     """
@@ -199,7 +199,7 @@ class Piecewise:
         return vols
 
     def bumped(self, size: float) -> Iterator[tuple[str, "Piecewise"]]:
-        """A rate's vol in all its periods at once."""
+        """The form with each rate's vol in turn raised, in all its periods at once."""
         for rate in range(len(self.values)):
             rows = (np.array(row) + size * (np.arange(len(row)) == rate - step) for step, row in enumerate(self.values))
             yield f"rate {rate + 1}", replace(self, values=tuple(map(as_tuples, rows)))
@@ -215,7 +215,7 @@ class GivenLoadings:
     by_periods_to_reset: tuple[Numbers, ...]
 
     def loadings(self, grid: Grid) -> Floats:
-        """[step, rate, factor]."""
+        """The loadings on this grid, [step, rate, factor]."""
         if len({len(row) for row in self.by_periods_to_reset}) != 1:
             raise Invalid("the rows differ in length; give each factor the same periods", "by_periods_to_reset")
         return _by_periods(np.array(self.by_periods_to_reset).T, grid, "by_periods_to_reset")

@@ -8,9 +8,9 @@ from typing import assert_never
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
+from lmmcli.calibration.approximations import swap_rates
 from lmmcli.calibration.approximations.smile import model_prices
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, two_currencies
 from lmmcli.calibration.quotes import screening
 from lmmcli.calibration.quotes.baskets import market_vols, strikes_of
 from lmmcli.errors import CalibrationError, Invalid, Message
@@ -52,7 +52,7 @@ class BlackValue:
 
 
 def black_value(form: ClosedForm | None, calibrated: PricingModel) -> BlackValue:
-    """A deal keeps its simulated price even where the quotes give it no Black price."""
+    """A deal's closed-form price, or a warning of why it has none; it then keeps its simulated price."""
     try:
         return _closed_form(form, calibrated)
     except (Invalid, CalibrationError) as error:
@@ -75,7 +75,7 @@ def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValu
         case FutureTerms():
             return _future(form, calibrated.domestic)
         case FxOptionTerms():
-            return _fx_option(form, calibrated.cross_currency) if calibrated.cross_currency else BlackValue()
+            return _fx_option(form, two_currencies(calibrated))
         case _:
             assert_never(form)
 
@@ -83,7 +83,8 @@ def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValu
 def _today(bonds: Sequence[BondSums], calibrated: PricingModel) -> Floats:
     def today(part: BondSums) -> Floats:
         if part.foreign:
-            return calibrated.fx_spot * part.today(calibrated.foreign.market.curves)
+            joint = two_currencies(calibrated)
+            return joint.fx.spot * part.today(joint.foreign.market.curves)
         return part.today(calibrated.market.curves)
 
     return np.concatenate([np.empty(0), *map(today, bonds)])
@@ -94,7 +95,7 @@ def _vol_type(convention: VolConvention) -> str:
 
 
 def _usual_convention(calibrated: CalibratedModel, model_shift: float) -> VolConvention:
-    """Vols that no quote gives are still stated as the market's other quotes are, or else as the model's vols are."""
+    """The convention of vols that no quote gives: that of the market's other quotes, or else the model's own."""
     of_model = NORMAL if calibrated.parameters.dynamics.has_normal_vols else shifted_black(model_shift)
     return next((quotes.convention for quotes in calibrated.market.quotes.blocks().values()), of_model)
 
@@ -127,7 +128,7 @@ def _smile_slopes(calibrated: CalibratedModel, starts: Floats, strikes: Floats) 
 def _at_model_vols(index: IndexRate, calibrated: CalibratedModel, sign: float) -> Callable[[Floats], Floats]:
     """Undiscounted caplets by strike, under the model's own dynamics."""
     market = calibrated.market
-    rates = swap_rate_approximation.of_index(index, market.grid, market.curves, calibrated.factor_loadings.convention)
+    rates = swap_rates.of_index(index, market.grid, market.curves, calibrated.factor_loadings.convention)
     return partial(model_prices, rates, calibrated.factor_loadings, sign=sign)
 
 
@@ -244,7 +245,7 @@ def _swaptions_in_model(
 ) -> tuple[Floats, VolConvention]:
     """Prices over annuities by the swaption formula, and the convention in which to state their vols."""
     market = calibrated.market
-    rates = swap_rate_approximation.of_swaps(
+    rates = swap_rates.of_swaps(
         floating=BondEntries.of(form.swaps.floating, market.grid),
         annuity=BondEntries.of(form.swaps.annuity, market.grid),
         curves=market.curves,

@@ -6,7 +6,7 @@ from typing import assert_never
 
 import numpy as np
 
-from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
+from lmmcli.calibration.approximations import swap_rates
 from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.errors import Invalid
 from lmmcli.formulas.convexity import futures_rate
@@ -39,7 +39,7 @@ def model_futures_rate(form: FutureTerms, calibrated: CalibratedModel) -> Future
             raise Invalid("the convexity formula is for displaced lognormal rates", code="not-supported")
         case unknown:
             assert_never(unknown)
-    rate = swap_rate_approximation.of_index(form.index, grid, market.curves, factor_loadings.convention)
+    rate = swap_rates.of_index(form.index, grid, market.curves, factor_loadings.convention)
     forward = float(rate.forwards[0])
     moves = rate.moves(factor_loadings.model_loadings)
     shifts = rate.shifts

@@ -17,7 +17,7 @@ from lmmcli.parsing import fields as f
 
 
 def frozen(value: Any) -> Any:
-    """Lists as tuples, at any depth."""
+    """The value with tuples for its lists, at any depth."""
     return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 

@@ -23,7 +23,7 @@ _MAX_SWEEPS = 50
 
 @dataclass(frozen=True)
 class Caplet:
-    """Pays max(P(expiry, start) - strike_growth P(expiry, end), 0) at `expiry`. The dates are steps."""
+    """A caplet pays max(P(expiry, start) - strike_growth P(expiry, end), 0) at `expiry`. The dates are steps."""
 
     expiry: int
     start: int
@@ -34,7 +34,7 @@ class Caplet:
 
 @dataclass(frozen=True)
 class Tree:
-    """`medians` holds U_i and `sigmas` sigma_i, for each step but the last."""
+    """A fitted tree. `medians` holds U_i and `sigmas` sigma_i, for each step but the last."""
 
     dt: float
     medians: Floats

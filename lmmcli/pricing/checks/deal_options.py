@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import (
+    CalibratedModel,
+    CrossCurrencyModel,
+    PricingModel,
+    by_side,
+    currency_of,
+    two_currencies,
+)
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import ExchangeRate, Observable
@@ -47,7 +54,7 @@ class Strip:
     slopes: Floats | None = None  # a, of a swap rate that is paid on one date: see formulas/replication.py
 
     def live(self) -> "Strip":
-        """Those options that are still open."""
+        """The strip of the options that are still open."""
         kept = np.flatnonzero((self.times > 0) & np.isfinite(self.strikes) & (self.sizes != 0))
         return replace(
             self,
@@ -69,14 +76,14 @@ class _Forwards:
     def __call__(self, observable: Observable) -> Floats:
         count = len(observable.times)
         if isinstance(observable, BondSums):
-            currency = self.calibrated.foreign if observable.foreign else self.calibrated.domestic
+            currency = currency_of(self.calibrated, observable.foreign)
             values = observable.term_values(currency.market.curves)
             moved = (values * np.exp(-shift * observable.maturities) for shift in self.shifts)
             return np.column_stack([np.bincount(observable.row, each, count) for each in moved])
         forwards = np.ones(count)
         if isinstance(observable, ExchangeRate):
-            curves = (self.calibrated.market.curves, self.calibrated.foreign.market.curves)
-            forwards = forward_rate(self.calibrated.fx_spot, *curves, observable.times)
+            joint = two_currencies(self.calibrated)
+            forwards = forward_rate(joint.fx.spot, joint.market.curves, joint.foreign.market.curves, observable.times)
         return np.outer(forwards, np.ones(len(self.shifts)))
 
     def indicator(self, rate: Floats) -> Floats:
@@ -84,9 +91,9 @@ class _Forwards:
 
 
 def strips_of(product: Product, valuation: Valuation, calibrated: PricingModel) -> list[Strip]:
-    """All that have quotes to be held to: those of its coupons, of its exercise right, or the deal itself."""
-    joint = calibrated.cross_currency
-    if not (any(each.market.quotes.blocks() for each in calibrated.currencies.values()) or (joint and joint.fx.quotes)):
+    """A deal's options that have quotes to be held to: those of its coupons, of its exercise right, or itself."""
+    has_fx_quotes = isinstance(calibrated, CrossCurrencyModel) and calibrated.fx.quotes
+    if not (has_fx_quotes or any(each.market.quotes.blocks() for each in by_side(calibrated).values())):
         return []
     strips = [
         *_of_coupons(product, valuation, calibrated),
@@ -123,7 +130,7 @@ def _of_coupons(product: Product, valuation: Valuation, calibrated: PricingModel
 
 
 def _of_held(held: HeldOptions, view: _Forwards, annuities: Floats, pay: Floats) -> Iterator[Strip]:
-    """`annuities` and `pay` are by the coupon's row."""
+    """The strips of one coupon's options. `annuities` and `pay` are by the coupon's row."""
     calibrated = view.calibrated
     index = held.index
     rows = held.fixings
@@ -134,7 +141,7 @@ def _of_held(held: HeldOptions, view: _Forwards, annuities: Floats, pay: Floats)
     match index:
         case IndexRate() | CompoundedRate():
             rate = index if isinstance(index, IndexRate) else index.as_one
-            currency = calibrated.foreign if rate.opening.foreign else calibrated.domestic
+            currency = currency_of(calibrated, rate.opening.foreign)
             times = variance_time(rate.periods, index.builds_up)
             table = smile_tables.index_table(currency)
         case SwapRates() if held.shape == "slope" or len(index.parts) == 1:
@@ -142,9 +149,9 @@ def _of_held(held: HeldOptions, view: _Forwards, annuities: Floats, pay: Floats)
             return
         case SwapRates():
             table = smile_tables.spread_table(calibrated.domestic, index.tenors)
-        case ExchangeRates() if calibrated.cross_currency:
+        case ExchangeRates():
             currency = None
-            table = smile_tables.exchange_rate_table(calibrated.cross_currency)
+            table = smile_tables.exchange_rate_table(two_currencies(calibrated))
         case _:
             return
     if table is not None:
@@ -250,7 +257,7 @@ def _of_exercise(product: Product, valuation: Valuation, calibrated: PricingMode
 
 
 def _gains(product: Product, valuation: Valuation, view: _Forwards) -> tuple[Floats, Floats]:
-    """[date]: what exercise gains its owner on average, and the slope of that in the swap rate."""
+    """What exercise on each date gains its owner on average, and the slope of that in the swap rate."""
     right = product.exercise_right
     assert right is not None and valuation.one_date is not None
     one_date = valuation.one_date.value
@@ -262,8 +269,10 @@ def _gains(product: Product, valuation: Valuation, view: _Forwards) -> tuple[Flo
 
 def _of_fx_option(product: Product, calibrated: PricingModel) -> Iterator[Strip]:
     form = product.closed_form
-    joint = calibrated.cross_currency
-    if isinstance(form, FxOptionTerms) and joint and (table := smile_tables.exchange_rate_table(joint)):
+    if not isinstance(form, FxOptionTerms):
+        return
+    joint = two_currencies(calibrated)
+    if table := smile_tables.exchange_rate_table(joint):
         yield Strip(
             name="option",
             shape="kink",

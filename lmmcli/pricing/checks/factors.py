@@ -12,7 +12,7 @@ from scipy.special import ndtri
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration import defaults
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, PricingModel, currency_of, two_currencies
 from lmmcli.calibration.fitting.methods import fits_correlation_quotes, fits_volatility
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import spreads
@@ -110,12 +110,12 @@ class _Spread:
         return _Spread(elasticities, elasticities.moments(calibrated.factor_loadings) if is_fitted else None)
 
     def deviations(self, moments: PairMoments) -> Floats:
-        """[fixing]: the spread's normal deviation."""
+        """The spread's normal deviation at each fixing."""
         return replace(self.fitted_vols or moments, correlation=moments.correlation).spread
 
 
 def _at_full_rank(elasticities: PairElasticities, calibrated: CalibratedModel, correlation: Correlation) -> PairMoments:
-    """From the correlation's matrix, since the loadings at full rank may be too large to build."""
+    """The two rates' moments at full rank. They come from the correlation's matrix, as the loadings may not fit."""
     model = calibrated.parameters
     grid = calibrated.market.grid
     first = grid.first_random
@@ -139,7 +139,7 @@ def _at_full_rank(elasticities: PairElasticities, calibrated: CalibratedModel, c
 
 
 def _factors_needed(spread: _Spread, calibrated: CalibratedModel, correlation: Correlation, wanted: Floats) -> str:
-    """The fewest that leave only half of the tolerance."""
+    """The fewest factors that leave only half of the tolerance."""
     grid = calibrated.market.grid
     for count in _FACTORS_TRIED:
         if not calibrated.factor_loadings.factors < count < grid.size - grid.first_random:
@@ -157,7 +157,7 @@ def _factors_needed(spread: _Spread, calibrated: CalibratedModel, correlation: C
 
 
 def _matters(product: Product, calibrated: PricingModel, index: SwapRates, kept: Floats, wanted: Floats) -> bool:
-    """A right to exercise is an option on the spread. Other deals are valued at both vols, all else at its forward."""
+    """Whether the spread's vol moves the deal. It does with a right to exercise; other deals are valued at both."""
     if product.exercise_right is not None:
         return True
     at_kept, at_wanted = (_flow_values(product, calibrated, index, deviations) for deviations in (kept, wanted))
@@ -165,7 +165,7 @@ def _matters(product: Product, calibrated: PricingModel, index: SwapRates, kept:
 
 
 def _flow_values(product: Product, calibrated: PricingModel, index: SwapRates, deviations: Floats) -> Floats:
-    """[flow]: the mean over the quantiles of a normal spread, which all its fixings share."""
+    """Each flow's mean over the quantiles of a normal spread, which all its fixings share."""
     long = index.parts[0][1]
     moves = np.zeros((len(index.times), len(_QUANTILES)))
     moves[np.isnan(index.known)] = deviations[:, None] * _QUANTILES
@@ -184,10 +184,10 @@ class _SpreadPaths:
     def __call__(self, observable: Observable) -> Floats:
         values = np.ones((len(observable.times), self.changes.shape[1]))
         if isinstance(observable, BondSums):
-            currency = self.calibrated.foreign if observable.foreign else self.calibrated.domestic
+            currency = currency_of(self.calibrated, observable.foreign)
             values *= observable.today(currency.market.curves)[:, None]
         elif isinstance(observable, ExchangeRate):
-            values *= self.calibrated.fx_spot
+            values *= two_currencies(self.calibrated).fx.spot
         return values + self.changes if observable is self.leg else values
 
     def indicator(self, rate: Floats) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel, two_currencies
 from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.quotes.baskets import strikes_of
 from lmmcli.errors import Message
@@ -259,8 +259,7 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
     is_skew_to_blame = is_skew_spent if strip.shape == "kink" else abs(misses[1] - 1) < VOL_TOLERANCE
     currency = strip.currency
     if currency is None:
-        assert calibrated.cross_currency is not None
-        if calibrated.cross_currency.spec.vols is not None:
+        if two_currencies(calibrated).spec.vols is not None:
             return "`fx.volatility` is given and not fitted, so leave it out, or check the quotes"
         if is_smile_missed:
             return (
@@ -282,7 +281,7 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
     smile = f"the market's smile of {table.kind}"
     if is_smile_missed and currency.parameters.dynamics.variance is not None:
         return f"the model's smile is not {smile} here, so see `lmm calibrate --verify`, or {own_fit}"
-    if is_smile_missed and calibrated.cross_currency:
+    if is_smile_missed and isinstance(calibrated, CrossCurrencyModel):
         side = "domestic" if currency is calibrated.domestic else "foreign"
         return f"the model's skew is not {smile}, so change `{skew_key}` in the {side} market"
     if is_smile_missed:

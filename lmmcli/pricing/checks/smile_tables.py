@@ -33,7 +33,7 @@ MOST_SKEW = 0.15
 _STEP = 0.125
 _CENTRE = 24
 DISTANCES = np.sinh(_STEP * np.arange(-_CENTRE, _CENTRE + 1))
-"""Of a table's strikes from the forward, in at-the-money standard deviations: up to ten each way."""
+"""The distances of a table's strikes from the forward, in at-the-money standard deviations: up to ten each way."""
 
 _USUAL_YEARS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 
@@ -59,11 +59,11 @@ class SmileTable:
     has_smile: bool
 
     def deviations(self, times: Floats) -> Floats:
-        """The market's, at the money."""
+        """The market's deviations at the money."""
         return np.asarray(np.interp(times, self.times, self.vols[0, :, _CENTRE]) * np.sqrt(times))
 
     def at(self, times: Floats, offsets: Floats) -> Floats:
-        """[field of `Vols`, option, strike], from times[option] and offsets[option, strike] above the forward."""
+        """The vols [field of `Vols`, option, strike], at times[option] and offsets[option, strike] from the forward."""
         return self._at_distances(times, offsets / np.maximum(self.deviations(times), 1e-12)[:, None])
 
     def _at_distances(self, times: Floats, distances: Floats) -> Floats:
@@ -79,7 +79,7 @@ class SmileTable:
         return (1 - rows % 1) * on_smiles(np.floor(rows)) + rows % 1 * on_smiles(np.ceil(rows))
 
     def missed_as(self, other: "SmileTable", has_level: bool) -> "SmileTable":
-        """The model is taken to miss this rate as it misses the other: only away from the money, if it `has_level`."""
+        """This table, with the model missing it as it does the other: only away from the money, if it `has_level`."""
         own = Vols(*self.vols)
         theirs = Vols(*other._at_distances(self.times, np.tile(DISTANCES, (len(self.times), 1))))
         change_of_shape = (_shape(own.model) - _shape(theirs.model)) * theirs.market[:, [_CENTRE]]
@@ -90,7 +90,7 @@ class SmileTable:
 
 
 def ratio(vols: Floats, others: Floats) -> Floats:
-    """One where the other vol is nil."""
+    """The ratio of two vols, which is one where the second is nil."""
     return np.asarray(np.divide(vols, others, out=np.ones(np.broadcast(vols, others).shape), where=others > 0))
 
 
@@ -107,7 +107,7 @@ def _table(
     model: Callable[[Floats], Floats],
     reach: Floats | None,
 ) -> SmileTable:
-    """`market` and `model` price the options that are out of the money, undiscounted, at strikes[time, strike].
+    """A table. `market` and `model` price the options out of the money, undiscounted, at strikes[time, strike].
 
     `reach` is [time, 2]: the lowest and the highest quoted strike, or None where the quotes have no smile.
     """
@@ -143,7 +143,7 @@ class _Smiles(NamedTuple):
 def _rate_table(
     kind: QuotedKind, options: QuotedOptions, calibrated: CalibratedModel, smiles: _Smiles | None
 ) -> SmileTable:
-    """From the options at the money."""
+    """One rate's table, from its options at the money."""
     rates = options.elasticities
     forwards = rates.forwards[:, None]
 
@@ -183,7 +183,7 @@ def _caplets(calibrated: CalibratedModel) -> SmileTable | None:
 
 
 def _quoted_tenors(calibrated: CalibratedModel) -> Floats:
-    """[quote]: the tenor of each at the money that the model can price, and infinity for the others."""
+    """The tenor of each quote at the money that the model can price, and infinity for the others."""
     market = screening.believed(calibrated.market)
     if (quotes := market.quotes.swaptions) is None:
         return np.array([np.inf])
@@ -192,7 +192,7 @@ def _quoted_tenors(calibrated: CalibratedModel) -> Floats:
 
 
 def _swaptions(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
-    """Of one of the quoted tenors."""
+    """The table of the swaptions of one quoted tenor."""
     market = screening.believed(calibrated.market)
     if (quotes := market.quotes.swaptions) is None or tenor == np.inf:
         return None
@@ -224,7 +224,7 @@ def _unquoted_swaptions(calibrated: CalibratedModel, tenor: float) -> SmileTable
 
 
 def _spreads(calibrated: CalibratedModel, long: float, short: float) -> SmileTable | None:
-    """Only the money is quoted, so both smiles are flat."""
+    """The table of a spread. Only the money is quoted, so both smiles are flat."""
     market = calibrated.market
     if (quotes := market.quotes.cms_spreads) is None:
         return None
@@ -272,7 +272,7 @@ _TABLES: WeakKeyDictionary[object, dict[object, SmileTable | None]] = WeakKeyDic
 
 
 def _kept(make: Callable[..., SmileTable | None], calibrated: object, *terms: float) -> SmileTable | None:
-    """A table lasts as long as its model. Quotes that give no price, as the Black column will say, give none."""
+    """A table that is kept as long as its model. Quotes that give no Black price give none."""
     tables = _TABLES.setdefault(calibrated, {})
     if (make, terms) not in tables:
         try:
@@ -288,7 +288,7 @@ def _nearest(tenors: Floats, tenor: float) -> float:
 
 
 def _of_rate(calibrated: CalibratedModel, tenor: float) -> SmileTable | None:
-    """A tenor of zero is the index. Caps and swaptions stand in for each other, where one has no quotes or no smile."""
+    """A rate's table; tenor zero is the index. Caps and swaptions stand in for each other's missing quotes or smile."""
     caplets = partial(_kept, _caplets, calibrated)
     swaptions = partial(_kept, _swaptions, calibrated, _nearest(_quoted_tenors(calibrated), tenor))
     own, other = (caplets(), swaptions) if tenor == 0 else (swaptions(), caplets)

@@ -173,7 +173,7 @@ class Archive:
                     self.path, f"the archive is damaged: its array `{name}` is missing or has the wrong shape"
                 )
 
-    def grid_warnings(self, grids: Iterable[Grid]) -> list[Any]:  # FORWARD: list[Message]
+    def grid_warnings(self, grids: Iterable[Grid]) -> list[Message]:
         """A warning where a currency's grid has moved, as a calendar was corrected since the archive was written."""
         pairs = zip(grids, self.grid_times, strict=False)
         if all(len(grid.times) == len(times) and np.allclose(grid.times, times, 0, SAME) for grid, times in pairs):

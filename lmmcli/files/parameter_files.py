@@ -1,6 +1,6 @@
 """The parameter file: a market's inputs, the model fitted to them, and the fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -77,17 +77,12 @@ def model_fingerprint(calibrated: PricingModel) -> str:
 
 
 def contents(
-    inputs: MarketInputs,
-    calibrated: PricingModel,
-    fit: list[dict[str, Any]],
-    warnings: Sequence[Message | str],  # FORWARD: Message
+    inputs: MarketInputs, calibrated: PricingModel, fit: list[dict[str, Any]], warnings: Sequence[Message]
 ) -> dict[str, Any]:
     """The file as plain data. `warnings` are the fit's."""
     by_key = {"warnings": warnings, "input_warnings": inputs.warnings}
     texts = {key: list(map(str, messages)) for key, messages in by_key.items() if messages}
-    codes = {
-        key: [getattr(message, "code", "uncoded") for message in by_key[key]] for key in texts
-    }  # FORWARD: message.code
+    codes = {key: [message.code for message in by_key[key]] for key in texts}
     first_format = max(currency.parameters.dynamics.file_format for currency in by_side(calibrated).values())
     return {
         "format": max(first_format, FORMAT_WITH_CODES) if codes else first_format,
@@ -234,7 +229,7 @@ class ParameterFile:
             domestic=domestic, foreign=foreign, fx=inputs.fx, spec=spec, parameters=parameters, is_stored=True
         )
 
-    def edit_warnings(self, calibrated: PricingModel) -> list[Any]:  # FORWARD: list[Message]
+    def edit_warnings(self, calibrated: PricingModel) -> list[Message]:
         """A warning where this file's model, as `calibrated` has it, is not the one that was fitted."""
         seal = self._seal()
         if seal is None:

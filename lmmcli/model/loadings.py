@@ -9,8 +9,6 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
 from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.dynamics import Dynamics
-from lmmcli.model.local_volatility import LocalVolatility
-from lmmcli.model.smile import StochasticVolatility
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +35,6 @@ class FactorLoadings:
     def convention(self) -> VolConvention:
         """The convention of the model's own vols."""
         return NORMAL if self.dynamics.has_normal_vols else shifted_black(self.shifts)
-
-    @property
-    def has_smile(self) -> bool:  # FORWARD: dynamics.has_smile
-        return self.dynamics.has_smile
-
-    @property
-    def local_volatility(self) -> LocalVolatility:  # FORWARD: dynamics.local_volatility
-        return self.dynamics.local_volatility
-
-    @property
-    def stochastic_volatility(self) -> StochasticVolatility | None:  # FORWARD: dynamics.variance
-        return self.dynamics.variance
 
     @cached_property
     def normal_loadings(self) -> Floats:

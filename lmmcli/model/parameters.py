@@ -12,11 +12,9 @@ from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
 from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.schedule import Grid
 from lmmcli.model.correlation import Correlation, Exponential
-from lmmcli.model.dynamics import Dynamics, Shifted, dynamics_of
+from lmmcli.model.dynamics import Dynamics, Shifted
 from lmmcli.model.factors import Reduction, covariance_loadings, triangular_loadings, unit_loadings
 from lmmcli.model.loadings import FactorLoadings
-from lmmcli.model.local_volatility import LocalVolatility, Lognormal
-from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.model.volatility import (
     Constant,
     GivenLoadings,
@@ -29,7 +27,6 @@ from lmmcli.model.volatility import (
 )
 
 StubRule = Literal["stochastic", "frozen"]
-_PLAIN = Shifted()
 
 
 @dataclass(frozen=True)
@@ -46,33 +43,10 @@ class LmmParameters:
     correlation: Correlation | None = None  # None with explicit loadings or one factor
     factors: int | None = None  # None is full rank
     reduction: Reduction = "spectral"
-    dynamics: Dynamics = _PLAIN
+    dynamics: Dynamics = field(default_factory=Shifted)
     scales: Numbers | None = None
     mixing: tuple[Numbers, ...] | None = None  # M, over the random rates: rate i gets sum_j M_ij loading_j
     stub: StubRule = "stochastic"
-    shift: Numbers = (0.0,)  # FORWARD: dynamics.shift
-    local_volatility: LocalVolatility = field(default_factory=Lognormal)  # FORWARD: dynamics.local_volatility
-    skew: Skew | None = None  # FORWARD: dynamics.skew
-    stochastic_volatility: StochasticVolatility | None = None  # FORWARD: dynamics.variance
-    _was: Dynamics = _PLAIN  # FORWARD
-
-    def __post_init__(self) -> None:  # FORWARD: keeps the old fields and `dynamics` in step
-        d = self.dynamics
-        if d is self._was:
-            d = dynamics_of(
-                shift=self.shift,
-                local_volatility=self.local_volatility,
-                skew=self.skew,
-                variance=self.stochastic_volatility,
-            )
-        vars(self).update(
-            dynamics=d,
-            _was=d,
-            shift=d.shift,
-            local_volatility=d.local_volatility,
-            skew=d.skew,
-            stochastic_volatility=d.variance,
-        )
 
     @property
     def has_smile(self) -> bool:  # FORWARD: dynamics.has_smile

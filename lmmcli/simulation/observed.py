@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,7 +45,7 @@ class Observed(NamedTuple):
         return len(self.held.times)
 
 
-def explosion_warnings(exploded: int, paths: int, has_smile: bool) -> list[Any]:  # FORWARD: list[Message]
+def explosion_warnings(exploded: int, paths: int, has_smile: bool) -> list[Message]:
     if not exploded:
         return []
     if has_smile:

@@ -187,8 +187,5 @@ def test_every_field_of_a_model_has_its_key_in_the_file(desk):
     for model in (smile, mixed):
         block = model_block(desk.calibrated(flat_market(3, "1Y", vol="100bp", **model)).parameters)
         written |= {*block, *block["volatility"]}
-    names = {keys.get(field.name, field.name) for field in fields(LmmParameters)} - {
-        "dynamics",
-        "_was",
-    }  # FORWARD: _was
+    names = {keys.get(field.name, field.name) for field in fields(LmmParameters)} - {"dynamics"}
     assert names | {"shift", "skew", "stochastic_volatility", "local_volatility"} <= written

@@ -60,7 +60,7 @@ def states_and_draws(source, draws_of=None):
 def local_scales(source, step, x):
     model, local_volatility, today = (
         source.factor_loadings,
-        source.factor_loadings.local_volatility,
+        source.factor_loadings.dynamics.local_volatility,
         source.levels[:, None],
     )
     if isinstance(local_volatility, Cev):

@@ -155,7 +155,7 @@ def _with_smile(spec: CalibrationSpec, model: ModelBlock, market: Market) -> Cal
 
 def _shift_of_history(market: Market, spec: CalibrationSpec) -> float:
     """The model's shift, as far as it is known before any fit. With a skew, a history's changes are near normal."""
-    if spec.has_skew:
+    if spec.dynamics.has_normal_vols:
         return NEAR_NORMAL_SHIFT
     return spec.shift[0] if spec.shift else default_shift(market, spec)
 

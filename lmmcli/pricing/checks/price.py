@@ -6,23 +6,24 @@ A miss counts only if it is both beyond the noise and large enough to matter, so
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration import swap_rate_approximation, targets
-from lmmcli.calibration.baskets import strikes_of
+from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
+from lmmcli.calibration.approximations.smile import heston_of
+from lmmcli.calibration.approximations.swap_rates import Elasticities
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
-from lmmcli.calibration.smile_formula import dynamics_of
-from lmmcli.calibration.swap_rate_approximation import Elasticities
+from lmmcli.calibration.quotes import targets
+from lmmcli.calibration.quotes.baskets import strikes_of
 from lmmcli.errors import Message
-from lmmcli.market.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.pricing.checks.factors import factor_warnings
 from lmmcli.pricing.checks.market_vols import against_market_vols
 from lmmcli.pricing.closed_forms import BlackValue
 from lmmcli.pricing.valuation import Valuation, value_each
 from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
-from lmmcli.products.indexes import IndexRate
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows, ExerciseRight, Product
+from lmmcli.products.rates.indexes import IndexRate
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES, Estimate
-from lmmcli.simulation.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
 
@@ -92,12 +93,12 @@ def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> lis
 def _beyond(rates: Elasticities, strikes: Floats, calibrated: CalibratedModel) -> list[Message]:
     every_rate = np.arange(len(strikes))
     offsets = strikes - rates.forwards
-    dynamics = dynamics_of(rates, calibrated.factor_loadings, every_rate, offsets)
-    beyond = np.flatnonzero(~dynamics.reaches(every_rate, offsets) & (dynamics.deviations > 0))
+    heston = heston_of(rates, calibrated.factor_loadings, every_rate, offsets)
+    beyond = np.flatnonzero(~heston.reaches(every_rate, offsets) & (heston.deviations > 0))
     if not len(beyond):
         return []
     first = beyond[0]
-    skew = dynamics.skews[first]
+    skew = heston.skews[first]
     which = "its rate, which" if len(strikes) == 1 else f"{len(beyond)} of its {len(strikes)} rates, the first of which"
     side = "below" if skew < 0 else "above"
     return [

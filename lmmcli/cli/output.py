@@ -1,6 +1,5 @@
-"""Results to stdout or to files."""
+"""Where a result goes: to stdout, to a file, and to the HTML page."""
 
-import io
 import os
 import sys
 from collections.abc import Callable, Iterable
@@ -13,19 +12,19 @@ from lmmcli.cli.streams import write_out
 from lmmcli.errors import InputError, LmmError, Message
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite, whole_file
 from lmmcli.report.sheet import View
-from lmmcli.results import Result, is_exposure_result, is_price_result
+from lmmcli.results import Result
 
 _FORMATS = {".json": Format.json, ".csv": Format.csv}
 
 
 def check_outputs(output: Path | None, report: Path | None, inputs: Iterable[Path | None]) -> None:
-    """Before the work, not after it. The pipeline refuses an output that is one of the files which these name."""
+    """Refuse bad outputs before the work. The pipeline refuses one that is a file which the inputs name."""
     if report and not find_spec("matplotlib"):
         raise InputError(
-            [Message("uncoded", "this needs matplotlib; install lmmcli with its `plot` extra", "--report")]
+            [Message("bad-usage", "this needs matplotlib; install lmmcli with its `plot` extra", "--report")]
         )
     if report and output and os.path.realpath(report) == os.path.realpath(output):
-        raise InputError([Message("uncoded", "this is the output file too; give the report its own", "--report")])
+        raise InputError([Message("bad-usage", "this is the output file too; give the report its own", "--report")])
     named = [path for path in inputs if path]
     for path in filter(None, (output, report)):
         check_writable(path)
@@ -59,10 +58,11 @@ def emit(result: Result, *, form: Format | None, detail: bool, report: Path | No
 
 
 def _save_results(result: Result, path: Path, form: Format | None, detail: bool) -> None:
-    if is_workbook(path) and form is None and (is_price_result(result) or is_exposure_result(result)):
-        from lmmcli.report.workbook import as_workbook
+    if is_workbook(path) and form is None:
+        from lmmcli.report.commands import tables
+        from lmmcli.report.formats.xlsx import as_xlsx
 
-        _save(path, [as_workbook(result)])
+        _save(path, [as_xlsx(tables(result))])
     else:
         form = form or _FORMATS.get(path.suffix.lower(), Format.table)
         printed = _as_text(result, form, View(every_deal=True, detail=detail), on_screen=False)
@@ -70,7 +70,7 @@ def _save_results(result: Result, path: Path, form: Format | None, detail: bool)
 
 
 def _save_report(result: Result, path: Path) -> None:
-    from lmmcli.report.page import as_html
+    from lmmcli.report.formats.html import as_html
 
     _save(path, [as_html(result).encode(errors="replace")])
 
@@ -82,31 +82,21 @@ def _print(result: Result, form: Format, detail: bool) -> None:
 
 
 def _as_text(result: Result, form: Format, view: View, on_screen: bool) -> Iterable[str]:
-    """In pieces."""
-    from lmmcli.report.data import csv_pieces, json_pieces
-
+    """The text comes in pieces. Each format imports only what it needs."""
     match form:
         case Format.json:
+            from lmmcli.report.formats.json import json_pieces
+
             return json_pieces(result)
         case Format.csv:
+            from lmmcli.report.formats.csv import csv_pieces
+
             return csv_pieces(result, view.detail)
         case Format.table:
-            return [_as_tables(result, view, on_screen)]
+            from lmmcli.report.commands import sheets
+            from lmmcli.report.formats.terminal import as_text
 
-
-def _as_tables(result: Result, view: View, on_screen: bool) -> str:
-    from rich.console import Console
-
-    from lmmcli.report.tables import sheets
-    from lmmcli.report.terminal import show
-
-    screen = Console()
-    is_styled = on_screen and not (screen.no_color or screen.is_dumb_terminal or screen.legacy_windows)
-    buffer = io.StringIO()
-    width = screen.width if on_screen else 80
-    console = Console(file=buffer, width=width, force_terminal=is_styled, legacy_windows=False, highlight=False)
-    show(sheets(result, view), console)
-    return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().splitlines())
+            return [as_text(sheets(result, view), None if on_screen else 80, on_screen)]
 
 
 def _save(path: Path, pieces: Iterable[bytes]) -> None:

@@ -5,7 +5,6 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
@@ -16,8 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from lmmcli.arrays import Floats
-from lmmcli.report.formats import number, printable
+from lmmcli.report.contents import Chart
 from lmmcli.report.grids import Cell, QuoteGrid
+from lmmcli.report.notation import number, printable
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#59636e"  # the first three are Okabe and Ito's
 MOST_BARS = 24
@@ -42,20 +42,6 @@ _STYLE: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    svg: bytes
-    note: str = ""
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    charts: list[Chart]
-    note: str = ""
-
-
 @contextmanager
 def house_style() -> Iterator[None]:
     """Charts are drawn inside this. The user's matplotlibrc has no say, and is as it was afterwards."""
@@ -65,7 +51,7 @@ def house_style() -> Iterator[None]:
 
 
 def shortened(label: str, most: int = 26) -> str:
-    """Labels differ at their ends more often than in the middle."""
+    """A long label loses its middle, since labels differ more often at their ends."""
     label = printable(label)
     return label if len(label) <= most else f"{label[: most // 2 - 1]}…{label[-(most // 2) :]}"
 
@@ -95,7 +81,7 @@ def stacked_panels(x_label: str, upper_label: str, lower_label: str) -> tuple[Ax
 
 
 def in_thousands(axis: Axis) -> None:
-    """Few ticks and short labels, so that the largest amounts do not run into each other."""
+    """Give an axis few ticks and short labels, so that the largest amounts do not run into each other."""
 
     def label(value: float, _: float) -> str:
         largest = np.abs(axis.get_view_interval()).max()
@@ -121,7 +107,7 @@ def finish(axes: Axes, title: str, note: str = "") -> Chart:
 
 
 def bar_panel(labels: Sequence[str], unit: str) -> Axes:
-    """Room for a horizontal bar at 0, 1, ... from the top, for each label."""
+    """A panel with room for each label's horizontal bar, at 0, 1, ... from the top."""
     axes = panel(unit, "", max(0.9 + 0.2 * len(labels), 1.7))
     axes.set_yticks(range(len(labels)), [shortened(label) for label in labels])
     axes.set_ylim(len(labels) - 0.4, -0.6)
@@ -133,7 +119,7 @@ def bar_panel(labels: Sequence[str], unit: str) -> Axes:
 
 
 def bars(title: str, labels: Sequence[str], values: Floats, *, unit: str, std_errors: Floats | None = None) -> Chart:
-    """In the order given. Of too many, the largest are kept."""
+    """The bars are in the order given. Where there are too many, the largest are kept."""
     kept = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
     axes = bar_panel([labels[k] for k in kept], unit)
     axes.barh(range(len(kept)), values[kept], 0.7, color=[ORANGE if value < 0 else BLUE for value in values[kept]])
@@ -145,7 +131,7 @@ def bars(title: str, labels: Sequence[str], values: Floats, *, unit: str, std_er
 
 
 def heat_map(grid: QuoteGrid[Cell], value_of: Callable[[Cell], float | None], unit: str, least: float = 0.0) -> Axes:
-    """Signed values by row and column.
+    """A panel that colours signed values by row and column.
 
     The colours span ±`least` or more, so that rounding noise stays pale. Cells carry their figures where those fit.
     """

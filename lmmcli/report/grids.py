@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from lmmcli.results.quotes import QuoteTerms
+from lmmcli.results.fit import QuoteTerms
 
 Cell = TypeVar("Cell")
 
@@ -18,7 +18,7 @@ class GridKind(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Such as "foreign swaption smile"."""
+        """The kind in words, such as "foreign swaption smile"."""
         words = [self.side, "FX" if self.kind == "fx" else self.kind, "smile" if self.is_smile else ""]
         return " ".join(filter(None, words))
 

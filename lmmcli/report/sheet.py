@@ -1,14 +1,14 @@
 """A titled table of text, which the terminal and the HTML page both show."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from lmmcli.report.formats import NOTHING
+from lmmcli.report.notation import NOTHING
 
 
 @dataclass(frozen=True, kw_only=True)
 class View:
-    """How much of a result to table. By default, what fits a screen."""
+    """How much of a result to show. The default is what fits a screen."""
 
     every_deal: bool = False  # a line for each deal of a large book
     detail: bool = False  # every quote, date and bucket as well, and each deal's own ladders
@@ -45,9 +45,11 @@ class Sheet:
             labels=sum(column < self.labels for column in columns),
         )
 
-    def without_empty_columns(self) -> "Sheet":
-        lines = [*self.rows, *self.footers]
-        filled = [
-            column for column in range(len(self.columns)) if any(line[column] not in (NOTHING, "") for line in lines)
-        ]
-        return self.only(filled)
+
+def without_blanks(sheets: Iterable[Sheet]) -> list[Sheet]:
+    """The sheets that have a line, each with only the columns that have a figure."""
+    kept = []
+    for sheet in sheets:
+        if columns := list(zip(*sheet.rows, *sheet.footers, strict=True)):
+            kept.append(sheet.only([place for place, cells in enumerate(columns) if set(cells) - {NOTHING, ""}]))
+    return kept

@@ -3,8 +3,6 @@
 These modules hold types alone, and import nothing that is slow. A released field keeps its name and its meaning.
 """
 
-from typing import TypeGuard
-
 from lmmcli.results.exposure import ExposureResult
 from lmmcli.results.fit import CalibrateResult
 from lmmcli.results.paths import SimulateResult
@@ -13,19 +11,4 @@ from lmmcli.results.prices import PriceResult
 __all__ = ["CalibrateResult", "ExposureResult", "PriceResult", "Result", "SimulateResult"]
 
 Result = CalibrateResult | SimulateResult | PriceResult | ExposureResult
-
-
-def is_price_result(result: Result) -> TypeGuard[PriceResult]:
-    return "results" in result
-
-
-def is_exposure_result(result: Result) -> TypeGuard[ExposureResult]:
-    return "netting_sets" in result
-
-
-def is_calibrate_result(result: Result) -> TypeGuard[CalibrateResult]:
-    return "fit" in result
-
-
-def is_simulate_result(result: Result) -> TypeGuard[SimulateResult]:
-    return "martingale" in result
+"""The result of any command, which its `command` field names."""

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import lmmcli
-from lmmcli.report import xlsx
+from lmmcli.report.formats import xlsx
 from tests.cli.running import QUOTED, lmm
 
 BLOTTER = """Trade ID,Book,Sales Region,Label,type,notional,strike,start,end,position
@@ -106,6 +106,6 @@ def test_a_nightly_workbook_in_the_folder_of_deals_is_replaced_by_the_same_bytes
 
 def test_a_table_too_long_for_a_sheet_goes_on_in_another(monkeypatch):
     monkeypatch.setattr(xlsx, "MOST_ROWS", 2)
-    written = xlsx.as_xlsx([xlsx.Worksheet("Runs", ["seed"], [[1], ["a\x00"], [2**64 - 1]])])
+    written = xlsx.as_xlsx({"Runs": [{"seed": seed} for seed in (1, "a\x00", 2**64 - 1)]})
     sheets = {sheet.title: [row[0] for row in sheet.values] for sheet in openpyxl.load_workbook(io.BytesIO(written))}
     assert sheets == {"Runs": ["seed", 1, "a?"], "Runs 2": ["seed", "18446744073709551615"]}

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from lmmcli.report.data import as_json
+from lmmcli.report.formats.json import json_pieces
 
 ROWS = [{"label": 'é "},\n   {" \\', "value": 1e-7, "error": None}, {"count": 3, "flag": True}]
 
@@ -22,10 +22,10 @@ ROWS = [{"label": 'é "},\n   {" \\', "value": 1e-7, "error": None}, {"count": 3
 )
 def test_the_text_is_the_standard_librarys(value):
     result = {"first": value, "second": {"inner": value}}
-    assert as_json(result) == json.dumps(result, indent=1) + "\n"
+    assert "".join(json_pieces(result)) == json.dumps(result, indent=1) + "\n"
 
 
 @pytest.mark.parametrize("value", [float("nan"), [{"value": float("inf")}]])
 def test_a_number_that_json_lacks_is_refused(value):
     with pytest.raises(ValueError, match="JSON compliant"):
-        as_json({"figure": value})
+        list(json_pieces({"figure": value}))

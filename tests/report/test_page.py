@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 import matplotlib
 import pytest
 
-from lmmcli.pipeline.calibrating import CalibrateRequest, run_calibrate
-from lmmcli.pipeline.pricing import PriceRequest, run_price
-from lmmcli.pipeline.simulating import SimulateRequest, run_simulate
-from lmmcli.report.page import as_html
+from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
+from lmmcli.pipeline.commands.price import PriceRequest, run_price
+from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
+from lmmcli.report.formats.html import as_html
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from lmmcli.report.formats import decimals, number, vol
+from lmmcli.report.notation import decimals, number, vol
 from tests.cli.running import BERMUDAN, CAP, FEW, lmm, small_book
 
 IDS = ["[bold]a[/bold]", "[/]", ":smile:", "=1+1", "-2+3", "@SUM(A1)", 'a,"b"', "Zürich 東京"]

@@ -6,9 +6,9 @@ import re
 import pytest
 from rich.console import Console
 
-from lmmcli.report import ladders
+from lmmcli.report.formats.terminal import show
+from lmmcli.report.price import ladders
 from lmmcli.report.sheet import Sheet
-from lmmcli.report.terminal import show
 from tests.cli.running import BERMUDAN, CAP, FEW, QUOTED, lmm, small_book
 from tests.support import flat_market
 

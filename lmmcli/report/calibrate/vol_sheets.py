@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from lmmcli.report.formats import number
+from lmmcli.report.notation import number
 from lmmcli.report.sheet import Sheet, View
 from lmmcli.results.fit import ModelCharts
 
@@ -35,7 +35,7 @@ def fitted_vol_sheets(side: str, series: ModelCharts, view: View) -> Iterator[Sh
 
 
 def shown_vols(series: ModelCharts) -> tuple[list[list[float]], str]:
-    """[step, rate], and their unit. The vol of a shifted rate means little, so it is shown as a normal vol."""
+    """The vols [step, rate], and their unit. A shifted rate's vol means little, so it is shown as a normal vol."""
     if not series["is_shifted"]:
         return [[100 * vol for vol in row] for row in series["vols"]], "% a year"
     levels = series["levels"]
@@ -66,7 +66,7 @@ def _surface(title: str, series: ModelCharts, vols: list[list[float]], view: Vie
 
 
 def _near_whole_years(times: Sequence[float]) -> list[int]:
-    """Places in a rising list of times: all of a short one."""
+    """The places of the times nearest to round years, or of every time in a short list."""
     if len(times) <= _MOST_ROWS:
         return list(range(len(times)))
     nearest = (min(range(len(times)), key=lambda place: abs(times[place] - years)) for years in _YEARS)
@@ -81,7 +81,7 @@ def _years(time: float) -> str:
 
 
 def _bars(values: Sequence[float]) -> str:
-    """From the lowest to the highest. A range of under a tenth of the level is not stretched to fill the height."""
+    """The bars rise from the lowest value to the highest, but a range under a tenth of the level is not stretched."""
     low = min(values)
     span = max(max(values) - low, 0.1 * max(values)) or 1.0
     return "".join(BARS[round((len(BARS) - 1) * (value - low) / span)] for value in values)

@@ -9,7 +9,7 @@ NOTHING = "-"
 
 
 class VolUnit(NamedTuple):
-    """What a difference of vols is shown in."""
+    """The unit in which a difference of vols is shown."""
 
     scale: float
     name: str
@@ -25,7 +25,7 @@ def text(value: object) -> str:
 
 
 def printable(value: object) -> str:
-    """A user's text without what XML or UTF-8 cannot hold, either."""
+    """A user's text without what XML or UTF-8 cannot hold, and with no control characters."""
     return re.sub("[\ud800-\udfff\ufffe\uffff]", "?", text(value))
 
 
@@ -34,7 +34,7 @@ def capitalised(words: str) -> str:
 
 
 def decimals(value: float | None, error: float | None = None) -> int:
-    """Enough for two figures of the standard error, and no more than about eight of the value."""
+    """The decimals that give two figures of the standard error, and no more than about eight of the value."""
     size = math.floor(math.log10(abs(value))) if value else 0
     most = max(min(7 - size, 8), 0)
     if error:
@@ -43,13 +43,13 @@ def decimals(value: float | None, error: float | None = None) -> int:
 
 
 def shared_decimals(values: Iterable[float | None], figures: int) -> int:
-    """For numbers that are read side by side: enough to give the largest this many figures."""
+    """The decimals of numbers that are read side by side, which give the largest this many figures."""
     size = largest(values)
     return min(max(figures - 1 - math.floor(math.log10(size)), 0), 8) if size else 0
 
 
 def largest(values: Iterable[float | None]) -> float:
-    """In size."""
+    """The largest absolute value, or zero if there is none."""
     return max((abs(value) for value in values if value is not None), default=0.0)
 
 
@@ -61,7 +61,7 @@ def number(value: float | None, places: int, sign: bool = False) -> str:
 
 
 def rough(value: float) -> str:
-    """To two figures."""
+    """A number to two figures."""
     return number(value, shared_decimals([value], 2))
 
 

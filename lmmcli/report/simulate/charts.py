@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmmcli.report.charts import BLUE, GREY, Chart, Section, finish, panel, series
+from lmmcli.report.charts import BLUE, GREY, finish, panel, series
+from lmmcli.report.contents import Chart, Section
 from lmmcli.results.paths import MartingaleRow, PathCharts, SimulateResult
 
 _FAN_NOTES = {

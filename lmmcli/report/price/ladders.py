@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
-from lmmcli.report.formats import largest
 from lmmcli.report.grids import GridKind, QuoteGrid, grid_kind, quote_grid
+from lmmcli.report.notation import largest
 from lmmcli.results.greeks import BucketRow, BucketTerms, Greeks, GreekTotal
 
 LadderGreek = Literal["delta", "hedge_vega", "vega"]

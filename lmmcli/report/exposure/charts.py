@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from lmmcli.report.charts import BLUE, GREEN, GREY, ORANGE, Chart, Section, bars, finish, in_thousands, panel, series
-from lmmcli.report.exposure import live_profile, measured, riskiest
+from lmmcli.report.charts import BLUE, GREEN, GREY, ORANGE, bars, finish, in_thousands, panel, series
+from lmmcli.report.contents import Chart, Section
+from lmmcli.report.exposure.sheets import live_profile, measured, riskiest
 from lmmcli.results.exposure import ExposureResult, SetExposure
 
 MOST_CHARTS = 50

@@ -1,12 +1,11 @@
-"""The result of `exposure` as tables, as flat records and as a workbook's sheets."""
+"""The sheets of `lmm exposure`: the netting sets, their deals alone, and their profiles."""
 
 import math
 from collections.abc import Iterator, Sequence
 
-from lmmcli.report.formats import NOTHING, largest, number, shared_decimals, text
-from lmmcli.report.records import Record
+from lmmcli.report.audit import settings_remark
+from lmmcli.report.notation import NOTHING, largest, number, shared_decimals, text
 from lmmcli.report.sheet import Sheet, View
-from lmmcli.report.tables_paths import settings_remark
 from lmmcli.results.exposure import DealExposure, ExposureFigures, ExposureResult, FailedSet, ProfileRow, SetExposure
 from lmmcli.wording import counted
 
@@ -14,13 +13,7 @@ MOST_SETS = 30
 MOST_DEALS = 12
 MOST_DATES = 12
 MOST_PROFILES = 3
-"""On a screen, without --detail."""
-
-PROFILE_COLUMNS = tuple(ProfileRow.__annotations__)
-FIGURE_COLUMNS = tuple(name for name in ExposureFigures.__annotations__ if name != "profile")
-SET_COLUMNS = ("counterparty", "status", "currency", *FIGURE_COLUMNS, "quantile", "pfe_measure", "error", "warnings")
-DEAL_COLUMNS = ("netting_set", "id", "type", "status", *FIGURE_COLUMNS, "error", "warnings", "file")
-CSV_COLUMNS = ("netting_set", *PROFILE_COLUMNS, *SET_COLUMNS, "deal")
+"""These four limit what a screen shows without --detail."""
 
 _ERROR = "±s.e."
 _HEADINGS = ("Value", "Peak PFE", "EEPE", "CVA", _ERROR, "DVA", _ERROR)
@@ -31,29 +24,12 @@ def measured(result: ExposureResult) -> list[SetExposure]:
 
 
 def riskiest(netting_sets: Sequence[SetExposure], most: int | None) -> list[SetExposure]:
-    """Those with the greatest peak PFE, in the order given."""
+    """The sets with the greatest peak PFE, in the order given."""
     kept = {id(row) for row in sorted(netting_sets, key=lambda row: -row["peak_pfe"])[:most]}
     return [row for row in netting_sets if id(row) in kept]
 
 
-def messages(result: ExposureResult) -> tuple[list[str], dict[str, list[str]]]:
-    """The errors; and each warning of a set or a deal, with the ids of all that have it."""
-    errors = []
-    ids_by_warning: dict[str, list[str]] = {}
-    for netting_set in result["netting_sets"]:
-        errors += [deal["error"] for deal in netting_set["deals"] if deal["status"] == "error"]
-        is_one_failed_deal = len(netting_set["deals"]) == 1 and not _sound_deals(netting_set)
-        if netting_set["status"] == "error" and not is_one_failed_deal:
-            errors.append(f"netting set {netting_set['id']}: {netting_set['error']}")
-        for warning in netting_set["warnings"]:
-            ids_by_warning.setdefault(warning, []).append(netting_set["id"])
-        for deal in _sound_deals(netting_set):
-            for warning in deal["warnings"]:
-                ids_by_warning.setdefault(warning, []).append(deal["id"])
-    return errors, ids_by_warning
-
-
-def _sound_deals(netting_set: SetExposure | FailedSet) -> list[DealExposure]:
+def sound_deals(netting_set: SetExposure | FailedSet) -> list[DealExposure]:
     return [deal for deal in netting_set["deals"] if deal["status"] == "ok"]
 
 
@@ -107,7 +83,7 @@ def _names(row: SetExposure | FailedSet, currency: str | None) -> list[str]:
 
 
 def _deals_sheet(netting_sets: Sequence[SetExposure | FailedSet]) -> Sheet:
-    deals = [(netting_set["id"], deal) for netting_set in netting_sets for deal in _sound_deals(netting_set)]
+    deals = [(netting_set["id"], deal) for netting_set in netting_sets for deal in sound_deals(netting_set)]
     places = _places([deal for _, deal in deals])
     return Sheet(
         title="Each deal alone, with no collateral",
@@ -135,7 +111,7 @@ def _cells(row: ExposureFigures, places: tuple[int, int]) -> list[str]:
 
 
 def live_profile(figures: ExposureFigures) -> list[ProfileRow]:
-    """Up to the first of the dates on which nothing is left."""
+    """The profile up to the first date on which nothing is left."""
     profile = figures["profile"]
     last_live = max((place for place, row in enumerate(profile) if row["epe"] or row["ene"]), default=len(profile))
     return profile[: last_live + 2]
@@ -164,49 +140,3 @@ def _profile_sheet(netting_set: SetExposure, quantile: float, view: View) -> She
         remarks=remarks,
         expendable=["EE"],
     )
-
-
-def set_record(netting_set: SetExposure | FailedSet, result: ExposureResult) -> Record:
-    return {
-        **netting_set,
-        **(netting_set["collateral"] or {}),
-        "netting_set": netting_set["id"],
-        "deals": len(netting_set["deals"]),
-        "quantile": result["quantile"],
-        "warnings": "; ".join(netting_set["warnings"]),
-    }
-
-
-def csv_records(result: ExposureResult, with_deals: bool) -> Iterator[Record]:
-    """A row for each set and date; one for a set that failed; and perhaps those of each deal after its set's."""
-    for netting_set in result["netting_sets"]:
-        record = set_record(netting_set, result)
-        yield from _by_date(record)
-        if with_deals:
-            shared = {key: record.get(key) for key in ("counterparty", "currency", "quantile", "pfe_measure")}
-            for deal in deal_records(netting_set):
-                yield from _by_date({**shared, **deal, "deal": deal["id"]})
-
-
-def _by_date(record: Record) -> Iterator[Record]:
-    for row in record.get("profile", [{}]):
-        yield {**record, **row}
-
-
-def deal_records(netting_set: SetExposure | FailedSet) -> Iterator[Record]:
-    for deal in netting_set["deals"]:
-        warnings = deal["warnings"] if deal["status"] == "ok" else []
-        yield {**deal, "netting_set": netting_set["id"], "warnings": "; ".join(warnings)}
-
-
-def worksheet_records(result: ExposureResult) -> Iterator[tuple[str, Sequence[str], Sequence[Record]]]:
-    """Each sheet's title, columns and rows."""
-    sets = [set_record(netting_set, result) for netting_set in result["netting_sets"]]
-    deals = [deal for netting_set in result["netting_sets"] for deal in deal_records(netting_set)]
-    terms = ("deals", "threshold", "minimum_transfer", "margin_period")
-    yield "Netting sets", ["netting_set", *SET_COLUMNS, *terms], sets
-    set_dates = [{"netting_set": record["id"], **row} for record in sets for row in record.get("profile", [])]
-    yield "Profiles", ["netting_set", *PROFILE_COLUMNS], set_dates
-    yield "Deals", DEAL_COLUMNS, deals
-    deal_dates = [{**deal, **row} for deal in deals for row in deal.get("profile", [])]
-    yield "Deal profiles", ["netting_set", "id", *PROFILE_COLUMNS], deal_dates

@@ -1,32 +1,35 @@
 """The charts of `lmm calibrate`."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 
+from lmmcli.report.calibrate.sheets import Miss, by_grid_kind, curve_title, misses_by_title, smile_counts
+from lmmcli.report.calibrate.vol_sheets import shown_vols
 from lmmcli.report.charts import (
     BLUE,
     GREY,
     ORANGE,
-    Chart,
-    Section,
     bars,
     finish,
     heat_map,
+    new_figure,
     panel,
     series,
     stacked_panels,
 )
-from lmmcli.report.charts_smile import smile_chart
-from lmmcli.report.fit_errors import Miss, by_grid_kind, misses_by_title
-from lmmcli.report.formats import capitalised, largest, vol_unit
+from lmmcli.report.contents import Chart, Section
 from lmmcli.report.grids import GridKind, quote_grid
-from lmmcli.report.tables_inputs import curve_title
-from lmmcli.report.tables_vols import shown_vols
+from lmmcli.report.notation import capitalised, largest, vol_unit
 from lmmcli.results.fit import CalibrateResult, CurveRows, ModelCharts, QuoteRow
 
+MOST_PANELS = 12
+_PANELS_ACROSS = 3
+
 LEAST_ERROR = 0.05
-"""In vol points or bp: a scale any finer would make an exact fit look poor."""
+"""The least span of an axis of errors, in vol points or bp. Any finer would make an exact fit look poor."""
 
 
 def sections(result: CalibrateResult) -> Iterator[Section]:
@@ -34,7 +37,7 @@ def sections(result: CalibrateResult) -> Iterator[Section]:
     fits: list[Chart] = []
     for kind, quotes in groups.items():
         if kind.is_smile and kind.has_two_axes:
-            fits.append(smile_chart(kind, quotes, groups.get(kind._replace(is_smile=False), [])))
+            fits.append(_smiles(kind, quotes, groups.get(kind._replace(is_smile=False), [])))
         fits += _fit(kind, quotes)
     yield Section("Fit", fits, "An error is the model's vol less the market's." if fits else "No vols are quoted.")
     for side, model in result.get("charts", {}).items():
@@ -158,3 +161,45 @@ def _correlation(model: ModelCharts) -> Chart:
     if not moving.all():
         note += " A rate with no volatility then is left blank."
     return finish(axes, "Correlation of the rates", note)
+
+
+def _smiles(kind: GridKind, quotes: Sequence[QuoteRow], at_the_money: Sequence[QuoteRow]) -> Chart:
+    """Each smile has a panel, or a spread of those that count do. `at_the_money` may hold other options too."""
+    options = {(quote["terms"]["expiry"], quote["terms"]["tenor"]) for quote in quotes}
+    centres = [quote for quote in at_the_money if (quote["terms"]["expiry"], quote["terms"]["tenor"]) in options]
+    grid = quote_grid(kind, ((quote["terms"], quote) for quote in [*quotes, *centres]))
+    rows = grid.rows
+    if len(rows) > MOST_PANELS:
+        rows = [row for row in rows if smile_counts(grid.row(row))] or rows
+    places = np.linspace(0, len(rows) - 1, min(len(rows), MOST_PANELS)).round().astype(int)
+    across = min(len(places), _PANELS_ACROSS)
+    down = math.ceil(len(places) / across)
+    figure = new_figure(0.9 + 1.6 * down)
+    panels = [figure.add_subplot(down, across, count + 1) for count in range(len(places))]
+    for axes, place in zip(panels, places, strict=True):
+        _draw_smile(axes, kind, grid.row(rows[place]))
+        axes.set_title(rows[place], fontsize="medium")
+    figure.supxlabel("Strike less the forward (bp)" if kind.kind == "swaption" else "Strike (%)", fontsize="medium")
+    figure.supylabel("Normal vol (bp)" if quotes[0]["type"] == "normal" else "Black vol (%)", fontsize="medium")
+
+    notes = []
+    if len(places) < len(grid.rows):
+        notes.append(f"{len(places)} of the {len(grid.rows)} smiles, from the first to the last.")
+    if any(not quote["weight"] for quote in quotes):
+        notes.append("A grey quote counts in no fit: its strike is far out, or its smile is unsound.")
+    fullest = max(panels, key=lambda axes: len(axes.get_legend_handles_labels()[1]))
+    return finish(fullest, f"{capitalised(kind.name)}s", " ".join(notes))
+
+
+def _draw_smile(axes: Axes, kind: GridKind, smile: Sequence[QuoteRow]) -> None:
+    scale = vol_unit(smile[0]["type"]).scale
+    strikes = (1e4 if kind.kind == "swaption" else 100.0) * series(quote["terms"]["strike_rate"] for quote in smile)
+    market = scale * series(quote["market_vol"] for quote in smile)
+    counts = np.array([quote["weight"] > 0 for quote in smile])
+    axes.grid()
+    axes.plot(strikes[counts], market[counts], "o", color="black", fillstyle="none", markersize=5, label="Market")
+    axes.plot(strikes[~counts], market[~counts], "o", color=GREY, fillstyle="none", markersize=5)
+    axes.plot(strikes, scale * series(quote["model_vol"] for quote in smile), "-", color=BLUE, label="Model")
+    simulated = scale * series(quote["simulated_vol"] for quote in smile)
+    if np.isfinite(simulated).any():
+        axes.plot(strikes, simulated, "x", color=ORANGE, markersize=4, label="Simulated")

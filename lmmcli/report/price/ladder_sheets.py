@@ -1,13 +1,13 @@
-"""Tables of a Greek bucket by bucket: lists, and grids of expiry by tenor."""
+"""The sheets of a Greek bucket by bucket: lists, and grids of expiry by tenor."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from lmmcli.report import ladders
-from lmmcli.report.formats import largest, number, rough, shared_decimals, text
 from lmmcli.report.grids import QuoteGrid
-from lmmcli.report.holdings import Holding
-from lmmcli.report.ladders import LADDERS, LadderGreek, TermsByLabel
+from lmmcli.report.notation import largest, number, rough, shared_decimals, text
+from lmmcli.report.price import ladders
+from lmmcli.report.price.ladders import LADDERS, LadderGreek, TermsByLabel
+from lmmcli.report.price.portfolios import Portfolio
 from lmmcli.report.sheet import Sheet, View
 from lmmcli.results.greeks import BucketRow, Figure, Greeks, GreekTotal
 from lmmcli.wording import counted
@@ -17,14 +17,14 @@ FOLDED = "."
 _SCALES = ((1e6, "millions"), (1e3, "thousands"), (1.0, ""))
 
 
-def ladder_sheets(holding: Holding, greek: LadderGreek, terms: TermsByLabel, view: View) -> Iterator[Sheet]:
+def ladder_sheets(portfolio: Portfolio, greek: LadderGreek, terms: TermsByLabel, view: View) -> Iterator[Sheet]:
     """A grid for each matrix or smile, and a list of the other buckets. The last one has the totals."""
-    greeks = holding.greeks
+    greeks = portfolio.greeks
     if greeks is None or not greeks[greek]:
         return
     rows = greeks[greek]
     shown = {row["label"] for row in rows} if view.detail else ladders.above_noise(rows)
-    title = f"{LADDERS[greek]} of {holding.title}"
+    title = f"{LADDERS[greek]} of {portfolio.title}"
     grids = [
         (ladder, ladder.grid_kind, members)
         for ladder, members in ladders.by_ladder(rows, terms).items()
@@ -53,9 +53,9 @@ def ladder_sheets(holding: Holding, greek: LadderGreek, terms: TermsByLabel, vie
     yield sheets[-1].with_remarks([*remarks, *_hedge_remarks(greeks, greek)])
 
 
-def side_by_side(title: str, holdings: Sequence[Holding]) -> Sheet:
-    """Delta, with a column for each holding. The last is the book, which has every bucket of the others."""
-    all_greeks = [holding.greeks for holding in holdings if holding.greeks]
+def side_by_side(title: str, portfolios: Sequence[Portfolio]) -> Sheet:
+    """Each portfolio has a column of delta. The last is the book, which has every bucket of the others."""
+    all_greeks = [portfolio.greeks for portfolio in portfolios if portfolio.greeks]
     columns = [{row["label"]: row for row in greeks["delta"]} for greeks in all_greeks]
     shown = set().union(*(ladders.above_noise(greeks["delta"]) for greeks in all_greeks))
     every_row = [row for greeks in all_greeks for row in greeks["delta"]]
@@ -74,7 +74,7 @@ def side_by_side(title: str, holdings: Sequence[Holding]) -> Sheet:
     folded = [row for label, row in columns[-1].items() if label not in shown]
     return Sheet(
         title=title,
-        columns=["Bucket", "Per", *(holding.name for holding in holdings)],
+        columns=["Bucket", "Per", *(portfolio.name for portfolio in portfolios)],
         rows=rows,
         footers=footers,
         remarks=[*_noise_remarks(every_row), *_folded_remarks(folded, places)],
@@ -97,7 +97,7 @@ def _list(title: str, rows: Sequence[BucketRow], totals: Sequence[GreekTotal], p
 
 
 def _grid(title: str, qualifiers: Sequence[str], grid: QuoteGrid[BucketRow], shown: set[str]) -> Sheet:
-    """To three figures of the largest bucket. Where that is too wide, in thousands or millions, and then to two."""
+    """The largest bucket has three figures. A grid too wide goes to thousands or millions, and then to two figures."""
     buckets = list(grid.cells.values())
     size = largest(bucket["value"] for bucket in buckets)
 

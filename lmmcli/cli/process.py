@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from lmmcli.allocator import reuse_freed_memory
+from lmmcli.runtime.host import reuse_freed_memory
 
 _SIGNALS: list[int] = []
 """Those that have asked the process to stop."""

@@ -21,7 +21,7 @@ from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Readings
 from lmmcli.files.schemas.runs import ScenarioFile
 from lmmcli.market.market import index_curve_key
-from lmmcli.risk.scenarios import Scenario
+from lmmcli.risk.moves.scenarios import Scenario
 
 _MOST_NAMESAKES = 50
 """Of the earlier deals with its id that a deal is compared with, since each file may have a `deal 1`."""

@@ -22,8 +22,8 @@ from lmmcli.files.readers.values import may_be_in, tidied
 from lmmcli.files.schemas.credit import CreditFile
 from lmmcli.files.schemas.fields import word
 from lmmcli.files.schemas.readings import Reading, Readings
-from lmmcli.market.clock import Clock
-from lmmcli.market.conventions import Conventions
+from lmmcli.market.dates.clock import Clock
+from lmmcli.market.dates.conventions import Conventions
 from lmmcli.market.market import Market
 
 _ENTRIES = ("counterparties", "netting_sets")

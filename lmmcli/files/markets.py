@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lmmcli.calibration.fx import FxSpec
+from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input
@@ -18,10 +18,10 @@ from lmmcli.files.schemas.market import FxMarketFile, MarketFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
 from lmmcli.files.schemas.readings import Readings
 from lmmcli.files.schemas.terms import Markets
-from lmmcli.market.clock import Clock
+from lmmcli.market.dates.clock import Clock
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
-from lmmcli.market.quote_names import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide
 
 Block = TypeVar("Block", bound=Schema)
 _FAILED_LOOKUP = "this is a failed lookup, and is read as left out; give its value, or remove it"

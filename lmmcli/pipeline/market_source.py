@@ -14,7 +14,7 @@ from lmmcli.files.parameter_files import ParameterFile, is_parameter_file
 from lmmcli.files.schemas.runs import DealFileHead
 from lmmcli.files.schemas.terms import Markets
 from lmmcli.pricing.market_fit import MarketFit, fit_currency, fit_exchange_rate
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@ import pytest
 from lmmcli.files.model_blocks import fitted_blocks
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 from tests.market.markets import GIVEN, dated, example, plain, read, refusal
 from tests.support import ROOT
 

@@ -17,8 +17,8 @@ from lmmcli.files.readers.values import is_failed_lookup, parse_date, parse_when
 from lmmcli.files.readers.words import Words, column_name, peeled, words_of
 from lmmcli.files.schemas.curves import ConventionsBlock
 from lmmcli.files.schemas.fields import Faults, validated, word
-from lmmcli.market.conventions import PRESETS, Conventions, same_index
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates.conventions import PRESETS, Conventions, same_index
+from lmmcli.market.dates.tenor import Tenor
 
 EXPIRIES = ("expiry", "option_expiry", "option_tenor", "option_term", "option", "expiration", "expiry_date", "exp")
 STARTS = ("start", "start_date", "accrual_start", "effective_date", "effective", "from")

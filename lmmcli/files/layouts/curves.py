@@ -17,8 +17,8 @@ from lmmcli.files.readers.values import looks_like_tenor, number_readings, quote
 from lmmcli.files.readers.words import CODES, Words, terms_of_code, words_of
 from lmmcli.files.schemas.curves import CurveQuote
 from lmmcli.files.schemas.fields import word
-from lmmcli.market import quantlib
-from lmmcli.market.tenor import Tenor
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.tenor import Tenor
 
 _PLAINLY_PILLARS = re.compile(
     r"(discount(_factors?)?|df|zero(_rates?)?|forwards?|forward_rate|fwd)(_in)?(_pct|_percent|_bps?)?"

@@ -16,7 +16,7 @@ from lmmcli.files.readers.spelling import is_value
 from lmmcli.files.readers.values import looks_like_tenor
 from lmmcli.files.readers.words import Words, words_of
 from lmmcli.files.schemas.fields import word
-from lmmcli.market import quantlib
+from lmmcli.market.dates import quantlib
 
 EXPECTED = Expected(is_key=lambda name: words_of(name).stem in TIMES, may_be_matrix=True, columns_fail_alone=True)
 

@@ -11,7 +11,7 @@ from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
 from lmmcli.files.schemas.readings import Reading
 from lmmcli.market.market import Market
-from lmmcli.market.quotes import Quotes, SwaptionQuotes
+from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
 
 _SERIES_KEYS = ("fixings", "zero_rates", "forwards", "quotes", "vols")
 _UNIT_SLIPS = (100.0, 0.01, 10.0, 0.1)

@@ -8,8 +8,7 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import Key
 from lmmcli.files.magnitudes.doubts import Doubt, percent
 from lmmcli.files.schemas.market import MarketFile
-from lmmcli.market.curve_pillars import Pillars, pillars_of
-from lmmcli.market.market import Market
+from lmmcli.market.market import Market, Pillars, pillars_of
 
 _ZIGZAG = 0.004
 """A wrong quote raises the forward on one side of it and lowers that on the other, each by at least this."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from lmmcli.calibration.fx import FxSpec
+from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.errors import Invalid, Key, at_key
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import (
@@ -17,18 +17,16 @@ from lmmcli.files.schemas.curves import (
 )
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
-from lmmcli.market import quantlib
-from lmmcli.market.clock import Clock, DatedClock
-from lmmcli.market.conventions import PRESETS, Amendment, Amendments, Conventions, same_index
-from lmmcli.market.curve import CurveInputs
+from lmmcli.market.curves.curve import CurveInputs
+from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import Clock, DatedClock, pillar_times
+from lmmcli.market.dates.conventions import PRESETS, Amendment, Amendments, Conventions, same_index
+from lmmcli.market.dates.holidays import LAST_YEAR
+from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.fx import FxMarket
-from lmmcli.market.fx_layout import fx_quotes
-from lmmcli.market.holiday_rules import LAST_YEAR
+from lmmcli.market.fx import FxMarket, fx_quotes
 from lmmcli.market.market import Market, build_curves, index_curve_key
-from lmmcli.market.pillars import pillar_times
-from lmmcli.market.quotes import VolQuotes
-from lmmcli.market.schedule import Dates
+from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
 
 

@@ -11,13 +11,12 @@ from lmmcli.files.readers.values import parse_tenor, parse_when, quoted, split_u
 from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import FromFile
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
-from lmmcli.market.clock import Clock
-from lmmcli.market.pillars import pillar_times
-from lmmcli.market.quote_layout import ALL_GAPS, by_column, cap_quotes, caplet_quotes
-from lmmcli.market.quotes import CapletQuotes, CapQuotes, SpreadQuotes, SwaptionQuotes, VolQuotes
-from lmmcli.market.schedule import Dates
-from lmmcli.market.swap_pairs import SwapCorrelations
-from lmmcli.market.swaption_layout import (
+from lmmcli.market.dates.clock import Clock, pillar_times
+from lmmcli.market.dates.schedule import Dates
+from lmmcli.market.dates.tenor import Tenor
+from lmmcli.market.vols.cap_layout import ALL_GAPS, by_column, cap_quotes, caplet_quotes
+from lmmcli.market.vols.quotes import CapletQuotes, CapQuotes, SpreadQuotes, SwapCorrelations, SwaptionQuotes, VolQuotes
+from lmmcli.market.vols.swaption_layout import (
     CubePoint,
     VolCube,
     Weights,
@@ -26,7 +25,6 @@ from lmmcli.market.swaption_layout import (
     spreads_on_matrix,
     swaption_quotes,
 )
-from lmmcli.market.tenor import Tenor
 
 
 def _pair(text: str, _: Any) -> tuple[Tenor, Tenor]:

@@ -12,7 +12,7 @@ from lmmcli.files.schemas.curves import FromFile
 from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.pricing.settings import RuleName, ValuationSettings
-from lmmcli.risk.scenarios import Scenario
+from lmmcli.risk.moves.scenarios import Scenario
 from lmmcli.simulation.settings import Generator, Measure, Precision, Scheme, SimulationSettings
 
 Paths = Annotated[f.Whole, f.within(2, limits.PATHS)]

@@ -4,20 +4,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from lmmcli.calibration import judging
-from lmmcli.calibration.model_series import model_series
+from lmmcli.calibration.diagnostics import misses as judging
+from lmmcli.calibration.diagnostics.series import model_series
 from lmmcli.files import parameter_files
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.model_blocks import fitted_blocks
-from lmmcli.market.curve_pillars import Pillars, pillars_of
+from lmmcli.market.market import Pillars, pillars_of
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.rows import audit
 from lmmcli.pipeline.rows.quotes import fitted_quote_terms
 from lmmcli.pipeline.running import running
-from lmmcli.pricing.verification import fitted_quotes
+from lmmcli.pricing.market_fit import fitted_quotes
 from lmmcli.results.fit import CalibrateExtras, CalibrateResult, CurveRows, PillarRow, QuoteRow
 from lmmcli.simulation.settings import SimulationSettings
 

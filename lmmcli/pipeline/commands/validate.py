@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lmmcli.calibration.task import method_of
+from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.books import Book, is_table, kind_of, read_scenarios
 from lmmcli.files.credit_files import CreditSource

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from lmmcli.errors import Message
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.voice import speaking
@@ -37,9 +38,8 @@ def calibrate(
         from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 
         if is_workbook(output):
-            voice.say(
-                "warning", f"{output} will be a parameter file, in YAML; for the fit as a table, use --format csv"
-            )
+            message = f"{output} will be a parameter file, in YAML; for the fit as a table, use --format csv"
+            voice.say("warning", Message("misleading-extension", message))
         request = CalibrateRequest(
             market=market,
             output=output,

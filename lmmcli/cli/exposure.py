@@ -7,7 +7,7 @@ import typer
 
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
-from lmmcli.cli.price import SOME_FAILED, tell_of_errors
+from lmmcli.cli.price import SOME_FAILED, tell_of_errors, warn_of_extension
 from lmmcli.cli.streams import tell
 from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
@@ -31,6 +31,7 @@ def exposure(
     ] = False,
     strict: o.Strict = False,
     strict_market: o.StrictMarket = False,
+    allow: o.Allow = None,
     output: o.Results = None,
     form: o.Form = None,
     report: o.Report = None,
@@ -56,11 +57,10 @@ def exposure(
 
     A deal names its `netting_set`, and is otherwise a set of its own. A set with a deal that fails has no total.
     """
-    if is_workbook(output) and form is not None:
-        tell("warning", f"{output} will hold {form} text; leave out --format to get a workbook")
+    warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, credit])
     with speaking(quiet, verbose) as voice:
-        from lmmcli.pipeline.arguments import column_names, table_options
+        from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
         from lmmcli.pipeline.commands.exposure import ExposureRequest, run_exposure
         from lmmcli.report.exposure import messages
 
@@ -70,6 +70,7 @@ def exposure(
             market=market,
             strict=strict,
             strict_market=strict_market,
+            allow=allowed_codes(allow or ()),
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags or ()),
             threads=threads,

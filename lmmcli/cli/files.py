@@ -59,7 +59,7 @@ def validate(
 
 
 def _printed(sheets: Sequence[Sheet]) -> str:
-    """As plain text, to the width of the screen."""
+    """The sheets as plain text, to the width of the screen."""
     from rich.console import Console
 
     from lmmcli.report.terminal import show

@@ -17,7 +17,6 @@ from lmmcli.errors import LmmError
 from lmmcli.version import __version__
 
 app = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from lmmcli.errors import WARNING_CODES
+
 
 class Format(StrEnum):
     table = "table"
@@ -15,6 +17,11 @@ class Format(StrEnum):
 
 def option(panel: str, text: str, *names: str, **more: Any) -> Any:
     return typer.Option(*names, help=text, rich_help_panel=panel, show_default=False, **more)
+
+
+def _codes_that_complete(incomplete: str) -> list[str]:
+    earlier, comma, last = incomplete.rpartition(",")
+    return [earlier + comma + code for code in WARNING_CODES if code.startswith(last)]
 
 
 Market = Annotated[
@@ -27,6 +34,12 @@ Deals = Annotated[
 Strict = Annotated[bool, option("Output", "Fail each deal that has a warning (exit code 4).", "--strict")]
 StrictMarket = Annotated[
     bool, option("Output", "Fail each deal whose market has a warning (exit code 4).", "--strict-market")
+]
+Allow = Annotated[
+    list[str] | None,
+    option(
+        "Output", "Let warnings with these codes pass those two.", metavar="CODES", autocompletion=_codes_that_complete
+    ),
 ]
 Results = Annotated[
     Path | None,

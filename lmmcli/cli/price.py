@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from lmmcli.errors import Message
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.streams import tell
@@ -53,6 +54,7 @@ def price(
     ] = None,
     strict: o.Strict = False,
     strict_market: o.StrictMarket = False,
+    allow: o.Allow = None,
     output: o.Results = None,
     form: o.Form = None,
     report: o.Report = None,
@@ -95,11 +97,10 @@ def price(
     The parameter file beside a market is used while it is up to date; otherwise the market is calibrated in memory.
     A flag beats the deal file's `simulation` block.
     """
-    if is_workbook(output) and form is not None:
-        tell("warning", f"{output} will hold {form} text; leave out --format to get a workbook")
+    warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, archive, scenarios])
     with speaking(quiet, verbose) as voice:
-        from lmmcli.pipeline.arguments import column_names, table_options
+        from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
         from lmmcli.pipeline.commands.price import PriceRequest, run_price
 
         request = PriceRequest(
@@ -115,6 +116,7 @@ def price(
             detail=detail,
             strict=strict,
             strict_market=strict_market,
+            allow=allowed_codes(allow or ()),
             threads=threads,
             scheduler=scheduler,
             table_options=table_options(date_order, decimal, sheet),
@@ -149,6 +151,12 @@ def price(
     emit(result, form=form, detail=detail, report=report, output=output)
     if any(map(_has_failed, result["results"])):
         raise typer.Exit(SOME_FAILED)
+
+
+def warn_of_extension(output: Path | None, form: o.Format | None) -> None:
+    if is_workbook(output) and form is not None:
+        message = f"{output} will hold {form} text; leave out --format to get a workbook"
+        Voice(quiet=False, verbose=False).say("warning", Message("misleading-extension", message))
 
 
 def _has_failed(row: DealRow) -> bool:

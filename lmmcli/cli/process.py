@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from lmmcli.runtime.host import reuse_freed_memory
 
 _SIGNALS: list[int] = []
-"""Those that have asked the process to stop."""
+"""The signals that have asked the process to stop."""
 
 
 def is_stopping() -> bool:

@@ -22,7 +22,7 @@ def _abandon(stream: TextIO) -> None:
 
 
 def tell(kind: str, message: str) -> None:
-    """One line each, unwrapped, so that logs can be searched. A log that cannot be written stops no pricing."""
+    """Print each line unwrapped, so that logs can be searched. A log that cannot be written stops no pricing."""
     try:
         for line in message.split("\n") if sys.stderr else ():
             print(f"{kind}: {text(line)}", file=sys.stderr, flush=True)

@@ -8,14 +8,15 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
+from lmmcli.errors import Message
 from lmmcli.cli.streams import tell
 from lmmcli.wording import counted
 
 MOST_ALIKE = 5
-"""Of messages that differ only in their numbers and quoted cells, as those of a large book do."""
+"""So many are printed of the messages that differ only in numbers and quoted cells, as a large book's do."""
 
 MOST_MESSAGES = 25
-"""Of errors, and of warnings."""
+"""So many errors are printed, and so many warnings."""
 
 
 class Voice:
@@ -30,16 +31,18 @@ class Voice:
         self._held_back: Counter[str] = Counter()
         self._bar: Any = None
 
-    def say(self, level: str, message: str, about: str = "") -> None:
+    def say(self, level: str, message: str | Message, about: str = "") -> None:
         """`level` is error, warning, note or detail; `about` names the deals concerned."""
-        line = f"{about}: {message}" if about else message
+        line = f"{about}: {message}" if about else str(message)
+        if level == "warning" and isinstance(message, Message):
+            line += f" [{message.code}]"
         if line in self._heard or not self._wants(level):
             return
         self._heard.add(line)
         if level in ("note", "detail"):
             tell("note", line)
             return
-        shape = level + re.sub(r"'[^']*'|\S*\d\S*", "", message)
+        shape = level + re.sub(r"'[^']*'|\S*\d\S*", "", str(message))
         self._alike[shape] += 1
         if self.verbose or (self._alike[shape] <= MOST_ALIKE and self._printed[level] < MOST_MESSAGES):
             self._printed[level] += 1

@@ -33,23 +33,27 @@ def check_writable(path: Path) -> None:
     try:
         in_place = _in_place(path)
     except OSError as error:
-        raise refusal(path, f"cannot write here: {error.strerror or error}; choose another path") from None
+        raise refusal(
+            path, f"cannot write here: {error.strerror or error}; choose another path", code="bad-usage"
+        ) from None
     if os.path.isdir(path):
-        raise refusal(path, "this is a folder; name a file to write in it")
+        raise refusal(path, "this is a folder; name a file to write in it", code="bad-usage")
     if os.path.exists(path) and not os.access(path, os.W_OK):
-        raise refusal(path, "no permission to write this file; make it writable, or choose another name")
+        raise refusal(
+            path, "no permission to write this file; make it writable, or choose another name", code="bad-usage"
+        )
     if in_place:
         return
     folder = Path(os.path.realpath(path)).parent
     if not folder.is_dir():
-        raise refusal(path, f"the folder {folder} does not exist; create it, or choose another")
+        raise refusal(path, f"the folder {folder} does not exist; create it, or choose another", code="bad-usage")
     if not os.access(folder, os.W_OK | os.X_OK):
-        raise refusal(path, f"no permission to write in the folder {folder}; choose another")
+        raise refusal(path, f"no permission to write in the folder {folder}; choose another", code="bad-usage")
 
 
 def refuse_to_overwrite(path: Path, inputs: Iterable[str | Path]) -> None:
     if os.path.isfile(path) and any(os.path.isfile(name) and os.path.samefile(name, path) for name in inputs):
-        raise refusal(path, "this is one of the inputs; write the output somewhere else")
+        raise refusal(path, "this is one of the inputs; write the output somewhere else", code="bad-usage")
 
 
 def _in_place(path: Path) -> bool:

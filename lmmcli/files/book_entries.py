@@ -10,6 +10,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from lmmcli.files.readers.text import FileOrData, line_name
 from lmmcli import limits
 from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable, beside
@@ -17,7 +18,7 @@ from lmmcli.files.layouts.blotter_words import deal_keys
 from lmmcli.files.layouts.deal_parts import DealParts, deal_parts
 from lmmcli.files.layouts.deals import DealRow, deal_rows, expected_of_deals, shown_deals
 from lmmcli.files.magnitudes.deals import deal_doubts
-from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt
+from lmmcli.files.magnitudes.doubts import CurveLevel
 from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
 from lmmcli.files.readers.values import may_be_in, tidied
@@ -30,25 +31,6 @@ from lmmcli.files.schemas.runs import DealFileHead, DealTable
 from lmmcli.files.schemas.terms import Deal, Markets
 
 
-def currency_doubt(named: Iterable[tuple[str, str]], markets: Markets) -> Doubt | None:
-    """Each is a code, a pair or a sign, with its key. Raises `Invalid` for one that the market does not have.
-
-    Where the market has no currency, nothing can be checked, and the doubt says so.
-    """
-    currencies = [market.clock.conventions.currency for market in (markets.domestic, markets.foreign) if market]
-    for text, key in named:
-        if None in currencies:
-            if key == "currency":
-                return Doubt(f"{text} is not checked, since the market names no currency; give it `currency`", (key,))
-            continue
-        pair = re.fullmatch(r"([A-Z]{3})[ /-]?([A-Z]{3})", text)
-        for part in pair.groups() if pair else [text]:
-            if not any(may_be_in(part, str(currency)) for currency in currencies):
-                in_market = " and ".join(map(str, currencies))
-                raise Invalid(f"the deal is in {text}, but its market in {in_market}; give it its own `market`", key)
-    return None
-
-
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"
 
 
@@ -58,11 +40,11 @@ class BookEntry:
 
     id: str
     type: str | None
-    file: Path  # that holds the deal's terms
+    file: FileOrData  # that holds the deal's terms
     source: Input | None = None
     head: DealFileHead | None = None
     place: int = 0  # among its file's deals
-    market: Path | None = None
+    market: FileOrData | None = None
     market_key: Key = ("market",)  # where the market is named, or should be
     deal: Deal | None = None
     error: InputError | None = None
@@ -82,39 +64,61 @@ class BookEntry:
     def check_currency(self, markets: Markets) -> None:
         """Refuse a deal that names another currency than its market's."""
         with self.located():
-            currency_doubt(self.currencies, markets)
+            _currency_doubt(self.currencies, markets)
 
     def warnings_on(self, markets: Markets) -> list[Message]:
         """All its warnings, with those of numbers that are out of place on this market."""
         if self.source is None:
             return list(self.warnings)
-        doubts: list[Doubt] = []
+        doubts: list[Message] = []
         if self.readings:
             levels = [CurveLevel.of(market) for market in (markets.domestic, markets.foreign) if market]
             doubts += deal_doubts(self.type or "", self.readings, levels)
-        if markets.domestic.clock.conventions.currency is None and (doubt := currency_doubt(self.currencies, markets)):
+        if markets.domestic.clock.conventions.currency is None and (doubt := _currency_doubt(self.currencies, markets)):
             doubts.append(doubt)
         try:
-            currency_doubt(self.shown_currencies, markets)
+            _currency_doubt(self.shown_currencies, markets)
         except Invalid as fault:
-            doubts.append(Doubt(f"by its number format or a title, {fault}, or change that", fault.key))
-        return [*self.warnings, *(self.source.problem(text, ("deals", self.place, *key)) for text, key in doubts)]
+            message = f"by its number format or a title, {fault}, or change that"
+            doubts.append(Message("doubtful-currency", message, key=fault.key))
+        return [*self.warnings, *(self.source.placed(doubt, "deals", self.place) for doubt in doubts)]
+
+
+def _currency_doubt(named: Iterable[tuple[str, str]], markets: Markets) -> Message | None:
+    """Raise `Invalid` for a code, a pair or a sign that the market does not have. Each comes with its key.
+
+    Where the market has no currency, nothing can be checked, and the warning returned says so.
+    """
+    currencies = [market.clock.conventions.currency for market in (markets.domestic, markets.foreign) if market]
+    for text, key in named:
+        if None in currencies:
+            if key == "currency":
+                message = f"{text} is not checked, since the market names no currency; give it `currency`"
+                return Message("currency-not-checked", message, key=(key,))
+            continue
+        pair = re.fullmatch(r"([A-Z]{3})[ /-]?([A-Z]{3})", text)
+        for part in pair.groups() if pair else [text]:
+            if not any(may_be_in(part, str(currency)) for currency in currencies):
+                in_market = " and ".join(map(str, currencies))
+                raise Invalid(f"the deal is in {text}, but its market in {in_market}; give it its own `market`", key)
+    return None
 
 
 def entries_of_table(source: Input, table: Table, options: TableOptions, tags: Collection[str]) -> list[BookEntry]:
-    """Of a table that stands alone, which has no settings of its own."""
+    """The entries of a table that stands alone, which has no settings of its own."""
     rows = _rows(source, table, tags)
     source.data = {"deals": [row.data for row in rows] or None, "date_order": options.date_order}
     return _entries(_DealReader(source=source, options=options, tags=tags, table=table), rows)
 
 
 def entries_of_document(source: Input, tags: Collection[str]) -> list[BookEntry]:
-    """Of a deal file, which lists its deals or names a table of them."""
+    """The entries of a deal file, which lists its deals or names a table of them."""
     deals = source.get("deals")
     if isinstance(deals, dict) and source.get("deals", "file"):
         block = source.check(DealTable.model_validate, deals, "deals")
         for name in {"column", "ignore", "time_unit", "holds"} & block.keys_given().keys():
-            raise source.error("a table of deals has no use for this; see `columns` and `tags`", "deals", name)
+            message = "a table of deals has no use for this; see `columns` and `tags`"
+            raise source.error(message, "deals", name, code="unknown-key")
         tags = [*tags, *map(column_name, block.tags or [])]
         path, options = source.table_options(deals, ("deals",))
         table = source.table(read_records(path, options.sheet), expected_of_deals(tags), options)
@@ -153,7 +157,7 @@ def _entries(reader: "_DealReader", rows: list[DealRow] | None) -> list[BookEntr
     """A fault outside the deals fails the whole file, and is then reported with those of its deals."""
     source = reader.source
     if rows and len(rows) > limits.DEALS:
-        raise source.error(f"there are more than {limits.DEALS:,} deals; split the file", "deals")
+        raise source.error(f"there are more than {limits.DEALS:,} deals; split the file", "deals", code="past-limit")
     head = None
     problems: list[Message] = []
     try:
@@ -191,7 +195,7 @@ class _DealReader:
     tags: Collection[str]
     table: Table | None
     _first_places: dict[str, int] = field(default_factory=dict)  # by id
-    _market_paths: dict[tuple[Path, str], Path] = field(default_factory=dict)
+    _market_paths: dict[tuple[FileOrData, str], FileOrData] = field(default_factory=dict)
 
     def entry(self, head: DealFileHead | None, place: int, row: DealRow) -> BookEntry:
         file = self.table.path if self.table else self.source.path
@@ -207,11 +211,10 @@ class _DealReader:
                 problems += error.problems
         first_place = self._first_places.setdefault(deal_id, place)
         if first_place != place:
-            line = self.source.problem("", ("deals", first_place)).line
-            message = f"the deal on line {line} has the id {deal_id} too; rename one"
+            message = f"the deal {self._where(first_place)} has the id {deal_id} too; rename one"
             problems.append(self.source.problem(message, ("deals", place, "id")))
         market, market_key = self._market(head, file, place, parts.market)
-        doubts = [self.source.problem(message, ("deals", place, *key)) for message, key in parts.doubts]
+        doubts = [self.source.placed(doubt, "deals", place) for doubt in parts.doubts]
         return BookEntry(
             id=deal_id,
             type=word(parts.text("type")),
@@ -232,6 +235,12 @@ class _DealReader:
             loose_texts=tuple(map(tidied, self._texts(row, parts))) if problems else (),
         )
 
+    def _where(self, place: int) -> str:
+        if self.table:
+            return f"on {line_name(*self.source.origins['deals', place])}"
+        line = self.source.problem("", ("deals", place)).line
+        return f"on line {line}" if line else f"at deals[{place}]"
+
     def _texts(self, row: DealRow, parts: DealParts) -> list[str]:
         """The cells of a row that has too many or too few, or else what a deal has under keys that are unknown."""
         if self.table and row.line in self.table.ragged:
@@ -241,35 +250,27 @@ class _DealReader:
 
     def _deal(self, place: int, parts: DealParts, readings: Readings) -> Deal:
         if parts.fault:
-            raise self.source.error(str(parts.fault), "deals", place, *parts.fault.key)
+            raise self.source.error(str(parts.fault), "deals", place, *parts.fault.key, code=parts.fault.code)
         context: dict[str, Any] = {"date_order": self.options.date_order, "readings": readings}
         if self.options.unit:
             context["unit"] = self.options.unit
+        if self.table:
+            context["naming"] = self.options.naming
         adapter = _adapter_of_type(type_of(parts.terms))
-        try:
-            return self.source.check(adapter.validate_python, parts.terms, "deals", place, **context)
-        except InputError as error:
-            raise InputError(map(self._with_remedy_for_a_column, error.problems)) from None
+        return self.source.check(adapter.validate_python, parts.terms, "deals", place, **context)
 
-    def _with_remedy_for_a_column(self, problem: Message) -> Message:
-        if not self.table or len(problem.key) != 3 or not problem.message.startswith("unknown key"):
-            return problem
-        remedy = "Name a column in `tags` if it only describes the deal"
-        if problem.message.endswith("?"):
-            return replace(problem, message=f"{problem.message} {remedy}")
-        message = "no term of this type of deal; empty the cell, or name the column in `tags` if it only describes it"
-        return replace(problem, message=f"unknown key, and {message}")
-
-    def _market(self, head: DealFileHead | None, file: Path, place: int, name: str | None) -> tuple[Path | None, Key]:
+    def _market(
+        self, head: DealFileHead | None, file: FileOrData, place: int, name: str | None
+    ) -> tuple[FileOrData | None, Key]:
         """The deal's own market or else its file's, and the key that names it."""
         deals_key = ("deals", place, "market")
         if name:
             return self._market_path(file, name), deals_key
         if head and head.market:
-            return self._market_path(self.source.path, head.market), ("market",)
+            return self._market_path(self.source.path, self.source.get("market")), ("market",)
         return None, ("market",) if self.source.document else deals_key
 
-    def _market_path(self, file: Path, name: str) -> Path:
+    def _market_path(self, file: FileOrData, name: str) -> FileOrData:
         if (file, name) not in self._market_paths:
             self._market_paths[file, name] = beside(file, name)
         return self._market_paths[file, name]

@@ -5,8 +5,10 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from lmmcli.files.readers.text import FileOrData, GivenData, bad_table
+from lmmcli.files.inputs import beside
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
@@ -24,8 +26,7 @@ from lmmcli.market.market import index_curve_key
 from lmmcli.risk.moves.scenarios import Scenario
 
 _MOST_NAMESAKES = 50
-"""Of the earlier deals with its id that a deal is compared with, since each file may have a `deal 1`."""
-_TABLE_KEY = re.compile(r"(?:the key )?`(date_order|decimal|sheet|tags)(?:: (\w+))?`")
+"""A deal is compared with this many earlier ones of its id at most, since each file may have a `deal 1`."""
 
 
 @dataclass
@@ -36,35 +37,38 @@ class Book:
     tags: tuple[str, ...] = ()  # the names of descriptive columns, besides the usual ones
     entries: list[BookEntry] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
-    skipped: list[Path] = field(default_factory=list)  # what a folder is known to hold besides deals
+    skipped: list[FileOrData] = field(default_factory=list)  # what a folder is known to hold besides deals
     warnings: list[Message] = field(default_factory=list)  # that belong to no one deal
     tables: list[Callable[[], ShownTable]] = field(default_factory=list)
     _real_paths: set[str] = field(default_factory=set)  # of the files met, so that none counts twice
-    _markets: list[Path] = field(default_factory=list)  # those in a folder
+    _markets: list[FileOrData] = field(default_factory=list)  # those in a folder
     _unknown: list[Path] = field(default_factory=list)  # what else a folder holds, unless a market names it
 
     @staticmethod
     def read(
-        paths: Sequence[Path], table_options: dict[str, Any], tags: Sequence[str] = (), market: Path | None = None
+        paths: Sequence[FileOrData],
+        table_options: dict[str, Any],
+        tags: Sequence[str] = (),
+        market: FileOrData | None = None,
     ) -> "Book":
         """Tables are read last, since one that a deal file names belongs to that file. `market` replaces the deals'."""
         book = Book(table_options, tuple(map(column_name, tags)))
         given = list(expanded(paths))
         entries_by_place: dict[int, list[BookEntry]] = {}
         count = 0
-        for place in sorted(range(len(given)), key=lambda place: given[place][0].suffix.lower() not in DOCUMENTS):
+        for place in sorted(range(len(given)), key=lambda place: not _is_document(given[place][0])):
             path, in_folder = given[place]
             entries_by_place[place] = book._entries(path, in_folder)
             count += len(entries_by_place[place])
             if count > limits.DEALS:
-                raise refusal(path, f"this makes more than {limits.DEALS:,} deals; split the run")
+                raise refusal(path, f"this makes more than {limits.DEALS:,} deals; split the run", code="past-limit")
         book.entries = _with_twins_named(
             [entry for _, entries in sorted(entries_by_place.items()) for entry in entries]
         )
         book._account_for_the_rest(market, [path for path, in_folder in given if in_folder and is_table(path)])
         return book
 
-    def _account_for_the_rest(self, market: Path | None, tables_in_folders: list[Path]) -> None:
+    def _account_for_the_rest(self, market: FileOrData | None, tables_in_folders: list[FileOrData]) -> None:
         """A market's table is no fault in a folder, though it cannot be read as deals."""
         unread = [entry.file for entry in self.entries if entry.source is None and entry.file in tables_in_folders]
         if not self._unknown and not unread:
@@ -76,57 +80,53 @@ class Book:
         self.warnings += [not_priced(path) for path in self._unknown if os.path.realpath(path) not in known]
         self.entries = [entry for entry in self.entries if entry.source or entry.file not in self.skipped]
 
-    def _entries(self, path: Path, in_folder: bool) -> list[BookEntry]:
+    def _entries(self, path: FileOrData, in_folder: bool) -> list[BookEntry]:
         """A file that cannot be read is one entry, with its error."""
         if os.path.realpath(path) in self._real_paths:
             return []
         self._real_paths.add(os.path.realpath(path))
-        if in_folder and is_ours(path):
+        if in_folder and is_ours(Path(path)):
             self.skipped.append(path)
             return []
-        if in_folder and (path.is_dir() or path.suffix.lower() not in (*DOCUMENTS, *TABLES)):
-            self._unknown.append(path)
+        if in_folder and (os.path.isdir(path) or Path(path).suffix.lower() not in (*DOCUMENTS, *TABLES)):
+            self._unknown.append(Path(path))
             return []
         try:
-            entries = self._of_table(path, in_folder) if is_table(path) else self._of_document(path, in_folder)
+            source = Input(path, {}) if is_table(path) else Input.read(path)
+            entries = self._of_table(source, in_folder) if is_table(path) else self._of_document(source, in_folder)
         except InputError as error:
-            entries = [BookEntry(str(path), None, path, error=error)]
-        if is_table(path):
-            return [replace(entry, error=_naming_flags(entry.error)) for entry in entries]
-        return entries
+            return [BookEntry(str(path), None, path, error=error)]
+        if entries is not None:
+            self.files |= source.files
+            self.warnings += source.warnings
+            self.tables += source.tables
+        return entries or []
 
-    def _of_table(self, path: Path, in_folder: bool) -> list[BookEntry]:
-        source = Input(path, {})
-        options = TableOptions(**self.table_options)
-        table = source.table(read_records(path, options.sheet), expected_of_deals(self.tags), options)
-        if not holds_deals(table):
-            if in_folder:
-                self._unknown.append(path)
-                return []
+    def _of_table(self, source: Input, in_folder: bool) -> list[BookEntry] | None:
+        """None stands for a table in a folder that holds no deals."""
+        path = source.path
+        options = TableOptions(**self.table_options, naming="flag" if isinstance(path, Path) else "argument")
+        table = source.table(read_records(path, options.sheet, options.naming), expected_of_deals(self.tags), options)
+        if holds_deals(table):
+            return entries_of_table(source, table, options, self.tags)
+        if not in_folder:
             message = "this is not a table of deals; it needs the columns id, type, notional and so on"
-            raise refusal(path, message, table.header_line)
-        entries = entries_of_table(source, table, options, self.tags)
-        self.files |= source.files
-        self.warnings += source.warnings
-        self.tables += source.tables
-        return entries
+            raise bad_table(path, message, table.header_line)
+        self._unknown.append(Path(path))
+        return None
 
-    def _of_document(self, path: Path, in_folder: bool) -> list[BookEntry]:
-        source = Input.read(path)
+    def _of_document(self, source: Input, in_folder: bool) -> list[BookEntry] | None:
+        """None stands for a file in a folder that is of another kind."""
         if (kind := kind_of(source)) != "deals":
-            if in_folder:
-                self.skipped.append(path)
-                self._markets += [path] if kind == "market" else []
-                return []
-            raise refusal(path, "this is not a deal file; give one that has `deals`", 1)
+            if not in_folder:
+                raise refusal(source.path, "this is not a deal file; give one that has `deals`", 1, "bad-usage")
+            self.skipped.append(source.path)
+            self._markets += [source.path] if kind == "market" else []
+            return None
         table_name = source.get("deals", "file")
         if isinstance(table_name, str):
-            self._real_paths.add(os.path.realpath(source.beside(table_name.strip())))
-        entries = entries_of_document(source, self.tags)
-        self.files |= source.files
-        self.warnings += source.warnings
-        self.tables += source.tables
-        return entries
+            self._real_paths.add(os.path.realpath(beside(source.path, table_name)))
+        return entries_of_document(source, self.tags)
 
 
 def _with_twins_named(entries: list[BookEntry]) -> list[BookEntry]:
@@ -137,38 +137,54 @@ def _with_twins_named(entries: list[BookEntry]) -> list[BookEntry]:
         has_own_id = entry.id != f"deal {entry.place + 1}"
         for twin in earlier.setdefault(entry.id, []):
             is_same = (
-                entry.deal == twin.deal and entry.market == twin.market and (has_own_id or entry.tags == twin.tags)
+                entry.deal == twin.deal and _have_one_market(entry, twin) and (has_own_id or entry.tags == twin.tags)
             )
             are_trades = has_own_id and is_table(entry.file) and is_table(twin.file)
             if entry.source and twin.file != entry.file and entry.deal and (is_same or are_trades):
                 what = "this same deal" if is_same else "a deal with this id"
                 message = f"{twin.file} has {what} too, and both are counted; remove one, or rename it"
-                entry = replace(
-                    entry, warnings=(*entry.warnings, entry.source.problem(message, ("deals", entry.place)))
-                )
+                warning = entry.source.problem(message, ("deals", entry.place), "duplicate-deal")
+                entry = replace(entry, warnings=(*entry.warnings, warning))
                 break
         earlier[entry.id] = [*earlier[entry.id][-_MOST_NAMESAKES:], entry]
         named.append(entry)
     return named
 
 
-def read_scenarios(path: Path, warnings: list[Message] | None = None) -> tuple[list[Scenario], dict[str, str]]:
-    """The scenarios, and the file with its SHA-256. What is doubtful is added to `warnings`."""
-    source = Input.read(path)
-    for key in source.failed_lookups():
-        raise source.error(FAILED_LOOKUP, *key)
-    readings = Readings()
-    schema = source.check(ScenarioFile.model_validate, readings=readings)
-    with source.located():
-        scenarios = schema.build()
-    for message, key in size_doubts(readings.within(schema)):
-        source.warn(message, *key)
-    for place, scenario in enumerate(scenarios):
-        if not moves_of(scenario):
-            source.warn(f"{scenario.name} moves nothing; give it a move, or remove it", "scenarios", place)
-    if warnings is not None:
-        warnings += source.warnings
-    return scenarios, source.files
+def _have_one_market(first: BookEntry, second: BookEntry) -> bool:
+    if isinstance(first.market, GivenData) and isinstance(second.market, GivenData):
+        return first.market.value is second.market.value
+    return first.market == second.market
+
+
+class ScenarioSet(NamedTuple):
+    """A scenario file as it was read."""
+
+    scenarios: list[Scenario]
+    files: dict[str, str]  # the file, with its SHA-256
+    warnings: list[Message]
+
+    @staticmethod
+    def read(path: FileOrData) -> "ScenarioSet":
+        source = Input.read(path)
+        for key in source.failed_lookups():
+            raise source.error(FAILED_LOOKUP, *key)
+        readings = Readings()
+        schema = source.check(ScenarioFile.model_validate, readings=readings)
+        with source.located():
+            scenarios = schema.build()
+        source.warnings += map(source.placed, size_doubts(readings.within(schema)))
+        for place, scenario in enumerate(scenarios):
+            if not moves_of(scenario):
+                message = f"{scenario.name} moves nothing; give it a move, or remove it"
+                source.warn("idle-scenario", message, "scenarios", place)
+        return ScenarioSet(scenarios, source.files, source.warnings)
+
+
+def read_scenarios(path: FileOrData, warnings: list[Message]) -> tuple[list[Scenario], dict[str, str]]:  # FORWARD
+    read = ScenarioSet.read(path)
+    warnings += read.warnings
+    return read.scenarios, read.files
 
 
 def moves_of(scenario: Scenario) -> list[str]:
@@ -179,8 +195,12 @@ def moves_of(scenario: Scenario) -> list[str]:
     return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
 
 
-def is_table(path: Path) -> bool:
-    return path.suffix.lower() in (*TABLES, ".txt")
+def is_table(path: FileOrData) -> bool:
+    return path.suffix.lower() in (*TABLES, ".txt") if isinstance(path, Path) else not _is_document(path)
+
+
+def _is_document(path: FileOrData) -> bool:
+    return path.suffix.lower() in DOCUMENTS if isinstance(path, Path) else isinstance(path.value, Mapping)
 
 
 def kind_of(source: Input) -> Literal["deals", "scenarios", "credit", "market", "output"]:
@@ -198,20 +218,3 @@ def kind_of(source: Input) -> Literal["deals", "scenarios", "credit", "market", 
     if has("counterparties", "netting_sets", "own", "quantile") or list(map(word, source.data)) == ["dates"]:
         return "credit"
     return "scenarios" if has("scenarios") else "deals"
-
-
-def _naming_flags(error: InputError | None) -> InputError | None:
-    """A table that is named on the command line has no block to hold these keys; it has flags."""
-    if error is None:
-        return None
-    problems = []
-    for problem in error.problems:
-        message = _TABLE_KEY.sub(_as_flag, problem.message.replace(", or list them in `columns`", ""))
-        problems.append(replace(problem, message=message))
-    return InputError(problems)
-
-
-def _as_flag(match: re.Match[str]) -> str:
-    key, value = match.groups()
-    flag = "--" + key.replace("_", "-")
-    return f"{flag} {value}" if value else flag

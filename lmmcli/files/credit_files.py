@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.credit import QUARTERLY, CreditTerms, DefaultCurve, Party
 from lmmcli.counterparty.dates import ExposureDates
@@ -30,7 +31,7 @@ _ENTRIES = ("counterparties", "netting_sets")
 """The blocks whose entries each fail alone."""
 
 Entry = tuple[str, str]
-"""One of those blocks, and a name in it."""
+"""An entry's block, and its name there."""
 
 
 class DefaultCurves(NamedTuple):
@@ -41,7 +42,7 @@ class DefaultCurves(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class CreditSource:
-    """By default, that of a run with no credit file."""
+    """A credit file as it was read. The defaults are those of a run that has none."""
 
     terms: CreditTerms = CreditTerms()  # noqa: RUF009
     file: Input | None = None
@@ -49,10 +50,11 @@ class CreditSource:
     amounts: tuple[Reading, ...] = ()  # those that name a currency
 
     @staticmethod
-    def read(path: Path) -> "CreditSource":
+    def read(path: FileOrData) -> "CreditSource":
         file = Input.read(path)
         if file.key_of("deals") or kind_of(file) in ("market", "scenarios", "output"):
-            raise refusal(path, "this is not a credit file; give one that has `counterparties` or `netting_sets`", 1)
+            message = "this is not a credit file; give one that has `counterparties` or `netting_sets`"
+            raise refusal(path, message, 1, "bad-usage")
         faults: dict[Entry, list[Message]] = {}
         problems = [file.problem(FAILED_LOOKUP, key) for key in file.failed_lookups()]
         while True:
@@ -65,8 +67,7 @@ class CreditSource:
                 break
             except InputError as error:
                 problems = list(error.problems)
-        for message, key in size_doubts(readings.within(schema)):
-            file.warn(message, *key)
+        file.warnings += map(file.placed, size_doubts(readings.within(schema)))
         amounts = tuple(reading for reading in readings.within(schema) if reading.kind == "amount" and reading.unit)
         return CreditSource(terms, file, faults, amounts)
 
@@ -87,8 +88,8 @@ class CreditSource:
         return self.file.files if self.file else {}
 
     @property
-    def warnings(self) -> list[str]:
-        return [str(warning) for warning in self.file.warnings] if self.file else []
+    def warnings(self) -> list[Message]:
+        return self.file.warnings if self.file else []
 
     def dates(self, clock: Clock, last_payment: float) -> ExposureDates:
         with self._located("dates"):
@@ -126,7 +127,7 @@ class CreditSource:
             raise InputError(problems)
 
     def _parties(self) -> dict[tuple[str, ...], Party]:
-        """By their keys in the file."""
+        """The parties, by their keys in the file."""
         parties: dict[tuple[str, ...], Party] = {("own",): self.terms.own} if self.terms.own else {}
         return parties | {("counterparties", name): party for name, party in self.terms.counterparties.items()}
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from lmmcli.files.readers.text import FileOrData, GivenData, unreadable
 from lmmcli.errors import InputError, Message
 from lmmcli.files.inputs import beside
 from lmmcli.files.readers.text import decode, read_bytes, refusal
@@ -24,19 +25,21 @@ _OUR_COLUMNS = (
 _OUR_FIRST_SHEETS = ("Prices", "Netting sets")
 _OUR_STARTS = (b"Prices\n", b"Netting sets\n", b'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n')
 _SCRIPT = b"#!"
+_COMMENT = re.compile(r"(?:^|\s)#.*")
+_BETWEEN_VALUES = re.compile(r""":\s|[,;\t{}\[\]"']""")
 
 
-def expanded(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
+def expanded(paths: Sequence[FileOrData]) -> Iterator[tuple[FileOrData, bool]]:
     """Each path, and whether it was found in a folder. Hidden files, lock files and parameter files are no deals."""
     named = set(map(os.path.realpath, paths))
     for path in paths:
-        if not os.path.isdir(path):
+        if isinstance(path, GivenData) or not os.path.isdir(path):
             yield path, False
             continue
         try:
             children = sorted(path.iterdir())
         except OSError as error:
-            raise refusal(path, f"cannot read the folder: {error.strerror}") from None
+            raise unreadable(path, f"cannot read the folder: {error.strerror}") from None
         for child in children:
             is_no_deal = child.name.startswith((".", "~$")) or child.name.endswith(".params.yaml")
             is_read_anyway = os.path.realpath(child) in named and child.suffix.lower() not in (*TABLES, *DOCUMENTS)
@@ -65,29 +68,23 @@ def is_ours(path: Path) -> bool:
 def not_priced(path: Path) -> Message:
     """The warning for what is neither priced nor known."""
     if path.is_dir():
-        return Message(
-            "uncoded", f"{path} is a folder inside a folder, and is not priced; name it too if it holds deals"
-        )
+        message = f"{path} is a folder inside a folder, and is not priced; name it too if it holds deals"
+        return Message("file-not-priced", message)
     if path.suffix.lower() in TABLES:
         why = "it lacks the columns id, type and notional of a table of deals, and no market here names it"
     else:
         why = f"a folder gives only its {', '.join((*DOCUMENTS, *TABLES))} files"
-    return Message(
-        "uncoded", f"this file is not priced, since {why}; correct it, or move it out of the folder", str(path)
-    )
+    message = f"this file is not priced, since {why}; correct it, or move it out of the folder"
+    return Message("file-not-priced", message, str(path))
 
 
-_COMMENT = re.compile(r"(?:^|\s)#.*")
-_BETWEEN_VALUES = re.compile(r""":\s|[,;\t{}\[\]"']""")
-
-
-def with_files_named(paths: Iterable[Path]) -> list[Path]:
-    """Those of these that exist, the files that they name, the files that those name, and so on."""
+def with_files_named(paths: Iterable[FileOrData]) -> list[Path]:
+    """These files, those that they name, and so on. Only text is searched, so a faulty file serves too."""
     by_real_path: dict[str, Path] = {}
     waiting = list(paths)
     while waiting:
         path = waiting.pop()
-        if os.path.isfile(path) and os.path.realpath(path) not in by_real_path:
+        if isinstance(path, Path) and os.path.isfile(path) and os.path.realpath(path) not in by_real_path:
             by_real_path[os.path.realpath(path)] = path
             waiting += (beside(path, value) for value in set(_values_in(path)))
     return list(by_real_path.values())

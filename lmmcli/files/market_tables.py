@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Key, Message
@@ -48,7 +49,7 @@ _LAYOUTS: dict[BlockKey, _Layout] = {
     ("model", "correlation", "history"): _Layout(curves.history, vols.EXPECTED),
 }
 _SPENT_KEYS = ("file", "sheet", "decimal", "strike_unit", *_EVERY_LAYOUTS_KEYS, *_SOME_LAYOUTS_KEYS)
-"""They say how to read a table, and mean nothing once it is written in."""
+"""These keys say how to read a table, and mean nothing once it is written in."""
 
 
 def checked_with_tables(source: Input, validate: Callable[..., T], **context: Any) -> T:
@@ -75,11 +76,15 @@ def checked_with_tables(source: Input, validate: Callable[..., T], **context: An
 
 def _with_likely_causes(problems: list[Message], source: Input) -> Iterator[Message]:
     """A table's first fault takes its warnings along, since they would be lost and may well explain it."""
-    told = {str(source.path)}
+
+    def table_of(message: Message) -> str:
+        return message.file.partition(">")[0]  # a row of data follows its table's name
+
+    told = {table_of(source.problem(""))}
     for problem in problems:
-        doubts = [warning.message for warning in source.warnings if warning.file == problem.file]
-        if doubts and problem.file not in told:
-            told.add(problem.file)
+        doubts = [warning.message for warning in source.warnings if table_of(warning) == table_of(problem)]
+        if doubts and table_of(problem) not in told:
+            told.add(table_of(problem))
             problem = replace(problem, message=". Also, ".join([problem.message, *doubts[:3]]))
         yield problem
 
@@ -105,7 +110,7 @@ def _write_in(source: Input, key: BlockKey, layout: _Layout) -> None:
         is_heeded = (has_file or has_files) and name in (*_EVERY_LAYOUTS_KEYS, *layout.keys)
         if source.get(*key, name) is not None and not is_heeded:
             fault = "this block's table has no use for this" if has_file else "this goes with `file`"
-            raise source.error(f"{fault}; leave it out", *key, name)
+            raise source.error(f"{fault}; leave it out", *key, name, code="unknown-key")
     if has_file and has_files:
         raise source.error("give either `file` or `files`", *key)
     if not has_file and not has_files:
@@ -131,7 +136,7 @@ def _only_describes(smile: Any) -> bool:
 def _read_file(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]:
     path, options = source.table_options(source.get(*key), key)
     by_offset = []
-    if layout.may_be_by_offset and options.sheet is None:
+    if layout.may_be_by_offset and options.sheet is None and isinstance(path, Path):
         by_offset = swaptions.sheets_by_offset(path)
     if not by_offset:
         records = read_records(path, options.sheet)
@@ -163,7 +168,7 @@ def _read_files(source: Input, key: BlockKey, layout: _Layout) -> dict[str, Any]
         if offset is None or not isinstance(name, str):
             raise source.error("give an offset and a file, such as `-50bp: a.csv`", *key, "files", label)
         source.existing(name, *key, "files", label)
-        path, options = source.table_options(block | {"file": name}, key)
+        path, options = source.table_options(block | {typed_key(block, "file") or "file": name}, key)
         matrices.append((offset, _block_table(source, key, layout, read_records(path, options.sheet), options)))
     return _by_offset(matrices)
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from lmmcli.files.inputs import beside, is_there
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import InputError, Invalid, Key, Message
@@ -29,7 +31,7 @@ _SIDES = ("domestic", "foreign")
 
 
 def fingerprint(data: Any) -> str:
-    """Of the values, so that comments, layout and a table's encoding do not count."""
+    """A hash of the values, so that comments, layout and a table's encoding do not count."""
     return "sha256:" + hashlib.sha256(json.dumps(data).encode()).hexdigest()
 
 
@@ -125,12 +127,14 @@ def has_two_currencies(source: Input) -> bool:
 def resolve(source: Input) -> MarketInputs:
     """Check a market file, read its tables and build its curves and quotes."""
     if source.key_of("deals"):
-        raise source.error("this is a deal file, where a market file is wanted; give its market", "deals")
+        raise source.error(
+            "this is a deal file, where a market file is wanted; give its market", "deals", code="bad-usage"
+        )
     return _two_currencies(source) if has_two_currencies(source) else _one_currency(source)
 
 
-def parameters_beside(path: Path) -> Path:
-    return path.with_name(f"{path.stem}.params.yaml")
+def parameters_beside(path: FileOrData) -> Path:  # FORWARD: takes only a Path, once market_models skips data
+    return Path(path).with_name(f"{Path(path).stem}.params.yaml")
 
 
 def _overridden(block: Block, overrides: Block | None) -> Block:
@@ -146,12 +150,12 @@ def _one_currency(source: Input) -> OneCurrency:
         market = schema.build()
         spec = build_spec(schema.model or ModelBlock(), schema.calibration or CalibrationBlock(), market)
         try:
-            for message, key in market_doubts(schema, readings.within(schema), market):
-                source.warn(message, *key)
+            for doubt in market_doubts(schema, readings.within(schema), market):
+                source.warnings.append(source.placed(doubt))
         except Invalid as error:
             if not source.is_stored:
                 raise
-            source.warn(str(error), *error.key)
+            source.warn("doubtful-unit", str(error), *error.key)
     _name_what_is_missing(source, schema)
     warnings = tuple(dict.fromkeys(source.warnings))
     return OneCurrency(source=source, schema=schema, market=market, spec=spec, warnings=warnings)
@@ -162,10 +166,11 @@ def _name_what_is_missing(source: Input, schema: MarketFile) -> None:
     for name, curve in schema.curve_blocks().items():
         gaps += [(*name, *key) for key in curve.gaps()]
     for key in gaps:
-        source.warn(f"{key[-1]} has no value, so the curve is built without it; give one, or remove it", *key)
+        message = f"{key[-1]} has no value, so the curve is built without it; give one, or remove it"
+        source.warn("missing-quote", message, *key)
     for key in source.failed_lookups():
         if "fixings" not in key and not any(key[:-1] == gap[:-1] for gap in gaps):
-            source.warn(_FAILED_LOOKUP, *key)
+            source.warn("failed-lookup", _FAILED_LOOKUP, *key)
 
 
 def _two_currencies(source: Input) -> TwoCurrencies:
@@ -196,7 +201,7 @@ def _two_currencies(source: Input) -> TwoCurrencies:
         fx, spec = fx_block.build(domestic.market, foreign.market)
     for lookup in source.failed_lookups():
         if lookup[0] == "fx":
-            source.warn(_FAILED_LOOKUP, *lookup)
+            source.warn("failed-lookup", _FAILED_LOOKUP, *lookup)
     warnings = (*source.warnings, *domestic.warnings, *foreign.warnings)
     return TwoCurrencies(source=source, domestic=domestic, foreign=foreign, fx=fx, spec=spec, warnings=warnings)
 
@@ -218,10 +223,10 @@ def _currency_source(source: Input, key: str) -> Input:
         currency = Input(source.path, given, source.document, prefix=(*source.prefix, key), is_stored=source.is_stored)
     elif not isinstance(given, str) or not given:
         raise source.error("give a market here, or the path of its file", key)
-    elif os.path.isfile(source.beside(given)):
-        currency = Input.read(source.beside(given))
+    elif is_there(path := beside(source.path, given)):
+        currency = Input.read(path)
     else:
-        raise source.error(f"there is no market file {given}; paths are relative to this file", key)
+        raise source.missing(f"market file {given}", key)
     if has_two_currencies(currency) or currency.key_of("format"):
         raise source.error("give the market file of one currency here", key)
     return currency

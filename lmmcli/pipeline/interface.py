@@ -1,32 +1,50 @@
 """The public functions. Each prints nothing, and returns what its command prints as JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from lmmcli.files.readers.text import FileOrData, GivenData
+from lmmcli.files.readers.python_data import has_key, is_frame
+from lmmcli.pipeline.arguments import allowed_codes
 from lmmcli.pipeline.arguments import column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 from lmmcli.results import CalibrateResult, ExposureResult, PriceResult, SimulateResult
 
+
+class DataFrame(Protocol):
+    """A pandas DataFrame, known by its shape so that lmm need not import pandas."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    @property
+    def iloc(self) -> Any: ...
+
+
 FileName = str | PathLike[str]
+Keys = Mapping[Any, Any]
+FileOrKeys = FileName | Keys
+Deals = FileOrKeys | DataFrame | Iterable[FileOrKeys | DataFrame | Sequence[Keys]]
 
 
 def calibrate(
-    market: FileName,
+    market: FileOrKeys,
     *,
     output: FileName | None = None,
     verify: bool = False,
     threads: int | None = None,
     **simulation: Any,
 ) -> CalibrateResult:
-    """Fit a market's model to its quotes, and write the parameter file.
+    """Fit a market's model to its quotes. The result can be passed as a market.
 
     Args:
-        market: A market file, or a parameter file to be fitted again.
-        output: The parameter file to write. By default it goes beside the market, as its stem + `.params.yaml`.
+        market: A market, as a file or a mapping; or a parameter file or a result, to be fitted again.
+        output: The parameter file to write. By default it is a market file's stem + `.params.yaml`; for data, none.
         verify: Also reprice the quotes by simulation, to show the bias of the formula that fitted them.
         threads: By default, as many as the CPUs that this process may use.
         **simulation: For `verify`: `paths`, `seed`, `measure`, `scheme`, `theta`, `substeps`, `generator`
@@ -44,16 +62,20 @@ def calibrate(
     """
     return run_calibrate(
         CalibrateRequest(
-            market=Path(market), output=_path(output), verify=verify, threads=threads, simulation=simulation
+            market=_file_or_data("market", market),
+            output=_path(output),
+            verify=verify,
+            threads=threads,
+            simulation=simulation,
         )
     )
 
 
 def simulate(
-    market: FileName,
+    market: FileOrKeys,
     *,
     output: FileName | None = None,
-    deals: FileName | Sequence[FileName] = (),
+    deals: Deals = (),
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -65,9 +87,9 @@ def simulate(
     """Write paths of the forward rates to a NumPy archive, and check them against the curve.
 
     Args:
-        market: A market file or a parameter file.
-        output: The archive to write. By default it goes beside the market, as its stem + `.npz`.
-        deals: Deal files, tables or folders, whose dates are stored as well as the grid's.
+        market: A market, as a file or a mapping; a parameter file; or the result of `calibrate`.
+        output: The archive to write. By default it is a market file's stem + `.npz`; for data, none.
+        deals: Deals, as `price` takes them, whose dates are stored as well as the grid's.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
@@ -89,9 +111,9 @@ def simulate(
     """
     return run_simulate(
         SimulateRequest(
-            market=Path(market),
+            market=_file_or_data("market", market),
             output=_path(output),
-            deals=_paths(deals),
+            deals=_deals(deals),
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags),
             threads=threads,
@@ -102,20 +124,21 @@ def simulate(
 
 
 def price(
-    deals: FileName | Sequence[FileName],
+    deals: Deals,
     *,
-    market: FileName | None = None,
+    market: FileOrKeys | None = None,
     archive: FileName | None = None,
     bounds: bool = False,
     greeks: bool = False,
     only_greeks: str | Sequence[str] | None = None,
     total_greeks: bool = False,
     bdt: bool = False,
-    scenarios: FileName | None = None,
+    scenarios: FileOrKeys | Sequence[Keys] | None = None,
     detail: bool = False,
     group_by: str | Sequence[str] = (),
     strict: bool = False,
     strict_market: bool = False,
+    allow: str | Iterable[str] = (),
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -127,19 +150,20 @@ def price(
     """Price deals by simulation, beside their Black prices.
 
     Args:
-        deals: Deal files, tables of deals, or folders of them.
-        market: A market or parameter file, in place of those that the deals name.
+        deals: A deal file or its mapping, a table, a folder, records or a DataFrame; or a list of those.
+        market: A market, as `simulate` takes it, in place of those that the deals name.
         archive: Price on the paths that `simulate` wrote to this file.
         bounds: Bound each callable price from the other side too.
         greeks: Add delta, hedge vega, vega, correlation risk, gamma and theta.
         only_greeks: Add just these Greeks, such as ["delta", "vega"].
         total_greeks: Add the Greeks of the book and of its groups, and of no deal, which is quicker.
         bdt: Add the price on a Black-Derman-Toy tree.
-        scenarios: A file of named moves of the market, to give each deal's P&L under.
+        scenarios: Named moves of the market, as a file, a mapping or a list, to give each deal's P&L under.
         detail: Add the value of each caplet or cash flow.
         group_by: Tags to total prices and risk by, under `groups`; or `type`, `currency`, `market` or `file`.
         strict: Fail each deal that has a warning. That alone raises nothing.
         strict_market: Likewise fail each deal whose market has a warning, of its files or of its fit.
+        allow: Codes of warnings that fail nothing under those two.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
@@ -158,21 +182,24 @@ def price(
         LmmError: The machine or the cluster failed.
         TypeError: A keyword is unknown.
     """
+    if isinstance(scenarios, list | tuple):
+        scenarios = {"scenarios": scenarios}
     return run_price(
         PriceRequest(
-            deals=_paths(deals),
-            market=_path(market),
+            deals=_deals(deals),
+            market=None if market is None else _file_or_data("market", market),
             archive=_path(archive),
             bounds=bounds,
             greeks=greeks,
             only_greeks=only_greeks,
             total_greeks=total_greeks,
             bdt=bdt,
-            scenarios=_path(scenarios),
+            scenarios=None if scenarios is None else _file_or_data("scenarios", scenarios),
             detail=detail,
             group_by=column_names(group_by),
             strict=strict,
             strict_market=strict_market,
+            allow=allowed_codes(allow),
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags),
             threads=threads,
@@ -183,12 +210,13 @@ def price(
 
 
 def exposure(
-    deals: FileName | Sequence[FileName],
+    deals: Deals,
     *,
-    credit: FileName | None = None,
-    market: FileName | None = None,
+    credit: FileOrKeys | None = None,
+    market: FileOrKeys | None = None,
     strict: bool = False,
     strict_market: bool = False,
+    allow: str | Iterable[str] = (),
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -200,11 +228,12 @@ def exposure(
     """Measure each netting set's future exposure, with its CVA and DVA.
 
     Args:
-        deals: Deal files, tables of deals, or folders of them. A deal with no `netting_set` is a set of its own.
-        credit: A file of dates, credit curves and collateral terms. Without one there are quarterly profiles alone.
-        market: A market or parameter file, in place of those that the deals name.
+        deals: Deals, as `price` takes them. A deal with no `netting_set` is a set of its own.
+        credit: A file or a mapping of dates, credit curves and collateral. Without one there are profiles alone.
+        market: A market, as `simulate` takes it, in place of those that the deals name.
         strict: Fail each deal that has a warning. That alone raises nothing, unless no deal is left.
         strict_market: Likewise fail each deal whose market has a warning, of its files or of its fit.
+        allow: Codes of warnings that fail nothing under those two.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
@@ -228,11 +257,12 @@ def exposure(
 
     return run_exposure(
         ExposureRequest(
-            deals=_paths(deals),
-            credit=_path(credit),
-            market=_path(market),
+            deals=_deals(deals),
+            credit=None if credit is None else _file_or_data("credit", credit),
+            market=None if market is None else _file_or_data("market", market),
             strict=strict,
             strict_market=strict_market,
+            allow=allowed_codes(allow),
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags),
             threads=threads,
@@ -246,5 +276,27 @@ def _path(name: FileName | None) -> Path | None:
     return None if name is None else Path(name)
 
 
-def _paths(names: FileName | Sequence[FileName]) -> list[Path]:
-    return [Path(names)] if isinstance(names, str | PathLike) else [Path(name) for name in names]
+def _file_or_data(argument: str, given: object) -> FileOrData:
+    return Path(given) if isinstance(given, str | PathLike) else GivenData.of(argument, given)
+
+
+def _deals(given: Any) -> list[FileOrData]:
+    """In a list, records that follow one another make one table."""
+    if has_key(given, "type") and _is_record(given):
+        given = [given]
+    if isinstance(given, str | PathLike | Mapping) or is_frame(given) or not isinstance(given, Iterable):
+        return [_file_or_data("deals", given)]
+    items = list(given)
+    inputs: list[FileOrData] = []
+    for are_records, group in groupby(range(len(items)), key=lambda place: _is_record(items[place])):
+        places = list(group)
+        if are_records:
+            name = "deals" if len(places) == len(items) else f"deals[{places[0]}:{places[-1] + 1}]"
+            inputs.append(GivenData.of(name, [items[place] for place in places]))
+        else:
+            inputs += [_file_or_data(f"deals[{place}]", items[place]) for place in places]
+    return inputs
+
+
+def _is_record(item: object) -> bool:
+    return isinstance(item, Mapping) and not has_key(item, "deals")

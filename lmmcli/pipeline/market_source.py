@@ -1,11 +1,13 @@
-"""A market file or a parameter file, read once for each run."""
+"""A market file, a parameter file or the result of `calibrate`, read once for each run."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from lmmcli.files.readers.text import FileOrData
+from lmmcli.errors import Message
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.files.inputs import Input
@@ -21,17 +23,20 @@ from lmmcli.runtime.runner import Runner
 class MarketSource:
     """A market as its file gives it. It can be calibrated, with each fault put down to the right file and line."""
 
-    path: Path
+    path: FileOrData
     inputs: MarketInputs
     stored: ParameterFile | None  # where the file is a parameter file
     files: dict[str, str]  # each file that was read, with its SHA-256
+    is_result: bool  # whether it is the result of `calibrate`
 
     @staticmethod
-    def read(path: Path) -> "MarketSource":
+    def read(path: FileOrData) -> "MarketSource":
         document = Input.read(path)
+        if is_result := {"format", "command"} <= document.data.keys():
+            document = _as_parameter_file(document)
         stored = ParameterFile.of(document) if is_parameter_file(document) else None
         inputs = stored.inputs() if stored else resolve(document)
-        return MarketSource(path=path, inputs=inputs, stored=stored, files=dict(inputs.files))
+        return MarketSource(path=path, inputs=inputs, stored=stored, files=dict(inputs.files), is_result=is_result)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -46,9 +51,9 @@ class MarketSource:
         return self.inputs.markets
 
     @property
-    def warnings(self) -> list[str]:
-        """Of its files' cells, each with its place."""
-        return [str(warning) for warning in self.inputs.warnings]
+    def warnings(self) -> list[Message]:
+        """The warnings of its files' cells, each with its place."""
+        return list(self.inputs.warnings)
 
     @property
     def valuation_date(self) -> str | None:
@@ -62,7 +67,7 @@ class MarketSource:
         if len(self.inputs.currencies) > 1:
             assert deal_file is not None
             key = "model" if head.model else "calibration"
-            raise deal_file.error("with two currencies, set this in their market files", key)
+            raise deal_file.error("with two currencies, set this in their market files", key, code="not-supported")
         with _blamed(self.home.source, deal_file):
             return self.home.spec_with(head.model, head.calibration)
 
@@ -81,6 +86,14 @@ class MarketSource:
             return fit_exchange_rate(domestic, foreign, self.inputs.fx, self.inputs.spec, runner)
 
 
+def _as_parameter_file(document: Input) -> Input:
+    """The result of `calibrate` holds a parameter file, as its `model` and what it has `stored`."""
+    stored = document.data.get("stored")
+    if not isinstance(stored, dict):
+        raise document.error("this result holds no market; give the whole result of `calibrate`", code="bad-usage")
+    return replace(document, data=stored | {"model": document.data.get("model")})
+
+
 @contextmanager
 def _blamed(market_file: Input, deal_file: Input | None = None) -> Iterator[None]:
     """A fault lies in the deal file if that replaced the key, and otherwise in the market's."""
@@ -90,7 +103,7 @@ def _blamed(market_file: Input, deal_file: Input | None = None) -> Iterator[None
         names = [part for part in error.key[:2] if isinstance(part, str)]
         can_be_replaced = names[:1] in (["model"], ["calibration"])
         if deal_file is not None and can_be_replaced and deal_file.get(*names) is not None:
-            raise deal_file.error(str(error), *error.key) from None
-        raise market_file.error(str(error), *error.key) from None
+            raise deal_file.error(str(error), *error.key, code=error.code) from None
+        raise market_file.error(str(error), *error.key, code=error.code) from None
     except CalibrationError as error:
         raise CalibrationError(f"{market_file.path}: {error}") from None

@@ -4,17 +4,23 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from lmmcli.files.readers.text import FileOrData
+from lmmcli.errors import Message
+from lmmcli.files.inputs import is_there
 from lmmcli.errors import InputError
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.simulated_paths import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
 
-_EXPIRED = "it has expired, with nothing left to pay or decide, so it is worth zero; check its dates, or remove it"
+_EXPIRED = Message(
+    "expired-deal",
+    "it has expired, with nothing left to pay or decide, so it is worth zero; check its dates, or remove it",
+)
 
 
 def lay_out(entry: BookEntry, source: MarketSource) -> Product:
-    """Raises what fails this deal alone."""
+    """The deal's product on this market. What is raised fails this deal alone."""
     if entry.error:
         raise entry.error
     assert entry.deal is not None
@@ -35,38 +41,42 @@ def lay_out(entry: BookEntry, source: MarketSource) -> Product:
 class MarketFiles:
     """The markets of a run's deals."""
 
-    override: Path | None  # one market in place of all those that the deals name
-    _by_real_path: dict[str, MarketSource | InputError] = field(default_factory=dict)
+    override: FileOrData | None  # one market in place of all those that the deals name
+    _read: dict[str | int, MarketSource | InputError] = field(default_factory=dict)  # by real path, or by data's id
+    _by_digests: dict[tuple[str, ...], MarketSource] = field(default_factory=dict)  # of those that came as data
 
     @property
     def sources(self) -> list[MarketSource]:
-        """Those that could be read."""
-        return [source for source in self._by_real_path.values() if isinstance(source, MarketSource)]
+        """The markets that could be read."""
+        return [source for source in dict.fromkeys(self._read.values()) if isinstance(source, MarketSource)]
 
     def of(self, entry: BookEntry) -> MarketSource:
         if entry.error:
             raise entry.error
         return self.at(self.override or _market_named_by(entry))
 
-    def at(self, path: Path) -> MarketSource:
-        real_path = os.path.realpath(path)
-        if real_path not in self._by_real_path:
+    def at(self, path: FileOrData) -> MarketSource:
+        """Equal mappings are one market, which is calibrated once and whose deals can net."""
+        identity = os.path.realpath(path) if isinstance(path, Path) else id(path.value)
+        if identity not in self._read:
             try:
-                self._by_real_path[real_path] = MarketSource.read(path)
+                read = MarketSource.read(path)
+                if not isinstance(path, Path):
+                    read = self._by_digests.setdefault(tuple(read.files.values()), read)
+                self._read[identity] = read
             except InputError as error:
-                self._by_real_path[real_path] = error
-        source = self._by_real_path[real_path]
+                self._read[identity] = error
+        source = self._read[identity]
         if isinstance(source, InputError):
             raise source.with_traceback(None)
         return source
 
 
-def _market_named_by(entry: BookEntry) -> Path:
-    if entry.market and os.path.isfile(entry.market):
-        return entry.market
+def _market_named_by(entry: BookEntry) -> FileOrData:
     assert entry.source is not None
-    if entry.market:
-        message = f"there is no market file {entry.market}; paths are relative to this file"
-    else:
-        message = "no market is named; give `market`, or --market"
-    raise entry.source.error(message, *entry.market_key)
+    if not entry.market:
+        remedy = "give `market`, or --market" if isinstance(entry.file, Path) else "give `market`"
+        raise entry.source.error(f"no market is named; {remedy}", *entry.market_key, code="missing-key")
+    if not is_there(entry.market):
+        raise entry.source.missing(f"market file {entry.market}", *entry.market_key)
+    return entry.market

@@ -2,11 +2,11 @@
 
 from typing import Any, Literal, TypedDict
 
-from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, PathSettings
+from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, MessageRow, PathSettings
 
 
 class QuoteTerms(TypedDict):
-    """The text is as the market file spells it, and the numbers put quotes in order."""
+    """What a quote is for. The text is as the market file spells it, and the numbers put quotes in order."""
 
     kind: str  # caplet, cap, swaption, coterminal, spread, correlation or fx
     side: str  # domestic or foreign; empty where there is one currency
@@ -87,7 +87,7 @@ class CalibrateExtras(TypedDict, total=False):
 class CalibrateResult(MadeBy, MarketRecord, CalibrateExtras):
     command: Literal["calibrate"]
     inputs: list[InputFile]
-    parameter_file: str
+    parameter_file: str | None  # None where nothing was written
     method: str
     model: dict[str, Any]  # the fitted `model` block, with the keys of a market file's
     curves: list[CurveRows]
@@ -95,3 +95,5 @@ class CalibrateResult(MadeBy, MarketRecord, CalibrateExtras):
     fit: list[QuoteRow]
     notes: list[str]
     warnings: list[str]
+    messages: list[MessageRow]
+    stored: dict[str, Any]  # all of its parameter file but `model`, so that the result can serve as a market

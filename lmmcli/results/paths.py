@@ -2,7 +2,7 @@
 
 from typing import Literal, TypedDict
 
-from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, PathSettings
+from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, MessageRow, PathSettings
 
 
 class MartingaleRow(TypedDict):
@@ -28,9 +28,10 @@ class SimulateExtras(TypedDict, total=False):
 class SimulateResult(MadeBy, MarketRecord, SimulateExtras):
     command: Literal["simulate"]
     inputs: list[InputFile]
-    archive: str
+    archive: str | None  # None where nothing was written
     bytes: int
     times: int  # how many the archive holds
     simulation: PathSettings
     martingale: list[MartingaleRow]
     warnings: list[str]
+    messages: list[MessageRow]

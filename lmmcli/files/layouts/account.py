@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+from lmmcli.files.readers.text import message_at
+from lmmcli.errors import Code
 from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.readers.records import Typed
@@ -23,7 +25,7 @@ from lmmcli.wording import first_few
 Cells = list[str | None]
 
 CURVE_FORMS = ("discount_factors", "zero_rates", "forwards", "par_rates")
-"""Of a table that has several, the first is read: it depends on the fewest conventions."""
+"""The forms of a curve. Of several in one table the first is read, since it depends on the fewest conventions."""
 
 _REMARKS = re.compile(
     r"(^|_)(#|no|id|code|key|name|label|title|desc|description|comments?|notes?|remarks?|footnote|revision|status|"
@@ -33,7 +35,7 @@ _REMARKS = re.compile(
 )
 """The names of columns that only describe. Their words are still held to the reading, as a title's are."""
 _KINDS = re.compile(r"(^|_)(series|instrument|inst|curve|scenario|surface|time|calendar)(_|$)")
-"""The same, where the column has no numbers."""
+"""The names of columns that only describe if they have no numbers."""
 _ADDED = re.compile(r"spr|offset|adj|convex|shift|bump|margin|basis|turn|unit_mult")
 """The names of columns whose zeros change nothing. A strike or a lag of zero does."""
 _SPEAKS_OF = {
@@ -93,22 +95,22 @@ class Account:
         """Another key of the block, as it was typed."""
         return self.source.get(*map(str, self.key), name)
 
-    def error(self, message: str, line: int | None = None) -> InputError:
+    def error(self, message: str, line: int | None = None, code: Code = "bad-table") -> InputError:
         """The error for a line of the table, or for its header."""
-        return InputError([self._problem(message, line)])
+        return InputError([self._message(code, message, line)])
 
-    def warn(self, message: str, line: int | None = None) -> None:
-        self.source.warnings.append(self._problem(message, line))
+    def warn(self, code: Code, message: str, line: int | None = None) -> None:
+        self.source.warnings.append(self._message(code, message, line))
 
-    def _problem(self, message: str, line: int | None) -> Message:
-        return Message("uncoded", message, str(self.table.path), line or self.table.header_line, self.key)
+    def _message(self, code: Code, text: str, line: int | None) -> Message:
+        return message_at(code, text, self.table.path, line or self.table.header_line, self.key)
 
     @contextmanager
     def on_line(self, line: int | None = None) -> Iterator[None]:
         try:
             yield
         except Invalid as error:
-            raise self.error(str(error), line) from None
+            raise self.error(str(error), line, error.code) from None
 
     # Columns and rows
 
@@ -139,10 +141,12 @@ class Account:
         self.headings[column] = self.heading(column) if heading is None else heading
         self.taken[column] = self.peek(column)
         for cell, line in zip(self.taken[column], self.table.lines, strict=True):
-            if isinstance(cell, Typed) and (
-                cell.doubt or (cell.currency and not self._agrees("currency", cell.currency))
-            ):
-                self.warn(cell.doubt or f"{cell} is shown in {cell.currency}, by its number format; check it", line)
+            if isinstance(cell, Typed) and cell.doubt:
+                self.warn("doubtful-number-format", cell.doubt, line)
+                break
+            if isinstance(cell, Typed) and cell.currency and not self._agrees("currency", cell.currency):
+                message = f"{cell} is shown in {cell.currency}, by its number format; check it"
+                self.warn("doubtful-currency", message, line)
                 break
         return self.taken[column]
 
@@ -241,8 +245,9 @@ class Account:
             name = self.table.header[column]
             if unknown := _unknown(words):
                 self.warn(
+                    "doubtful-column",
                     f"`{name}` is read as the {self.roles[column]}, though {quoted(' '.join(unknown))} is not "
-                    "understood; if that is right, rename it with `columns`"
+                    "understood; if that is right, rename it with `columns`",
                 )
         doubts: dict[tuple[str, str], tuple[Statement, str]] = {}
         for each in statements:
@@ -272,7 +277,7 @@ class Account:
                 )
                 is_unknown = _unknown(heading) or len(heading.said) > 1 if first[:1].isdigit() else words.unknown
                 if is_at_odds or (is_unknown and not is_value(name) and not self.describes(column)):
-                    self.warn(f"the column `{name}`, with {quoted(first)}, is not understood")
+                    self.warn("unused-column", f"the column `{name}`, with {quoted(first)}, is not understood")
             raise
         self._close()
 
@@ -283,7 +288,7 @@ class Account:
         if _ONE_OF_A_KIND.fullmatch(name) and len({cell.upper() for cell in cells}) > 1:
             first, *_, last = cells
             message = f"the column `{name}` has both {quoted(first)} and {quoted(last)}, and all rows are read as one"
-            self.warn(f"{message}; keep the rows of one, or give `ignore: [{name}]`", cells[last])
+            self.warn("unused-column", f"{message}; keep the rows of one, or give `ignore: [{name}]`", cells[last])
             role = "not understood"
         elif all(_ADDED.search(name) and re.fullmatch(r"0(\.0*)?(%|bp)?", cell) for cell in cells):
             role = "empty or zero"
@@ -296,8 +301,9 @@ class Account:
         else:
             odd = next((cell for cell in cells if self._cell_words(column, cell).unknown), "")
             self.warn(
+                "unused-column",
                 f"the column `{name}` is not used, and may change what the table means: it has "
-                f"{quoted(odd)}; rename it with `columns`, or give `ignore: [{name}]`"
+                f"{quoted(odd)}; rename it with `columns`, or give `ignore: [{name}]`",
             )
             role = "not understood"
         self.roles[column] = role
@@ -321,7 +327,9 @@ class Account:
         other_remedy = "rename it with `columns`" if is_heading else f"give `ignore: [{statement.place}]`"
         evidence = "" if is_heading else f", by {quoted(statement.text)}"
         self.warn(
-            f"{where} says {name}: {value}{evidence}, but {reading}; {remedy}, or else {other_remedy}", statement.line
+            "table-says-otherwise",
+            f"{where} says {name}: {value}{evidence}, but {reading}; {remedy}, or else {other_remedy}",
+            statement.line,
         )
 
     def _shown(self) -> ShownTable:

@@ -51,7 +51,7 @@ class BlockTable(Account):
 
     @cached_property
     def conventions(self) -> Conventions:
-        """Those of the market's index, or of the other index that the block is under."""
+        """The conventions of the market's index, or of the other index that the block is under."""
         holder = tuple(map(str, self.key[:2])) if self.key[0] == "index_curves" else ()
         index = holder[1] if holder else self.source.get("index")
         presets = (preset for name, preset in PRESETS.items() if same_index(name, str(index)))
@@ -99,7 +99,7 @@ class BlockTable(Account):
     # Times
 
     def find_times(self, *stems: str) -> int | None:
-        """As `find`, of the columns that have a time in them: a `Time` may be that of the day."""
+        """The same column as `find`, among those that have a time in them: a `Time` may be that of the day."""
         columns = [column for column in self.free if self.stem(column) in stems]
         timed = [column for column in columns if any(cell and is_value(cell) for cell in self.peek(column))]
         return min(timed, key=lambda column: stems.index(self.stem(column)), default=None)
@@ -113,7 +113,9 @@ class BlockTable(Account):
             )
         if self.stem(column) not in stems:
             name = self.table.header[column]
-            self.warn(f"`{name}` is read as {meaning}; if that is right, give `columns: {{date: {name}}}`")
+            self.warn(
+                "doubtful-column", f"`{name}` is read as {meaning}; if that is right, give `columns: {{date: {name}}}`"
+            )
         times = self.times(column, meaning.rpartition(" ")[2])
         if self.heading(column).get("time_unit") == "days" and self.stem(column) == "time":
             # A column of `Days` counts from today, as one of `Years` does. A tenor counts from spot.
@@ -149,7 +151,10 @@ class BlockTable(Account):
                 years.append(float(cell))
         if look_like_months(years):
             listed = ", ".join(f"{count:g}" for count in sorted(set(years))[-4:])
-            self.warn(f"the times up to {listed} are read as years; give `time_unit: months`, `days` or `years`")
+            self.warn(
+                "doubtful-years",
+                f"the times up to {listed} are read as years; give `time_unit: months`, `days` or `years`",
+            )
         return times
 
     def years(self, text: str, line: int | None = None) -> float:
@@ -179,7 +184,7 @@ class BlockTable(Account):
         return self.best(columns) if picked is None else [picked]
 
     def best(self, columns: Sequence[int]) -> list[int]:
-        """Of these, the plain quote, the mid, the bid and the ask, or the last."""
+        """The best of these columns: the plain quote, or else the mid, the bid and the ask, or the last."""
 
         def rank(column: int) -> tuple[int, ...]:
             words = self.heading(column)
@@ -255,7 +260,7 @@ class BlockTable(Account):
             return self.with_units(column, cells, "percent")
         line, cell = next(iter(too_large.items()))
         remedy = "give `unit: percent` or `unit: decimal` beside `file`"
-        raise self.error(f"{cell} could be percent or a decimal; {remedy}", line)
+        raise self.error(f"{cell} could be percent or a decimal; {remedy}", line, code="ambiguous-value")
 
     def warn_of_failed_lookups(self, columns: Sequence[int]) -> None:
         lines = set(self.table.lines)
@@ -268,7 +273,7 @@ class BlockTable(Account):
             line, column, text = failed[0]
             others = f", like {len(failed) - 1} more" if len(failed) > 1 else ""
             message = f"{quoted(text)} under {self.table.header[column]} is a failed lookup{others}, and is left out"
-            self.warn(f"{message}; give its value, or empty the cell", line)
+            self.warn("failed-lookup", f"{message}; give its value, or empty the cell", line)
 
     def by_pillar(self, name: str, pillars: Cells, values: Sequence[Any]) -> dict[str, Any]:
         """The key `name`, as a mapping from each row's pillar to its value."""

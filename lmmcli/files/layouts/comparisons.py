@@ -6,6 +6,7 @@ from statistics import median, median_low
 
 import numpy as np
 
+from lmmcli.files.readers.text import line_name
 from lmmcli.files.layouts.block_table import STARTS, TENORS, TIMES, BlockTable
 from lmmcli.files.readers.spelling import is_value
 from lmmcli.files.readers.values import date_readings, looks_like_tenor, number_readings, split_unit
@@ -119,7 +120,7 @@ def _is_the_index_tenor(block: BlockTable, tenor: str) -> bool:
 
 
 def _par_rates(times: np.ndarray, pillars: np.ndarray, zeros: np.ndarray) -> np.ndarray:
-    """Of annual swaps: (1 - P(T)) / sum of accrual P(t)."""
+    """The par rates of annual swaps: (1 - P(T)) / sum of accrual P(t)."""
     rates = np.full(len(times), np.nan)
     for place in np.flatnonzero((times >= 0.99) & (times <= pillars[-1]) & (pillars[0] < 2.1)):
         pays = times[place] - np.arange(math.ceil(times[place] - 0.05))[::-1]
@@ -139,7 +140,7 @@ def _years(block: BlockTable, cells: Sequence[str | None]) -> np.ndarray:
 
 
 def _numbers(block: BlockTable, column: int, unit: str) -> np.ndarray:
-    """As decimals, with NaN for a cell that is no number."""
+    """A column's cells as decimals, with NaN for a cell that is no number."""
     numbers = np.full(len(block.table.rows), np.nan)
     for place, cell in enumerate(block.peek(column) if column not in block.table.column_faults else ()):
         if cell and number_readings(cell)[0]:
@@ -154,7 +155,11 @@ def _warn(block: BlockTable, is_odd: np.ndarray, fault: str) -> None:
     places = np.flatnonzero(is_odd)
     if len(places):
         labels = [cells for column, cells in sorted(block.taken.items()) if block.stem(column) in TIMES]
+        lines = [line_name(block.table.path, block.table.lines[k]) for k in places]
         names = [
-            " ".join([*(c for cells in labels if (c := cells[k])), f"(line {block.table.lines[k]})"]) for k in places
+            " ".join([*filter(None, (cells[k] for cells in labels)), f"({line})"])
+            for k, line in zip(places, lines, strict=True)
         ]
-        block.warn(f"{fault} at {first_few(names, 5)}; check those cells", block.table.lines[places[0]])
+        block.warn(
+            "quotes-disagree", f"{fault} at {first_few(names, 5)}; check those cells", block.table.lines[places[0]]
+        )

@@ -134,7 +134,10 @@ def _form(block: BlockTable) -> str:
         raise block.error("these are instantaneous forwards, which are not read; give zero rates or par rates")
     if len(kinds) > 1 and form in kinds:
         if not given:
-            block.warn(f"the rows hold {' and '.join(kinds)}, and only the {form} are read; say which with `holds`")
+            block.warn(
+                "rows-left-out",
+                f"the rows hold {' and '.join(kinds)}, and only the {form} are read; say which with `holds`",
+            )
         block.keep([place for place, holds in enumerate(by_row) if holds in (form, None)], f"which are no {form}")
     return form
 
@@ -170,8 +173,9 @@ def _pillars(block: BlockTable, form: str, columns: list[int]) -> dict[str, Any]
             name = block.table.header[start]
             block.leave([start], "not understood")
             block.warn(
+                "doubtful-column",
                 f"each row is read as running from today, though `{name}` differs by row; name the values forward if "
-                f"each is for its own period, or else give `ignore: [{name}]`"
+                f"each is for its own period, or else give `ignore: [{name}]`",
             )
     compare_quotes(block, columns, alike, are_vols=False)
     if form != "forwards" and not block.option("column"):
@@ -199,7 +203,10 @@ def _conventions_of_pillars(block: BlockTable, form: str) -> dict[str, Any]:
         given = word(block.option("compounding"))
         for name in [name for name in block.table.header if "compound" in name and name not in block.ignored][:1]:
             if not given and not block.stated("compounding"):
-                block.warn(f"`{name}` names no compounding known here, so it is continuous; give `compounding`")
+                block.warn(
+                    "doubtful-column",
+                    f"`{name}` names no compounding known here, so it is continuous; give `compounding`",
+                )
         compounding = block.settle("compounding", given, "continuous")
         if not given and compounding != "continuous":
             return {"compounding": compounding}
@@ -243,12 +250,16 @@ def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
             quotes.append(_in_our_terms(block, quote, line))
         else:
             name = " ".join(quote[key] for key in ("instrument", "tenor", "start") if key in quote) or "this row"
-            block.warn(f"{name} has no quote, so the curve is built without it; give one, or delete the row", line)
+            block.warn(
+                "missing-quote",
+                f"{name} has no quote, so the curve is built without it; give one, or delete the row",
+                line,
+            )
     return quotes
 
 
 def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
-    """By key, all but the rates."""
+    """The quotes' cells by key, but for the rates."""
     header = block.table.header
     cells: dict[str, Cells] = {}
     column = block.find(*_INSTRUMENT_COLUMNS)
@@ -313,7 +324,7 @@ def _leg_terms(block: BlockTable, column: int, key: str) -> Cells:
     for cell, line in list(unknown.items())[:1]:
         name = block.table.header[column]
         message = f"{quoted(cell)} under `{name}` is not understood, so the market's {key} is used"
-        block.warn(f"{message}; write it as in `conventions`, or give `ignore: [{name}]`", line)
+        block.warn("doubtful-column", f"{message}; write it as in `conventions`, or give `ignore: [{name}]`", line)
     return terms
 
 
@@ -344,8 +355,9 @@ def _warn_if_in_doubt(block: BlockTable, column: int) -> None:
     if not words.get("holds") and (not words.get("side") or is_falling or has_compounding):
         name = f"`{block.table.header[column]}`" if column < block.width else "the table"
         block.warn(
+            "doubtful-column",
             f"{name} is read as par quotes; say what it holds, with `holds: par_rates`, "
-            "`holds: zero_rates` or `holds: discount_factors`"
+            "`holds: zero_rates` or `holds: discount_factors`",
         )
 
 

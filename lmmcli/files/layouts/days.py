@@ -97,7 +97,9 @@ def _keep_todays_rows(block: BlockTable, column: int, days_by_row: list[dict[str
         raise block.error(f"the table has the days {dated[0][1]} to {dated[-1][1]}, and no row for {wanted}; add one")
     for days, row, line in zip(days_by_row, block.table.rows, block.table.lines, strict=True):
         if not days and any(row):
-            block.warn(f"{quoted(row[column] or '')} is no date, so this row is left out; give it one", line)
+            block.warn(
+                "rows-left-out", f"{quoted(row[column] or '')} is no date, so this row is left out; give it one", line
+            )
             break
     block.keep(places[order], "of other days")
 
@@ -125,4 +127,4 @@ def _keep_todays_column(block: BlockTable) -> None:
 
 def _warn(block: BlockTable, text: str, place: str, line: int) -> None:
     message = f"these quotes are dated {text}, but the valuation date is {block.today}"
-    block.warn(f"{message}; check the file, or give `ignore: [{place}]`", line)
+    block.warn("stale-quotes", f"{message}; check the file, or give `ignore: [{place}]`", line)

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+from lmmcli.errors import Message
 from lmmcli.errors import Invalid, Key
 from lmmcli.files.layouts.blotter_words import Amounts, deal_keys, is_tag, position_for, side_for
 from lmmcli.files.readers.spelling import Spelling
@@ -18,7 +19,7 @@ class DealParts:
     market: str | None = None
     tags: dict[str, str] = field(default_factory=dict)
     currencies: list[tuple[str, str]] = field(default_factory=list)  # each code or sign, with its key
-    doubts: list[tuple[str, Key]] = field(default_factory=list)
+    doubts: list[Message] = field(default_factory=list)
     fault: Invalid | None = None
 
     def text(self, name: str) -> str | None:
@@ -38,7 +39,7 @@ def deal_parts(data: Any, tags: Collection[str], spelling: Spelling | None) -> D
         name = word(key)
         is_text = value is None or isinstance(value, str)
         if name == "market" and is_text:
-            parts.market = value and value.strip()
+            parts.market = value if value and value.strip() else None
         elif name == "currency" and is_text:
             if value:
                 parts.currencies.append((value.strip().upper(), name))
@@ -81,4 +82,4 @@ def _in_our_words(parts: DealParts) -> None:
     # Some blotters call every receiver swap a sale, and mean no more by it.
     if is_sold and side == "receiver" and word(parts.text("type")) == "swap":
         message = "a receiver swap that is sold is priced as a payer; write `short` if that is meant, or else `long`"
-        parts.doubts.append((message, ("position",)))
+        parts.doubts.append(Message("doubtful-position", message, key=("position",)))

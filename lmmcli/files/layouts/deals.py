@@ -5,6 +5,10 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+from lmmcli.files.readers.text import bad_table, message_at
+from lmmcli.files.readers.records import Nested
+from lmmcli.errors import Code
+from lmmcli.parsing.values import option_text
 from lmmcli import limits
 from lmmcli.errors import Invalid, Message
 from lmmcli.files.inputs import ShownTable
@@ -21,7 +25,7 @@ _TEXT_KEYS = ("id", "description", "market")
 _TIME_KEYS = ("start", "end", "tenor", "expiry", "frequency", "every")
 _KEYS_BY_FACET = {"scale": ("notional",), "unit": ("strike", "rate", "coupon", "spread"), "time_unit": _TIME_KEYS}
 _NO_UNIT = re.compile(r"(?<![$€£¥])\b[a-z]\b|[1-9]\S*|end.of.\w+|\w+.end\b|\bday\b", re.IGNORECASE)
-"""In a title, such as the B of `Book B` and the month of `Month end`."""
+"""The words of a title that are no units, such as the B of `Book B` and the month of `Month end`."""
 _AMOUNTS_IN = re.compile(r"(?:amounts?|notionals?|nominals?) (?:are )?in (\S+)", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-? ?)?totals?:?", re.IGNORECASE)
 
@@ -53,7 +57,10 @@ def expected_of_deals(tags: Collection[str]) -> Expected:
     def is_key(name: str) -> bool:
         return _column(name, tags).key in (*_TEXT_KEYS, "type", "notional")
 
-    return Expected(is_key=is_key, is_text=is_text, rows_fail_alone=True, most_rows=limits.DEALS)
+    def is_id(name: str) -> bool:
+        return _column(name, tags).key == "id"
+
+    return Expected(is_key, is_text, rows_fail_alone=True, most_rows=limits.DEALS, index_name="id", is_index=is_id)
 
 
 def holds_deals(table: Table) -> bool:
@@ -80,7 +87,9 @@ def deal_rows(table: Table, tags: Collection[str], warnings: list[Message]) -> l
         cells = {column.key: cell for column, cell in zip(columns, table.rows[place], strict=True) if cell}
         first = next((cell for cell in table.rows[place] if cell), "")
         if _TOTAL.fullmatch(first) and cells.get("type", first) == first and "start" not in cells:
-            warnings.append(Message("uncoded", "this row of totals is no deal, and is left out", str(table.path), line))
+            warnings.append(
+                message_at("rows-left-out", "this row of totals is no deal, and is left out", table.path, line)
+            )
         else:
             deals.append(_deal_row(table, place, columns))
             deals[-1].warnings += row_warnings.get(line, [])
@@ -121,42 +130,42 @@ def _columns(table: Table, tags: Collection[str]) -> list[_Column]:
         if first_names.setdefault(column.key, column.name) != column.name:
             message = (
                 f"the columns {first_names[column.key]} and {column.name} both give `{column.key}`; "
-                "keep one, or name the other in `tags`"
+                f"keep one, or name the other in {option_text(table.spelling.naming, 'tags')}"
             )
-            raise refusal(table.path, message, table.header_line)
+            raise bad_table(table.path, message, table.header_line)
         if any((other.key or "").startswith(f"{column.key}.") for other in columns):
             message = f"`{column.key}` is both a column and a block of columns; keep one"
-            raise refusal(table.path, message, table.header_line)
+            raise bad_table(table.path, message, table.header_line)
     return columns
 
 
 def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
     row = DealRow({}, table.lines[place])
 
-    def at(column: _Column, message: str) -> Message:
-        return Message("uncoded", message, str(table.path), row.line, (column.name,))
+    def at(column: _Column, code: Code, text: str) -> Message:
+        return message_at(code, text, table.path, row.line, (column.name,))
 
     for position, (column, cell) in enumerate(zip(columns, table.rows[place], strict=True)):
         gap = table.gap_texts.get((row.line, position))
         if gap and is_failed_lookup(gap):
             message = f"{quoted(gap)} is a failed lookup, so the value is missing; give it, or empty the cell"
-            row.problems.append(at(column, message))
+            row.problems.append(at(column, "bad-value", message))
         elif gap and column.key == "position":
-            row.warnings.append(at(column, f"{quoted(gap)} is read as long; write long or short"))
+            row.warnings.append(at(column, "doubtful-position", f"{quoted(gap)} is read as long; write long or short"))
         if cell is None:
             continue
         if column.is_tag:
-            row.data.setdefault("tags", {})[
-                peeled(column.name, "date_order")[0].removeprefix("tags.").strip("#") or "row"
-            ] = cell
+            tag = peeled(column.name, "date_order")[0].removeprefix("tags.").strip("#") or "row"
+            row.data.setdefault("tags", {})[tag] = cell
         if column.key is None or column.key in _TEXT_KEYS:
             if is_failed_lookup(cell):
-                row.warnings.append(at(column, f"{quoted(cell)} is a failed lookup; give its value, or empty the cell"))
+                message = f"{quoted(cell)} is a failed lookup; give its value, or empty the cell"
+                row.warnings.append(at(column, "failed-lookup", message))
             if column.key:
-                row.data[column.key] = cell
+                row.data[column.key] = cell.value if isinstance(cell, Nested) else cell
         else:
             if isinstance(cell, Typed) and cell.doubt:
-                row.warnings.append(at(column, cell.doubt))
+                row.warnings.append(at(column, "doubtful-number-format", cell.doubt))
             if isinstance(cell, Typed) and cell.currency:
                 row.shown_currencies.append((cell.currency, column.key))
             _put(row.data, column.key, _in_columns_terms(_structured(cell), column))
@@ -166,11 +175,11 @@ def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
         end = row.data.get("end") if column.key == "end" and column.name != "end" else None
         if isinstance(end, str) and looks_like_tenor(end) and starts_later:
             message = f"{end} is counted from the spot date, not from the start; name the column end, or else tenor"
-            row.warnings.append(at(column, message))
+            row.warnings.append(at(column, "doubtful-column", message))
     try:
         row.data = with_our_choices(row.data)
     except Invalid as fault:
-        row.problems.append(Message("uncoded", str(fault), str(table.path), row.line, fault.key))
+        row.problems.append(message_at(fault.code, str(fault), table.path, row.line, fault.key))
     return row
 
 
@@ -180,11 +189,13 @@ def _put(deal: dict[str, Any], name: str, value: Any) -> None:
     block = deal
     for outer_key in outer_keys:
         block = block.setdefault(outer_key, {})
-    block[key] = value
+    block[key] = block.get(key, {}) | value if isinstance(value, dict) else value  # `tags` may have some already
 
 
 def _structured(cell: str) -> Any:
     """`a | b` is a list, and `date = value | date = value` a mapping."""
+    if isinstance(cell, Nested):
+        return cell.value
     parts = [part.strip() for part in re.split(r"[|;]", cell) if part.strip()]
     pairs = [part.split("=", 1) for part in parts]
     if parts and all(len(pair) == 2 for pair in pairs):
@@ -200,7 +211,7 @@ def _in_columns_terms(value: Any, column: _Column) -> Any:
         return {key: _in_columns_terms(item, column) for key, item in value.items()}
     if isinstance(value, list):
         return [_in_columns_terms(item, column) for item in value]
-    said = column.said
+    said = column.said if value else {}
     readings, unit = number_readings(re.sub(r"^atmf?\s*", "", value, flags=re.IGNORECASE)) if said else ({}, None)
     if not readings or unit:
         return value
@@ -229,7 +240,7 @@ def _warn_of_titles(table: Table, columns: list[_Column], warnings: list[Message
                 unit = str(unit).upper() if facet == "scale" else unit
                 message = f"{quoted(title)} speaks of {unit}, but bare numbers under `{bare[0]}` are read as they stand"
                 remedy = f"name their column `{bare[0].capitalize()} ({unit})`, or remove this line"
-                warnings.append(Message("uncoded", f"{message}; {remedy}", str(table.path), line))
+                warnings.append(message_at("doubtful-unit", f"{message}; {remedy}", table.path, line))
 
 
 def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: list[Any]) -> ShownTable:

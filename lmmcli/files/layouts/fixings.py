@@ -49,9 +49,15 @@ def fixings(block: BlockTable) -> dict[str, Any]:
     for other in [other for other in block.free if block.stem(other) in _DAYS_THAT_APPLY]:
         if block.peek(other) != block.peek(dates):
             better = block.table.header[other]
-            block.warn(f"each fixing is read as that of its `{name}`, not its `{better}`; `ignore` one of the two")
+            block.warn(
+                "doubtful-column",
+                f"each fixing is read as that of its `{name}`, not its `{better}`; `ignore` one of the two",
+            )
     if "publi" in name:
-        block.warn(f"`{name}` is read as the day that each fixing is for; if so, give `columns: {{date: {name}}}`")
+        block.warn(
+            "doubtful-column",
+            f"`{name}` is read as the day that each fixing is for; if so, give `columns: {{date: {name}}}`",
+        )
     block.leave([other for other in block.free if block.stem(other).endswith(("date", "time_period"))], "another date")
     compare_times(block, [None] * len(rates), [False] * len(rates))
     days = block.named(dates, "date")

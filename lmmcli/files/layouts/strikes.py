@@ -58,7 +58,8 @@ def in_percent(block: BlockTable, texts: Sequence[str], axis: StrikeAxis) -> lis
     elif not bare_unit and largest_bare < 0.2:
         bare_unit = "decimal"
     if bare_unit not in PER_UNIT:
-        raise block.error("the strikes could be in percent or bp; give `strike_unit: percent|bp|decimal` beside `file`")
+        message = "the strikes could be in percent or bp; give `strike_unit: percent|bp|decimal` beside `file`"
+        raise block.error(message, code="ambiguous-value")
     return [f"{100 * number / PER_UNIT[unit or bare_unit]:.12g}%" for number, unit in strikes]
 
 

@@ -68,7 +68,7 @@ def swaptions(block: BlockTable) -> dict[str, Any]:
 
 
 def by_offset(matrices: Sequence[tuple[str, BlockTable]]) -> dict[str, Any]:
-    """The same from a matrix for each offset."""
+    """The keys of a block of swaptions, from a matrix for each offset."""
     points = []
     for offset, block in matrices:
         open_vols(block, "swaptions")
@@ -101,7 +101,7 @@ def _matrix(block: BlockTable, offsets: Sequence[str]) -> list[Point]:
 
 
 def _rows_are_tenors(block: BlockTable, column: int, headings: Cells, labels: Cells, *, has_offsets: bool) -> bool:
-    """By the key `rows`, or else by the corner, which names the rows first: `tenor \\ expiry`.
+    """The key `rows` says so, or else the corner, which names the rows first: `tenor \\ expiry`.
 
     A corner that says only `tenor` may label the header as well as the rows, so the axes themselves must bear it out.
     """
@@ -130,8 +130,9 @@ def _rows_are_tenors(block: BlockTable, column: int, headings: Cells, labels: Ce
     ]
     for evidence in evidences[:1]:
         block.warn(
+            "doubtful-column",
             f"the rows are read as expiries and the columns as tenors, though {evidence}; "
-            "give `rows: tenors` beside `file` if it is the other way round, or else `rows: expiries`"
+            "give `rows: tenors` beside `file` if it is the other way round, or else `rows: expiries`",
         )
     return False
 
@@ -153,7 +154,7 @@ def _smile_by_rows(block: BlockTable, labels: list[int], axis: list[int]) -> lis
 
 
 def _expiries_and_tenors(block: BlockTable, labels: list[int]) -> tuple[Cells, Cells]:
-    """From a column for each, or from one of names such as 5Yx10Y. Of just two columns, the expiry's is the first."""
+    """Each has a column, or one has names such as 5Yx10Y. Of just two columns, the expiry's is the first."""
     expiries = block.find(*EXPIRIES)
     tenors = block.find(*_TENORS)
     if expiries is not None and tenors is not None:
@@ -217,7 +218,11 @@ def _keys(block: BlockTable, points: Sequence[Point], *, is_all_smile: bool = Fa
         for line, title in block.titles.items():
             if _OFFSET_IN_A_TITLE.search(title):
                 message = f"these vols are read as at the money, though a title says {quoted(title)}"
-                block.warn(f"{message}; give the file under its offset in `files`, or else `ignore: [title]`", line)
+                block.warn(
+                    "table-says-otherwise",
+                    f"{message}; give the file under its offset in `files`, or else `ignore: [title]`",
+                    line,
+                )
         return keys
     of_smile.came_from(block.table.header_line, "vols")
     vols: dict[str, dict[str, Cells]] = {}
@@ -234,7 +239,7 @@ def _keys(block: BlockTable, points: Sequence[Point], *, is_all_smile: bool = Fa
 
 
 def sheets_by_offset(path: Path) -> list[tuple[str, Records]]:
-    """Nothing, unless the file is a workbook in which several sheets are named for offsets."""
+    """Each offset with its sheet, if the file is a workbook in which several sheets are named for offsets."""
     raw = read_bytes(path) if path.suffix.lower() in (".xlsx", ".xlsm") else b""
     if not raw.startswith(ZIP_SIGNATURE):
         return []
@@ -245,12 +250,12 @@ def sheets_by_offset(path: Path) -> list[tuple[str, Records]]:
     for title, offset in offsets.items():
         if offset is None:
             message = f"the sheet {title!r} is not read, since its name is no strike offset; rename it, or hide it"
-            parts[0][1].warnings.append(Message("uncoded", message, str(path)))
+            parts[0][1].warnings.append(Message("rows-left-out", message, str(path)))
     return parts
 
 
 def stacked_by_offset(records: Records) -> list[tuple[str, Records]]:
-    """Nothing, unless several matrices each have an offset: on a line above, or in the corner."""
+    """Each offset with its matrix, if several each have one: on a line above, or in the corner."""
     parts: list[tuple[str, list[Row]]] = []
     titles = []  # above the first matrix, of which they then are the notes
     for row, following in zip_longest(records.rows, records.rows[1:]):

@@ -94,7 +94,8 @@ def open_vols(block: BlockTable, option: str) -> None:
         if _STRIKE_BY_ANOTHER_NAME.fullmatch(words.stem) and len(set(block.peek(column))) == 1 < len(block.table.rows):
             name = block.table.header[column]
             block.warn(
-                f"`{name}` looks like a fixed strike, and is not read; name it strike, or give `ignore: [{name}]`"
+                "unused-column",
+                f"`{name}` looks like a fixed strike, and is not read; name it strike, or give `ignore: [{name}]`",
             )
 
 
@@ -114,7 +115,11 @@ def listed_vols(block: BlockTable, columns: list[int]) -> Cells:
     empty_lines = [line for vol, line in zip(vols, block.table.lines, strict=True) if vol is None]
     if empty_lines:
         others = f", like {len(empty_lines) - 1} more" if len(empty_lines) > 1 else ""
-        block.warn(f"this row has no vol{others}, and is left out; give one, or delete the row", empty_lines[0])
+        block.warn(
+            "missing-quote",
+            f"this row has no vol{others}, and is left out; give one, or delete the row",
+            empty_lines[0],
+        )
     return vols
 
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt, percent, tenor_doubt
+from lmmcli.errors import Message
+from lmmcli.files.magnitudes.doubts import CurveLevel, unit_doubt, percent, tenor_doubt
 from lmmcli.files.schemas.readings import Reading
 
 _SPREAD_WORDS = ("spread", "margin", "offset", "step")
@@ -11,8 +12,8 @@ _NARROWEST_SPREAD_IN_PERCENT = 0.02
 _FAR_BELOW_THE_CURVE = 0.04
 
 
-def deal_doubts(deal_type: str, readings: Iterable[Reading], levels: list[CurveLevel]) -> Iterator[Doubt]:
-    """One for each key. A rate is in doubt only if it is so beside each currency's curve."""
+def deal_doubts(deal_type: str, readings: Iterable[Reading], levels: list[CurveLevel]) -> Iterator[Message]:
+    """One warning for each key at most. A rate is in doubt only if it is so beside each currency's curve."""
     doubted = set()
     for reading in readings:
         doubt = None
@@ -22,7 +23,7 @@ def deal_doubts(deal_type: str, readings: Iterable[Reading], levels: list[CurveL
             messages = [_rate_doubt(reading, _is_spread(deal_type, reading), level) for level in levels]
             if all(messages):
                 key = reading.key[:-1] if reading.name == "offset" else reading.key
-                doubt = Doubt(messages[0], key)
+                doubt = unit_doubt(messages[0], key)
         field = tuple(part for part in reading.key if isinstance(part, int) or part[:1].isalpha())
         if doubt and field not in doubted:
             doubted.add(field)

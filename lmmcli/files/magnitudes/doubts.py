@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmmcli.errors import Message
+from lmmcli.errors import Message
 from lmmcli.errors import Key
 from lmmcli.files.schemas.readings import Reading
 from lmmcli.market.market import Market
 
 
-class Doubt(NamedTuple):
-    message: str
-    key: Key
+def unit_doubt(text: str, key: Key) -> Message:
+    return Message("doubtful-unit", text, key=key)
 
 
 @dataclass(frozen=True)
@@ -52,17 +53,17 @@ def in_bp(value: float) -> str:
     return f"{float(f'{1e4 * value:.3g}'):g} bp"
 
 
-def bare_doubt(reading: Reading, largest: float) -> Doubt | None:
-    """For a number that has no company, but is seldom as large as `largest`."""
+def bare_doubt(reading: Reading, largest: float) -> Message | None:
+    """The warning for a bare number that has no company, and is seldom as large as `largest`."""
     if reading.unit_source != "none" or abs(reading.value) < largest:
         return None
     read_as = percent(reading.value)
     remedy = f"write {reading.text}% if that is meant, or else {read_as}"
-    return Doubt(f"{reading.text} is read as {read_as}; {remedy}", reading.key)
+    return unit_doubt(f"{reading.text} is read as {read_as}; {remedy}", reading.key)
 
 
 def look_like_months(counts: list[float]) -> bool:
-    """Such as 3, 6, 9, 12, or 12, 18, 24, 36: a list of years has its 5, 7 or 10, and ends by 100. Days count too."""
+    """Whether times run like 3, 6, 9, 12, or like days. A list of years has its 5, 7 or 10, and ends by 100."""
     long = {count for count in counts if count > 12}
     reaches_a_year = 12 in counts or (3 in counts and bool(long))
     are_quarters = 6 in counts and reaches_a_year and not any(count % 3 for count in counts if count > 5)
@@ -70,7 +71,7 @@ def look_like_months(counts: list[float]) -> bool:
     return not any(count % 1 for count in counts) and (are_quarters or are_halves or max(long, default=0) > 100)
 
 
-def tenor_doubt(reading: Reading) -> Doubt | None:
+def tenor_doubt(reading: Reading) -> Message | None:
     """A bare number is years, but a frequency of 4 usually means quarterly, and one of 3 or 6 may mean months."""
     count = reading.written
     is_a_step = "frequency" in reading.name or "every" in reading.name or reading.key[0] in ("grid", "conventions")
@@ -79,4 +80,4 @@ def tenor_doubt(reading: Reading) -> Doubt | None:
     meanings = [f"{12 / count:g}M for {count:g} times a year"] if 12 % count == 0 else []
     meanings.append(f"{count:g}M for months")
     message = f"{reading.text} is read as every {count:g} years; write {', '.join(meanings)}, or {count:g}Y"
-    return Doubt(message, reading.key)
+    return Message("doubtful-years", message, key=reading.key)

@@ -5,8 +5,9 @@ from statistics import median
 
 import numpy as np
 
+from lmmcli.errors import Message
 from lmmcli.errors import Invalid, Key
-from lmmcli.files.magnitudes.doubts import CurveLevel, Doubt, bare_doubt, in_bp, percent, tenor_doubt
+from lmmcli.files.magnitudes.doubts import CurveLevel, unit_doubt, bare_doubt, in_bp, percent, tenor_doubt
 from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
 from lmmcli.files.schemas.readings import Reading
@@ -27,7 +28,7 @@ _NO_VOL_AT_ALL = 1e-5
 _LARGEST_BARE = {"convexity": 0.005, "tolerance": 0.1}
 
 
-def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Market) -> Iterator[Doubt]:
+def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Market) -> Iterator[Message]:
     """Raises `Invalid` for what cannot have been meant as it reads."""
     level = CurveLevel.of(market)
     series: dict[Key, list[Reading]] = {}
@@ -64,7 +65,7 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
             yield from _smile(market.quotes.swaptions, as_spreads=block.smile.holds_spreads(block.quoted_as))
 
 
-def _lone_doubt(reading: Reading) -> Doubt | None:
+def _lone_doubt(reading: Reading) -> Message | None:
     if reading.kind == "years":
         return tenor_doubt(reading) if reading.key[0] in ("grid", "conventions") else None
     largest = _LARGEST_BARE.get(reading.name)
@@ -73,7 +74,7 @@ def _lone_doubt(reading: Reading) -> Doubt | None:
     return None if largest is None else bare_doubt(reading, largest)
 
 
-def _odd_one_out(members: list[Reading]) -> Iterator[Doubt]:
+def _odd_one_out(members: list[Reading]) -> Iterator[Message]:
     """The first number that differs from those around it by a factor, as one in another unit would."""
     values = [member.value for member in members]
     odd = []
@@ -93,7 +94,7 @@ def _odd_one_out(members: list[Reading]) -> Iterator[Doubt]:
         shown = in_bp if member.kind == "normal_vol" else percent
         others = f", and {len(odd) - 1} more are as odd" if len(odd) > 1 else ""
         message = f"{member.text} is read as {shown(member.value)} among values near {shown(usual)}{others}"
-        yield Doubt(f"{message}; check it and its unit", member.key)
+        yield unit_doubt(f"{message}; check it and its unit", member.key)
 
 
 def _is_a_slip(rate: float, company: float) -> bool:
@@ -103,7 +104,7 @@ def _is_a_slip(rate: float, company: float) -> bool:
     return rate == 0 or any(abs(rate * slip - company) < 0.2 * abs(company) for slip in _UNIT_SLIPS)
 
 
-def _fixings(members: list[Reading], market: Market, level: CurveLevel) -> Iterator[Doubt]:
+def _fixings(members: list[Reading], market: Market, level: CurveLevel) -> Iterator[Message]:
     """The latest fixing should be near the curve's first rate."""
     past = {day: rate for day, rate in market.fixings.rates.items() if day <= market.clock.today}
     latest_rate = past[max(past)] if past else None
@@ -118,32 +119,36 @@ def _fixings(members: list[Reading], market: Market, level: CurveLevel) -> Itera
         if abs(rate - level.first) < gap / 4:
             read_as = f"{fixing.text} is read as {percent(fixing.value)}"
             remedy = f"give the fixings `unit: {unit}`, or write the unit on each"
-            yield Doubt(f"{read_as}, beside a curve that starts at {percent(level.first)}; {remedy}", fixing.key)
+            yield unit_doubt(f"{read_as}, beside a curve that starts at {percent(level.first)}; {remedy}", fixing.key)
             return
 
 
-def _curve(members: list[Reading], *, has_preset: bool) -> Iterator[Doubt]:
+def _curve(members: list[Reading], *, has_preset: bool) -> Iterator[Message]:
     """A curve has no company but the currency of its index, and no preset's has been far from 0 to 10%."""
     largest = max(members, key=lambda member: abs(member.value))
     read_as = f"{largest.text} is read as {percent(largest.value)}"
     if largest.unit_source == "none" and abs(largest.value) > (0.12 if has_preset else 0.25):
-        yield Doubt(f"{read_as}; give the curve `unit: percent` if that is meant, or else `unit: decimal`", largest.key)
+        yield unit_doubt(
+            f"{read_as}; give the curve `unit: percent` if that is meant, or else `unit: decimal`", largest.key
+        )
     is_scaled = largest.unit_source == "company" and largest.unit != "decimal"
     if is_scaled and (0 < abs(largest.written) < 0.1 or abs(largest.value) > 1.0):
-        yield Doubt(f"{read_as}, the curve's largest rate; check the unit, or write it on each number", largest.key)
+        yield unit_doubt(
+            f"{read_as}, the curve's largest rate; check the unit, or write it on each number", largest.key
+        )
 
 
-def _two_curves(market: Market, level: CurveLevel) -> Iterator[Doubt]:
+def _two_curves(market: Market, level: CurveLevel) -> Iterator[Message]:
     discounting = float(np.median(market.curves.discount.forwards(market.grid)))
     smaller, larger = sorted((abs(discounting), abs(level.median)))
     if larger > 0.02 and 0 < 20 * smaller < larger:
         message = (
             f"this curve is at {percent(discounting)} and the index's at {percent(level.median)}; check their units"
         )
-        yield Doubt(message, ("discount_curve",))
+        yield unit_doubt(message, ("discount_curve",))
 
 
-def _vols(members: list[Reading], quotes: Quotes, level: CurveLevel, *, is_spread: bool) -> Iterator[Doubt]:
+def _vols(members: list[Reading], quotes: Quotes, level: CurveLevel, *, is_spread: bool) -> Iterator[Message]:
     """A block's middle vol, as a normal vol: sigma_N = sigma_B (F + shift), to first order."""
     positive = sorted((member for member in members if member.value > 0), key=lambda member: member.value)
     if not positive:
@@ -159,14 +164,14 @@ def _vols(members: list[Reading], quotes: Quotes, level: CurveLevel, *, is_sprea
         )
 
     if typical.unit_source == "company" and typical.unit == "bp" and normal_vol < _NO_VOL_AT_ALL:
-        raise Invalid(f"{read_as}; if these are decimals, give `unit: decimal`", *typical.key)
+        raise Invalid(f"{read_as}; if these are decimals, give `unit: decimal`", *typical.key, code="ambiguous-value")
     is_small = normal_vol < _LEAST_NORMAL_VOL and (is_normal or vol < 0.02)
     is_large = normal_vol > _MOST_NORMAL_VOL and level.largest < _HIGH_RATES
     if (is_small and not (is_spread and normal_vol > 1e-4)) or is_large:
-        yield Doubt(f"{read_as}; check `unit`, and `type: black` or `type: normal`", typical.key)
+        yield unit_doubt(f"{read_as}; check `unit`, and `type: black` or `type: normal`", typical.key)
 
 
-def _model_vols(members: list[Reading], schema: MarketFile) -> Iterator[Doubt]:
+def _model_vols(members: list[Reading], schema: MarketFile) -> Iterator[Message]:
     """Under a large shift a vol is all but a normal one, and rightly small."""
     largest = max(members, key=lambda member: member.value)
     shift = float(np.max(schema.model.shift or 0.0)) if schema.model else 0.0
@@ -174,10 +179,10 @@ def _model_vols(members: list[Reading], schema: MarketFile) -> Iterator[Doubt]:
         message = (
             f"{largest.text} is read as a vol of {percent(largest.value)}; check `unit`, or write it on each number"
         )
-        yield Doubt(message, largest.key)
+        yield unit_doubt(message, largest.key)
 
 
-def _strikes(market: Market, level: CurveLevel) -> Iterator[Doubt]:
+def _strikes(market: Market, level: CurveLevel) -> Iterator[Message]:
     caps = market.quotes.caps
     if caps and caps.strikes is not None:
         lowest = float(caps.strikes.min())
@@ -185,15 +190,15 @@ def _strikes(market: Market, level: CurveLevel) -> Iterator[Doubt]:
         if lowest >= level.far_above or (len(set(caps.strikes)) > 1 and 0 < 20 * highest < level.median):
             strikes = f"the strikes are read as {percent(lowest)} to {percent(highest)}"
             message = f"{strikes}, beside a curve at {percent(level.median)}; check `strike_unit`"
-            yield Doubt(message, ("volatilities", "caps", "strikes"))
+            yield unit_doubt(message, ("volatilities", "caps", "strikes"))
     if market.quotes.swaptions:
         widest = float(np.abs(market.quotes.swaptions.offsets).max())
         if 0 < widest <= 4e-4 or widest > max(0.075, 1.5 * level.largest):
             message = f"the widest offset is read as {in_bp(widest)}; check `strike_unit`"
-            yield Doubt(message, ("volatilities", "swaptions", "smile", "offsets"))
+            yield unit_doubt(message, ("volatilities", "swaptions", "smile", "offsets"))
 
 
-def _smile(swaptions: SwaptionQuotes, *, as_spreads: bool) -> Iterator[Doubt]:
+def _smile(swaptions: SwaptionQuotes, *, as_spreads: bool) -> Iterator[Message]:
     """Away from the money, vols are of the size of the vol at it."""
     ratios = []
     for quote in np.flatnonzero(~swaptions.at_the_money):
@@ -207,10 +212,12 @@ def _smile(swaptions: SwaptionQuotes, *, as_spreads: bool) -> Iterator[Doubt]:
     size = f"the smile's vols come to {ratio:.0%} of those at the money"
     if as_spreads:
         if min(ratios) > 1.6 or ratio > 1.9:
-            yield Doubt(f"read as spreads, {size}; give `quoted_as: vols` if they are whole vols", key)
+            yield unit_doubt(f"read as spreads, {size}; give `quoted_as: vols` if they are whole vols", key)
     elif max(ratios) < 0.25:
-        raise Invalid(f"{size}; if they are spreads over those, give the smile `quoted_as: spreads`", *key)
+        raise Invalid(
+            f"{size}; if they are spreads over those, give the smile `quoted_as: spreads`", *key, code="ambiguous-value"
+        )
     elif ratio < 0.5:
-        yield Doubt(f"{size}; if they are spreads over those, give the smile `quoted_as: spreads`", key)
+        yield unit_doubt(f"{size}; if they are spreads over those, give the smile `quoted_as: spreads`", key)
     elif ratio > 4:
-        yield Doubt(f"{size}; check the units of both", key)
+        yield unit_doubt(f"{size}; check the units of both", key)

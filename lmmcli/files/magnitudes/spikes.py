@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmmcli.errors import Message
 from lmmcli.arrays import Floats
 from lmmcli.errors import Key
-from lmmcli.files.magnitudes.doubts import Doubt, percent
+from lmmcli.files.magnitudes.doubts import unit_doubt, percent
 from lmmcli.files.schemas.market import MarketFile
 from lmmcli.market.market import Market, Pillars, pillars_of
 
@@ -21,15 +22,15 @@ _LONE_FIRST = 0.008
 _OVERLAP = 0.55
 """Futures and FRAs that end within these years overlap, so that the spike of one shows in those after it."""
 _ORDINARY_RATE = 0.06
-"""Above this level, these grow with the rates."""
+"""Above this level of rates, the sizes above grow in proportion."""
 _LEAST_AREA = 4e-4
-"""Of a spike's height times its years. A year-end turn or a meeting date has less."""
+"""The least product of a spike's height and its years. A year-end turn or a meeting date has less."""
 _LEAST_ERROR = 3e-4
-"""Of the quote that would explain a spike. The last digit of a long quote can give less."""
+"""The least error of the quote that would explain a spike. The last digit of a long quote can give less."""
 
 
-def spike_doubts(schema: MarketFile, market: Market) -> Iterator[Doubt]:
-    """One for each curve, at the input that is most likely wrong."""
+def spike_doubts(schema: MarketFile, market: Market) -> Iterator[Message]:
+    """One warning for each curve at most, at the input that is most likely wrong."""
     blocks = schema.curve_blocks()
     for pillars in pillars_of(market):
         key: Key = tuple(pillars.name.split(".", 1))
@@ -44,7 +45,8 @@ def spike_doubts(schema: MarketFile, market: Market) -> Iterator[Doubt]:
         else:
             key = (*key, "discount_factors" if block.discount_factors else "zero_rates", pillars.labels[place])
         around = ", ".join(map(percent, pillars.forwards[max(place - 1, 0) : place + 3]))
-        yield Doubt(f"the forwards have a spike at {pillars.labels[place]}, where they run {around}; check it", key)
+        message = f"the forwards have a spike at {pillars.labels[place]}, where they run {around}; check it"
+        yield Message("curve-spike", message, key=key)
 
 
 def _spike(pillars: Pillars) -> int | None:

@@ -7,8 +7,8 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from lmmcli import limits
-from lmmcli.files.readers.records import Records, Row
-from lmmcli.files.readers.text import refusal
+from lmmcli.files.readers.records import Records, Row, check_cell_count
+from lmmcli.files.readers.text import bad_table
 
 _DECLARATION = re.compile(r'\A"?sep=([^\w\n"])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _COMMENT = re.compile(r"#+ |```\w* *$")  # a Markdown code fence goes the same way
@@ -17,11 +17,11 @@ _SAMPLE_LINES = 200
 
 
 def read_delimited(text: str, path: Path) -> Records:
-    _check_size(text.count("\n"), path)
+    check_cell_count(text.count("\n"), path)
     declared = _DECLARATION.match(text)
     lines = [line.rstrip(" ") for line in text[declared.end() if declared else 0 :].split("\n")]
     delimiter = declared[1] if declared else _delimiter(lines)
-    _check_size(len(lines) + text.count(delimiter), path)
+    check_cell_count(len(lines) + text.count(delimiter), path)
     records = Records(path, [], delimiter=delimiter)
     first_line = 1  # of the record that is being read
 
@@ -41,7 +41,7 @@ def read_delimited(text: str, path: Path) -> Records:
             first_line = reader.line_num + 1
     except csv.Error as error:
         message = f'cannot split this row into cells ({error}); close each quote, and write a quote inside a cell as ""'
-        raise refusal(path, message, first_line) from None
+        raise bad_table(path, message, first_line) from None
     return records
 
 
@@ -60,8 +60,3 @@ def _delimiter(lines: list[str]) -> str:
         return sum(above == below > 0 for above, below in pairwise(counts)), sum(map(bool, counts))
 
     return max(_DELIMITERS, key=evenness) if any(mark in line for mark in _DELIMITERS for line in sample) else ","
-
-
-def _check_size(cells: int, path: Path) -> None:
-    if cells > limits.TABLE_CELLS:
-        raise refusal(path, f"the table has more than the limit of {limits.TABLE_CELLS:,} cells; split it")

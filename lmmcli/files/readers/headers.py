@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+from lmmcli.files.readers.text import GivenData
+from lmmcli.parsing.values import Naming
 from lmmcli.errors import Invalid
 from lmmcli.files.readers.records import Records, Row
 from lmmcli.files.readers.spelling import is_value
-from lmmcli.files.readers.text import refusal
+from lmmcli.files.readers.text import bad_table
 from lmmcli.files.readers.values import is_gap, is_spreadsheet_error, number_readings, quoted
 from lmmcli.files.readers.words import column_name, peeled, words_of
 
@@ -33,6 +35,8 @@ class Expected:
     rows_fail_alone: bool = False  # a bad row is put in `faults`, and the others are read
     columns_fail_alone: bool = False  # a bad column is put in `column_faults`, since it may never be used
     most_rows: int | None = None
+    index_name: str = "time"  # what a DataFrame's index holds if it has no name,
+    is_index: Callable[[str], bool] | None = None  # unless a column holds that; by default, any key
 
 
 def is_comment(row: Row) -> bool:
@@ -40,23 +44,27 @@ def is_comment(row: Row) -> bool:
     return first.startswith("#") and not is_gap(first) and not is_spreadsheet_error(first)
 
 
-def split_header(records: Records, expected: Expected, renaming: Renaming | None) -> tuple[Row, list[Row], list[Row]]:
+def split_header(
+    records: Records, expected: Expected, renaming: Renaming | None, naming: Naming
+) -> tuple[Row, list[Row], list[Row]]:
     """The header under its final names, the rows of data below it, and the titles, with or without #, and footnotes."""
-    rows = [row for row in records.rows if not is_comment(row)]
+    is_data = isinstance(records.path, GivenData)
+    rows = records.rows if is_data else _without_titles([row for row in records.rows if not is_comment(row)], expected)
     if not rows:
-        raise refusal(records.path, "the table is empty; it needs a header row and data")
-    rows = _without_titles(rows, expected)
+        raise bad_table(records.path, "the table is empty; it needs a header row and data")
     left = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
-    head = rows[_header_place(rows, left, expected, renaming)]
+    head = _with_index_named(rows[0], expected) if is_data else rows[_header_place(rows, left, expected, renaming)]
     first_line = head.line + 1
-    if _starts_with_value(head, left):
+    if _starts_with_value(head, left) and not is_data:
         first_line = head.line
-        head = _header_from_elsewhere(records, head, left, renaming)
+        head = _header_from_elsewhere(records, head, left, renaming, naming)
     elif renaming:
         try:
             head = _renamed(head, left, renaming)
         except Invalid as error:
-            raise refusal(records.path, str(error), head.line) from None
+            raise bad_table(records.path, str(error), head.line) from None
+    if _starts_with_value(head, left) and is_data:
+        raise bad_table(records.path, f"the first column is called {quoted(head.cells[left])}; name it, or the index")
     below = [row for row in rows if row.line >= first_line][:2]
     if len(below) == 2 and _is_units_row(below[0], head, below[1]):
         head = _with_units(head, below[0], below[1], left)
@@ -73,8 +81,15 @@ def split_header(records: Records, expected: Expected, renaming: Renaming | None
     while body and len(body[-1].filled) == 1 and _FOOTNOTE.match(body[-1].filled[0]):
         notes.append(body.pop())
     if not body:
-        raise refusal(records.path, "the table has a header but no rows; add the data below it", head.line)
+        raise bad_table(records.path, "the table has a header but no rows; add the data below it", head.line)
     return head, body, notes
+
+
+def _with_index_named(head: Row, expected: Expected) -> Row:
+    is_index = expected.is_index or expected.is_key
+    if head.cells[0] or any(is_index(column_name(cell)) for cell in head.filled):
+        return head
+    return Row(head.line, [expected.index_name, *head.cells[1:]])
 
 
 def _starts_with_value(row: Row, left: int) -> bool:
@@ -82,7 +97,7 @@ def _starts_with_value(row: Row, left: int) -> bool:
 
 
 def _is_units_row(row: Row, head: Row, following: Row) -> bool:
-    """Such as `, %, USD mm, dd/mm/yyyy`. It has no data, and has a known unit or else words above numbers alone."""
+    """A row of units, such as `, %, USD mm`, has no data, and has a known unit or else words above numbers alone."""
     words = [words_of(f"in {cell}") for cell in row.filled]
     has_unit = any(each.get(facet) and not each.unknown for each in words for facet in (*_UNITS, "date_order"))
     has_data = any(re.search("[1-9]", "".join(each.rest)) for each in words) or any(map(_is_number, row.filled))
@@ -159,8 +174,10 @@ def _could_be_data(row: Row, left: int) -> bool:
     return _starts_with_value(row, left) or sum(map(is_value, row.filled)) > 1
 
 
-def _header_from_elsewhere(records: Records, first_row: Row, left: int, renaming: Renaming | None) -> Row:
-    """For a table that starts with data: the list in `columns`, or a comment just above, as NumPy writes it."""
+def _header_from_elsewhere(
+    records: Records, first_row: Row, left: int, renaming: Renaming | None, naming: Naming
+) -> Row:
+    """The header of a table that starts with data: the list in `columns`, or a comment above, as NumPy writes it."""
     if renaming and not isinstance(renaming, Mapping):
         return Row(first_row.line, [""] * left + list(renaming))
     for row in (*records.comments, *filter(is_comment, records.rows)):
@@ -168,11 +185,9 @@ def _header_from_elsewhere(records: Records, first_row: Row, left: int, renaming
             names = [row.cells[0].lstrip("# "), *row.cells[1:]]
             if not is_value(names[0]):
                 return Row(row.line, names)
-    message = (
-        f"the table starts with the value {quoted(first_row.cells[left])}; "
-        "put a row of column names above it, or list them in `columns`"
-    )
-    raise refusal(records.path, message, first_row.line)
+    remedy = "put a row of column names above it" + (", or list them in `columns`" if naming == "key" else "")
+    message = f"the table starts with the value {quoted(first_row.cells[left])}; {remedy}"
+    raise bad_table(records.path, message, first_row.line)
 
 
 def _renamed(head: Row, left: int, renaming: Renaming) -> Row:

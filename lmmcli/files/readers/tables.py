@@ -1,10 +1,14 @@
-"""Tables from CSV files and workbooks: check the shape, and put every cell in one spelling."""
+"""Tables from CSV files, workbooks and Python data: check the shape, and put every cell in one spelling."""
 
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from lmmcli.files.readers.text import FileOrData, GivenData, bad_table, message_at
+from lmmcli.files.readers.python_data import records_of
+from lmmcli.files.readers.records import Nested
+from lmmcli.parsing.values import Naming, option_text
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.readers.delimited import read_delimited
 from lmmcli.files.readers.headers import Expected, Renaming, is_comment, split_header
@@ -29,13 +33,14 @@ class TableOptions:
     decimal: DecimalMark | None = None
     unit: str | None = None
     columns: Renaming | None = None
+    naming: Naming = "key"
 
 
 @dataclass(frozen=True)
 class Table:
     """Rows as wide as the header, with None for gaps. The first name is "" where a matrix leaves its corner empty."""
 
-    path: Path
+    path: FileOrData
     sha256: str
     header: list[str]
     header_line: int
@@ -51,23 +56,29 @@ class Table:
     row_warnings: list[Message]
 
 
-def read_records(path: Path, sheet: str | None = None) -> Records:
+def read_records(path: FileOrData, sheet: str | None = None, naming: Naming = "key") -> Records:
+    if isinstance(path, GivenData):
+        return records_of(path)
+    option = option_text(naming, "sheet")
     raw = read_bytes(path)
     if raw.startswith(ZIP_SIGNATURE):
-        records = read_sheet(raw, path, sheet)
+        records = read_sheet(raw, path, sheet, option)
     else:
         records = read_delimited(decode(raw, path), path)
         if sheet is not None:
-            raise refusal(path, "this is a text file, which has no sheets; remove the key `sheet`")
+            option = f"the key {option}" if naming == "key" else option
+            raise bad_table(path, f"this is a text file, which has no sheets; remove {option}")
     return replace(records, sha256=hashlib.sha256(raw).hexdigest())
 
 
 def table_of(records: Records, expected: Expected, options: TableOptions) -> Table:
     """A row that fails alone keeps only its text. A fault that casts doubt on the other rows still fails the table."""
     path = records.path
-    head, body, notes = split_header(records, expected, options.columns)
+    head, body, notes = split_header(records, expected, options.columns, options.naming)
     if expected.most_rows and len(body) > expected.most_rows:
-        raise refusal(path, f"there are more than {expected.most_rows:,} rows; split the file", body[-1].line)
+        raise refusal(
+            path, f"there are more than {expected.most_rows:,} rows; split the file", body[-1].line, "past-limit"
+        )
     columns = _columns(head, body)
     parsed = [column for column in columns if not expected.is_text(column_name(head.cells[column]))]
     faults = _ragged(head, body, columns, path)
@@ -79,7 +90,7 @@ def table_of(records: Records, expected: Expected, options: TableOptions) -> Tab
         text_columns = set(columns) - set(parsed)
         body = [_only(row, text_columns, len(head.cells)) if row.line in faults else row for row in body]
 
-    spelling = _spelling(head, body, parsed, records, options)
+    spelling = replace(_spelling(head, body, parsed, records, options), naming=options.naming)
     header = _header(head, columns, spelling, path)
     cells = _CellReader(path, header, spelling, options.unit, is_parsed=[column in parsed for column in columns])
     rows = [cells.row(row.line, [row.cells[column] for column in columns]) for row in body]
@@ -116,7 +127,7 @@ def _columns(head: Row, body: list[Row]) -> list[int]:
     return columns
 
 
-def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[int, Message]:
+def _ragged(head: Row, body: list[Row], columns: list[int], path: FileOrData) -> dict[int, Message]:
     named = set(columns)
     width = columns[-1] + 1
     problems = {}
@@ -134,12 +145,12 @@ def _ragged(head: Row, body: list[Row], columns: list[int], path: Path) -> dict[
             )
         else:
             continue
-        problems[line] = Message("uncoded", message, str(path), line)
+        problems[line] = message_at("bad-table", message, path, line)
     return problems
 
 
-def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path) -> dict[int, Message]:
-    """Formulas with no result, and dates that no order of day and month can read."""
+def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: FileOrData) -> dict[int, Message]:
+    """The faults, by line, of cells that have no value, and of dates that no order of day and month can read."""
     problems = {}
     for line, cells in body:
         for column, (name, cell) in enumerate(zip(head.cells, cells, strict=False)):
@@ -149,7 +160,7 @@ def _unreadable_cells(head: Row, body: list[Row], parsed: list[int], path: Path)
                 if readings and (None in readings or max(readings["dmy"][1:]) > 12):
                     parse_date(cell)
             except Invalid as error:
-                problems[line] = Message("uncoded", str(error), str(path), line, (column_name(name),))
+                problems[line] = message_at(error.code, str(error), path, line, (column_name(name),))
     return problems
 
 
@@ -179,7 +190,7 @@ def _spelling(head: Row, body: list[Row], parsed: list[int], records: Records, o
     return spelling
 
 
-def _header(head: Row, columns: list[int], spelling: Spelling, path: Path) -> list[str]:
+def _header(head: Row, columns: list[int], spelling: Spelling, path: FileOrData) -> list[str]:
     names = []
     for column in columns:
         cell = head.cells[column]
@@ -187,16 +198,16 @@ def _header(head: Row, columns: list[int], spelling: Spelling, path: Path) -> li
             _check_calculated(cell)
             name = with_shown_unit(spelling.canonical(cell) or "").lower() if is_value(cell) else column_name(cell)
         except Invalid as error:
-            raise refusal(path, str(error), head.line) from None
+            raise refusal(path, str(error), head.line, error.code) from None
         names.append(name)
     return names
 
 
-def _repeated_names(header: list[str], line: int, path: Path) -> dict[int, Message]:
+def _repeated_names(header: list[str], line: int, path: FileOrData) -> dict[int, Message]:
     counts = Counter(header)
     return {
-        column: Message(
-            "uncoded", f"repeated column name {quoted(name)}; keep one column for each name", str(path), line
+        column: message_at(
+            "bad-table", f"repeated column name {quoted(name)}; keep one column for each name", path, line
         )
         for column, name in enumerate(header)
         if counts[name] > 1
@@ -207,7 +218,7 @@ class _CellReader:
     """Puts rows in one spelling. It keeps one fault a column, or a missing `decimal` would be reported on each line."""
 
     def __init__(
-        self, path: Path, header: list[str], spelling: Spelling, unit: str | None, *, is_parsed: list[bool]
+        self, path: FileOrData, header: list[str], spelling: Spelling, unit: str | None, *, is_parsed: list[bool]
     ) -> None:
         self.path = path
         self.header = header
@@ -223,9 +234,8 @@ class _CellReader:
             try:
                 values.append(self._value(column, cell))
             except Invalid as error:
-                self.faults.setdefault(
-                    column, Message("uncoded", str(error), str(self.path), line, (self.header[column],))
-                )
+                fault = message_at(error.code, str(error), self.path, line, (self.header[column],))
+                self.faults.setdefault(column, fault)
                 values.append(str(cell))
             if cell and values[-1] is None:
                 self.gap_texts[line, column] = cell
@@ -233,6 +243,8 @@ class _CellReader:
 
     def _value(self, column: int, cell: str) -> str | None:
         _check_calculated(cell)
+        if isinstance(cell, Nested):
+            return cell
         if not cell or not self.is_parsed[column]:
             return str(cell) or None
         if isinstance(cell, Typed) and cell.unit != self.units[column]:
@@ -256,5 +268,5 @@ def _rows_taken_for_comments(records: Records, head: Row, data_lines: set[int]) 
                 f"the row {quoted(row.cells[0])} starts with #, so it is left out as a comment; "
                 "remove the # to use it, or else delete the row"
             )
-            warnings.append(Message("uncoded", message, str(records.path), row.line))
+            warnings.append(message_at("rows-left-out", message, records.path, row.line))
     return warnings

@@ -153,7 +153,7 @@ def words_of(text: str) -> Words:
 
 
 def words_of_prose(text: str) -> Words:
-    """The same for a title or a description."""
+    """The words of a title or a description, without its asides."""
     return words_of(_ASIDES.sub(" ", text))
 
 

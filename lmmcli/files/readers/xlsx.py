@@ -1,4 +1,4 @@
-"""The rows of one sheet of an .xlsx workbook, as the sheet shows them."""
+"""The rows of one sheet of an .xlsx workbook, with each number as its format shows it."""
 
 import io
 import re
@@ -14,6 +14,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lmmcli.files.readers.text import bad_table, unreadable
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
 from lmmcli.files.readers.records import Records, Row, Typed
@@ -86,14 +87,14 @@ class _Formula(NamedTuple):
     coordinate: str
 
 
-def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
-    """The rows are all of one width. Formulas give the values that were saved with them."""
+def read_sheet(raw: bytes, path: Path, name: str | None, sheet_option: str) -> Records:
+    """The rows are all of one width, and formulas give their saved values. `sheet_option` is how to name a sheet."""
     with (
         _reading(raw, path) as archive,
         closing(_open(archive, saved_values=True)) as values,
         closing(_open(archive, saved_values=False)) as formulas,
     ):
-        title = _choose(formulas, path, name)
+        title = _choose(formulas, path, name, sheet_option)
         rows, formula_cells = _rows(values[title], formulas[title], path)
         settings = _calculation_settings(archive)
         row_warnings = _placeholder_results(formula_cells, settings, path)
@@ -103,12 +104,12 @@ def read_sheet(raw: bytes, path: Path, name: str | None) -> Records:
     file_warnings = _hidden_rows(rows, sheet_xml, path)
     if formula_cells and settings.get("calcMode") == "manual" and settings.get("calcOnSave") in ("0", "false"):
         message = f"the workbook is set to manual calculation, so its formulas may be out of date; {_RECALCULATE}"
-        file_warnings.append(Message("uncoded", message, str(path)))
+        file_warnings.append(Message("stale-formula", message, str(path)))
     return Records(path, rows, warnings=file_warnings, row_warnings=row_warnings)
 
 
 def sheet_titles(raw: bytes, path: Path) -> list[str]:
-    """Of the visible sheets with anything on them."""
+    """The titles of the visible sheets with anything on them."""
     with _reading(raw, path) as archive, closing(_open(archive, saved_values=False)) as book:
         return _titles_in_use(book, path)
 
@@ -121,13 +122,15 @@ def _reading(raw: bytes, path: Path) -> Iterator[zipfile.ZipFile]:
             if sum(member.file_size for member in archive.infolist()) > limits.UNZIPPED_BYTES:
                 limit = f"{limits.UNZIPPED_BYTES / 2**20:g} MB"
                 message = f"unzipped, the workbook is larger than the limit of {limit}; save the sheet by itself"
-                raise refusal(path, message)
+                raise refusal(path, message, code="past-limit")
             yield _transitional(archive) if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels") else archive
     except (InputError, MemoryError, ImportError):
         raise
     except Exception as error:
         # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl, with no common class of error.
-        raise refusal(path, f"this is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV") from None
+        raise unreadable(
+            path, f"this is not a readable .xlsx workbook ({error}); save it again as .xlsx or CSV"
+        ) from None
 
 
 def _transitional(strict: zipfile.ZipFile) -> zipfile.ZipFile:
@@ -148,19 +151,19 @@ def _open(archive: zipfile.ZipFile, *, saved_values: bool) -> Any:
     return openpyxl.load_workbook(archive.fp, read_only=True, data_only=saved_values, keep_links=False)
 
 
-def _choose(book: Any, path: Path, name: str | None) -> str:
+def _choose(book: Any, path: Path, name: str | None, sheet_option: str) -> str:
     """The title of the sheet that is named, or of the only visible one with anything on it."""
     if name is not None:
         titles: list[str] = [sheet.title for sheet in book.worksheets]
         for title in titles:
             if title.strip().casefold() == name.strip().casefold():
                 return title
-        raise refusal(path, f"there is no sheet {name!r}; set `sheet` to one of: {', '.join(titles)}")
+        raise bad_table(path, f"there is no sheet {name!r}; set {sheet_option} to one of: {', '.join(titles)}")
     titles = _titles_in_use(book, path)
     if not titles:
-        raise refusal(path, "the workbook is empty; it needs a sheet with a header row and data")
+        raise bad_table(path, "the workbook is empty; it needs a sheet with a header row and data")
     if len(titles) > 1:
-        raise refusal(path, f"the workbook has several sheets; set `sheet` to one of: {', '.join(titles)}")
+        raise bad_table(path, f"the workbook has several sheets; set {sheet_option} to one of: {', '.join(titles)}")
     return titles[0]
 
 
@@ -231,7 +234,7 @@ def _placeholder_results(formulas: list[_Formula], settings: dict[str, str], pat
             row.cells[column] = _uncalculated(f"the formula in {coordinate} was never calculated, and is saved as 0")
         else:
             message = f"the formula in {coordinate} is saved as 0, and may never have been calculated; {_RECALCULATE}"
-            doubts.append(Message("uncoded", message, str(path), row.line))
+            doubts.append(Message("stale-formula", message, str(path), row.line))
     return doubts
 
 
@@ -254,7 +257,7 @@ def _spread_merged_cells(rows: list[Row], sheet_xml: bytes, path: Path) -> list[
             row.cells[left - 1] = value
         if value and right > left:
             message = f"{match[1].decode()} are merged, and their value is read in the first column only; unmerge them"
-            doubts.append(Message("uncoded", message, str(path), top))
+            doubts.append(Message("merged-cells", message, str(path), top))
     return doubts
 
 
@@ -263,7 +266,7 @@ def _hidden_rows(rows: list[Row], sheet_xml: bytes, path: Path) -> list[Message]
     hidden = {int(line) for line in _HIDDEN_ROW.findall(sheet_xml)}
     lines = [row.line for row in rows if row.line in hidden]
     message = f"the sheet hides {len(lines):,} of its rows, which are read like the others; show or delete them"
-    return [Message("uncoded", message, str(path), lines[0])] if lines else []
+    return [Message("hidden-rows", message, str(path), lines[0])] if lines else []
 
 
 def _text(cell: Any) -> str:
@@ -283,4 +286,4 @@ def _text(cell: Any) -> str:
 def _check_cells(count: int, path: Path) -> None:
     if count > limits.TABLE_CELLS:
         message = f"the sheet has more than the limit of {limits.TABLE_CELLS:,} cells; delete unused rows and columns"
-        raise refusal(path, message)
+        raise refusal(path, message, code="past-limit")

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from lmmcli.files.readers.text import FileOrData, unreadable
 from lmmcli import limits
 from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.readers.text import decode, read_bytes, refusal
@@ -48,9 +49,9 @@ class _Node(NamedTuple):
 
 @dataclass
 class Document:
-    """A YAML file. `data` holds only dicts, lists, text and None."""
+    """A YAML file, or a mapping in its place. `data` holds only dicts, lists, text and None."""
 
-    path: Path
+    path: FileOrData
     data: Any
     sha256: str
     failed_lookups: list[Key] = field(default_factory=list)  # each `key: #N/A`, which YAML takes for a comment
@@ -72,9 +73,6 @@ class Document:
             line = node.line
         return line
 
-    def problem(self, message: str, key: Key = ()) -> Message:
-        return Message("uncoded", message, str(self.path), self.line(key), key)
-
 
 def read_yaml(path: Path) -> Document:
     """Read a file that holds one YAML document."""
@@ -85,7 +83,7 @@ def read_yaml(path: Path) -> Document:
     first_deal = _FIRST_DEAL.search(text)
     if first_deal and text.count(first_deal[1], first_deal.start()) > limits.DEALS:  # before seconds of parsing
         line = text.count("\n", 0, first_deal.start()) + 1
-        raise refusal(path, f"there are more than {limits.DEALS:,} deals; split the file", line)
+        raise refusal(path, f"there are more than {limits.DEALS:,} deals; split the file", line, code="past-limit")
     try:
         root = _Builder(path, yaml.parse(text, _LOADER)).document()
     except yaml.MarkedYAMLError as error:
@@ -106,7 +104,7 @@ def _ends_in_failed_lookup(line: str) -> bool:
 
 
 def _empty_keys(node: _Node, lines: set[int], key: Key) -> Iterator[Key]:
-    """Of the values on these lines that are null."""
+    """The keys of the null values on these lines."""
     if isinstance(node.value, dict):
         for name, child in node.value.items():
             yield from _empty_keys(child, lines, (*key, name))
@@ -129,15 +127,15 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputEr
     lines = text.rstrip("\n").split("\n")
     line = min(error.problem_mark.line + 1, len(lines)) if error.problem_mark else 1
     if re.match(r"[ -]*\t", lines[line - 1]):
-        return refusal(path, "this line is indented with a tab, which YAML forbids; use spaces", line)
+        return unreadable(path, "this line is indented with a tab, which YAML forbids; use spaces", line)
     cause = error.problem or "a syntax error"
     # libyaml scans ahead of its events, so it may meet its own limit before ours is checked.
     if "nesting depth" in cause:
-        return refusal(path, _TOO_DEEP, line)
+        return refusal(path, _TOO_DEEP, line, code="past-limit")
     if error.context and error.context_mark and error.context_mark.line + 1 < line:
         cause += f" {error.context} that starts on line {error.context_mark.line + 1}"
     remedies = (remedy for sign, remedy in _REMEDIES.items() if sign in f"{error.problem} {error.context}")
-    return refusal(path, f"not valid YAML: {cause}; {next(remedies, 'check the indentation and punctuation')}", line)
+    return unreadable(path, f"not valid YAML: {cause}; {next(remedies, 'check the indentation and punctuation')}", line)
 
 
 class _Builder:
@@ -159,10 +157,10 @@ class _Builder:
                     continue
                 if root is not None:
                     message = "a second YAML document starts here; remove the `---` above, or use two files"
-                    raise refusal(self.path, message, node.line)
+                    raise unreadable(self.path, message, node.line)
                 root = node
         if root is None:
-            raise refusal(self.path, "the file is empty; it needs `key: value` lines")
+            raise unreadable(self.path, "the file is empty; it needs `key: value` lines")
         if self.repeats:
             raise InputError(self.repeats)
         return root
@@ -173,7 +171,7 @@ class _Builder:
             return self._alias(str(event.anchor), line, len(key))
         if event.tag not in _HARMLESS_TAGS:
             tag = quoted(event.tag.replace(_CORE, "!!"))
-            raise refusal(self.path, f"the tag {tag} is not allowed; remove it, or put the text in quotes", line)
+            raise unreadable(self.path, f"the tag {tag} is not allowed; remove it, or put the text in quotes", line)
         before = self.count
         self._grow(1, line)
         if event.anchor:
@@ -192,10 +190,10 @@ class _Builder:
 
     def _alias(self, name: str, line: int, depth: int) -> _Node:
         if name not in self.anchors:
-            raise refusal(self.path, f"*{name} has no anchor; mark a value above it with &{name}", line)
+            raise unreadable(self.path, f"*{name} has no anchor; mark a value above it with &{name}", line)
         anchored = self.anchors[name]
         if anchored is None:
-            raise refusal(self.path, f"*{name} is inside the value that it refers to; move it out of &{name}", line)
+            raise unreadable(self.path, f"*{name} is inside the value that it refers to; move it out of &{name}", line)
         node, size = anchored
         self._grow(size, line)
         self._check_depth(depth + node.height, line)
@@ -213,11 +211,13 @@ class _Builder:
             label = self._node(event, (*key, "?"))
             name = event.value if isinstance(event, yaml.ScalarEvent) else label.value
             if not isinstance(name, str):
-                raise refusal(self.path, "a key must be text, not a list or a mapping; check the brackets", label.line)
+                raise unreadable(
+                    self.path, "a key must be text, not a list or a mapping; check the brackets", label.line
+                )
             child = self._node(next(self.events), (*key, name))
             if name in entries:
                 message = f"this key is repeated (first on line {entries[name].line}); keep one of them"
-                self.repeats.append(Message("uncoded", message, str(self.path), label.line, (*key, name)))
+                self.repeats.append(Message("bad-value", message, str(self.path), label.line, (*key, name)))
             else:
                 entries[name] = child if child.line == label.line else child._replace(line=label.line)
         return self._merged(entries.pop("<<"), entries) if "<<" in entries else entries
@@ -227,7 +227,7 @@ class _Builder:
         merged: dict[str, _Node] = {}
         for source in merge.value if isinstance(merge.value, list) else [merge]:
             if not isinstance(source.value, dict):
-                raise refusal(self.path, "`<<` merges mappings only; write it like `<<: *name`", merge.line)
+                raise unreadable(self.path, "`<<` merges mappings only; write it like `<<: *name`", merge.line)
             for name, child in source.value.items():
                 merged.setdefault(name, child)
         return merged | entries
@@ -236,8 +236,8 @@ class _Builder:
         self.count += size
         if self.count > limits.YAML_NODES:
             message = f"with aliases expanded, the file passes the limit of {limits.YAML_NODES:,} values; split it"
-            raise refusal(self.path, message, line)
+            raise refusal(self.path, message, line, "past-limit")
 
     def _check_depth(self, depth: int, line: int) -> None:
         if depth > limits.NESTING:
-            raise refusal(self.path, _TOO_DEEP, line)
+            raise refusal(self.path, _TOO_DEEP, line, code="past-limit")

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from lmmcli.errors import Message
 from lmmcli import limits
 from lmmcli.counterparty.credit import Agreement, Collateral, CreditTerms, Party
 from lmmcli.counterparty.dates import MarginPeriod
@@ -25,7 +26,8 @@ def _margin_period(text: str, _: f.Context) -> MarginPeriod:
         count = int(days[1] or 0)
         period = Tenor(days=count) if count and days[2].startswith("calendar") else count
     elif re.fullmatch(r"[\d.]+( ?days?)?", text.strip().lower()):
-        raise Invalid(f"{quoted(text)} is unclear; write 10D for business days, 14 calendar days, or 2W")
+        message = f"{quoted(text)} is unclear; write 10D for business days, 14 calendar days, or 2W"
+        raise Invalid(message, code="ambiguous-value")
     else:
         period = parse_tenor(text)
     years = period / 260 if isinstance(period, int) else period.years
@@ -108,7 +110,7 @@ class CreditFile(f.Schema):
     def build(self, faulty_parties: Collection[str] = ()) -> CreditTerms:
         """`faulty_parties` are counterparties that the file has too, but that could not be read."""
         counterparties = {name: party.build() for name, party in (self.counterparties or {}).items()}
-        faults = f.Faults([])
+        faults = f.Faults()
         agreements = {}
         names = {*counterparties, *faulty_parties}
         for name, block in (self.netting_sets or {}).items():
@@ -117,9 +119,9 @@ class CreditFile(f.Schema):
                 nearest = difflib.get_close_matches(block.counterparty.lower(), by_lower_case, n=1)
                 remedy = f"did you mean `{by_lower_case[nearest[0]]}`?" if nearest else "add it there, with its credit"
                 message = f"{quoted(block.counterparty)} is not in `counterparties`; {remedy}"
-                faults.found.append((message, ("netting_sets", name, "counterparty")))
+                faults.problems.append(Message("bad-value", message, key=("netting_sets", name, "counterparty")))
             agreements[name] = Agreement(block.counterparty, block.collateral.build() if block.collateral else None)
-        if faults.found:
+        if faults.problems:
             raise faults
         return CreditTerms(
             dates=self.dates.every if isinstance(self.dates, DateStep) else self.dates or CreditTerms.dates,

@@ -140,9 +140,8 @@ class CurveQuote(f.Schema):
         instrument = self.instrument
         if instrument is None:
             if self.tenor is None or self.start is not None or self.end is not None:
-                raise Invalid(
-                    "this key is missing; add it, since only a quote by tenor alone can do without", "instrument"
-                )
+                message = "this key is missing; add it, since only a quote by tenor alone can do without"
+                raise Invalid(message, "instrument", code="missing-key")
             instrument = given_curves.usual_instrument(dates, self.tenor, only_discounts=only_discounts)
         rate = self._quoted_rate() - self.convexity
         if self.convexity and instrument != "future":
@@ -209,7 +208,8 @@ class CurveBlock(FromFile):
         if curve_end < grid_end - GRACE and not self.extrapolate:
             raise Invalid(
                 f"the curve ends at {curve_end:.2f} years and the grid at {grid_end:.2f}; add pillars, shorten "
-                "grid.end, or set `extrapolate: true`"
+                "grid.end, or set `extrapolate: true`",
+                code="beyond-market",
             )
         return inputs
 
@@ -236,7 +236,7 @@ class CurveBlock(FromFile):
 
     def _par_quotes(self, dates: Dates, only_discounts: bool) -> list[ParQuote]:
         if not isinstance(dates.clock, DatedClock):
-            raise Invalid("curve quotes need dates; give the market a valuation_date")
+            raise Invalid("curve quotes need dates; give the market a valuation_date", code="missing-key")
         par_quotes = []
         for place, quote in enumerate(self.quotes or []):
             with at_key(place):
@@ -246,16 +246,3 @@ class CurveBlock(FromFile):
 
 class FixingsBlock(FromFile):
     rates: dict[f.TimeKey, f.RateOrGap] | None = None
-
-
-def build_fixings(clock: Clock, given: dict[f.Stamp, Any], where: str = "the market's `fixings`") -> Fixings:
-    """Fixings by day, without the gaps. `where` is what a message says to add a missing one to."""
-    rates: dict[float, float] = {}
-    for stamp, rate in given.items():
-        with at_key(stamp.text):
-            point = round(clock.today if stamp.when == 0 else clock.point(stamp.when), 6)
-            if point in rates:
-                raise Invalid(f"{stamp} is given twice; keep one")
-            if rate is not None:
-                rates[point] = rate
-    return Fixings(clock, rates, where)

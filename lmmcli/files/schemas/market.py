@@ -13,7 +13,6 @@ from lmmcli.files.schemas.curves import (
     CurveBlock,
     FixingsBlock,
     GridBlock,
-    build_fixings,
 )
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
@@ -120,8 +119,8 @@ class IndexCurveBlock(CurveBlock):
 def _built_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
     if isinstance(fixings, FixingsBlock):
         with at_key("rates"):
-            return build_fixings(clock, fixings.rates or {}, where)
-    return build_fixings(clock, fixings or {}, where)
+            return f.build_fixings(clock, fixings.rates or {}, where)
+    return f.build_fixings(clock, fixings or {}, where)
 
 
 class MarketFile(f.Schema):
@@ -149,7 +148,7 @@ class MarketFile(f.Schema):
     calibration: CalibrationBlock | None = None
 
     def curve_blocks(self) -> dict[Key, CurveBlock]:
-        """By their keys."""
+        """The curves' blocks, by their keys."""
         blocks: dict[Key, CurveBlock] = {("curve",): self.curve}
         if self.discount_curve:
             blocks["discount_curve",] = self.discount_curve
@@ -184,8 +183,8 @@ class MarketFile(f.Schema):
         clock = self._clock(more_holidays)
         with at_key("grid"):
             dates = self.grid.build(clock)
-        faults = f.Faults([])
-        fixings = build_fixings(clock, {})
+        faults = f.Faults()
+        fixings = f.build_fixings(clock, {})
         with faults.gathered("fixings"):
             fixings = _built_fixings(self.fixings, clock)
         curve_inputs: dict[str, CurveInputs] = {}
@@ -205,7 +204,7 @@ class MarketFile(f.Schema):
         if other_fixings:
             dates = replace(dates, other_indexes=tuple(given.clock.conventions for given in other_fixings.values()))
         quotes = self._quotes(dates, faults)
-        if faults.found:
+        if faults.problems:
             raise faults
         curves = build_curves(curve_inputs)
         return Market(

@@ -1,4 +1,4 @@
-"""A market file's volatility quotes."""
+"""A market file's quotes of volatilities, and of correlations between swap rates."""
 
 import re
 from collections.abc import Sequence
@@ -101,7 +101,7 @@ def _strike(text: str, _: object) -> str:
 
 
 Strike = Annotated[str, f.Parsed(_strike)]
-"""Kept as text until `strike_unit` is known: a block's `unit` is that of its vols."""
+"""A strike is kept as text until `strike_unit` is known: a block's `unit` is that of its vols."""
 
 
 def _strikes(texts: Sequence[str], strike_unit: str | None, key: str) -> list[float]:
@@ -110,7 +110,8 @@ def _strikes(texts: Sequence[str], strike_unit: str | None, key: str) -> list[fl
         number, unit = split_unit(text)
         unit = unit or strike_unit
         if not unit and abs(number) >= 0.2:
-            raise Invalid(f"{text} would be {number:.0%}; write {text}% or {text}bp, or give `strike_unit`", key)
+            message = f"{text} would be {number:.0%}; write {text}% or {text}bp, or give `strike_unit`"
+            raise Invalid(message, key, code="ambiguous-value")
         strikes.append(number / f.PER_UNIT[unit or "decimal"])
     f.check_distinct(strikes, key)
     return strikes

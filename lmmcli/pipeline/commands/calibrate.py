@@ -1,9 +1,11 @@
 """`lmm calibrate`."""
 
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.calibration.diagnostics import misses as judging
 from lmmcli.calibration.diagnostics.series import model_series
 from lmmcli.files import parameter_files
@@ -26,7 +28,7 @@ from lmmcli.simulation.settings import SimulationSettings
 class CalibrateRequest:
     """The arguments of `lmmcli.calibrate`, and whether to add the series that are drawn."""
 
-    market: Path
+    market: FileOrData
     output: Path | None = None
     verify: bool = False
     threads: int | None = None
@@ -39,14 +41,16 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
     settings = SimulationSettings(**checked_settings(request.simulation, PATH_SETTINGS))
     source = MarketSource.read(request.market)
     target = _parameter_file(source, request.output)
-    if request.report:
+    if request.report and target:
         refuse_to_replace_inputs([request.report], read=[*source.files, str(target)])
         refuse_to_share(request.report, target)
     with running(request.threads) as runner:
         fitted = source.calibrate(runner)
         quotes = fitted_quotes(fitted, settings if request.verify else None, runner)
     rows = [quote.row() for quote in quotes]
-    parameter_files.write(target, parameter_files.contents(source.inputs, fitted.calibrated, rows, fitted.warnings))
+    contents = parameter_files.contents(source.inputs, fitted.calibrated, rows, fitted.warnings)
+    if target:
+        parameter_files.write(target, contents)
 
     warnings = [*source.warnings, *fitted.warnings, *judging.bias_warnings(quotes)]
     for note in fitted.notes:
@@ -63,7 +67,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
         "command": "calibrate",
         **audit.market_record(source),
         "inputs": audit.input_records(source.files),
-        "parameter_file": str(target),
+        "parameter_file": str(target) if target else None,
         "method": fitted.method,
         "model": fitted_blocks(fitted.calibrated),
         "curves": [
@@ -74,7 +78,9 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
         "summary": judging.error_summary(quotes),
         "fit": [cast(QuoteRow, quote.row() | {"terms": fitted_quote_terms(quote)}) for quote in quotes],
         "notes": fitted.notes,
-        "warnings": warnings,
+        "warnings": list(map(str, warnings)),
+        "messages": audit.message_rows(warnings),
+        "stored": json.loads(json.dumps({key: value for key, value in contents.items() if key != "model"})),
         **extras,
     }
 
@@ -89,12 +95,12 @@ def _pillar_rows(pillars: Pillars) -> list[PillarRow]:
     ]
 
 
-def _parameter_file(source: MarketSource, output: Path | None) -> Path:
-    """Where to write. A parameter file holds all its inputs, so it may be fitted again in place."""
-    if source.stored:
-        target = output or source.path
-    else:
-        target = output or parameters_beside(source.path)
-        refuse_to_overwrite(target, source.files)
-    check_writable(target)
-    return target
+def _parameter_file(source: MarketSource, output: Path | None) -> Path | None:
+    """Where to write, if anywhere. A parameter file holds all its inputs, so it may be fitted again in place."""
+    is_in_place = source.stored and not source.is_result
+    if output is None and isinstance(source.path, Path):
+        output = source.path if is_in_place else parameters_beside(source.path)
+    if output:
+        refuse_to_overwrite(output, () if is_in_place else source.files)
+        check_writable(output)
+    return output

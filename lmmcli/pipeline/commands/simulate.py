@@ -1,10 +1,11 @@
 """`lmm simulate`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.arrays import Floats
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files import archive, parameter_files
@@ -35,9 +36,9 @@ PATHS = 8192
 class SimulateRequest:
     """The arguments of `lmmcli.simulate`, and whether to add what the HTML report draws."""
 
-    market: Path
+    market: FileOrData
     output: Path | None = None
-    deals: Sequence[Path] = ()
+    deals: Sequence[FileOrData] = ()
     table_options: dict[str, Any] = field(default_factory=dict)
     tags: Sequence[str] = ()
     threads: int | None = None
@@ -52,15 +53,18 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
     settings = SimulationSettings(**given)
     source = MarketSource.read(request.market)
     market = source.home.market
-    target = request.output or source.path.with_name(source.path.stem.removesuffix(".params") + ".npz")
+    target = request.output
+    if target is None and isinstance(source.path, Path):
+        target = source.path.with_name(source.path.stem.removesuffix(".params") + ".npz")
     book = Book.read(request.deals, request.table_options, request.tags)
     files = source.files | book.files
-    outputs = [target, request.report] if request.report else [target]
+    outputs = [path for path in (target, request.report) if path]
     refuse_to_replace_inputs(outputs, read=files, markets=[source.path], entries=book.entries)
-    if request.report:
+    if request.report and target:
         refuse_to_share(request.report, target)
     deal_times, warnings = _deal_times(book, source)
-    check_writable(target)
+    if target:
+        check_writable(target)
 
     with running(request.threads, request.scheduler) as runner:
         models = MarketModels(source, runner)
@@ -68,13 +72,11 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
         try:
             simulator = calibrated.simulator(settings)
         except Invalid as error:
-            raise InputError([Message("uncoded", str(error), "--measure")]) from None
+            raise InputError([Message(error.code, str(error), "--measure")]) from None
         times = recording_times(market, simulator, deal_times)
         layout = shapes(simulator, len(times))
-        size = archive.size_of(layout, settings.paths)
-        message = f"writing {settings.paths:,} paths at {len(times)} times to {target}: {size / 1e6:,.1f} MB"
-        monitor().say("note", message)
-        martingale = MartingaleCheck(market, times, settings.paths, calibrated.domestic.parameters.has_smile)
+        size = archive.size_of(layout, settings.paths) if target else 0
+        martingale = MartingaleCheck(market, times, settings.paths, calibrated.domestic.parameters.dynamics.has_smile)
         fans = Fans(market.grid, times)
 
         def recorded() -> Iterator[Arrays]:
@@ -85,14 +87,20 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
                     fans.add(block, arrays)
                 yield arrays
 
-        description = archive.describe(
-            parameter_files.contents(source.inputs, calibrated, [], models.warnings),
-            settings,
-            has_smile=martingale.has_smile,
-        )
-        archive.write(target, description, {"times": times, **grid_arrays(simulator)}, layout, recorded())
+        if target:
+            message = f"writing {settings.paths:,} paths at {len(times)} times to {target}: {size / 1e6:,.1f} MB"
+            monitor().say("note", message)
+            description = archive.describe(
+                parameter_files.contents(source.inputs, calibrated, [], models.warnings),
+                settings,
+                has_smile=martingale.has_smile,
+            )
+            archive.write(target, description, {"times": times, **grid_arrays(simulator)}, layout, recorded())
+        else:
+            for _ in recorded():  # the paths are only checked
+                pass
 
-    warnings = [*source.warnings, *map(str, book.warnings), *warnings, *martingale.warnings()]
+    warnings = [*source.warnings, *book.warnings, *warnings, *martingale.warnings()]
     for warning in warnings:
         monitor().say("warning", warning)
     extras = SimulateExtras()
@@ -103,17 +111,18 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
         "command": "simulate",
         **audit.market_record(source),
         "inputs": audit.input_records(files),
-        "archive": str(target),
+        "archive": str(target) if target else None,
         "bytes": size,
         "times": len(times),
         "simulation": audit.path_settings(settings),
         "martingale": martingale.rows(),
-        "warnings": warnings,
+        "warnings": list(map(str, warnings)),
+        "messages": audit.message_rows(warnings),
         **extras,
     }
 
 
-def _deal_times(book: Book, source: MarketSource) -> tuple[list[Floats], list[str]]:
+def _deal_times(book: Book, source: MarketSource) -> tuple[list[Floats], list[Message]]:
     """The times that the deals need, and a warning for each deal that cannot be laid out on this market."""
     times: list[Floats] = []
     problems: list[Message] = []
@@ -126,4 +135,5 @@ def _deal_times(book: Book, source: MarketSource) -> tuple[list[Floats], list[st
             times += [product.times, *(observable.times for observable in observables_of(product).observables)]
     if problems and not times:
         raise InputError(dict.fromkeys(problems))
-    return times, [f"{problem} (so the archive lacks this deal's dates)" for problem in dict.fromkeys(problems)]
+    texts = [f"{problem} (so the archive lacks this deal's dates)" for problem in dict.fromkeys(problems)]
+    return times, [Message("deal-not-archived", text) for text in texts]

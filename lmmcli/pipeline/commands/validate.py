@@ -6,9 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lmmcli.files.readers.text import refusal
+from lmmcli.errors import message_of
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, InputError, Message
-from lmmcli.files.books import Book, is_table, kind_of, read_scenarios
+from lmmcli.files.books import Book, is_table, kind_of, ScenarioSet
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.folders import DOCUMENTS
 from lmmcli.files.inputs import Input, ShownTable
@@ -50,7 +52,9 @@ def run_validate(
                 book = Book.read([path], table_options, tags, market)
                 _warn(book.warnings)
                 tables += book.tables
-                others = [other for other in book.skipped if other.is_file() and other.suffix.lower() in DOCUMENTS]
+                others = [
+                    other for other in map(Path, book.skipped) if other.is_file() and other.suffix.lower() in DOCUMENTS
+                ]
                 waiting = others + waiting
                 if book.entries or not others:
                     lines.append(f"{path}: {_deals(path, book, markets)}")
@@ -61,14 +65,13 @@ def run_validate(
     return Findings(lines, list(dict.fromkeys(problems)), tables)
 
 
-def _warn(warnings: Iterable[str | Message]) -> None:
+def _warn(warnings: Iterable[Message]) -> None:
     for warning in warnings:
-        monitor().say("warning", str(warning))
+        monitor().say("warning", warning)
 
 
 def _scenarios(path: Path) -> str:
-    warnings: list[Message] = []
-    scenarios, _ = read_scenarios(path, warnings)
+    scenarios, _, warnings = ScenarioSet.read(path)
     _warn(warnings)
     return counted(len(scenarios), "scenario")
 
@@ -82,16 +85,16 @@ def _credit(path: Path, market_path: Path | None) -> str:
 
 
 def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
-    problems = (
-        [] if book.entries else [Message("uncoded", "there are no deals here; name files that have some", str(path))]
-    )
+    if not book.entries:
+        raise refusal(path, "there are no deals here; name files that have some", code="bad-usage")
+    problems: list[Message] = []
     for entry in book.entries:
         try:
             source = markets.of(entry)
             _warn(source.warnings)
             product = lay_out(entry, source)
             _warn(entry.warnings_on(source.markets))
-            _warn(f"{entry.id}: {warning}" for warning in product.warnings)
+            _warn(warning.about(entry.id) for warning in product.warnings)
             source.spec(entry.head, entry.source)
         except InputError as error:
             problems += error.problems
@@ -113,7 +116,7 @@ def _market(source: MarketSource) -> str:
             else:
                 source.calibrate(runner, replace(spec, correct_bias=False))
     except CalibrationError as error:
-        monitor().say("warning", str(error))
+        _warn([message_of(error)])
         verdict = ", but its calibration fails"
     quotes = counted(sum(len(block.vols) for block in market.quotes.blocks().values()), "vol quote")
     return f"a market of {counted(market.grid.size, 'rate')} and {quotes}, method {method_of(market, spec)}{verdict}"

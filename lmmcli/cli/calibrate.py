@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from lmmcli.errors import Message
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.voice import speaking
+from lmmcli.errors import Message
 
 
 def calibrate(

@@ -6,9 +6,8 @@ from typing import Annotated
 import typer
 
 from lmmcli.cli import options as o
-from lmmcli.cli.output import check_outputs, emit, is_workbook
+from lmmcli.cli.output import check_outputs, emit
 from lmmcli.cli.price import SOME_FAILED, tell_of_errors, warn_of_extension
-from lmmcli.cli.streams import tell
 from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
 from lmmcli.report.formats import text

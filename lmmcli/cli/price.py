@@ -5,12 +5,10 @@ from typing import Annotated
 
 import typer
 
-from lmmcli.errors import Message
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
-from lmmcli.cli.streams import tell
 from lmmcli.cli.voice import Voice, speaking
-from lmmcli.errors import InputError
+from lmmcli.errors import InputError, Message
 from lmmcli.report.formats import text
 from lmmcli.report.holdings import ids_by_warning
 from lmmcli.results.prices import DealRow

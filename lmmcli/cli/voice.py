@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from typing import Any
 
-from lmmcli.errors import Message
 from lmmcli.cli.streams import tell
+from lmmcli.errors import Message
 from lmmcli.wording import counted
 
 MOST_ALIKE = 5

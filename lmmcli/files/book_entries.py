@@ -5,12 +5,10 @@ from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from lmmcli.files.readers.text import FileOrData, line_name
 from lmmcli import limits
 from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable, beside
@@ -21,15 +19,15 @@ from lmmcli.files.magnitudes.deals import deal_doubts
 from lmmcli.files.magnitudes.doubts import CurveLevel
 from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
-from lmmcli.files.readers.values import may_be_in, tidied
+from lmmcli.files.readers.text import FileOrData, line_name
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.base import narrowed, type_of
 from lmmcli.files.schemas.deals import AnyDeal
-from lmmcli.files.schemas.fields import word
-from lmmcli.files.schemas.readings import Reading, Readings
 from lmmcli.files.schemas.runs import DealFileHead, DealTable
-from lmmcli.files.schemas.terms import Deal, Markets
-
+from lmmcli.parsing.base import narrowed, type_of
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.readings import Reading, Readings
+from lmmcli.parsing.values import may_be_in, tidied
+from lmmcli.trades.terms import Deal, Markets
 
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"
 

@@ -1,28 +1,25 @@
 """Deal files, deal tables and folders of them, read so that each bad deal fails alone."""
 
 import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from lmmcli.files.readers.text import FileOrData, GivenData, bad_table
-from lmmcli.files.inputs import beside
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
 from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced, with_files_named
-from lmmcli.files.inputs import Input, ShownTable
+from lmmcli.files.inputs import Input, ShownTable, beside
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
 from lmmcli.files.magnitudes.runs import size_doubts
 from lmmcli.files.readers.tables import TableOptions, read_records
-from lmmcli.files.readers.text import refusal
+from lmmcli.files.readers.text import FileOrData, GivenData, bad_table, refusal
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.fields import word
-from lmmcli.files.schemas.readings import Readings
 from lmmcli.files.schemas.runs import ScenarioFile
 from lmmcli.market.market import index_curve_key
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.readings import Readings
 from lmmcli.risk.moves.scenarios import Scenario
 
 _MOST_NAMESAKES = 50

@@ -4,12 +4,10 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmmcli.files.readers.text import FileOrData
 from lmmcli.arrays import Floats
 from lmmcli.counterparty.credit import QUARTERLY, CreditTerms, DefaultCurve, Party
 from lmmcli.counterparty.dates import ExposureDates
@@ -18,14 +16,14 @@ from lmmcli.files.book_entries import FAILED_LOOKUP
 from lmmcli.files.books import kind_of
 from lmmcli.files.inputs import Input
 from lmmcli.files.magnitudes.runs import size_doubts
-from lmmcli.files.readers.text import refusal
-from lmmcli.files.readers.values import may_be_in, tidied
+from lmmcli.files.readers.text import FileOrData, refusal
 from lmmcli.files.schemas.credit import CreditFile
-from lmmcli.files.schemas.fields import word
-from lmmcli.files.schemas.readings import Reading, Readings
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.conventions import Conventions
 from lmmcli.market.market import Market
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.readings import Reading, Readings
+from lmmcli.parsing.values import may_be_in, tidied
 
 _ENTRIES = ("counterparties", "netting_sets")
 """The blocks whose entries each fail alone."""

@@ -7,10 +7,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from lmmcli.files.readers.text import FileOrData, GivenData, unreadable
 from lmmcli.errors import InputError, Message
 from lmmcli.files.inputs import beside
-from lmmcli.files.readers.text import decode, read_bytes, refusal
+from lmmcli.files.readers.text import FileOrData, GivenData, decode, read_bytes, unreadable
 from lmmcli.files.readers.xlsx import sheet_titles
 
 TABLES = (".csv", ".tsv", ".xlsx")

@@ -7,19 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from lmmcli.files.readers.text import unreadable
-from lmmcli.files.readers.text import FileOrData, GivenData, message_at
-from lmmcli.files.readers.python_data import document_of
-from lmmcli.errors import Code
-from lmmcli.errors import InputError, Invalid, Key, Message
+from lmmcli.errors import Code, InputError, Invalid, Key, Message
 from lmmcli.files.readers.headers import Expected
+from lmmcli.files.readers.python_data import document_of
 from lmmcli.files.readers.records import Records
 from lmmcli.files.readers.tables import Table, TableOptions, table_of
-from lmmcli.files.readers.values import DateOrder
+from lmmcli.files.readers.text import FileOrData, GivenData, message_at, unreadable
 from lmmcli.files.readers.yaml_documents import Document, read_yaml
 from lmmcli.files.schemas.curves import FromFile
-from lmmcli.files.schemas.faults import Faults, validated
-from lmmcli.files.schemas.fields import word
+from lmmcli.parsing.faults import Faults, validated
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.values import DateOrder
 
 T = TypeVar("T")
 

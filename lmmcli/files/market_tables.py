@@ -14,7 +14,7 @@ from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.records import Records
 from lmmcli.files.readers.tables import TableOptions, read_records
-from lmmcli.files.schemas.fields import word
+from lmmcli.parsing.fields import word
 
 T = TypeVar("T")
 BlockKey = tuple[str, ...]

@@ -2,28 +2,26 @@
 
 import hashlib
 import json
-import os
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lmmcli.files.inputs import beside, is_there
-from lmmcli.files.readers.text import FileOrData
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import InputError, Invalid, Key, Message
-from lmmcli.files.inputs import Input
+from lmmcli.files.inputs import Input, beside, is_there
 from lmmcli.files.magnitudes.markets import market_doubts
 from lmmcli.files.market_tables import checked_with_tables
-from lmmcli.files.schemas.fields import Schema
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.files.schemas.market import FxMarketFile, MarketFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
-from lmmcli.files.schemas.readings import Readings
-from lmmcli.files.schemas.terms import Markets
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import CurrencySide
+from lmmcli.parsing.fields import Schema
+from lmmcli.parsing.readings import Readings
+from lmmcli.trades.terms import Markets
 
 Block = TypeVar("Block", bound=Schema)
 _FAILED_LOOKUP = "this is a failed lookup, and is read as left out; give its value, or remove it"

@@ -7,18 +7,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args
 
-from lmmcli.files.readers.text import FileOrData
-from lmmcli.errors import WARNING_CODES
-from lmmcli.errors import InputError, Message
+from lmmcli.errors import WARNING_CODES, InputError, Message
 from lmmcli.files.atomic import refuse_to_overwrite
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.folders import with_files_named
 from lmmcli.files.markets import parameters_beside
-from lmmcli.files.readers.text import refusal
-from lmmcli.files.readers.values import DateOrder, DecimalMark
+from lmmcli.files.readers.text import FileOrData, refusal
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.fields import Faults, validated, word
 from lmmcli.files.schemas.runs import SimulationBlock
+from lmmcli.parsing.fields import Faults, validated, word
+from lmmcli.parsing.values import DateOrder, DecimalMark
 from lmmcli.simulation.settings import SimulationSettings
 
 PATH_SETTINGS = tuple(asdict(SimulationSettings()))

@@ -6,10 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
 
-from lmmcli.files.readers.text import FileOrData, GivenData
 from lmmcli.files.readers.python_data import has_key, is_frame
-from lmmcli.pipeline.arguments import allowed_codes
-from lmmcli.pipeline.arguments import column_names, table_options
+from lmmcli.files.readers.text import FileOrData, GivenData
+from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate

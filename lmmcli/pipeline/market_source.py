@@ -4,19 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 
-from lmmcli.files.readers.text import FileOrData
-from lmmcli.errors import Message
 from lmmcli.calibration.spec import CalibrationSpec
-from lmmcli.errors import CalibrationError, Invalid
+from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies, fingerprint, resolve
 from lmmcli.files.parameter_files import ParameterFile, is_parameter_file
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.files.schemas.runs import DealFileHead
-from lmmcli.files.schemas.terms import Markets
 from lmmcli.pricing.market_fit import MarketFit, fit_currency, fit_exchange_rate
 from lmmcli.runtime.runner import Runner
+from lmmcli.trades.terms import Markets
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,11 +4,10 @@ import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from lmmcli.files.readers.text import FileOrData
-from lmmcli.errors import Message
-from lmmcli.files.inputs import is_there
-from lmmcli.errors import InputError
+from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import BookEntry
+from lmmcli.files.inputs import is_there
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.simulated_paths import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
@@ -27,7 +26,7 @@ def lay_out(entry: BookEntry, source: MarketSource) -> Product:
     markets = source.markets
     entry.check_currency(markets)
     with entry.located():
-        product = entry.deal.build(markets)
+        product = entry.deal.resolve(markets)
         grids = [markets.domestic.grid]
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)

@@ -11,15 +11,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from lmmcli.files.readers.text import message_at
-from lmmcli.errors import Code
-from lmmcli.errors import InputError, Invalid, Key, Message
+from lmmcli.errors import Code, InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable
-from lmmcli.files.readers.records import Typed
-from lmmcli.files.readers.spelling import is_value
 from lmmcli.files.readers.tables import Table
-from lmmcli.files.readers.values import may_be_in, number_readings, quoted
+from lmmcli.files.readers.text import message_at
 from lmmcli.files.readers.words import Words, column_name, words_of, words_of_prose
+from lmmcli.parsing.spelling import is_value
+from lmmcli.parsing.values import Typed, may_be_in, number_readings, quoted
 from lmmcli.wording import first_few
 
 Cells = list[str | None]

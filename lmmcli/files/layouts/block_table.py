@@ -12,13 +12,13 @@ from typing import Any
 from lmmcli.errors import Invalid
 from lmmcli.files.layouts.account import Account, Cells
 from lmmcli.files.magnitudes.doubts import look_like_months
-from lmmcli.files.readers.spelling import InColumnsUnit, in_unit, is_value
-from lmmcli.files.readers.values import is_failed_lookup, parse_date, parse_when, quoted, split_unit
 from lmmcli.files.readers.words import Words, column_name, peeled, words_of
 from lmmcli.files.schemas.curves import ConventionsBlock
-from lmmcli.files.schemas.fields import Faults, validated, word
 from lmmcli.market.dates.conventions import PRESETS, Conventions, same_index
 from lmmcli.market.dates.tenor import Tenor
+from lmmcli.parsing.fields import Faults, validated, word
+from lmmcli.parsing.spelling import InColumnsUnit, in_unit, is_value
+from lmmcli.parsing.values import is_failed_lookup, parse_date, parse_when, quoted, split_unit
 
 EXPIRIES = ("expiry", "option_expiry", "option_tenor", "option_term", "option", "expiration", "expiry_date", "exp")
 STARTS = ("start", "start_date", "accrual_start", "effective_date", "effective", "from")

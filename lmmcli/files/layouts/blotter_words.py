@@ -6,11 +6,11 @@ from functools import cache
 from typing import Any, get_args
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.files.readers.amounts import plain_amount
-from lmmcli.files.readers.spelling import Spelling
-from lmmcli.files.readers.values import quoted
 from lmmcli.files.schemas.deals import AnyDeal
-from lmmcli.files.schemas.fields import word
+from lmmcli.parsing.amounts import plain_amount
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.spelling import Spelling
+from lmmcli.parsing.values import quoted
 
 _USUAL_TAGS = {
     *("book", "trading_book", "portfolio", "folder", "desk", "trader", "sales", "salesperson", "strategy", "account"),

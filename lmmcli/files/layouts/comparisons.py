@@ -6,11 +6,11 @@ from statistics import median, median_low
 
 import numpy as np
 
-from lmmcli.files.readers.text import line_name
 from lmmcli.files.layouts.block_table import STARTS, TENORS, TIMES, BlockTable
-from lmmcli.files.readers.spelling import is_value
-from lmmcli.files.readers.values import date_readings, looks_like_tenor, number_readings, split_unit
-from lmmcli.files.schemas.fields import PER_UNIT
+from lmmcli.files.readers.text import line_name
+from lmmcli.parsing.fields import PER_UNIT
+from lmmcli.parsing.spelling import is_value
+from lmmcli.parsing.values import date_readings, looks_like_tenor, number_readings, split_unit
 from lmmcli.wording import first_few
 
 _WIDE_RATE = 5e-4

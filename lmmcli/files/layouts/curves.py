@@ -13,12 +13,12 @@ from lmmcli.files.layouts.blotter_words import frequency_for
 from lmmcli.files.layouts.comparisons import compare_forms, compare_quotes, compare_times
 from lmmcli.files.layouts.days import keep_todays
 from lmmcli.files.readers.headers import Expected
-from lmmcli.files.readers.values import looks_like_tenor, number_readings, quoted, split_unit
 from lmmcli.files.readers.words import CODES, Words, terms_of_code, words_of
 from lmmcli.files.schemas.curves import CurveQuote
-from lmmcli.files.schemas.fields import word
 from lmmcli.market.dates import quantlib
 from lmmcli.market.dates.tenor import Tenor
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.values import looks_like_tenor, number_readings, quoted, split_unit
 
 _PLAINLY_PILLARS = re.compile(
     r"(discount(_factors?)?|df|zero(_rates?)?|forwards?|forward_rate|fwd)(_in)?(_pct|_percent|_bps?)?"

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from lmmcli.errors import InputError
 from lmmcli.files.layouts.block_table import TIMES, BlockTable
-from lmmcli.files.readers.values import date_readings, quoted
 from lmmcli.files.readers.words import CODES
+from lmmcli.parsing.values import date_readings, quoted
 
 Day = tuple[int, int, int]
 

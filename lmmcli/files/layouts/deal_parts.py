@@ -4,13 +4,12 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any
 
-from lmmcli.errors import Message
-from lmmcli.errors import Invalid, Key
+from lmmcli.errors import Invalid, Message
 from lmmcli.files.layouts.blotter_words import Amounts, deal_keys, is_tag, position_for, side_for
-from lmmcli.files.readers.spelling import Spelling
-from lmmcli.files.readers.values import tidied
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.fields import word
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.spelling import Spelling
+from lmmcli.parsing.values import tidied
 
 
 @dataclass

@@ -5,21 +5,17 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from lmmcli.files.readers.text import bad_table, message_at
-from lmmcli.files.readers.records import Nested
-from lmmcli.errors import Code
-from lmmcli.parsing.values import option_text
 from lmmcli import limits
-from lmmcli.errors import Invalid, Message
+from lmmcli.errors import Code, Invalid, Message
 from lmmcli.files.inputs import ShownTable
 from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, deal_keys, is_tag, key_for, with_our_choices
 from lmmcli.files.readers.headers import Expected
-from lmmcli.files.readers.records import Typed
-from lmmcli.files.readers.spelling import in_unit
+from lmmcli.files.readers.records import Nested
 from lmmcli.files.readers.tables import Table
-from lmmcli.files.readers.text import refusal
-from lmmcli.files.readers.values import is_failed_lookup, looks_like_tenor, number_readings, quoted
+from lmmcli.files.readers.text import bad_table, message_at
 from lmmcli.files.readers.words import peeled, words_of_prose
+from lmmcli.parsing.spelling import in_unit
+from lmmcli.parsing.values import Typed, is_failed_lookup, looks_like_tenor, number_readings, option_text, quoted
 
 _TEXT_KEYS = ("id", "description", "market")
 _TIME_KEYS = ("start", "end", "tenor", "expiry", "frequency", "every")

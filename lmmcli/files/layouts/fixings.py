@@ -5,8 +5,8 @@ from typing import Any
 from lmmcli.files.layouts.block_table import TIMES, BlockTable
 from lmmcli.files.layouts.comparisons import compare_times
 from lmmcli.files.readers.headers import Expected
-from lmmcli.files.readers.values import date_readings
 from lmmcli.files.readers.words import Words, column_name, words_of
+from lmmcli.parsing.values import date_readings
 
 _DATES = (
     *("date", "time", "fixing_date", "effective_date", "observation_date", "time_period", "exchange_date"),

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lmmcli.files.layouts.block_table import BlockTable
-from lmmcli.files.readers.spelling import in_unit
-from lmmcli.files.readers.values import number_readings, split_unit
-from lmmcli.files.schemas.fields import PER_UNIT
+from lmmcli.parsing.fields import PER_UNIT
+from lmmcli.parsing.spelling import in_unit
+from lmmcli.parsing.values import number_readings, split_unit
 
 _AT_THE_MONEY = re.compile(r"atmf?(?:[ _]*([+-]?)[ _]*(\d.*))?")
 _LABEL = re.compile(r"(?:(?:strike|offset|spread|shift|moneyness|k)[ :=_]*)*(.*?)(?: (?:normal |black )?vols?)?")

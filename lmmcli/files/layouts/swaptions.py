@@ -24,13 +24,13 @@ from lmmcli.files.layouts.vols import (
     vol_columns,
 )
 from lmmcli.files.readers.records import Records, Row
-from lmmcli.files.readers.spelling import is_value, with_shown_unit
 from lmmcli.files.readers.tables import read_records
 from lmmcli.files.readers.text import ZIP_SIGNATURE, read_bytes
-from lmmcli.files.readers.values import looks_like_tenor, parse_tenor, quoted
 from lmmcli.files.readers.words import Words, peeled
 from lmmcli.files.readers.xlsx import sheet_titles
-from lmmcli.files.schemas.fields import word
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.spelling import is_value, with_shown_unit
+from lmmcli.parsing.values import looks_like_tenor, parse_tenor, quoted
 
 _TENORS = ("tenor", "swap_tenor", "term", "swap_term", "underlying_tenor", "underlying", "swap_length", "tail")
 _OFFSETS = ("offset", "strike_offset", "strike_spread", "relative_strike", "moneyness", "atm_offset", "strike", "shift")

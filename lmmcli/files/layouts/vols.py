@@ -12,11 +12,11 @@ from lmmcli.files.layouts.curves import frequency_words
 from lmmcli.files.layouts.days import keep_todays
 from lmmcli.files.layouts.strikes import CAP_STRIKES, StrikeAxis, as_number, in_percent, in_strike_unit
 from lmmcli.files.readers.headers import Expected
-from lmmcli.files.readers.spelling import is_value
-from lmmcli.files.readers.values import looks_like_tenor
 from lmmcli.files.readers.words import Words, words_of
-from lmmcli.files.schemas.fields import word
 from lmmcli.market.dates import quantlib
+from lmmcli.parsing.fields import word
+from lmmcli.parsing.spelling import is_value
+from lmmcli.parsing.values import looks_like_tenor
 
 EXPECTED = Expected(is_key=lambda name: words_of(name).stem in TIMES, may_be_matrix=True, columns_fail_alone=True)
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from lmmcli.errors import Message
-from lmmcli.files.magnitudes.doubts import CurveLevel, unit_doubt, percent, tenor_doubt
-from lmmcli.files.schemas.readings import Reading
+from lmmcli.files.magnitudes.doubts import CurveLevel, percent, tenor_doubt, unit_doubt
+from lmmcli.parsing.readings import Reading
 
 _SPREAD_WORDS = ("spread", "margin", "offset", "step")
 _WIDEST_BARE_SPREAD = 0.05

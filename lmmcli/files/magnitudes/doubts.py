@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from lmmcli.errors import Message
-from lmmcli.errors import Message
-from lmmcli.errors import Key
-from lmmcli.files.schemas.readings import Reading
+from lmmcli.errors import Key, Message
 from lmmcli.market.market import Market
+from lmmcli.parsing.readings import Reading
 
 
 def unit_doubt(text: str, key: Key) -> Message:

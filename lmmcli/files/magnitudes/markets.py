@@ -5,14 +5,13 @@ from statistics import median
 
 import numpy as np
 
-from lmmcli.errors import Message
-from lmmcli.errors import Invalid, Key
-from lmmcli.files.magnitudes.doubts import CurveLevel, unit_doubt, bare_doubt, in_bp, percent, tenor_doubt
+from lmmcli.errors import Invalid, Key, Message
+from lmmcli.files.magnitudes.doubts import CurveLevel, bare_doubt, in_bp, percent, tenor_doubt, unit_doubt
 from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
-from lmmcli.files.schemas.readings import Reading
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
+from lmmcli.parsing.readings import Reading
 
 _SERIES_KEYS = ("fixings", "zero_rates", "forwards", "quotes", "vols")
 _UNIT_SLIPS = (100.0, 0.01, 10.0, 0.1)

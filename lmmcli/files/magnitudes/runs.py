@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 from lmmcli.errors import Message
-from lmmcli.files.magnitudes.doubts import unit_doubt, bare_doubt, in_bp, look_like_months, percent
-from lmmcli.files.schemas.readings import Reading
+from lmmcli.files.magnitudes.doubts import bare_doubt, in_bp, look_like_months, percent, unit_doubt
+from lmmcli.parsing.readings import Reading
 
 _USUAL_SIZES = {
     "cds_spreads": (1e-4, 0.1, 0.3),

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmmcli.errors import Message
 from lmmcli.arrays import Floats
-from lmmcli.errors import Key
-from lmmcli.files.magnitudes.doubts import unit_doubt, percent
+from lmmcli.errors import Key, Message
+from lmmcli.files.magnitudes.doubts import percent
 from lmmcli.files.schemas.market import MarketFile
 from lmmcli.market.market import Market, Pillars, pillars_of
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from pathlib import Path
 
-from lmmcli import limits
 from lmmcli.files.readers.records import Records, Row, check_cell_count
 from lmmcli.files.readers.text import bad_table
 

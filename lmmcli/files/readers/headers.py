@@ -4,14 +4,12 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from lmmcli.files.readers.text import GivenData
-from lmmcli.parsing.values import Naming
 from lmmcli.errors import Invalid
 from lmmcli.files.readers.records import Records, Row
-from lmmcli.files.readers.spelling import is_value
-from lmmcli.files.readers.text import bad_table
-from lmmcli.files.readers.values import is_gap, is_spreadsheet_error, number_readings, quoted
+from lmmcli.files.readers.text import GivenData, bad_table
 from lmmcli.files.readers.words import column_name, peeled, words_of
+from lmmcli.parsing.spelling import is_value
+from lmmcli.parsing.values import Naming, is_gap, is_spreadsheet_error, number_readings, quoted
 
 Renaming = Mapping[str, str] | Sequence[str]
 """The key `columns`: pairs of a name of ours and one of the file's, or a name for each column in order."""

@@ -2,13 +2,12 @@
 
 import json
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from lmmcli import limits
+from lmmcli.errors import Message
 from lmmcli.files.readers.text import FileOrData, refusal
 from lmmcli.parsing.values import Typed
-from lmmcli.errors import Message
 
 
 class Row(NamedTuple):

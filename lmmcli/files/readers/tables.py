@@ -3,21 +3,36 @@
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-from lmmcli.files.readers.text import FileOrData, GivenData, bad_table, message_at
-from lmmcli.files.readers.python_data import records_of
-from lmmcli.files.readers.records import Nested
-from lmmcli.parsing.values import Naming, option_text
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.readers.delimited import read_delimited
 from lmmcli.files.readers.headers import Expected, Renaming, is_comment, split_header
-from lmmcli.files.readers.records import Records, Row, Typed
-from lmmcli.files.readers.spelling import Spelling, is_value, settle, with_shown_unit
-from lmmcli.files.readers.text import ZIP_SIGNATURE, decode, read_bytes, refusal
-from lmmcli.files.readers.values import DateOrder, DecimalMark, date_readings, number_readings, parse_date, quoted
+from lmmcli.files.readers.python_data import records_of
+from lmmcli.files.readers.records import Nested, Records, Row
+from lmmcli.files.readers.text import (
+    ZIP_SIGNATURE,
+    FileOrData,
+    GivenData,
+    bad_table,
+    decode,
+    message_at,
+    read_bytes,
+    refusal,
+)
 from lmmcli.files.readers.words import column_name, peeled, words_of
 from lmmcli.files.readers.xlsx import read_sheet
+from lmmcli.parsing.spelling import Spelling, is_value, settle, with_shown_unit
+from lmmcli.parsing.values import (
+    DateOrder,
+    DecimalMark,
+    Naming,
+    Typed,
+    date_readings,
+    number_readings,
+    option_text,
+    parse_date,
+    quoted,
+)
 
 _MOST_PROBLEMS = 20
 _NEW_YORK_FED = {"effective_date", "rate_type"}

@@ -8,7 +8,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from lmmcli.files.readers.values import CURRENCY_CODES, CURRENCY_SIGNS
+from lmmcli.parsing.values import CURRENCY_CODES, CURRENCY_SIGNS
 
 _TICKERS = {
     "USD": r"|(usosfr|usso|ussw)\w*",

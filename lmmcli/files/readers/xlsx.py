@@ -14,13 +14,12 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lmmcli.files.readers.text import bad_table, unreadable
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
-from lmmcli.files.readers.records import Records, Row, Typed
-from lmmcli.files.readers.text import refusal
-from lmmcli.files.readers.values import MULTIPLIERS
+from lmmcli.files.readers.records import Records, Row
+from lmmcli.files.readers.text import bad_table, refusal, unreadable
 from lmmcli.files.readers.words import words_of
+from lmmcli.parsing.values import MULTIPLIERS, Typed
 
 # Text that is only shown: in quotes, after a backslash, or as a locale's currency. The rest is padding and colours.
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[\$([^\]-]*)[^\]]*\]|([$€£¥])|[_*].|\[[^\]]*\]')

@@ -14,11 +14,10 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from lmmcli.files.readers.text import FileOrData, unreadable
 from lmmcli import limits
 from lmmcli.errors import InputError, Key, Message
-from lmmcli.files.readers.text import decode, read_bytes, refusal
-from lmmcli.files.readers.values import is_failed_lookup, quoted
+from lmmcli.files.readers.text import FileOrData, decode, read_bytes, refusal, unreadable
+from lmmcli.parsing.values import is_failed_lookup, quoted
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _CORE = "tag:yaml.org,2002:"

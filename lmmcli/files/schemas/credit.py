@@ -7,14 +7,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from lmmcli.errors import Message
 from lmmcli import limits
 from lmmcli.counterparty.credit import Agreement, Collateral, CreditTerms, Party
 from lmmcli.counterparty.dates import MarginPeriod
-from lmmcli.errors import Invalid
-from lmmcli.files.readers.values import parse_tenor, quoted
-from lmmcli.files.schemas import fields as f
+from lmmcli.errors import Invalid, Message
 from lmmcli.market.dates.tenor import Tenor
+from lmmcli.parsing import fields as f
+from lmmcli.parsing.values import parse_tenor, quoted
 
 _SPREAD = f.Quantity("a credit spread", "bp", largest_bare=0.999, takes_block_unit=False)
 _SHARE = f.Quantity("a share", "percent", largest_bare=1.0, takes_block_unit=False)

@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from lmmcli.errors import Invalid, Key, at_key
-from lmmcli.files.schemas import fields as f
 from lmmcli.market.curves import curve, given_curves
 from lmmcli.market.curves.par_curve import from_quotes, quoted_by_tenor
 from lmmcli.market.dates.clock import Clock, DatedClock
 from lmmcli.market.dates.conventions import Averaging, BusinessDay, Conventions, Instrument, ParQuote
 from lmmcli.market.dates.schedule import GRACE, Dates, listed_grid, regular_grid
 from lmmcli.market.fixings import Fixings
+from lmmcli.parsing import fields as f
 
 
 class LegTerms(f.Schema):

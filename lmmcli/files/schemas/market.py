@@ -7,7 +7,6 @@ from pydantic import Discriminator, Tag
 
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.errors import Invalid, Key, at_key
-from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import (
     ConventionsBlock,
     CurveBlock,
@@ -27,6 +26,7 @@ from lmmcli.market.fx import FxMarket, fx_quotes
 from lmmcli.market.market import Market, build_curves, index_curve_key
 from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
+from lmmcli.parsing import fields as f
 
 
 class HolidaysBlock(f.Schema):

@@ -7,8 +7,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.files.readers.values import parse_tenor, parse_when, quoted, split_unit
-from lmmcli.files.schemas import fields as f
 from lmmcli.files.schemas.curves import FromFile
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
 from lmmcli.market.dates.clock import Clock, pillar_times
@@ -25,6 +23,8 @@ from lmmcli.market.vols.swaption_layout import (
     spreads_on_matrix,
     swaption_quotes,
 )
+from lmmcli.parsing import fields as f
+from lmmcli.parsing.values import parse_tenor, parse_when, quoted, split_unit
 
 
 def _pair(text: str, _: Any) -> tuple[Tenor, Tenor]:

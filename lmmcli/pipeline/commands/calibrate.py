@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from lmmcli.files.readers.text import FileOrData
-from lmmcli.calibration.diagnostics import misses as judging
+from lmmcli.calibration.calibrated import by_side
+from lmmcli.calibration.diagnostics.misses import bias_warnings, error_summary
 from lmmcli.calibration.diagnostics.series import model_series
 from lmmcli.files import parameter_files
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.model_blocks import fitted_blocks
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.market.market import Pillars, pillars_of
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_source import MarketSource
@@ -52,7 +53,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
     if target:
         parameter_files.write(target, contents)
 
-    warnings = [*source.warnings, *fitted.warnings, *judging.bias_warnings(quotes)]
+    warnings = [*source.warnings, *fitted.warnings, *bias_warnings(quotes)]
     for note in fitted.notes:
         monitor().say("note", note)
     for warning in warnings:
@@ -61,7 +62,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
     if request.verify:
         extras["simulation"] = audit.path_settings(settings)
     if request.charts:
-        extras["charts"] = {side: model_series(currency) for side, currency in fitted.calibrated.currencies.items()}
+        extras["charts"] = {side: model_series(currency) for side, currency in by_side(fitted.calibrated).items()}
     return {
         **audit.made_by(),
         "command": "calibrate",
@@ -75,7 +76,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
             for side, currency in source.inputs.currencies.items()
             for pillars in pillars_of(currency.market)
         ],
-        "summary": judging.error_summary(quotes),
+        "summary": error_summary(quotes),
         "fit": [cast(QuoteRow, quote.row() | {"terms": fitted_quote_terms(quote)}) for quote in quotes],
         "notes": fitted.notes,
         "warnings": list(map(str, warnings)),

@@ -1,16 +1,16 @@
 """`lmm simulate`."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lmmcli.files.readers.text import FileOrData
 from lmmcli.arrays import Floats
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files import archive, parameter_files
 from lmmcli.files.atomic import check_writable
 from lmmcli.files.books import Book
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource

@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lmmcli.files.readers.text import refusal
-from lmmcli.errors import message_of
 from lmmcli.calibration.fitting.task import method_of
-from lmmcli.errors import CalibrationError, InputError, Message
-from lmmcli.files.books import Book, is_table, kind_of, ScenarioSet
+from lmmcli.errors import CalibrationError, InputError, Message, message_of
+from lmmcli.files.books import Book, ScenarioSet, is_table, kind_of
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.folders import DOCUMENTS
 from lmmcli.files.inputs import Input, ShownTable
+from lmmcli.files.readers.text import refusal
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out

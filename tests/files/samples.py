@@ -27,6 +27,10 @@ def table(desk, text, name="table.csv", **keys):
     return {"file": name, **keys}
 
 
+def rows(header, *columns):
+    return "\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=False))]) + "\n"
+
+
 def swaptions_market(block, **keys):
     return plain(end=10, volatilities={"swaptions": {"type": "normal", "unit": "bp", **block}}, **keys)
 

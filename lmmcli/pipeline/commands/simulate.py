@@ -93,7 +93,6 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
             description = archive.describe(
                 parameter_files.contents(source.inputs, calibrated, [], models.warnings),
                 settings,
-                has_smile=martingale.has_smile,
             )
             archive.write(target, description, {"times": times, **grid_arrays(simulator)}, layout, recorded())
         else:

@@ -1,16 +1,12 @@
 """The units that a blotter states in its number formats, its titles and a row of their own."""
 
-import math
-import re
 from datetime import date
 
 import pytest
 
-from lmmcli.errors import InputError
 from lmmcli.files.books import Book
-from tests.files.samples import entries_of, rows, inputs_of, said, table, vols_by_label, workbook
-from tests.market.markets import dated, plain
-from tests.support import SNAPSHOTS, needs_snapshots
+from tests.files.samples import entries_of, inputs_of, said, workbook
+from tests.market.markets import plain
 
 HEADER = ["id", "type", "side", "notional", "strike", "start", "tenor"]
 

@@ -2,14 +2,12 @@
 
 import math
 import re
-from datetime import date
 
 import pytest
 
 from lmmcli.errors import InputError
-from lmmcli.files.books import Book
-from tests.files.samples import entries_of, rows, inputs_of, said, table, vols_by_label, workbook
-from tests.market.markets import dated, plain
+from tests.files.samples import inputs_of, rows, said, table
+from tests.market.markets import dated
 from tests.support import SNAPSHOTS, needs_snapshots
 
 PAR = {"ois 1Y": 0.041, "ois 2Y": 0.039, "ois 3Y": 0.038}
@@ -304,5 +302,3 @@ def test_each_quote_reprices_on_its_own_frequency_and_day_count(desk):
 )
 def test_what_a_table_of_fixings_leaves_in_doubt_is_named(desk, text, words):
     assert words in said(inputs_of(desk, dated(fixings=table(desk, text))).warnings)
-
-

@@ -4,6 +4,7 @@ import pytest
 import yaml
 
 from lmmcli.errors import InputError
+from lmmcli.files.inputs import Input
 from lmmcli.files.readers import yaml_documents
 
 
@@ -55,7 +56,7 @@ def test_lines(read):
     assert document.line(("deals", 0, "swaption", "strike")) == document.line(("deals", 1, "strike")) == 5
     assert document.line(("deals", 1, "id")) == document.line(("deals", 1, "absent")) == 6
     assert document.line(("absent",)) is None
-    assert str(document.problem("bad", ("deals", 0, "id"))) == f"{document.path}:4: deals[0].id: bad"
+    assert str(Input.read(document.path).problem("bad", ("deals", 0, "id"))) == f"{document.path}:4: deals[0].id: bad"
 
 
 def test_all_repeated_keys_are_reported(read):

@@ -81,7 +81,7 @@ def test_a_bad_value_is_named_by_its_key_and_row(key, value, words):
     (problem,) = refused({"deals": [CAP | {key: value}]})
     assert (problem.file, problem.key) == ("<deals>", ("deals", 0, key)) and words in problem.message
     good, bad = entries([CAP, CAP | {"id": "bad", key: value}])
-    assert good.error is None and str(bad.error).startswith(f"<deals> row 1: ") and words in str(bad.error)
+    assert good.error is None and str(bad.error).startswith("<deals> row 1: ") and words in str(bad.error)
     assert bad.error.problems[0].key[-1] == key
 
 
@@ -145,9 +145,13 @@ def test_whole_numbers_label_a_matrix_unless_they_count_its_rows(desk):
 
 
 def test_a_matrix_for_each_offset(desk):
-    frames = {offset: pd.DataFrame({"1Y": [vol]}, index=["1Y"]) for offset, vol in (("ATM", 100), ("-50bp", 104))}
+    frames = {
+        offset: pd.DataFrame({"1Y": [vol], "2Y": [vol - 1]}, index=["1Y"])
+        for offset, vol in (("ATM", 100), ("-50bp", 104))
+    }
     names = {offset: desk.write(f"{offset}.csv", frame.to_csv()).name for offset, frame in frames.items()}
-    assert market_of(swaptions_market({"files": frames})).data == inputs_of(desk, swaptions_market({"files": names})).data
+    expected = inputs_of(desk, swaptions_market({"files": names}))
+    assert market_of(swaptions_market({"files": frames})).data == expected.data
 
 
 def test_fixings_by_an_index_of_dates():

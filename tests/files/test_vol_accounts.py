@@ -1,16 +1,9 @@
 """Each part of a table of vols is understood, or is named in a warning."""
 
-import math
-import re
-from datetime import date
-
 import pytest
 
-from lmmcli.errors import InputError
-from lmmcli.files.books import Book
-from tests.files.samples import entries_of, rows, inputs_of, said, table, vols_by_label, workbook
-from tests.market.markets import dated, plain
-from tests.support import SNAPSHOTS, needs_snapshots
+from tests.files.samples import inputs_of, rows, said, table, vols_by_label
+from tests.market.markets import dated
 
 MATRIX = {"1Yx1Y": 100, "1Yx5Y": 95, "2Yx1Y": 90, "2Yx5Y": 85}
 BY_EXPIRY = ",1Y,5Y\n1Y,100,95\n2Y,90,85\n"
@@ -93,5 +86,3 @@ def test_caplets_are_keyed_by_their_starts_and_caps_by_their_ends(desk):
     assert vols == by_end
     assert "`start` disagrees" in warnings
     assert vols_of(desk, "Months,Vol\n15,100\n27,90\n", "caps") == (by_end, "")
-
-

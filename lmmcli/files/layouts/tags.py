@@ -1,3 +1,0 @@
-# ruff: noqa
-# FORWARD
-from lmmcli.files.layouts.blotter_words import *

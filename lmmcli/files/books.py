@@ -178,12 +178,6 @@ class ScenarioSet(NamedTuple):
         return ScenarioSet(scenarios, source.files, source.warnings)
 
 
-def read_scenarios(path: FileOrData, warnings: list[Message]) -> tuple[list[Scenario], dict[str, str]]:  # FORWARD
-    read = ScenarioSet.read(path)
-    warnings += read.warnings
-    return read.scenarios, read.files
-
-
 def moves_of(scenario: Scenario) -> list[str]:
     """The keys by which a scenario departs from today's market."""
     shifts = {key: shift for key, shift in vars(scenario).items() if key not in ("name", "index_curves")}

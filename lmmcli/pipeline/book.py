@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.books import Book
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
 from lmmcli.pipeline.batch import Analytics, Batch, DealFigures, price_batch
 from lmmcli.pipeline.deals import BookDeal, Strictness, coded
@@ -26,8 +27,8 @@ BUILT_IN_GROUPS = ("type", "currency", "market", "file")
 class BookRequest:
     """The arguments that `lmmcli.price` and `lmmcli.exposure` share."""
 
-    deals: Sequence[Path]
-    market: Path | None = None
+    deals: Sequence[FileOrData]
+    market: FileOrData | None = None
     strict: bool = False
     strict_market: bool = False
     allow: frozenset[str] = frozenset()  # the codes of warnings that fail nothing under the two above

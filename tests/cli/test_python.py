@@ -86,7 +86,7 @@ def test_a_fit_serves_as_its_parameter_file(desk, monkeypatch):
 
 def test_an_edited_fit_warns_and_another_result_is_refused():
     fit = lmmcli.calibrate(QUOTED, threads=1)
-    fit["model"]["volatility"]["value"] = 0.3
+    fit["model"]["volatility"]["value"][-1] = 0.3
     result = lmmcli.price(CAP, market=fit, **FEW)
     assert "edited" in result["warnings"][0]
     with pytest.raises(lmmcli.InputError, match="this result holds no market"):

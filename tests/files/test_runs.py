@@ -10,7 +10,7 @@ import pytest
 
 from lmmcli import limits
 from lmmcli.errors import InputError
-from lmmcli.files.books import Book, read_scenarios
+from lmmcli.files.books import Book, ScenarioSet
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.readers.yaml_documents import read_yaml
 from lmmcli.pipeline.deals import BookDeal
@@ -192,8 +192,7 @@ def test_a_credit_files_number_that_is_out_of_place(desk, terms, words):
     ],
 )
 def test_a_scenario_that_is_in_doubt(desk, moves, words):
-    warnings = []
-    read_scenarios(desk.write("s.yaml", {"scenarios": [{"name": "a", **moves}]}), warnings)
+    warnings = ScenarioSet.read(desk.write("s.yaml", {"scenarios": [{"name": "a", **moves}]})).warnings
     assert [words in warning.message for warning in warnings] == ([True] if words else [])
 
 

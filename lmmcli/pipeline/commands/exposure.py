@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from lmmcli.errors import InputError, Message
 from lmmcli.files.credit_files import CreditSource
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings
 from lmmcli.pipeline.batch import Analytics, Batch
 from lmmcli.pipeline.book import (
@@ -35,7 +35,7 @@ SETTINGS = (*PATH_SETTINGS, "training_paths", "exercise_rule")
 class ExposureRequest(BookRequest):
     """The arguments of `lmmcli.exposure`."""
 
-    credit: Path | None = None
+    credit: FileOrData | None = None
 
 
 def run_exposure(request: ExposureRequest) -> ExposureResult:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from lmmcli.errors import InputError, Message
 from lmmcli.files.archive import Archive
-from lmmcli.files.books import moves_of, read_scenarios
+from lmmcli.files.books import ScenarioSet, moves_of
+from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import checked_settings
 from lmmcli.pipeline.batch import Analytics, DealFigures
 from lmmcli.pipeline.book import BookRequest, announce, book_record, judged, plan_book, price_book, read_book
@@ -40,7 +41,7 @@ class PriceRequest(BookRequest):
     only_greeks: str | Sequence[str] | None = None
     total_greeks: bool = False
     bdt: bool = False
-    scenarios: Path | None = None
+    scenarios: FileOrData | None = None
     detail: bool = False
     group_by: Sequence[str] = ()
     charts: bool = False
@@ -53,8 +54,8 @@ def run_price(request: PriceRequest) -> PriceResult:
         raise InputError([Message("bad-usage", message, "--archive")])
     greeks = _chosen_greeks(request)
     book = read_book(request, request.group_by)
-    warnings = list(book.warnings)
-    scenarios, scenario_files = read_scenarios(request.scenarios, warnings) if request.scenarios else ([], {})
+    scenarios, scenario_files, doubts = ScenarioSet.read(request.scenarios) if request.scenarios else ([], {}, [])
+    warnings = [*book.warnings, *doubts]
     archive = Archive.open(request.archive) if request.archive else None
     analytics = Analytics(
         implied=True,

@@ -99,9 +99,8 @@ def test_a_markets_number_that_is_out_of_place(desk, market, key, words):
 
 
 def test_a_scenarios_vol_move_that_is_out_of_place(desk):
-    warnings = []
     scenarios = [{"name": "a", "black_vol": 0.5}, {"name": "b", "black_vol": 0.05}]
-    read_scenarios(desk.write("scenarios.yaml", {"scenarios": scenarios}), warnings)
+    warnings = ScenarioSet.read(desk.write("scenarios.yaml", {"scenarios": scenarios})).warnings
     assert [warning.key for warning in warnings] == [("scenarios", 0, "black_vol")]
 
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from lmmcli.calibration.calibrated import by_side
+import numpy as np
+
+from lmmcli.calibration.calibrated import CalibratedModel, by_side
 from lmmcli.calibration.diagnostics.misses import bias_warnings, error_summary
-from lmmcli.calibration.diagnostics.series import model_series
 from lmmcli.files import parameter_files
 from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
@@ -21,7 +22,7 @@ from lmmcli.pipeline.rows import audit
 from lmmcli.pipeline.rows.quotes import fitted_quote_terms
 from lmmcli.pipeline.running import running
 from lmmcli.pricing.market_fit import fitted_quotes
-from lmmcli.results.fit import CalibrateExtras, CalibrateResult, CurveRows, PillarRow, QuoteRow
+from lmmcli.results.fit import CalibrateExtras, CalibrateResult, CurveRows, ModelCharts, PillarRow, QuoteRow
 from lmmcli.simulation.settings import SimulationSettings
 
 
@@ -62,7 +63,7 @@ def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
     if request.verify:
         extras["simulation"] = audit.path_settings(settings)
     if request.charts:
-        extras["charts"] = {side: model_series(currency) for side, currency in by_side(fitted.calibrated).items()}
+        extras["charts"] = {side: _model_series(currency) for side, currency in by_side(fitted.calibrated).items()}
     return {
         **audit.made_by(),
         "command": "calibrate",
@@ -105,3 +106,28 @@ def _parameter_file(source: MarketSource, output: Path | None) -> Path | None:
         refuse_to_overwrite(output, () if is_in_place else source.files)
         check_writable(output)
     return output
+
+
+def _model_series(calibrated: CalibratedModel) -> ModelCharts:
+    """A fitted model's curves, vols and correlation, as series to draw."""
+    factor_loadings = calibrated.factor_loadings
+    grid = factor_loadings.grid
+    maturities = grid.times[1:]
+    curves = {"index": calibrated.market.curves.index}
+    if calibrated.market.curves.discount is not curves["index"]:
+        curves["discount"] = calibrated.market.curves.discount
+
+    first_vols = np.maximum(factor_loadings.model_vols[0], 1e-300)
+    directions = (factor_loadings.model_loadings[0] / first_vols[:, None])[grid.first_random :]  # [random rate, factor]
+    return ModelCharts(
+        grid=grid.times.tolist(),
+        forwards={name: curve.forwards(grid).tolist() for name, curve in curves.items()},
+        zero_rates={
+            name: (-np.log(curve.discount(maturities)) / maturities).tolist() for name, curve in curves.items()
+        },
+        first_random=grid.first_random,
+        vols=factor_loadings.model_vols.tolist(),
+        is_shifted=bool(np.any(factor_loadings.shifts)),
+        levels=(np.ones(grid.size) * factor_loadings.convention.level(curves["index"].forwards(grid))).tolist(),
+        correlation=(directions @ directions.T).tolist(),
+    )

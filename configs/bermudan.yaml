@@ -1,6 +1,6 @@
 # Bermudan swaptions on the USD market of October 2019. A notional of 10,000 makes a price read in basis points.
-# It warns, rightly: the report's vols are fitted to caps alone, so it misprices the co-terminal's Europeans by about a
-# tenth. The warning on a scale is because the report's vol shape is far below the first caplet's quote.
+# It warns of `uneven-scales`: the report's vol shape is far below the first caplet's quote.
+# It warns of `market-vols-missed`: the vols are fitted to caps alone, and misprice the Europeans by about a tenth.
 market: ../market_data/market.yaml
 deals:
   - id: coterminal            # enter what is left of one swap, on any quarterly date

@@ -1,5 +1,5 @@
 # The UBS callable step-up note of the project report (October 2019). Try it with --bounds, --bdt and --detail.
-# It warns of a scale far from 1, as the report's vol shape is far below the first caplet's quote.
+# It warns of `uneven-scales`: the report's vol shape is far below the first caplet's quote.
 market: ../market_data/market.yaml
 deals:
   - id: step-up

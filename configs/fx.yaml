@@ -1,5 +1,5 @@
 # Made-up deals on the illustrative two-currency market. Prices are in the domestic currency.
-# The note may warn of a path or two on which the shifted exchange rate falls to zero, or a rate explodes.
+# On other seeds, the note may warn of a path or two on which the exchange rate falls to zero, or a rate explodes.
 market: ../market_data/fx.yaml
 deals:
   - {id: forward, type: fx_forward, side: buy, notional: 100, strike: 125, expiry: 3Y}

@@ -1,6 +1,6 @@
 #!/bin/sh
 # An example of a nightly job on the made-up book.csv: calibrate, then price with risk and scenarios.
-# The EURIBOR fit warns of quotes that it misses: its method meets only the co-terminals exactly.
+# The EURIBOR fit warns of `quotes-missed`: its method meets only the co-terminals exactly.
 # usage: nightly.sh OUTPUT_FOLDER [FLAGS FOR lmm price...]
 # It ends with lmm's exit code: 0 if all is well, 4 if some deals failed, anything else if nothing new was priced.
 set -eu

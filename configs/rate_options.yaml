@@ -1,5 +1,5 @@
 # Made-up options on rates, on the benchmark's market.
-# The spread option warns: the benchmark's three factors leave its spread 8% too little vol. Five would do.
+# The spread option warns of `few-factors`: three factors leave its spread 8% too little vol. Five would do.
 market: ../market_data/flat.yaml
 deals:
   - {id: digital, type: digital_cap, notional: 10_000, strike: 4.5%, payout: 1%, start: 1Y, end: 5Y}

@@ -1,5 +1,5 @@
 # Made-up structured notes and swaps on the benchmark's market. Any coupon goes with any of these types.
-# The steepener warns: the benchmark's three factors leave its spread 8% too little vol. Five would do.
+# The steepener warns of `few-factors`: three factors leave its spread 8% too little vol. Five would do.
 market: ../market_data/flat.yaml
 deals:
   - &note

@@ -1,6 +1,6 @@
 # Plain deals on the USD market of October 2019; the swaption is the note report's 2 x 2 (Table 3.4).
-# It warns, rightly: the report's vols are fitted to caps alone, so it misprices the cash-settled swaption.
-# The warning on a scale is because the report's vol shape is far below the first caplet's quote.
+# It warns of `uneven-scales`: the report's vol shape is far below the first caplet's quote.
+# It warns of `market-vols-missed`: the vols are fitted to caps alone, and misprice the cash-settled swaption.
 market: ../market_data/market.yaml
 deals:
   - {id: cap, type: cap, notional: 1_000_000, strike: atm, start: 3M, end: 4Y}

@@ -1,5 +1,5 @@
 # ILLUSTRATIVE. Negative rates on two curves, with made-up quotes. It is not market data.
-# Its fit warns of quotes that it misses: the method meets only the co-terminals exactly.
+# Its fit warns of `quotes-missed`: the method meets only the co-terminals exactly.
 valuation_date: 2020-06-15
 index: EURIBOR-6M
 grid: {tenor: 6M, end: 10Y}

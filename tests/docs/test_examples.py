@@ -1,5 +1,8 @@
 """The examples do what their comments and docs/validation.md say."""
 
+import re
+from itertools import takewhile
+
 import pytest
 
 import lmmcli
@@ -8,13 +11,18 @@ from tests.support import NOT_DEALS, ROOT, within
 EXAMPLES = sorted(path.name for path in (ROOT / "configs").glob("*.yaml") if path.stem not in NOT_DEALS)
 
 
+def codes_named(path):
+    """The warnings' codes in a file's opening comment, where each stands in backticks."""
+    head = takewhile(lambda line: line.startswith("#"), path.read_text("utf-8").splitlines())
+    return set(re.findall(r"`([a-z]+(?:-[a-z]+)+)`", " ".join(head)))
+
+
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_an_example_that_warns_says_why(desk, name):
     path = desk.examples() / "configs" / name
     book = lmmcli.price(path, paths=4096, training_paths=2048, threads=1)
-    warnings = book["warnings"] + [warning for row in book["results"] for warning in row["warnings"]]
-    comments = [line for line in path.read_text("utf-8").splitlines() if line.startswith("#")]
-    assert not warnings or any("warn" in comment for comment in comments), warnings
+    messages = [message for part in (book, *book["results"]) for message in part["messages"]]
+    assert {message["code"] for message in messages} == codes_named(path), messages
 
 
 def test_mcinerney_and_zastawniaks_cap(desk):

@@ -1,6 +1,6 @@
 """Deals that share a model and settings, taken to every figure that was asked for.
 
-`price_batch` reads no file and changes nothing. All that it takes and returns can be sent to another process.
+`price_batch` reads no file and changes nothing. What it takes and returns can be sent to a worker.
 """
 
 from collections.abc import Sequence
@@ -183,7 +183,7 @@ def _checked_price(valuer: Valuer, simulated: SimulatedProduct, valuation: Valua
     premiums = premium_values(product, calibrated)
     premium = float(premiums.sum())
     bare = without_premium(valuation, premium)
-    has_smile = calibrated.domestic.parameters.dynamics.has_smile
+    has_smile = calibrated.domestic.dynamics.has_smile
     warnings = [
         *black.warnings,
         *price_warnings(product, bare, black, calibrated, valuer.settings),

@@ -153,7 +153,7 @@ def book_record(planner: BatchPlanner, files: dict[str, str], warnings: Sequence
     notes = []
     for source, models in planner.models.items():
         notes += [f"{source.path}: {note}" for note in models.notes]
-        warnings = [*warnings, *(warning.about(str(source.path)) for warning in coded(models.warnings))]
+        warnings = [*warnings, *(warning.about(str(source.path)) for warning in models.warnings)]
     by_text = {str(warning): warning for warning in warnings}
     return BookRecord(
         runs=[run_record(run.source, run.whole_model, run.valuer, planner.archive) for run in planner.runs],

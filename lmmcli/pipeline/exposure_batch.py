@@ -54,6 +54,10 @@ class SetFigures:
             return []
         return list(adjustments(self.netted, list(self.alone.values()), self.counterparty_curve, self.own_curve))
 
+    def joined(self, part: "SetFigures") -> "SetFigures":
+        """These figures, with those of some more of its deals."""
+        return replace(part, alone={**self.alone, **part.alone}, failures={**self.failures, **part.failures})
+
     def applied_to(self, deals: Iterable[BookDeal]) -> list[BookDeal]:
         """The set's deals, with the warnings and failures that were found here."""
         warned = [deal.warned(self.deal_warnings.get(deal.place, ())) for deal in deals]
@@ -153,39 +157,32 @@ class ExposureBatch:
         deals = [deal for each in sets for deal in each.sound_deals]
         paths = self.shared.settings.paths
         monitor().say("detail", f"valuing {len(deals)} deals on {len(dates.times)} dates and {paths:,} paths")
+        labels = dates.labels
         places = {deal.place for deal in deals}
         answers: dict[int, FutureValue | Message] = {}
         for run in sorted({deal.run for deal in deals}):
             wanted = [deal for deal in self.batches[run].deals if deal.place in places]
             answers |= self._trained(wanted, self.batches[run].valuer, dates, priced)
-        values = {place: value for place, value in answers.items() if not isinstance(value, Message)}
+        values = {place: value for place, value in answers.items() if isinstance(value, FutureValue)}
         failures = {place: failure for place, failure in answers.items() if isinstance(failure, Message)}
 
-        def profiles_of(some: Sequence[BookDeal]) -> dict[BookSet, SetFigures]:
-            return self._profiles(sets, {deal.place: values[deal.place] for deal in some}, dates)
-
         found = dict.fromkeys(sets, SetFigures())
+        profiles_of = partial(self._profiles, sets, values, dates)
         for some, parts in together([deal for deal in deals if deal.place in values], profiles_of):
             if isinstance(parts, Message):
                 failures |= {deal.place: parts for deal in some}
-                continue
-            for each, part in parts.items():
-                failures |= part.failures
-                found[each] = replace(part, alone={**found[each].alone, **part.alone})
+            else:
+                found |= {each: found[each].joined(part) for each, part in parts.items()}
         for each in sets:
             its_failures = {deal.place: failures[deal.place] for deal in each.deals if deal.place in failures}
-            if found[each].netted is None and each.is_whole and not its_failures:  # its deals had to be taken apart
+            figures = found[each].joined(SetFigures(failures=its_failures)) if its_failures else found[each]
+            if figures.netted is None and each.is_whole and not figures.failures:  # its deals had to be taken apart
                 try:
-                    found[each] = profiles_of(each.deals)[each]
+                    figures = profiles_of(each.deals)[each]
                 except MemoryError:
-                    found[each] = replace(found[each], errors=[_TOO_LARGE])
-            found[each] = replace(
-                found[each],
-                labels=dates.labels,
-                counterparty_curve=self.curves.counterparties.get(each.agreement.counterparty or ""),
-                own_curve=self.curves.own,
-                failures={**found[each].failures, **its_failures},
-            )
+                    figures = replace(figures, errors=[_TOO_LARGE])
+            curve = self.curves.counterparties.get(each.agreement.counterparty or "")
+            found[each] = replace(figures, labels=labels, counterparty_curve=curve, own_curve=self.curves.own)
         return found
 
     def _trained(
@@ -217,10 +214,11 @@ class ExposureBatch:
         return answers
 
     def _profiles(
-        self, sets: Sequence[BookSet], values: Mapping[int, FutureValue], dates: ExposureDates
+        self, sets: Sequence[BookSet], values: Mapping[int, FutureValue], dates: ExposureDates, some: Sequence[BookDeal]
     ) -> dict[BookSet, SetFigures]:
-        """The profiles of the deals in `values`, and of each set that has no others."""
-        members = {each: deals for each in sets if (deals := [deal for deal in each.deals if deal.place in values])}
+        """The profiles of some of the sets' deals, and of each set that has no others."""
+        wanted = set(some)
+        members = {each: deals for each in sets if (deals := [deal for deal in each.deals if deal in wanted])}
         netting_sets = [
             NettingSet(
                 [values[deal.place] for deal in deals], [deal.position for deal in deals], each.agreement.collateral
@@ -244,29 +242,22 @@ class ExposureBatch:
         """The figures with their warnings, and with any fault of the counterparty's default curve."""
         fault = self.curves.faults.get(netting_set.agreement.counterparty or "")
         errors = found.errors or netting_set.errors or (fault.problems if fault else ())
-        by_deal = {
-            deal.place: (
-                deal_warnings(
-                    priced[deal.place].product,
-                    priced[deal.place].valuation,
-                    found.alone[deal.place],
-                    position=deal.position,
-                    labels=found.labels,
+        by_deal = {}
+        for deal in netting_set.sound_deals:
+            if deal.place not in found.failures:
+                figures, profile = priced[deal.place], found.alone[deal.place]
+                by_deal[deal.place] = deal_warnings(
+                    figures.product, figures.valuation, profile, position=deal.position, labels=found.labels
                 )
-            )
-            for deal in netting_set.sound_deals
-            if deal.place not in found.failures
-        }
         warnings = []
         if found.netted is not None:
             its_adjustments = found.adjustments
             has_credit = bool(found.own_curve or found.counterparty_curve)
-            remedy = "give closer `dates` in the credit file" + (
-                ", or leave them out" if self.credit.terms.dates else ""
-            )
-            warnings += unseen_warnings(found.netted, found.labels, has_credit) or spacing_warnings(
-                its_adjustments, remedy
-            )
+            remedy = "give closer `dates` in the credit file"
+            if self.credit.terms.dates:
+                remedy += ", or leave them out"
+            unseen = unseen_warnings(found.netted, found.labels, has_credit)
+            warnings += unseen or spacing_warnings(its_adjustments, remedy)
             warnings += noise_warnings(found.netted, list(found.alone.values()), its_adjustments)
         return replace(found, deal_warnings=by_deal, warnings=[*warnings, *found.warnings], errors=errors)
 

@@ -16,7 +16,7 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.product import ExerciseRight, Product
 from lmmcli.simulation.blocks import Estimate
-from lmmcli.simulation.martingale import explosion_warnings
+from lmmcli.simulation.observed import explosion_warnings
 
 
 def price_bounds(price: float, gap: float, exercise_right: ExerciseRight, position: float) -> tuple[float, float]:

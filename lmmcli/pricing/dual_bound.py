@@ -27,7 +27,7 @@ from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, S
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
 PILOT_PATHS = 16
-"""Inner paths that size up each d; also the fewest that then estimate it."""
+"""Each d is sized up on this many inner paths, and then estimated on no fewer."""
 
 SAFE_ERRORS = 5.0
 """A d gets enough inner paths to lie this many standard errors from where it would set the maximum."""
@@ -40,7 +40,7 @@ def duality_gap(
     method: ValuationSettings,
     runner: Runner,
 ) -> Estimate:
-    """Noise in the inner simulations can only raise it, so it stays a bound."""
+    """The gap between the two bounds. Noise in the inner simulations can only raise it, so it stays a bound."""
     job = _GapJob(simulated_product, rule, source, method)
     sums = np.zeros(REPLICATES)
     for block, total in runner.map("Dual bound", job, blocks(Stream.OUTER, method.outer_paths, TILE)):
@@ -153,9 +153,7 @@ class _GapJob:
         pilot = self._samples(fork, np.full(len(fork.paths), PILOT_PATHS), _Stage.PILOT).reshape(-1, PILOT_PATHS)
         margins = to_beat + np.where(stops, 1.0, -1.0) * pilot.mean(axis=1)
         counts = inner_counts(margins, pilot.std(axis=1), most=self.inner_paths)
-        order = np.argsort(
-            -counts, kind="stable"
-        )  # the largest first, so that each gets a balanced run of Sobol points
+        order = np.argsort(-counts, kind="stable")  # largest first, so each gets a balanced run of Sobol points
         samples = self._samples(fork._replace(paths=fork.paths[order]), counts[order], _Stage.ESTIMATE)
         sums = np.empty(len(counts))
         sums[order] = np.add.reduceat(samples, np.cumsum(counts[order]) - counts[order])

@@ -50,6 +50,3 @@ class LinearFlows:
 def _observed_today(bonds: BondSums) -> PathQuantity:
     today = Observation(replace(bonds, times=np.zeros(len(bonds.times))))
     return Converted.of(today) if bonds.foreign else today
-
-
-KnownFlows = LinearFlows  # FORWARD

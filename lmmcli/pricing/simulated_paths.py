@@ -1,4 +1,4 @@
-"""A block of simulated paths, as one deal sees it."""
+"""What a product observes of a simulation: its observables, currencies and horizon, and its view of the paths."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class SimulatedPaths:
 
 
 def observables_of(product: Product) -> ObservableCollector:
-    """A dry run of its regressors and its payoff."""
+    """What a product observes, found by a dry run of its regressors and its payoff."""
     collector = ObservableCollector()
     if product.exercise_right:
         for regressor in product.exercise_right.regressors:
@@ -61,7 +61,8 @@ def check_horizon(observables: Sequence[Observable], grids: Sequence[Grid]) -> f
             name = "foreign grid" if is_foreign else "grid"
             raise Invalid(
                 f"the deal needs rates up to {needed:.2f} years, but the {name} ends at "
-                f"{grid.times[-1]:.2f}; extend grid.end in the market file"
+                f"{grid.times[-1]:.2f}; extend grid.end in the market file",
+                code="beyond-market",
             )
         horizon = max(horizon, needed)
     return horizon

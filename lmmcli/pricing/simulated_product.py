@@ -6,7 +6,7 @@ from copy import copy
 from lmmcli.arrays import Floats
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.observer import ExerciseObserver
-from lmmcli.pricing.known_flows import KnownFlows
+from lmmcli.pricing.linear_flows import LinearFlows
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import check_horizon, observables_of
 from lmmcli.products.payoff import ObservableCollector, PathView
@@ -14,6 +14,9 @@ from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator, PathSource
+
+BLOCK_BYTES = 96 * 2**20
+"""One block's observables may take this much memory on each thread. Deals are grouped to keep within it."""
 
 
 class SimulatedProduct:
@@ -31,12 +34,12 @@ class SimulatedProduct:
         self.horizon = check_horizon(list(collector.observables), [currency.grid for currency in source.currencies])
         self.deflator = Deflator.of(source.currencies[0], product.times, collector.observables)
         self.deflator.values(collector)
-        self.known_flows = KnownFlows.of(product) if method.controls else None
+        self.linear_flows = LinearFlows.of(product) if method.controls else None
         self.exact_share: float | None = None  # of the linear flows, once a valuation has chosen it
-        if self.known_flows:
-            if self.known_flows.is_whole_deal:
+        if self.linear_flows:
+            if self.linear_flows.is_whole_deal:
                 collector = ObservableCollector()
-            self.known_flows.values(collector)
+            self.linear_flows.values(collector)
         self.observer: ExerciseObserver | None = None
         if product.exercise_right:
             self.observer = ExerciseObserver.of(
@@ -49,16 +52,16 @@ class SimulatedProduct:
 
     @property
     def rows(self) -> int:
-        """Of all its observables."""
+        """The number of rows in all its observables."""
         return sum(len(observable.times) for observable in self.observables)
 
     @property
-    def linear_control(self) -> KnownFlows | None:
+    def linear_control(self) -> LinearFlows | None:
         """The linear flows of a partly linear deal, until their exact share is chosen."""
-        return None if self.is_known or self.exact_share is not None else self.known_flows
+        return None if self.is_known or self.exact_share is not None else self.linear_flows
 
     def with_exact_share(self, share: float) -> "SimulatedProduct":
-        """With this much of each linear flow taken at its exact value, as in its price."""
+        """The same product, with this much of each linear flow taken at its exact value, as in its price."""
         if self.linear_control is None:
             return self
         controlled = copy(self)
@@ -66,23 +69,19 @@ class SimulatedProduct:
         return controlled
 
     def flows(self, view: PathView) -> Floats:
-        """[row, path], in today's money."""
-        known = self.known_flows
-        if known and known.is_whole_deal:
-            return known.values(view)
+        """Its flows in today's money, as [row, path]."""
+        linear = self.linear_flows
+        if linear and linear.is_whole_deal:
+            return linear.values(view)
         flows = self.product.values(view) * self.deflator.values(view)
-        if known and self.exact_share:
-            flows[known.rows] = (1 - self.exact_share) * flows[known.rows] + self.exact_share * known.values(view)
+        if linear and self.exact_share:
+            flows[linear.rows] = (1 - self.exact_share) * flows[linear.rows] + self.exact_share * linear.values(view)
         return flows
 
     def exercise_data(self, view: PathView, flows: Floats | None = None) -> ExerciseData:
-        """Of a callable deal. Give `flows` where they are at hand, or are not the plain ones."""
+        """What a callable deal's rule is shown. Give `flows` where they are at hand, or are not the plain ones."""
         assert self.observer is not None
         return self.observer.data(view, self.flows(view) if flows is None else flows)
-
-
-BLOCK_BYTES = 96 * 2**20
-"""Of one block's observables, on each thread."""
 
 
 def block_share(simulated_product: SimulatedProduct, paths: int) -> float:

@@ -19,13 +19,13 @@ from lmmcli.simulation.blocks import Block, Stream, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
 TRAINING_PART = 4096
-"""Paths in each part of a training set."""
+"""Each part of a training set has this many paths."""
 
 TRAINING_BYTES = 200 * 2**20
-"""Of the training sets held at once, unless one deal alone needs more ..."""
+"""The training sets that are held at once may take this much, unless one deal alone needs more."""
 
 MOST_TRAINING_BYTES = 8 * 2**30
-"""... and the most that it may need."""
+"""A deal whose training set would take more than this is refused."""
 
 
 def train_rules(
@@ -52,17 +52,18 @@ def train_rules(
 
 
 def training_bytes(simulated_product: SimulatedProduct, method: ValuationSettings) -> int:
-    """Of a callable deal's training set. Raises `Invalid` if that is too much."""
+    """The size of a callable deal's training set. Raises `Invalid` if that is too much."""
     observer = simulated_product.observer
     assert observer is not None
     if len(observer.regressors) > MOST_REGRESSORS:
         raise Invalid(
             f"this deal's exercise rule would need {len(observer.regressors)} regressors, and at most "
-            f"{MOST_REGRESSORS} can be fitted; give it fewer structured legs"
+            f"{MOST_REGRESSORS} can be fitted; give it fewer structured legs",
+            code="past-limit",
         )
     size = 8 * method.training_paths * (len(observer.exercise_right.times) + 1) * observer.rows_a_date
     if size > MOST_TRAINING_BYTES:
-        raise Invalid(f"training this deal would take {size / 2**30:.0f} GB; lower training_paths")
+        raise Invalid(f"training this deal would take {size / 2**30:.0f} GB; lower training_paths", code="past-limit")
     return size
 
 
@@ -120,7 +121,7 @@ class _TrainingJob:
 
 
 def _room(like: ExerciseData, paths: int) -> ExerciseData:
-    """In one allocation, which is then large enough for NumPy to ask for huge pages."""
+    """Empty arrays for this many paths, in one allocation that is large enough for NumPy to ask for huge pages."""
     shapes = [(*array.shape[:-1], paths) for array in like]
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     return ExerciseData(*map(np.reshape, np.split(np.empty(ends[-1]), ends[:-1]), shapes))

@@ -20,29 +20,8 @@ from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator, PathSource
 
 
-def control_weight(raw: Estimate, control: Estimate) -> float:
-    """The share w of the control, from 0 to 1, that leaves `raw - w * control` the least spread over the replicates.
-
-    It was fitted on other paths, where it may have suited better. With w = cov(raw, control) / var(control) the
-    standard error is never above the raw one, and it is nearly always 1. Too few replicates cannot tell, and get 0.
-    """
-    if len(raw.means) < REPLICATES:
-        return 0.0
-    raw_noise = raw.means - raw.means.mean()
-    control_noise = control.means - control.means.mean()
-    variance = control_noise @ control_noise
-    if variance == 0:
-        return 0.0
-    return float(np.clip(raw_noise @ control_noise / variance, 0.0, 1.0))
-
-
-def controlled(raw: Estimate, control: Estimate) -> Estimate:
-    with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-        return Estimate(raw.means - control_weight(raw, control) * control.means, raw.paths)
-
-
 class DealSums(NamedTuple):
-    """Sums over paths, of what `Valuation` holds the means of. One that does not apply is empty."""
+    """The sums over some paths whose means a `Valuation` holds. One that does not apply is empty."""
 
     raw: Floats
     control: Floats
@@ -76,8 +55,8 @@ class PricingJob:
         flows = deal.flows(view)
         rows = flows.sum(axis=1)
         controls = np.zeros(len(rows))
-        if known := deal.linear_control:
-            controls[known.rows] = rows[known.rows] - known.values(view).sum(axis=1)
+        if linear := deal.linear_control:
+            controls[linear.rows] = rows[linear.rows] - linear.values(view).sum(axis=1)
         return DealSums(
             raw=rows.sum(),
             control=controls.sum(),
@@ -173,7 +152,7 @@ def value_each(flows: CashFlows, source: PathSimulator, runner: Runner, stream: 
 
 
 def _known_valuations(job: PricingJob, block: Block, paths: int) -> list[Valuation]:
-    """Of deals that are the same on every path."""
+    """Deals that are the same on every path are valued on one."""
     first_path = job.plan.run([block]).values[:, :1]
     valuations = []
     for deal, where in zip(job.simulated_products, job.plan.where, strict=True):
@@ -198,7 +177,7 @@ def _known_valuations(job: PricingJob, block: Block, paths: int) -> list[Valuati
 
 
 def _paths_to_try_next(price: Estimate, method: ValuationSettings) -> int | None:
-    """None if the price will do. A Sobol error is taken to fall as paths^(-2/3)."""
+    """More paths, or None if the price will do. A Sobol error is taken to fall as paths^(-2/3)."""
     error = float(price.error)
     if method.target_error and error > method.target_error and price.paths < method.max_paths:
         doublings = min(math.ceil(1.5 * math.log2(error / method.target_error)), 4)
@@ -223,7 +202,7 @@ def _sums_by_replicate(job: PricingJob, run: Sequence[Block], runner: Runner) ->
 def _valuation(
     sums: DealSums, rule: ExerciseRule | None, method: ValuationSettings, *, paths: int, exploded: int
 ) -> Valuation:
-    """From the sums of each replicate."""
+    """A deal's valuation, from the sums of each replicate."""
     raw = Estimate.of(sums.raw, paths)
     control = Estimate.of(sums.control, paths)
     with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
@@ -242,3 +221,24 @@ def _valuation(
         rule=rule,
         exploded=exploded,
     )
+
+
+def control_weight(raw: Estimate, control: Estimate) -> float:
+    """The share w of the control, from 0 to 1, that leaves `raw - w * control` the least spread over the replicates.
+
+    It was fitted on other paths, where it may have suited better. With w = cov(raw, control) / var(control) the
+    standard error is never above the raw one, and it is nearly always 1. Too few replicates cannot tell, and get 0.
+    """
+    if len(raw.means) < REPLICATES:
+        return 0.0
+    raw_noise = raw.means - raw.means.mean()
+    control_noise = control.means - control.means.mean()
+    variance = control_noise @ control_noise
+    if variance == 0:
+        return 0.0
+    return float(np.clip(raw_noise @ control_noise / variance, 0.0, 1.0))
+
+
+def controlled(raw: Estimate, control: Estimate) -> Estimate:
+    with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
+        return Estimate(raw.means - control_weight(raw, control) * control.means, raw.paths)

@@ -13,7 +13,7 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
-from lmmcli.risk.deal_groups import DealGroup, Member
+from lmmcli.risk.deal_groups import DealGroup, Member, PriceChanges
 from lmmcli.risk.hedge_vega import vol_directions
 from lmmcli.risk.moves.arrays import MovedArrays, Unmoved
 from lmmcli.risk.views import TapedPaths, flows_received
@@ -23,23 +23,15 @@ from lmmcli.simulation.kernels.adjoint import UNUSED
 from lmmcli.simulation.kernels.adjoint_layout import Gradient
 from lmmcli.simulation.plan import SimulationPlan
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.simulator import Simulator
 from lmmcli.simulation.way_back import WayBack
 
 DERIVATIVE_BYTES = 112 * 2**20
-"""Of a group's derivatives."""
-
-
-def sweep_share(product: SimulatedProduct, simulator: Simulator, *, book_size: int) -> float:
-    """The share of a group's memory that a deal takes. The deals of a book share one set of derivatives."""
-    reached = 0 if product.is_known else simulator.stop_for(product.horizon)
-    derivatives = 8 * REPLICATES * reached**2 * simulator.padded / book_size
-    return max(block_share(product, simulator.settings.paths), derivatives / DERIVATIVE_BYTES)
+"""A group's derivatives may take this much memory."""
 
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """Gives each owner's derivatives, summed over a block. It can be sent to a worker."""
+    """Gives each owner's derivatives over a block: forward through the kernel and each payoff, and back again."""
 
     way_back: WayBack
     members: Sequence[Member]
@@ -73,16 +65,8 @@ JACOBIAN = "Calibration's Jacobian"
 
 
 @dataclass(frozen=True, eq=False)
-class PriceChanges:
-    """One owner's, each as a mean over the paths of a replicate."""
-
-    by_move: Floats  # [replicate, moved market]
-    by_vol: Floats | None = None  # [replicate, step, rate]: the adjoint's derivatives by the first few rates' vols
-
-
-@dataclass(frozen=True, eq=False)
 class _Derivatives:
-    """Of a group, each as a mean over the paths of a replicate."""
+    """A group's derivatives, each as a mean over the paths of a replicate."""
 
     by_loading: list[Floats]  # for each owner, [replicate, step, rate, factor] over the rates that it reaches
     by_base: Floats  # [replicate, owner, rate]
@@ -101,8 +85,11 @@ class AdjointMoves:
         self._directions = vol_directions(self._model)
 
     def share(self, product: SimulatedProduct, simulator: PathSimulator, *, book_size: int) -> float:
-        """Of the memory allowed to a group."""
-        return sweep_share(product, simulator.currencies[0], book_size=book_size)
+        """The share of a group's memory that a deal takes. The deals of a book share one set of derivatives."""
+        domestic = simulator.currencies[0]
+        reached = 0 if product.is_known else domestic.stop_for(product.horizon)
+        derivatives = 8 * REPLICATES * reached**2 * domestic.padded / book_size
+        return max(block_share(product, domestic.settings.paths), derivatives / DERIVATIVE_BYTES)
 
     def price_changes(self, group: DealGroup, plan: PathGenerator, runner: Runner) -> Iterator[PriceChanges]:
         assert isinstance(plan, SimulationPlan)
@@ -125,27 +112,27 @@ class AdjointMoves:
             yield PriceChanges(changes, by_vol)
 
     def _derivatives(self, group: DealGroup, plan: SimulationPlan, runner: Runner) -> _Derivatives:
-        simulator = plan.simulator
+        model = plan.model
         sizes = group.replicate_sizes
-        reaches = [0 if group.is_known else simulator.stop_for(horizon) for horizon in group.horizons()]
+        reaches = [0 if group.is_known else model.stop_for(horizon) for horizon in group.horizons()]
         derivatives = _Derivatives(
-            by_loading=[np.zeros((len(sizes), reach, reach, simulator.factors)) for reach in reaches],
-            by_base=np.zeros((len(sizes), group.owners, simulator.grid.size)),
-            by_level=np.zeros((len(sizes), group.owners, simulator.grid.size)),
+            by_loading=[np.zeros((len(sizes), reach, reach, model.factors)) for reach in reaches],
+            by_base=np.zeros((len(sizes), group.owners, model.grid.size)),
+            by_level=np.zeros((len(sizes), group.owners, model.grid.size)),
             by_weight=np.zeros((len(sizes), len(plan.sums.weights))),
         )
         for block, gradient in runner.map("Greeks", Sweep(WayBack.of(plan, group.owners), group.members), group.blocks):
             size = sizes[block.replicate]
             for by_loading, sums in zip(derivatives.by_loading, np.moveaxis(gradient.loadings, 2, 0), strict=True):
                 reached = slice(min(by_loading.shape[1], len(sums)))
-                by_loading[block.replicate, reached, reached] += sums[reached, reached, : simulator.factors] / size
+                by_loading[block.replicate, reached, reached] += sums[reached, reached, : model.factors] / size
             derivatives.by_base[block.replicate] += gradient.bases.T / size
-            derivatives.by_level[block.replicate] += gradient.levels.T / simulator.levels / size
+            derivatives.by_level[block.replicate] += gradient.levels.T / model.levels / size
             derivatives.by_weight[block.replicate] += gradient.weights / size
         return derivatives
 
     def _by_skew(self, by_loading: Floats, by_shift: Floats) -> Floats:
-        """[replicate, rate], through loading = beta a and shift = 1 / beta - f(0).
+        """[replicate, rate]: the derivatives by the skews, through loading = beta a and shift = 1 / beta - f(0).
 
         Near beta = 0 the two parts are huge and cancel, so they are not left to finite differences.
         """

@@ -9,15 +9,14 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
-from lmmcli.risk.adjoint import PriceChanges
-from lmmcli.risk.deal_groups import DealGroup
+from lmmcli.risk.deal_groups import DealGroup, PriceChanges
 from lmmcli.risk.views import SmoothedPaths, flows_received
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
 MOVES_AT_ONCE = 24
-"""Whose plans are held together."""
+"""The plans of this many moved markets are held together."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +26,7 @@ class BumpedMoves:
     moves: Sequence[PricingModel]
 
     def share(self, product: SimulatedProduct, simulator: PathSimulator, *, book_size: int) -> float:
-        """Of the memory allowed to a group."""
+        """The share of a group's memory that a deal takes."""
         return block_share(product, simulator.settings.paths)
 
     def price_changes(self, group: DealGroup, plan: PathGenerator, runner: Runner) -> Iterator[PriceChanges]:

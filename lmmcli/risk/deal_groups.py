@@ -25,7 +25,7 @@ class Member:
 
 @dataclass(frozen=True, eq=False)
 class DealGroup:
-    """Either all of its deals are known today, and one path stands for all the replicates, or none is."""
+    """Deals on one plan. Either all are known today, and one path stands for all the replicates, or none is."""
 
     members: Sequence[Member]
     settings: SimulationSettings
@@ -51,6 +51,14 @@ class DealGroup:
         return np.array([1] if self.is_known else replicate_sizes(self.settings.paths), dtype=float)
 
     def horizons(self) -> Iterator[float]:
-        """Of each owner."""
+        """The last maturity that each owner depends on."""
         for owner in range(self.owners):
             yield max(member.product.horizon for member in self.members if member.owner == owner)
+
+
+@dataclass(frozen=True, eq=False)
+class PriceChanges:
+    """The changes in one owner's price, each as a mean over the paths of a replicate."""
+
+    by_move: Floats  # [replicate, moved market]
+    by_vol: Floats | None = None  # [replicate, step, rate]: the adjoint's derivatives by the first few rates' vols

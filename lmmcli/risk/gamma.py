@@ -191,7 +191,7 @@ class _ChangeInDelta:
 
 
 def _change(base: _Decided, moved: _Decided) -> Floats:
-    """[path]"""
+    """[path]: the change in value, as the mean of those with either market's decisions frozen."""
     changes = moved.outcomes - base.outcomes
     paths = np.arange(len(base.stops))
     return np.asarray((changes[moved.stops, paths] + changes[base.stops, paths]) / 2)

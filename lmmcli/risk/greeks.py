@@ -13,16 +13,16 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
 from lmmcli.pricing.simulated_product import memory_groups
 from lmmcli.risk.adjoint import JACOBIAN, AdjointMoves, MakeMove
 from lmmcli.risk.bumping import BumpedMoves
 from lmmcli.risk.deal_groups import DealGroup, Member
 from lmmcli.risk.hedge_vega import VegaHedge
-from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.buckets import Bucket, Difference
 from lmmcli.risk.moves.bumps import BUMP, bumped
-from lmmcli.risk.moves.correlation import CorrelationMove, correlation_moves
-from lmmcli.risk.moves.smile import SmileMove, skew_moves, variance_moves
+from lmmcli.risk.moves.correlation import correlation_moves
+from lmmcli.risk.moves.smile import skew_moves, variance_moves
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
 from lmmcli.risk.tape.array import NotDifferentiable
@@ -52,7 +52,7 @@ class _Term(NamedTuple):
 
 def has_adjoint(calibrated: PricingModel) -> bool:
     """Any other model is bumped, which is slower but always right."""
-    return calibrated.domestic.parameters.dynamics.has_adjoint and not isinstance(calibrated, CrossCurrencyModel)
+    return isinstance(calibrated, CalibratedModel) and calibrated.dynamics.has_adjoint
 
 
 class BucketGreeks:
@@ -176,7 +176,7 @@ class BucketGreeks:
             self.buckets.append(move.bucket)
         return terms
 
-    def _differences(self, wanted: Collection[str]) -> Iterator[CorrelationMove | SmileMove]:
+    def _differences(self, wanted: Collection[str]) -> Iterator[Difference]:
         if "correlation" in wanted:
             moves, reasons = correlation_moves(self.calibrated)
             if reasons:

@@ -1,4 +1,7 @@
-"""Jumps in a payoff as ramps, so that a small move of the market shows on many paths."""
+"""The two views of paths that a payoff is run on for its Greeks: smoothed, and taped.
+
+A jump in a payoff becomes a ramp, so that a small move of the market shows on many paths.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,13 +19,13 @@ from lmmcli.simulation.blocks import Block, Stream
 from lmmcli.simulation.protocols import PathGenerator
 
 SMOOTHING = 5e-4
-"""For Greeks, a jump in a payoff becomes a ramp that runs this far to either side, as a rate."""
+"""A jump's ramp runs this far to either side, as a rate."""
 
 SHARE_OF_DEVIATION = 0.15
 """A ramp of half-width w adds w^2 / 3 to its rate's variance, which at this share is under 1% of it."""
 
 WIDE_RAMP = 15e-4
-"""For gamma and theta, which a ramp's corners make noisier than they make a delta."""
+"""Gamma and theta take this wider ramp, since its corners make them noisier than they make a delta."""
 
 LOPSIDED_SHARE, LOPSIDED_MULTIPLE = 0.25, 8
 """A ramp that is cut short on one side is noisier. Its other side runs this far, in deviations or in widths."""
@@ -32,6 +35,9 @@ ROUNDING = 1e-15
 
 TIE = 2e-12
 """A rate that is this near its barrier is there by the deal's terms, and not by chance."""
+
+
+_TRIAL = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +93,6 @@ def _short_of_shared(rates: Floats, widths: Floats) -> tuple[Floats, Floats]:
     return low, high
 
 
-_TRIAL = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=64)
-
-
 class TapedPaths:
     """A view of paths whose observables are taped, and whose jumps are smoothed."""
 
@@ -105,7 +108,7 @@ class TapedPaths:
         return self.inputs[observable]
 
     def flows(self, product: SimulatedProduct) -> Taped:
-        """[row, path], in today's money."""
+        """The product's flows in today's money, as [row, path]."""
         flows: Any = product.flows(self)
         assert isinstance(flows, Taped)
         return flows
@@ -117,7 +120,7 @@ def flows_received(
     """[row, path]: one for each flow that the path receives. Give the plain `flows` where they are at hand."""
     if rule is None or product.exercise_right is None:
         return np.ones((len(product.product.times), view.values.shape[1]))
-    stops = rule.apply(product.exercise_data(view, flows))[0]
+    stops = rule.apply(product.exercise_data(view, flows)).stops
     return np.asarray(product.exercise_right.flows_received.T[:, stops])
 
 

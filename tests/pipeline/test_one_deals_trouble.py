@@ -31,7 +31,8 @@ def test_a_deal_that_runs_out_of_memory_fails_alone(desk, monkeypatch, stage):
     monkeypatch.setattr(planning, "lay_out", greedy_lay_out)
     result = lmmcli.price(desk.write("deals.yaml", {"market": "market.yaml", "deals": deals}), **options)
     rows = result["results"]
-    assert "to 5 ran out of memory" in rows.pop(2)["error"]
+    greedy = rows.pop(2)
+    assert "to 5 ran out of memory" in greedy["error"] and greedy["messages"][0]["code"] == "out-of-memory"
     assert [(row["price"], row["warnings"]) for row in rows] == [(row["price"], row["warnings"]) for row in others]
     total_delta = sum(row["greeks"]["totals"][0]["value"] for row in others)
     assert result["totals"][0]["greeks"]["totals"][0]["value"] == pytest.approx(total_delta)

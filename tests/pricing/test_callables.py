@@ -142,10 +142,17 @@ def test_a_two_date_bermudan_matches_quadrature(desk, measure, controls):
 
 
 def test_the_benchmark_meets_its_accuracy_targets():
-    """No sound price can pass a dual bound. An independent one, from a regressed martingale, is 413.44 +- 0.09."""
+    """Any rule's price is a lower bound, and any dual price an upper one (Andersen and Broadie, 2004).
+
+    QuantLib's market model gives 409.82, with a Longstaff-Schwartz rule from 2^16 Sobol paths priced on 2^20. An
+    independent dual bound, from a regressed martingale, is 413.44 +- 0.09. Between those, our own dual bound holds
+    what the rule gives away to the error that the price may have.
+    """
     path = ROOT / "configs" / "benchmark.yaml"
-    (row,), (plain,) = (lmmcli.price(path, controls=controls)["results"] for controls in (True, False))
-    assert 411.1 <= row["price"] <= 413.44 + 4 * np.hypot(0.09, row["std_error"])
+    (row,) = lmmcli.price(path, bounds=True)["results"]
+    (plain,) = lmmcli.price(path, controls=False)["results"]
+    assert 409.82 <= row["price"] <= 413.44 + 4 * np.hypot(0.09, row["std_error"])
+    assert row["bounds"]["gap"] <= 0.15 + 4 * row["bounds"]["gap_std_error"] < 0.3
     assert row["std_error"] <= 0.15
     assert row["std_error"] < plain["std_error"] / 3
     assert row["exercise"] == plain["exercise"]

@@ -86,7 +86,7 @@ class Boundary:
         return guess._improved(rates, advantage, tolerance=1e-6 * totals[best])
 
     def _improved(self, rates: Floats, advantage: Floats, tolerance: float) -> "Boundary":
-        """By a Sobol search about these parameters, then the downhill simplex."""
+        """A better boundary, found by a Sobol search about these parameters and then the downhill simplex."""
         from scipy.optimize import minimize
 
         def loss(parameters: Floats) -> float:

@@ -20,10 +20,10 @@ from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
 
 LONG_DEAL = 20.5
-"""Years. The bonds of a longer deal are so skewed that polynomials neither offset them nor extrapolate in them."""
+"""Past this many years, a deal's bonds are so skewed that polynomials neither offset nor extrapolate them."""
 
 LINEAR_UP_TO = 0.2
-"""Of its notional. Beyond that, a long deal's rule sees the logarithm of a sum of bonds."""
+"""A long deal's rule sees the logarithm of a sum of bonds that is beyond this share of its notional."""
 
 
 class BoundaryRates:
@@ -50,7 +50,7 @@ class BoundaryRates:
 
 @dataclass(frozen=True, eq=False)
 class Compressed:
-    """asinh(bonds / unit). It keeps the sign and order of sums that share a unit, and is near normal in the tails."""
+    """The regressor asinh(bonds / unit). Sums that share a unit keep their sign and order, with near normal tails."""
 
     bonds: BondSums
     unit: float
@@ -143,7 +143,7 @@ class ExerciseObserver:
 
     @property
     def rows_a_date(self) -> int:
-        """Of its `ExerciseData`: an outcome, a deflator, and the rest."""
+        """The rows that its `ExerciseData` has for each date: an outcome, a deflator, and the rest."""
         shocks = SHOCKS + CLOCK_SHOCKS if self.clock_shocks else SHOCKS
         return 2 + len(self.regressors) + shocks + (BOUNDARY_RATES if self.boundary_rates else 0)
 
@@ -169,7 +169,7 @@ class ExerciseObserver:
 
 
 def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
-    """[regressor, date, path]. Without a copy, where the regressors are observables whose rows follow each other."""
+    """The regressors as [regressor, date, path]. Observables whose rows follow each other need no copy."""
     if isinstance(view, SimulatedPaths):
         rows = [view.where[regressor.observable] for regressor in regressors if isinstance(regressor, Observation)]
         if len(rows) == len(regressors) and all(before.stop == after.start for before, after in pairwise(rows)):
@@ -179,7 +179,7 @@ def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
 
 
 def _motions(source: PathSimulator, edges: Floats, horizon: float) -> BrownianIncrement:
-    """Weighted so that the changes over each stretch are independent, with a variance of one, or are zero."""
+    """The Brownian motions' changes over each stretch, weighted to be independent with a variance of one, or zero."""
     weights = [
         source.directions(start, end, horizon) / np.sqrt(max(end - start, SAME))
         for start, end in pairwise(edges.tolist())

@@ -52,7 +52,7 @@ class ExerciseRule:
         return verdicts
 
     def by_boundary(self, exercise_data: ExerciseData, date: int) -> Verdicts:
-        """[path]"""
+        """[path]: whether this date's boundary says to stop or to wait."""
         gain = _known_gain(exercise_data, date, self.linear)
         stops = self.boundaries[date].stops(exercise_data.rates[:, date], gain)
         if self.linear:
@@ -100,7 +100,7 @@ class TrainingSet:
 
 
 def train(training: TrainingSet) -> ExerciseRule:
-    """From the last date back, regress what waiting has realised, never the hindsight maximum."""
+    """Fit a rule from the last date back, to what waiting has realised and never to the hindsight maximum."""
     sample = training.parts[0]
     dates = len(sample.deflators)
     paths = sum(exercise_data.outcomes.shape[1] for exercise_data in training.parts)
@@ -138,7 +138,7 @@ def train(training: TrainingSet) -> ExerciseRule:
 
 
 def _fit_boundary(training: TrainingSet, parts: list[Part], date: int, rates: Floats) -> Boundary | Cubic | None:
-    """None where the regression decides, or where the known gain does."""
+    """A date's boundary; or None where the regression decides, or the known gain does."""
     is_last = date == len(training.parts[0].deflators) - 1
     if training.name == "regression" or (training.linear and is_last):
         return None

@@ -24,7 +24,7 @@ class NotDifferentiable(Invalid):
     """A payoff has a price, but did something that Greeks cannot follow."""
 
     def __init__(self, what: str) -> None:
-        super().__init__(f"no Greeks: this deal's payoff {what}")
+        super().__init__(f"no Greeks: this deal's payoff {what}", code="not-supported")
 
 
 def _refuse_jump(name: str) -> NoReturn:
@@ -82,7 +82,7 @@ class Taped(NDArrayOperatorsMixin):
 
     @property
     def bar(self) -> Floats | None:
-        """After `propagate`; None where the result does not depend on this array."""
+        """The derivative by this array after `propagate`; None where the result does not depend on this array."""
         return self.node.bar
 
     def propagate(self, bar: Floats) -> None:
@@ -161,7 +161,7 @@ class Taped(NDArrayOperatorsMixin):
         return Taped(function(values, axis), self.tape, pass_back)
 
     def _filled_like(self, function: Any, *arguments: Any, **options: Any) -> Any:
-        """Taped, so that simulated rates can be written into it; but an array of flags or counts is plain."""
+        """A new array is taped, so that rates can be written into it; but an array of flags or counts is plain."""
         filled = (np.ones_like if function is np.ones_like else np.zeros_like)(self.value, *arguments, **options)
         return Taped(filled, self.tape) if filled.dtype == self.dtype else filled
 
@@ -266,12 +266,12 @@ class Taped(NDArrayOperatorsMixin):
 
 
 def plain(array: Any) -> Any:
-    """The numbers alone."""
+    """An array's numbers, without any tape."""
     return array.value if isinstance(array, Taped) else array
 
 
 def _kept(argument: Any) -> Any:
-    """For the way back. The payoff may write into a plain array after this use of it."""
+    """An argument as the way back needs it. The payoff may write into a plain array after this use of it."""
     return argument.copy(order="K") if isinstance(argument, np.ndarray) else plain(argument)
 
 

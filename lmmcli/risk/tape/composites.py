@@ -105,4 +105,4 @@ UFUNC_METHODS: dict[tuple[Any, str], Callable[..., Any]] = {
     **{(operation, "reduce"): partial(_reduce, operation) for operation in _ASSOCIATIVE},
     **{(operation, "accumulate"): partial(_accumulate, operation) for operation in _ASSOCIATIVE},
 }
-"""Such as np.maximum.accumulate, the running maximum of a lookback."""
+"""These give such as np.maximum.accumulate, the running maximum of a lookback."""

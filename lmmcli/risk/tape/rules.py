@@ -96,7 +96,7 @@ def _interp(bar: Floats, y: Floats, points: Floats, knots: Any, levels: Any) -> 
 
 
 def _rearranging(function: Callable[..., Any]) -> tuple[Rule]:
-    """For a function that only moves elements about. Calling it on their places shows where each one went."""
+    """The rule of a function that only moves elements about. Calling it on their places shows where each went."""
 
     def rule(bar: Floats, y: Floats, array: Floats, *arguments: Any, **options: Any) -> Any:
         places = function(np.arange(array.size).reshape(array.shape), *arguments, **options)
@@ -129,4 +129,4 @@ JUMPS: set[Any] = {
     *(np.sign, np.heaviside, np.floor, np.ceil, np.trunc, np.rint, np.round, np.floor_divide, np.remainder),
     *(np.argmax, np.argmin, np.argsort, np.digitize, np.searchsorted),
 }
-"""Functions that are flat between their steps."""
+"""These functions are flat between their steps."""

@@ -3,29 +3,39 @@
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
+from lmmcli.errors import Message
 from lmmcli.report.contents import FlatTable, Record
 from lmmcli.report.notation import NOTHING
 from lmmcli.report.sheet import Sheet
 from lmmcli.results import Result
 from lmmcli.results.audit import MarketRecord, PathSettings
 from lmmcli.results.exposure import DealExposure, SetName
-from lmmcli.results.prices import DealName, PricedDeal
+from lmmcli.results.prices import DealName, DealRow, PricedDeal
 from lmmcli.wording import counted, first_few
 
 
-def ids_by_warning(rows: Iterable[PricedDeal | DealExposure | SetName]) -> dict[str, list[str]]:
+def _warnings(row: Result | DealRow | DealExposure | SetName) -> list[Message]:
+    return [Message(each["code"], each["text"]) for each in row["messages"] if each["level"] == "warning"]
+
+
+def codes(row: DealRow | DealExposure | SetName) -> str:
+    """The codes of a deal's or a set's errors and then its warnings, in one cell."""
+    return "; ".join(message["code"] for message in row["messages"])
+
+
+def ids_by_warning(rows: Iterable[PricedDeal | DealExposure | SetName]) -> dict[Message, list[str]]:
     """Each warning with the deals or sets that have it, so that one which several share is given once."""
-    ids: dict[str, list[str]] = {}
+    ids: dict[Message, list[str]] = {}
     for row in rows:
-        for warning in row["warnings"]:
+        for warning in _warnings(row):
             ids.setdefault(warning, []).append(row["id"])
     return ids
 
 
-def page_warnings(result: Result, rows: Iterable[PricedDeal | DealExposure | SetName] = ()) -> list[str]:
+def page_warnings(result: Result, rows: Iterable[PricedDeal | DealExposure | SetName] = ()) -> list[Message]:
     """The run's own warnings, and then those of its deals or sets."""
-    shared = [f"{first_few(ids, 5)}: {warning}" for warning, ids in ids_by_warning(rows).items()]
-    return list(dict.fromkeys(result["warnings"] + shared))
+    shared = [warning.about(first_few(ids, 5)) for warning, ids in ids_by_warning(rows).items()]
+    return list(dict.fromkeys(_warnings(result) + shared))
 
 
 def book_name(deals: Iterable[DealName]) -> str:
@@ -64,11 +74,11 @@ def _setting(key: str, value: object) -> list[str]:
 
 
 def tables(result: Result, runs: Sequence[Record], notes: Sequence[str]) -> dict[str, FlatTable]:
-    messages = [{"kind": "warning", "message": warning} for warning in result["warnings"]]
+    messages = [{"kind": "warning", "message": str(warning), "code": warning.code} for warning in _warnings(result)]
     messages += [{"kind": "note", "message": note} for note in notes]
     versioned = [{"version": result["version"], **run} for run in runs]
     return {
-        "Messages": FlatTable(["kind", "message"], messages),
+        "Messages": FlatTable(["kind", "message", "code"], messages),
         "Runs": FlatTable(list(versioned[0]) if runs else [], versioned),
         "Inputs": FlatTable(["file", "sha256"], result["inputs"]),
     }

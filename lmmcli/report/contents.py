@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, cast
 
+from lmmcli.errors import Message
 from lmmcli.report.sheet import Sheet, View
 
 Scalar = str | int | float | bool | None
@@ -58,7 +59,7 @@ class Page:
     title: str
     about: str  # a line of the chief facts
     failures: Sequence[str] = ()
-    warnings: Sequence[str]
+    warnings: Sequence[Message]
     notes: Sequence[str] = ()
     sections: Iterable[Section]
     sheets_note: str = ""

@@ -4,8 +4,8 @@
 from typing import Any
 
 
-def ids_by_warning(rows: Any) -> dict[str, list[str]]:
+def ids_by_warning(rows: Any) -> dict[Any, list[str]]:
     from lmmcli.report import audit
 
     found = audit.ids_by_warning(row for row in rows if row["status"] == "ok")
-    return {str(warning): ids for warning, ids in found.items()}
+    return found

@@ -13,6 +13,7 @@ from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 from lmmcli.report.formats.html import as_html
+from tests.cli.running import CAP, FEW, lmm, small_book
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -211,3 +212,17 @@ def test_a_simulation_has_fans_and_the_martingale_check(tmp_path):
     for name in ("Front rate", "Last rate", "Exchange rate"):
         assert {"5% to 95%", "Median"} <= set(found.labels(name))
     assert {"Simulated less curve (bp)", "±2 s.e."} <= set(found.labels("Discount factors against the curve"))
+
+
+def test_a_warning_is_followed_by_its_code(priced):
+    warned = {"messages": [{"level": "warning", "code": "few-factors", "text": "one <b> factor"}]}
+    deal = {key: value for key, value in priced["results"][0].items() if key not in ("greeks", "scenarios", "charts")}
+    found = Page(priced | warned | {"results": [deal | warned | {"id": "cap"}], "totals": []})
+    assert "<li>one &lt;b&gt; factor <small>[few-factors]</small></li>" in found.source
+    assert "<li>cap: one &lt;b&gt; factor <small>[few-factors]</small></li>" in found.source
+
+
+def test_a_page_of_ours_in_a_folder_of_deals_is_passed_over(desk, page):
+    book = small_book(desk, CAP)
+    written(desk.folder / "page.html", page.source)
+    assert "page.html" not in " ".join(lmm("price", book.parent, *FEW, "--format=json").json["warnings"])

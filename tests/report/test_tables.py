@@ -92,3 +92,18 @@ def test_a_simulation_has_its_discount_factors(desk):
 def test_what_is_no_result_is_refused(value, reason):
     with pytest.raises(lmmcli.InputError, match=reason):
         tables(value)
+
+
+def test_warnings_and_errors_have_their_codes(desk):
+    book = small_book(desk, CAP, DEALS[2])
+    result = lmmcli.price(book, **FEW)
+    warning = {"level": "warning", "code": "few-factors", "text": "one factor"}
+    result["messages"] = [warning]
+    result["results"][0]["messages"] = [warning, warning | {"code": "quotes-missed"}]
+    found = tables(result)
+    assert found["Messages"][0] == {"kind": "warning", "message": "one factor", "code": "few-factors"}
+    assert [row["codes"] for row in found["Prices"]] == ["few-factors; quotes-missed", "beyond-market"]
+    assert tables(lmmcli.exposure(book, **FEW))["Deals"][1]["codes"] == "beyond-market"
+    for command in ("price", "exposure"):
+        header, *_, failed = lmm(command, book, *FLAGS, "--format=csv").out.splitlines()
+        assert header.endswith(",codes") and failed.endswith(",beyond-market")

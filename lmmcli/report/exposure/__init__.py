@@ -3,9 +3,9 @@
 from typing import Any
 
 
-def messages(result: Any) -> tuple[list[str], dict[str, list[str]]]:  # FORWARD
+def messages(result: Any) -> tuple[list[str], dict[Any, list[str]]]:  # FORWARD
     from lmmcli.report.audit import ids_by_warning
     from lmmcli.report.exposure.report import ExposureReport
 
     report = ExposureReport(result)
-    return list(report.failures()), {str(key): ids for key, ids in ids_by_warning(report.sets_and_deals()).items()}
+    return list(report.failures()), ids_by_warning(report.sets_and_deals())

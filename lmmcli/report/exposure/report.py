@@ -14,8 +14,8 @@ from lmmcli.wording import counted
 _PROFILE_COLUMNS = tuple(ProfileRow.__annotations__)
 _FIGURE_COLUMNS = tuple(name for name in ExposureFigures.__annotations__ if name != "profile")
 _SET_COLUMNS = ("counterparty", "status", "currency", *_FIGURE_COLUMNS, "quantile", "pfe_measure", "error", "warnings")
-_TERM_COLUMNS = ("deals", "threshold", "minimum_transfer", "margin_period")
-_DEAL_COLUMNS = ("netting_set", "id", "type", "status", *_FIGURE_COLUMNS, "error", "warnings", "file")
+_MORE_SET_COLUMNS = ("deals", "threshold", "minimum_transfer", "margin_period", "codes")
+_DEAL_COLUMNS = ("netting_set", "id", "type", "status", *_FIGURE_COLUMNS, "error", "warnings", "file", "codes")
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class ExposureReport:
         return exposure_sheets(self.result, view)
 
     def csv(self, detail: bool) -> FlatTable:
-        return FlatTable(["netting_set", *_PROFILE_COLUMNS, *_SET_COLUMNS, "deal"], self._csv_records(detail))
+        return FlatTable(["netting_set", *_PROFILE_COLUMNS, *_SET_COLUMNS, "deal", "codes"], self._csv_records(detail))
 
     def tables(self) -> dict[str, FlatTable]:
         result = self.result
@@ -35,7 +35,9 @@ class ExposureReport:
         set_dates = (date for record, each in sets for date in _by_date(record, each))
         deal_dates = (date for record, deal in deals for date in _by_date(record, deal))
         return {
-            "Netting sets": FlatTable(["netting_set", *_SET_COLUMNS, *_TERM_COLUMNS], [record for record, _ in sets]),
+            "Netting sets": FlatTable(
+                ["netting_set", *_SET_COLUMNS, *_MORE_SET_COLUMNS], [record for record, _ in sets]
+            ),
             "Profiles": FlatTable(["netting_set", *_PROFILE_COLUMNS], set_dates),
             "Deals": FlatTable(_DEAL_COLUMNS, [record for record, _ in deals]),
             "Deal profiles": FlatTable(["netting_set", "id", *_PROFILE_COLUMNS], deal_dates),
@@ -78,6 +80,7 @@ class ExposureReport:
             "deals": len(netting_set["deals"]),
             "quantile": self.result["quantile"],
             "warnings": "; ".join(netting_set["warnings"]),
+            "codes": audit.codes(netting_set),
         }
 
     def _csv_records(self, with_deals: bool) -> Iterator[Record]:
@@ -93,7 +96,7 @@ class ExposureReport:
 
 def _deal_record(deal: DealExposure | FailedDeal, netting_set: str) -> Record:
     warnings = deal["warnings"] if deal["status"] == "ok" else []
-    return {**deal, "netting_set": netting_set, "warnings": "; ".join(warnings)}
+    return {**deal, "netting_set": netting_set, "warnings": "; ".join(warnings), "codes": audit.codes(deal)}
 
 
 def _by_date(record: Record, figures: SetExposure | FailedSet | DealExposure | FailedDeal) -> list[Record]:

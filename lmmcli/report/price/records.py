@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from lmmcli.report.audit import codes
 from lmmcli.report.contents import FlatTable, Record
 from lmmcli.report.price.ladders import LADDERS
 from lmmcli.report.price.portfolios import priced
@@ -51,7 +52,7 @@ def csv_columns(result: PriceResult) -> list[str]:
         columns += _PERIOD_COLUMNS
     if totals:
         columns += ["deals", "failed"]
-    return [*columns, *_tag_columns(result).values()]
+    return [*columns, *_tag_columns(result).values(), "codes"]
 
 
 def csv_records(result: PriceResult) -> Iterator[Record]:
@@ -85,7 +86,7 @@ def _itemised(record: Record, items: Sequence[Item]) -> list[Record]:
 def tables(result: PriceResult) -> dict[str, FlatTable]:
     tag_columns = _tag_columns(result)
     tags = list(tag_columns.values())
-    columns = ["id", *tags, *_DEAL_COLUMNS[1:]]
+    columns = ["id", *tags, *_DEAL_COLUMNS[1:], "codes"]
     after_black = columns.index("black_price") + 1
     columns[after_black:after_black] = _MORE_DEAL_COLUMNS
     group_columns = [tag_columns.get(name, name) for name in result["group_by"] if name != "currency"]
@@ -131,13 +132,13 @@ def _risk_table(
 
 def _tag_columns(result: PriceResult) -> dict[str, str]:
     """The column of each tag. One whose name is taken, such as `label`, is written as `tags.label`."""
-    taken = {*_DEAL_COLUMNS, *_MORE_DEAL_COLUMNS, *_PERIOD_COLUMNS, *Item._fields, *_TOTAL_COLUMNS}
+    taken = {*_DEAL_COLUMNS, *_MORE_DEAL_COLUMNS, *_PERIOD_COLUMNS, *Item._fields, *_TOTAL_COLUMNS, "codes"}
     tags = dict.fromkeys(tag for row in result["results"] for tag in row["tags"])
     return {tag: f"tags.{tag}" if tag in taken else tag for tag in tags}
 
 
 def _deal_record(deal: DealRow, result: PriceResult, tag_columns: Mapping[str, str]) -> Record:
-    record: dict[str, object] = {**deal, "version": result["version"]}
+    record: dict[str, object] = {**deal, "version": result["version"], "codes": codes(deal)}
     if deal["status"] == "ok":
         record = {**result["runs"][deal["run"]], **record, **deal.get("bounds", {})}
         record["warnings"] = "; ".join(deal["warnings"])

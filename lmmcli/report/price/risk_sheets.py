@@ -9,9 +9,8 @@ from lmmcli.report.price.ladder_sheets import figure_line, ladder_sheets, side_b
 from lmmcli.report.price.ladders import LADDERS, TermsByLabel
 from lmmcli.report.price.portfolios import Portfolio
 from lmmcli.report.sheet import Sheet, View
-from lmmcli.results.greeks import SINGLE_GREEKS, Figure, Greeks
+from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, Figure, Greeks
 from lmmcli.results.prices import PricedDeal, PriceResult, ScenarioRow
-from lmmcli.risk.sensitivities import NOT_ASKED
 
 MOST_ACROSS = 3
 """The most deals or groups whose scenarios stand side by side."""

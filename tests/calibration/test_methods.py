@@ -227,7 +227,7 @@ def test_correct_bias_takes_out_what_verify_shows(desk):
         (market(None, {"type": "constant", "scales": 2}, {"caplets": CAPLETS}), "model.volatility.scales"),
         (market(None, "constant", model={"mixing": np.eye(4).tolist()}), "model.mixing"),
         (market("none", {"type": "piecewise", "values": [[0.2]], "reference": {"a": 0}}), "model.volatility.reference"),
-        (market(None, "constant", model={"local_volatility": {"type": "cev"}}), "model.dynamics.local_volatility"),
+        (market(None, "constant", model={"local_volatility": {"type": "cev"}}), "model.local_volatility"),
     ],
 )
 def test_what_cannot_be_fitted_is_refused_at_its_key(desk, given, key):

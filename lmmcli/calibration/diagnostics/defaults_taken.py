@@ -36,14 +36,14 @@ def _shift_notes(market: Market, spec: CalibrationSpec, model: LmmParameters) ->
         given = "a CEV exponent is" if isinstance(spec.dynamics.local_volatility, Cev) else "given vols are"
         return [
             f"{given} taken as of the unshifted rate, so rates stay above 0%, unlike those of the quotes; "
-            "give model.dynamics.shift to change that"
+            "give model.shift to change that"
         ]
     if defaults.has_normal_quotes(market):
         return [
             f"the quotes are normal vols, so the model is near normal, with a shift of {100 * shift:g}%; "
-            "give model.dynamics.shift for another skew"
+            "give model.shift for another skew"
         ]
-    return [f"the model has the quotes' own shift of {100 * shift:g}%; give model.dynamics.shift for another skew"]
+    return [f"the model has the quotes' own shift of {100 * shift:g}%; give model.shift for another skew"]
 
 
 def _has_default_shift(market: Market, spec: CalibrationSpec) -> bool:

@@ -181,11 +181,11 @@ def _free_shift(market: Market, spec: CalibrationSpec) -> free_parameters.FreePa
     span = 100 * (highest - lowest)  # the coordinate is in hundredths
     too_steep = (
         "the smile is steeper than any shift can make it, so the shift is that of these quotes with no smile; check "
-        f"the smile, or give model.dynamics.shift (the steepest skew is at {lowest:.2%})"
+        f"the smile, or give model.shift (the steepest skew is at {lowest:.2%})"
     )
     too_flat = (
         f"the smile's normal vols do not rise with the strike as any shift makes them, so the shift is {highest:.0%}, "
-        "its bound, which is near normal; give model.dynamics.shift for another skew"
+        "its bound, which is near normal; give model.shift for another skew"
     )
     return free_parameters.FreeParameters(
         names=["shift"],

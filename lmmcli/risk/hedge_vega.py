@@ -20,8 +20,8 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.calibration.quotes.crowding import crowded
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.black import out_of_the_money
-from lmmcli.market.caplets import Caplets
 from lmmcli.market.dates.clock import SAME
+from lmmcli.market.vols.caplets import Caplets
 from lmmcli.market.vols.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.risk.moves.buckets import Bucket, quote_unit

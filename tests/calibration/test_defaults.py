@@ -136,6 +136,7 @@ def test_a_smile_too_steep_for_any_shift_leaves_the_default_and_says_so(desk):
     assert fit.model.dynamics.shift == (0.75,)
     assert f"{0.0072 * 5 - 0.013:.2%}" in str(fit.warnings[0])
     assert np.abs(errors(fit, "fitted")).max() < 1e-4 and "steeper" in str(fit.warnings[0])
+    assert fit.warnings[0].code == "smile-beyond-shift" and "give model.shift " in str(fit.warnings[0])
 
 
 def test_a_smile_beyond_the_grid_leaves_the_default(desk):

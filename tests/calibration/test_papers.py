@@ -14,7 +14,7 @@ from lmmcli.market.curves.bonds import BondSums, fixed_flows
 from lmmcli.model.correlation import Exponential
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, is_random
-from lmmcli.simulation.sums import BondEntries
+from lmmcli.simulation.steps.sums import BondEntries
 from tests.market import papers
 from tests.market.markets import calibrated, errors, example, plain, read
 

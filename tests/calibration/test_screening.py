@@ -8,9 +8,9 @@ from lmmcli.calibration import fit
 from lmmcli.calibration.diagnostics.left_out import unsound_smile_notes, unsound_smile_warnings
 from lmmcli.calibration.quotes import screening
 from lmmcli.formulas.vol_convention import BLACK, NORMAL
-from lmmcli.market.caplets import Caplets
+from lmmcli.market.vols.caplets import Caplets
+from lmmcli.report.calibrate.sheets import fit_sheets
 from lmmcli.report.sheet import View
-from lmmcli.report.tables_fit import fit_sheets
 from tests.market.markets import calibrated, read, refusal
 from tests.support import SNAPSHOTS, needs_snapshots
 

@@ -5,9 +5,9 @@ import pytest
 
 import lmmcli
 from lmmcli.formulas.black import black, density
+from lmmcli.report.commands import sheets
 from lmmcli.report.data import as_csv
 from lmmcli.report.sheet import View
-from lmmcli.report.tables import sheets
 from tests.risk.test_greeks import BERMUDAN, CAP, CAPLETS, FORWARDS, SMILE, SWAPTION, SWAPTIONS, market
 from tests.support import flat_market, within
 

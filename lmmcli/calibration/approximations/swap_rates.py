@@ -25,7 +25,7 @@ from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.rates.indexes import IndexRate
-from lmmcli.simulation.sums import BondEntries
+from lmmcli.simulation.steps.sums import BondEntries
 
 Approximation = Literal["second_order", "jaeckel", "rebonato"]
 

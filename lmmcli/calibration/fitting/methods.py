@@ -14,8 +14,8 @@ from lmmcli.calibration.quotes import spreads
 from lmmcli.calibration.spec import CalibrationMethod, CalibrationSpec, PartlyGivenForm
 from lmmcli.errors import Invalid, Message
 from lmmcli.formulas.vol_convention import shifted_black
-from lmmcli.market.caplets import check_carries
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import check_carries
 from lmmcli.model.correlation import Correlation
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Abcd, Piecewise

@@ -17,9 +17,9 @@ from lmmcli.calibration.spec import CalibrationSpec
 from lmmcli.errors import Invalid, Message
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.vol_convention import BLACK, VolConvention
-from lmmcli.market.caplets import Caplets, strip
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import Caplets, strip
 from lmmcli.model.local_volatility import LocalVolatility, Lognormal, from_quoted
 from lmmcli.model.volatility import Numbers
 

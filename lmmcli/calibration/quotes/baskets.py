@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.market.caplets import check_carries
 from lmmcli.market.curves.bonds import BondTerms
 from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import check_carries
 from lmmcli.market.vols.quotes import SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.products.closed_form_terms import SwaptionTerms

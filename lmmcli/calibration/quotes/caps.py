@@ -7,9 +7,9 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration.quotes import targets
 from lmmcli.formulas.black import out_of_the_money
-from lmmcli.market.caplets import Caplets
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import Caplets
 from lmmcli.market.vols.quotes import CapQuotes
 
 

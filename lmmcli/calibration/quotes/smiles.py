@@ -12,9 +12,9 @@ from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.displaced_heston import DisplacedHeston
 from lmmcli.formulas.vol_convention import VolConvention
-from lmmcli.market.caplets import Caplets
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import Caplets
 
 _NEGLIGIBLE = 1e-8  # a live quote needs far fewer digits than a far strike does
 _LEAST_VEGA = 0.05  # as a share of the price at the money, so that one vol that is far too low cannot take over

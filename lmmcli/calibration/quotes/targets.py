@@ -18,12 +18,12 @@ from lmmcli.calibration.quotes.baskets import market_vols, strikes_of
 from lmmcli.errors import Invalid
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention
-from lmmcli.market.caplets import Caplets, check_carries, strip
 from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.dates.schedule import GRACE, Dates, Periods
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.market import Market
+from lmmcli.market.vols.caplets import Caplets, check_carries, strip
 from lmmcli.market.vols.quotes import CapQuotes, QuoteName, SwaptionQuotes, VolQuotes
 from lmmcli.model.dynamics import Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.model.local_volatility import LocalVolatility, from_quoted, to_quoted
@@ -31,7 +31,7 @@ from lmmcli.model.parameters import LmmParameters
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.payoff import ForwardSwaps
 from lmmcli.products.rates.indexes import IndexRate, market_swap
-from lmmcli.simulation.sums import BondEntries
+from lmmcli.simulation.steps.sums import BondEntries
 
 
 @dataclass(frozen=True, eq=False)

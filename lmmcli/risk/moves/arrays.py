@@ -19,8 +19,8 @@ from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.curves.curve import Curves
 from lmmcli.model.loadings import FactorLoadings
 from lmmcli.model.volatility import GivenLoadings
-from lmmcli.simulation.plan import SimulationPlan
-from lmmcli.simulation.sums import BondEntries
+from lmmcli.simulation.plans.plan import SimulationPlan
+from lmmcli.simulation.steps.sums import BondEntries
 
 _MOVES_AT_ONCE = 16
 
@@ -124,14 +124,14 @@ class MovedArrays:
 
     def weight_changes(self, plan: SimulationPlan) -> tuple[list[int], Floats]:
         """The moves that change the weights of a plan's sums, and the changes, [entry, those moves]."""
-        simulator = plan.simulator
+        model = plan.model
         sizes = [len(entries.rows) for entries in plan.entries]
         changes = np.zeros((len(self._reweighing), sum(sizes)))
         bonds = [entries.bonds.bonds if entries.bonds else None for entries in plan.entries]
         for basis in {sums.basis for sums in bonds if sums}:
             chosen = [sums is not None and sums.basis == basis for sums in bonds]
-            merged = BondEntries.of(_merged([sums for sums in bonds if sums and sums.basis == basis]), simulator.grid)
-            weights = merged.weights(simulator.curves, simulator.factor_loadings.shifts)
+            merged = BondEntries.of(_merged([sums for sums in bonds if sums and sums.basis == basis]), model.grid)
+            weights = merged.weights(model.curves, model.factor_loadings.shifts)
             columns = np.flatnonzero(np.repeat(chosen, sizes))
             for row, (_, curves, shifts) in enumerate(self._reweighing):
                 changes[row, columns] = merged.weights(curves, shifts) - weights

@@ -1,3 +1,0 @@
-# ruff: noqa
-# FORWARD
-from lmmcli.calibration.diagnostics.stored_models import *

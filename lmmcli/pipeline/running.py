@@ -32,5 +32,5 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
 
             cluster = stack.enter_context(connect(scheduler, count))
             for warning in cluster.warnings:
-                watcher.say("warning", str(warning))
+                watcher.say("warning", warning)
             yield Runner(cluster, watcher.progress)

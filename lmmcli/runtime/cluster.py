@@ -12,8 +12,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 from lmmcli.errors import Code, InputError, Invalid, LmmError, Message
@@ -111,11 +110,6 @@ def _leave_interrupts_to_the_client() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _wait(future: Any) -> None:
-    with suppress(TimeoutError):
-        future.exception(timeout=2)
-
-
 @dataclass(frozen=True)
 class Cluster:
     """The `Executor` on a Dask client."""
@@ -128,31 +122,33 @@ class Cluster:
         data = pickle.dumps(job)
         name = uuid.uuid4().hex
         pending = deque[Any]()
-        # A task's result, unlike scattered data, is made again if the worker that holds it dies.
-        shared = self._guarded(lambda: self.client.submit(_same, data, key=f"job-{name}"))
-        window = 4 * max(sum(self._guarded(self.client.nthreads).values()), 1)
-        for item in items:
-            pending.append(self._guarded(partial(self.client.submit, _run, build(), name, shared, item, pure=False)))
-            if len(pending) > window:
+        with self.guarded():
+            # A task's result, unlike scattered data, is made again if the worker that holds it dies.
+            shared = self.client.submit(_same, data, key=f"job-{name}")
+            window = 4 * max(sum(self.client.nthreads().values()), 1)
+            for item in items:
+                pending.append(self.client.submit(_run, build(), name, shared, item, pure=False))
+                if len(pending) > window:
+                    yield self._result(pending.popleft())
+            while pending:
                 yield self._result(pending.popleft())
-        while pending:
-            yield self._result(pending.popleft())
 
     def _result(self, future: Any) -> Any:
         last_had_workers = time.monotonic()
         while not future.done():
-            self._guarded(partial(_wait, future))
-            if future.done():
-                break
-            if self._guarded(self.client.nthreads):
+            with suppress(TimeoutError):
+                future.exception(timeout=2)
+            if future.done() or self.client.nthreads():
                 last_had_workers = time.monotonic()
             elif time.monotonic() - last_had_workers > PATIENCE_SECONDS:
                 raise LmmError(f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again")
-        return self._guarded(future.result)
+        return future.result()
 
-    def _guarded(self, call: Callable[[], Any]) -> Any:
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Turn any failure of Dask's into one line with its remedy."""
         try:
-            return call()
+            yield
         except (LmmError, Invalid):
             raise
         except Exception as error:
@@ -212,15 +208,6 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             [Message("bad-usage", "--scheduler needs Dask; install lmmcli with its `cluster` extra")]
         ) from None
 
-    missing = "not installed, or too old"
-
-    def their_build() -> str:  # sent as bytecode, so that it runs on our Python whatever is installed there
-        try:
-            from lmmcli.runtime.versions import build
-        except ImportError:
-            return missing
-        return build()
-
     untyped_client: Any = distributed.Client
 
     class Client(untyped_client):  # type: ignore[misc]
@@ -255,17 +242,28 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             raise LmmError(
                 f"the scheduler at {address} has no workers; start some with `dask worker {address}`"
             ) from None
-        cluster = Cluster(client, address)
-        versions = cluster._guarded(lambda: client.get_versions(packages=list(NUMERICAL)))  # which sends no code
-        cluster = replace(cluster, warnings=compare_versions(versions, address))
-        if cluster._guarded(lambda: client.run_on_scheduler(their_build)) == missing:
-            raise LmmError(
-                f"the scheduler at {address} lacks lmmcli, which it needs as the workers do; install it there"
-            )
-        for worker, theirs in cluster._guarded(lambda: client.run(their_build)).items():
-            if theirs != build():
-                raise _wrong_build(theirs, build(), f"the worker {worker}")
-        if address == "local":
-            cluster._guarded(lambda: client.run(_leave_interrupts_to_the_client))
-            cluster._guarded(lambda: client.run(reuse_freed_memory))
-        yield cluster
+        with Cluster(client, address).guarded():
+            unlike = compare_versions(client.get_versions(packages=list(NUMERICAL)), address)  # which sends no code
+            _check_builds(client, address)
+            if address == "local":
+                client.run(_leave_interrupts_to_the_client)
+                client.run(reuse_freed_memory)
+        yield Cluster(client, address, unlike)
+
+
+def _check_builds(client: Any, address: str) -> None:
+    """Refuse a scheduler without lmmcli, or a worker with another build of it."""
+    missing = "not installed, or too old"
+
+    def their_build() -> str:  # sent as bytecode, so that it runs on our Python whatever is installed there
+        try:
+            from lmmcli.runtime.versions import build
+        except ImportError:
+            return missing
+        return build()
+
+    if client.run_on_scheduler(their_build) == missing:
+        raise LmmError(f"the scheduler at {address} lacks lmmcli, which it needs as the workers do; install it there")
+    for worker, theirs in client.run(their_build).items():
+        if theirs != build():
+            raise _wrong_build(theirs, build(), f"the worker {worker}")

@@ -61,12 +61,17 @@ def test_our_own_dates_are_whole_days_and_are_quarterly_without_credit(desk):
     assert column(quarterly, "date") == ["2025-09-15", "2025-12-15", "2026-03-16"]
 
 
+def codes(row):
+    return [message["code"] for message in row["messages"]]
+
+
 def test_given_dates_that_are_too_far_apart_warn_only_the_sets_that_they_miss(desk):
     deals = {"short": zero_bond(0.5), "long": zero_bond(5)}
     sets = exposure(desk, deals, options={"paths": 64}, dates={"every": "3M"}, **CREDIT)
     assert sets["short"]["cva"] == pytest.approx(10_000 * discount(0.5) * loss_by(0.25), rel=1e-3)
     (warning,) = sets["short"]["warnings"]
     assert "its CVA may be off by 50%" in warning and sets["long"]["warnings"] == []
+    assert codes(sets["short"]) == ["coarse-exposure-dates"]
 
 
 def test_a_figure_that_is_mostly_noise_warns_and_fails_under_strict(desk):
@@ -75,6 +80,7 @@ def test_a_figure_that_is_mostly_noise_warns_and_fails_under_strict(desk):
     options = {"paths": 32_768, "seed": 2}
     sets = exposure(desk, deals, options=options, dates={"every": "3M"}, **CREDIT)
     assert any("mostly noise" in warning for warning in sets["far"]["warnings"])
+    assert "noisy-exposure" in codes(sets["far"])
     assert sets["near"]["warnings"] == [] and not any("noise" in warning for warning in sets["receiver"]["warnings"])
     strict = sets_of(desk, deals, options=options | {"strict": True}, dates={"every": "3M"}, **CREDIT)
     assert strict["far"]["status"] == "error" and strict["near"] == sets["near"]
@@ -92,7 +98,9 @@ def test_a_value_that_leaves_its_forward_or_its_bound_warns(desk, monkeypatch):
     deals = in_set("a", digital=digital, swap=SWAP)
     assert [deal["warnings"] for deal in exposure(desk, deals)["a"]["deals"]] == [[], []]
     monkeypatch.setattr(training, "fit_value", doubled)
-    (off_forward, above), of_swap = (deal["warnings"] for deal in exposure(desk, deals)["a"]["deals"])
+    rows = exposure(desk, deals)["a"]["deals"]
+    assert codes(rows[0]) == ["exposure-off-price", "pfe-above-payout"]
+    (off_forward, above), of_swap = (deal["warnings"] for deal in rows)
     assert "what it has left to pay is worth" in off_forward and "above all that it can pay" in above and not of_swap
 
 

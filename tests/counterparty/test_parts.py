@@ -6,6 +6,7 @@ import pytest
 from lmmcli.counterparty.fitting import kernels as fit_kernels
 from lmmcli.counterparty.fitting.regression import Sample, fit_table, fit_value
 from lmmcli.counterparty.shared_paths import PathTable
+from lmmcli.pricing.exercise.whitening import standardised, whitened
 from tests.counterparty.books import BERMUDAN, column, exposure, in_set
 from tests.support import flat_market
 
@@ -73,3 +74,13 @@ def test_a_row_for_each_tail_gives_the_same_profile_from_fewer_rows(desk, monkey
         profiles[has_tails] = column(netted, "epe") + column(netted, "ene")
     assert profiles[True] == pytest.approx(profiles[False], rel=1e-9)
     assert rows[True] < rows[False] / 2
+
+
+def test_whitened_regressors_are_uncorrelated_and_a_constant_is_left_out():
+    first, second = np.random.default_rng(1).standard_normal((2, 500))
+    sample = np.array([5 + 0.01 * first, 300 * (first + second), np.full(500, 0.1)])
+    _, centred, scale, correlation = standardised(sample, deviations=1.0, rounding=1e-9, least=1e-150)
+    variances, axes = whitened(correlation, floor=1e-12)
+    rho = np.corrcoef(sample[:2])[0, 1]
+    assert scale[2] == 0 and variances == pytest.approx([0, 1 - rho, 1 + rho])
+    assert np.cov((axes * scale) @ centred, bias=True) == pytest.approx(np.diag([0.0, 1.0, 1.0]), abs=1e-9)

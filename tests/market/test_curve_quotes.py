@@ -68,6 +68,7 @@ def test_under_a_week_days_are_business_days(desk, today, instrument, tenor, sta
     built = read(desk, market(today, "EURIBOR-3M", quote(instrument, tenor))).market
     assert forward(built.curves.index, today, start, end) == pytest.approx(0.03, abs=1e-9)
     assert ["business days" in str(warning) for warning in built.warnings] == [True] * warned
+    assert [warning.code for warning in built.warnings] == ["doubtful-deposit-days"] * warned
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ A row is exact once its size is known, and no decision still to come can take it
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import pairwise
 from operator import add
 
 import numpy as np
@@ -30,6 +31,9 @@ class RowStates:
         self.received: Bools = right.flows_received > 0 if right else np.ones((1, len(product.times)), dtype=bool)
         decisions = right.times if right else np.empty(0)
         self.decided: Ints = np.searchsorted(decisions, times + SAME, side="right")  # [date] how many have fallen
+        self.has_stopped: Bools = np.arange(len(self.received)) < self.decided[:, None]  # [date, outcome]
+        edges = np.cumsum([0, *(len(holding.known) for holding in holdings)])
+        self.rows_of_parts = [slice(first, stop) for first, stop in pairwise(edges)]
         self.known_at = np.concatenate([holding.known for holding in holdings])  # [row]
         self.unpaid: Bools = product.payment_times > times[:, None] + SAME
         self.known: Bools = self.known_at < times[:, None] + SAME
@@ -53,8 +57,7 @@ class RowStates:
 
     def counted(self, dates: Ints, rows: Ints) -> Bools:
         """Whether a path is sure of each line's row on the line's date, as [line, outcome]."""
-        has_stopped = np.arange(len(self.received)) < self.decided[dates, None]
-        return np.where(has_stopped, self.received.T[rows], self.sure[dates, rows, None])
+        return np.where(self.has_stopped[dates], self.received.T[rows], self.sure[dates, rows, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,10 +91,7 @@ def certain_flows(parts: Sequence[BondSums], timeline: DealTimeline) -> list[Exa
 def exact_flows(holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline) -> list[ExactFlows]:
     certain: list[BondSums] = []
     flows = []
-    first_row = 0
-    for holding in holdings:
-        in_product = slice(first_row, first_row + len(holding.known))
-        first_row = in_product.stop
+    for holding, in_product in zip(holdings, states.rows_of_parts, strict=True):
         if holding.sizes is None and states.received[:, in_product].all():
             certain += holding.bonds
             continue

@@ -48,14 +48,13 @@ class PendingFlows:
     def __init__(
         self, deal: SimulatedProduct, holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline
     ) -> None:
-        has_stopped = np.arange(len(states.received)) < states.decided[:, None]  # [date, outcome]
         goes_on = states.pending.any(axis=1)
-        leaves_a_coupon = has_stopped & (states.unknown @ states.received.T)
+        leaves_a_coupon = states.has_stopped & (states.unknown @ states.received.T)
         needed = np.column_stack([goes_on, leaves_a_coupon])
         numbers = np.where(needed, np.cumsum(needed).reshape(needed.shape) - 1, NO_FIT)
         self.date_of_fit: Ints = np.nonzero(needed)[0].copy()
         dates = int(self.date_of_fit[-1]) + 1
-        self.fit_of_outcome = np.where(has_stopped, numbers[:, 1:], numbers[:, :1])[:dates]  # [date, outcome]
+        self.fit_of_outcome = np.where(states.has_stopped, numbers[:, 1:], numbers[:, :1])[:dates]  # [date, outcome]
         self.deal = deal
         self.states = states
         self.timeline = timeline

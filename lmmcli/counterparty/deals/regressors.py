@@ -228,10 +228,7 @@ def _memories(holdings: Sequence[Holding], states: RowStates, times: Floats) -> 
     """The memory of each coupon that remembers; and the latest rate of any that can be known, yet be called away."""
     memories: list[_Memory] = []
     at_stake = states.at_stake
-    first_row = 0
-    for holding in holdings:
-        rows = slice(first_row, first_row + len(holding.known))
-        first_row = rows.stop
+    for holding, rows in zip(holdings, states.rows_of_parts, strict=True):
         coupon = holding.sizes
         while isinstance(coupon, Picked):
             coupon = coupon.source

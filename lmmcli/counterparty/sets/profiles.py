@@ -141,47 +141,29 @@ def _run(
     for block, tally in runner.map("Exposure", job, blocks(Stream.PRICING, paths, size)):
         totals.add(block, tally)
     with np.errstate(all="ignore"):
-        reader = _ProfileReader(
-            totals=totals,
-            quantiles=totals.quantiles(edges, quantile),
-            times=dates.times,
-            discounts=simulator.currencies[0].curves.discount.discount(dates.times),
-        )
-        return [reader.next_set(*pair) for pair in zip(job.netting_sets, totals.held.tolist(), strict=True)]
+        discounts = simulator.currencies[0].curves.discount.discount(dates.times)
+        return list(_cut_into_profiles(job, totals, totals.quantiles(edges, quantile), dates.times, discounts))
 
 
-@dataclass(kw_only=True)
-class _ProfileReader:
-    """Cuts the lines into profiles, in the order of `NettingJob.exposures`."""
+def _cut_into_profiles(
+    job: NettingJob, totals: _Totals, quantiles: Floats, times: Floats, discounts: Floats
+) -> Iterator[SetProfiles]:
+    """Lines come in the order of `NettingJob.exposures`. A deal's profile ends with its first date of zeros."""
+    line = 0
 
-    totals: _Totals
-    quantiles: Floats  # [2, line]
-    times: Floats
-    discounts: Floats
-    line: int = 0
-
-    def next_set(self, netting_set: NettingSet, held: int) -> SetProfiles:
-        """A deal's profile ends with its first date of zeros. A set's has every date."""
-        deals = [self._next(deal.dates, deal.product.payment_times, deal.dates + 1) for deal in netting_set.deals]
-        payments = np.concatenate([deal.payments for deal in deals])
-        return SetProfiles(self._next(netting_set.dates, payments, len(self.times)), deals, held)
-
-    def _next(self, live_dates: int, payments: Floats, dates: int) -> Profile:
-        lines = slice(self.line, self.line + live_dates)
-        self.line = lines.stop
-        times = self.times[:dates]
-        zeros = ((0, 0), (0, len(times) - live_dates))
-        epe = Estimate(np.pad(self.totals.mean(POSITIVE, lines).means, zeros), self.totals.paths)
-        ene = Estimate(np.pad(self.totals.mean(NEGATIVE, lines).means, zeros), self.totals.paths)
-        pfe, pfe_errors = np.pad(self.quantiles[:, lines], zeros)
+    def next_profile(live_dates: int, payments: Floats, dates: int) -> Profile:
+        nonlocal line
+        lines = slice(line, line + live_dates)
+        line = lines.stop
+        zeros = ((0, 0), (0, len(times[:dates]) - live_dates))
+        epe = Estimate(np.pad(totals.mean(POSITIVE, lines).means, zeros), totals.paths)
+        ene = Estimate(np.pad(totals.mean(NEGATIVE, lines).means, zeros), totals.paths)
+        pfe, pfe_errors = np.pad(quantiles[:, lines], zeros)
         pfe[0] = epe.value[0]  # today's value has no spread, only an error
         pfe_errors[0] = epe.error[0]
-        return Profile(
-            times=times,
-            discounts=self.discounts[:dates],
-            payments=payments,
-            epe=epe,
-            ene=ene,
-            pfe=pfe,
-            pfe_errors=pfe_errors,
-        )
+        return Profile(times[:dates], discounts[:dates], payments, epe=epe, ene=ene, pfe=pfe, pfe_errors=pfe_errors)
+
+    for netting_set, held in zip(job.netting_sets, totals.held.tolist(), strict=True):
+        deals = [next_profile(deal.dates, deal.product.payment_times, deal.dates + 1) for deal in netting_set.deals]
+        payments = np.concatenate([deal.payments for deal in deals])
+        yield SetProfiles(next_profile(netting_set.dates, payments, len(times)), deals, held)

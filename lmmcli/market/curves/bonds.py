@@ -57,22 +57,18 @@ class BondTerms:
         return replace(self, corrections=np.array(corrections, dtype=object))
 
 
-def _joined_corrections(parts: Sequence[BondTerms]) -> NDArray[np.object_] | None:
-    if all(part.corrections is None for part in parts):
-        return None
-    return np.concatenate(
-        [np.full(len(part.amount), None) if part.corrections is None else part.corrections for part in parts]
-    )
-
-
 def _joined(parts: Sequence[BondTerms]) -> BondTerms:
+    corrections = None
+    if any(part.corrections is not None for part in parts):
+        each = [np.full(len(part.amount), None) if part.corrections is None else part.corrections for part in parts]
+        corrections = np.concatenate(each)
     nothing = np.empty(0)
     return BondTerms(
         amount=np.concatenate([nothing, *(part.amount for part in parts)]),
         pay=np.concatenate([nothing, *(part.pay for part in parts)]),
         start=np.concatenate([nothing, *(part.start for part in parts)]),
         end=np.concatenate([nothing, *(part.end for part in parts)]),
-        corrections=_joined_corrections(parts),
+        corrections=corrections,
     )
 
 

@@ -55,10 +55,7 @@ def _anchor_evaluation_date() -> bool:
 
 
 def bootstrap(
-    today: float,
-    conventions: Conventions,
-    quotes: Sequence[ParQuote],
-    discounting: Discounting | None,
+    today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None
 ) -> tuple[list[float], list[float]]:
     """The pillar dates and discount factors, log-linear between them, that reprice every quote.
 

@@ -231,11 +231,8 @@ class Dates:
             if leg.has_own_dates:
                 message = "this market's grid has no tenor for the regular periods; give one"
                 raise Invalid(message, "frequency", code="missing-key")
-            return [
-                start,
-                *(point for point in self.grid_dates if first + SAME < clock.adjust(point) < last - SAME),
-                end,
-            ]
+            inner = [point for point in self.grid_dates if first + SAME < clock.adjust(point) < last - SAME]
+            return [start, *inner, end]
         if leg.roll is not None and leg.frequency.days:
             raise Invalid(f"periods of {leg.frequency} do not end on one day of the month; leave this out", "roll")
         rolling = Rolling(clock, leg.frequency, leg.roll)

@@ -245,13 +245,7 @@ class VolQuotes:
     correlations: SwapCorrelations | None = None  # no vols, so not among the blocks
 
     def blocks(self) -> dict[str, Quotes]:
-        given = {
-            "caplets": self.caplets,
-            "caps": self.caps,
-            "swaptions": self.swaptions,
-            "cms_spreads": self.cms_spreads,
-        }
-        return {name: quotes for name, quotes in given.items() if quotes is not None}
+        return {name: quotes for name, quotes in vars(self).items() if isinstance(quotes, Quotes)}
 
     def moved(self, name: str, change: Real) -> "VolQuotes":
         moved: Any = self.blocks()[name].moved(change)

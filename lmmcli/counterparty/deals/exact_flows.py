@@ -13,11 +13,39 @@ import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.counterparty.deals.held_bonds import DealTimeline, HeldBonds, Multiples, alike_lines
-from lmmcli.counterparty.holdings import Holding
+from lmmcli.errors import Invalid
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
-from lmmcli.products.payoff import PathQuantity, PathView
-from lmmcli.products.product import Product
+from lmmcli.pricing.simulated_paths import needs_two_currencies
+from lmmcli.products.payoff import PathQuantity, PathView, SizedBonds, in_bonds
+from lmmcli.products.product import CashFlows, Product
+
+
+@dataclass(frozen=True, eq=False)
+class CashPaid:
+    """The cash that rows pay: their worth, over that of a unit paid with them."""
+
+    worth: PathQuantity
+    units: BondSums
+
+    @property
+    def times(self) -> Floats:
+        return self.worth.times
+
+    def values(self, view: PathView) -> Floats:
+        return self.worth.values(view) / view(self.units)
+
+
+def _as_bonds(part: CashFlows) -> SizedBonds:
+    """The payoff's own bonds; or cash, if it names none, or if the rows are settled before those bonds pay."""
+    sized = in_bonds(part.worth)
+    if sized and all(np.all(bonds.last_payments <= part.payment_times + SAME) for bonds in sized.bonds):
+        return sized
+    if needs_two_currencies(Product([part])):
+        message = f"exposure cannot tell which currency pays `{part.labels[0]}`; leave this deal out"
+        raise Invalid(message, code="not-supported")
+    units = BondSums.single(part.worth.times, part.payment_times)
+    return SizedBonds((units,), CashPaid(part.worth, units))
 
 
 class RowStates:
@@ -26,15 +54,16 @@ class RowStates:
     Outcome j is to stop at exercise date j, and the last is never to stop. A deal with no right has only that one.
     """
 
-    def __init__(self, product: Product, holdings: Sequence[Holding], times: Floats) -> None:
+    def __init__(self, product: Product, times: Floats) -> None:
+        self.parts = [_as_bonds(part) for part in product.flows]  # what each becomes once its size is known
         right = product.exercise_right
         self.received: Bools = right.flows_received > 0 if right else np.ones((1, len(product.times)), dtype=bool)
         decisions = right.times if right else np.empty(0)
         self.decided: Ints = np.searchsorted(decisions, times + SAME, side="right")  # [date] how many have fallen
         self.has_stopped: Bools = np.arange(len(self.received)) < self.decided[:, None]  # [date, outcome]
-        edges = np.cumsum([0, *(len(holding.known) for holding in holdings)])
+        edges = np.cumsum([0, *(len(part.known) for part in self.parts)])
         self.rows_of_parts = [slice(first, stop) for first, stop in pairwise(edges)]
-        self.known_at = np.concatenate([holding.known for holding in holdings])  # [row]
+        self.known_at = np.concatenate([part.known for part in self.parts])  # [row]
         self.unpaid: Bools = product.payment_times > times[:, None] + SAME
         self.known: Bools = self.known_at < times[:, None] + SAME
         # On a path that has not stopped: whether every outcome that is still open brings the row, and whether any does.
@@ -62,7 +91,7 @@ class RowStates:
 
 @dataclass(frozen=True, eq=False)
 class ExactFlows:
-    """The exact lines of one holding, in one currency."""
+    """The exact lines of one part of a deal's flows, in one currency."""
 
     bonds: HeldBonds
     sizes: PathQuantity | None = None
@@ -88,25 +117,25 @@ def certain_flows(parts: Sequence[BondSums], timeline: DealTimeline) -> list[Exa
     return flows
 
 
-def exact_flows(holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline) -> list[ExactFlows]:
+def exact_flows(states: RowStates, timeline: DealTimeline) -> list[ExactFlows]:
     certain: list[BondSums] = []
     flows = []
-    for holding, in_product in zip(holdings, states.rows_of_parts, strict=True):
-        if holding.sizes is None and states.received[:, in_product].all():
-            certain += holding.bonds
+    for part, in_product in zip(states.parts, states.rows_of_parts, strict=True):
+        if part.sizes is None and states.received[:, in_product].all():
+            certain += part.bonds
             continue
         dates, rows = np.nonzero((states.unpaid & states.known)[:, in_product])
         counted = states.counted(dates, in_product.start + rows)
         wanted = counted.any(axis=1)
         if wanted.any():
             lines = _Lines(dates[wanted], rows[wanted], counted[wanted].astype(float))
-            flows += [lines.of(bonds, holding.sizes, timeline) for bonds in holding.bonds]
+            flows += [lines.of(bonds, part.sizes, timeline) for bonds in part.bonds]
     return [*certain_flows(certain, timeline), *flows]
 
 
 @dataclass(frozen=True, eq=False)
 class _Lines:
-    """A line is one row of a holding on one date."""
+    """A line is one row of a part on one date."""
 
     dates: Ints
     rows: Ints

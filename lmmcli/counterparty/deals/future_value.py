@@ -12,14 +12,13 @@ from lmmcli.counterparty.deals.exact_flows import ExactFlows, RowStates, certain
 from lmmcli.counterparty.deals.held_bonds import DealTimeline, Multiples
 from lmmcli.counterparty.deals.pending_flows import PendingFlows, PendingHistory
 from lmmcli.counterparty.fitting.kernels import FitTable, add_fitted_values, size_of
-from lmmcli.counterparty.holdings import check_is_money, holdings_of
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import GRACE
 from lmmcli.market.observables import Observable
 from lmmcli.pricing.exercise.data import CLOCK_SHOCKS
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.products.closed_form_terms import LinearTerms
+from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.products.payoff import ObservableCollector, PathView
 from lmmcli.products.product import Product
 from lmmcli.simulation.protocols import PathSimulator
@@ -79,18 +78,19 @@ class FutureValue:
     def of(deal: SimulatedProduct, simulator: PathSimulator, dates: ExposureDates) -> "FutureValue":
         """Lay a deal out on the dates. Raises `Invalid` for one that has no exposure to measure."""
         product = deal.product
-        check_is_money(product)
+        if isinstance(product.closed_form, FutureTerms) and product.closed_form.quoted:
+            message = "a future's quote is no amount of money; give the position and its traded price"
+            raise Invalid(message, code="not-supported")
         times = dates.times[: dates.count_before(last_payment(product))]
         timeline = DealTimeline(times, product, simulator)
         premium = [] if product.premium is None else [product.premium]
         apart = certain_flows(premium, timeline) if product.credit_spread else []
         if isinstance(product.closed_form, LinearTerms):
             return FutureValue(deal, timeline, certain_flows([*product.closed_form.bonds, *premium], timeline), apart)
-        holdings = holdings_of(product)
-        states = RowStates(product, holdings, times)
+        states = RowStates(product, times)
         is_exact = not states.pending.any() and not (states.unknown & states.received.any(axis=0)).any()
-        pending = None if is_exact else PendingFlows(deal, holdings, states, timeline)
-        return FutureValue(deal, timeline, exact_flows(holdings, states, timeline), apart, pending)
+        pending = None if is_exact else PendingFlows(deal, states, timeline)
+        return FutureValue(deal, timeline, exact_flows(states, timeline), apart, pending)
 
     @property
     def product(self) -> Product:

@@ -1,6 +1,5 @@
 """The flows of a deal that are not yet exact on a date, and so are valued by regression."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -11,7 +10,6 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.counterparty.deals.exact_flows import RowStates
 from lmmcli.counterparty.deals.held_bonds import DealTimeline
 from lmmcli.counterparty.deals.regressors import Regressors, Remembered
-from lmmcli.counterparty.holdings import Holding
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement
 from lmmcli.pricing.simulated_product import SimulatedProduct
@@ -45,9 +43,7 @@ class PendingHistory(NamedTuple):
 class PendingFlows:
     """Each date has a fit for the paths that go on, and one for each exercise that has left a coupon running."""
 
-    def __init__(
-        self, deal: SimulatedProduct, holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline
-    ) -> None:
+    def __init__(self, deal: SimulatedProduct, states: RowStates, timeline: DealTimeline) -> None:
         goes_on = states.pending.any(axis=1)
         leaves_a_coupon = states.has_stopped & (states.unknown @ states.received.T)
         needed = np.column_stack([goes_on, leaves_a_coupon])
@@ -58,7 +54,7 @@ class PendingFlows:
         self.deal = deal
         self.states = states
         self.timeline = timeline
-        self.regressors = Regressors(deal, holdings, states, timeline, dates)
+        self.regressors = Regressors(deal, states, timeline, dates)
         self.deflator = Deflator.of(timeline.simulator.currencies[0], timeline.times)
         self.shocks = _shocks(deal, timeline.simulator, timeline.times[:dates])
 

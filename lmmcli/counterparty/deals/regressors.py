@@ -11,7 +11,6 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.counterparty.deals.exact_flows import RowStates
 from lmmcli.counterparty.deals.held_bonds import DealTimeline, Growth, HeldBonds, Multiples
-from lmmcli.counterparty.holdings import Holding, Taken
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import DiscountedUnit
@@ -19,9 +18,9 @@ from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.legs import Picked, is_linear
-from lmmcli.products.payoff import PathQuantity, PathView
+from lmmcli.products.payoff import PathQuantity, PathView, Taken
 from lmmcli.products.product import Product
-from lmmcli.products.rates.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetFloater
+from lmmcli.products.rates.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetCoupon
 from lmmcli.products.rates.indexes import IndexRate
 
 FINE_CUTS = (0.0, 0.08, 0.3, 0.6, 1.0)
@@ -139,14 +138,12 @@ class Remembered(NamedTuple):
 class Regressors:
     """The regressors of one deal, on its first `dates` dates."""
 
-    def __init__(
-        self, deal: SimulatedProduct, holdings: Sequence[Holding], states: RowStates, timeline: DealTimeline, dates: int
-    ) -> None:
+    def __init__(self, deal: SimulatedProduct, states: RowStates, timeline: DealTimeline, dates: int) -> None:
         times = timeline.times[:dates]
         simulator = timeline.simulator
         self.dates = dates
         self._times = times
-        self.gains = _next_gains(deal, holdings, timeline, dates)
+        self.gains = _next_gains(deal, states, timeline, dates)
         events = np.where(states.known, deal.product.times, states.known_at)[:dates]
         first_events = np.maximum(np.where(states.pending[:dates], events, np.inf).min(axis=1), times)
         in_two_currencies = len(simulator.currencies) > 1
@@ -157,7 +154,7 @@ class Regressors:
         ]
         self.model_states = simulator.state_regressors(times)
         self.exchange_rate = timeline.exchange_rate if in_two_currencies else None
-        self.memories = _memories(holdings, states, times)
+        self.memories = _memories(states, times)
         self.built_up = built_up(deal.product, times)
         pending_from = first_events
         for growth in self.built_up:
@@ -170,7 +167,7 @@ class Regressors:
     def on_ratchet_fixings(self) -> Bools:
         """Which dates have a ratchet just set. No path then shows the curve apart from the ratchet's level."""
         ratchets = [
-            memory.coupon for memory in self.memories if isinstance(memory.coupon, RatchetCaplets | RatchetFloater)
+            memory.coupon for memory in self.memories if isinstance(memory.coupon, RatchetCaplets | RatchetCoupon)
         ]
         fixings = np.concatenate([np.empty(0), *(coupon.times for coupon in ratchets)])
         return np.asarray((np.abs(self._times[:, None] - fixings[fixings > 0]) < SAME).any(axis=1))
@@ -208,15 +205,13 @@ class Regressors:
         return regressors
 
 
-def _next_gains(
-    deal: SimulatedProduct, holdings: Sequence[Holding], timeline: DealTimeline, dates: int
-) -> list[HeldBonds]:
+def _next_gains(deal: SimulatedProduct, states: RowStates, timeline: DealTimeline, dates: int) -> list[HeldBonds]:
     """What the next exercise would bring, in each currency, where that is a sum of bonds."""
     terms = deal.product.closed_form
     if isinstance(terms, SwaptionTerms):
         gains: Sequence[BondSums] = [terms.gains]
     else:
-        gains = [bonds for holding in holdings if isinstance(holding.sizes, Taken) for bonds in holding.bonds]
+        gains = [bonds for part in states.parts if isinstance(part.sizes, Taken) for bonds in part.bonds]
     held = []
     for bonds in gains:
         decided = np.searchsorted(bonds.times, timeline.times[:dates] + SAME, side="right")
@@ -224,12 +219,12 @@ def _next_gains(
     return held
 
 
-def _memories(holdings: Sequence[Holding], states: RowStates, times: Floats) -> list[_Memory]:
+def _memories(states: RowStates, times: Floats) -> list[_Memory]:
     """The memory of each coupon that remembers; and the latest rate of any that can be known, yet be called away."""
     memories: list[_Memory] = []
     at_stake = states.at_stake
-    for holding, rows in zip(holdings, states.rows_of_parts, strict=True):
-        coupon = holding.sizes
+    for part, rows in zip(states.parts, states.rows_of_parts, strict=True):
+        coupon = part.sizes
         while isinstance(coupon, Picked):
             coupon = coupon.source
         if not isinstance(coupon, Coupon | TargetRedemption):

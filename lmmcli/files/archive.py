@@ -178,13 +178,11 @@ class Archive:
         pairs = zip(grids, self.grid_times, strict=False)
         if all(len(grid.times) == len(times) and np.allclose(grid.times, times, 0, SAME) for grid, times in pairs):
             return []
-        return [
-            Message(
-                "archive-calendar-changed",
-                f"the archive {self.path} was written on a calendar with other holidays, so some of its rates run over "
-                "other days than the grid's; write it again with `lmm simulate`",
-            )
-        ]
+        text = (
+            f"the archive {self.path} was written on a calendar with other holidays, so some of its rates run over "
+            "other days than the grid's; write it again with `lmm simulate`"
+        )
+        return [Message("archive-calendar-changed", text)]
 
     def read(self, names: Iterable[str], block: Block) -> Arrays:
         """One block of these arrays."""

@@ -238,14 +238,12 @@ class ParameterFile:
             sign = None if seal == model_fingerprint(calibrated) else "it has not the fingerprint that the file records"
         if sign is None:
             return []
-        return [
-            Message(
-                "edited-model",
-                f"the model in {self.source.path} seems to have been edited since it was fitted ({sign}), so these "
-                "are not the prices of the market's fit; run `lmm calibrate` again, or give your values in the "
-                "market's `model`",
-            )
-        ]
+        text = (
+            f"the model in {self.source.path} seems to have been edited since it was fitted ({sign}), so these "
+            "are not the prices of the market's fit; run `lmm calibrate` again, or give your values in the "
+            "market's `model`"
+        )
+        return [Message("edited-model", text)]
 
     def _seal(self) -> str | None:
         """The fingerprint in the file's comment. The first release wrote none, and a program may have dropped it."""

@@ -49,23 +49,19 @@ def explosion_warnings(exploded: int, paths: int, has_smile: bool) -> list[Messa
     if not exploded:
         return []
     if has_smile:
-        return [
-            Message(
-                "rates-at-bound",
-                f"on {exploded:,} of {paths:,} paths a rate reached a bound and was held there: {CEILING:,.0%}, or so "
-                f"far below zero that money keeps {LEAST_GROWTH:.0%} of itself over a period. Paths at the lower "
-                "bound count for far too much. Bring the skew nearer zero, or lower `vol_of_variance` or raise "
-                "`mean_reversion`",
-            )
-        ]
-    return [
-        Message(
-            "rates-at-bound",
-            f"on {exploded:,} of {paths:,} paths a rate exploded and was held at {CEILING:,.0%} (or an exchange rate "
-            "fell to zero); discounting makes those paths count for little in the spot measure, but a larger shift "
-            "avoids them",
+        text = (
+            f"on {exploded:,} of {paths:,} paths a rate reached a bound and was held there: {CEILING:,.0%}, or so "
+            f"far below zero that money keeps {LEAST_GROWTH:.0%} of itself over a period. Paths at the lower "
+            "bound count for far too much. Bring the skew nearer zero, or lower `vol_of_variance` or raise "
+            "`mean_reversion`"
         )
-    ]
+        return [Message("rates-at-bound", text)]
+    text = (
+        f"on {exploded:,} of {paths:,} paths a rate exploded and was held at {CEILING:,.0%} (or an exchange rate "
+        "fell to zero); discounting makes those paths count for little in the spot measure, but a larger shift "
+        "avoids them"
+    )
+    return [Message("rates-at-bound", text)]
 
 
 def first_stored(stored_times: Floats, times: Floats | float) -> Ints:

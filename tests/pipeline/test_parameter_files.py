@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import fields
+from typing import get_args
 
 import pytest
 import yaml
@@ -8,6 +9,8 @@ from scipy.stats import norm
 import lmmcli
 from lmmcli import InputError
 from lmmcli.files.model_blocks import model_block
+from lmmcli.files.parameter_files import FORMATS
+from lmmcli.model.dynamics import Dynamics
 from lmmcli.model.parameters import LmmParameters
 from tests.cli.running import BERMUDAN, CAP, FEW, QUOTED, lmm, small_book
 from tests.support import ROOT, flat_market, within
@@ -189,3 +192,59 @@ def test_every_field_of_a_model_has_its_key_in_the_file(desk):
         written |= {*block, *block["volatility"]}
     names = {keys.get(field.name, field.name) for field in fields(LmmParameters)} - {"dynamics"}
     assert names | {"shift", "skew", "stochastic_volatility", "local_volatility"} <= written
+
+
+def test_every_dynamics_has_a_format_that_can_be_read():
+    assert {member.file_format for member in get_args(Dynamics)} <= set(FORMATS)
+
+
+WITH_WARNINGS = ROOT / "tests/data/with_warnings.yaml"
+CODES = ["unused-column", "uneven-scales"]
+
+
+def doubtful_market(desk):
+    """Its table has a column that is not read, and its given vols are half of the quotes."""
+    desk.write("caplets.csv", "expiry,vol,wobble\n1Y,20%,3\n2Y,21%,4\n")
+    market = {"grid": {"tenor": "1Y", "end": 3}, "curve": {"forwards": "4%"}}
+    market["volatilities"] = {"caplets": {"type": "black", "file": "caplets.csv"}}
+    market["model"] = {"volatility": {"type": "abcd", "a": 0, "b": 0, "c": 1, "d": "10%"}, "factors": 1}
+    return desk.write("market.yaml", market)
+
+
+def codes(desk, **options):
+    result = lmmcli.price(desk.write("deals.yaml", {"deals": [CAP]}), threads=1, **options)
+    return [message["code"] for message in result["messages"]]
+
+
+def test_stored_warnings_have_the_codes_of_fresh_ones(desk):
+    market, stored, archive = doubtful_market(desk), desk.folder / "alone.yaml", desk.folder / "paths.npz"
+    assert codes(desk, market=market, paths=64) == CODES
+    lmmcli.calibrate(market, output=stored)
+    assert codes(desk, market=stored, paths=64) == CODES
+    lmmcli.simulate(stored, output=archive, paths=64, threads=1)
+    assert codes(desk, market=stored, archive=archive) == CODES
+
+
+def test_format_3_stays_readable(desk):
+    assert codes(desk, market=WITH_WARNINGS, paths=64) == CODES
+
+
+def test_a_stored_warning_is_allowed_by_the_code_that_the_file_gives_it(desk):
+    stored = yaml.safe_load(WITH_WARNINGS.read_text())
+    stored["codes"] = {"warnings": ["quotes-missed"], "input_warnings": ["few-factors"]}
+    book, market = desk.write("deals.yaml", {"deals": [CAP]}), desk.write("stored.yaml", stored)
+    strictly = ("price", book, "--market", market, *FEW, "--strict-market", "--allow")
+    allowed = ("quotes-missed", "few-factors", "quotes-missed,few-factors")
+    assert [lmm(*strictly, each).code for each in allowed] == [4, 4, 0]
+
+
+def test_the_warnings_of_a_format_that_has_no_codes_share_one(desk):
+    stored = yaml.safe_load(WITH_WARNINGS.read_text()) | {"format": 1}
+    del stored["codes"]
+    assert codes(desk, market=desk.write("old.yaml", stored), paths=64) == ["stored-warning"] * 2
+
+
+def test_codes_that_do_not_match_the_warnings_are_refused(desk):
+    edited = desk.write("edited.yaml", WITH_WARNINGS.read_text().replace("[uneven-scales]", "[]"))
+    with pytest.raises(InputError, match=r"codes.warnings: these are not one for each"):
+        codes(desk, market=edited)

@@ -19,6 +19,7 @@ from lmmcli.products.signs import Owner
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
+from lmmcli.simulation.steps.tiles import tile_class
 from tests.support import flat_market
 
 
@@ -72,3 +73,8 @@ def test_an_unknown_local_volatility_is_not_simulated_as_lognormal(desk):
     assert in_kernel_terms(Cev(0.5)).exponent == 0.5
     with pytest.raises(AssertionError, match="Quadratic"):
         in_kernel_terms(Quadratic(0.5))
+
+
+def test_unknown_dynamics_get_no_kernel():
+    with pytest.raises(AssertionError, match="jumps"):
+        tile_class("jumps")

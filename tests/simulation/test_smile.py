@@ -10,6 +10,7 @@ import pytest
 from scipy.special import log_ndtr
 
 import lmmcli
+from lmmcli import InputError
 from lmmcli.formulas.black import black
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.model.dynamics import Skewed, dynamics_of
@@ -195,7 +196,9 @@ def test_rates_at_the_lower_bound_are_counted(desk):
     assert 0 < floored <= int(warning.split()[1].replace(",", "")) < 2 * floored
 
 
-def test_no_dynamics_join_a_local_volatility_to_a_skew():
+def test_a_local_volatility_is_refused_by_name(desk):
+    with pytest.raises(InputError, match="local_volatility: this cannot go with `skew` or `stochastic_volatility`"):
+        desk.calibrate(smile_market(local_volatility={"type": "cev", "exponent": 0.5}))
     with pytest.raises(AssertionError, match="refuses a local volatility"):
         dynamics_of(shift=(0.0,), local_volatility=Cev(0.5), skew=Skew((0.0,), (5.0,)), variance=None)
 

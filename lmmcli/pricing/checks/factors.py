@@ -51,14 +51,12 @@ def factor_warnings(product: Product, calibrated: PricingModel) -> list[Message]
         if abs(miss) > VOL_TOLERANCE and _matters(product, calibrated, index, spread.deviations(kept), wanted):
             count = domestic.factor_loadings.factors
             factors = "1 factor" if count == 1 else f"{count} factors"
-            return [
-                Message(
-                    "few-factors",
-                    f"with {factors} for the whole grid, the vol of this deal's spread is "
-                    f"{abs(miss):.0%} {'below' if miss < 0 else 'above'} what the correlation gives at full rank; use "
-                    f"`factors: {_factors_needed(spread, domestic, correlation, wanted)}`, or a shorter grid",
-                )
-            ]
+            text = (
+                f"with {factors} for the whole grid, the vol of this deal's spread is "
+                f"{abs(miss):.0%} {'below' if miss < 0 else 'above'} what the correlation gives at full rank; use "
+                f"`factors: {_factors_needed(spread, domestic, correlation, wanted)}`, or a shorter grid"
+            )
+            return [Message("few-factors", text)]
     return []
 
 

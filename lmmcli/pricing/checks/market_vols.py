@@ -178,12 +178,8 @@ def _check_price(
     if not is_outside or abs(miss) <= max(MATERIAL * abs(market), MATERIAL_AT_THE_MONEY * options.at_the_money):
         return []
     name = "this option" if strip.currency is None else "its digitals" if strip.shape == "jump" else "its caplets"
-    return [
-        Message(
-            "market-vols-missed",
-            f"the model prices {name} {_compared(price, market, strip)}; {_remedy(strip, options.dearest, calibrated)}",
-        )
-    ]
+    text = f"the model prices {name} {_compared(price, market, strip)}; {_remedy(strip, options.dearest, calibrated)}"
+    return [Message("market-vols-missed", text)]
 
 
 def _check_europeans(

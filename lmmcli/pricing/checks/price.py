@@ -6,7 +6,7 @@ A miss counts only if it is both beyond the noise and large enough to matter, so
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.approximations import swap_rates as swap_rate_approximation
+from lmmcli.calibration.approximations import swap_rates
 from lmmcli.calibration.approximations.smile import heston_of
 from lmmcli.calibration.approximations.swap_rates import Elasticities
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
@@ -28,7 +28,7 @@ from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.simulation.simulator import Simulator
 
 NOISE = 5.0
-"""Standard errors. One from 16 replicates is itself uncertain, so a sound price strays this far once in 6,000 runs."""
+"""The standard errors that count as noise. With 16 replicates, a sound price strays this far once in 6,000 runs."""
 
 MATERIAL = 0.0025
 """The share of a deal's size, or of its option's value, below which a miss is not worth a warning."""
@@ -66,13 +66,11 @@ def _large_error(valuation: Valuation, settings: SimulationSettings) -> list[Mes
     if error <= LARGE_ERROR * valuation.size:
         return []
     remedy = "use `measure: spot`, as the terminal measure is noisy" if settings.measure == "terminal" else "add paths"
-    return [
-        Message(
-            "large-standard-error",
-            f"the standard error is {error / max(valuation.size, error):.0%} of the deal's value, as few paths carry "
-            f"it; {remedy}, or give --target-error",
-        )
-    ]
+    text = (
+        f"the standard error is {error / max(valuation.size, error):.0%} of the deal's value, as few paths carry "
+        f"it; {remedy}, or give --target-error"
+    )
+    return [Message("large-standard-error", text)]
 
 
 def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> list[Message]:
@@ -82,7 +80,7 @@ def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> lis
     market = calibrated.market
     convention = calibrated.factor_loadings.convention
     if isinstance(form, CapletTerms) and isinstance(form.index, IndexRate):
-        rates = swap_rate_approximation.of_index(form.index, market.grid, market.curves, convention)
+        rates = swap_rates.of_index(form.index, market.grid, market.curves, convention)
         return _beyond(rates, form.strikes, calibrated)
     if isinstance(form, SwaptionTerms):
         rates = targets.swap_elasticities(form.swaps, market.dates, market.curves, convention, "jaeckel")
@@ -101,26 +99,22 @@ def _beyond(rates: Elasticities, strikes: Floats, calibrated: CalibratedModel) -
     skew = heston.skews[first]
     which = "its rate, which" if len(strikes) == 1 else f"{len(beyond)} of its {len(strikes)} rates, the first of which"
     side = "below" if skew < 0 else "above"
-    return [
-        Message(
-            "strike-beyond-bound",
-            f"the strike of {strikes[first]:.2%} is beyond the bound of {which} a skew of {skew:.1f} keeps {side} "
-            f"{rates.forwards[first] - 1 / skew:.2%}, so the model gives no time value there; give a `skew` nearer "
-            "zero",
-        )
-    ]
+    text = (
+        f"the strike of {strikes[first]:.2%} is beyond the bound of {which} a skew of {skew:.1f} keeps {side} "
+        f"{rates.forwards[first] - 1 / skew:.2%}, so the model gives no time value there; give a `skew` nearer "
+        "zero"
+    )
+    return [Message("strike-beyond-bound", text)]
 
 
 def _blind_rule(valuation: Valuation, calibrated: PricingModel) -> list[Message]:
     if not (valuation.rule and valuation.rule.boundaries and calibrated.domestic.parameters.dynamics.variance):
         return []
-    return [
-        Message(
-            "poor-exercise-rule",
-            "this exercise rule sees only swap rates, and not the stochastic variance, so it undervalues the option; "
-            "use `exercise_rule: regression`",
-        )
-    ]
+    text = (
+        "this exercise rule sees only swap rates, and not the stochastic variance, so it undervalues the option; "
+        "use `exercise_rule: regression`"
+    )
+    return [Message("poor-exercise-rule", text)]
 
 
 def _rounding(product: Product, calibrated: PricingModel) -> float:
@@ -132,7 +126,7 @@ def _rounding(product: Product, calibrated: PricingModel) -> float:
 
 
 def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, rounding: float) -> list[Message]:
-    """In any model, a choice of dates is worth at least as much to its owner as any one of them, or as none."""
+    """A warning where a choice of dates is worth less to its owner than one of them, or none. No model allows that."""
     assert valuation.one_date is not None
     price = valuation.price
     one_date = valuation.one_date
@@ -150,45 +144,37 @@ def _below_one_date(exercise_right: ExerciseRight, valuation: Valuation, roundin
             f"the option is worth {shortfall.value[date]:,.6g} less than its own European of "
             f"{exercise_right.labels[date]}, which no model allows"
         )
-    return [
-        Message(
-            "poor-exercise-rule",
-            f"{fault}; the exercise rule is poor, so use `exercise_rule: regression` with more training_paths",
-        )
-    ]
+    text = f"{fault}; the exercise rule is poor, so use `exercise_rule: regression` with more training_paths"
+    return [Message("poor-exercise-rule", text)]
 
 
 def _control_disagrees(valuation: Valuation) -> list[Message]:
-    """The control's true mean is zero, so it can move the price only by noise."""
+    """A warning where the control, whose true mean is zero, moves the price by more than noise."""
     moved = abs(float(valuation.price.value - valuation.raw.value))
     control = valuation.control
     if abs(control.value) <= NOISE * control.error or moved <= MATERIAL * valuation.size:
         return []
-    return [
-        Message(
-            "controls-disagree",
-            f"the prices with and without the control variates differ by {moved:,.6g}, which is beyond their noise; "
-            "rare paths carry this price, so add paths and training_paths, and compare with --no-controls",
-        )
-    ]
+    text = (
+        f"the prices with and without the control variates differ by {moved:,.6g}, which is beyond their noise; "
+        "rare paths carry this price, so add paths and training_paths, and compare with --no-controls"
+    )
+    return [Message("controls-disagree", text)]
 
 
 def _misses_curve(valuation: Valuation, curve_price: float) -> list[Message]:
-    """A deal with no option in it is worth its flows on today's curves, in any model."""
+    """A warning where a deal with no option in it is not worth its flows on today's curves."""
     miss = abs(float(valuation.price.value) - curve_price)
     if miss <= NOISE * valuation.price.error + MATERIAL * valuation.size + 1e-9 * abs(curve_price):
         return []
-    return [
-        Message(
-            "curve-missed",
-            f"the simulation misses this deal's value on the curves by {miss:,.6g}; the steps are too long for these "
-            "vols or the paths too few, so raise `substeps` and `paths`, or take the Black price, which is exact",
-        )
-    ]
+    text = (
+        f"the simulation misses this deal's value on the curves by {miss:,.6g}; the steps are too long for these "
+        "vols or the paths too few, so raise `substeps` and `paths`, or take the Black price, which is exact"
+    )
+    return [Message("curve-missed", text)]
 
 
 def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[Message]:
-    """The terminal measure can put a deal's value on paths too rare to be drawn, with no sign in its own error."""
+    """A warning where the terminal measure puts a deal's value on paths too rare to be drawn, which its error hides."""
     miss = abs(float(terminal.price.value - spot.value))
     noise = NOISE * float(np.hypot(terminal.price.error, spot.error))
     size = max(terminal.size, abs(float(spot.value)))
@@ -196,13 +182,11 @@ def against_spot_measure(terminal: Valuation, spot: Estimate) -> list[Message]:
     gross = miss > NOISE * spot.error + LARGE_ERROR * size and terminal.price.error > 2 * spot.error
     if len(spot.means) < REPLICATES or not (gross or miss > noise + MATERIAL * size):
         return []
-    return [
-        Message(
-            "terminal-measure-misprices",
-            f"the terminal measure misprices this deal by {miss:,.6g} ({miss / size:.1%} of its size) against the spot "
-            "measure, as its value lies on paths too rare to be drawn; use `measure: spot`",
-        )
-    ]
+    text = (
+        f"the terminal measure misprices this deal by {miss:,.6g} ({miss / size:.1%} of its size) against the spot "
+        "measure, as its value lies on paths too rare to be drawn; use `measure: spot`"
+    )
+    return [Message("terminal-measure-misprices", text)]
 
 
 def terminal_measure_holds(source: Simulator, runner: Runner) -> bool:

@@ -58,13 +58,11 @@ class MartingaleCheck:
         """A warning of the first miss that is beyond both the noise and ten basis points."""
         for row in self.rows():
             if abs(row["simulated"] - row["curve"]) > max(6 * row["std_error"], 1e-3):
-                return [
-                    Message(
-                        "curve-missed",
-                        f"the paths miss the curve: the discount factor to {row['date']} is {row['simulated']:.4g}, "
-                        f"not {row['curve']:.4g}; use the spot measure, more paths or more substeps",
-                    )
-                ]
+                text = (
+                    f"the paths miss the curve: the discount factor to {row['date']} is {row['simulated']:.4g}, "
+                    f"not {row['curve']:.4g}; use the spot measure, more paths or more substeps"
+                )
+                return [Message("curve-missed", text)]
         return []
 
 

@@ -19,7 +19,6 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.errors import Invalid
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import BrownianIncrement, ExchangeRate, Observable, SimulationState
@@ -49,14 +48,6 @@ class JointModel:
     foreign: DiscreteModel
     joint: JointLoadings
     spot: float
-
-    def __post_init__(self) -> None:
-        if not all(currency.factor_loadings.dynamics.in_two_currencies for currency in self.currencies):
-            raise Invalid(
-                "two currencies cannot be simulated with `skew` or `stochastic_volatility`; give each a `shift` "
-                "instead",
-                code="not-supported",
-            )
 
     @property
     def settings(self) -> SimulationSettings:

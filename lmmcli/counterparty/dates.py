@@ -17,7 +17,7 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock
 from lmmcli.market.dates.tenor import Tenor, When
-from lmmcli.simulation.timeline import distinct
+from lmmcli.simulation.steps.timeline import distinct
 
 DateTerms = Tenor | Sequence[When]
 """A step from today, or the dates themselves. It is empty where none are given."""

@@ -20,11 +20,12 @@ from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate, Observable, SimulationState
 from lmmcli.simulation.blocks import Block
-from lmmcli.simulation.held import HeldPaths
+from lmmcli.simulation.observed import HeldPaths
+from lmmcli.simulation.plans.compiling import compile_plan
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator, Request
-from lmmcli.simulation.simulator import Simulator
-from lmmcli.simulation.sums import BondEntries
-from lmmcli.simulation.timeline import distinct
+from lmmcli.simulation.steps.discrete_model import DiscreteModel
+from lmmcli.simulation.steps.sums import BondEntries
+from lmmcli.simulation.steps.timeline import distinct
 
 NEAR = 4
 """The number of grid bonds after the front one that make a sum's head. What it reads beyond them is its tail."""
@@ -64,7 +65,7 @@ class _BondRows:
     The front one is the unit in which the others are observed, so it is one on every path.
     """
 
-    currency: Simulator
+    currency: DiscreteModel
     foreign: bool
     first_row: int  # in the table
     nodes: Ints  # [row] the number of its time
@@ -83,7 +84,7 @@ class _BondRows:
 
 
 def _grid_bonds(
-    currency: Simulator, foreign: bool, times: Floats, entries: tuple[Ints, Ints, Floats | float]
+    currency: DiscreteModel, foreign: bool, times: Floats, entries: tuple[Ints, Ints, Floats | float]
 ) -> BondSums:
     """A sum at each time, from the entries' sums, grid bonds and weights."""
     sums, columns, weights = entries
@@ -124,7 +125,7 @@ class PathTable:
     def _nodes(self, times: Floats) -> Ints:
         return np.searchsorted(self.times, self._reached(times) + SAME, side="right") - 1
 
-    def _add_bonds(self, currency: Simulator, *, foreign: bool, observables: Sequence[BondSums]) -> None:
+    def _add_bonds(self, currency: DiscreteModel, *, foreign: bool, observables: Sequence[BondSums]) -> None:
         fronts = currency.grid.period_of(self.times)
         lengths = [len(bonds.times) for bonds in observables]
         firsts = np.cumsum([0, *lengths])  # [observable] the number of its first sum
@@ -157,7 +158,7 @@ class PathTable:
             self.sums[bonds] = _Sums(its_starts - its_starts[0], rows[its], weights[its])
         self.rows += len(nodes) + len(tail_times)
 
-    def _entries(self, currency: Simulator, observables: Sequence[BondSums], firsts: Ints) -> _Entries:
+    def _entries(self, currency: DiscreteModel, observables: Sequence[BondSums], firsts: Ints) -> _Entries:
         nothing = np.empty(0, dtype=np.int64)
         parts = [_Entries(nothing, nothing, nothing, np.empty(0))]
         for bonds, first in zip(observables, firsts, strict=False):
@@ -274,7 +275,7 @@ def compiled_on(simulator: PathSimulator, requests: Sequence[Request], times: Fl
     if len(simulator.currencies) > 1:
         return simulator.compile(requests)
     main = distinct(np.append(simulator.times, times[times < simulator.times[-1]]))
-    return simulator.currencies[0].compile(requests, main=main)
+    return compile_plan(simulator.currencies[0], requests, 0.0, main)
 
 
 class SharedBlock(NamedTuple):

@@ -8,8 +8,8 @@ from lmmcli.calibration.quotes import targets
 from lmmcli.errors import CalibrationError
 from lmmcli.formulas.black import black
 from lmmcli.formulas.vol_convention import BLACK, NORMAL
-from lmmcli.market.caplets import Caplets, strip, variance_time
 from lmmcli.market.dates.leg import Leg
+from lmmcli.market.vols.caplets import Caplets, strip, variance_time
 from tests.market import papers
 from tests.market.markets import calibrated, example, plain, read, refusal
 

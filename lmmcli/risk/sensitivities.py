@@ -7,7 +7,6 @@ from typing import Literal, NamedTuple
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Message
-from lmmcli.results.greeks import NOT_ASKED as NOT_ASKED  # FORWARD
 from lmmcli.results.greeks import SINGLE_GREEKS, SingleName
 from lmmcli.risk.moves.buckets import Bucket, Greek
 from lmmcli.simulation.blocks import Estimate

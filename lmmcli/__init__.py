@@ -23,7 +23,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from lmmcli.pipeline.interface import calibrate, exposure, price, simulate
-    from lmmcli.report.commands import tables  # type: ignore[import-untyped, unused-ignore]  # FORWARD
+    from lmmcli.report.commands import tables
 else:
 
     def __getattr__(name: str) -> Any:

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.voice import speaking
@@ -10,6 +12,7 @@ from lmmcli.errors import Message
 
 
 def calibrate(
+    context: typer.Context,
     market: o.Market,
     output: Annotated[
         Path | None, o.option("Output", "Default: MARKET's stem + .params.yaml.", "--output", "-o", metavar="PARAMS")
@@ -35,6 +38,7 @@ def calibrate(
     """
     check_outputs(output, report, [])
     with speaking(quiet, verbose) as voice:
+        from lmmcli.pipeline.arguments import settings_among
         from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 
         if is_workbook(output):
@@ -45,7 +49,7 @@ def calibrate(
             output=output,
             verify=verify,
             threads=threads,
-            simulation={"paths": paths, "seed": seed, "substeps": substeps},
+            simulation=settings_among(context.params),
             charts=True,
             report=report,
         )

@@ -7,14 +7,13 @@ import typer
 
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit
-from lmmcli.cli.price import SOME_FAILED, tell_of_errors, warn_of_extension
+from lmmcli.cli.price import SOME_FAILED, warn_of_extension
 from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
-from lmmcli.report.formats import text
-from lmmcli.wording import first_few
 
 
 def exposure(
+    context: typer.Context,
     deals: o.Deals,
     credit: Annotated[
         Path | None,
@@ -59,9 +58,10 @@ def exposure(
     warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, credit])
     with speaking(quiet, verbose) as voice:
-        from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
+        from lmmcli.pipeline.arguments import allowed_codes, column_names, settings_among, table_options
         from lmmcli.pipeline.commands.exposure import ExposureRequest, run_exposure
-        from lmmcli.report.exposure import messages
+        from lmmcli.report.audit import ids_by_warning
+        from lmmcli.report.exposure.report import ExposureReport
 
         request = ExposureRequest(
             deals=deals,
@@ -74,29 +74,17 @@ def exposure(
             tags=column_names(tags or ()),
             threads=threads,
             scheduler=scheduler,
-            simulation={
-                "paths": paths,
-                "seed": seed,
-                "measure": measure,
-                "scheme": scheme,
-                "theta": theta,
-                "substeps": substeps,
-                "generator": generator,
-                "precision": precision,
-                "training_paths": training_paths,
-                "exercise_rule": exercise_rule,
-            },
+            simulation=settings_among(context.params),
             outputs=[path for path in (output, report) if path],
         )
         try:
             result = run_exposure(request)
         except InputError as error:
-            tell_of_errors([str(error)], voice)
+            voice.tell_of([str(error)], {})
             raise typer.Exit(error.exit_code) from None
-        errors, ids_by_warning = messages(result)
-        tell_of_errors(errors, voice)
-        for warning, ids in ids_by_warning.items():
-            voice.say("warning", warning, about=text(first_few(ids, 3)))
+        shown = ExposureReport(result)
+        errors = list(shown.failures())
+        voice.tell_of(errors, ids_by_warning(shown.sets_and_deals()))
     emit(result, form=form, detail=detail, report=report, output=output)
     if errors:
         raise typer.Exit(SOME_FAILED)

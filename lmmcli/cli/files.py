@@ -1,7 +1,5 @@
 """The commands that price nothing: `validate`, `schema` and `init`."""
 
-import io
-from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -14,8 +12,7 @@ from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.readers.text import refusal
-from lmmcli.report.formats import text
-from lmmcli.report.sheet import Sheet
+from lmmcli.report.notation import text
 
 _EXAMPLE_FOLDERS = ("configs", "market_data")
 
@@ -49,24 +46,14 @@ def validate(
             files, market, table_options(date_order, decimal, sheet), column_names(tags or ())
         )
     if show:
-        from lmmcli.report.tables_inputs import table_sheet
+        from lmmcli.report.formats.terminal import as_text
+        from lmmcli.report.validate import table_sheet
 
         sheets = [table_sheet(table(), every_row=verbose) for table in tables]
-        write_out(_printed(sheets) + "\n" if sheets else "No table is read here.\n", for_people=True)
+        write_out(as_text(sheets, width=None) + "\n" if sheets else "No table is read here.\n", for_people=True)
     write_out("".join(f"ok: {text(line)}\n" for line in lines))
     if problems:
         raise InputError(problems)
-
-
-def _printed(sheets: Sequence[Sheet]) -> str:
-    """The sheets as plain text, to the width of the screen."""
-    from rich.console import Console
-
-    from lmmcli.report.terminal import show
-
-    buffer = io.StringIO()
-    show(sheets, Console(file=buffer, width=Console().width, force_terminal=False, highlight=False))
-    return "".join(line.rstrip(" ") + "\n" for line in buffer.getvalue().splitlines())
 
 
 class Kind(StrEnum):

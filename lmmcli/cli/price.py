@@ -9,15 +9,13 @@ from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit, is_workbook
 from lmmcli.cli.voice import Voice, speaking
 from lmmcli.errors import InputError, Message
-from lmmcli.report.formats import text
-from lmmcli.report.holdings import ids_by_warning
 from lmmcli.results.prices import DealRow
-from lmmcli.wording import first_few
 
 SOME_FAILED = 4
 
 
 def price(
+    context: typer.Context,
     deals: o.Deals,
     market: o.Override = None,
     archive: Annotated[
@@ -98,8 +96,9 @@ def price(
     warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, archive, scenarios])
     with speaking(quiet, verbose) as voice:
-        from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
+        from lmmcli.pipeline.arguments import allowed_codes, column_names, settings_among, table_options
         from lmmcli.pipeline.commands.price import PriceRequest, run_price
+        from lmmcli.report.audit import ids_by_warning
 
         request = PriceRequest(
             deals=deals,
@@ -118,23 +117,7 @@ def price(
             threads=threads,
             scheduler=scheduler,
             table_options=table_options(date_order, decimal, sheet),
-            simulation={
-                "paths": paths,
-                "seed": seed,
-                "target_error": target_error,
-                "max_paths": max_paths,
-                "measure": measure,
-                "scheme": scheme,
-                "theta": theta,
-                "substeps": substeps,
-                "generator": generator,
-                "precision": precision,
-                "training_paths": training_paths,
-                "exercise_rule": exercise_rule,
-                "controls": controls,
-                "outer_paths": outer_paths,
-                "inner_paths": inner_paths,
-            },
+            simulation=settings_among(context.params),
             tags=column_names(tags or ()),
             group_by=column_names(group_by or ()),
             charts=report is not None,
@@ -143,11 +126,13 @@ def price(
         try:
             result = run_price(request)
         except InputError as error:
-            tell_of_errors([str(error)], voice)
+            voice.tell_of([str(error)], {})
             raise typer.Exit(error.exit_code) from None
-        _tell_of_deals(result["results"], voice)
+        rows = result["results"]
+        errors = [row["error"] for row in rows if row["status"] == "error"]
+        voice.tell_of(errors, ids_by_warning(row for row in rows if row["status"] == "ok"))
     emit(result, form=form, detail=detail, report=report, output=output)
-    if any(map(_has_failed, result["results"])):
+    if any(map(_has_failed, rows)):
         raise typer.Exit(SOME_FAILED)
 
 
@@ -159,16 +144,3 @@ def warn_of_extension(output: Path | None, form: o.Format | None) -> None:
 
 def _has_failed(row: DealRow) -> bool:
     return row["status"] == "error" or any("error" in scenario for scenario in row.get("scenarios", []))
-
-
-def _tell_of_deals(rows: list[DealRow], voice: Voice) -> None:
-    """What many deals have in common is said once."""
-    tell_of_errors([row["error"] for row in rows if row["status"] == "error"], voice)
-    for warning, ids in ids_by_warning(rows).items():
-        voice.say("warning", warning, about=text(first_few(ids, 3)))
-
-
-def tell_of_errors(errors: list[str], voice: Voice) -> None:
-    for error in errors:
-        for line in error.split("\n"):
-            voice.say("error", line)

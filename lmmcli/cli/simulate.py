@@ -3,12 +3,15 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from lmmcli.cli import options as o
 from lmmcli.cli.output import check_outputs, emit
 from lmmcli.cli.voice import speaking
 
 
 def simulate(
+    context: typer.Context,
     market: o.Market,
     output: Annotated[
         Path | None, o.option("Output", "Default: MARKET's stem + .npz.", "--output", "-o", metavar="ARCHIVE.npz")
@@ -42,7 +45,7 @@ def simulate(
     """
     check_outputs(output, report, [market, *(deals or ())])
     with speaking(quiet, verbose):
-        from lmmcli.pipeline.arguments import column_names, table_options
+        from lmmcli.pipeline.arguments import column_names, settings_among, table_options
         from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 
         request = SimulateRequest(
@@ -52,16 +55,7 @@ def simulate(
             table_options=table_options(date_order, decimal, sheet),
             threads=threads,
             scheduler=scheduler,
-            simulation={
-                "paths": paths,
-                "seed": seed,
-                "measure": measure,
-                "scheme": scheme,
-                "theta": theta,
-                "substeps": substeps,
-                "generator": generator,
-                "precision": precision,
-            },
+            simulation=settings_among(context.params),
             tags=column_names(tags or ()),
             charts=report is not None,
             report=report,

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from lmmcli.errors import LmmError
-from lmmcli.report.formats import text
+from lmmcli.report.notation import text
 
 READER_GONE = 141
 """What a shell reports for any command whose reader has closed the pipe."""

@@ -4,13 +4,14 @@ import re
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import Any
 
 from lmmcli.cli.streams import tell
 from lmmcli.errors import Message
-from lmmcli.wording import counted
+from lmmcli.report.notation import text
+from lmmcli.wording import counted, first_few
 
 MOST_ALIKE = 5
 """So many are printed of the messages that differ only in numbers and quoted cells, as a large book's do."""
@@ -49,6 +50,14 @@ class Voice:
             tell(level, line)
         else:
             self._held_back[level] += 1
+
+    def tell_of(self, errors: Iterable[str], ids_by_warning: Mapping[Message, list[str]]) -> None:
+        """Say what went wrong with deals. A warning that many of them share is said once."""
+        for error in errors:
+            for line in error.split("\n"):
+                self.say("error", line)
+        for warning, ids in ids_by_warning.items():
+            self.say("warning", warning, about=text(first_few(ids, 3)))
 
     def _wants(self, level: str) -> bool:
         if level in ("error", "warning"):

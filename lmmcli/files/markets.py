@@ -106,15 +106,8 @@ class TwoCurrencies:
 
 
 MarketInputs = OneCurrency | TwoCurrencies
-"""What a market file holds. Both kinds have:
-
-- `source`: the file, which knows the line of each key
-- `data`: its values, with its tables and each currency's own file written in
-- `files`: every file that was read, with its SHA-256
-- `warnings`: what was left out, or may have been meant otherwise, each with its file, line and key
-- `home`: the currency that prices are in
-- `currencies`: each currency by its name in messages, which is "" where there is only one
-- `markets`: what a deal is resolved against
+"""What a market file holds. Its `data` has its tables and each currency's own file written in, and prices are in its
+`home` currency. Its `currencies` go by their names in messages, which is "" where there is only one.
 """
 
 

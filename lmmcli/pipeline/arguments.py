@@ -48,6 +48,11 @@ def allowed_codes(given: str | Iterable[str]) -> frozenset[str]:
     return frozenset(codes)
 
 
+def settings_among(flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags of a command that are keys of a `simulation` block."""
+    return {key: value for key, value in flags.items() if key in SimulationBlock.model_fields}
+
+
 def checked_settings(given: dict[str, Any], allowed: Iterable[str] = SimulationBlock.model_fields) -> dict[str, Any]:
     """Flags and keyword arguments obey the same rules as a file's `simulation` block."""
     if unknown := sorted(given.keys() - set(allowed)):

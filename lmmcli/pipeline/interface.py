@@ -280,7 +280,7 @@ def _file_or_data(argument: str, given: object) -> FileOrData:
 
 
 def _deals(given: Any) -> list[FileOrData]:
-    """In a list, records that follow one another make one table."""
+    """The files and data that hold deals. Records that follow one another in a list make one table."""
     if has_key(given, "type") and _is_record(given):
         given = [given]
     if isinstance(given, str | PathLike | Mapping) or is_frame(given) or not isinstance(given, Iterable):

@@ -1,7 +1,7 @@
 import pytest
 
 from lmmcli.errors import InputError
-from lmmcli.files.books import Book
+from lmmcli.files.books import Book, ScenarioSet
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import resolve
 from lmmcli.files.parameter_files import ParameterFile

@@ -15,7 +15,7 @@ from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.readers.yaml_documents import read_yaml
 from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
-from lmmcli.report.xlsx import Worksheet, as_xlsx
+from lmmcli.report.formats.xlsx import as_xlsx
 from tests.cli.running import FEW, lmm
 from tests.files.samples import entries_of, read_table, said, table, workbook
 from tests.market.markets import dated
@@ -91,7 +91,7 @@ def test_each_file_in_a_folder_is_priced_or_known_or_named(desk):
 
 
 def test_text_that_looks_like_a_workbooks_own_markup_stays_text():
-    written = as_xlsx([Worksheet("Prices", ["id"], [["<r><t>a</t></r>"], ["{=A1}"]])])
+    written = as_xlsx({"Prices": [{"id": "<r><t>a</t></r>"}, {"id": "{=A1}"}]})
     assert list(openpyxl.load_workbook(io.BytesIO(written)).active.values) == [
         ("id",),
         ("<r><t>a</t></r>",),

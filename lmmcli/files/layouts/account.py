@@ -42,7 +42,7 @@ _SPEAKS_OF = {
     "time_unit": re.compile(r"unit|period|(tenor|term)_type|words$"),
     "compounding": re.compile(r"comp|freq|convention|basis|type|words$"),
 }
-"""By facet, the names of the columns whose words are obeyed. `Zero` under `Floor` says nothing of a curve's form."""
+"""The names of the columns whose words are obeyed, by facet. `Zero` under `Floor` says nothing of a curve's form."""
 _SDMX_READ = ("unit", "unit_mult", "currency")
 """Beside OBS_VALUE, as the ECB publishes it, these are the only attributes that bear on a number."""
 _ONE_OF_A_KIND = re.compile(r"(curve|scenario|surface)(_name|_id)?")
@@ -169,7 +169,7 @@ class Account:
 
     @property
     def titles(self) -> dict[int, str]:
-        """By line, the titles and notes, unless they are ignored."""
+        """The titles and notes by line, unless they are ignored."""
         return {} if _TITLE in self.ignored else self.table.notes
 
     def by_row(self, facet: str) -> Cells:

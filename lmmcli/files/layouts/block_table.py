@@ -99,7 +99,7 @@ class BlockTable(Account):
     # Times
 
     def find_times(self, *stems: str) -> int | None:
-        """The same column as `find`, among those that have a time in them: a `Time` may be that of the day."""
+        """The column that `find` would give of those with times in them, since a `Time` may be that of the day."""
         columns = [column for column in self.free if self.stem(column) in stems]
         timed = [column for column in columns if any(cell and is_value(cell) for cell in self.peek(column))]
         return min(timed, key=lambda column: stems.index(self.stem(column)), default=None)
@@ -290,7 +290,7 @@ class BlockTable(Account):
 
 
 def _mid(bid: str, ask: str) -> str:
-    """In decimal arithmetic, so that it reads as a person would write it."""
+    """The mid is found in decimal arithmetic, so that it reads as a person would write it."""
     bid_number, unit = split_unit(bid)
     ask_number, ask_unit = split_unit(ask)
     if unit != ask_unit:

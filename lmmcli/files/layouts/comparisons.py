@@ -20,7 +20,7 @@ _APART = frozenset({"final", "atm"})
 """Words that make another quote: a final one has a spread added."""
 _TIMES_THE_USUAL = 8
 _RATES_APART = 1e-3
-"""By how much the gap between two forms of a curve may differ at one pillar from the gap at the others."""
+"""The gap between two forms of a curve may differ by this much at one pillar from the gap at the others."""
 
 
 def compare_quotes(block: BlockTable, used: Sequence[int], others: Sequence[int], *, are_vols: bool) -> None:

@@ -66,7 +66,7 @@ def fixings(block: BlockTable) -> dict[str, Any]:
 
 
 def _date_column(block: BlockTable) -> int:
-    """One that is named as dates are, or else the first that holds them."""
+    """The column that is named as dates are, or else the first that holds them."""
     named = sorted((k for k in block.free if block.stem(k) in _DATES), key=lambda k: _DATES.index(block.stem(k)))
     dated = [column for column in block.free if date_readings(block.table.rows[0][column] or "")]
     for candidates in ([column for column in named if column in dated], named, dated):

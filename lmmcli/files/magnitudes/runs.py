@@ -18,7 +18,7 @@ _USUAL_SIZES = {
     "fx_vol": (1e-4, 0.25, 1.0),
     "fx_spot": (0.0, 0.75, 0.75),
 }
-"""By key: the least size that is usual, the size from which a bare number is in doubt, and the most that is usual."""
+"""Each key's least usual size, the size from which a bare number is in doubt, and its largest usual size."""
 
 _LEAST_VOL_SCALE = 0.5
 _SLIP = 30

@@ -91,7 +91,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
         **{sign: re.escape(sign) for sign in CURRENCY_SIGNS},
     },
 }
-"""By facet, each value with the phrases that state it. Of two phrases that start at one place, the first is read."""
+"""Each facet's values, with the phrases that state them. Of two phrases that start at one place, the first is read."""
 
 PLAIN_WORDS = frozenset(
     """rate rates quote quotes quoted value values yield level fixing fixings px price market mkt final official obs

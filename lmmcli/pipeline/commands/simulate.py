@@ -20,12 +20,10 @@ from lmmcli.pipeline.rows import audit
 from lmmcli.pipeline.running import running
 from lmmcli.pricing.simulated_paths import observables_of
 from lmmcli.results.paths import SimulateExtras, SimulateResult
-from lmmcli.simulation.archiving import grid_arrays, recording_blocks, recording_times
+from lmmcli.simulation.archives.recording import Recorder, grid_arrays, recording_blocks, recording_times, shapes
+from lmmcli.simulation.archives.replay import Arrays
+from lmmcli.simulation.archives.summaries import Fans, MartingaleCheck
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.fans import Fans
-from lmmcli.simulation.martingale import MartingaleCheck
-from lmmcli.simulation.recording import Recorder, shapes
-from lmmcli.simulation.replay import Arrays
 from lmmcli.simulation.settings import SimulationSettings
 
 PATHS = 8192

@@ -69,7 +69,7 @@ def exposure(
             market=market,
             strict=strict,
             strict_market=strict_market,
-            allow=allowed_codes(allow or ()),
+            allow=allowed_codes(allow),
             table_options=table_options(date_order, decimal, sheet),
             tags=column_names(tags or ()),
             threads=threads,

@@ -38,7 +38,10 @@ StrictMarket = Annotated[
 Allow = Annotated[
     list[str] | None,
     option(
-        "Output", "Let warnings with these codes pass those two.", metavar="CODES", autocompletion=_codes_that_complete
+        "Output",
+        "Warnings with these codes are shown, but fail no deal.",
+        metavar="CODES",
+        autocompletion=_codes_that_complete,
     ),
 ]
 Results = Annotated[

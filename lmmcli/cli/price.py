@@ -113,7 +113,7 @@ def price(
             detail=detail,
             strict=strict,
             strict_market=strict_market,
-            allow=allowed_codes(allow or ()),
+            allow=allowed_codes(allow),
             threads=threads,
             scheduler=scheduler,
             table_options=table_options(date_order, decimal, sheet),

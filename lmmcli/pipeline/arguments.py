@@ -37,9 +37,9 @@ def column_names(given: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(column_name(name) for text in texts for name in text.split(",") if name.strip()))
 
 
-def allowed_codes(given: str | Iterable[str]) -> frozenset[str]:
+def allowed_codes(given: str | Iterable[str] | None) -> frozenset[str]:
     """The codes of warnings, from a list of them or from text such as "few-factors,curve-spike"."""
-    codes = [name.replace("_", "-") for name in column_names(given)]
+    codes = [name.replace("_", "-") for name in column_names(() if given is None else given)]
     for code in codes:
         if code not in WARNING_CODES:
             nearest = difflib.get_close_matches(code, WARNING_CODES, n=1)

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from lmmcli.files.readers.python_data import has_key, is_frame
 from lmmcli.files.readers.text import FileOrData, GivenData
+from lmmcli.parsing.base import word
 from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
@@ -137,7 +138,7 @@ def price(
     group_by: str | Sequence[str] = (),
     strict: bool = False,
     strict_market: bool = False,
-    allow: str | Iterable[str] = (),
+    allow: str | Iterable[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -215,7 +216,7 @@ def exposure(
     market: FileOrKeys | None = None,
     strict: bool = False,
     strict_market: bool = False,
-    allow: str | Iterable[str] = (),
+    allow: str | Iterable[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -281,6 +282,8 @@ def _file_or_data(argument: str, given: object) -> FileOrData:
 
 def _deals(given: Any) -> list[FileOrData]:
     """The files and data that hold deals. Records that follow one another in a list make one table."""
+    if hasattr(given, "iloc") and not is_frame(given) and "type" in map(word, given.index):  # a DataFrame's row
+        given = dict(given)
     if has_key(given, "type") and _is_record(given):
         given = [given]
     if isinstance(given, str | PathLike | Mapping) or is_frame(given) or not isinstance(given, Iterable):

@@ -175,6 +175,10 @@ def test_what_is_no_table_or_mapping_is_refused():
     assert "repeated" in refused([CAP], market=plain() | {"curve": {"zero_rates": {1: 0.04, "1": 0.05}}})[0].message
 
 
+def test_tags_that_are_no_mapping_are_refused():
+    assert refused([CAP | {"tags": "EU", "book": "A"}])[0].key == ("deals", 0, "tags")
+
+
 def test_twins_are_named_by_their_places():
     assert "on row 0 has the id cap" in str(entries([CAP, CAP])[1].error)
     assert "at deals[0] has the id cap" in str(entries({"deals": [CAP, CAP]})[1].error)

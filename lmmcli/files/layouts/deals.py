@@ -150,9 +150,9 @@ def _deal_row(table: Table, place: int, columns: list[_Column]) -> DealRow:
             row.warnings.append(at(column, "doubtful-position", f"{quoted(gap)} is read as long; write long or short"))
         if cell is None:
             continue
-        if column.is_tag:
+        if column.is_tag and isinstance(row.data.setdefault("tags", {}), dict):  # other `tags` are refused later
             tag = peeled(column.name, "date_order")[0].removeprefix("tags.").strip("#") or "row"
-            row.data.setdefault("tags", {})[tag] = cell
+            row.data["tags"][tag] = cell
         if column.key is None or column.key in _TEXT_KEYS:
             if is_failed_lookup(cell):
                 message = f"{quoted(cell)} is a failed lookup; give its value, or empty the cell"

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from lmmcli.errors import Invalid, Key, Message
+from lmmcli.errors import Invalid, Message
 from lmmcli.parsing.values import Naming, option_text, quoted
 
 T = TypeVar("T")
@@ -27,7 +27,6 @@ class Faults(Exception):
 
     def __init__(self, problems: Iterable[Message] = ()) -> None:
         self.problems = list(problems)
-        self.found: list[tuple[str, Key]] = [(each.message, each.key) for each in self.problems]  # FORWARD
         super().__init__(self.problems)
 
     @contextmanager
@@ -37,7 +36,6 @@ class Faults(Exception):
             yield
         except Invalid as error:
             self.problems.append(Message(error.code, str(error), key=key + error.key))
-            self.found.append((str(error), key + error.key))  # FORWARD
 
 
 def validated(check: Callable[..., T], data: Any, **context: Any) -> T:

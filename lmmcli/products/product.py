@@ -122,7 +122,7 @@ class Product:
     closed_form: ClosedForm | None = None
     facts: ShownTerms = field(default_factory=ShownTerms)
     legs: Sequence[LegStatement] = ()  # its coupons, or those of the swap that it is an option on
-    warnings: Sequence[Message | str] = ()  # of terms that are unlikely to say what was meant; FORWARD: no `str`
+    warnings: Sequence[Message] = ()  # of terms that are unlikely to say what was meant
     premium: BondSums | None = None  # its last rows, which the closed form leaves out
     bond_quote: BondQuote | None = None  # of a note with a settlement lag or a market price
     credit_spread: float = 0.0  # of a note: each flow but the premium has exp(-spread * its payment time) in its size

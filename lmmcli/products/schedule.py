@@ -105,7 +105,7 @@ class Schedule:
         calendars = "+".join(clock.conventions.calendar for clock in (self.clock, self.payment_clock, fixing_clock))
         for name in dict.fromkeys(calendars.split("+")):
             if doubt := doubt_over_holidays(name, self.clock.conventions.holidays, self.live.pay_date[-1]):
-                self.warn("incomplete-holidays", str(doubt))
+                self.warn(doubt.code, doubt.message)
 
     def lies_on(self, points: Sequence[float]) -> bool:
         """Whether every period starts on one of these unadjusted points."""

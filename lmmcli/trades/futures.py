@@ -46,7 +46,7 @@ class Future(t.Span):
         if self.averaging is not None:
             return leg
         if end >= clock.today and (doubt := doubt_over_averaging(clock, start, end)):
-            resolver.warn("doubtful-averaging", str(doubt))
+            resolver.warn(doubt.code, doubt.message)
         return replace(leg, averaging=usual_averaging(clock, start, end))
 
     def _position(self, schedule: Schedule) -> FuturesPosition | None:

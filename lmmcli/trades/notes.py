@@ -51,9 +51,6 @@ class AnyNote(t.Notional):
         """The note with no market price and no premium, for the same settlement date."""
         return self.replace(market_price=None, premium=None, settlement_lag=self.settlement_lag or 0)
 
-    def at_spread(self, markets: t.Markets, spread: float) -> Product:  # FORWARD
-        return self.unquoted.replace(credit_spread=spread).resolve(markets)
-
     @property
     def is_quoted(self) -> bool:
         return self.settlement_lag is not None or self.market_price is not None

@@ -330,6 +330,3 @@ class FlexiCaplets(Coupon):
         used = np.count_nonzero((self.index.values(forwards) > self.strikes) & self.fixed_already)
         share = np.clip((self.limit - used) / max(int(is_open.sum()), 1), 0.0, 1.0)
         return [HeldOptions.by_period("caplets", "kink", self.index, self.strikes, share)]
-
-
-RatchetFloater = RatchetCoupon  # FORWARD

@@ -15,7 +15,7 @@ from lmmcli.counterparty.fitting.kernels import FitTable, add_fitted_values, siz
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import GRACE
 from lmmcli.market.observables import Observable
-from lmmcli.pricing.exercise.data import CLOCK_SHOCKS
+from lmmcli.pricing.exercise.data import VARIANCE_SHOCKS
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
@@ -108,11 +108,11 @@ class FutureValue:
             return np.zeros(paths, dtype=np.int64)
         # The rule decides by the regressors alone, so the flows and the control are not observed.
         no_flows = np.zeros((len(self.product.times), paths))
-        data = replace(observer, motions=None, clock_shocks=None).data(past, no_flows)
+        data = replace(observer, motions=None, variance_shocks=None).data(past, no_flows)
         if self.rule is None:  # only its observables are wanted
             return np.zeros(paths, dtype=np.int64)
-        if observer.clock_shocks:
-            data = data._replace(clock=np.ones((len(data.shocks), CLOCK_SHOCKS, paths)))
+        if observer.variance_shocks:
+            data = data._replace(variance=np.ones((len(data.shocks), VARIANCE_SHOCKS, paths)))
         return self.rule.apply(data).stops
 
     def history(self, past: PathView, paths: int) -> PathHistory:

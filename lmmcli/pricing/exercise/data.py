@@ -5,7 +5,7 @@ from typing import NamedTuple
 from lmmcli.arrays import Floats
 
 SHOCKS = 3
-CLOCK_SHOCKS = 3
+VARIANCE_SHOCKS = 3
 BOUNDARY_RATES = 3
 
 
@@ -18,11 +18,11 @@ class ExerciseData(NamedTuple):
     outcomes: Floats  # [date + 1, path]: all its flows in today's money, if stopped at each date or never
     deflators: Floats  # [date, path]
     regressors: Floats  # [regressor, date, path]
-    shocks: Floats  # [stretch, SHOCKS, path]: independent normals whose variance is the clock's speed, or zeros
-    clock: Floats  # [stretch, CLOCK_SHOCKS, path] as in `ClockShocks`; with no rows if the speed is always one
+    shocks: Floats  # [stretch, SHOCKS, path]: independent normals of the stretch's mean variance, or zeros
+    variance: Floats  # [stretch, VARIANCE_SHOCKS, path] as in `VarianceShocks`; with no rows if it is always one
     rates: Floats  # [BOUNDARY_RATES or 0, date, path]: the swap rate, the short rate and the next swap rate
 
     @property
-    def random_clock(self) -> Floats | None:
-        """`clock` as the kernels take it."""
-        return self.clock if self.clock.shape[1] else None
+    def random_variance(self) -> Floats | None:
+        """The variance's shocks as the kernels take them: None unless it is random."""
+        return self.variance if self.variance.shape[1] else None

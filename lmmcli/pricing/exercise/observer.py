@@ -10,14 +10,14 @@ from lmmcli.arrays import Floats
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement
-from lmmcli.pricing.exercise.data import BOUNDARY_RATES, CLOCK_SHOCKS, SHOCKS, ExerciseData
+from lmmcli.pricing.exercise.data import BOUNDARY_RATES, SHOCKS, VARIANCE_SHOCKS, ExerciseData
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.products.payoff import Observation, PathQuantity, PathView
 from lmmcli.products.product import ExerciseRight, Product
-from lmmcli.simulation.clock import ClockShocks
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
+from lmmcli.simulation.steps.variance import VarianceShocks
 
 LONG_DEAL = 20.5
 """Past this many years, a deal's bonds are so skewed that polynomials neither offset nor extrapolate them."""
@@ -104,7 +104,7 @@ class ExerciseObserver:
     deflator: Deflator  # at the decision times
     regressors: Sequence[PathQuantity]  # the product's, then the model's own
     motions: BrownianIncrement | None  # None where there is no control
-    clock_shocks: ClockShocks | None
+    variance_shocks: VarianceShocks | None
     boundary_rates: BoundaryRates | None
     held_gains: HeldGains | None  # of a long deal whose gains are sums of bonds
 
@@ -122,21 +122,21 @@ class ExerciseObserver:
         if is_long and method.exercise_rule == "regression":  # the other rules need the gain itself
             regressors = [_compressed(regressor, gains or ()) for regressor in regressors]
         motions = None
-        clock_shocks = None
+        variance_shocks = None
         # With one date and a known gain there is nothing to learn, and the price is the European's to the digit.
         if len(times) > 1 or exercise_right.gains is None:
             regressors += [Observation(state) for state in source.state_regressors(times)]
             edges = np.concatenate([[0.0], times, [max(product.times.max(), times[-1])]])
             edges = np.minimum(edges, source.times[-1])
             motions = _motions(source, edges, horizon)
-            clock_shocks = source.clock_shocks(edges)
+            variance_shocks = source.variance_shocks(edges)
         needs_rates = method.exercise_rule != "regression" or method.boundary
         return ExerciseObserver(
             exercise_right=exercise_right,
             deflator=deflator,
             regressors=regressors,
             motions=motions,
-            clock_shocks=clock_shocks,
+            variance_shocks=variance_shocks,
             boundary_rates=BoundaryRates(exercise_right) if needs_rates else None,
             held_gains=HeldGains(*gains) if gains and is_long else None,
         )
@@ -144,7 +144,7 @@ class ExerciseObserver:
     @property
     def rows_a_date(self) -> int:
         """The rows that its `ExerciseData` has for each date: an outcome, a deflator, and the rest."""
-        shocks = SHOCKS + CLOCK_SHOCKS if self.clock_shocks else SHOCKS
+        shocks = SHOCKS + VARIANCE_SHOCKS if self.variance_shocks else SHOCKS
         return 2 + len(self.regressors) + shocks + (BOUNDARY_RATES if self.boundary_rates else 0)
 
     def data(self, view: PathView, flows: Floats) -> ExerciseData:
@@ -163,7 +163,7 @@ class ExerciseObserver:
             deflators=deflators,
             regressors=_stacked(view, self.regressors),
             shocks=shocks,
-            clock=self.clock_shocks.values(view) if self.clock_shocks else np.empty((dates + 1, 0, paths)),
+            variance=self.variance_shocks.values(view) if self.variance_shocks else np.empty((dates + 1, 0, paths)),
             rates=self.boundary_rates.values(view) if self.boundary_rates else np.empty((0, dates, paths)),
         )
 

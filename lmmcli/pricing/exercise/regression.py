@@ -48,8 +48,8 @@ def blank(exercise_data: ExerciseData) -> Coefficients:
     regressors = len(exercise_data.regressors)
     value_terms = (regressors + 1) * (regressors + 2) // 2
     control_terms = kernels.SHOCK_TERMS + regressors
-    if exercise_data.random_clock is not None:
-        control_terms += kernels.CLOCK_TERMS
+    if exercise_data.random_variance is not None:
+        control_terms += kernels.VARIANCE_TERMS
     return Coefficients(
         whiteners=np.zeros((stretches, regressors, regressors)),
         offsets=np.zeros((stretches, regressors)),
@@ -87,7 +87,7 @@ class Part:
             stretch=date + 1,
             regressors=self.exercise_data.regressors,
             shocks=self.exercise_data.shocks[date + 1],
-            clock=self.exercise_data.random_clock,
+            variance=self.exercise_data.random_variance,
             target=self.waiting,
             z=self._coordinates,
             order=np.empty(len(self.values), np.uint32),
@@ -117,7 +117,7 @@ class Part:
             verdicts=verdicts,
             z=self._coordinates,
             shocks=self.exercise_data.shocks[date + 1],
-            clock=self.exercise_data.random_clock,
+            variance=self.exercise_data.random_variance,
             date=date,
             outcomes=self.exercise_data.outcomes,
             deflators=self.exercise_data.deflators,

@@ -2,7 +2,7 @@
 
 `size` is a tuple with an item for each regressor. Its length is known when compiling, so the small loops unroll.
 `z` is [coordinate + 1, path]: the whitened regressors, and then the bin of each path. `regressors`, `shocks`,
-`clock`, `outcomes` and `deflators` are as in `ExerciseData`, or one stretch of that.
+`variance`, `outcomes` and `deflators` are as in `ExerciseData`, or one stretch of that.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.pricing.exercise.data import CLOCK_SHOCKS, SHOCKS
+from lmmcli.pricing.exercise.data import SHOCKS, VARIANCE_SHOCKS
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import aligned, helper, inlined, kernel, registers, summing
 from lmmcli.simulation.kernels.lanes import WIDTH, spans
@@ -22,8 +22,8 @@ Verdicts = NDArray[np.int8]
 Places = NDArray[np.uint32]  # unsigned, so that indexing by one needs no test of its sign
 WAIT, REGRESS, STOP = -1, 0, 1
 
-SHOCK_TERMS = 10  # of the hedge, besides one for each regressor
-CLOCK_TERMS = 6  # more, where the clock is random
+SHOCK_TERMS = 10  # of the control, besides one for each regressor
+VARIANCE_TERMS = 6  # more, where the variance is random
 MOST_REGRESSORS = 19  # whose terms, 245, still fit in `registers`
 MOST_BINS = 12
 BATCH = TILE // 2  # paths of one bin that are added to its normal equations together
@@ -37,7 +37,7 @@ in gains that are linear in the regressors, and the few paths past it would then
 
 
 class Coefficients(NamedTuple):
-    """By stretch: the first runs from today, and has only a hedge; stretch j + 1 runs from date j."""
+    """A rule's fits, by stretch: the first runs from today, and has only a control; stretch j + 1 runs from date j."""
 
     whiteners: Floats  # [stretch, coordinate, regressor]; the first coordinate sets the bin
     offsets: Floats  # [stretch, coordinate]
@@ -50,7 +50,7 @@ class Batch(NamedTuple):
 
     z: Floats
     shocks: Floats
-    clock: Floats
+    variance: Floats
     terms: Floats  # [term, path]
 
     @staticmethod
@@ -58,7 +58,7 @@ class Batch(NamedTuple):
         return Batch(
             z=aligned(len(size), TILE),
             shocks=aligned(SHOCKS, TILE),
-            clock=aligned(1, CLOCK_SHOCKS, TILE),
+            variance=aligned(1, VARIANCE_SHOCKS, TILE),
             terms=aligned(terms, BATCH + 8),  # a cache line more, so that the rows do not share cache sets
         )
 
@@ -104,17 +104,17 @@ def _value_terms(size: Size, z: Floats, p: Any, out: Floats, column: Any) -> int
 
 
 @inlined
-def _hedge_terms(
-    size: Size, z: Floats, shocks: Floats, clock: Floats | None, stretch: int, p: Any, out: Floats, column: Any
+def _control_terms(
+    size: Size, z: Floats, shocks: Floats, variance: Floats | None, stretch: int, p: Any, out: Floats, column: Any
 ) -> tuple[int, int]:
     """Hermite polynomials in the three shocks, then the variance's surprises; returns where they lie.
 
-    Given the clock, each shock is normal with the clock's speed as its variance, or is zero throughout.
+    Given the stretch's mean variance, each shock is normal with that variance, or is zero throughout.
     """
     first, second, third = shocks[0, p], shocks[1, p], shocks[2, p]
     lead = z[0, p]
-    speed = 0.0 * lead + 1.0 if clock is None else clock[stretch, 0, p]  # of one type, for a path or a span
-    square = first * first - speed * (first != 0)
+    mean_variance = 0.0 * lead + 1.0 if variance is None else variance[stretch, 0, p]  # one type, for a path or a span
+    square = first * first - mean_variance * (first != 0)
     k = (len(size) + 1) * (len(size) + 2) // 2
     out[k][column] = first
     out[k + 1][column] = first * lead * lead
@@ -124,21 +124,21 @@ def _hedge_terms(
     out[k + 5][column] = square
     out[k + 6][column] = square * lead
     out[k + 7][column] = first * second
-    out[k + 8][column] = second * second - speed * (second != 0)
-    out[k + 9][column] = first * (first * first - 3 * speed)
+    out[k + 8][column] = second * second - mean_variance * (second != 0)
+    out[k + 9][column] = first * (first * first - 3 * mean_variance)
     for i in range(len(size)):
         out[k + SHOCK_TERMS + i][column] = first * z[i, p]
     end = k + SHOCK_TERMS + len(size)
-    if clock is None:
+    if variance is None:
         return k, end
-    in_level, in_clock = clock[stretch, 1, p], clock[stretch, 2, p]
+    in_level, in_integral = variance[stretch, 1, p], variance[stretch, 2, p]
     out[end][column] = in_level
     out[end + 1][column] = in_level * lead
     out[end + 2][column] = in_level * first
-    out[end + 3][column] = in_clock
-    out[end + 4][column] = in_clock * lead
-    out[end + 5][column] = in_clock * first
-    return k, end + CLOCK_TERMS
+    out[end + 3][column] = in_integral
+    out[end + 4][column] = in_integral * lead
+    out[end + 5][column] = in_integral * first
+    return k, end + VARIANCE_TERMS
 
 
 @inlined
@@ -157,11 +157,11 @@ def _decide(
     verdict: Any,
     z: Floats,
     shocks: Floats,
-    clock: Floats | None,
+    variance: Floats | None,
     stretch: int,
     p: Any,
 ) -> tuple[bool, float]:
-    """Whether a path stops here, and otherwise its hedge over the coming stretch."""
+    """Whether a path stops here, and otherwise its control over the coming stretch."""
     terms = registers()
     place = np.uint32(z[len(size), p])
     if verdict == REGRESS:
@@ -169,7 +169,7 @@ def _decide(
         verdict = STOP if owner * waiting < 0 else WAIT
     if verdict == STOP:
         return True, 0.0
-    start, stop = _hedge_terms(size, z, shocks, clock, stretch, p, terms, 0)
+    start, stop = _control_terms(size, z, shocks, variance, stretch, p, terms, 0)
     return False, _dot(weights, place, terms, start, stop)  # type: ignore[arg-type]
 
 
@@ -190,24 +190,24 @@ def _add_products(gram: Floats, terms: Floats, count: int) -> None:
 
 @inlined
 def _set_terms(
-    size: Size, chosen: Places, z: Floats, shocks: Floats, clock: Floats | None, stretch: int, batch: Batch
+    size: Size, chosen: Places, z: Floats, shocks: Floats, variance: Floats | None, stretch: int, batch: Batch
 ) -> int:
-    """Of the chosen paths. Returns how many terms there are."""
+    """Set the batch's terms for the chosen paths, and return how many terms there are."""
     for k, p in enumerate(chosen):
         for i in range(len(size)):
             batch.z[i, k] = z[i, p]
         for i in range(SHOCKS):
             batch.shocks[i, k] = shocks[i, p]
-        if clock is not None:
-            for i in range(CLOCK_SHOCKS):
-                batch.clock[0, i, k] = clock[stretch, i, p]
+        if variance is not None:
+            for i in range(VARIANCE_SHOCKS):
+                batch.variance[0, i, k] = variance[stretch, i, p]
     end = 0
     for paths in spans(BATCH):
         _value_terms(size, batch.z, paths, batch.terms, paths)
-        if clock is None:
-            end = _hedge_terms(size, batch.z, batch.shocks, None, 0, paths, batch.terms, paths)[1]
+        if variance is None:
+            end = _control_terms(size, batch.z, batch.shocks, None, 0, paths, batch.terms, paths)[1]
         else:
-            end = _hedge_terms(size, batch.z, batch.shocks, batch.clock, 0, paths, batch.terms, paths)[1]
+            end = _control_terms(size, batch.z, batch.shocks, batch.variance, 0, paths, batch.terms, paths)[1]
     return end
 
 
@@ -218,7 +218,7 @@ def accumulate(
     stretch: int,
     regressors: Floats,
     shocks: Floats,
-    clock: Floats | None,
+    variance: Floats | None,
     target: Floats,
     z: Floats,
     order: Places,
@@ -245,7 +245,7 @@ def accumulate(
     for place in range(MOST_BINS):
         for first in range(starts[place], starts[place + 1], BATCH):
             chosen = order[first : min(first + BATCH, starts[place + 1])]
-            end = _set_terms(size, chosen, z, shocks, clock, stretch, batch)
+            end = _set_terms(size, chosen, z, shocks, variance, stretch, batch)
             for k, p in enumerate(chosen):
                 terms[end, k] = target[p]
             padded = (len(chosen) + WIDTH - 1) // WIDTH * WIDTH  # so that the vector loop leaves no paths over
@@ -294,7 +294,7 @@ def step_back(
     verdicts: Verdicts,
     z: Floats,
     shocks: Floats,
-    clock: Floats | None,
+    variance: Floats | None,
     date: int,
     outcomes: Floats,
     deflators: Floats,
@@ -304,8 +304,9 @@ def step_back(
 ) -> None:
     """Take each path's value back through a date. Set which stop, and what waiting realises at the date before."""
     for p in range(len(values)):
-        stops[p], hedge = _decide(size, weights, owner, np.int64(verdicts[p]), z, shocks, clock, date + 1, np.uint32(p))
-        values[p] = outcomes[date, p] if stops[p] else values[p] - hedge * deflators[date, p]
+        verdict = np.int64(verdicts[p])
+        stops[p], control = _decide(size, weights, owner, verdict, z, shocks, variance, date + 1, np.uint32(p))
+        values[p] = outcomes[date, p] if stops[p] else values[p] - control * deflators[date, p]
     for p in range(len(values)):
         waiting[p] = (values[p] - outcomes[date - 1, p]) / deflators[date - 1, p] if date else values[p]
 
@@ -319,14 +320,14 @@ def walk(
     verdicts: Verdicts,
     regressors: Floats,
     shocks: Floats,
-    clock: Floats | None,
+    variance: Floats | None,
     deflators: Floats,
     z: Floats,
     alive: Places,
     stops: Ints,
-    hedges: Floats,
+    controls: Floats,
 ) -> None:
-    """Follow each path from the start of a stretch, with no stop there. Set where it stops, and its hedge until then.
+    """Follow each path from the start of a stretch, with no stop there. Set where it stops, and its control until then.
 
     `z` and `alive` are room to work in.
     """
@@ -334,7 +335,7 @@ def walk(
     for p in range(paths):
         alive[p] = p
         stops[p] = dates
-        hedges[p] = 0.0
+        controls[p] = 0.0
     still_alive = paths
     for stretch in range(start, dates + 1):
         _locate(size, rule, stretch, regressors, z)
@@ -346,10 +347,10 @@ def walk(
         for k in range(were_alive):
             p = alive[k]
             verdict = np.int64(verdicts[date, p]) if stretch > start else WAIT
-            stop, hedge = _decide(size, weights, owner, verdict, z, coming, clock, stretch, p)
+            stop, control = _decide(size, weights, owner, verdict, z, coming, variance, stretch, p)
             if stop:
                 stops[p] = date
             else:
-                hedges[p] += hedge * (deflators[date, p] if stretch else 1.0)
+                controls[p] += control * (deflators[date, p] if stretch else 1.0)
                 alive[still_alive] = p
                 still_alive += 1

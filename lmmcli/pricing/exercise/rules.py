@@ -72,12 +72,12 @@ class ExerciseRule:
             verdicts=self.verdicts(exercise_data),
             regressors=exercise_data.regressors,
             shocks=exercise_data.shocks,
-            clock=exercise_data.random_clock,
+            variance=exercise_data.random_variance,
             deflators=exercise_data.deflators,
             z=np.empty((len(exercise_data.regressors) + 1, paths)),
             alive=np.empty(paths, np.uint32),
             stops=stops,
-            hedges=controls,
+            controls=controls,
         )
         return Exercised(stops, exercise_data.outcomes[stops, np.arange(paths)], controls)
 

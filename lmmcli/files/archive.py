@@ -41,9 +41,7 @@ def size_of(shapes: Shapes, paths: int) -> int:
     return 8 * paths * sum(math.prod(shape) for shape in shapes.values())
 
 
-def describe(
-    parameters: dict[str, Any], settings: SimulationSettings, *, has_smile: bool = False
-) -> dict[str, Any]:  # FORWARD: has_smile
+def describe(parameters: dict[str, Any], settings: SimulationSettings) -> dict[str, Any]:
     """The archive's `meta`. It has the format of the parameter file inside it."""
     return {"format": parameters["format"], "version": __version__, **asdict(settings), "parameters": parameters}
 

@@ -2,7 +2,7 @@
 
 `Dynamics` is the union of the combinations that can be fitted and simulated. Every member states these facts:
 
-    has_adjoint         whether the kernels differentiate it; if not, its Greeks are bumped
+    has_adjoint         whether the kernels differentiate it, in one currency; if not, its Greeks are bumped
     has_normal_vols     whether its vols are normal vols, and not Black vols of rate plus shift
     has_smile           whether it has more of a smile than a shift or a local volatility gives
     in_two_currencies   whether an exchange rate can join it to another currency's model
@@ -56,7 +56,7 @@ class WithLocalVol:
 
 @dataclass(frozen=True)
 class Skewed:
-    """A rate with a skew of either sign, in place of a shift: df = (1 + beta (f - f(0))) vol dW."""
+    """A rate with a skew of either sign, in place of a shift: df = (1 + skew (f - f(0))) vol dW."""
 
     skew: Skew
 
@@ -73,7 +73,10 @@ class Skewed:
 
 @dataclass(frozen=True)
 class WithVariance:
-    """Shifted or skewed rates whose vols are all multiplied by the root of one stochastic variance."""
+    """Shifted or skewed rates whose vols are all multiplied by the root of one stochastic variance z:
+
+    dz = kappa (1 - z) dt + epsilon sqrt(z) dZ,    z(0) = 1.
+    """
 
     rates: Shifted | Skewed
     variance: StochasticVolatility

@@ -48,10 +48,6 @@ class LmmParameters:
     mixing: tuple[Numbers, ...] | None = None  # M, over the random rates: rate i gets sum_j M_ij loading_j
     stub: StubRule = "stochastic"
 
-    @property
-    def has_smile(self) -> bool:  # FORWARD: dynamics.has_smile
-        return self.dynamics.has_smile
-
     def convention(self, grid: Grid) -> VolConvention:
         """The convention of the model's own vols."""
         return NORMAL if self.dynamics.has_normal_vols else shifted_black(self.shifts(grid))

@@ -11,14 +11,14 @@ from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import DiscountedUnit, ExchangeRate, Observable, SimulationState
+from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
 from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
 from lmmcli.simulation.plans.compiling import compile_plan
 from lmmcli.simulation.plans.fx_plan import FOREIGN, OWNERS, CrossCurrencyPlan, JointModel
 from lmmcli.simulation.plans.late_start import SharedIncrements, not_before
 from lmmcli.simulation.plans.plan import rows_of
 from lmmcli.simulation.protocols import Request
-from lmmcli.simulation.simulator import Simulator, orthonormal
-from lmmcli.simulation.steps.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
+from lmmcli.simulation.simulator import orthonormal
 from lmmcli.simulation.steps.timeline import distinct
 
 
@@ -27,10 +27,6 @@ class CrossCurrencySimulator(JointModel):
     """The `PathSimulator` of two currencies."""
 
     deals_share_paths = False  # every event lies on the main chain
-
-    @property
-    def currencies(self) -> tuple[Simulator, Simulator]:  # FORWARD
-        return self.domestic, self.foreign  # type: ignore[return-value]
 
     @cached_property
     def times(self) -> Floats:

@@ -1,7 +1,7 @@
 """What valuation asks of a simulation, in one currency or two."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -10,10 +10,8 @@ from lmmcli.market.observables import Observable, SimulationState
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.observed import Observed, StoredBlock
 from lmmcli.simulation.settings import SimulationSettings
+from lmmcli.simulation.steps.discrete_model import DiscreteModel
 from lmmcli.simulation.steps.variance import VarianceShocks
-
-if TYPE_CHECKING:  # FORWARD
-    from lmmcli.simulation.simulator import Simulator
 
 Request = Sequence[Observable]
 """The observables of one deal."""
@@ -54,7 +52,7 @@ class PathSimulator(PathSource, Protocol):
     """A model on its market, with the settings that fix every path."""
 
     @property
-    def currencies(self) -> Sequence["Simulator"]:  # FORWARD: Sequence[DiscreteModel]
+    def currencies(self) -> Sequence[DiscreteModel]:
         """The rates of each currency, the domestic first."""
 
     @property

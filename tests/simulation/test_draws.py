@@ -6,9 +6,9 @@ from scipy.stats import qmc
 
 from lmmcli.market.dates.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE, Block, Estimate, Stream, blocks
+from lmmcli.simulation.bridge import Motion, bisection, independent, ranked_dimensions
 from lmmcli.simulation.kernels import compiled
 from lmmcli.simulation.kernels.draws import DRAW, SOBOL_DIMENSIONS, Draws
-from lmmcli.simulation.steps.bridge import Motion, bisection, independent, ranked_dimensions
 
 
 def draw(recipe, rows, generator="sobol", paths=4096, seed=1, replicate=0):

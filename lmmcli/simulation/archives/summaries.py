@@ -9,7 +9,7 @@ from lmmcli.market.market import Market
 from lmmcli.results.paths import MartingaleRow, PathCharts
 from lmmcli.simulation.archives.replay import Arrays
 from lmmcli.simulation.blocks import REPLICATES, Block, Estimate
-from lmmcli.simulation.observed import explosion_warnings as explosion_warnings  # FORWARD: no alias
+from lmmcli.simulation.observed import explosion_warnings
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from lmmcli.arrays import Floats
 from lmmcli.market.dates.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE
+from lmmcli.simulation.bridge import Motion
 from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, normal_quantile
 from lmmcli.simulation.kernels.single import Single, Singles, normal_of_bits
 from lmmcli.simulation.settings import Generator, Precision
-from lmmcli.simulation.steps.bridge import Motion
 
 SOBOL_DIMENSIONS = 4096
 """Dimensions past these, which carry the least variance, get pseudo-random draws."""

@@ -9,12 +9,12 @@ import numpy as np
 from lmmcli.arrays import Floats, Ints
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, Observable, SimulationState
+from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
 from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
 from lmmcli.simulation.kernels.layout import FRONT, LEAST_GROWTH, Smile, Sums
 from lmmcli.simulation.plans.late_start import squeezed
 from lmmcli.simulation.plans.plan import SimulationPlan, rows_of
 from lmmcli.simulation.protocols import Request
-from lmmcli.simulation.steps.bridge import Motion, bisection, factor_rank, independent, ranked_dimensions
 from lmmcli.simulation.steps.discrete_model import DiscreteModel
 from lmmcli.simulation.steps.sums import Entries
 from lmmcli.simulation.steps.timeline import Needs, Timeline, distinct, grow

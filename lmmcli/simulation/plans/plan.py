@@ -52,10 +52,6 @@ class SimulationPlan:
     entries: list[Entries]
     order: Ints  # from the entries, joined, to the kernel's order
 
-    @property
-    def simulator(self) -> DiscreteModel:  # FORWARD: model
-        return self.model
-
     def weights(self, curves: Curves, shifts: Floats) -> Floats:
         """The weight of each of the sums' entries on these curves."""
         weights = [entries.weights(curves, shifts) for entries in self.entries]

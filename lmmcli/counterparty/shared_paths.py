@@ -291,7 +291,7 @@ class SharedPaths:
     """One simulation for all the deals: their past events, their exposure dates, and those dates' margin periods."""
 
     def __init__(self, simulator: PathSimulator, past: PathTable, now: PathTable, later: Floats | None) -> None:
-        """`later` has, for each of the times of `now`, when the margin period ends."""
+        """The times `later` are when the margin period ends, for each of the times of `now`."""
         self.past = past
         self.now = now
         self.later = later

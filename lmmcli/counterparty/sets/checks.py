@@ -124,7 +124,7 @@ def _off_forward(
 
 
 def _first_part_payment(product: Product) -> float:
-    """From when a row of many payments, such as an exercise into a swap, may have been paid in part."""
+    """The first time at which a row of many payments, such as an exercise into a swap, may be paid in part."""
     first = np.inf
     for part in product.flows:
         if (bonds := part.delivered) is not None:

@@ -43,7 +43,7 @@ class BoundaryRates:
         self.lengths = (ends - starts)[:, None]
 
     def values(self, view: PathView) -> Floats:
-        """[3, date, path]: the swap rate, the short rate and the next date's swap rate."""
+        """The swap rate, the short rate and the next date's swap rate, as [3, date, path]."""
         short_rates = (view(self.start_bonds) / view(self.end_bonds) - 1) / self.lengths
         return np.array([self.swaps.values(view), short_rates, self.next_swaps.values(view)])
 
@@ -90,7 +90,7 @@ class HeldGains:
         self.unit = _notional(now) / 100  # which makes a usual move about as large as a shock
 
     def moves(self, view: PathView, deflators: Floats) -> Floats:
-        """[date, path]: what each stretch up to a date earns, in the money of its start. The mean of that is zero."""
+        """What each stretch up to a date earns in the money of its start, as [date, path]. Its mean is zero."""
         at_end = view(self.now) * deflators
         at_end[1:] /= deflators[:-1]
         return np.asarray((at_end - np.vstack([view(self.today), view(self.later)[:-1]])) / self.unit)
@@ -148,7 +148,7 @@ class ExerciseObserver:
         return 2 + len(self.regressors) + shocks + (BOUNDARY_RATES if self.boundary_rates else 0)
 
     def data(self, view: PathView, flows: Floats) -> ExerciseData:
-        """`flows` is [row, path], in today's money."""
+        """The deal's exercise data on some paths, given its flows in today's money, [row, path]."""
         outcomes = self.exercise_right.outcomes(flows)
         dates = len(self.exercise_right.times)
         paths = outcomes.shape[1]

@@ -17,7 +17,7 @@ from lmmcli.runtime.runner import shared_work
 
 
 def worth_considering(exercise_data: ExerciseData, linear: bool) -> Bools:
-    """[date, path]: exercise cannot be optimal if it is known to gain nothing, or less than at the next date."""
+    """Exercise cannot be optimal if it is known to gain nothing, or less than at the next date. Gives [date, path]."""
     if not linear:
         return np.ones(exercise_data.deflators.shape, dtype=bool)
     now, later = exercise_data.regressors[:2]
@@ -43,7 +43,7 @@ class ExerciseRule:
     triggers: list[float | None]  # the swap rate that splits the training paths as the rule does
 
     def verdicts(self, exercise_data: ExerciseData) -> Verdicts:
-        """[date, path]: whether to wait, to stop, or to ask the regression."""
+        """Whether to wait, to stop, or to ask the regression, as [date, path]."""
         verdicts = worth_considering(exercise_data, self.linear).view(np.int8) + np.int8(WAIT)
         if self.linear:  # nothing follows the last date, so a gain there is taken
             verdicts[-1] = np.where(verdicts[-1] == REGRESS, STOP, WAIT)
@@ -52,7 +52,7 @@ class ExerciseRule:
         return verdicts
 
     def by_boundary(self, exercise_data: ExerciseData, date: int) -> Verdicts:
-        """[path]: whether this date's boundary says to stop or to wait."""
+        """Whether this date's boundary says to stop or to wait, on each path."""
         gain = _known_gain(exercise_data, date, self.linear)
         stops = self.boundaries[date].stops(exercise_data.rates[:, date], gain)
         if self.linear:
@@ -83,7 +83,7 @@ class ExerciseRule:
 
 
 def _known_gain(exercise_data: ExerciseData, date: int, linear: bool) -> Floats:
-    """[path]: what stopping gains over never stopping; zero where that is not known."""
+    """What stopping gains on each path over never stopping; zero where that is not known."""
     first_regressor: Floats = exercise_data.regressors[0, date]
     return first_regressor if linear else np.zeros_like(first_regressor)
 

@@ -21,12 +21,12 @@ from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.readers.tables import Table, TableOptions, read_records
 from lmmcli.files.readers.text import FileOrData, line_name
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.files.schemas.runs import DealFileHead, DealTable
 from lmmcli.parsing.base import narrowed, type_of
 from lmmcli.parsing.fields import word
 from lmmcli.parsing.readings import Reading, Readings
 from lmmcli.parsing.values import may_be_in, tidied
+from lmmcli.trades.catalogue import AnyDeal
 from lmmcli.trades.terms import Deal, Markets
 
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"

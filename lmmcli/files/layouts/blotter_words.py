@@ -6,11 +6,11 @@ from functools import cache
 from typing import Any, get_args
 
 from lmmcli.errors import Invalid, at_key
-from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.parsing.amounts import plain_amount
 from lmmcli.parsing.fields import word
 from lmmcli.parsing.spelling import Spelling
 from lmmcli.parsing.values import quoted
+from lmmcli.trades.catalogue import AnyDeal
 
 _USUAL_TAGS = {
     *("book", "trading_book", "portfolio", "folder", "desk", "trader", "sales", "salesperson", "strategy", "account"),

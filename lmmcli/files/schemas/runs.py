@@ -8,12 +8,12 @@ from pydantic import AfterValidator, Field
 from lmmcli import limits
 from lmmcli.errors import Invalid
 from lmmcli.files.schemas.curves import FromFile
-from lmmcli.files.schemas.deals import AnyDeal
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.parsing import fields as f
 from lmmcli.pricing.settings import RuleName, ValuationSettings
 from lmmcli.risk.moves.scenarios import Scenario
 from lmmcli.simulation.settings import Generator, Measure, Precision, Scheme, SimulationSettings
+from lmmcli.trades.catalogue import AnyDeal
 
 Paths = Annotated[f.Whole, f.within(2, limits.PATHS)]
 

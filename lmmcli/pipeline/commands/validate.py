@@ -93,7 +93,7 @@ def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
             _warn(source.warnings)
             product = lay_out(entry, source)
             _warn(entry.warnings_on(source.markets))
-            _warn(warning.about(entry.id) for warning in product.warnings)  # type: ignore[union-attr, unused-ignore]  # FORWARD
+            _warn(warning.about(entry.id) for warning in product.warnings)
             source.spec(entry.head, entry.source)
         except InputError as error:
             problems += error.problems

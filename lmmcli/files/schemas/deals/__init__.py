@@ -1,2 +1,0 @@
-# FORWARD
-from lmmcli.trades.catalogue import AnyDeal as AnyDeal

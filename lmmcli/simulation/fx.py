@@ -50,8 +50,6 @@ class CrossCurrencySimulator(JointModel):
     def variance_shocks(self, times: Floats) -> None:
         return None
 
-    clock_shocks = variance_shocks  # FORWARD
-
     def archived_series(self, times: Floats) -> dict[str, Observable]:
         return {"exchange_rate": ExchangeRate(times)}
 

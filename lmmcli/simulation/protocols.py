@@ -86,7 +86,5 @@ class PathSimulator(PathSource, Protocol):
     def variance_shocks(self, times: Floats) -> VarianceShocks | None:
         """What a stochastic variance does between these times, for the controls."""
 
-    def clock_shocks(self, times: Floats) -> VarianceShocks | None: ...  # FORWARD
-
     def archived_series(self, times: Floats) -> dict[str, Observable]:
         """What an archive must hold besides the rates, the numeraire and the motions, by the name of its array."""

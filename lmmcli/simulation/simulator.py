@@ -61,8 +61,6 @@ class Simulator(DiscreteModel):
         rows = (self._state_row(row, times) for row in (INTEGRAL, SURPRISE, INTEGRAL_SURPRISE))
         return VarianceShocks(variance, *rows)
 
-    clock_shocks = variance_shocks  # FORWARD
-
     def archived_series(self, times: Floats) -> dict[str, Observable]:
         return {name: self._state_row(row, times) for name, row in self.tile_class.archived_rows.items()}
 

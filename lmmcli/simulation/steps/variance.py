@@ -79,6 +79,3 @@ class VarianceShocks:
         in_integral -= integral_surprise[:-1]
         in_integral *= 1 / integral_deviations
         return shocks
-
-
-ClockShocks = VarianceShocks  # FORWARD

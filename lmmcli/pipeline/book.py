@@ -11,7 +11,7 @@ from lmmcli.files.books import Book
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
 from lmmcli.pipeline.batch import Analytics, Batch, DealFigures, price_batch
-from lmmcli.pipeline.deals import BookDeal, Strictness, coded
+from lmmcli.pipeline.deals import BookDeal, Strictness
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
@@ -87,7 +87,7 @@ def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_fil
         files[str(planner.archive.path)] = planner.archive.sha256
     overrides = [request.market] if request.market else []
     refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
-    warnings = coded(warning for source in sources for warning in source.warnings)
+    warnings = [warning for source in sources for warning in source.warnings]
     return PlannedBook(deals, planner.take_batches(), files, warnings)
 
 
@@ -118,7 +118,7 @@ def judged(deals: Sequence[BookDeal], planner: BatchPlanner, strictness: Strictn
     if not strictness.markets:
         return deals
     by_market = {  # a market's warnings are those of its files and those of its fit
-        str(source.path): strictness.unallowed(coded([*source.warnings, *models.warnings]))
+        str(source.path): strictness.unallowed([*source.warnings, *models.warnings])
         for source, models in planner.models.items()
     }
     return [_failed_by_market(deal, by_market.get(deal.market, [])) for deal in deals]

@@ -11,10 +11,6 @@ from lmmcli.files.book_entries import BookEntry
 Found = TypeVar("Found")
 
 
-def coded(warnings: Iterable[str]) -> list[Message]:  # FORWARD: until every warning is a message
-    return [each if isinstance(each, Message) else Message("uncoded", each) for each in warnings]
-
-
 @dataclass(frozen=True, eq=False)
 class BookDeal:
     """An entry of the book, with where it is priced and what has been said of it so far."""
@@ -57,8 +53,7 @@ class BookDeal:
         if self.error:
             return self
         assert self.entry.source is not None
-        problem = self.entry.source.problem(str(failure), ("deals", self.entry.place))
-        return replace(self, error=InputError([replace(problem, code=failure.code)]))
+        return replace(self, error=self.entry.source.error(str(failure), "deals", self.entry.place, code=failure.code))
 
 
 @dataclass(frozen=True)

@@ -148,7 +148,7 @@ def doubtful_names(netting_sets: Sequence[BookSet], credit: CreditSource) -> lis
     warnings = []
     if credit.file and (unused := [name for name in credit.terms.netting_sets if name not in ids]):
         message = f"no deal is in {first_few(unused, 5)}; check each name against the deals' `netting_set`"
-        warnings.append(replace(credit.file.problem(message, ("netting_sets",)), code="empty-netting-set"))
+        warnings.append(credit.file.problem(message, ("netting_sets",), code="empty-netting-set"))
     by_lower_case: dict[str, str] = {}
     for name in ids:
         if (other := by_lower_case.setdefault(name.lower(), name)) != name:

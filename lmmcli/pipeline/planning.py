@@ -14,7 +14,7 @@ from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.schemas.runs import settings_and_method
 from lmmcli.pipeline.batch import Batch, BatchDeal
-from lmmcli.pipeline.deals import BookDeal, coded, memory_blamed_on
+from lmmcli.pipeline.deals import BookDeal, memory_blamed_on
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
@@ -28,8 +28,8 @@ from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.exercise.dates import SAMPLES
 from lmmcli.products.product import Product
 from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.recording import shapes
-from lmmcli.simulation.replay import MissingDate, StoredPaths
+from lmmcli.simulation.archives.recording import shapes
+from lmmcli.simulation.archives.replay import MissingDate, StoredPaths
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.trades.exercise import ExerciseBlock
 
@@ -69,7 +69,7 @@ class BatchPlanner:
             if self.flags.get(key, value) != value:
                 written = f"with the default {key}" if value is None else f"with {key} {value}"
                 message = f"the archive was written {written}; leave out --{key}, or write it again"
-                raise refusal(self.archive.path, message)
+                raise refusal(self.archive.path, message, code="archive-mismatch")
 
     def admit(self, entry: BookEntry, place: int) -> BookDeal:
         """The deal in its batch; or with its error, and as much as was known of it by then."""
@@ -108,7 +108,7 @@ class BatchPlanner:
             deal,
             market=str(source.path),
             currency=source.home.market.clock.conventions.currency,
-            warnings=(*deal.entry.warnings_on(source.markets), *coded(product.warnings)),
+            warnings=(*deal.entry.warnings_on(source.markets), *product.warnings),
         )
 
     def _note_sampled_window(self, entry: BookEntry) -> None:

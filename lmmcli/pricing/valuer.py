@@ -13,8 +13,8 @@ from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import Valuation, value
 from lmmcli.products.product import Product
 from lmmcli.runtime.runner import Runner
+from lmmcli.simulation.archives.replay import StoredPaths
 from lmmcli.simulation.protocols import PathSimulator
-from lmmcli.simulation.replay import StoredPaths
 from lmmcli.simulation.settings import SimulationSettings
 
 

@@ -21,9 +21,9 @@ from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES, Block
 from lmmcli.simulation.kernels.adjoint import UNUSED
 from lmmcli.simulation.kernels.adjoint_layout import Gradient
-from lmmcli.simulation.plan import SimulationPlan
+from lmmcli.simulation.plans.plan import SimulationPlan
+from lmmcli.simulation.plans.way_back import WayBack
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
-from lmmcli.simulation.way_back import WayBack
 
 DERIVATIVE_BYTES = 112 * 2**20
 """A group's derivatives may take this much memory."""

@@ -53,6 +53,11 @@ def test_a_markets_warning_can_be_allowed(desk):
     assert allowed["results"][0]["status"] == "ok" and allowed["warnings"] == strict["warnings"] != []
 
 
+def test_a_deal_that_fails_has_the_code_of_its_fault(desk):
+    _, late = run_price(PriceRequest(deals=book(desk, SWAP, SWAP | {"id": "late", "end": 9}), **FEW_PATHS))["results"]
+    assert late["messages"] == [{"level": "error", "code": "beyond-market", "text": late["error"]}]
+
+
 def test_a_set_fails_for_its_checks_unless_allowed_and_never_for_its_agreement(desk):
     credit = desk.write("credit.yaml", {"dates": ["1Y"], "counterparties": {"A": CREDIT}, "own": CREDIT})
     options = {"deals": book(desk, SWAP), "credit": credit, "strict": True, "threads": 1, "simulation": {"paths": 4096}}

@@ -6,9 +6,9 @@ import pytest
 
 import lmmcli
 from lmmcli.errors import InputError
+from lmmcli.report.commands import sheets
 from lmmcli.report.data import as_csv, as_json
 from lmmcli.report.sheet import View
-from lmmcli.report.tables import sheets
 from tests.risk.test_greeks import BERMUDAN, CAP, CAPLETS, OFF_GRID, SWAPTION, SWAPTIONS, market
 
 MARKET = market(SWAPTIONS, volatility={"type": "piecewise"}) | {"conventions": {"rate": "overnight"}}

@@ -18,7 +18,6 @@ from lmmcli.pipeline.book import (
     price_book,
     read_book,
 )
-from lmmcli.pipeline.deals import coded
 from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, on_shared_paths
 from lmmcli.pipeline.netting_sets import BookSet, doubtful_names, in_book_order, netting_sets_of, unneeded
 from lmmcli.pipeline.planning import BatchPlanner
@@ -47,7 +46,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         planner = BatchPlanner(markets=MarketFiles(request.market), flags=flags, runner=runner)
         deals, batches, files, market_warnings = plan_book(request, book, planner, credit.files)
         sets = netting_sets_of(failed_by_warnings(deals, strictness), credit)
-        warnings = [*book.warnings, *coded(credit.warnings), *doubtful_names(sets, credit), *market_warnings]
+        warnings = [*book.warnings, *credit.warnings, *doubtful_names(sets, credit), *market_warnings]
         if any(batch.valuer.method.target_error for batch in batches):
             message = "`target_error` is for prices, and exposure keeps to `paths`; give --paths for more"
             warnings.append(Message("unused-target-error", message))

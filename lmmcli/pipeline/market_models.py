@@ -79,7 +79,8 @@ class MarketModels:
                 return stored
             monitor().say("note", f"{path} is stale: the market has changed since; {otherwise}")
         except InputError as error:
-            monitor().say("warning", f"{path} cannot be used ({error.problems[0].message}); {otherwise}")
+            message = f"{path} cannot be used ({error.problems[0].message}); {otherwise}"
+            monitor().say("warning", Message("unusable-parameter-file", message))
         return None
 
     def _read(self, stored: ParameterFile) -> PricingModel:
@@ -132,7 +133,7 @@ class MarketModels:
         for warning in warnings:
             if str(warning) not in map(str, self.warnings):  # an old parameter file has the same words, but no code
                 self.warnings.append(warning)
-                monitor().say("warning", f"{self.source.path}: {warning}")
+                monitor().say("warning", warning.about(str(self.source.path)))
 
 
 def _replaced_keys(head: DealFileHead | None) -> str:

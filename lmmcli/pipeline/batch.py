@@ -37,7 +37,7 @@ FEW_TRAINING_PATHS = 1024
 class Analytics:
     """What is wanted besides prices."""
 
-    implied: bool = False  # the vol that each price implies, and the spread that a note's market price does
+    vol_and_oas: bool = False  # the vol that each price implies, and the spread that a note's market price does
     bounds: bool = False
     bdt: bool = False
     greeks: frozenset[str] = frozenset()
@@ -142,7 +142,7 @@ def _figures(batch: Batch, analytics: Analytics, deals: Sequence[BatchDeal]) -> 
         raise Invalid(message, code="not-supported")
     by_deal: dict[int, DealFigures | Message] = {}
     priced: Priced = {}
-    for deal, valuation in zip(deals, valuer.value_bound([deal.simulated for deal in deals]), strict=True):
+    for deal, valuation in zip(deals, valuer.value_prepared([deal.simulated for deal in deals]), strict=True):
         by_deal[deal.place] = figures = alone(deal, partial(_own_figures, batch, analytics, valuation))
         if isinstance(figures, DealFigures):
             priced[deal] = figures
@@ -157,9 +157,9 @@ def _figures(batch: Batch, analytics: Analytics, deals: Sequence[BatchDeal]) -> 
 def _own_figures(batch: Batch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
     """A deal's price with its checks, its OAS and its dual bound."""
     valuer = batch.valuer
-    figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.implied)
+    figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.vol_and_oas)
     quote = figures.product.bond_quote
-    if analytics.implied and isinstance(deal.terms, AnyNote) and quote and quote.market_price is not None:
+    if analytics.vol_and_oas and isinstance(deal.terms, AnyNote) and quote and quote.market_price is not None:
         note = deal.terms.unquoted
         try:
             oas = option_adjusted_spread(

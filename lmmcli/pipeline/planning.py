@@ -168,7 +168,7 @@ class BatchPlanner:
         """The deal as its batch holds it. One that is too large to train, or that an archive lacks, is refused."""
         valuer = self.runs[deal.run].valuer
         with deal.entry.located():
-            simulated = valuer.bind(product)
+            simulated = valuer.prepare(product)
             if simulated.exercise_right:
                 training_bytes(simulated, valuer.method)
             self._check_archive_has(simulated, deal.entry, valuer)

@@ -1,4 +1,4 @@
-"""A product bound to a simulation: its flows in today's money, and all that an exercise rule may look at."""
+"""A product prepared for a simulation: its flows in today's money, and all that an exercise rule may look at."""
 
 from collections.abc import Iterator, Sequence
 from copy import copy

@@ -34,19 +34,19 @@ class Valuer:
 
     def value(self, products: Sequence[Product]) -> list[Valuation]:
         """Each product's valuation, which does not depend on the others."""
-        return self.value_bound([self.bind(product) for product in products])
+        return self.value_prepared([self.prepare(product) for product in products])
 
-    def bind(self, product: Product) -> SimulatedProduct:
+    def prepare(self, product: Product) -> SimulatedProduct:
         """Find what the paths must show of a product. That also serves in a moved market, on the same grid."""
         return SimulatedProduct(product, self.simulator, self.method)
 
     def train(self, products: Sequence[SimulatedProduct]) -> list[ExerciseRule | None]:
         return train_rules(products, self.simulator, self.method, self.runner)
 
-    def value_bound(
+    def value_prepared(
         self, products: Sequence[SimulatedProduct], rules: Sequence[ExerciseRule | None] | None = None
     ) -> list[Valuation]:
-        """Value products that are bound already. Their rules are trained first, unless they are given."""
+        """Value products that are prepared already. Their rules are trained first, unless they are given."""
         rules = self.train(products) if rules is None else rules
         return value(products, rules, self.stored_paths or self.simulator, self.method, self.runner)
 
@@ -55,4 +55,5 @@ class Valuer:
         return Valuer(calibrated, settings, self.method, self.runner)
 
     def with_method(self, **changes: Any) -> "Valuer":
+        """The valuer with these fields of its `method` changed."""
         return replace(self, method=replace(self.method, **changes))

@@ -88,7 +88,7 @@ class PricedDeals:
         has_these_paths = all(valuation.price.paths == settings.paths for valuation in valuations)
         if not (calibrated is self.calibrated and self.prices_repeat and has_these_paths):
             valuer = self.valuer.moved(calibrated, settings).with_method(target_error=None, detail=False)
-            valuations = valuer.value_bound(
+            valuations = valuer.value_prepared(
                 self.simulated_products, self.rules if calibrated is self.calibrated else None
             )
         return [valuation.price for valuation in valuations]

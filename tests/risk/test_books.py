@@ -7,7 +7,8 @@ import pytest
 import lmmcli
 from lmmcli.errors import InputError
 from lmmcli.report.commands import sheets
-from lmmcli.report.data import as_csv, as_json
+from lmmcli.report.formats.csv import csv_pieces
+from lmmcli.report.formats.json import json_pieces
 from lmmcli.report.sheet import View
 from tests.risk.test_greeks import BERMUDAN, CAP, CAPLETS, OFF_GRID, SWAPTION, SWAPTIONS, market
 
@@ -54,8 +55,8 @@ def test_the_totals_alone_are_the_sums_of_the_deals(desk, given):
 def test_the_totals_alone_reach_every_format(desk, deals):
     result = run(desk, deals, total_greeks=True, only_greeks="delta")
     delta = result["totals"][0]["greeks"]["delta"][1]["value"]
-    assert json.loads(as_json(result)) == result
-    assert repr(delta) in as_csv(result)
+    assert json.loads("".join(json_pieces(result))) == result
+    assert repr(delta) in "".join(csv_pieces(result))
     assert {"Risk of the book", "Delta of the book"} <= {sheet.title.split(",")[0] for sheet in sheets(result, View())}
 
 

@@ -58,7 +58,7 @@ def run_price(request: PriceRequest) -> PriceResult:
     warnings = [*book.warnings, *doubts]
     archive = Archive.open(request.archive) if request.archive else None
     analytics = Analytics(
-        implied=True,
+        vol_and_oas=True,
         bounds=request.bounds,
         bdt=request.bdt,
         greeks=greeks,

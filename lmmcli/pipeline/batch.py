@@ -60,7 +60,7 @@ class BatchDeal:
 
 
 @dataclass(frozen=True, eq=False)
-class Batch:
+class PricingBatch:
     """Deals that are valued on the same paths."""
 
     market: str  # its file
@@ -104,7 +104,7 @@ class BatchFigures(NamedTuple):
 Priced = dict[BatchDeal, DealFigures]
 
 
-def price_batch(batch: Batch, analytics: Analytics) -> BatchFigures:
+def price_batch(batch: PricingBatch, analytics: Analytics) -> BatchFigures:
     """Each deal's figures or its failure, and each group's Greeks by bucket."""
     if batch.deals:
         _announce(batch, analytics)
@@ -116,7 +116,7 @@ def price_batch(batch: Batch, analytics: Analytics) -> BatchFigures:
     return found
 
 
-def _announce(batch: Batch, analytics: Analytics) -> None:
+def _announce(batch: PricingBatch, analytics: Analytics) -> None:
     valuer = batch.valuer
     monitor().say("detail", f"pricing {len(batch.deals)} deals on {valuer.settings.paths:,} paths")
     training_paths = valuer.method.training_paths
@@ -132,7 +132,7 @@ def _announce(batch: Batch, analytics: Analytics) -> None:
             monitor().say("note", message)
 
 
-def _figures(batch: Batch, analytics: Analytics, deals: Sequence[BatchDeal]) -> BatchFigures:
+def _figures(batch: PricingBatch, analytics: Analytics, deals: Sequence[BatchDeal]) -> BatchFigures:
     """The deals are valued together, and then each by itself; those that are sound go on together."""
     valuer = batch.valuer
     if valuer.settings.measure == "terminal" and not terminal_measure_holds(
@@ -154,7 +154,7 @@ def _figures(batch: Batch, analytics: Analytics, deals: Sequence[BatchDeal]) -> 
     return BatchFigures(by_deal | shared.by_deal, shared.by_group)
 
 
-def _own_figures(batch: Batch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
+def _own_figures(batch: PricingBatch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
     """A deal's price with its checks, its OAS and its dual bound."""
     valuer = batch.valuer
     figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.vol_and_oas)

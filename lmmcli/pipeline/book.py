@@ -10,7 +10,7 @@ from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.books import Book
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
-from lmmcli.pipeline.batch import Analytics, Batch, DealFigures, price_batch
+from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch, price_batch
 from lmmcli.pipeline.deals import BookDeal, Strictness
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.planning import BatchPlanner
@@ -71,7 +71,7 @@ def announce(warnings: Iterable[Message]) -> None:
 
 class PlannedBook(NamedTuple):
     deals: list[BookDeal]
-    batches: list[Batch]
+    batches: list[PricingBatch]
     files: dict[str, str]  # each that was read, with its SHA-256
     market_warnings: list[Message]  # of the markets' files
 
@@ -97,7 +97,7 @@ class PricedBook(NamedTuple):
     groups: list[GroupRisk]
 
 
-def price_book(deals: Sequence[BookDeal], batches: Iterable[Batch], analytics: Analytics) -> PricedBook:
+def price_book(deals: Sequence[BookDeal], batches: Iterable[PricingBatch], analytics: Analytics) -> PricedBook:
     priced = PricedBook(list(deals), {}, [])
     for batch in batches:
         by_deal, by_group = price_batch(batch, analytics)

@@ -16,7 +16,7 @@ from lmmcli.counterparty.sets.netting import NettingSet
 from lmmcli.counterparty.sets.profiles import profiles
 from lmmcli.errors import Message
 from lmmcli.files.credit_files import CreditSource, DefaultCurves
-from lmmcli.pipeline.batch import Batch, BatchDeal, DealFigures
+from lmmcli.pipeline.batch import BatchDeal, DealFigures, PricingBatch
 from lmmcli.pipeline.deals import BookDeal, alone, together
 from lmmcli.pipeline.exposure_checks import held_warnings, margin_warnings, unseen_warnings
 from lmmcli.pipeline.monitor import monitor
@@ -64,7 +64,7 @@ class SetFigures:
         return [deal.failed(self.failures[deal.place]) if deal.place in self.failures else deal for deal in warned]
 
 
-def on_shared_paths(netting_set: BookSet, batches: Sequence[Batch]) -> BookSet:
+def on_shared_paths(netting_set: BookSet, batches: Sequence[PricingBatch]) -> BookSet:
     """The set with the run whose paths it takes. A deal that cannot be on those fails."""
     sound = netting_set.sound_deals
     if not sound:
@@ -80,7 +80,7 @@ def on_shared_paths(netting_set: BookSet, batches: Sequence[Batch]) -> BookSet:
     return replace(netting_set, deals=deals, run=lead.run)
 
 
-def _why_apart(batch: Batch, shared: Batch) -> str | None:
+def _why_apart(batch: PricingBatch, shared: PricingBatch) -> str | None:
     if batch.market != shared.market:
         return f"that is on the market {shared.market}; give both one market file, with two currencies if need be"
     if batch.valuer.calibrated not in (shared.valuer.calibrated, shared.valuer.calibrated.domestic):
@@ -95,14 +95,14 @@ class ExposureBatch:
     """Measures the sets of one run. With two currencies, a deal that needs only one is trained in that one alone."""
 
     run: int
-    batches: Sequence[Batch]  # of every run
+    batches: Sequence[PricingBatch]  # of every run
     maturities: Mapping[int, float]  # each deal's last payment, by its place
     credit: CreditSource
     dates: ExposureDates  # only the quarters, where the credit file has credit and no dates
     curves: DefaultCurves
 
     @staticmethod
-    def of(sets: Sequence[BookSet], batches: Sequence[Batch], credit: CreditSource) -> "list[ExposureBatch]":
+    def of(sets: Sequence[BookSet], batches: Sequence[PricingBatch], credit: CreditSource) -> "list[ExposureBatch]":
         """One for each run that has a set. The credit file is laid out on its market before anything is simulated."""
         maturities = {deal.place: last_payment(deal.simulated.product) for batch in batches for deal in batch.deals}
         by_run: dict[int, list[BookSet]] = {}

@@ -13,7 +13,7 @@ from lmmcli.files.archive import Archive
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.schemas.runs import settings_and_method
-from lmmcli.pipeline.batch import Batch, BatchDeal
+from lmmcli.pipeline.batch import BatchDeal, PricingBatch
 from lmmcli.pipeline.deals import BookDeal, memory_blamed_on
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
@@ -87,11 +87,11 @@ class BatchPlanner:
             return deal.failed(message_of(error))
         return deal
 
-    def take_batches(self) -> list[Batch]:
+    def take_batches(self) -> list[PricingBatch]:
         """One batch for each run. The planner keeps none, so that each can be let go once it is priced."""
         members, self._members = self._members, []
         return [
-            Batch(str(run.source.path), run.source.markets, run.valuer, deals)
+            PricingBatch(str(run.source.path), run.source.markets, run.valuer, deals)
             for run, deals in zip(self.runs, members, strict=True)
         ]
 

@@ -17,7 +17,7 @@ from lmmcli.simulation.blocks import REPLICATES, Estimate
 from lmmcli.simulation.estimates import scaled
 
 MOSTLY_NOISE = 0.5
-"""With a standard error above this share of a figure, not even its sign is known."""
+"""Not even the sign of a figure is known if its standard error is above this share of it."""
 
 DAYS_MOVE: dict[str, float] = {"delta": 6.0, "vega": 1.0} | {greek.name: greek.days_move for greek in SINGLE_GREEKS}
 """Each Greek times this is the P&L of an ordinary day, in which rates move by 6 bp."""

@@ -17,7 +17,7 @@ from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.runtime.runner import Runner
 
 NOTABLE_CHANGE = 1e-3
-"""Of any of the model's vols, as a share of the largest."""
+"""A new fit warns if any vol changes by more than this share of the largest."""
 
 
 def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[Message]]:

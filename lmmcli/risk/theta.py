@@ -101,7 +101,7 @@ def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
 def _plain_decays(
     deals: PricedDeals, settings: SimulationSettings, from_today: PathGenerator, from_tomorrow: PathGenerator
 ) -> list[Estimate]:
-    """With no decision and no jump, no path need be paired with its twin.
+    """The decays of deals with no decision and no jump, for which no path need be paired with its twin.
 
     So V is the price, which may be at hand. With no decision to make room for, `from_today` has the price's own paths.
     """

@@ -7,7 +7,7 @@ from lmmcli.errors import InputError, Message
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings
-from lmmcli.pipeline.batch import Analytics, Batch
+from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.book import (
     BookRequest,
     announce,
@@ -76,7 +76,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
     }
 
 
-def _for_exposure(batch: Batch) -> Batch:
+def _for_exposure(batch: PricingBatch) -> PricingBatch:
     """Pricing runs the checks of `price`, fits the exercise rules, and values the flows that a profile is held to."""
     return replace(batch, valuer=batch.valuer.with_method(target_error=None, detail=True))
 

@@ -1,6 +1,5 @@
 """A market with its fitted model, in one currency or two."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -46,22 +45,6 @@ class CalibratedModel:
         """The model of the currency that prices are in."""
         return self
 
-    @property
-    def foreign(self) -> "CalibratedModel":  # FORWARD
-        return self
-
-    @property
-    def currencies(self) -> Mapping[CurrencySide, "CalibratedModel"]:  # FORWARD
-        return {"": self}
-
-    @property
-    def fx_spot(self) -> float:  # FORWARD
-        return 1.0
-
-    @property
-    def cross_currency(self) -> None:  # FORWARD
-        return None
-
     def simulator(self, settings: SimulationSettings) -> Simulator:
         return Simulator(self.factor_loadings, self.market.curves, settings)
 
@@ -92,18 +75,6 @@ class CrossCurrencyModel:
     @property
     def market(self) -> Market:
         return self.domestic.market
-
-    @property
-    def currencies(self) -> Mapping[CurrencySide, "CalibratedModel"]:  # FORWARD
-        return {"domestic": self.domestic, "foreign": self.foreign}
-
-    @property
-    def fx_spot(self) -> float:  # FORWARD
-        return self.fx.spot
-
-    @property
-    def cross_currency(self) -> "CrossCurrencyModel":  # FORWARD
-        return self
 
     @cached_property
     def formula(self) -> FxFormula:

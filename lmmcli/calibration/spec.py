@@ -119,10 +119,6 @@ class CalibrationSpec:
         )
 
     @property
-    def has_skew(self) -> bool:  # FORWARD: dynamics.has_normal_vols
-        return self.dynamics.has_normal_vols
-
-    @property
     def free_smile_parameters(self) -> list[str]:
         of_variance = self.stochastic_volatility.missing if self.stochastic_volatility else []
         return ["the skew", *of_variance] if self.fits_skew else of_variance

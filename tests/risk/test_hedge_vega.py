@@ -6,7 +6,7 @@ import pytest
 import lmmcli
 from lmmcli.formulas.black import black, density
 from lmmcli.report.commands import sheets
-from lmmcli.report.data import as_csv
+from lmmcli.report.formats.csv import csv_pieces
 from lmmcli.report.sheet import View
 from tests.risk.test_greeks import BERMUDAN, CAP, CAPLETS, FORWARDS, SMILE, SWAPTION, SWAPTIONS, market
 from tests.support import flat_market, within
@@ -104,7 +104,7 @@ def test_a_book_nets_its_hedges_and_shows_them_before_vega(desk):
     assert total["greeks"]["theta"]["value"] == pytest.approx(0.75 * long["greeks"]["theta"]["value"])
     titles = [sheet.title for sheet in sheets(result, View())]
     assert titles.index("Hedge vega of the book") + 1 == titles.index("Vega of the book")
-    assert as_csv(result).index(",hedge_vega,") < as_csv(result).index(",vega,")
+    assert "".join(csv_pieces(result)).index(",hedge_vega,") < "".join(csv_pieces(result)).index(",vega,")
 
 
 @pytest.mark.parametrize(

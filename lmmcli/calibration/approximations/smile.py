@@ -213,6 +213,3 @@ def model_prices(
             return np.where(deviations > 0, prices, intrinsic)
         case unknown:
             assert_never(unknown)
-
-
-dynamics_of = heston_of  # FORWARD

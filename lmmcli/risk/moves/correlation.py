@@ -145,6 +145,3 @@ def _is_valid(correlations: CrossCorrelations) -> bool:
     except Invalid:
         return False
     return True
-
-
-CorrelationMove = Difference  # FORWARD

@@ -74,6 +74,3 @@ def _refitted(calibrated: CalibratedModel, dynamics: Dynamics) -> CalibratedMode
     if method_of(market, calibrated.spec) != "none":
         moved = fit.linearised(spec, fit.solver_for(calibrated))(market)
     return CalibratedModel(market, spec, moved, like=calibrated.factor_loadings)
-
-
-SmileMove = Difference  # FORWARD

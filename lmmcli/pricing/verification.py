@@ -1,3 +1,0 @@
-# ruff: noqa
-# FORWARD
-from lmmcli.pricing.market_fit import *

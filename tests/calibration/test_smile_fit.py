@@ -267,7 +267,7 @@ def test_a_warm_or_linearised_fit_holds_the_smile_and_follows_a_full_one(desk):
         return base.with_vols_moved("swaptions", size * 1e-4 * (base.quotes.swaptions.times == 3))
 
     up, down = (fit.calibrate(moved(size), spec, calibration.solver.warm()).model for size in (1, -1))
-    assert up.skew == calibration.model.dynamics.skew
+    assert up.dynamics.skew == calibration.model.dynamics.skew
     slopes = (fit.linearised(spec, calibration.solver)(moved(1e-3)).vols(grid) - vols) / 1e-3
     expected = (up.vols(grid) - down.vols(grid)) / 2
     assert slopes == pytest.approx(expected, abs=0.03 * np.abs(expected).max())

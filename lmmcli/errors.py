@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-Code = str  # FORWARD: becomes the list of codes
-WARNING_CODES: tuple[str, ...] = ("few-factors", "quotes-missed")  # FORWARD: the lead completes it
+from lmmcli.codes import Code
 
 Key = tuple[str | int, ...]
 """The way to a value inside a file, such as ("deals", 0, "strike")."""
@@ -17,8 +16,8 @@ class LmmError(Exception):
     exit_code = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Message(str):  # FORWARD: it is a `str` only until every warning has its code
+@dataclass(frozen=True)
+class Message:
     """A warning or an error. `message` says what is wrong and the remedy; `code` names its kind, for programs."""
 
     code: Code
@@ -27,13 +26,10 @@ class Message(str):  # FORWARD: it is a `str` only until every warning has its c
     line: int | None = None
     key: Key = ()
 
-    def __new__(cls, code: Code, message: str, file: str = "", line: int | None = None, key: Key = ()) -> "Message":
-        place = f"{file}:{line}" if file and line else file
-        path = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
-        return super().__new__(cls, ": ".join(filter(None, (place, path, message))))
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return Message, (self.code, self.message, self.file, self.line, self.key)
+    def __str__(self) -> str:
+        place = f"{self.file}:{self.line}" if self.file and self.line else self.file
+        key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in self.key).lstrip(".")
+        return ": ".join(filter(None, (place, key, self.message)))
 
     def about(self, subject: str) -> "Message":
         """The same message, after the name of what it concerns: a market, a currency or a scenario."""

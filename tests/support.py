@@ -1,5 +1,6 @@
 """What the tests share."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -8,12 +9,12 @@ import yaml
 
 import lmmcli
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.simulation.runner import Runner
+from lmmcli.runtime.runner import Runner
 
 ROOT = Path(__file__).parents[1]
 NOT_DEALS = ("scenarios", "credit")  # the stems of the other files in configs/
-SNAPSHOTS = ROOT.parent / "shared" / "markets"
-needs_snapshots = pytest.mark.skipif(not SNAPSHOTS.is_dir(), reason="the market snapshots are not beside the checkout")
+SNAPSHOTS = Path(os.environ.get("LMM_MARKETS", ROOT.parent / "shared" / "markets"))
+needs_snapshots = pytest.mark.skipif(not SNAPSHOTS.is_dir(), reason="LMM_MARKETS does not name the public markets")
 
 
 def flat_market(end=5, tenor="3M", rate=0.04, vol=0.2, **model):

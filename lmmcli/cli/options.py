@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from lmmcli.errors import WARNING_CODES
+from lmmcli.codes import WARNING_CODES
 
 
 class Format(StrEnum):

@@ -22,7 +22,12 @@ _OUR_COLUMNS = (
     {"curve", "simulated", "std_error"},
 )
 _OUR_FIRST_SHEETS = ("Prices", "Netting sets")
-_OUR_STARTS = (b"Prices\n", b"Netting sets\n", b'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n')
+_OUR_STARTS = (
+    b"Prices\n",
+    b"Netting sets\n",
+    b"Netting sets (",
+    b'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n',
+)
 _SCRIPT = b"#!"
 _COMMENT = re.compile(r"(?:^|\s)#.*")
 _BETWEEN_VALUES = re.compile(r""":\s|[,;\t{}\[\]"']""")

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from lmmcli.errors import Code, InputError, Invalid, Key, Message
+from lmmcli.codes import Code
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.python_data import document_of
 from lmmcli.files.readers.records import Records

@@ -12,7 +12,6 @@ from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, beside, is_there
 from lmmcli.files.magnitudes.markets import market_doubts
 from lmmcli.files.market_tables import checked_with_tables
-from lmmcli.files.readers.text import FileOrData
 from lmmcli.files.schemas.market import FxMarketFile, MarketFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
 from lmmcli.market.dates.clock import Clock
@@ -124,8 +123,8 @@ def resolve(source: Input) -> MarketInputs:
     return _two_currencies(source) if has_two_currencies(source) else _one_currency(source)
 
 
-def parameters_beside(path: FileOrData) -> Path:  # FORWARD: takes only a Path, once market_models skips data
-    return Path(path).with_name(f"{Path(path).stem}.params.yaml")
+def parameters_beside(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.params.yaml")
 
 
 def _overridden(block: Block, overrides: Block | None) -> Block:

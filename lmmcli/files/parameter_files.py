@@ -12,6 +12,7 @@ from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, P
 from lmmcli.calibration.diagnostics.defaults_taken import spec_of_stored
 from lmmcli.calibration.diagnostics.stored_models import sign_of_editing
 from lmmcli.calibration.fitting.methods import check_random_levels
+from lmmcli.codes import Code
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.atomic import whole_file
 from lmmcli.files.inputs import Input
@@ -149,7 +150,7 @@ class _Parameters(f.Schema):
     corrections: dict[str, dict[str, f.Number]]
     warnings: list[f.Text]
     input_warnings: list[f.Text] | None = None  # kept, since the tables that they are about are not read again
-    codes: dict[str, list[f.Text]] | None = None  # of each of the two lists of warnings, by its key
+    codes: dict[str, list[Code]] | None = None  # of each of the two lists of warnings, by its key
     fit: list[Any]
     market: dict[str, Any]
 

@@ -7,7 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args
 
-from lmmcli.errors import WARNING_CODES, InputError, Message
+from lmmcli.codes import WARNING_CODES
+from lmmcli.errors import InputError, Message
 from lmmcli.files.atomic import refuse_to_overwrite
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.folders import with_files_named

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.calibration.spec import CalibrationSpec
@@ -66,6 +67,8 @@ class MarketModels:
     def _beside(self, otherwise: str) -> ParameterFile | None:
         """The parameter file beside a market file, only while it was made from these very inputs."""
         source = self.source
+        if not isinstance(source.path, Path):
+            return None
         path = parameters_beside(source.path)
         if not os.path.isfile(path):
             has_quotes = bool(source.home.market.quotes.blocks())

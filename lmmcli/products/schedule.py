@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import Code, Invalid, Message, at_key
+from lmmcli.codes import Code
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock, doubt_over_holidays
 from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.quantlib import to_date

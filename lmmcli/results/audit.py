@@ -2,6 +2,8 @@
 
 from typing import Literal, TypedDict
 
+from lmmcli.codes import Code
+
 OUTPUT_FORMAT = 1
 
 
@@ -14,7 +16,7 @@ class MessageRow(TypedDict):
     """A warning or an error, with the code by which a program knows it."""
 
     level: Literal["warning", "error"]
-    code: str
+    code: Code
     text: str
 
 

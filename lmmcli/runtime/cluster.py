@@ -15,7 +15,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from lmmcli.errors import Code, InputError, Invalid, LmmError, Message
+from lmmcli.codes import Code
+from lmmcli.errors import InputError, Invalid, LmmError, Message
 from lmmcli.runtime.host import SharedSetting, one_blas_thread, reuse_freed_memory
 from lmmcli.runtime.runner import Item, Result
 from lmmcli.runtime.versions import NUMERICAL, build, compare_versions

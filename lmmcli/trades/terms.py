@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
-from lmmcli.errors import Code, Invalid, Message, at_key
+from lmmcli.codes import Code
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.dates.tenor import When
@@ -122,9 +123,6 @@ class Deal(Terms):
             with at_key("premium"):
                 product = self._with_premium(product, resolver, self.premium)
         return replace(product, warnings=tuple(resolver.warnings)) if resolver.warnings else product
-
-    def build(self, markets: Markets) -> Product:  # FORWARD
-        return self.resolve(markets)
 
     def _with_premium(self, product: Product, resolver: Resolver, given: Premium | list[Premium]) -> Product:
         premiums = given if isinstance(given, list) else [given]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import lmmcli
-from lmmcli.errors import WARNING_CODES
+from lmmcli.codes import WARNING_CODES
 from lmmcli.pipeline.market_source import MarketSource
 from tests.cli.running import BERMUDAN, CAP, QUOTED, environment, finish, lmm, small_book, start
 from tests.support import ROOT
@@ -21,8 +21,6 @@ DOUBTFUL = QUOTED | {"curve": {"zero_rates": {1: 0.04, 2: None, 3: 0.04}}}
 @pytest.fixture(autouse=True)
 def _in_an_empty_folder(desk, monkeypatch):
     monkeypatch.chdir(desk.folder)
-    codes = (*WARNING_CODES, "missing-quote", "curve-spike", "currency-not-checked")  # FORWARD: until the list is whole
-    monkeypatch.setattr("lmmcli.pipeline.arguments.WARNING_CODES", codes)  # FORWARD
 
 
 def figures(result):

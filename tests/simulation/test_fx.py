@@ -9,7 +9,7 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.training import train_rules
 from lmmcli.pricing.valuation import value, value_each
-from lmmcli.products.fx import Converted
+from lmmcli.products.fx.exchange import Converted
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows
 from lmmcli.runtime.runner import Runner
@@ -99,6 +99,6 @@ def test_a_domestic_deal_has_its_single_currency_price(desk):
     calibrated = desk.calibrated(UNEVEN)
     terms = {"type": "bermudan_swaption", "side": "payer", "notional": 1e4, "strike": 0.03, "start": 1.5, "end": 5.5}
     book = Book.read([desk.write("deals.yaml", {"deals": [terms | {"exercise": {"every": "1Y"}}]})], {})
-    product, settings = book.entries[0].deal.build(Markets(calibrated.market)), SimulationSettings(paths=16384)
+    product, settings = book.entries[0].deal.resolve(Markets(calibrated.market)), SimulationSettings(paths=16384)
     (joint,), (alone,) = (prices([product], model.simulator(settings)) for model in (calibrated, calibrated.domestic))
     within({"price": joint.price.value, "std_error": joint.price.error}, alone.price.value, alone.price.error)

@@ -11,7 +11,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from lmmcli.errors import Code, InputError, Invalid, Key, Message
+from lmmcli.codes import Code
+from lmmcli.errors import InputError, Invalid, Key, Message
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.readers.tables import Table
 from lmmcli.files.readers.text import message_at

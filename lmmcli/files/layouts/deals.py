@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmmcli import limits
-from lmmcli.errors import Code, Invalid, Message
+from lmmcli.codes import Code
+from lmmcli.errors import Invalid, Message
 from lmmcli.files.inputs import ShownTable
 from lmmcli.files.layouts.blotter_words import AMOUNT_KEYS, deal_keys, is_tag, key_for, with_our_choices
 from lmmcli.files.readers.headers import Expected

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from lmmcli import limits
-from lmmcli.errors import Code, InputError, Key, Message
+from lmmcli.codes import Code
+from lmmcli.errors import InputError, Key, Message
 
 ZIP_SIGNATURE = b"PK\x03\x04"
 _SIGNATURES = {

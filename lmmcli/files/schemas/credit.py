@@ -72,7 +72,7 @@ class CollateralBlock(f.Schema):
     threshold: f.Amount = 0.0
     minimum_transfer: f.Amount = 0.0
     margin_period: Annotated[MarginPeriod, f.Parsed(_margin_period)] = 0
-    """Of risk: 10D is business days."""
+    """The margin period of risk: 10D is business days."""
 
     def build(self) -> Collateral:
         return Collateral(
@@ -98,9 +98,9 @@ class CreditFile(f.Schema):
 
     date_order: f.DateOrder | None = None
     dates: Dates | None = None
-    """By default every three months, and closer where a set's CVA needs it."""
+    """The exposure dates: by default every three months, and closer where a set's CVA needs it."""
     quantile: Annotated[float, f.Parsed(_SHARE.parse), f.within(0.5, 0.999)] = 0.95
-    """Of the potential future exposure."""
+    """The quantile of the potential future exposure."""
     own: PartyBlock | None = None
     """Our own credit, for the DVA."""
     counterparties: dict[f.Name, PartyBlock] | None = None

@@ -34,7 +34,7 @@ class ConventionsBlock(f.Schema):
     spot_lag: f.Lag | None = None
     payment_lag: f.Lag | None = None
     ois_payment_lag: f.Lag | None = None
-    """Of OIS curve quotes, where it differs from payment_lag."""
+    """The payment lag of OIS curve quotes, where it differs from payment_lag."""
     tenor: f.Length | None = None
     """The index's own period: that of caplets and of notes' coupons."""
     fixed_leg: LegTerms | None = None
@@ -100,7 +100,7 @@ class FromFile(f.Schema):
     decimal: Annotated[Literal["point", "comma"], f.Words] | None = None
     date_order: f.DateOrder | None = None
     unit: f.Unit | None = None
-    """Of the numbers here that carry none."""
+    """The unit of the numbers here that carry none."""
     column: f.Text | None = None
     """Which of the table's columns holds the values, or which of its series."""
     columns: Renaming | None = None
@@ -108,28 +108,28 @@ class FromFile(f.Schema):
     ignore: f.OneOrList[f.Text] | None = None
     """Columns of a market's table that are to be left out, or `title` for the lines above and below it."""
     time_unit: Annotated[Literal["years", "months", "weeks", "days"], f.Words] | None = None
-    """Of the times in a market's table that carry none. By default, years."""
+    """The unit of the times in a market's table that carry none. By default, years."""
     holds: Annotated[Literal["par_rates", "zero_rates", "discount_factors", "forwards"], f.Words] | None = None
     """What a curve's table holds, where it does not say."""
 
 
 class CurveQuote(f.Schema):
     instrument: Annotated[Instrument, f.Words] | None = None
-    """By default, what the index is quoted as at this tenor."""
+    """The instrument is by default what the index is quoted as at this tenor."""
     tenor: f.Length | None = None
     start: f.Time | None = None
     end: f.Time | None = None
     rate: f.Rate | None = None
     price: Annotated[f.Number, f.within(50, 150)] | None = None
-    """Of a future."""
+    """A future's price."""
     convexity: f.Rate = 0.0
-    """Taken from a future's rate."""
+    """The adjustment that is taken from a future's rate."""
     averaging: Annotated[Averaging, f.Words] | None = None
-    """Of an overnight future: by default `simple` over one calendar month, and else `compound`."""
+    """An overnight future's averaging: by default `simple` over one calendar month, and else `compound`."""
     frequency: f.Length | None = None
-    """Of a swap's fixed leg; by default the market's. The other instruments pay once."""
+    """The frequency of a swap's fixed leg; by default the market's. The other instruments pay once."""
     day_count: f.DayCount | None = None
-    """Of the rate; by default the market's."""
+    """The rate's day count; by default the market's."""
 
     def build(self, dates: Dates, only_discounts: bool) -> ParQuote:
         quote = self._on_the_markets_terms(dates, only_discounts)
@@ -181,7 +181,7 @@ Forwards = Annotated[
 
 
 class CurveBlock(FromFile):
-    """One of forwards, zero_rates, discount_factors, quotes and file."""
+    """A curve, given by one of forwards, zero_rates, discount_factors, quotes and file."""
 
     forwards: Forwards | None = None
     """One rate, or one for each grid period from today."""

@@ -127,7 +127,7 @@ class MarketFile(f.Schema):
     """One currency's market, and the model to fit to it."""
 
     valuation_date: f.Day | None = None
-    """Without it, times are plain years."""
+    """Without a valuation date, times are plain years."""
     date_order: f.DateOrder | None = None
     """Settles dates such as 03/04/2025."""
     currency: f.Text | None = None
@@ -232,7 +232,7 @@ class FxBlock(f.Schema):
     spot: f.Positive
     """Domestic units for one foreign unit."""
     volatility: f.Stepped[f.Vol] | None = None
-    """Of spot plus shift: one value, or values that each hold up to their date."""
+    """The vol of spot plus shift: one value, or values that each hold up to their date."""
     quotes: f.ByTime[f.Vol] | None = None
     """Black vols of options struck at the forward, by expiry."""
     smile: f.ByTime[dict[f.Positive, f.Vol]] | None = None

@@ -55,7 +55,7 @@ class CmsSpreadsBlock(FromFile):
 
     type: Annotated[Literal["normal"], f.Words]
     pairs: f.Some[Pair]
-    """Such as 10Y-2Y."""
+    """The pairs of tenors, such as 10Y-2Y."""
     vols: f.ByTime[f.Some[f.VolOrGap]]
     """Normal vols of the spread: a row for each expiry, with a vol for each of `pairs`."""
 
@@ -72,7 +72,7 @@ class SwapCorrelationsBlock(FromFile):
     """Correlations between swap rates."""
 
     pairs: f.Some[Pair]
-    """Such as 10Y-2Y."""
+    """The pairs of tenors, such as 10Y-2Y."""
     values: f.ByTime[f.Some[CorrelationOrGap]]
     """A row for each expiry, with the correlation up to then of each of `pairs`."""
 
@@ -86,7 +86,7 @@ class SwapCorrelationsBlock(FromFile):
 class QuoteBlock(FromFile):
     type: Annotated[Literal["black", "normal"], f.Words]
     shift: f.OwnRate | None = None
-    """For shifted Black."""
+    """The shift of shifted Black vols."""
 
     @property
     def convention(self) -> VolConvention:
@@ -119,7 +119,7 @@ def _strikes(texts: Sequence[str], strike_unit: str | None, key: str) -> list[fl
 
 class CapletsBlock(QuoteBlock):
     vols: f.ListOrByTime[f.VolOrGap]
-    """One for each rate that is still random, or a mapping from a caplet's start to its vol."""
+    """A vol for each rate that is still random, or a mapping from a caplet's start to its vol."""
     weights: f.Some[f.NotNegative] | None = None
 
     def build(self, dates: Dates) -> CapletQuotes:
@@ -136,7 +136,7 @@ class CapsBlock(QuoteBlock):
     """Flat vols by maturity: at the money, or a list with one for each of `strikes`."""
     strikes: f.Some[Strike] | None = None
     strike_unit: f.Unit | None = None
-    """Of the strikes that carry none, here or in a table's header."""
+    """The unit of the strikes that carry none, here or in a table's header."""
     weights: f.ByTime[f.NotNegative] | None = None
     first_caplet: f.Flag | None = None
     """Whether the quoted caps hold the period from spot. By default only those on an overnight rate do."""
@@ -165,7 +165,7 @@ class SwaptionTables(FromFile):
     """Swaption vols that may come from tables."""
 
     files: dict[f.Text, f.Text] | None = None
-    """In place of `file`: a matrix for each offset, such as {-50bp: a.csv, ATM: b.csv}."""
+    """A matrix for each offset, in place of `file`, such as {-50bp: a.csv, ATM: b.csv}."""
     rows: Annotated[Literal["expiries", "tenors"], f.Words] | None = None
     """What a matrix's rows are, where its corner does not say."""
     quoted_as: QuotedAs | None = None
@@ -176,9 +176,9 @@ class SmileBlock(SwaptionTables):
     offsets: f.Some[Strike]
     """Strike less forward."""
     strike_unit: f.Unit | None = None
-    """Of the offsets that carry none, here or in a table's header."""
+    """The unit of the offsets that carry none, here or in a table's header."""
     vols: f.ByTime[dict[f.Length, f.Some[f.VolOrSpread]]]
-    """By expiry, then tenor, then offset."""
+    """The vols by expiry, then tenor, then offset."""
 
     def holds_spreads(self, outer_quoted_as: str | None) -> bool:
         """Unless a key says which it holds, a smile with a negative number holds spreads."""
@@ -206,9 +206,9 @@ class SwaptionsBlock(QuoteBlock, SwaptionTables):
     """At the money: a row for each expiry, with a vol for each of `tenors`."""
     smile: SmileBlock | None = None
     strike_unit: f.Unit | None = None
-    """Of the smile's offsets, unless it has its own."""
+    """The unit of the smile's offsets, unless it has its own."""
     weights: dict[f.Text, f.NotNegative] | None = None
-    """By quote, such as 5Yx10Y, or by expiry. The rest weigh 1, and 0 leaves a quote out of the fit."""
+    """Weights by quote, such as 5Yx10Y, or by expiry. The rest weigh 1, and 0 leaves a quote out of the fit."""
 
     def build(self, dates: Dates) -> SwaptionQuotes:
         weights = self._weights()

@@ -27,7 +27,7 @@ class SimulationBlock(f.Schema):
     theta: Annotated[f.Number, f.within(0, 1)] | None = None
     """The corrector's weight on the drift at the start of a step."""
     substeps: Annotated[f.Whole, f.within(1, 256)] | None = None
-    """For each grid period."""
+    """The steps in each grid period."""
     generator: Annotated[Generator, f.Words] | None = None
     precision: Annotated[Precision, f.Words] | None = None
     exercise_rule: Annotated[RuleName, f.Words] | None = None
@@ -36,7 +36,7 @@ class SimulationBlock(f.Schema):
     """Add paths until each deal's standard error is below this."""
     max_paths: Paths | None = None
     outer_paths: Annotated[f.Whole, f.within(16, 2**20)] | None = None
-    """Of the dual bound."""
+    """The outer paths of the dual bound."""
     inner_paths: Annotated[f.Whole, f.within(1, 2**16)] | None = None
 
     @property
@@ -96,7 +96,7 @@ class ScenarioBlock(f.Schema):
     """Added to each input of the curves: one shift, or a twist given by maturity."""
     discount_curve: Shift | None = None
     index_curves: dict[f.Text, Shift] | None = None
-    """By the name of an index. One that is not named moves as `curve` does."""
+    """Shifts by the name of an index. One that is not named moves as `curve` does."""
     foreign_curve: Shift = 0.0
     black_vol: f.OwnRate = 0.0
     """Added to Black quotes, or to the model's vols where nothing is fitted."""

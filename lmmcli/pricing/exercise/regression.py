@@ -16,7 +16,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats
 from lmmcli.pricing.exercise import regression_kernels as kernels
 from lmmcli.pricing.exercise.data import ExerciseData
-from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, WAIT, Batch, Coefficients, Size, Verdicts
+from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, WAIT, BinPaths, Coefficients, Size, Verdicts
 from lmmcli.pricing.exercise.whitening import standardised, whitened
 from lmmcli.simulation.kernels.compiled import aligned
 
@@ -75,7 +75,7 @@ class Part:
         self.waiting = gain / exercise_data.deflators[-1]  # [path]: its gain over stopping, in the date's money
         width = rule.weights.shape[2] // 4 * 4 + 4  # the terms and the target, in whole blocks of four
         self._coordinates = np.empty((len(exercise_data.regressors) + 1, len(self.values)))
-        self._batch = Batch.of(self.size, width)
+        self._batch = BinPaths.of(self.size, width)
         self._grams = aligned(MOST_BINS, width, width)
 
     def normal_equations(self, date: int) -> Floats:

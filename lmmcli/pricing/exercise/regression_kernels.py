@@ -45,7 +45,7 @@ class Coefficients(NamedTuple):
     weights: Floats  # [stretch, bin, term]
 
 
-class Batch(NamedTuple):
+class BinPaths(NamedTuple):
     """Room for some paths of one bin, side by side, so that their terms are worked out together."""
 
     z: Floats
@@ -54,8 +54,8 @@ class Batch(NamedTuple):
     terms: Floats  # [term, path]
 
     @staticmethod
-    def of(size: Size, terms: int) -> "Batch":
-        return Batch(
+    def of(size: Size, terms: int) -> "BinPaths":
+        return BinPaths(
             z=aligned(len(size), TILE),
             shocks=aligned(SHOCKS, TILE),
             variance=aligned(1, VARIANCE_SHOCKS, TILE),
@@ -190,7 +190,7 @@ def _add_products(gram: Floats, terms: Floats, count: int) -> None:
 
 @inlined
 def _set_terms(
-    size: Size, chosen: Places, z: Floats, shocks: Floats, variance: Floats | None, stretch: int, batch: Batch
+    size: Size, chosen: Places, z: Floats, shocks: Floats, variance: Floats | None, stretch: int, batch: BinPaths
 ) -> int:
     """Set the batch's terms for the chosen paths, and return how many terms there are."""
     for k, p in enumerate(chosen):
@@ -223,7 +223,7 @@ def accumulate(
     z: Floats,
     order: Places,
     starts: Ints,
-    batch: Batch,
+    batch: BinPaths,
     grams: Floats,
 ) -> None:
     """Set z, and add to the normal equations of each bin, with the target as a last term.

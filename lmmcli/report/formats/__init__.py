@@ -1,3 +1,1 @@
 """The writers of the terminal's text, JSON, CSV, HTML and workbooks, which are the same for every command."""
-
-from lmmcli.report.notation import text as text  # FORWARD

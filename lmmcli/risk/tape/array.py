@@ -36,7 +36,7 @@ def _refuse_jump(name: str) -> NoReturn:
 
 def _refuse_unknown(name: str) -> NoReturn:
     raise NotDifferentiable(
-        f"uses {name}, whose derivative is not known; write it with other functions, or add it to risk/tape_rules.py"
+        f"uses {name}, whose derivative is not known; write it with other functions, or add it to risk/tape/rules.py"
     )
 
 

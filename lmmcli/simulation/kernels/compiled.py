@@ -160,7 +160,7 @@ require(registers, "_defn")  # by which `fingerprint` knows an intrinsic
 
 @inlined
 def exp(x: float) -> float:
-    """To within 1e-13, for x inside +-700."""
+    """The exponential, to within 1e-13 for x inside +-700."""
     rounded = x * 1.4426950408889634 + 6755399441055744.0  # leaves the nearest whole power of two in the low bits
     r = x - (rounded - 6755399441055744.0) * 0.6931471805599453
     r2 = r * r  # a Chebyshev fit on |r| < ln(2) / 2, in Estrin's form so that its terms do not wait for each other
@@ -179,7 +179,7 @@ def bounded_exp(x: float) -> float:
 
 @inlined
 def log(x: float) -> float:
-    """To within about 1e-13, for positive x."""
+    """The logarithm, to within about 1e-13 for positive x."""
     bits = np.float64(x).view(np.int64)
     power = (bits - 0x3FE6A09E667F3BCD) >> 52  # so that the rest lies between the roots of a half and of two
     rest = np.int64(bits - (power << 52)).view(np.float64)

@@ -1,3 +1,0 @@
-# ruff: noqa
-# FORWARD
-from lmmcli.simulation.archives.replay import *

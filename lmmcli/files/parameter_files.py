@@ -84,7 +84,7 @@ def contents(
     by_key = {"warnings": warnings, "input_warnings": inputs.warnings}
     texts = {key: list(map(str, messages)) for key, messages in by_key.items() if messages}
     codes = {key: [message.code for message in by_key[key]] for key in texts}
-    first_format = max(currency.parameters.dynamics.file_format for currency in by_side(calibrated).values())
+    first_format = max(currency.dynamics.file_format for currency in by_side(calibrated).values())
     return {
         "format": max(first_format, FORMAT_WITH_CODES) if codes else first_format,
         "version": __version__,
@@ -191,6 +191,8 @@ class ParameterFile:
                 "this is not the market that the model was fitted to; edit the market file and run `lmm "
                 "calibrate` instead"
             )
+            if not isinstance(source.path, Path):
+                message += ". If this result was saved and read back, keep its keys in their order"
             raise InputError([source.problem(message, ("market",))])
         warnings = _with_codes(source, checked, "warnings", checked.warnings)
         input_warnings = _with_codes(source, checked, "input_warnings", checked.input_warnings or [])

@@ -32,9 +32,9 @@ def table_options(date_order: str | None, decimal: str | None, sheet: str | None
     return {"date_order": word(date_order), "decimal": word(decimal), "sheet": sheet}
 
 
-def column_names(given: str | Iterable[str]) -> list[str]:
+def column_names(given: str | Iterable[str] | None) -> list[str]:
     """Names as a table's header is read, from a list of them or from text such as "Book, Trader"."""
-    texts = [given] if isinstance(given, str) else given
+    texts = [] if given is None else [given] if isinstance(given, str) else given
     return list(dict.fromkeys(column_name(name) for text in texts for name in text.split(",") if name.strip()))
 
 

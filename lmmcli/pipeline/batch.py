@@ -55,7 +55,7 @@ class BatchDeal:
     position: float
     group: tuple[str, ...]  # the deals that share this have their Greeks added up
     simulated: SimulatedProduct
-    terms: Deal
+    trade: Deal
     warnings: Sequence[Message]  # of its terms
 
 
@@ -75,7 +75,7 @@ class DealFigures:
 
     product: Product
     valuation: Valuation
-    black: BlackValue
+    black: BlackValue  # with the premium, and without its `implied`
     premium: float  # today's value of what is still to be paid, which the price includes
     implied_vol: float | None
     warnings: tuple[Message, ...]
@@ -159,8 +159,8 @@ def _own_figures(batch: PricingBatch, analytics: Analytics, valuation: Valuation
     valuer = batch.valuer
     figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.vol_and_oas)
     quote = figures.product.bond_quote
-    if analytics.vol_and_oas and isinstance(deal.terms, AnyNote) and quote and quote.market_price is not None:
-        note = deal.terms.unquoted
+    if analytics.vol_and_oas and isinstance(deal.trade, AnyNote) and quote and quote.market_price is not None:
+        note = deal.trade.unquoted
         try:
             oas = option_adjusted_spread(
                 lambda spread: note.replace(credit_spread=spread).resolve(batch.markets), quote, valuer

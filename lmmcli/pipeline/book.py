@@ -12,7 +12,7 @@ from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
 from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch, price_batch
 from lmmcli.pipeline.deals import BookDeal, Strictness
-from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.monitor import announce, monitor
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
 from lmmcli.results.audit import BookRecord
@@ -62,11 +62,6 @@ def _check_groups(names: Sequence[str], entries: Sequence[BookEntry]) -> None:
         if name not in known:
             message = f"`{name}` is not a tag of any deal; use one of {', '.join(known)}"
             raise InputError([Message("bad-usage", message, "--group-by")])
-
-
-def announce(warnings: Iterable[Message]) -> None:
-    for warning in warnings:
-        monitor().say("warning", warning)
 
 
 class PlannedBook(NamedTuple):

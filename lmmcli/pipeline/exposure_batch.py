@@ -28,7 +28,7 @@ FEW_TRAINING_PATHS = 4096
 REFINEMENTS = 2
 """A set is measured again on closer dates at most this often."""
 
-Priced = Mapping[int, DealFigures]
+FiguresByPlace = Mapping[int, DealFigures]
 
 _EXPLODED = Message("not-finite", "it has no finite value, as rates have exploded; lower the vols or raise the shift")
 _TOO_LARGE = Message("out-of-memory", "its deals do not fit in memory together; give fewer dates, or fewer --threads")
@@ -122,7 +122,7 @@ class ExposureBatch:
         """The valuer whose model and settings give the paths."""
         return self.batches[self.run].valuer
 
-    def measure(self, sets: Sequence[BookSet], priced: Priced) -> dict[int, SetFigures]:
+    def measure(self, sets: Sequence[BookSet], priced: FiguresByPlace) -> dict[int, SetFigures]:
         """The figures of those of the sets that are this run's, by their places."""
         terms = self.credit.terms
         sets = [each for each in sets if each.run == self.run]
@@ -139,7 +139,9 @@ class ExposureBatch:
                 found |= self._until_converged(alike, dates, priced)
         return {each.place: self._checked(each, found.get(each, SetFigures()), priced) for each in sets}
 
-    def _until_converged(self, sets: list[BookSet], dates: ExposureDates, priced: Priced) -> dict[BookSet, SetFigures]:
+    def _until_converged(
+        self, sets: list[BookSet], dates: ExposureDates, priced: FiguresByPlace
+    ) -> dict[BookSet, SetFigures]:
         """A set whose exposure ends long before its last payment needs closer dates than its life suggests."""
         found = self._on_dates(sets, dates, priced)
         for _ in range(REFINEMENTS):
@@ -153,7 +155,9 @@ class ExposureBatch:
             found |= self._on_dates(sets, dates, priced)
         return found
 
-    def _on_dates(self, sets: Sequence[BookSet], dates: ExposureDates, priced: Priced) -> dict[BookSet, SetFigures]:
+    def _on_dates(
+        self, sets: Sequence[BookSet], dates: ExposureDates, priced: FiguresByPlace
+    ) -> dict[BookSet, SetFigures]:
         deals = [deal for each in sets for deal in each.sound_deals]
         paths = self.shared.settings.paths
         monitor().say("detail", f"valuing {len(deals)} deals on {len(dates.times)} dates and {paths:,} paths")
@@ -186,7 +190,7 @@ class ExposureBatch:
         return found
 
     def _trained(
-        self, deals: Sequence[BatchDeal], valuer: Valuer, dates: ExposureDates, priced: Priced
+        self, deals: Sequence[BatchDeal], valuer: Valuer, dates: ExposureDates, priced: FiguresByPlace
     ) -> dict[int, FutureValue | Message]:
         """The fitted value of each of these deals of one batch, or its failure."""
 
@@ -238,7 +242,7 @@ class ExposureBatch:
                 found[each] = replace(found[each], netted=its.netted, warnings=warnings)
         return found
 
-    def _checked(self, netting_set: BookSet, found: SetFigures, priced: Priced) -> SetFigures:
+    def _checked(self, netting_set: BookSet, found: SetFigures, priced: FiguresByPlace) -> SetFigures:
         """The figures with their warnings, and with any fault of the counterparty's default curve."""
         fault = self.curves.faults.get(netting_set.agreement.counterparty or "")
         errors = found.errors or netting_set.errors or (fault.problems if fault else ())

@@ -14,6 +14,7 @@ from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 from lmmcli.results import CalibrateResult, ExposureResult, PriceResult, SimulateResult
+from lmmcli.trades.terms import Deal
 
 
 class DataFrame(Protocol):
@@ -79,7 +80,7 @@ def simulate(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    tags: str | Sequence[str] = (),
+    tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
     **simulation: Any,
@@ -135,14 +136,14 @@ def price(
     bdt: bool = False,
     scenarios: FileOrKeys | Sequence[Keys] | None = None,
     detail: bool = False,
-    group_by: str | Sequence[str] = (),
+    group_by: str | Sequence[str] | None = (),
     strict: bool = False,
     strict_market: bool = False,
     allow: str | Iterable[str] | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    tags: str | Sequence[str] = (),
+    tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
     **simulation: Any,
@@ -220,7 +221,7 @@ def exposure(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-    tags: str | Sequence[str] = (),
+    tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
     **simulation: Any,
@@ -284,7 +285,7 @@ def _deals(given: Any) -> list[FileOrData]:
     """The files and data that hold deals. Records that follow one another in a list make one table."""
     if hasattr(given, "iloc") and not is_frame(given) and "type" in map(word, given.index):  # a DataFrame's row
         given = dict(given)
-    if has_key(given, "type") and _is_record(given):
+    if isinstance(given, Deal) or (has_key(given, "type") and _is_record(given)):
         given = [given]
     if isinstance(given, str | PathLike | Mapping) or is_frame(given) or not isinstance(given, Iterable):
         return [_file_or_data("deals", given)]

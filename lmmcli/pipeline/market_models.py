@@ -31,6 +31,7 @@ class MarketModels:
         self.notes: list[str] = []  # of the defaults that the models have
         self.warnings: list[Message] = []
         self._models: dict[tuple[str, int], PricingModel | InputError | CalibrationError] = {}
+        self._coterminals: list[SwaptionTerms | None] = []  # kept alive, so that no id in those keys is used again
 
     def calibrated(
         self, head: DealFileHead | None = None, deal_file: Input | None = None, coterminals: SwaptionTerms | None = None
@@ -39,6 +40,7 @@ class MarketModels:
         replaced_keys = _replaced_keys(head)
         key = (replaced_keys, id(coterminals))
         if key not in self._models:
+            self._coterminals.append(coterminals)
             try:
                 if replaced_keys or coterminals is not None:
                     calibrated = self._fitted_for(head, deal_file, coterminals)

@@ -1,6 +1,6 @@
 """How notes, warnings and progress reach whoever is watching. By default nobody is, and no result depends on it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -24,6 +24,11 @@ _CURRENT: ContextVar[Monitor] = ContextVar("monitor", default=_NOBODY)
 
 def monitor() -> Monitor:
     return _CURRENT.get()
+
+
+def announce(warnings: Iterable[Message]) -> None:
+    for warning in warnings:
+        monitor().say("warning", warning)
 
 
 @contextmanager

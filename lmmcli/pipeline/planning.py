@@ -156,13 +156,14 @@ class BatchPlanner:
         return settings, method
 
     def _valuer(self, calibrated: PricingModel, settings: SimulationSettings, method: ValuationSettings) -> Valuer:
-        simulator = calibrated.simulator(settings)  # which refuses settings that the model cannot have
-        stored_paths = None
-        if self.archive:
-            layout = shapes(simulator, len(self.archive.times))
-            self.archive.check(layout)
-            stored_paths = StoredPaths(simulator, self.archive.times, partial(self.archive.read, layout))
-        return Valuer(calibrated, settings, method, self.runner, stored_paths)
+        valuer = Valuer(calibrated, settings, method, self.runner)
+        simulator = valuer.simulator  # which refuses settings that the model cannot have
+        if self.archive is None:
+            return valuer
+        layout = shapes(simulator, len(self.archive.times))
+        self.archive.check(layout)
+        stored_paths = StoredPaths(simulator, self.archive.times, partial(self.archive.read, layout))
+        return replace(valuer, stored_paths=stored_paths)
 
     def _member(self, deal: BookDeal, product: Product) -> BatchDeal:
         """The deal as its batch holds it. One that is too large to train, or that an archive lacks, is refused."""

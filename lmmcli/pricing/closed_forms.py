@@ -96,7 +96,7 @@ def _vol_type(convention: VolConvention) -> str:
 
 def _usual_convention(calibrated: CalibratedModel, model_shift: float) -> VolConvention:
     """The convention of vols that no quote gives: that of the market's other quotes, or else the model's own."""
-    of_model = NORMAL if calibrated.parameters.dynamics.has_normal_vols else shifted_black(model_shift)
+    of_model = NORMAL if calibrated.dynamics.has_normal_vols else shifted_black(model_shift)
     return next((quotes.convention for quotes in calibrated.market.quotes.blocks().values()), of_model)
 
 

@@ -1,4 +1,4 @@
-"""The term at which a product has a given price: a note's option-adjusted spread, or its par coupon.
+"""The rate at which a product has a given price, such as a note's option-adjusted spread.
 
 Each trial lays the product out again, trains its exercise rule again, and values it on the same paths. The answer's
 standard error is the price's, over the slope of the price in the term.

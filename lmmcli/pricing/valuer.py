@@ -23,8 +23,8 @@ class Valuer:
     """Values products in one model, on the paths that its settings fix."""
 
     calibrated: PricingModel
-    settings: SimulationSettings
-    method: ValuationSettings = field(default_factory=ValuationSettings)
+    settings: SimulationSettings  # of the paths
+    method: ValuationSettings = field(default_factory=ValuationSettings)  # exercise rules, controls, target error
     runner: Runner = field(default_factory=Runner)
     stored_paths: StoredPaths | None = None  # an archive's, on which it then values; it still trains on fresh ones
 

@@ -68,10 +68,10 @@ def _added_by_bucket(deals: Sequence[BookPart]) -> tuple[list[Bucket], Estimate]
 
 
 def _market_names(markets: set[str]) -> dict[str, str]:
-    """Each market's buckets are told apart by nothing, its file's stem, or its whole path."""
+    """Each market's buckets are told apart by nothing, its file's stem, or its whole path or <name>."""
     if len(markets) == 1:
         return dict.fromkeys(markets, "")
-    stems = {market: PurePath(market).stem for market in markets}
+    stems = {market: market if market.startswith("<") else PurePath(market).stem for market in markets}
     if len(set(stems.values())) == len(markets):
         return stems
     return {market: market for market in markets}

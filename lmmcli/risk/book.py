@@ -8,7 +8,7 @@ import numpy as np
 
 from lmmcli.errors import CalibrationError, Invalid, Message, message_of
 from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
-from lmmcli.risk.checks import deal_warnings, noise_warnings
+from lmmcli.risk.checks import greek_warnings, noise_warnings
 from lmmcli.risk.gamma import gammas
 from lmmcli.risk.greeks import Booking, BucketGreeks
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
@@ -97,7 +97,7 @@ def _with_singles(
             else:
                 singles[name] = answer.scaled(stake.position)
         greeks = Sensitivities(buckets=[], values=no_values, singles=singles, absent=absent)
-        yield _warned(replace(risk, greeks=greeks), warnings + deal_warnings(greeks, stake.position, deals, index))
+        yield _warned(replace(risk, singles=greeks), warnings + greek_warnings(greeks, stake.position, deals, index))
 
 
 def _with_scenarios(
@@ -155,7 +155,7 @@ def _with_buckets(
             if failure := _not_finite(ours):
                 by_deal[index] = failure
                 continue
-            warnings = deal_warnings(ours, position, deals, index)
+            warnings = greek_warnings(ours, position, deals, index)
             by_deal[index] = risk = _warned(replace(risks[index], ladders=Ladders.of(ours)), warnings)
             if is_money and is_sound(index, risk):
                 earlier = [sums[group].values] if group in sums else []

@@ -61,7 +61,7 @@ def noise_warnings(risk: Sensitivities, size: float) -> list[Message]:
     ]
 
 
-def deal_warnings(ours: Sensitivities, position: float, deals: PricedDeals, index: int) -> list[Message]:
+def greek_warnings(ours: Sensitivities, position: float, deals: PricedDeals, index: int) -> list[Message]:
     """The warnings on some Greeks of one of the deals, which are signed by our position in it."""
     product = deals.simulated_products[index].product
     size = deals.valuations[index].size

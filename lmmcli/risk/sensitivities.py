@@ -104,8 +104,8 @@ class Ladders:
 class DealRisk:
     """One deal's risk, signed by our position. What was not asked for is empty."""
 
-    greeks: Sensitivities | None = None  # the single ones, with no buckets
-    ladders: Ladders | None = None  # the others
+    singles: Sensitivities | None = None  # the Greeks that have no buckets
+    ladders: Ladders | None = None  # the other Greeks
     scenarios: Mapping[str, Estimate | Message] = field(default_factory=dict)  # the change in price, or why it has none
     warnings: tuple[Message, ...] = ()
 

@@ -16,7 +16,7 @@ from lmmcli.trades.coupons import Rates, column
 from lmmcli.trades.legs import FIXING_KEYS, INDEX_KEYS, leg_keys, refuse
 
 
-class _Strip(t.Notional):
+class _Strip(t.DealWithNotional):
     strike: t.Strike
 
     def on(self, index: indexes.Index, schedule: Schedule, sign: CallPut, payout: ByDate | None = None) -> Product:
@@ -85,13 +85,13 @@ class CmsSpreadOption(_CmsStrip):
         return self.on(index, schedule, CallPut.CALL if self.option == "call" else CallPut.PUT)
 
 
-class RatchetCap(t.Notional):
+class RatchetCap(t.DealWithNotional):
     """Each strike is the fixing before (for a sticky cap, the capped rate before) plus the spread."""
 
     type: Annotated[Literal["ratchet_cap", "sticky_cap"], f.Words] = "ratchet_cap"
     spread: f.Rate
     strike: f.Rate | None = None
-    """Of the first caplet; by default it is set from the period before the start."""
+    """The first caplet's strike; by default it is set from the period before the start."""
 
     def product(self, resolver: t.Resolver) -> Product:
         schedule = self.schedule(resolver)
@@ -102,7 +102,7 @@ class RatchetCap(t.Notional):
         return caps.strip(schedule, f.by_date(self.notional), coupon)
 
 
-class FlexiCap(t.Notional):
+class FlexiCap(t.DealWithNotional):
     """Only the first `max_exercises` caplets that end in the money are paid."""
 
     type: Annotated[Literal["flexi_cap"], f.Words] = "flexi_cap"
@@ -119,14 +119,14 @@ class FlexiCap(t.Notional):
         return caps.strip(schedule, f.by_date(self.notional), coupon)
 
 
-class RatchetFloater(t.Notional):
+class RatchetFloater(t.DealWithNotional):
     """Receives the index plus a spread, and pays a coupon that follows it up, in limited steps, but never down."""
 
     type: Annotated[Literal["ratchet_floater"], f.Words] = "ratchet_floater"
     floating_spread: f.Rate = 0.0
     coupon_spread: f.Rate = 0.0
     max_step: Annotated[f.Rate, f.within(0, f.INFINITY)]
-    """Of the notional, for each period."""
+    """The most that the coupon may rise in one period, as a share of the notional."""
 
     def product(self, resolver: t.Resolver) -> Product:
         schedule = self.schedule(resolver).past_too

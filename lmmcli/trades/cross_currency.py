@@ -38,7 +38,7 @@ class CurrencyLeg(LegBlock):
         )
 
 
-class CrossCurrencySwap(t.Span):
+class CrossCurrencySwap(t.DealWithPeriods):
     """Unless it gives a `calendar`, both legs keep the holidays of both markets."""
 
     type: Annotated[Literal["cross_currency_swap"], f.Words] = "cross_currency_swap"

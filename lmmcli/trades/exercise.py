@@ -103,7 +103,7 @@ class ExerciseBlock(Terms):
     def is_sampled_unasked(self) -> bool:
         return self.style == "american" and self.into == "broken_period" and self.every is None
 
-    def build(self, resolver: Resolver) -> ExerciseTerms:
+    def resolve(self, resolver: Resolver) -> ExerciseTerms:
         if self.dates is not None and any(key is not None for key in (self.every, self.first, self.last)):
             raise Invalid("give either `dates`, or `every`, `first` and `last`")
         if self.dates is not None and self.style == "american":
@@ -124,9 +124,9 @@ class ExerciseBlock(Terms):
 
 class CallBlock(ExerciseBlock):
     price: f.Stepped[Price] = 1.0
-    """Of the notional outstanding; accrued interest is paid on top."""
+    """The price is a share of the notional outstanding; accrued interest is paid on top."""
     into: Annotated[Into, f.Words] = "broken_period"
     """With `next_period`, an exercise between coupon dates redeems the note on the next."""
 
-    def build(self, resolver: Resolver) -> ExerciseTerms:
-        return replace(super().build(resolver), price=f.by_date(self.price))
+    def resolve(self, resolver: Resolver) -> ExerciseTerms:
+        return replace(super().resolve(resolver), price=f.by_date(self.price))

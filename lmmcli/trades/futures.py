@@ -14,7 +14,7 @@ from lmmcli.products.schedule import Schedule
 from lmmcli.trades import terms as t
 
 
-class Future(t.Span):
+class Future(t.DealWithPeriods):
     """Priced as its quote; or, with a traded price and a size, as the margin still to be received."""
 
     type: Annotated[Literal["future"], f.Words] = "future"

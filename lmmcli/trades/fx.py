@@ -57,7 +57,7 @@ class FxOption(_Exchange):
         return self.exchange(resolver, CallPut.CALL if self.option == "call" else CallPut.PUT, optional=True)
 
 
-class QuantoCap(t.Notional):
+class QuantoCap(t.DealWithNotional):
     """On the foreign index, paid in domestic money on a domestic notional."""
 
     type: Annotated[Literal["quanto_cap", "quanto_floor"], f.Words] = "quanto_cap"

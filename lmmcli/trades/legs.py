@@ -87,7 +87,7 @@ class IndexTerms(FixingTerms):
     index: f.Text | None = None
     """The market's, or one of its `index_curves`."""
     compounding: Annotated[ResetCompounding, f.Words] | None = None
-    """Of a term index that resets more often than the leg pays."""
+    """How the rates of a term index compound, where it resets more often than the leg pays."""
     lookback: Days | None = None
     """Each day takes the overnight rate of so many business days before."""
     observation_shift: f.Flag | None = None

@@ -35,7 +35,7 @@ def _percent(text: str, _: Any) -> float:
     return number / 100
 
 
-class AnyNote(t.Notional):
+class AnyNote(t.DealWithNotional):
     coupon: AnyCoupon
     credit_spread: f.Rate = 0.0
     """The issuer's, continuously compounded, over the discount curve."""
@@ -43,8 +43,8 @@ class AnyNote(t.Notional):
     """`bond` is unadjusted accrual, and payment on the following business day with no lag. `swap` is the market's."""
     settlement_lag: Days | None = None
     """Business days from today to the date of its clean price, accrued interest and yields."""
-    market_price: Annotated[float, f.Parsed(_percent)] | None = None
-    """Clean, in percent of the notional outstanding. It gives the OAS and the yields."""
+    market_price: Annotated[float, f.Parsed(_percent)] | None = None  # given in percent, and held as a share
+    """The clean price, in percent of the notional outstanding. It gives the OAS and the yields."""
 
     @property
     def unquoted(self) -> Self:
@@ -59,7 +59,7 @@ class AnyNote(t.Notional):
         leg = leg_of(self._defaults(resolver), leg_keys(self), coupon_keys(self.coupon, around=leg_keys(self)))
         schedule = self.schedule(resolver, leg)
         if len(schedule.live):
-            self._remark_on_conventions(schedule)
+            self._warn_of_conventions(schedule)
         return notes.ResolvedNote(
             schedule=schedule,
             notional=f.by_date(self.notional),
@@ -73,7 +73,7 @@ class AnyNote(t.Notional):
             return {}
         return {"accrual_dates": "unadjusted", "business_day": "following", "payment_lag": 0}
 
-    def _remark_on_conventions(self, schedule: Schedule) -> None:
+    def _warn_of_conventions(self, schedule: Schedule) -> None:
         leg = schedule.leg
         index = schedule.market.dates.index_of(leg)
         if self.convention is None and leg.payment_lag is None and index.payment_lag:
@@ -104,7 +104,7 @@ class Note(AnyNote):
     @model_validator(mode="before")
     @classmethod
     def _typed_by_its_right(cls, block: Any) -> Any:
-        """A program need not give the `type`."""
+        """A program need not give the `type`, but to `replace` a right it must."""
         if isinstance(block, dict) and (block.get("call") or block.get("put")):
             return {"type": "callable_note" if block.get("call") else "puttable_note"} | block
         return block
@@ -123,7 +123,7 @@ class Note(AnyNote):
             product = notes.plain_note(note)
         else:
             with at_key("call" if has_call else "put"):
-                exercise = block.build(resolver)
+                exercise = block.resolve(resolver)
             product = redeemable(note, exercise, Owner.COUNTERPARTY if has_call else Owner.HOLDER)
             if has_call and self.market_price is not None:
                 calls = open_redemptions(replace(note, credit_spread=0.0), exercise, Owner.COUNTERPARTY)

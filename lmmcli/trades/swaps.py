@@ -27,7 +27,7 @@ from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, LegBlock, LegKeys, Notional
 _AGAINST_INDEX = frozenset({"side", "strike", "coupon", "spread", "in_arrears", "fixed_leg", "floating_leg"})
 
 
-def _coupon_leg(resolver: t.Resolver, deal: t.Span, block: LegKeys, coupon: CouponTerms | None) -> Leg:
+def _coupon_leg(resolver: t.Resolver, deal: t.DealWithPeriods, block: LegKeys, coupon: CouponTerms | None) -> Leg:
     """What a swap says of an index is for its legs on one. A coupon that is not fixed has a floating leg's defaults."""
     shared = leg_keys(deal, LEG_KEYS if is_on_index(coupon) else LEG_KEYS - INDEX_KEYS)
     leg = leg_of(shared, block, coupon_keys(coupon, around=block))
@@ -35,7 +35,7 @@ def _coupon_leg(resolver: t.Resolver, deal: t.Span, block: LegKeys, coupon: Coup
     return dates.fixed_leg(leg) if is_fixed(coupon) else dates.floating_leg(leg)
 
 
-class SwapTerms(t.Span):
+class SwapTerms(t.DealWithPeriods):
     """`frequency` and `day_count` are the fixed leg's. The other terms of a leg that are given here are both legs'."""
 
     spread: Rates = 0.0
@@ -139,7 +139,7 @@ class Swap(SwapTerms):
     coupon: AnyCoupon | None = None
     """In place of a strike. One that is not fixed takes its default conventions from the market's floating leg."""
     in_arrears: f.Flag = False
-    """Of the floating leg."""
+    """Whether the floating leg fixes in arrears."""
     legs: Annotated[list[SwapLegBlock], Field(min_length=1, max_length=20)] | None = None
     """In place of `side` and a strike or a coupon: any legs, each with its own side, coupon and terms."""
     exercise: ExerciseBlock | None = None
@@ -162,7 +162,7 @@ class Swap(SwapTerms):
             product = swaps.plain_swap(swap)
         else:
             with at_key("exercise"):
-                exercise = self.exercise.build(resolver)
+                exercise = self.exercise.resolve(resolver)
             product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
         return product if strike is None else t.with_strike(product, strike)
 

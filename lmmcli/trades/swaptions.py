@@ -18,6 +18,8 @@ Settlement = Annotated[Literal["physical", "cash", "collateralized_cash"], f.Wor
 
 
 class Swaption(VanillaTerms):
+    """A European option to enter a swap."""
+
     type: Annotated[Literal["swaption"], f.Words] = "swaption"
     expiry: f.Time | None = None
     """In place of `start`: a date, or a tenor from today. The swap starts a spot lag later."""
@@ -55,7 +57,7 @@ class BermudanSwaption(VanillaTerms):
     exercise: ExerciseBlock = Field(default_factory=ExerciseBlock)
     """By default, the start of each period."""
     settlement: Settlement = "physical"
-    """As a swaption's."""
+    """The choices are those of a swaption."""
 
     def product(self, resolver: t.Resolver) -> Product:
         option = self._option(resolver)
@@ -63,7 +65,7 @@ class BermudanSwaption(VanillaTerms):
 
     def _option(self, resolver: t.Resolver) -> Product:
         with at_key("exercise"):
-            exercise = self.exercise.build(resolver)
+            exercise = self.exercise.resolve(resolver)
         cash = self.settlement == "cash"
         if self.start is not None or self.end is not None or self.tenor is None or self.dates:
             swap, strike = struck(self.swap(resolver), self.strike)

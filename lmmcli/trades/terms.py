@@ -108,6 +108,8 @@ Premiums = Annotated[
 
 
 class Deal(Terms):
+    """A trade: the frozen terms of one deal, which know no market until they are resolved on one."""
+
     id: f.Text | None = None
     position: Annotated[Literal["long", "short"], f.Words] = "long"
     """`short` gives the value to the other party."""
@@ -169,16 +171,14 @@ class Dated(LegBlock):
         return leg_of(leg_keys(self), *inner)
 
 
-class Span(Deal, Dated):
-    """A deal with periods."""
-
+class DealWithPeriods(Deal, Dated):
     def schedule(self, resolver: Resolver, leg: Leg | None = None) -> Schedule:
         """The deal's periods: one for each tenor of the index, unless it says otherwise."""
         leg = resolver.domestic.dates.index_leg(leg or self.leg())
         return resolver.schedule(*self.span(resolver, leg), leg)
 
 
-class Notional(Span):
+class DealWithNotional(DealWithPeriods):
     notional: Notionals
 
     def schedule(self, resolver: Resolver, leg: Leg | None = None) -> Schedule:

@@ -144,3 +144,19 @@ def test_the_package_is_typed_and_does_without_pandas():
     assert (ROOT / "lmmcli" / "py.typed").is_file()
     script = "import lmmcli, sys; lmmcli.price, lmmcli.tables; assert 'pandas' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], env=environment(), check=True)
+
+
+def test_markets_given_as_data_keep_their_names_in_the_totals():
+    other = QUOTED | {"curve": {"forwards": "3%"}}
+    books = [{"market": market, "deals": [CAP | {"id": name}]} for name, market in (("a", QUOTED), ("b", other))]
+    (total,) = lmmcli.price(books, only_greeks="delta", group_by=None, tags=None, **FEW)["totals"]
+    assert {row["label"].split(": ")[0] for row in total["greeks"]["delta"]} == {
+        "<deals[0].market>",
+        "<deals[1].market>",
+    }
+
+
+def test_a_fit_whose_keys_were_sorted_is_refused_with_the_cause():
+    fit = json.loads(json.dumps(lmmcli.calibrate(QUOTED), sort_keys=True))
+    with pytest.raises(lmmcli.InputError, match="keep its keys in their order"):
+        lmmcli.price([CAP], market=fit, **FEW)

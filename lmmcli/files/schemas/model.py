@@ -63,7 +63,7 @@ class ModelBlock(f.Schema):
 
 
 class WeightsBlock(f.Schema):
-    """Of the global fit: Jäckel's four, and that of a quote's squared miss."""
+    """The weights of the global fit: Jäckel's four, and that of a quote's squared miss."""
 
     reference: f.Positive = Penalties.reference
     homogeneity: f.NotNegative = Penalties.homogeneity

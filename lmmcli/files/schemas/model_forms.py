@@ -158,7 +158,7 @@ class CevLaw(f.Schema):
 class MixtureLaw(f.Schema):
     type: Annotated[Literal["mixture"], f.Words]
     weight: Annotated[f.Correlation, f.within(0, 1, "()")] | None = None
-    """Of the first lognormal."""
+    """The weight of the first lognormal."""
     ratio: Annotated[f.Number, f.within(0.05, 20)] | None = None
     """The first lognormal's vol over the second's."""
 

@@ -10,7 +10,6 @@ from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings
 from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.book import (
     BookRequest,
-    announce,
     book_record,
     failed_by_warnings,
     judged,
@@ -19,6 +18,7 @@ from lmmcli.pipeline.book import (
     read_book,
 )
 from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, on_shared_paths
+from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.netting_sets import BookSet, doubtful_names, in_book_order, netting_sets_of, unneeded
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.resolving import MarketFiles

@@ -11,8 +11,9 @@ from lmmcli.files.books import ScenarioSet, moves_of
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import checked_settings
 from lmmcli.pipeline.batch import Analytics, DealFigures
-from lmmcli.pipeline.book import BookRequest, announce, book_record, judged, plan_book, price_book, read_book
+from lmmcli.pipeline.book import BookRequest, book_record, judged, plan_book, price_book, read_book
 from lmmcli.pipeline.deals import BookDeal
+from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.planning import BatchPlanner, Run
 from lmmcli.pipeline.resolving import MarketFiles
 from lmmcli.pipeline.rows.audit import made_by

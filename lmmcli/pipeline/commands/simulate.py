@@ -14,7 +14,7 @@ from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.monitor import announce, monitor
 from lmmcli.pipeline.resolving import lay_out
 from lmmcli.pipeline.rows import audit
 from lmmcli.pipeline.running import running
@@ -74,7 +74,7 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
         times = recording_times(market, simulator, deal_times)
         layout = shapes(simulator, len(times))
         size = archive.size_of(layout, settings.paths) if target else 0
-        martingale = MartingaleCheck(market, times, settings.paths, calibrated.domestic.parameters.dynamics.has_smile)
+        martingale = MartingaleCheck(market, times, settings.paths, calibrated.domestic.dynamics.has_smile)
         fans = Fans(market.grid, times)
 
         def recorded() -> Iterator[Arrays]:
@@ -98,8 +98,7 @@ def run_simulate(request: SimulateRequest) -> SimulateResult:
                 pass
 
     warnings = [*source.warnings, *book.warnings, *warnings, *martingale.warnings()]
-    for warning in warnings:
-        monitor().say("warning", warning)
+    announce(warnings)
     extras = SimulateExtras()
     if request.charts:
         extras["charts"] = fans.charts()

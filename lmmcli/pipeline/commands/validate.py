@@ -1,7 +1,7 @@
 """`lmm validate`: every fault that can be found without pricing."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from lmmcli.files.folders import DOCUMENTS
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.readers.text import refusal
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.running import running
 from lmmcli.wording import counted
@@ -49,7 +49,7 @@ def run_validate(
                 lines.append(f"{path}: {_market(markets.at(path))}")
             elif kind == "deals" or path in paths:
                 book = Book.read([path], table_options, tags, market)
-                _warn(book.warnings)
+                announce(book.warnings)
                 tables += book.tables
                 others = [
                     other for other in map(Path, book.skipped) if other.is_file() and other.suffix.lower() in DOCUMENTS
@@ -64,20 +64,15 @@ def run_validate(
     return Findings(lines, list(dict.fromkeys(problems)), tables)
 
 
-def _warn(warnings: Iterable[Message]) -> None:
-    for warning in warnings:
-        monitor().say("warning", warning)
-
-
 def _scenarios(path: Path) -> str:
     scenarios, _, warnings = ScenarioSet.read(path)
-    _warn(warnings)
+    announce(warnings)
     return counted(len(scenarios), "scenario")
 
 
 def _credit(path: Path, market_path: Path | None) -> str:
     credit = CreditSource.read(path)
-    _warn(credit.warnings)
+    announce(credit.warnings)
     credit.check(MarketSource.read(market_path).home.market if market_path else None)
     names = counted(len(credit.terms.counterparties), "name")
     return f"the credit of {names}, and {counted(len(credit.terms.netting_sets), 'netting set')}"
@@ -90,10 +85,10 @@ def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
     for entry in book.entries:
         try:
             source = markets.of(entry)
-            _warn(source.warnings)
+            announce(source.warnings)
             product = lay_out(entry, source)
-            _warn(entry.warnings_on(source.markets))
-            _warn(warning.about(entry.id) for warning in product.warnings)
+            announce(entry.warnings_on(source.markets))
+            announce(warning.about(entry.id) for warning in product.warnings)
             source.spec(entry.head, entry.source)
         except InputError as error:
             problems += error.problems
@@ -104,7 +99,7 @@ def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
 
 def _market(source: MarketSource) -> str:
     """Some faults show only once the model is built. A fit with no solution is no fault of the file's form."""
-    _warn(source.warnings)
+    announce(source.warnings)
     market = source.home.market
     spec = source.home.spec
     verdict = ""
@@ -115,7 +110,7 @@ def _market(source: MarketSource) -> str:
             else:
                 source.calibrate(runner, replace(spec, correct_bias=False))
     except CalibrationError as error:
-        _warn([message_of(error)])
+        announce([message_of(error)])
         verdict = ", but its calibration fails"
     quotes = counted(sum(len(block.vols) for block in market.quotes.blocks().values()), "vol quote")
     return f"a market of {counted(market.grid.size, 'rate')} and {quotes}, method {method_of(market, spec)}{verdict}"

@@ -135,8 +135,8 @@ def _extras(figures: DealFigures, position: float, rule_name: str, options: RowO
         gap = float(figures.gap.value)
         lower, upper = deal_figures.price_bounds(float(price.value), gap, product.exercise_right, position)
         extras["bounds"] = Bounds(lower=lower, upper=upper, gap=gap, gap_std_error=float(figures.gap.error))
-    if risk and risk.greeks and options.greeks:
-        extras["greeks"] = greeks_section(risk.greeks, risk.ladders, options.zero_rows)
+    if risk and risk.singles and options.greeks:
+        extras["greeks"] = greeks_section(risk.singles, risk.ladders, options.zero_rows)
     if risk and risk.scenarios:
         extras["scenarios"] = [_scenario(name, change, price) for name, change in risk.scenarios.items()]
     if valuation.flows:

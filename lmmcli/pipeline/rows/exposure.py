@@ -1,4 +1,4 @@
-"""A netting set's row of the found."""
+"""A netting set's row of the result."""
 
 from collections.abc import Sequence
 from typing import cast

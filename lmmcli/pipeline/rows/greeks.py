@@ -10,20 +10,20 @@ ZeroRows = dict[tuple[str, str], BucketRow]
 """The deals of a large book share these, by label and unit: all of a swap's hundreds of vegas are zero."""
 
 
-def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_rows: ZeroRows | None = None) -> Greeks:
-    """The single Greeks come from `risk`, and so do the buckets unless `figures` has them."""
-    figures = figures or Ladders.of(risk)
-    ladders: dict[Greek, list[BucketRow]] = {"delta": [], "hedge_vega": [], "vega": [], "correlation": [], "smile": []}
+def greeks_section(risk: Sensitivities, ladders: Ladders | None = None, zero_rows: ZeroRows | None = None) -> Greeks:
+    """The single Greeks come from `risk`, and so do the buckets unless `ladders` has them."""
+    ladders = ladders or Ladders.of(risk)
+    rows: dict[Greek, list[BucketRow]] = {"delta": [], "hedge_vega": [], "vega": [], "correlation": [], "smile": []}
     for bucket, value, error in zip(
-        figures.buckets, all_finite(figures.values), all_finite(figures.errors), strict=True
+        ladders.buckets, all_finite(ladders.values), all_finite(ladders.errors), strict=True
     ):
         row = BucketRow(label=bucket.label, value=value, std_error=error, unit=bucket.unit)
         if zero_rows is not None and value == 0 and error == 0:
             row = zero_rows.setdefault((bucket.label, bucket.unit), row)
-        ladders[bucket.kind].append(row)
+        rows[bucket.kind].append(row)
     totals: list[GreekTotal] = [
         {"greek": group.kind, "label": group.label, **_figure(total, group.unit)}
-        for group, total in figures.totals.items()
+        for group, total in ladders.totals.items()
     ]
     singles = {
         greek.name: _single_row(risk.singles[greek.name], greek.unit)
@@ -31,20 +31,20 @@ def greeks_section(risk: Sensitivities, figures: Ladders | None = None, zero_row
         if greek.name in risk.singles
     }
     section = Greeks(
-        delta=ladders["delta"],
-        hedge_vega=ladders["hedge_vega"],
-        vega=ladders["vega"],
-        correlation=ladders["correlation"],
+        delta=rows["delta"],
+        hedge_vega=rows["hedge_vega"],
+        vega=rows["vega"],
+        correlation=rows["correlation"],
         hedge_vega_totals=[total for total in totals if total["greek"] == "hedge_vega"],
         totals=[total for total in totals if total["greek"] in ("delta", "vega")],
         gamma=singles.get("gamma"),
         theta=singles.get("theta"),
-        absent=figures.absent | risk.absent,
+        absent=ladders.absent | risk.absent,
     )
-    if ladders["smile"]:
-        section["smile"] = ladders["smile"]
-    if figures.method:
-        return {"method": figures.method, "smoothing": figures.smoothing, **section}
+    if rows["smile"]:
+        section["smile"] = rows["smile"]
+    if ladders.method:
+        return {"method": ladders.method, "smoothing": ladders.smoothing, **section}
     return section
 
 

@@ -54,7 +54,7 @@ class Totals:
         price = combined([scaled(self.figures[deal.place].valuation.price, deal.position) for deal in deals])
         total = Total(currency=currency, deals=len(deals), price=plain(price.value), std_error=plain(price.error))
         risks = {deal: risk for deal in deals if (risk := self.figures[deal.place].risk)}
-        parts = [BookPart(deal.id, deal.market, risk.greeks) for deal, risk in risks.items() if risk.greeks]
+        parts = [BookPart(deal.id, deal.market, risk.singles) for deal, risk in risks.items() if risk.singles]
         parts += [
             BookPart(deal.id, deal.market, self.groups[deal.place]) for deal in deals if deal.place in self.groups
         ]

@@ -273,9 +273,9 @@ def _remedy(strip: Strip, option: int, calibrated: PricingModel, own_fit: str | 
     if own_fit is None:
         by_weight = "give the swaptions near it more `weights`"
         own_fit = "fit to the caps, with `method: caplets`" if table.kind == "caps" else by_weight
-    skew_key = "model.shift" if currency.parameters.dynamics.skew is None else "model.skew"
+    skew_key = "model.shift" if currency.dynamics.skew is None else "model.skew"
     smile = f"the market's smile of {table.kind}"
-    if is_smile_missed and currency.parameters.dynamics.variance is not None:
+    if is_smile_missed and currency.dynamics.variance is not None:
         return f"the model's smile is not {smile} here, so see `lmm calibrate --verify`, or {own_fit}"
     if is_smile_missed and isinstance(calibrated, CrossCurrencyModel):
         side = "domestic" if currency is calibrated.domestic else "foreign"

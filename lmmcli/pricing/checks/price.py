@@ -75,7 +75,7 @@ def _large_error(valuation: Valuation, settings: SimulationSettings) -> list[Mes
 
 def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> list[Message]:
     """A warning where a deal is struck past its rate's bound, which a skew of beta puts at the forward - 1 / beta."""
-    if calibrated.parameters.dynamics.skew is None:
+    if calibrated.dynamics.skew is None:
         return []
     market = calibrated.market
     convention = calibrated.factor_loadings.convention
@@ -108,7 +108,7 @@ def _beyond(rates: Elasticities, strikes: Floats, calibrated: CalibratedModel) -
 
 
 def _blind_rule(valuation: Valuation, calibrated: PricingModel) -> list[Message]:
-    if not (valuation.rule and valuation.rule.boundaries and calibrated.domestic.parameters.dynamics.variance):
+    if not (valuation.rule and valuation.rule.boundaries and calibrated.domestic.dynamics.variance):
         return []
     text = (
         "this exercise rule sees only swap rates, and not the stochastic variance, so it undervalues the option; "

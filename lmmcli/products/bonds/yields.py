@@ -22,7 +22,7 @@ from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import Yields
 
 _MOST_GROWTH = 50.0
-"""Of the logarithm of a discount factor, either way."""
+"""The logarithm of a discount factor is kept within this, either way."""
 
 
 def yields_at(note: ResolvedNote, dirty_price: float, calls: Redemptions | None) -> Yields | None:

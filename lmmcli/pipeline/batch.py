@@ -106,17 +106,19 @@ Priced = dict[BatchDeal, DealFigures]
 
 def price_batch(batch: PricingBatch, analytics: Analytics) -> BatchFigures:
     """Each deal's figures or its failure, and each group's Greeks by bucket."""
-    if batch.deals:
-        _announce(batch, analytics)
     found = BatchFigures({}, [])
+    if not batch.deals:
+        return found
+    _announce(batch)
     for deals, part in together(batch.deals, partial(_figures, batch, analytics)):
         if isinstance(part, Message):
             part = BatchFigures({deal.place: part for deal in deals}, [])
         found = BatchFigures(found.by_deal | part.by_deal, found.by_group + part.by_group)
+    _note_ignored_moves(batch, analytics.scenarios)
     return found
 
 
-def _announce(batch: PricingBatch, analytics: Analytics) -> None:
+def _announce(batch: PricingBatch) -> None:
     valuer = batch.valuer
     monitor().say("detail", f"pricing {len(batch.deals)} deals on {valuer.settings.paths:,} paths")
     training_paths = valuer.method.training_paths
@@ -126,8 +128,11 @@ def _announce(batch: PricingBatch, analytics: Analytics) -> None:
             f"a rule fitted on {training_paths} paths can exercise badly, which the standard error "
             f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
         )
-    for scenario in analytics.scenarios:
-        if ignored := ignored_keys(valuer.calibrated, scenario):
+
+
+def _note_ignored_moves(batch: PricingBatch, scenarios: Sequence[Scenario]) -> None:
+    for scenario in scenarios:
+        if ignored := ignored_keys(batch.valuer.calibrated, scenario):
             message = f"scenario {scenario.name}: nothing in {batch.market} answers to {', '.join(ignored)}"
             monitor().say("note", message)
 

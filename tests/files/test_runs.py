@@ -175,7 +175,7 @@ def test_a_credit_files_amounts_are_spelt_as_a_deals(desk):
 )
 def test_a_credit_files_number_that_is_out_of_place(desk, terms, words):
     warnings = CreditSource.read(desk.write("credit.yaml", {"counterparties": {"A": BANK | terms}})).warnings
-    assert [words in warning for warning in warnings] == ([True] if words else [])
+    assert [words in str(warning) for warning in warnings] == ([True] if words else [])
     assert len(CreditSource.read(desk.write("own.yaml", {"own": BANK | terms})).warnings) == len(warnings)
 
 

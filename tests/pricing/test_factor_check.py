@@ -25,7 +25,8 @@ def market(end=50, factors=3, **model):
 def warnings(desk, quoted, deal):
     calibrated = desk.calibrated(quoted)
     (entry,) = Book.read([desk.write("deals.yaml", {"deals": [deal]})], {}).entries
-    return factor_warnings(lay_out(entry, MarketSource.read(desk.folder / "market.yaml")), calibrated)
+    product = lay_out(entry, MarketSource.read(desk.folder / "market.yaml"))
+    return [str(warning) for warning in factor_warnings(product, calibrated)]
 
 
 @pytest.mark.parametrize("reduction", ["spectral", "per_step", "hypersphere"])

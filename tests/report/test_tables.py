@@ -2,6 +2,7 @@
 
 import json
 
+import openpyxl
 import pytest
 
 import lmmcli
@@ -37,7 +38,8 @@ def frames(result):
 def test_they_are_the_workbooks_sheets(desk, command, sheets):
     command = (*command, small_book(desk, *DEALS, market=DATED), *FLAGS)
     lmm(*command, "-o", desk.folder / "out.xlsx")
-    workbook = pandas.read_excel(desk.folder / "out.xlsx", sheet_name=None, dtype=object)
+    rows = {sheet.title: list(sheet.values) for sheet in openpyxl.load_workbook(desk.folder / "out.xlsx")}
+    workbook = {name: pandas.DataFrame(body, columns=header, dtype=object) for name, (header, *body) in rows.items()}
     ours = frames(lmm(*command, "--format=json").json)
     assert list(ours) == list(workbook) and sheets <= set(ours)
     for name, frame in ours.items():

@@ -2,6 +2,7 @@ import shutil
 from dataclasses import fields
 from typing import get_args
 
+import numpy as np
 import pytest
 import yaml
 from scipy.stats import norm
@@ -248,3 +249,14 @@ def test_codes_that_do_not_match_the_warnings_are_refused(desk):
     edited = desk.write("edited.yaml", WITH_WARNINGS.read_text().replace("[uneven-scales]", "[]"))
     with pytest.raises(InputError, match=r"codes.warnings: these are not one for each"):
         codes(desk, market=edited)
+
+
+def test_an_archive_of_format_3_stays_readable(desk):
+    """The price is that of the archive's own arrays."""
+    path = WITH_WARNINGS.with_suffix(".npz")
+    caplet = {"type": "cap", "notional": 10_000, "strike": 0.04, "start": 1, "end": 2}
+    result = lmmcli.price([caplet], market=WITH_WARNINGS, archive=path, controls=False, threads=1)
+    with np.load(path) as archive:
+        paid = 10_000 * np.maximum(archive["forwards"][:, 1, 1] - 0.04, 0) / archive["numeraire"][:, 2]
+    assert result["results"][0]["price"] == pytest.approx(paid.mean())
+    assert [message["code"] for message in result["messages"]] == CODES

@@ -40,7 +40,7 @@ def column_names(given: str | Iterable[str] | None) -> list[str]:
 
 def allowed_codes(given: str | Iterable[str] | None) -> frozenset[str]:
     """The codes of warnings, from a list of them or from text such as "few-factors,curve-spike"."""
-    codes = [name.replace("_", "-") for name in column_names(() if given is None else given)]
+    codes = [name.replace("_", "-") for name in column_names(given)]
     for code in codes:
         if code not in WARNING_CODES:
             nearest = difflib.get_close_matches(code, WARNING_CODES, n=1)

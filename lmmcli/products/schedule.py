@@ -1,6 +1,6 @@
 """A leg's periods in a market: what a coupon is built on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -18,6 +18,7 @@ from lmmcli.market.dates.schedule import ByDate, Periods
 from lmmcli.market.dates.tenor import Tenor, When
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.market import Market
+from lmmcli.products.payoff import PathQuantity
 
 
 def need_foreign(foreign: Market | None) -> Market:
@@ -29,10 +30,11 @@ def need_foreign(foreign: Market | None) -> Market:
 
 
 def multiple(long: Tenor | None, short: Tenor | None) -> int:
-    """How many times one whole number of months goes into another, or zero."""
-    if not long or not short or long.days or short.days or long.months % short.months:
+    """How many times one whole number of months, or of days, goes into another; or zero."""
+    if not long or not short:
         return 0
-    return long.months // short.months
+    count = round(long.years / short.years)
+    return count if short * count == long else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class Schedule:
     is_cut: bool = False  # whether `whole` is parts of periods, for their accrued interest
     entered_on: float | None = None  # the periods that start before this day are no part of the deal
     warnings: list[Message] = field(default_factory=list)  # the deal's, which its legs share
+    # Where this is a later part of a leg: the rates of all the periods before it, paid or not, and those periods.
+    earlier: Callable[[], tuple[PathQuantity, Periods]] | None = None
 
     def on_points(self, points: Sequence[float]) -> "Schedule":
         """The same leg on other unadjusted dates."""

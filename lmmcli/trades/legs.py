@@ -113,6 +113,10 @@ class LegBlock(IndexTerms):
     """The start, and the end of every period."""
     calendar: f.Calendar | None = None
     business_day: Annotated[BusinessDay, f.Words] | None = None
+    first_business_day: Annotated[BusinessDay, f.Words] | None = None
+    """The rule for the start alone."""
+    last_business_day: Annotated[BusinessDay, f.Words] | None = None
+    """The rule for the end alone."""
     accrual_dates: Annotated[AccrualDates, f.Words] | None = None
     """With `unadjusted`, interest runs between plain dates, and only payments move."""
     payment_lag: Days | None = None

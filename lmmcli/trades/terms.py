@@ -45,6 +45,7 @@ class Resolver(Markets):
     def schedule(self, start: float, end: float, leg: Leg, foreign: bool = False) -> Schedule:
         """A leg's periods, in the domestic currency or the foreign one."""
         market = need_foreign(self.foreign) if foreign else self.domestic
+        leg = replace(leg, span=(start, end))
         points = market.dates.points(start, end, leg)
         schedule = Schedule(
             market=market,

@@ -9,6 +9,7 @@ from lmmcli.errors import Invalid, Key, Message
 from lmmcli.files.magnitudes.doubts import CurveLevel, bare_doubt, in_bp, percent, tenor_doubt, unit_doubt
 from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
+from lmmcli.market.dates.conventions import PRESETS
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
 from lmmcli.parsing.readings import Reading
@@ -52,7 +53,7 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
         if key[-1] == "fixings":
             yield from _fixings(members, market, level)
         elif key[-1] != "vols":
-            yield from _curve(members, has_preset=schema.index is not None)
+            yield from _curve(members, has_preset=schema.index in PRESETS)
         elif "smile" not in key or not series.keys() & {("volatilities", "swaptions", "vols")}:
             yield from _vols(members, market.quotes.blocks()[str(key[1])], level, is_spread=key[1] == "cms_spreads")
     yield from (doubt for doubt in spike_doubts(schema, market) if doubt.key[:-1] not in odd_curves)

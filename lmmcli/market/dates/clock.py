@@ -17,7 +17,7 @@ from lmmcli import limits
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.dates import quantlib
-from lmmcli.market.dates.conventions import Amendments, Conventions, Stub, same_index
+from lmmcli.market.dates.conventions import Amendments, BusinessDay, Conventions, Stub, same_index
 from lmmcli.market.dates.holidays import COMPLETE_THROUGH, LAST_YEAR, NO_YEAR
 from lmmcli.market.dates.tenor import Tenor, When
 
@@ -33,6 +33,7 @@ class Clock:
     today: float = 0.0
     market_spot: float | None = None  # on a leg's own clock, as a deal's tenors count from the market's spot date
     plain_month_ends: bool = False  # a month ends on its last day, and not on its last business day
+    own_rules: tuple[tuple[float, BusinessDay], ...] = ()  # of a leg's first or last date, if it is adjusted apart
 
     @cached_property
     def spot(self) -> float:
@@ -91,7 +92,7 @@ class Clock:
         return np.array([self.time(point) for point in points])
 
     def accrual(self, start: float, end: float, day_count: str | None = None) -> float:
-        if day_count and quantlib.day_count_name(day_count) in ("ACT/360", "ACT/364"):
+        if day_count and quantlib.day_count_name(day_count) in ("ACT/360", "ACT/364", "BUS/252"):
             message = f"{day_count} needs dates; give the market a valuation_date, or leave day_count out"
             raise Invalid(message, code="not-supported")
         return end - start
@@ -179,6 +180,8 @@ class DatedClock(Clock):
 
     def adjust(self, point: float, rule: str | None = None) -> float:
         terms = self.conventions
+        if self.own_rules:
+            rule = rule or dict(self.own_rules).get(point)
         return quantlib.adjust(point, terms.calendar, rule or terms.business_day, terms.holidays)
 
     def times(self, points: Iterable[float]) -> Floats:
@@ -189,7 +192,10 @@ class DatedClock(Clock):
         return quantlib.year_fraction(self.today, point, self.conventions.time_day_count)
 
     def accrual(self, start: float, end: float, day_count: str | None = None) -> float:
-        return quantlib.year_fraction(start, end, day_count or self.conventions.day_count)
+        terms = self.conventions
+        if quantlib.day_count_name(day_count or terms.day_count) == "BUS/252":
+            return quantlib.business_days(start, end, terms.calendar, terms.holidays) / 252
+        return quantlib.year_fraction(start, end, day_count or terms.day_count)
 
     def years(self, start: float, end: float) -> float:
         return round((end - start) / 30.4375) / 12 or (end - start) / 365

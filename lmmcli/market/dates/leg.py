@@ -9,6 +9,8 @@ from lmmcli.market.dates.tenor import Tenor, When
 
 AccrualDates = Literal["adjusted", "unadjusted"]
 ResetCompounding = Literal["compound", "flat", "spread_exclusive", "none"]
+StubIndex = Sequence[str] | Mapping[str, Sequence[str]]
+"""One index, or two to interpolate between: for every stub, or by its place, `front` or `back`."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,10 @@ class Leg:
     dates: Sequence[When] | None = None  # every one, from the start to the end
     calendar: str | None = None
     business_day: BusinessDay | None = None
+    first_business_day: BusinessDay | None = None
+    last_business_day: BusinessDay | None = None
     accrual_dates: AccrualDates = "adjusted"
+    span: tuple[float, float] | None = None  # its unadjusted first and last dates, once it has been placed on them
 
     # Its payments.
     payment_lag: int | None = None
@@ -38,6 +43,8 @@ class Leg:
     fixing_calendar: str | None = None
     fixings: Mapping[When, float] | None = None
     compounding: ResetCompounding | None = None  # of a term rate that resets more often than the leg pays
+    reset_frequency: Tenor | None = None
+    stub_index: StubIndex | None = None
 
     # Of an overnight rate.
     lookback: int = 0
@@ -53,7 +60,14 @@ class Leg:
 
     @property
     def has_own_business_days(self) -> bool:
-        return bool(self.calendar or self.business_day or self.accrual_dates == "unadjusted")
+        rules = (self.business_day, self.first_business_day, self.last_business_day)
+        return bool(self.calendar or any(rules) or self.accrual_dates == "unadjusted")
+
+    @property
+    def end_rules(self) -> tuple[tuple[float, BusinessDay], ...]:
+        """The first and the last date, each with its rule, if it has one of its own."""
+        ends = zip(self.span or (), (self.first_business_day, self.last_business_day), strict=False)
+        return tuple((point, rule) for point, rule in ends if rule)
 
     @property
     def has_own_fixing_days(self) -> bool:
@@ -80,6 +94,8 @@ class Leg:
             "payment_calendar": self.payment_calendar,
             "fixing_calendar": self.fixing_calendar,
             "business_day": self.business_day,
+            "first_business_day": self.first_business_day,
+            "last_business_day": self.last_business_day,
             "payment_business_day": self.payment_business_day,
             "roll": self.roll,
         }

@@ -34,6 +34,7 @@ _DAY_COUNTS: dict[str, Callable[[], Any]] = {
     "NL/365 ACT/365NL": lambda: ql.Actual365Fixed(ql.Actual365Fixed.NoLeap),
     "ACT/364": ql.Actual364,
     "ACT/365.25": ql.Actual36525,
+    "BUS/252 Business/252 BD/252 DU/252": ql.Business252,
 }
 ADJUSTMENTS = {
     "following": ql.Following,
@@ -178,6 +179,15 @@ def year_fraction(start: float, end: float, day_count: str) -> float:
         message = f"{day_count} counts in a leg's coupon periods; give it on a deal, and use another here"
         raise Invalid(message, code="not-supported")
     return float(day_counter(day_count).yearFraction(ql_date(start), ql_date(end)))
+
+
+@_remembered
+def business_days(start: float, end: float, holidays: str, amendments: Amendments) -> int:
+    """How many there are from the start up to, but not including, the end.
+
+    QuantLib's BUS/252 keeps its counts by a calendar's name, and so would miss a market's own holidays.
+    """
+    return int(calendar(holidays, amendments).businessDaysBetween(ql_date(start), ql_date(end)))
 
 
 def thirty_e_isda(start: float, end: float, maturity: float) -> float:

@@ -149,7 +149,13 @@ class Dates:
         """The length that listed periods have, but for the first and the last, if they have one."""
         if leg.dates is None:
             return None
-        lengths = [self.clock.years(start, end) for start, end in pairwise(self._listed(leg))]
+        points = self._listed(leg)
+        tenor = self.index_of(leg).index_tenor
+        if tenor and tenor.days and isinstance(self.clock, DatedClock):  # such an index's legs run in weeks
+            weeks = np.round(np.diff(points) / 7).astype(int).tolist()
+            if len(set(regular := weeks[1:-1] or weeks)) == 1 and regular[0] and not 7 * regular[0] % tenor.days:
+                return Tenor(days=7 * regular[0])
+        lengths = [self.clock.years(start, end) for start, end in pairwise(points)]
         usual = {round(12 * length) for length in lengths[1:-1] or lengths}
         return Tenor(usual.pop()) if len(usual) == 1 and 0 not in usual else None
 
@@ -165,7 +171,8 @@ class Dates:
             business_day="unadjusted" if unadjusted else leg.business_day or terms.business_day,
             end_of_month=terms.end_of_month if leg.roll is None else leg.roll == "end_of_month",
         )
-        return replace(self.clock.under(terms), plain_month_ends=unadjusted or leg.business_day == "unadjusted")
+        plain_month_ends = unadjusted or leg.business_day == "unadjusted"
+        return replace(self.clock.under(terms), plain_month_ends=plain_month_ends, own_rules=leg.end_rules)
 
     def payment_clock(self, leg: Leg) -> Clock:
         calendar = leg.payment_calendar or leg.calendar
@@ -205,6 +212,7 @@ class Dates:
         return clock.add(start, tenor)
 
     def lay_out(self, start: float, end: float, leg: Leg) -> Periods:
+        leg = replace(leg, span=(start, end))
         return self.periods(self.points(start, end, leg), leg)
 
     def points(self, start: float, end: float, leg: Leg) -> list[float]:
@@ -271,7 +279,7 @@ class Dates:
                     raise Invalid(f"{name} counts in regular periods of whole months; give their length", "frequency")
                 is_front = leg.stub.endswith("front") and leg.first_regular is None
                 return ActActIcma.of(self.rolling(leg, points, leg.frequency), points, lone_stub_is_front=is_front)
-        return partial(self.clock.accrual, day_count=name)
+        return partial(self.accrual_clock(leg).accrual, day_count=name)
 
     def periods(self, points: Sequence[float], leg: Leg) -> Periods:
         """The periods between successive unadjusted points."""

@@ -84,7 +84,7 @@ def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
     dates = schedule.market.dates
     periods = schedule.periods
     rolling = dates.rolling(schedule.leg, schedule.laid_out, tenor)
-    keeps_roll_days = _fills(schedule.leg.frequency, tenor)
+    keeps_roll_days = multiple(schedule.leg.frequency, tenor) > 0
     spans: list[tuple[float, float]] = []
     accrual_ends = []
     firsts = [0]
@@ -100,13 +100,6 @@ def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
             raise Invalid(f"this leg has more than {limits.PERIODS:,} resets; shorten it", code="past-limit")
     resets = dates.spans([start for start, _ in spans], [end for _, end in spans], schedule.leg)
     return replace(resets, accrual=schedule.accrued(resets, np.array(accrual_ends))), np.array(firsts)
-
-
-def _fills(period: Tenor | None, reset: Tenor) -> bool:
-    """Whether a period is a whole number of resets."""
-    if period and period.days and reset.days:
-        return not (period.months or reset.months or period.days % reset.days)
-    return multiple(period, reset) > 0
 
 
 def _compounded(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
 from lmmcli.pricing.valuation import Valuation
@@ -97,6 +97,20 @@ class PricedDeals:
         """These deals, in groups that are simulated together."""
         shares = {index: block_share(self.simulated_products[index], settings.paths) for index in indexes}
         return memory_groups(self.simulated_products, shares, self.valuer.simulator)
+
+
+def sharing_draws(calibrated: PricingModel, like: PricingModel) -> PricingModel:
+    """The same model with its factors turned towards another's, so that the same draws give nearly the same paths."""
+    if isinstance(calibrated, CrossCurrencyModel):
+        foreign = like.foreign if isinstance(like, CrossCurrencyModel) else calibrated.foreign
+        return replace(
+            calibrated,
+            domestic=sharing_draws(calibrated.domestic, like.domestic).domestic,
+            foreign=sharing_draws(calibrated.foreign, foreign).domestic,
+        )
+    others = like.domestic.factor_loadings
+    has_same_shape = calibrated.factor_loadings.loadings.shape == others.loadings.shape
+    return replace(calibrated, like=others) if has_same_shape else calibrated
 
 
 def means_of(title: str, job: Callable[[Block], list[float]], paths: int, runner: Runner) -> list[Estimate]:

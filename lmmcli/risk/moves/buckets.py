@@ -12,6 +12,10 @@ Greek = Literal["delta", "hedge_vega", "vega", "correlation", "smile"]
 Side = CurrencySide | Literal["fx"]
 """Which part of a market of two currencies; empty where there is one currency."""
 
+RATES_UNIT = "1% less decorrelation"
+
+_UNIT_SIZES = {"bp": 1e-4, "vol point": 0.01, "1%": 0.01, "0.01": 0.01, "1": 1.0, RATES_UNIT: 0.01}
+
 
 @dataclass(frozen=True)
 class Bucket:
@@ -34,6 +38,11 @@ class Bucket:
             parts.append(self.quote.terms if self.side == "fx" else self.quote.label)
         return " ".join(filter(None, parts))
 
+    @property
+    def size(self) -> float:
+        """Its unit, as a decimal."""
+        return _UNIT_SIZES[self.unit]
+
     @cached_property
     def label(self) -> str:
         return f"{self.market}: {self.name}" if self.market else self.name
@@ -51,3 +60,8 @@ class Difference:
 
 def quote_unit(quotes: Quotes) -> str:
     return "bp" if quotes.convention.is_normal else "vol point"
+
+
+def plain_name(name: str) -> str:
+    """A bucket's name as it is matched. A deal in one currency has the domestic buckets, without that word."""
+    return " ".join(name.lower().split()).removeprefix("domestic ")

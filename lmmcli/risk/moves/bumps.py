@@ -9,11 +9,13 @@ import numpy as np
 from lmmcli.arrays import Bools, Real
 from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
+from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.fitting.shift_fit import skew_quotes
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import targets
+from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.volatility import as_tuples
@@ -21,6 +23,8 @@ from lmmcli.risk.moves.buckets import Bucket, quote_unit
 
 BUMP = 1e-3
 """The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
+
+FX_SPOT = Bucket("delta", "1%", side="fx", pillar="spot")
 
 
 def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
@@ -85,18 +89,18 @@ def _two_currencies(
         for bucket, make in _one_currency(currency, refits):
             yield replace(bucket, side=side), partial(following, side, make) if make else None
     moved_spot = replace(joint.fx, spot=joint.fx.spot * (1 + BUMP / 100))
-    yield Bucket("delta", "1%", side="fx", pillar="spot"), partial(joint.refitted, newton, fx=moved_spot)
-    buckets = _fx_vol_buckets(joint)
+    yield FX_SPOT, partial(joint.refitted, newton, fx=moved_spot)
+    buckets = fx_vol_buckets(joint.fx, joint.spec)
     for bucket, only_this in zip(buckets, np.eye(len(buckets)), strict=True):
         yield bucket, partial(with_fx_vols(joint, BUMP / 100 * only_this).refitted, newton)
 
 
-def _fx_vol_buckets(joint: CrossCurrencyModel) -> list[Bucket]:
+def fx_vol_buckets(fx: FxMarket, spec: FxSpec) -> list[Bucket]:
     """The FX vols as the file gave them, or else its quotes."""
     bucket = Bucket("vega", "vol point", side="fx")
-    vols = joint.spec.vols
+    vols = spec.vols
     if not vols:
-        return [replace(bucket, quote=name) for name in joint.fx.quotes.names] if joint.fx.quotes else []
+        return [replace(bucket, quote=name) for name in fx.quotes.names] if fx.quotes else []
     if len(vols) == 1:
         return [replace(bucket, parameter="volatility")]
     return [replace(bucket, parameter=f"volatility[{place}]") for place in range(len(vols))]

@@ -12,19 +12,17 @@ from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.methods import fits_volatility
 from lmmcli.calibration.fitting.solver import Solver
-from lmmcli.calibration.spec import PartlyGivenForm
+from lmmcli.calibration.spec import CalibrationSpec, PartlyGivenForm
 from lmmcli.errors import CalibrationError, Invalid
 from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.correlation import Correlation, CorrelationMatrix, Exponential, SchoenmakersCoffey, TimeDependent
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import GivenLoadings, as_tuples
-from lmmcli.risk.moves.buckets import Bucket, Difference
+from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, Difference
 
 KEPT = 0.99
 """The unit for the rates' correlation: what is left of their decorrelation."""
-
-RATES_UNIT = "1% less decorrelation"
 
 FX_STEP = 1e-5
 """The move of a correlation with the other currency or the exchange rate. Its unit is 0.01."""
@@ -67,7 +65,7 @@ def _between_rates(
 def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, CalibratedModel]:
     """The model before and after the move. What was fitted beside the vols is pinned, so both run the same fit."""
     model = calibrated.parameters
-    moved = _with_less_decorrelation(model)
+    moved = with_less_decorrelation(model, KEPT)
     if not fits_volatility(calibrated.market, calibrated.spec):
         return calibrated, CalibratedModel(calibrated.market, calibrated.spec, moved, like=calibrated.factor_loadings)
     was_fitted = calibrated.spec.correlation is not None and calibrated.spec.correlation.missing
@@ -78,49 +76,51 @@ def _before_and_after(calibrated: CalibratedModel) -> tuple[CalibratedModel, Cal
 
 def _refitted(calibrated: CalibratedModel, given: LmmParameters, solver: Solver) -> CalibratedModel:
     """The model's vols fitted again, under the correlation of `given`."""
-    spec = calibrated.spec.with_smile_of(given)
-    if isinstance(given.volatility, GivenLoadings):
-        spec = replace(spec, volatility=PartlyGivenForm.of(given.volatility))
-    else:
-        spec = replace(
-            spec, correlation=PartlyGivenForm.of(given.correlation or Exponential(0.0)), names_correlation=True
-        )
-    calibration = fit.calibrate(calibrated.market, replace(spec, history=None), solver.warm())
+    spec = with_correlation_of(given, calibrated.spec.with_smile_of(given))
+    calibration = fit.calibrate(calibrated.market, spec, solver.warm())
     return CalibratedModel(
         calibrated.market, spec, calibration.model, calibration.solver, like=calibrated.factor_loadings
     )
 
 
-def _with_less_decorrelation(model: LmmParameters) -> LmmParameters:
+def with_correlation_of(model: LmmParameters, spec: CalibrationSpec) -> CalibrationSpec:
+    """The spec with this model's correlation as given."""
     if isinstance(model.volatility, GivenLoadings):
-        return replace(model, volatility=_closer_loadings(model.volatility))
-    return replace(model, correlation=_closer(model.correlation or Exponential(0.0)))
+        return replace(spec, volatility=PartlyGivenForm.of(model.volatility), history=None)
+    form = PartlyGivenForm.of(model.correlation or Exponential(0.0))
+    return replace(spec, correlation=form, names_correlation=True, history=None)
 
 
-def _closer(form: Correlation) -> Correlation:
-    """The form with less decorrelation. For rates that are well correlated, 1 - rho becomes KEPT (1 - rho)."""
+def with_less_decorrelation(model: LmmParameters, kept: float) -> LmmParameters:
+    if isinstance(model.volatility, GivenLoadings):
+        return replace(model, volatility=_closer_loadings(model.volatility, kept))
+    return replace(model, correlation=_closer(model.correlation or Exponential(0.0), kept))
+
+
+def _closer(form: Correlation, kept: float) -> Correlation:
+    """The form with less decorrelation. For rates that are well correlated, 1 - rho becomes kept (1 - rho)."""
     if isinstance(form, Exponential | TimeDependent):
-        return replace(form, beta=KEPT * form.beta)
-    if isinstance(form, SchoenmakersCoffey):  # rho becomes rho^KEPT
-        return SchoenmakersCoffey(form.rho_inf**KEPT, KEPT * form.eta1, KEPT * form.eta2)
+        return replace(form, beta=kept * form.beta)
+    if isinstance(form, SchoenmakersCoffey):  # rho becomes rho^kept
+        return SchoenmakersCoffey(form.rho_inf**kept, kept * form.eta1, kept * form.eta2)
     if isinstance(form, CorrelationMatrix):
         # A mix with the matrix of ones. A singular matrix takes the part of that in its range, and so gains no factor.
         matrix = np.array(form.values)
         ones = matrix @ np.linalg.pinv(matrix, rcond=1e-12, hermitian=True).sum(axis=1)
-        mixed = KEPT * matrix + (1 - KEPT) * np.outer(ones, ones)
+        mixed = kept * matrix + (1 - kept) * np.outer(ones, ones)
         deviations = np.sqrt(np.diag(mixed))
         return CorrelationMatrix(as_tuples(mixed / np.outer(deviations, deviations)))
     assert_never(form)
 
 
-def _closer_loadings(form: GivenLoadings) -> GivenLoadings:
+def _closer_loadings(form: GivenLoadings, kept: float) -> GivenLoadings:
     """The loadings, turned towards their mean direction at the same lengths. 1 - rho goes as an angle's square."""
     loadings = np.array(form.by_periods_to_reset)  # [factor, period]
     vols = np.linalg.norm(loadings, axis=0)
     mean = (loadings / np.maximum(vols, 1e-300)).sum(axis=1)
     mean /= max(float(np.linalg.norm(mean)), 1e-300)
     along = np.outer(mean, mean @ loadings)
-    turned = along + math.sqrt(KEPT) * (loadings - along)
+    turned = along + math.sqrt(kept) * (loadings - along)
     return GivenLoadings(as_tuples(turned * vols / np.maximum(np.linalg.norm(turned, axis=0), 1e-300)))
 
 

@@ -1,8 +1,9 @@
 """A market moved by a finite amount, and calibrated again."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import assert_never
+from typing import Any, assert_never
 
 import numpy as np
 
@@ -17,8 +18,16 @@ from lmmcli.market.dates.conventions import same_index
 from lmmcli.market.dates.tenor import When
 from lmmcli.market.market import Market, index_curve_key
 from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance, with_smile
-from lmmcli.model.smile import StochasticVolatility
-from lmmcli.risk.moves.bumps import with_fx_vols
+from lmmcli.model.fx import CrossCorrelations
+from lmmcli.model.parameters import LmmParameters
+from lmmcli.model.smile import Skew, StochasticVolatility
+from lmmcli.model.volatility import Volatility, as_tuples
+from lmmcli.risk.moves.buckets import Bucket, plain_name
+from lmmcli.risk.moves.bumps import FX_SPOT, fx_vol_buckets, with_fx_vols
+from lmmcli.risk.moves.changes import bucket_moves
+from lmmcli.risk.moves.correlation import with_correlation_of, with_less_decorrelation
+from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
+from lmmcli.risk.moves.snapshots import DECORRELATION, Snapshot, curve_buckets, fx_levels, quote_buckets
 
 Shift = float | Mapping[When, float]
 
@@ -40,16 +49,71 @@ class Scenario:
     skew: float = 0.0
     vol_of_variance: float = 0.0
     mean_reversion: float = 0.0
+    buckets: Mapping[str, float] = field(default_factory=dict)  # by name, as decimals; added to the moves above
+    change: tuple[Snapshot, Snapshot] | None = None  # from one market to another, which is added too
+    set: Mapping[str, Any] = field(default_factory=dict)  # keys of the market's file, which is read again with them
+
+    @property
+    def moves(self) -> list[str]:
+        """The keys by which it departs from today's market."""
+        apart = ("name", "index_curves", "buckets", "change", "set")
+        shifts = {key: shift for key, shift in vars(self).items() if key not in apart}
+        shifts |= {index_curve_key(name): shift for name, shift in self.index_curves.items()}
+        shifts |= {f"buckets.{name}": amount for name, amount in self.buckets.items()}
+        shifts |= {"vol_scale": self.vol_scale - 1, "from": self.change is not None, "set": bool(self.set)}
+        return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
+
+    def amount(self, bucket: Bucket) -> float:
+        """The move of one of a currency's buckets, once the scenario is that currency's own."""
+        return self.buckets.get(plain_name(bucket.name), 0.0)
+
+    def amounts(self, buckets: Iterable[Bucket]) -> Floats:
+        return np.array([self.amount(bucket) for bucket in buckets])
 
 
 def with_scenario(calibrated: PricingModel, scenario: Scenario) -> PricingModel:
-    """The moved market, calibrated afresh but for the smile's parameters, and sharing the unmoved model's draws."""
+    """The moved market, calibrated afresh, and sharing the unmoved model's draws."""
+    scenario = replace(scenario, buckets=_all_amounts(calibrated, scenario))
     if isinstance(calibrated, CalibratedModel):
         return _one_currency(calibrated, scenario)
-    moved = with_fx_vols(calibrated, scenario.fx_vol, scenario.vol_scale)
-    foreign = _one_currency(calibrated.foreign, replace(scenario, curve=scenario.foreign_curve, discount_curve=None))
-    fx = replace(moved.fx, spot=calibrated.fx.spot * (1 + scenario.fx_spot))
-    return moved.refitted(Solver(), domestic=_one_currency(calibrated.domestic, scenario), foreign=foreign, fx=fx)
+    of_foreign = {
+        name.removeprefix("foreign "): amount
+        for name, amount in scenario.buckets.items()
+        if name.startswith("foreign ")
+    }
+    abroad = replace(scenario, curve=scenario.foreign_curve, discount_curve=None, buckets=of_foreign)
+    return _with_fx_moved(calibrated, scenario).refitted(
+        Solver(),
+        domestic=_one_currency(calibrated.domestic, scenario),
+        foreign=_one_currency(calibrated.foreign, abroad),
+    )
+
+
+def _all_amounts(calibrated: PricingModel, scenario: Scenario) -> dict[str, float]:
+    carried_over = bucket_moves(calibrated, *scenario.change).amounts if scenario.change else {}
+    amounts: dict[str, float] = defaultdict(float)
+    for name, amount in (*scenario.buckets.items(), *carried_over.items()):
+        amounts[plain_name(name)] += amount
+    return amounts
+
+
+def _with_fx_moved(joint: CrossCurrencyModel, scenario: Scenario) -> CrossCurrencyModel:
+    """The exchange rate's own inputs moved. Its model is still to be fitted again."""
+    moved = with_fx_vols(
+        joint, scenario.fx_vol + scenario.amounts(fx_vol_buckets(joint.fx, joint.spec)), scenario.vol_scale
+    )
+    spot = joint.fx.spot * (1 + scenario.fx_spot + scenario.amount(FX_SPOT))
+    correlations = {
+        name: rho + scenario.buckets.get(name, 0.0) for name, rho in asdict(joint.spec.correlations).items()
+    }
+    spec = replace(moved.spec, correlations=CrossCorrelations(**correlations))
+    if spot <= 0 or any(level < 0 for bucket, level in fx_levels(moved.fx, spec).items() if bucket.kind == "vega"):
+        raise Invalid(f"scenario {scenario.name} makes the exchange rate or its vol negative; use a smaller move")
+    if max(map(abs, correlations.values())) > 1:
+        raise Invalid(f"scenario {scenario.name} takes a correlation beyond one; use a smaller move")
+    spec.correlations.check()
+    parameters = replace(joint.parameters, correlations=spec.correlations)
+    return replace(moved, fx=replace(moved.fx, spot=spot), spec=spec, parameters=parameters)
 
 
 def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
@@ -66,7 +130,9 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
     def has_index(name: str) -> bool:
         return any(same_index(name, known) for currency in currencies for known in currency.market.curves.others)
 
+    names = {plain_name(bucket.name) for bucket in Snapshot.of(calibrated).buckets} if scenario.buckets else set()
     moves = [
+        *((f"buckets.{name}", amount, plain_name(name) in names) for name, amount in scenario.buckets.items()),
         ("normal_vol", scenario.normal_vol, has_normal_vols or (has_own_vols and dynamics.has_normal_vols)),
         ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not dynamics.has_normal_vols)),
         ("discount_curve", scenario.discount_curve, has_discount_curve),
@@ -83,18 +149,44 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
 
 def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> CalibratedModel:
     market = _with_quotes_moved(_with_curves_moved(calibrated.market, scenario), scenario)
-    parameters = replace(calibrated.parameters, dynamics=_moved_dynamics(calibrated.dynamics, scenario))
+    dynamics = _following_smiles(calibrated, market) if _moves_smiles(calibrated, scenario) else calibrated.dynamics
+    parameters = replace(calibrated.parameters, dynamics=_moved_dynamics(dynamics, scenario))
     spec = calibrated.spec.with_smile_of(parameters)
+    if less := scenario.amount(DECORRELATION):
+        if less > 1:
+            raise Invalid(f"scenario {scenario.name} takes away more than all the decorrelation; give at most 100%")
+        parameters = with_less_decorrelation(parameters, kept=1 - less)
+        spec = with_correlation_of(parameters, spec)
     if method_of(market, calibrated.spec) != "none":
         parameters = fit.calibrate(market, spec, fit.solver_for(calibrated).warm()).model
     if not fits_volatility(market, spec):
-        added = scenario.normal_vol if parameters.dynamics.has_normal_vols else scenario.black_vol
         try:
-            parameters = replace(parameters, volatility=parameters.volatility.moved(scenario.vol_scale, added))
+            parameters = replace(parameters, volatility=_moved_volatility(parameters, scenario))
         except Invalid as error:
             raise Invalid(f"scenario {scenario.name} {error}", code=error.code) from None
         check_random_levels(market, parameters)
     return CalibratedModel(market, spec, parameters, like=calibrated.factor_loadings)
+
+
+def _moves_smiles(calibrated: CalibratedModel, scenario: Scenario) -> bool:
+    """Whether a fitted smile must follow its quotes: one away from the money moves, and no parameter of its own."""
+    if not calibrated.spec.free_smile_parameters or not scenario.buckets:
+        return False
+    moved = [bucket for bucket in Snapshot.of(calibrated).buckets if scenario.amount(bucket)]
+    return any(bucket.quote and bucket.quote.strike for bucket in moved) and all(each.kind != "smile" for each in moved)
+
+
+def _following_smiles(calibrated: CalibratedModel, market: Market) -> Dynamics:
+    return fit.calibrate(market, calibrated.spec).model.dynamics
+
+
+def _moved_volatility(parameters: LmmParameters, scenario: Scenario) -> Volatility:
+    volatility = parameters.volatility
+    for name, amount in scenario.buckets.items():
+        if name.startswith("model "):
+            volatility = next((form for own, form in volatility.bumped(amount) if name == f"model {own}"), volatility)
+    added = scenario.normal_vol if parameters.dynamics.has_normal_vols else scenario.black_vol
+    return volatility.moved(scenario.vol_scale, added)
 
 
 def _moved_dynamics(dynamics: Dynamics, scenario: Scenario) -> Dynamics:
@@ -102,23 +194,27 @@ def _moved_dynamics(dynamics: Dynamics, scenario: Scenario) -> Dynamics:
         case Shifted() | WithLocalVol():
             return dynamics
         case Skewed():
-            return Skewed(dynamics.skew.moved(scenario.skew))
+            return Skewed(_moved_skew(dynamics.skew, scenario))
         case WithVariance():
-            skew = dynamics.skew and dynamics.skew.moved(scenario.skew)
+            skew = dynamics.skew and _moved_skew(dynamics.skew, scenario)
             return with_smile(dynamics, skew=skew, variance=_moved_variance(dynamics.variance, scenario))
         case _:
             assert_never(dynamics)
 
 
+def _moved_skew(skew: Skew, scenario: Scenario) -> Skew:
+    return Skew(skew.starts, as_tuples(skew.moved(scenario.skew).values + scenario.amounts(skew_buckets(skew))))
+
+
 def _moved_variance(variance: StochasticVolatility, scenario: Scenario) -> StochasticVolatility:
-    moved = StochasticVolatility(
-        mean_reversion=variance.mean_reversion + scenario.mean_reversion,
-        vol_of_variance=variance.vol_of_variance + scenario.vol_of_variance,
-    )
-    for name, value in asdict(moved).items():
+    moved = {
+        name: value + getattr(scenario, name) + scenario.amount(variance_bucket(name))
+        for name, value in asdict(variance).items()
+    }
+    for name, value in moved.items():
         if value < 0:
             raise Invalid(f"scenario {scenario.name} takes `{name}` below zero, to {value:.3g}; use a smaller move")
-    return moved
+    return StochasticVolatility(**moved)
 
 
 def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
@@ -137,13 +233,20 @@ def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
     for index in market.curves.others:
         named = (shift for name, shift in scenario.index_curves.items() if same_index(name, index))
         shifts[index_curve_key(index)] = next(named, scenario.curve)
-    return market.with_rates_moved({name: change(shifts[name], inputs.times) for name, inputs in market.inputs.items()})
+    market = market.with_rates_moved(
+        {name: change(shifts[name], inputs.times) for name, inputs in market.inputs.items() if name in shifts}
+    )
+    if not scenario.buckets:
+        return market
+    return market.with_rates_moved({name: scenario.amounts(curve_buckets(market, name)) for name in market.inputs})
 
 
 def _with_quotes_moved(market: Market, scenario: Scenario) -> Market:
     for name, quotes in market.quotes.blocks().items():
         added = scenario.normal_vol if quotes.convention.is_normal else scenario.black_vol
-        market = market.with_vols_moved(name, added + (scenario.vol_scale - 1) * quotes.vols)
+        market = market.with_vols_moved(
+            name, added + scenario.amounts(quote_buckets(market, name)) + (scenario.vol_scale - 1) * quotes.vols
+        )
         if np.any(market.quotes.blocks()[name].vols < 0):
             raise Invalid(f"scenario {scenario.name} makes a quoted vol negative; use a smaller shift")
     return market

@@ -27,15 +27,23 @@ def skew_moves(calibrated: CalibratedModel) -> Iterator[Difference]:
     skew = dynamics.skew
     if skew is None:
         return
-    for knot, start in enumerate(skew.starts):
+    for knot, bucket in enumerate(skew_buckets(skew)):
         before, after = (
             _refitted(
                 calibrated, with_smile(dynamics, skew=_with_knot_moved(skew, knot, change), variance=dynamics.variance)
             )
             for change in (-SKEW_STEP, SKEW_STEP)
         )
-        name = f"skew {start:.4g}" if len(skew.starts) > 1 else "skew"
-        yield Difference(Bucket("smile", "1", parameter=name), before, after, size=2 * SKEW_STEP)
+        yield Difference(bucket, before, after, size=2 * SKEW_STEP)
+
+
+def skew_buckets(skew: Skew) -> list[Bucket]:
+    names = [f"skew {start:.4g}" for start in skew.starts] if len(skew.starts) > 1 else ["skew"]
+    return [Bucket("smile", "1", parameter=name) for name in names]
+
+
+def variance_bucket(name: str) -> Bucket:
+    return Bucket("smile", f"{VARIANCE_UNIT:g}", parameter=name)
 
 
 def _with_knot_moved(skew: Skew, knot: int, change: float) -> Skew:
@@ -63,8 +71,7 @@ def _variance_move(calibrated: CalibratedModel, dynamics: WithVariance, name: st
         _refitted(calibrated, replace(dynamics, variance=replace(dynamics.variance, **{name: end})))
         for end in (low, high)
     )
-    bucket = Bucket("smile", f"{VARIANCE_UNIT:g}", parameter=name)
-    return Difference(bucket, before, after, size=(high - low) / VARIANCE_UNIT)
+    return Difference(variance_bucket(name), before, after, size=(high - low) / VARIANCE_UNIT)
 
 
 def _refitted(calibrated: CalibratedModel, dynamics: Dynamics) -> CalibratedModel:

@@ -1,0 +1,189 @@
+"""The change between two markets, as moves of the buckets of today's.
+
+An input that all three have at the same maturity moves as it did. Any other is read off the two markets at its own
+maturity, so they may have other pillars and layouts than today's.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.calibration.calibrated import PricingModel, by_side
+from lmmcli.market.curves.curve import Curve, CurveInputs
+from lmmcli.market.market import Market, index_curve_key
+from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
+from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.bumps import FX_SPOT
+from lmmcli.risk.moves.smile import skew_buckets
+from lmmcli.risk.moves.snapshots import (
+    DECORRELATION,
+    Currency,
+    Snapshot,
+    curve_buckets,
+    fx_levels,
+    model_levels,
+    quote_buckets,
+)
+
+SAME_MATURITY = 10 / 365
+"""A tenor's time varies by less than this from day to day. A dated instrument's soon differs by more."""
+
+_BP = 1e-4
+
+
+class BucketMoves(NamedTuple):
+    moves: dict[Bucket, float]  # each in its bucket's unit
+    unmatched: list[str]  # what the change cannot be carried over to, and so stays
+
+    @property
+    def amounts(self) -> dict[str, float]:
+        """The moves as a scenario's `buckets`."""
+        return {bucket.name: move * bucket.size for bucket, move in self.moves.items() if move}
+
+
+class _Part(NamedTuple):
+    """Some buckets' moves as decimals, with NaN where the two markets do not give one."""
+
+    name: str
+    amounts: dict[Bucket, float]
+
+
+def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> BucketMoves:
+    now = Snapshot.of(today)
+    parts = []
+    for place, (side, model) in enumerate(by_side(today).items()):
+        if place >= min(len(before.currencies), len(after.currencies)):
+            parts.append(_Part("the foreign market", {FX_SPOT: math.nan}))
+            continue
+        fits_smile = bool(model.spec.free_smile_parameters)
+        for name, amounts in _currency_moves(*(each.currencies[place] for each in (now, before, after)), fits_smile):
+            on_side = {replace(bucket, side=side): amount for bucket, amount in amounts.items()}
+            parts.append(_Part(f"{side} {name}".lstrip(), on_side))
+    if now.fx and before.fx and after.fx:
+        parts.append(_fx_moves(now, before, after))
+    amounts = {bucket: amount for part in parts for bucket, amount in part.amounts.items()}
+    return BucketMoves(
+        moves={bucket: amount / bucket.size for bucket, amount in amounts.items() if not math.isnan(amount)},
+        unmatched=[part.name for part in parts if any(map(math.isnan, part.amounts.values()))],
+    )
+
+
+def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile: bool) -> Iterator[_Part]:
+    for curve in now.market.inputs:
+        moves = _curve_moves(curve, now.market, before.market, after.market)
+        yield _Part(curve, dict(zip(curve_buckets(now.market, curve), moves.tolist(), strict=True)))
+    for block, quotes in now.market.quotes.blocks().items():
+        old, new = (_vols_like(quotes, each.market.quotes.blocks().get(block)) for each in (before, after))
+        yield _Part(block, dict(zip(quote_buckets(now.market, block), (new - old).tolist(), strict=True)))
+    old_levels, new_levels = (_levels_like(now, each) for each in (before, after))
+    for bucket, level in model_levels(now).items():
+        move = _move(bucket, old_levels.get(bucket, math.nan), new_levels.get(bucket, math.nan))
+        follows_quotes = math.isnan(level) or (fits_smile and bucket.kind == "smile" and math.isnan(move))
+        if not follows_quotes:
+            yield _Part("correlation" if bucket == DECORRELATION else bucket.name, {bucket: move})
+    for key in ("shift", "factors"):  # these have no bucket
+        if getattr(before.spec, key) != getattr(after.spec, key):
+            yield _Part(f"model.{key}", {Bucket("vega", "1", parameter=key): math.nan})
+
+
+def _move(bucket: Bucket, old: float, new: float) -> float:
+    if old == new:
+        return 0.0
+    if bucket == FX_SPOT:
+        return new / old - 1
+    if bucket == DECORRELATION:
+        return 1 - new / old if old else math.nan
+    return new - old
+
+
+def _levels_like(now: Currency, other: Currency) -> dict[Bucket, float]:
+    """Another market's levels, with its skew read at today's knots."""
+    levels = model_levels(other)
+    skew, others = now.spec.dynamics.skew, other.spec.dynamics.skew
+    if skew and others:
+        levels |= zip(skew_buckets(skew), np.interp(skew.starts, others.starts, others.values).tolist(), strict=True)
+    return levels
+
+
+def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
+    assert now.fx and before.fx and after.fx
+    old, new = fx_levels(*before.fx), fx_levels(*after.fx)
+    buckets = fx_levels(*now.fx)
+    moves = {bucket: _move(bucket, old.get(bucket, math.nan), new.get(bucket, math.nan)) for bucket in buckets}
+    if quoted := [bucket for bucket in buckets if bucket.quote]:
+        quotes = now.fx[0].quotes
+        assert quotes is not None
+        changes = _vols_like(quotes, after.fx[0].quotes) - _vols_like(quotes, before.fx[0].quotes)
+        moves |= zip(quoted, changes.tolist(), strict=True)
+    return _Part("fx vols", moves)
+
+
+def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Floats:
+    """The moves dx of one curve's inputs. Those that are not shared solve J dx = dz, the change in its zero rates."""
+    inputs = now.inputs[name]
+    moves = _rates_like(inputs, after.inputs.get(name)) - _rates_like(inputs, before.inputs.get(name))
+    is_open = np.isnan(moves)
+    old, new = _curve_of(before, name), _curve_of(after, name)
+    if not is_open.any() or old is None or new is None:
+        return moves
+    times, jacobian = _zero_rate_jacobian(now, name)
+    left = _zero_rates(new, times) - _zero_rates(old, times) - jacobian[:, ~is_open] @ moves[~is_open]
+    moves[is_open] = np.linalg.lstsq(jacobian[:, is_open], left, rcond=1e-6)[0]
+    return moves
+
+
+def _rates_like(inputs: CurveInputs, others: CurveInputs | None) -> Floats:
+    """Another market's rate for each of these inputs, or NaN where it has no such input."""
+    rates = np.full(len(inputs.labels), np.nan)
+    if others is None:
+        return rates
+    places = {label: place for place, label in enumerate(others.labels)}
+    for place, label in enumerate(inputs.labels):
+        if label in places and abs(others.times[places[label]] - inputs.times[place]) < SAME_MATURITY:
+            rates[place] = others.rates[places[label]]
+    return rates
+
+
+def _curve_of(market: Market, name: str) -> Curve | None:
+    curves = {"curve": market.curves.index, "discount_curve": market.curves.discount}
+    curves |= {index_curve_key(index): curve for index, curve in market.curves.others.items()}
+    if name not in curves and name in market.inputs:
+        return market.inputs[name].curve()
+    return curves.get(name)
+
+
+def _zero_rates(curve: Curve, times: Floats) -> Floats:
+    return np.asarray(-np.log(curve.discount(times)) / times)
+
+
+@lru_cache(maxsize=16)
+def _zero_rate_jacobian(market: Market, name: str) -> tuple[Floats, Floats]:
+    """A curve's pillar times, and the change in its zero rates there for each of its inputs, as [time, input]."""
+    bumps = _BP * np.eye(len(market.inputs[name].labels))
+    curves = [_curve_of(each, name) for each in (market, *(market.with_rates_moved({name: bump}) for bump in bumps))]
+    assert curves[0] is not None
+    times = curves[0].times
+    base, *moved = (_zero_rates(curve, times) for curve in curves if curve)
+    return times, (np.array(moved) - base).T / _BP
+
+
+def _vols_like(quotes: Quotes, others: Quotes | None) -> Floats:
+    """Another market's vol for each of these quotes, or NaN where it has none of that kind."""
+    vols = np.full(len(quotes.vols), np.nan)
+    if others is None or others.convention != quotes.convention:
+        return vols
+    places = {name: place for place, name in enumerate(others.names)}
+    for place, (name, time) in enumerate(zip(quotes.names, quotes.times, strict=True)):
+        if name in places and abs(others.times[places[name]] - time) < SAME_MATURITY:
+            vols[place] = others.vols[places[name]]
+        elif isinstance(quotes, SwaptionQuotes) and isinstance(others, SwaptionQuotes):
+            vols[place] = others.vol(time, quotes.tenors[place], quotes.offsets[place])
+        elif alike := [at for other, at in places.items() if (other.tenor, other.strike) == (name.tenor, name.strike)]:
+            alike.sort(key=others.times.__getitem__)
+            vols[place] = np.interp(time, others.times[alike], others.vols[alike])
+    return vols

@@ -66,11 +66,17 @@ def amendments(blocks: dict[str, HolidaysBlock], others: Amendments) -> Amendmen
     return frozenset(by_centre.values())
 
 
-def _preset(text: str, _: Any) -> str:
-    for name in PRESETS:
-        if same_index(name, text):
-            return name
-    raise Invalid(f"'{text}' is no known index; use one of {', '.join(PRESETS)}, or give `conventions`")
+def _index_name(text: str, _: Any) -> str:
+    """A preset's own spelling, or any other name as it stands."""
+    return next((name for name in PRESETS if same_index(name, text)), text.strip())
+
+
+def _check_defined(name: str, block: ConventionsBlock) -> None:
+    if block.tenor is None and block.rate != "overnight":
+        raise Invalid(
+            f"{name} is no preset, so say what it is: `conventions: {{tenor: 3M}}`, or "
+            f"`{{rate: overnight}}`; the presets are {', '.join(PRESETS)}"
+        )
 
 
 def _fixings_shape(value: Any) -> str:
@@ -96,12 +102,8 @@ class IndexCurveBlock(CurveBlock):
         """An index that is no preset starts from the market's conventions, and must say what kind of rate it is."""
         block = self.conventions or ConventionsBlock()
         preset = next((PRESETS[known] for known in PRESETS if same_index(known, name)), None)
-        if preset is None and block.tenor is None and block.rate != "overnight":
-            raise Invalid(
-                f"{name} is no preset, so say what it is: `conventions: {{tenor: 3M}}`, or "
-                f"`{{rate: overnight}}`; the presets are {', '.join(PRESETS)}"
-            )
         if preset is None:
+            _check_defined(name, block)
             preset = replace(market.conventions, rate="term", floating_frequency=None, floating_day_count=None)
         elif not isinstance(market, DatedClock):
             raise Invalid("this index has a calendar; give the market a valuation_date")
@@ -131,8 +133,8 @@ class MarketFile(f.Schema):
     date_order: f.DateOrder | None = None
     """Settles dates such as 03/04/2025."""
     currency: f.Text | None = None
-    index: Annotated[str, f.Parsed(_preset, json_types=("string",))] | None = None
-    """A preset for `conventions`."""
+    index: Annotated[str, f.Parsed(_index_name, json_types=("string",))] | None = None
+    """A preset for `conventions`, or any name for the index that they define."""
     conventions: ConventionsBlock | None = None
     holidays: dict[f.Calendar, HolidaysBlock] | None = None
     """Changes to calendars, by name. They hold wherever the market or a deal uses that calendar."""
@@ -157,9 +159,12 @@ class MarketFile(f.Schema):
         return blocks
 
     def _clock(self, more_holidays: Amendments) -> Clock:
-        if self.index and not self.valuation_date:
+        if self.index in PRESETS and not self.valuation_date:
             raise Invalid("an index has a calendar; give a valuation_date, or only `conventions: {rate: ...}`", "index")
-        preset = PRESETS.get(self.index or "", Conventions())
+        if self.index and self.index not in PRESETS:
+            with at_key("index"):
+                _check_defined(self.index, self.conventions or ConventionsBlock())
+        preset = PRESETS.get(self.index or "", Conventions(name=self.index or None))
         with at_key("conventions"):
             terms = (self.conventions or ConventionsBlock()).over(preset, dated=self.valuation_date is not None)
         if self.currency:

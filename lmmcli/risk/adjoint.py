@@ -4,15 +4,16 @@ The sweep gives a price's derivatives by the arrays that the kernel was handed. 
 a little, so the price changes by sum(derivative * change in the array). Exercise decisions stay frozen path by path.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lmmcli.arrays import Floats, Ints
-from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
+from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
+from lmmcli.risk.bumping import JACOBIAN, MakeMove
 from lmmcli.risk.deal_groups import DealGroup, Member, PriceChanges
 from lmmcli.risk.hedge_vega import vol_directions
 from lmmcli.risk.moves.arrays import MovedArrays, Unmoved
@@ -58,12 +59,6 @@ class Sweep:
         return owners
 
 
-MakeMove = Callable[[], PricingModel]
-"""Moves a market, and lets its calibration follow."""
-
-JACOBIAN = "Calibration's Jacobian"
-
-
 @dataclass(frozen=True, eq=False)
 class _Derivatives:
     """A group's derivatives, each as a mean over the paths of a replicate."""
@@ -79,7 +74,7 @@ class AdjointMoves:
 
     def __init__(self, calibrated: CalibratedModel, moves: Sequence[MakeMove], runner: Runner) -> None:
         unmoved = Unmoved(calibrated)
-        made = runner.here().map(JACOBIAN, lambda make: unmoved.move_to(make().domestic), moves)
+        made = runner.map(JACOBIAN, lambda place: unmoved.move_to(moves[place]().domestic), range(len(moves)))
         self._arrays = MovedArrays(unmoved, [move for _, move in made])
         self._model = calibrated.factor_loadings
         self._directions = vol_directions(self._model)

@@ -1,6 +1,6 @@
 """The change in deals' prices in every moved market, by pricing them in each, on the same draws and decisions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,11 @@ from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
+MakeMove = Callable[[], PricingModel]
+"""Moves a market, and lets its calibration follow."""
+
+JACOBIAN = "Calibration's Jacobian"
+
 MOVES_AT_ONCE = 24
 """The plans of this many moved markets are held together."""
 
@@ -24,6 +29,12 @@ class BumpedMoves:
     """Small moves of any model. The cost is one simulation of a group for each."""
 
     moves: Sequence[PricingModel]
+
+    @staticmethod
+    def made(moves: Sequence[MakeMove], runner: Runner) -> "BumpedMoves":
+        return BumpedMoves(
+            [moved for _, moved in runner.map(JACOBIAN, lambda place: moves[place](), range(len(moves)))]
+        )
 
     def share(self, product: SimulatedProduct, simulator: PathSimulator, *, book_size: int) -> float:
         """The share of a group's memory that a deal takes."""

@@ -4,7 +4,7 @@ A shift h averages the gamma over +-h. Where rates move by a deviation s before 
 takes off a share of about h^2 / (12 s^2). So each deal has the largest shift that is small beside its own s.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block, Estimate
 from lmmcli.simulation.protocols import PathGenerator
 from lmmcli.simulation.settings import SimulationSettings
@@ -43,21 +44,28 @@ LAST_RESORT = 1e-4
 """A market that cannot be moved by a larger shift is tried with smaller ones, down to this."""
 
 
-def gammas(deals: PricedDeals) -> list[SingleFigure | Message]:
-    """Each deal's gamma, or why it has none."""
-    largest = [
-        _deviation_to_kink(product, deals.calibrated.domestic) / SHIFTS_IN_A_DEVIATION
-        for product in deals.simulated_products
-    ]
-    first_choices = [next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1]) for most in largest]
-    markets = _shifted_markets(deals, sorted(set(first_choices), reverse=True))  # together, to keep the threads busy
+ShiftedMarkets = dict[float, PricingModel | Message]
+"""The market fitted again at each of some shifts and at its opposite, or why it cannot be."""
+
+
+def gamma_shift(product: SimulatedProduct, calibrated: PricingModel) -> float:
+    """The largest of the `SHIFTS` that suits a deal."""
+    most = _deviation_to_kink(product, calibrated.domestic) / SHIFTS_IN_A_DEVIATION
+    return next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1])
+
+
+def gammas(deals: PricedDeals, markets: ShiftedMarkets | None = None) -> list[SingleFigure | Message]:
+    """Each deal's gamma, or why it has none. Any market that `markets` lacks is fitted here."""
+    first_choices = [gamma_shift(product, deals.calibrated) for product in deals.simulated_products]
+    markets = dict(markets or {})
+    markets |= shifted_markets(deals.calibrated, set(first_choices) - set(markets), deals.runner)
     answers: dict[int, SingleFigure | Message] = {}
     for shift in SHIFTS:
         chosen = [index for index, first in enumerate(first_choices) if index not in answers and shift <= first]
         if not chosen:
             continue
         if shift not in markets:
-            markets |= _shifted_markets(deals, [shift])
+            markets |= shifted_markets(deals.calibrated, [shift], deals.runner)
         up, down = markets.pop(shift), markets.pop(-shift)
         if isinstance(up, Message) or isinstance(down, Message):
             if shift <= LAST_RESORT:
@@ -68,13 +76,12 @@ def gammas(deals: PricedDeals) -> list[SingleFigure | Message]:
         for index, difference in zip(chosen, _second_differences(deals.only(chosen), up, down, shift), strict=True):
             per_bp_squared = Estimate(difference.means / (1e4 * shift) ** 2, difference.paths)
             answers[index] = SingleFigure(per_bp_squared, shift=shift)
-    return [answers[index] for index in range(len(largest))]
+    return [answers[index] for index in range(len(first_choices))]
 
 
-def _shifted_markets(deals: PricedDeals, shifts: Sequence[float]) -> dict[float, PricingModel | Message]:
-    """The market fitted again at each shift and at its opposite, or why it cannot be."""
-    both_ways = [sign * shift for shift in shifts for sign in (1, -1)]
-    return dict(deals.runner.here().map("Fits for gamma", partial(_shifted, deals.calibrated), both_ways))
+def shifted_markets(calibrated: PricingModel, shifts: Collection[float], runner: Runner) -> ShiftedMarkets:
+    both_ways = [sign * shift for shift in sorted(set(shifts), reverse=True) for sign in (1, -1)]
+    return dict(runner.map("Fits for gamma", partial(_shifted, calibrated), both_ways)) if both_ways else {}
 
 
 def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | Message:

@@ -1,9 +1,8 @@
 """Every delta, vega, correlation and smile risk of some deals, bucket by bucket.
 
-Each input of the market is moved a little, and the curves and the calibration follow. That is done once, and serves
-every deal. The deals' changes in price in each moved market then come from one adjoint sweep of each group of them; or,
-where the kernel has no adjoint (a local volatility, two currencies), from pricing the group in each. So they do for the
-two parameters of a stochastic variance, which change its paths.
+The deals' changes in price in each of the market's moves come from one adjoint sweep of each group of them; or, where
+the kernel has no adjoint (a local volatility, two currencies), from pricing the group in each. So they do for the two
+parameters of a stochastic variance, which change its paths.
 """
 
 from collections import Counter
@@ -13,16 +12,10 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
 from lmmcli.pricing.simulated_product import memory_groups
-from lmmcli.risk.adjoint import JACOBIAN, AdjointMoves, MakeMove
 from lmmcli.risk.bumping import BumpedMoves
 from lmmcli.risk.deal_groups import DealGroup, Member
-from lmmcli.risk.hedge_vega import VegaHedge
-from lmmcli.risk.moves.buckets import Bucket, Difference
-from lmmcli.risk.moves.bumps import BUMP, bumped
-from lmmcli.risk.moves.correlation import correlation_moves
-from lmmcli.risk.moves.smile import skew_moves, variance_moves
+from lmmcli.risk.market_moves import BucketMoves
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
 from lmmcli.risk.tape.array import NotDifferentiable
@@ -42,53 +35,16 @@ class Booking(NamedTuple, Generic[Key]):
     position: float
 
 
-class _Term(NamedTuple):
-    """How the change in price in one moved market counts towards a sensitivity."""
-
-    make: MakeMove
-    bucket: int
-    multiple: float
-
-
-def has_adjoint(calibrated: PricingModel) -> bool:
-    """Any other model is bumped, which is slower but always right."""
-    return isinstance(calibrated, CalibratedModel) and calibrated.dynamics.has_adjoint
-
-
 class BucketGreeks:
-    """The buckets of the `wanted` kinds in some deals' market, and its moves.
+    """Some deals' sensitivities in the buckets of the `wanted` kinds. Give their market's `moves` if those are made."""
 
-    Each bucket's sensitivity is a multiple of the price's change in one moved market, or of the difference of two.
-    """
-
-    def __init__(self, deals: PricedDeals, wanted: Collection[str]) -> None:
-        calibrated = deals.calibrated
-        runner = deals.runner
-        self.calibrated = calibrated
-        self.by_adjoint = has_adjoint(calibrated)
+    def __init__(self, deals: PricedDeals, wanted: Collection[str], moves: BucketMoves | None = None) -> None:
+        needs_model = not all(product.is_known for product in deals.simulated_products)
+        self._moves = moves or BucketMoves.of(deals.calibrated, wanted, deals.runner, needs_model)
+        self.buckets = self._moves.buckets
+        self.by_adjoint = self._moves.by_adjoint
         self.deals = deals if self.by_adjoint else deals.in_double()
-        self.buckets: list[Bucket] = []
-        self.absent: dict[str, str] = {}  # why a Greek, or a part of it, is not given
         self.faults: dict[int, NotDifferentiable] = {}  # the deals that `of` has left out so far, by their places
-
-        terms = self._add_buckets(wanted)
-        self._multiples = np.zeros((len(terms), len(self.buckets)))  # [move, bucket]
-        for move, term in enumerate(terms):
-            self._multiples[move, term.bucket] = term.multiple
-        makers = [term.make for term in terms]
-        self._moves: AdjointMoves | BumpedMoves
-        if self.by_adjoint:
-            self._moves = AdjointMoves(calibrated.domestic, makers, runner)
-        else:
-            self._moves = BumpedMoves([moved for _, moved in runner.here().map(JACOBIAN, lambda make: make(), makers)])
-
-        self._of_variance = list(variance_moves(calibrated.domestic)) if "smile" in wanted else []
-        self.buckets += [move.bucket for move in self._of_variance]
-        self._hedge = VegaHedge.of(calibrated.domestic) if self.by_adjoint and "hedge_vega" in wanted else None
-        if self._hedge:
-            self.buckets += self._hedge.buckets
-        elif "hedge_vega" in wanted:
-            self.absent["hedge_vega"] = self._why_no_hedge()
 
     def of(self, bookings: Sequence[Booking[Key]]) -> Iterator[tuple[Key, Sensitivities]]:
         """Each book and its sensitivities. `bookings` has one for each deal.
@@ -113,7 +69,7 @@ class BucketGreeks:
         return Sensitivities(
             buckets=self.buckets,
             values=constant(means[0], paths) if len(means) == 1 else Estimate(means, paths),
-            absent=self.absent,
+            absent=self._moves.absent,
             method="adjoint" if self.by_adjoint else "bump",
             smoothing=SMOOTHING if is_smoothed else None,
         )
@@ -126,7 +82,7 @@ class BucketGreeks:
         simulator = deals.valuer.simulator
         products = deals.simulated_products
         shares = [
-            self._moves.share(product, simulator, book_size=book_sizes[booking.book])
+            self._moves.small.share(product, simulator, book_size=book_sizes[booking.book])
             for product, booking in zip(products, bookings, strict=True)
         ]
         for indexes in memory_groups(products, dict(enumerate(shares)), simulator):
@@ -147,53 +103,15 @@ class BucketGreeks:
 
     def _means(self, group: DealGroup, plan: PathGenerator, runner: Runner) -> Iterator[Floats]:
         """Each owner's sensitivities, as [replicate, bucket]."""
-        ends = [model for move in self._of_variance for model in (move.before, move.after)]
+        moves = self._moves
+        ends = [model for move in moves.of_variance for model in (move.before, move.after)]
         by_variance = BumpedMoves(ends).price_changes(group, plan, runner)
-        variance_sizes = np.array([move.size for move in self._of_variance])
-        for changes, variance in zip(self._moves.price_changes(group, plan, runner), by_variance, strict=True):
+        variance_sizes = np.array([move.size for move in moves.of_variance])
+        for changes, variance in zip(moves.small.price_changes(group, plan, runner), by_variance, strict=True):
             parts = [
-                changes.by_move @ self._multiples,
+                changes.by_move @ moves.multiples,
                 (variance.by_move[:, 1::2] - variance.by_move[:, ::2]) / variance_sizes,
             ]
-            if self._hedge and changes.by_vol is not None:
-                parts.append(self._hedge.amounts(changes.by_vol))
+            if moves.hedge and changes.by_vol is not None:
+                parts.append(moves.hedge.amounts(changes.by_vol))
             yield np.hstack(parts)
-
-    def _add_buckets(self, wanted: Collection[str]) -> list[_Term]:
-        """Add the buckets whose moves leave the paths' draws as they are, and return those moves."""
-        terms = []
-        if "delta" in wanted or "vega" in wanted:
-            needs_model = not all(product.is_known for product in self.deals.simulated_products)
-            for bucket, make in bumped(self.calibrated, refits=needs_model):
-                if bucket.kind in wanted:
-                    if make:
-                        terms.append(_Term(make, len(self.buckets), 1 / BUMP))
-                    self.buckets.append(bucket)
-        for move in self._differences(wanted):
-            for model, multiple in ((move.after, 1 / move.size), (move.before, -1 / move.size)):
-                if model is not self.calibrated:
-                    terms.append(_Term(_made(model), len(self.buckets), multiple))
-            self.buckets.append(move.bucket)
-        return terms
-
-    def _differences(self, wanted: Collection[str]) -> Iterator[Difference]:
-        if "correlation" in wanted:
-            moves, reasons = correlation_moves(self.calibrated)
-            if reasons:
-                self.absent["correlation"] = "; ".join(reasons)
-            yield from moves
-        if "smile" in wanted:
-            yield from skew_moves(self.calibrated.domestic)
-
-    def _why_no_hedge(self) -> str:
-        if isinstance(self.calibrated, CrossCurrencyModel):
-            return "it needs the adjoint, which two currencies lack; use vega"
-        if not self.calibrated.market.quotes.blocks():
-            return "the market quotes no options to hedge with"
-        if not self.by_adjoint:
-            return "it needs the adjoint, which a local volatility lacks; use vega"
-        return "no quoted cap, caplet or swaption that has a weight ends within the grid"
-
-
-def _made(model: PricingModel) -> MakeMove:
-    return lambda: model

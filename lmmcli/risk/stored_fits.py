@@ -20,12 +20,17 @@ NOTABLE_CHANGE = 1e-3
 """A new fit warns if any vol changes by more than this share of the largest."""
 
 
-def on_own_fit(deals: PricedDeals) -> tuple[PricedDeals, list[Message]]:
-    """The deals on this version's fit of their market, and a warning if that is not the stored model."""
+def own_fit(calibrated: PricingModel, runner: Runner) -> PricingModel:
+    """This version's fit of a model's market. It is the model itself, unless that was read from a file."""
     try:
-        calibrated = _refitted(deals.calibrated, deals.runner)
+        return _refitted(calibrated, runner)
     except (Invalid, CalibrationError):
-        return deals, []  # each Greek and scenario reports that failure itself
+        return calibrated  # each Greek and scenario reports that failure itself
+
+
+def on_own_fit(deals: PricedDeals, fitted: PricingModel | None = None) -> tuple[PricedDeals, list[Message]]:
+    """The deals on their market's `own_fit`, and a warning if that is not the stored model."""
+    calibrated = fitted or own_fit(deals.calibrated, deals.runner)
     if calibrated is deals.calibrated:
         return deals, []
     if _parameters(calibrated) == _parameters(deals.calibrated):

@@ -17,9 +17,10 @@ Newton's method runs on the exact Hessian: block tridiagonal by step, plus a ran
 import threading
 from collections.abc import Callable
 from copy import copy
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import ClassVar
 
 import numpy as np
 
@@ -366,7 +367,7 @@ class QuoteResponse:
     problem: GlobalProblem
     x: Floats
     inverse_hessian: Callable[[Floats], Floats]
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+    _lock: ClassVar = threading.Lock()  # of the class, since a lock cannot be sent to a worker
 
     def change(self, moved: GlobalProblem) -> Floats | None:
         """The change in the solution, or None if more than the quotes' vols has moved."""

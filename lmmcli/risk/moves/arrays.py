@@ -29,7 +29,7 @@ _MOVES_AT_ONCE = 16
 class Move:
     """All that the adjoint needs of a moved market. The changes leave out what one of skew does to the loadings."""
 
-    curves: Curves
+    curves: Curves | None  # None where they have not moved
     shifts: Floats  # [rate]
     skew_changes: Floats | None  # [rate]
     vol_changes: Floats | None = None  # [live vol], where no loading turns ...
@@ -54,7 +54,8 @@ class Unmoved:
         assert after.dynamics.variance == before.dynamics.variance
         vol_changes = after.model_vols - self._vols
         skew_changes = None if before.skews is None or after.skews is None else after.skews - before.skews
-        move = Move(moved.market.curves, after.shifts, skew_changes)
+        curves = None if moved.market.curves is self.calibrated.market.curves else moved.market.curves
+        move = Move(curves, after.shifts, skew_changes)
         if self._keeps_directions(moved) and not vol_changes[self._vols == 0].any():
             return replace(move, vol_changes=vol_changes.T[self.live_vols])
         changes = moved.factor_loadings.model_loadings - before.model_loadings
@@ -98,14 +99,15 @@ class MovedArrays:
         for place, move in enumerate(moves):
             if move.skew_changes is not None:
                 self.skew_changes[place] = move.skew_changes
-            if move.curves is curves and np.all(move.shifts == model.shifts):
+            if move.curves is None and np.all(move.shifts == model.shifts):
                 continue
-            forward_changes = move.curves.index.forwards(grid) - curves.index.forwards(grid)
+            moved_curves = move.curves or curves
+            forward_changes = moved_curves.index.forwards(grid) - curves.index.forwards(grid)
             # A skew is measured from today's forwards, so at a given skew the shifts move against them.
             shift_changes = move.shifts - model.shifts if model.skews is None else -forward_changes
             self.level_changes[place] = forward_changes + shift_changes
             self.base_changes[place] = -grid.accruals * shift_changes
-            self._reweighing.append((place, move.curves, move.shifts))
+            self._reweighing.append((place, moved_curves, move.shifts))
 
     def through_loadings(self, by_loading: Floats, by_vol: Floats) -> Floats:
         """Each move's change in price, [replicate, move], from derivatives by the first rates' loadings and vols."""

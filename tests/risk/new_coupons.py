@@ -9,14 +9,14 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.cli.main import execute
 from lmmcli.parsing import fields as f
-from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.coupons import IndexCoupon
 from lmmcli.products.rates.floating import floating_rate
 from lmmcli.trades import coupons as schemas
 
 
 # Step 1: the payoffs.
 @dataclass(frozen=True, eq=False)
-class Lookback(Coupon):
+class Lookback(IndexCoupon):
     """The highest fixing so far, up to a cap."""
 
     cap: Floats
@@ -28,7 +28,7 @@ class Lookback(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class Roundabout(Coupon):
+class Roundabout(IndexCoupon):
     """A capped floater, the long way round."""
 
     cap: Floats
@@ -40,7 +40,7 @@ class Roundabout(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class KnockOut(Coupon):
+class KnockOut(IndexCoupon):
     """Takes its jump by a comparison, as the recipe says not to."""
 
     cap: Floats
@@ -57,7 +57,7 @@ class NewCoupon(schemas.OnIndex):
 
     def build(self, schedule):
         payoff = {"lookback": Lookback, "roundabout": Roundabout, "knock_out": KnockOut}[self.type]
-        if payoff.remembers:
+        if payoff is Lookback:
             schedule = schedule.past_too
         return payoff(floating_rate(schedule), schedule.column(self.cap, "cap"))
 

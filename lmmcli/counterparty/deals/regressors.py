@@ -35,7 +35,7 @@ With one factor every piece moves alike, and a fit cannot tell them apart. A mar
 has matured within it, and must not have been given a large share of the deal's delta.
 """
 
-BuiltUp = Growth | RangeAccrual
+BuiltUp = Growth | PathQuantity
 """A quantity that builds up over a coupon's period. Its `values` are [date, path]."""
 
 
@@ -49,8 +49,9 @@ def built_up(product: Product, times: Floats) -> list[BuiltUp]:
         coupon = leg.coupon
         if isinstance(coupon, RangeAccrual):
             quantities.append(_days_in_range(coupon, times))
-        elif isinstance(coupon, Coupon) and not is_linear(coupon) and isinstance(coupon.index, IndexRate):
-            quantities.append(_overnight_growth(coupon.index, times))
+        elif isinstance(coupon, Coupon) and not is_linear(coupon):
+            quantities += coupon.built_up(times)
+            quantities += [_overnight_growth(index, times) for index in coupon.indexes if isinstance(index, IndexRate)]
     return [quantity for quantity in quantities if quantity is not None]
 
 

@@ -27,7 +27,7 @@ from lmmcli.products.closed_form_terms import FxOptionTerms, SwaptionTerms
 from lmmcli.products.legs import Paid, Picked
 from lmmcli.products.payoff import PathView
 from lmmcli.products.product import Product
-from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.coupons import Coupon, Fixed
 from lmmcli.products.rates.held_options import FixingSums, HeldOptions, Shape
 from lmmcli.products.rates.indexes import CompoundedRate, ExchangeRates, IndexRate, SwapRates
 
@@ -228,7 +228,7 @@ def _of_exercise(product: Product, valuation: Valuation, calibrated: PricingMode
     curves = currency.market.curves
     if isinstance(form, SwaptionTerms):
         swaps, owner = form.swaps, form.owner
-    elif right and not any(isinstance(getattr(leg.coupon, "index", None), ExchangeRates) for leg in product.legs):
+    elif right and all(isinstance(leg.coupon, Fixed) or leg.coupon.has_forwards for leg in product.legs):
         swaps, owner = right.swaps, right.owner
     else:
         return

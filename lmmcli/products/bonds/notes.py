@@ -13,7 +13,6 @@ from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_to
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import CashFlows, Product, ShownTerms, expired
 from lmmcli.products.rates.coupons import Coupon, Fixed
-from lmmcli.products.rates.indexes import ExchangeRates
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.statement import LegStatement
 
@@ -104,7 +103,7 @@ class ResolvedNote:
         running = np.flatnonzero((schedule.live.start < time) & (schedule.live.pay > time))
         if not len(running):
             return 0.0
-        if isinstance(coupon, Coupon) and isinstance(coupon.index, ExchangeRates):
+        if isinstance(coupon, Coupon) and not coupon.has_forwards:
             return None  # a coupon set from a later exchange rate has no accrued interest yet
         if coupon.builds_up:
             schedule = schedule.cut(schedule.whole[schedule.whole.start < time], day)

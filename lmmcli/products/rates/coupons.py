@@ -3,16 +3,19 @@
 Parameters are columns, [period, 1]. A coupon that remembers its past has a row for every period since the start.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats
+from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.rates.held_options import FixingSums, HeldOptions
-from lmmcli.products.rates.indexes import FloatingRate, Index
+from lmmcli.products.rates.indexes import ExchangeRates, FloatingRate, Index
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import CallPut
 
@@ -22,14 +25,43 @@ def jump(view: PathView, excess: Floats, known: Bools) -> Floats:
     return view.indicator((excess - 1e-12) * np.where(known, 1e12, 1.0))
 
 
-@dataclass(frozen=True, eq=False)
-class Coupon:
-    """A coupon set from an index."""
+class SetFrom(NamedTuple):
+    """The fixings that each rate is made of. Arrays are [period], and a day is NaN where there is none."""
 
-    index: Index
+    first_days: Floats
+    last_days: Floats
+    has_fixed: Bools
 
-    remembers = False
-    """Whether a rate depends on earlier ones. An exercise rule then sees the latest."""
+
+class Coupon(ABC):
+    """Rates that depend on the path."""
+
+    @property
+    @abstractmethod
+    def indexes(self) -> Sequence[Index]:
+        """All that it observes. Their rows need not be its periods."""
+
+    @property
+    @abstractmethod
+    def times(self) -> Floats:
+        """When each rate is known."""
+
+    @abstractmethod
+    def values(self, view: PathView) -> Floats:
+        """The rates, as [period, path]."""
+
+    @abstractmethod
+    def fixings(self, clock: Clock) -> SetFrom:
+        """What each rate is set from, given the index's own clock."""
+
+    @abstractmethod
+    def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
+        """What foretells these rows at these earlier times, beyond the level and slope of the domestic curve."""
+
+    @property
+    def remembers(self) -> bool:
+        """Whether a rate depends on earlier ones. An exercise rule then sees the latest."""
+        return False
 
     @property
     def needs_whole_past(self) -> bool:
@@ -39,6 +71,42 @@ class Coupon:
     @property
     def builds_up(self) -> bool:
         """Whether a rate is earned day by day, so that part of a period has a rate of its own."""
+        return False
+
+    @property
+    def has_forwards(self) -> bool:
+        """Whether its own currency's curves forecast it, as they do not an exchange rate."""
+        return not any(isinstance(index, ExchangeRates) for index in self.indexes)
+
+    def index_rates(self, view: PathView) -> Floats:
+        """The one rate that each period's is set from, as [period, path]; or NaN."""
+        return np.full((len(self.times), 1), np.nan)
+
+    def memory(self, view: PathView) -> list[Floats]:
+        """All that later rates depend on, once each is known. Each entry is [period, path]."""
+        return [self.values(view)] if self.remembers else []
+
+    def built_up(self, times: Floats) -> list[PathQuantity]:
+        """What the running period's observations have come to by each time, where it has any."""
+        return []
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        """The plain options that it holds, as seen from the one path on which the forwards come true."""
+        return []
+
+
+@dataclass(frozen=True, eq=False)
+class IndexCoupon(Coupon):
+    """A coupon set from one index, which has a row for each period."""
+
+    index: Index
+
+    @property
+    def indexes(self) -> Sequence[Index]:
+        return [self.index]
+
+    @property
+    def builds_up(self) -> bool:
         return isinstance(self.index, FloatingRate) and self.index.builds_up
 
     @property
@@ -48,23 +116,16 @@ class Coupon:
 
     @property
     def times(self) -> Floats:
-        """When each rate is known."""
         return self.index.times
 
-    def values(self, view: PathView) -> Floats:
-        """The rates, as [period, path]."""
+    def fixings(self, clock: Clock) -> SetFrom:
+        return SetFrom(*self.index.fixing_days(clock), self.index.has_fixed)
+
+    def index_rates(self, view: PathView) -> Floats:
         return self.index.values(view)
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
         return self.index.regressors(rows, times)
-
-    def memory(self, view: PathView) -> list[Floats]:
-        """All that later rates depend on, once each is known. Each entry is [period, path]."""
-        return [self.values(view)] if self.remembers else []
-
-    def options(self, forwards: PathView) -> list[HeldOptions]:
-        """The plain options that it holds, as seen from the one path on which the forwards come true."""
-        return []
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +157,7 @@ def _limited(rates: Floats, floor: Floats | None, cap: Floats | None) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Geared(Coupon):
+class Geared(IndexCoupon):
     """gearing * index + spread, between a floor and a cap: floaters, inverse floaters, CMS, caplets and PRDCs."""
 
     gearing: Floats | float
@@ -121,7 +182,7 @@ class Geared(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class Digital(Coupon):
+class Digital(IndexCoupon):
     """The payout, where the index is above the strike (a call) or below it (a put)."""
 
     strikes: Floats
@@ -136,7 +197,7 @@ class Digital(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class RangeAccrual(Coupon):
+class RangeAccrual(IndexCoupon):
     """A rate times the share of the period for which the index lies in a range, bounds included."""
 
     rates: Floats
@@ -151,6 +212,12 @@ class RangeAccrual(Coupon):
     @property
     def times(self) -> Floats:
         return np.asarray(np.max(np.where(self.shares > 0, self.index.times, 0.0), axis=1, initial=0.0))
+
+    def fixings(self, clock: Clock) -> SetFrom:
+        return SetFrom(*np.full((2, len(self.rates)), np.nan), self.times <= 0)
+
+    def index_rates(self, view: PathView) -> Floats:
+        return np.full_like(self.rates, np.nan)
 
     def values(self, view: PathView) -> Floats:
         level = self.index.values(view)
@@ -172,7 +239,7 @@ class RangeAccrual(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class Snowball(Coupon):
+class Snowball(IndexCoupon):
     """The first period pays `initial`; each later one, the coupon before + spread - gearing * index."""
 
     initial: float
@@ -207,7 +274,7 @@ class Snowball(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class RatchetCoupon(Coupon):
+class RatchetCoupon(IndexCoupon):
     """The index plus a spread, less an amount that never falls and rises by at most `max_step`:
 
     paid[i] = min(max(accrual[i] * (index[i] + coupon_spread), paid[i - 1]), paid[i - 1] + max_step).
@@ -250,7 +317,7 @@ class RatchetCoupon(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class RatchetCaplets(Coupon):
+class RatchetCaplets(IndexCoupon):
     """Caplets struck at the fixing before plus a spread; if `sticky`, at the capped rate before plus the spread."""
 
     spread: float
@@ -297,7 +364,7 @@ class RatchetCaplets(Coupon):
 
 
 @dataclass(frozen=True, eq=False)
-class FlexiCaplets(Coupon):
+class FlexiCaplets(IndexCoupon):
     """Only the first `limit` caplets that end in the money are paid."""
 
     strikes: Floats

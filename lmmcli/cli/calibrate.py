@@ -14,6 +14,7 @@ from lmmcli.errors import Message
 def calibrate(
     context: typer.Context,
     market: o.Market,
+    replaced: o.Set = None,
     output: Annotated[
         Path | None, o.option("Output", "Default: MARKET's stem + .params.yaml.", "--output", "-o", metavar="PARAMS")
     ] = None,
@@ -38,6 +39,7 @@ def calibrate(
     """
     check_outputs(output, report, [])
     with speaking(quiet, verbose) as voice:
+        from lmmcli.files.replacements import replacements
         from lmmcli.pipeline.arguments import settings_among
         from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 
@@ -46,6 +48,7 @@ def calibrate(
             voice.say("warning", Message("misleading-extension", message))
         request = CalibrateRequest(
             market=market,
+            replaced=replacements(replaced),
             output=output,
             verify=verify,
             threads=threads,

@@ -91,6 +91,10 @@ Scheduler = Annotated[
 Override = Annotated[
     Path | None, option("Input", "A market or parameter file, in place of the deals' own.", "--market", metavar="FILE")
 ]
+Set = Annotated[
+    list[str] | None,
+    option("Input", "Replace a key of the market for this run. Repeatable.", "--set", metavar="KEY=VALUE"),
+]
 DateOrder = Annotated[
     str | None, option("Input", "dmy or mdy, for dates such as 03/04/2025 in a table of deals.", metavar="ORDER")
 ]

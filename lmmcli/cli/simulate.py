@@ -13,6 +13,7 @@ from lmmcli.cli.voice import speaking
 def simulate(
     context: typer.Context,
     market: o.Market,
+    replaced: o.Set = None,
     output: Annotated[
         Path | None, o.option("Output", "Default: MARKET's stem + .npz.", "--output", "-o", metavar="ARCHIVE.npz")
     ] = None,
@@ -45,11 +46,13 @@ def simulate(
     """
     check_outputs(output, report, [market, *(deals or ())])
     with speaking(quiet, verbose):
+        from lmmcli.files.replacements import replacements
         from lmmcli.pipeline.arguments import column_names, settings_among, table_options
         from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
 
         request = SimulateRequest(
             market=market,
+            replaced=replacements(replaced),
             output=output,
             deals=deals or (),
             table_options=table_options(date_order, decimal, sheet),

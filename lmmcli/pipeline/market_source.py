@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from lmmcli.calibration.spec import CalibrationSpec
@@ -11,7 +11,9 @@ from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies, fingerprint, resolve
 from lmmcli.files.parameter_files import ParameterFile, is_parameter_file
 from lmmcli.files.readers.text import FileOrData
+from lmmcli.files.replacements import Replacements, resolved_with
 from lmmcli.files.schemas.runs import DealFileHead
+from lmmcli.parsing.fields import word
 from lmmcli.pricing.market_fit import MarketFit, fit_currency, fit_exchange_rate
 from lmmcli.runtime.runner import Runner
 from lmmcli.trades.terms import Markets
@@ -26,13 +28,19 @@ class MarketSource:
     stored: ParameterFile | None  # where the file is a parameter file
     files: dict[str, str]  # each file that was read, with its SHA-256
     is_result: bool  # whether it is the result of `calibrate`
+    replaced: Replacements = field(default_factory=dict)  # keys that differ from the file's
 
     @staticmethod
-    def read(path: FileOrData) -> "MarketSource":
+    def read(path: FileOrData, replaced: Replacements | None = None) -> "MarketSource":
+        """With keys `replaced`, a parameter file gives only its market, as its model was fitted to another."""
         document = Input.read(path)
         if is_result := {"format", "command"} <= document.data.keys():
             document = _as_parameter_file(document)
         stored = ParameterFile.of(document) if is_parameter_file(document) else None
+        if replaced:
+            market = replace(document, data=stored.contents.market, prefix=("market",)) if stored else document
+            inputs = resolved_with(market, replaced)
+            return MarketSource(path, inputs, None, dict(inputs.files), is_result, replaced)
         inputs = stored.inputs() if stored else resolve(document)
         return MarketSource(path=path, inputs=inputs, stored=stored, files=dict(inputs.files), is_result=is_result)
 
@@ -66,6 +74,10 @@ class MarketSource:
             assert deal_file is not None
             key = "model" if head.model else "calibration"
             raise deal_file.error("with two currencies, set this in their market files", key, code="not-supported")
+        for block, key, *_ in (word(name).split(".") for name in self.replaced if "." in name):
+            if deal_file is not None and block in ("model", "calibration") and deal_file.get(block, key) is not None:
+                message = f"this replaces the market's {block}.{key}, so setting that would do nothing; remove one"
+                raise deal_file.error(message, block, key, code="bad-usage")
         with _blamed(self.home.source, deal_file):
             return self.home.spec_with(head.model, head.calibration)
 

@@ -1,6 +1,6 @@
 """What each result records, so that its run can be repeated."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from lmmcli.codes import Code
 
@@ -29,6 +29,7 @@ class MarketRecord(TypedDict):
     market: str  # the market or parameter file
     valuation_date: str | None  # None for a market in plain years
     fingerprint: str  # of the market's values, whatever their layout
+    set: NotRequired[dict[str, str]]  # the keys that were replaced for this run
 
 
 class PathSettings(TypedDict):

@@ -14,6 +14,7 @@ from lmmcli.files.atomic import check_writable, refuse_to_overwrite
 from lmmcli.files.markets import parameters_beside
 from lmmcli.files.model_blocks import fitted_blocks
 from lmmcli.files.readers.text import FileOrData
+from lmmcli.files.replacements import Replacements
 from lmmcli.market.market import Pillars, pillars_of
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_source import MarketSource
@@ -31,6 +32,7 @@ class CalibrateRequest:
     """The arguments of `lmmcli.calibrate`, and whether to add the series that are drawn."""
 
     market: FileOrData
+    replaced: Replacements = field(default_factory=dict)
     output: Path | None = None
     verify: bool = False
     threads: int | None = None
@@ -41,7 +43,7 @@ class CalibrateRequest:
 
 def run_calibrate(request: CalibrateRequest) -> CalibrateResult:
     settings = SimulationSettings(**checked_settings(request.simulation, PATH_SETTINGS))
-    source = MarketSource.read(request.market)
+    source = MarketSource.read(request.market, request.replaced)
     target = _parameter_file(source, request.output)
     if request.report and target:
         refuse_to_replace_inputs([request.report], read=[*source.files, str(target)])

@@ -11,6 +11,7 @@ from lmmcli.files import archive, parameter_files
 from lmmcli.files.atomic import check_writable
 from lmmcli.files.books import Book
 from lmmcli.files.readers.text import FileOrData
+from lmmcli.files.replacements import Replacements
 from lmmcli.pipeline.arguments import PATH_SETTINGS, checked_settings, refuse_to_replace_inputs, refuse_to_share
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
@@ -35,6 +36,7 @@ class SimulateRequest:
     """The arguments of `lmmcli.simulate`, and whether to add what the HTML report draws."""
 
     market: FileOrData
+    replaced: Replacements = field(default_factory=dict)
     output: Path | None = None
     deals: Sequence[FileOrData] = ()
     table_options: dict[str, Any] = field(default_factory=dict)
@@ -49,7 +51,7 @@ class SimulateRequest:
 def run_simulate(request: SimulateRequest) -> SimulateResult:
     given: dict[str, Any] = {"paths": PATHS, **checked_settings(request.simulation, PATH_SETTINGS)}
     settings = SimulationSettings(**given)
-    source = MarketSource.read(request.market)
+    source = MarketSource.read(request.market, request.replaced)
     market = source.home.market
     target = request.output
     if target is None and isinstance(source.path, Path):

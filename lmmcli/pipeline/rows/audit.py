@@ -6,6 +6,7 @@ from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Message
 from lmmcli.files.archive import Archive
 from lmmcli.files.parameter_files import model_fingerprint
+from lmmcli.files.replacements import as_written
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, MessageRow, PathSettings, RunRecord
@@ -24,7 +25,10 @@ def message_rows(warnings: Iterable[Message] = (), errors: Iterable[Message] = (
 
 
 def market_record(source: MarketSource) -> MarketRecord:
-    return MarketRecord(market=str(source.path), valuation_date=source.valuation_date, fingerprint=source.fingerprint)
+    record = MarketRecord(market=str(source.path), valuation_date=source.valuation_date, fingerprint=source.fingerprint)
+    if source.replaced:
+        record["set"] = as_written(source.replaced)
+    return record
 
 
 def input_records(files: dict[str, str]) -> list[InputFile]:

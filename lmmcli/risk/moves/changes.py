@@ -78,7 +78,7 @@ def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile
         moves = _curve_moves(curve, now.market, before.market, after.market)
         yield _Part(curve, dict(zip(curve_buckets(now.market, curve), moves.tolist(), strict=True)))
     for block, quotes in now.market.quotes.blocks().items():
-        old, new = (_vols_like(quotes, each.market.quotes.blocks().get(block)) for each in (before, after))
+        old, new = (vols_like(quotes, each.market.quotes.blocks().get(block)) for each in (before, after))
         yield _Part(block, dict(zip(quote_buckets(now.market, block), (new - old).tolist(), strict=True)))
     old_levels, new_levels = (_levels_like(now, each) for each in (before, after))
     for bucket, level in model_levels(now).items():
@@ -118,7 +118,7 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
     if quoted := [bucket for bucket in buckets if bucket.quote]:
         quotes = now.fx[0].quotes
         assert quotes is not None
-        changes = _vols_like(quotes, after.fx[0].quotes) - _vols_like(quotes, before.fx[0].quotes)
+        changes = vols_like(quotes, after.fx[0].quotes) - _vols_like(quotes, before.fx[0].quotes)
         moves |= zip(quoted, changes.tolist(), strict=True)
     return _Part("fx vols", moves)
 
@@ -172,7 +172,7 @@ def _zero_rate_jacobian(market: Market, name: str) -> tuple[Floats, Floats]:
     return times, (np.array(moved) - base).T / _BP
 
 
-def _vols_like(quotes: Quotes, others: Quotes | None) -> Floats:
+def vols_like(quotes: Quotes, others: Quotes | None) -> Floats:
     """Another market's vol for each of these quotes, or NaN where it has none of that kind."""
     vols = np.full(len(quotes.vols), np.nan)
     if others is None or others.convention != quotes.convention:

@@ -121,8 +121,8 @@ def test_a_quote_that_accrues_nothing_is_refused(desk, instrument, conventions):
 def test_a_curve_that_misses_a_quote_is_refused(desk, monkeypatch, missed):
     bootstrap = quantlib_curve.bootstrap
 
-    def ignoring_the_first_quote(today, conventions, quotes, discounting):
-        return bootstrap(today, conventions, quotes[1:], discounting)
+    def ignoring_the_first_quote(today, conventions, quotes, *rest):
+        return bootstrap(today, conventions, quotes[1:], *rest)
 
     monkeypatch.setattr(quantlib_curve, "bootstrap", ignoring_the_first_quote)
     message = refusal(desk, market("2025-06-16", "EURIBOR-3M", missed)).message

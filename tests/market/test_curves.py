@@ -109,7 +109,7 @@ def test_deposits_fras_and_futures_set_their_own_forwards(desk):
         ({"instrument": "future", "start": "2024-03-13", "end": "2024-06-12", "price": 95}, "fixing of 2024-03-13"),
         ({"instrument": "ois", "tenor": "3Y", "rate": 0.9}, "no curve reprices"),
         ({"instrument": "ois", "tenor": "3Y", "rate": 0.03, "convexity": "1bp"}, "only a future"),
-        ({"instrument": "ois", "start": "1Y", "end": "3Y", "rate": 0.03}, "`tenor` alone"),
+        ({"instrument": "swap", "end": "2Y", "rate": 0.03}, "`tenor` alone"),
     ],
 )
 def test_bad_quotes_are_named(desk, quote, words):

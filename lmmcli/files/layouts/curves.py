@@ -33,6 +33,7 @@ _INSTRUMENTS = {
     **dict.fromkeys(("irs", "swaps", "swap_rate", "swap_rates"), "swap"),
     **dict.fromkeys(("fut", "futures", "contiguous_futures", "serial_futures"), "future"),
     **dict.fromkeys(("fras", "serial_fras"), "fra"),
+    **dict.fromkeys(("basis", "basis_swaps", "tenor_basis"), "basis_swap"),
     "ois_swap": "ois",
 }
 _FREQUENCIES = {12: "annual", 6: "semiannual", 3: "quarterly", 1: "monthly"}
@@ -223,8 +224,13 @@ def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
     rate_columns = block.chosen(alike)
     is_said = bool(block.option("holds") or {"par_rates", "prices"} & {*block.by_row("holds")})
     cells = _terms_of_quotes(block, [column for column in block.quoted("prices") if column not in rate_columns])
-    has_values = rate_columns or ("price" in cells and "instrument" in cells)
-    if form != "par_rates" or not has_values or not cells.keys() & {"instrument", "tenor"}:
+    has_basis_swaps = not rate_columns or "basis_swap" in map(word, cells.get("instrument", ()))
+    spreads = [column for column in block.free if block.heading(column).get("holds") == "spreads"]
+    if spreads and has_basis_swaps and block.key[0] == "index_curves":
+        block.allow("holds", "spreads")
+        cells["spread"] = block.rates(spreads[0], block.named(spreads[0], "spread"))
+    has_values = rate_columns or "spread" in cells or ("price" in cells and "instrument" in cells)
+    if form != "par_rates" or not has_values or not cells.keys() & {"instrument", "tenor", "end"}:
         raise block.error(
             "give a column named discount_factor, zero_rate or forward, or else quotes with a tenor and a rate; "
             "`column` picks among several, and `columns: {zero_rate: NAME}` renames one"
@@ -245,7 +251,7 @@ def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
     quotes: list[dict[str, str]] = []
     for row, line in enumerate(block.table.lines):
         quote = {key: cell for key in CurveQuote.model_fields if (cell := cells.get(key, nothing)[row]) is not None}
-        if "rate" in quote or "price" in quote:
+        if quote.keys() & {"rate", "price", "spread"}:
             block.came_from(line, "quotes", len(quotes))
             quotes.append(_in_our_terms(block, quote, line))
         else:
@@ -362,13 +368,15 @@ def _warn_if_in_doubt(block: BlockTable, column: int) -> None:
 
 
 def _in_our_terms(block: BlockTable, quote: dict[str, str], line: int) -> dict[str, str]:
-    """6x12 is a FRA from six months to twelve. A swap is given by its tenor, which its dates must bear out."""
+    """6x12 is a FRA from six months to twelve. A swap whose dates bear out its tenor from spot goes by that."""
     fra = _FRA.fullmatch(quote.get("tenor", ""))
     if fra:
         dates = {"start": f"{fra[1]}M", "tenor": f"{int(fra[2]) - int(fra[1])}M"}
         by_dates = {key: cell for key, cell in quote.items() if key != "tenor"}
         return {"instrument": "fra"} | (by_dates if "start" in quote and "end" in quote else quote | dates)
-    if word(quote.get("instrument", "swap")) in ("swap", "ois") and looks_like_tenor(quote.get("tenor", "")):
+    if word(quote.get("instrument", "swap")) in ("swap", "ois", "basis_swap") and looks_like_tenor(
+        quote.get("tenor", "")
+    ):
         length = block.years(quote["tenor"], line)
         wanted = {key: years for key, years in (("start", 0.0), ("end", length)) if key in quote}
         if all(abs(block.years(quote[key], line) - years) < 0.03 + 0.001 * years for key, years in wanted.items()):

@@ -5,10 +5,11 @@ from datetime import date
 from typing import Annotated, Literal
 
 from lmmcli.errors import Invalid, Key, at_key
-from lmmcli.market.curves import curve, given_curves
-from lmmcli.market.curves.par_curve import from_quotes, quoted_by_tenor
+from lmmcli.market.curves import curve, given_curves, par_quotes
+from lmmcli.market.curves.par_curve import from_quotes
+from lmmcli.market.curves.par_quotes import ParQuote
 from lmmcli.market.dates.clock import Clock, DatedClock
-from lmmcli.market.dates.conventions import Averaging, BusinessDay, Conventions, Instrument, ParQuote
+from lmmcli.market.dates.conventions import Averaging, BusinessDay, Conventions, Instrument
 from lmmcli.market.dates.schedule import GRACE, Dates, listed_grid, regular_grid
 from lmmcli.market.fixings import Fixings
 from lmmcli.parsing import fields as f
@@ -54,7 +55,7 @@ class ConventionsBlock(f.Schema):
         ):
             if given.get(key) and not dated:
                 raise Invalid("a market in plain years has no calendar; give a valuation_date, or leave this out", key)
-        if "30" in given.get("time_day_count", "").replace("360", ""):
+        if any(gaps in given.get("time_day_count", "").replace("360", "") for gaps in ("30", "252")):
             raise Invalid("time must pass on every day; use ACT/365F, ACT/360 or ACT/ACT", "time_day_count")
         for leg in ("fixed", "floating"):
             terms = given.pop(f"{leg}_leg", None) or LegTerms()
@@ -113,8 +114,11 @@ class FromFile(f.Schema):
     """What a curve's table holds, where it does not say."""
 
 
+Spread = Annotated[float, f.Parsed(f.Quantity("a spread", "bp", largest_bare=0.05).parse)]
+
+
 class CurveQuote(f.Schema):
-    instrument: Annotated[Instrument, f.Words] | None = None
+    instrument: Annotated[Literal[Instrument, "basis_swap"], f.Words] | None = None
     """The instrument is by default what the index is quoted as at this tenor."""
     tenor: f.Length | None = None
     start: f.Time | None = None
@@ -122,56 +126,69 @@ class CurveQuote(f.Schema):
     rate: f.Rate | None = None
     price: Annotated[f.Number, f.within(50, 150)] | None = None
     """A future's price."""
+    spread: Spread | None = None
+    """A basis swap's: what is added to this curve's index, against the market's index flat."""
     convexity: f.Rate = 0.0
     """The adjustment that is taken from a future's rate."""
     averaging: Annotated[Averaging, f.Words] | None = None
     """An overnight future's averaging: by default `simple` over one calendar month, and else `compound`."""
     frequency: f.Length | None = None
-    """The frequency of a swap's fixed leg; by default the market's. The other instruments pay once."""
+    """The frequency of a swap's fixed leg, and of any overnight leg; by default the market's."""
     day_count: f.DayCount | None = None
     """The rate's day count; by default the market's."""
 
-    def build(self, dates: Dates, only_discounts: bool) -> ParQuote:
-        quote = self._on_the_markets_terms(dates, only_discounts)
+    def build(self, dates: Dates, only_discounts: bool, market: Dates | None) -> ParQuote:
+        """`market` has the dates of the market's own index, where this quote is of another."""
+        kind = self.instrument
+        if kind is None and self.spread is not None:
+            kind = "basis_swap"
+        if kind is None:
+            tenor = self.tenor if self.start is None and self.end is None else None
+            kind = par_quotes.usual_instrument(dates, tenor, only_discounts=only_discounts)
+        rate = self._quoted_rate(kind)
+        if kind != "basis_swap":
+            return par_quotes.simplest(self._as(kind, dates.clock, rate), dates)
+        if market is None:
+            raise Invalid("a basis swap is against the market's own index; move it to a curve in `index_curves`")
+        swap = self._as("swap", market.clock, rate)
+        return par_quotes.as_basis_swap(swap, dates.clock.conventions, market)
+
+    def _as(self, instrument: Instrument, clock: Clock, rate: float) -> ParQuote:
+        quote = self._on_its_dates(clock, instrument, rate)
         return replace(quote, frequency=self.frequency if quote.is_swap else None, day_count=self.day_count)
 
-    def _on_the_markets_terms(self, dates: Dates, only_discounts: bool) -> ParQuote:
-        clock = dates.clock
-        instrument = self.instrument
-        if instrument is None:
-            if self.tenor is None or self.start is not None or self.end is not None:
-                message = "this key is missing; add it, since only a quote by tenor alone can do without"
-                raise Invalid(message, "instrument", code="missing-key")
-            instrument = given_curves.usual_instrument(dates, self.tenor, only_discounts=only_discounts)
-        rate = self._quoted_rate() - self.convexity
-        if self.convexity and instrument != "future":
-            raise Invalid("only a future has one; leave it out", "convexity")
+    def _on_its_dates(self, clock: Clock, instrument: Instrument, rate: float) -> ParQuote:
         is_overnight_future = instrument == "future" and clock.conventions.rate == "overnight"
         if self.averaging and not is_overnight_future:
             raise Invalid("only a future on an overnight rate has this; leave it out", "averaging")
         if instrument in ("deposit", "swap", "ois") and self.start is None and self.end is None and self.tenor:
-            return quoted_by_tenor(clock, instrument, self.tenor, rate)
-        if instrument in ("swap", "ois") or self.start is None or not (self.end or self.tenor):
-            raise Invalid("a swap needs `tenor` alone; a FRA or future needs `start`, and `end` or `tenor`")
+            return par_quotes.by_tenor(clock, instrument, self.tenor, rate)
+        if self.start is None or not (self.end or self.tenor):
+            raise Invalid("give `start`, and `end` or `tenor`; or, for a deposit or a swap from spot, `tenor` alone")
         start = clock.point(self.start)
         end = clock.add(start, self.tenor) if self.end is None and self.tenor else clock.point(self.end or 0.0)
+        if instrument in ("swap", "ois"):
+            if self.tenor and abs(clock.time(end) - clock.time(clock.add(start, self.tenor))) > GRACE:
+                raise Invalid(f"its dates are not {self.tenor} apart; check them, or leave this out", "tenor")
+            return par_quotes.swap_by_dates(clock, instrument, rate, start=start, end=end)
         if instrument != "future" or not isinstance(self.start, date):
-            quote = given_curves.quoted_by_dates(
-                clock, instrument, rate, start=clock.adjust(start), end=clock.adjust(end)
-            )
+            quote = par_quotes.by_dates(clock, instrument, rate, start=clock.adjust(start), end=clock.adjust(end))
             return replace(quote, averaging=self.averaging or "compound")
         # The exchange's dates may be holidays. A term rate's deposit still ends on a business day.
         end = end if is_overnight_future else clock.adjust(end)
-        return replace(
-            given_curves.quoted_by_dates(clock, instrument, rate, start=start, end=end), averaging=self.averaging
-        )
+        return replace(par_quotes.by_dates(clock, instrument, rate, start=start, end=end), averaging=self.averaging)
 
-    def _quoted_rate(self) -> float:
-        if self.rate is not None and self.price is None:
-            return self.rate
-        if self.rate is None and self.price is not None and self.instrument == "future":
-            return given_curves.futures_rate(self.price)
-        raise Invalid("give `rate`; or, for a future, either `rate` or `price`")
+    def _quoted_rate(self, kind: str) -> float:
+        if self.convexity and kind != "future":
+            raise Invalid("only a future has one; leave it out", "convexity")
+        match kind, self.rate, self.price, self.spread:
+            case "basis_swap", None, None, float(spread):
+                return spread
+            case "future", None, float(price), None:
+                return par_quotes.futures_rate(price) - self.convexity
+            case _, float(rate), None, None if kind != "basis_swap":
+                return rate - self.convexity
+        raise Invalid("give `rate`; or, for a future, either `rate` or `price`; or, for a basis swap, `spread`")
 
 
 Forwards = Annotated[
@@ -192,13 +209,29 @@ class CurveBlock(FromFile):
     interpolation: Annotated[curve.Interpolation, f.Words] = "log_linear"
     extrapolate: f.Flag = False
     """Let the last forward rate run on to the grid's end."""
+    turns: f.ByTime[Spread] | None = None
+    """By date, a spread that is added to the rate from that day to the next business day."""
 
-    def build(self, dates: Dates, fixings: Fixings, *, only_discounts: bool = False) -> curve.CurveInputs:
+    def build(
+        self, dates: Dates, fixings: Fixings, *, only_discounts: bool = False, market: Dates | None = None
+    ) -> curve.CurveInputs:
+        """`market` has the dates of the market's own index, where this curve is of another."""
+        inputs = self._pillars(dates, fixings, only_discounts, market)
+        if not self.turns:
+            return inputs
+        with at_key("turns"):
+            if not isinstance(dates.clock, DatedClock):
+                raise Invalid("a turn is a day; give the market a valuation_date", code="missing-key")
+            return given_curves.with_turns(inputs, dates.clock.on_fixing_days(), self.turns)
+
+    def _pillars(self, dates: Dates, fixings: Fixings, only_discounts: bool, market: Dates | None) -> curve.CurveInputs:
         with at_key(self._form()):
             if self.forwards is not None:
                 return given_curves.from_forwards(dates, self.forwards)
             if self.quotes:
-                inputs = from_quotes(dates, self._par_quotes(dates, only_discounts), fixings)
+                inputs = from_quotes(
+                    dates, self._par_quotes(dates, only_discounts, market), fixings, self.interpolation
+                )
             elif self.discount_factors:
                 inputs = given_curves.from_discount_factors(dates.clock, self.discount_factors, self.interpolation)
             else:
@@ -230,18 +263,20 @@ class CurveBlock(FromFile):
         (form,) = forms
         if self.compounding != "continuous" and form != "zero_rates":
             raise Invalid("this applies to zero_rates only; leave it out", "compounding")
-        if self.interpolation != "log_linear" and form not in ("zero_rates", "discount_factors"):
-            raise Invalid("this applies to zero_rates and discount_factors only; leave it out", "interpolation")
+        if self.interpolation != "log_linear" and form == "forwards":
+            raise Invalid("forwards each hold for their period; leave this out", "interpolation")
+        if self.interpolation == "linear_zero" and form == "quotes":
+            raise Invalid("a curve from quotes is `log_linear` or `log_cubic`; use one of those", "interpolation")
         return form
 
-    def _par_quotes(self, dates: Dates, only_discounts: bool) -> list[ParQuote]:
+    def _par_quotes(self, dates: Dates, only_discounts: bool, market: Dates | None) -> list[ParQuote]:
         if not isinstance(dates.clock, DatedClock):
             raise Invalid("curve quotes need dates; give the market a valuation_date", code="missing-key")
-        par_quotes = []
+        quotes = []
         for place, quote in enumerate(self.quotes or []):
             with at_key(place):
-                par_quotes.append(quote.build(dates, only_discounts))
-        return par_quotes
+                quotes.append(quote.build(dates, only_discounts, market))
+        return quotes
 
 
 class FixingsBlock(FromFile):

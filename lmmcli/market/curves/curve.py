@@ -3,41 +3,71 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Real
+from lmmcli.arrays import Bools, Floats, Real
 from lmmcli.errors import Invalid, Message
 from lmmcli.market.dates.schedule import Grid
 
 Compounding = Literal["continuous", "simple", "annual", "semiannual", "quarterly", "monthly"]
-Interpolation = Literal["log_linear", "linear_zero"]
+Interpolation = Literal["log_linear", "linear_zero", "log_cubic"]
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+
+
+class Turn(NamedTuple):
+    """One night, such as a year's last, whose rate stands out from the curve."""
+
+    start: float  # times
+    end: float
+    log_growth: float  # ln(1 + spread * accrual)
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Log discount factors at pillar times after today. The last forward rate runs on past the last pillar."""
+    """Log discount factors at pillar times after today. The last forward rate runs on past the last pillar.
+
+    What is interpolated is the curve without its turns, ln P(t) + turns(t), so the pillars keep their values.
+    """
 
     times: Floats  # [pillar]
     logs: Floats  # [pillar]
     interpolation: Interpolation = "log_linear"
+    turns: tuple[Turn, ...] = ()
+
+    def _turned(self, time: Real) -> Real:
+        """The log of what the turns have added to a deposit by a time."""
+        return sum((np.interp(time, [start, end], [0.0, growth]) for start, end, growth in self.turns), 0.0)
 
     @cached_property
-    def _from_today(self) -> tuple[Floats, Floats, float]:
-        """The times and logs with today's in front, and the slope of the last stretch."""
-        times = np.append(0.0, self.times)
-        logs = np.append(0.0, self.logs)
-        return times, logs, (logs[-1] - logs[-2]) / (times[-1] - times[-2])
+    def _from_today(self) -> tuple[Floats, Floats]:
+        """The times, and the logs without the turns, with today's in front."""
+        return np.append(0.0, self.times), np.append(0.0, self.logs + self._turned(self.times))
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(*self._from_today, bc_type="natural")
+
+    @cached_property
+    def _last_slope(self) -> float:
+        times, logs = self._from_today
+        if self.interpolation == "log_cubic":
+            return float(self._spline(times[-1], nu=1))
+        return float((logs[-1] - logs[-2]) / (times[-1] - times[-2]))
 
     def discount(self, time: Real) -> Floats:
-        times, logs, last_slope = self._from_today
+        times, logs = self._from_today
         if self.interpolation == "linear_zero":
-            inside = np.interp(time, self.times, self.logs / self.times) * np.minimum(time, times[-1])
+            inside = np.interp(time, self.times, logs[1:] / self.times) * np.minimum(time, times[-1])
+        elif self.interpolation == "log_cubic":
+            inside = self._spline(np.clip(time, 0.0, times[-1]))
         else:
             inside = np.interp(time, times, logs)
-        return np.asarray(np.exp(inside + last_slope * np.maximum(time - times[-1], 0.0)))
+        smooth = inside + self._last_slope * np.maximum(time - times[-1], 0.0)
+        return np.asarray(np.exp(smooth - self._turned(time) if self.turns else smooth))
 
     def forwards(self, grid: Grid) -> Floats:
         """The simple forward over each of the grid's periods: (P(start) / P(end) - 1) / accrual."""
@@ -58,21 +88,47 @@ class Curves:
         return self.index if name is None else self.others[name]
 
 
+Build = Callable[[Floats, tuple[Turn, ...], Curves | None], Curve]
+"""Makes a curve from its pillars' rates, its turns, and the market's curves that were built before it."""
+
+
 @dataclass(frozen=True, eq=False)
 class CurveInputs:
-    """The rates that a file gave, and how they make a curve (given the discount curve, where there is one)."""
+    """The rates that a file gave, and how they make a curve. Those of its pillars come first, and then its turns."""
 
     labels: tuple[str, ...]
     rates: Floats
     times: Floats  # where a twist of the curve is read; one flat rate has many
-    build: Callable[[Floats, Curve | None], Curve]
+    build: Build
     warnings: tuple[Message, ...] = ()  # of quotes that could be read in two ways
+    basis_swaps: tuple[int, ...] = ()  # the places of the rates that are spreads against the market's index
+    turns: tuple[tuple[float, float, float], ...] = ()  # each one's start, end and accrual
+    quoted_as: str = ""  # of zero rates: their compounding
 
-    def curve(self, discount: Curve | None = None) -> Curve:
-        return self.build(self.rates, discount)
+    @property
+    def pillars(self) -> int:
+        return len(self.labels) - len(self.turns)
+
+    @property
+    def is_turn(self) -> Bools:
+        return np.arange(len(self.labels)) >= self.pillars
+
+    @property
+    def is_spread(self) -> Bools:
+        """Which inputs stay as they are when the level of rates moves."""
+        return self.is_turn | np.isin(np.arange(len(self.labels)), self.basis_swaps)
+
+    def curve(self, discount: Curve | None = None, index: Curve | None = None) -> Curve:
+        first_turn = len(self.rates) - len(self.turns)
+        turns = tuple(
+            Turn(start, end, float(_log_growth(1 + spread * accrual)))
+            for (start, end, accrual), spread in zip(self.turns, self.rates[first_turn:], strict=True)
+        )
+        return self.build(self.rates[:first_turn], turns, discount and Curves(index or discount, discount))
 
     def moved(self, change: Real) -> "CurveInputs":
-        return replace(self, rates=self.rates + change)
+        """One number moves the level of rates, and an array moves each input."""
+        return replace(self, rates=self.rates + (change if np.ndim(change) else change * ~self.is_spread))
 
 
 def _log_growth(growth: Floats) -> Floats:
@@ -84,8 +140,8 @@ def _log_growth(growth: Floats) -> Floats:
 def from_forwards(grid: Grid, forwards: Floats, labels: Sequence[str]) -> CurveInputs:
     """A curve's inputs from simple forwards, one for each grid period or one for all."""
 
-    def build(rates: Floats, _: Curve | None) -> Curve:
-        return Curve(grid.times[1:], -np.cumsum(_log_growth(1 + rates * grid.accruals)))
+    def build(rates: Floats, turns: tuple[Turn, ...], _: Curves | None) -> Curve:
+        return Curve(grid.times[1:], -np.cumsum(_log_growth(1 + rates * grid.accruals)), turns=turns)
 
     return CurveInputs(tuple(labels), forwards, (grid.times[:-1] + grid.times[1:]) / 2, build)
 
@@ -95,12 +151,12 @@ def from_zero_rates(
 ) -> CurveInputs:
     """A curve's inputs from zero rates at `times`. A single rate holds at all of them."""
 
-    def build(rates: Floats, _: Curve | None) -> Curve:
+    def build(rates: Floats, turns: tuple[Turn, ...], _: Curves | None) -> Curve:
         if compounding == "continuous":
-            return Curve(times, -rates * times, interpolation)
+            return Curve(times, -rates * times, interpolation, turns)
         if compounding == "simple":
-            return Curve(times, -_log_growth(1 + rates * times), interpolation)
+            return Curve(times, -_log_growth(1 + rates * times), interpolation, turns)
         count = _PER_YEAR[compounding]
-        return Curve(times, -count * times * _log_growth(1 + rates / count), interpolation)
+        return Curve(times, -count * times * _log_growth(1 + rates / count), interpolation, turns)
 
-    return CurveInputs(tuple(labels), zeros, times, build)
+    return CurveInputs(tuple(labels), zeros, times, build, quoted_as=compounding)

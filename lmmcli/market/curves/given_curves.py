@@ -1,18 +1,16 @@
-"""A curve's inputs, from the forwards, zero rates, discount factors or dated instruments that a market gives."""
+"""A curve's inputs, from the forwards, zero rates or discount factors that a market gives, and its turns."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, at_key
 from lmmcli.market.curves import curve
 from lmmcli.market.curves.curve import Compounding, CurveInputs, Interpolation
 from lmmcli.market.dates.clock import SAME, Clock, Stamp, pillar_times
-from lmmcli.market.dates.conventions import Instrument, ParQuote
-from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.schedule import Dates
-from lmmcli.market.dates.tenor import Tenor
 
 PillarValues = Mapping[Stamp, float | None]
 """A value by time, with None for a gap."""
@@ -84,28 +82,23 @@ def _first_after_today(times: Floats) -> int:
     return int(later[0])
 
 
-def usual_instrument(dates: Dates, tenor: Tenor, *, only_discounts: bool) -> Instrument:
-    """What a quote by tenor alone is: an OIS for an overnight or a discount curve, else a deposit and then swaps."""
-    if tenor == Tenor(days=1):
-        return "deposit"
-    if only_discounts or dates.grid.overnight:
-        return "ois"
-    index_tenor = dates.index_leg(Leg()).frequency
-    if index_tenor and tenor.years <= index_tenor.years:
-        return "deposit"
-    if tenor.years >= 1:
-        return "swap"
-    message = f"on a term index, a quote at {tenor} could be a deposit, a FRA or a swap; say which"
-    raise Invalid(message, "instrument", code="ambiguous-value")
-
-
-def futures_rate(price: float) -> float:
-    """A future is quoted as 100 (1 - rate)."""
-    return 1 - price / 100
-
-
-def quoted_by_dates(clock: Clock, instrument: Instrument, rate: float, *, start: float, end: float) -> ParQuote:
-    """A deposit, FRA or future between two days."""
-    if end <= start:
-        raise Invalid("it ends before it starts; check its dates", "end")
-    return ParQuote(instrument=instrument, label=f"{instrument} {clock.label(start)}", rate=rate, start=start, end=end)
+def with_turns(inputs: CurveInputs, clock: Clock, spreads: Mapping[Stamp, float]) -> CurveInputs:
+    """Each spread is added to the rate from its day to the next business day. What is past is in the fixings."""
+    labels, rates = list(inputs.labels), list(inputs.rates)
+    if len(labels) < len(inputs.times):  # one flat rate: beside a turn, each of its pillars is an input
+        labels = [f"flat {clock.label_of_time(time)}" for time in inputs.times]
+        rates *= len(labels)
+    turns = []
+    for stamp, spread in spreads.items():
+        with at_key(stamp.text):
+            day = clock.point(stamp.when)
+            if clock.adjust(day, "following") != day:
+                business_day = clock.label(clock.adjust(day, "preceding"))
+                raise Invalid(f"this is no business day; give the day whose rate covers it, {business_day}")
+        start, end = max(day, clock.today), clock.add_days(day, 1)
+        if end > start:
+            turns.append((clock.time(start), clock.time(end), clock.index_accrual(start, end)))
+            labels.append(f"turn {clock.label(day)}")
+            rates.append(spread)
+    times = np.append(inputs.times, [start for start, _, _ in turns])
+    return replace(inputs, labels=tuple(labels), rates=np.array(rates), times=times, turns=tuple(turns))

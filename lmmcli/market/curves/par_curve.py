@@ -10,11 +10,10 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.curves import quantlib_curve
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows, floating_flows
-from lmmcli.market.curves.curve import Curve, CurveInputs, Curves
+from lmmcli.market.curves.curve import Curve, CurveInputs, Curves, Interpolation, Turn
 from lmmcli.market.curves.overnight_futures import DailyRates, doubt_over_averaging, usual_averaging
+from lmmcli.market.curves.par_quotes import ParQuote, is_under_a_week
 from lmmcli.market.dates.clock import Clock
-from lmmcli.market.dates.conventions import Instrument, ParQuote
-from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
@@ -26,29 +25,10 @@ MOST_ROUNDS = 100
 """The bootstrap's limit. Most curves take one round; a future whose last rate runs far past its end takes dozens."""
 
 
-def quoted_by_tenor(clock: Clock, instrument: Instrument, tenor: Tenor, rate: float) -> ParQuote:
-    """A deposit, swap or OIS. Days are calendar days, except in a deposit shorter than a week."""
-    label = f"{instrument} {tenor}"
-    start = clock.spot
-    if instrument == "deposit" and _under_a_week(tenor):
-        if tenor.days == 1:  # overnight
-            start = clock.adjust(clock.today, "following")
-        end = clock.add_days(start, tenor.days)
-    elif instrument == "deposit" and not tenor.months and tenor.days % 7 == 0:  # weeks may roll into the next month
-        end = clock.adjust(clock.add(start, tenor), "following")
-    else:
-        end = clock.adjust(clock.add(start, tenor))
-    if end <= start:  # a day or two at a month's end, rolled back to nothing: it is a forward to the next business day
-        return ParQuote("fra", label, rate, start=start, end=clock.add_days(start, 1), tenor=tenor)
-    return ParQuote(instrument, label, rate, start=start, end=end, tenor=tenor)
-
-
-def _under_a_week(tenor: Tenor) -> bool:
-    return not tenor.months and tenor.days < 7
-
-
-def from_quotes(dates: Dates, quotes: Sequence[ParQuote], fixings: Fixings) -> CurveInputs:
-    """A curve's inputs from deposits, FRAs, futures and swaps."""
+def from_quotes(
+    dates: Dates, quotes: Sequence[ParQuote], fixings: Fixings, interpolation: Interpolation
+) -> CurveInputs:
+    """A curve's inputs from deposits, FRAs, futures, swaps and basis swaps."""
     clock = dates.clock
     remainders = []
     for k, quote in enumerate(quotes):
@@ -59,14 +39,15 @@ def from_quotes(dates: Dates, quotes: Sequence[ParQuote], fixings: Fixings) -> C
         labels=tuple(quote.label for quote in quotes),
         rates=np.array([quote.rate for quote in quotes]),
         times=np.array(ends),
-        build=_Bootstrap(dates, quotes, remainders).curve,
+        build=_Bootstrap(dates, quotes, remainders, interpolation).curve,
         warnings=(*_business_day_warnings(clock, quotes), *_averaging_warnings(clock, quotes)),
+        basis_swaps=tuple(k for k, quote in enumerate(quotes) if quote.basis),
     )
 
 
 def _business_day_warnings(clock: Clock, quotes: Sequence[ParQuote]) -> Iterator[Message]:
     for quote in quotes:
-        if quote.instrument == "deposit" and quote.tenor and _under_a_week(quote.tenor):
+        if quote.instrument == "deposit" and quote.tenor and is_under_a_week(quote.tenor):
             in_calendar_days = clock.adjust(clock.add(quote.start, quote.tenor), "following")
             if in_calendar_days != quote.end:
                 yield Message(
@@ -103,6 +84,8 @@ def _remainder(quote: ParQuote, fixings: Fixings) -> _Remainder:
         raise Invalid(f"{quote.label} accrues nothing, from {_span(clock, quote)}; remove it, or give other dates")
     if quote.end <= clock.today:
         raise Invalid(f"{quote.label} ended on {clock.label(quote.end)}; remove it")
+    if quote.is_swap and quote.start < clock.today:
+        raise Invalid(f"{quote.label} has started, which only an OIS of one period may; remove it")
     if clock.conventions.rate != "overnight":
         if quote.start < clock.today:
             raise Invalid(f"{quote.label} has already fixed; remove it")
@@ -150,12 +133,15 @@ class _Bootstrap:
     dates: Dates
     quotes: Sequence[ParQuote]
     remainders: Sequence[_Remainder]
+    interpolation: Interpolation
 
-    def curve(self, rates: Floats, discount: Curve | None) -> Curve:
+    def curve(self, rates: Floats, turns: tuple[Turn, ...], market: Curves | None) -> Curve:
         """QuantLib's swaps may differ from ours, and its futures are plain forwards: its rates move until ours fit."""
+        discount = market.discount if market else None
+        rates = self._outright(rates, market) if market else rates
         asked = rates.copy()
         for _ in range(MOST_ROUNDS):
-            curve = self._of_quantlib(asked, discount)
+            curve = replace(self._of_quantlib(asked, discount), turns=turns)
             floating, annuities = self._legs.today(Curves(curve, discount or curve)).reshape(-1, 2).T
             par_rates = floating / annuities
             for k, remainder in enumerate(self.remainders):
@@ -172,14 +158,26 @@ class _Bootstrap:
             "check its rate, its neighbours' dates, and the legs under `conventions`"
         )
 
+    def _outright(self, rates: Floats, market: Curves) -> Floats:
+        """A basis swap is a swap at the fixed rate: the market's leg / the annuity - the spread."""
+        outright = rates.copy()
+        annuities = self._legs.today(market)[1::2]
+        for k, quote in enumerate(self.quotes):
+            if quote.basis:
+                (markets_leg,) = BondSums.sums(np.zeros(1), [floating_flows(1.0, quote.basis.flat)]).today(market)
+                outright[k] = markets_leg / annuities[k] - rates[k]
+        return outright
+
     def _of_quantlib(self, rates: Floats, discount: Curve | None) -> Curve:
         clock = self.dates.clock
         quotes = [self._to_come(k, float(rate)) for k, rate in enumerate(rates)]
         discounting = None
         if discount is not None:
             discounting = (self._payment_days, discount.discount(clock.times(self._payment_days)).tolist())
-        days, factors = quantlib_curve.bootstrap(clock.today, clock.conventions, quotes, discounting)
-        return Curve(clock.times(days[1:]), np.log(factors[1:]))
+        days, factors = quantlib_curve.bootstrap(
+            clock.today, clock.conventions, quotes, discounting, self.interpolation
+        )
+        return Curve(clock.times(days[1:]), np.log(factors[1:]), self.interpolation)
 
     def _to_come(self, k: int, rate: float) -> ParQuote:
         """Quote k without what has fixed: growth (1 + rate to come * accrual to come) = 1 + rate * accrual."""
@@ -200,22 +198,8 @@ class _Bootstrap:
         return BondSums.sums(np.zeros(len(rows)), rows)
 
     def _swap_legs(self, quote: ParQuote) -> tuple[BondTerms, BondTerms]:
-        dates = self.dates
-        clock = dates.clock
-        assert quote.tenor is not None
-        fixed_leg, floating_leg = clock.conventions.quoted_legs(quote.instrument)
-        frequency = quote.frequency or fixed_leg.frequency
-        fixed_leg = replace(fixed_leg, frequency=frequency, day_count=quote.day_count or fixed_leg.day_count)
-        if quote.frequency and (quote.instrument == "ois" or clock.conventions.rate == "overnight"):
-            floating_leg = replace(floating_leg, frequency=frequency)  # the legs of an OIS pay together
-        fixed, floating = (
-            dates.lay_out(
-                quote.start,
-                clock.add(quote.start, quote.tenor),
-                Leg(leg.frequency, leg.day_count, payment_lag=leg.payment_lag),
-            )
-            for leg in (fixed_leg, floating_leg)
-        )
+        clock = self.dates.clock
+        fixed, floating = quote.periods(self.dates)
         if not fixed.accrual.any():
             raise Invalid(f"the fixed leg of {quote.label} accrues nothing, from {_span(clock, quote)}; remove it")
         return floating_flows(1.0, floating), fixed_flows(fixed.accrual, fixed.pay)
@@ -231,8 +215,8 @@ class _Bootstrap:
     def _payment_days(self) -> list[float]:
         """The days on which QuantLib is given a discount curve: today, and those on which the quoted swaps pay."""
         clock = self.dates.clock
-        tenors = [quote.tenor for quote in self.quotes if quote.tenor is not None]
-        months = range(0, max((tenor.months for tenor in tenors), default=0) + 4, 3)
-        ends = {clock.adjust(clock.point(tenor)) for tenor in (*tenors, *map(Tenor, months))}
+        last_month = round(12 * clock.time(max(quote.end for quote in self.quotes)))
+        ends = {clock.adjust(clock.point(Tenor(months))) for months in range(0, last_month + 4, 3)}
+        ends |= {quote.end for quote in self.quotes}
         lags = {0, clock.conventions.payment_lag, clock.conventions.ois_payment_lag or 0}
         return sorted({clock.today, *(clock.add_days(day, lag) for day in ends for lag in lags)})

@@ -9,14 +9,18 @@ from typing import Any
 import QuantLib as ql
 
 from lmmcli.errors import Invalid
-from lmmcli.market.dates.conventions import Conventions, ParQuote
-from lmmcli.market.dates.quantlib import ADJUSTMENTS, calendar, day_counter, ql_date, ql_period, to_date, year_fraction
+from lmmcli.market.curves.curve import Interpolation
+from lmmcli.market.curves.par_quotes import ParQuote
+from lmmcli.market.dates.conventions import Conventions
+from lmmcli.market.dates.quantlib import ADJUSTMENTS, calendar, day_counter, ql_date, ql_period, to_date
 from lmmcli.market.dates.tenor import Tenor
 
 Discounting = tuple[Sequence[float], Sequence[float]]
 """A discount curve's dates and factors."""
 
 _LOCK = threading.Lock()
+_CURVES = {"log_linear": ql.PiecewiseLogLinearDiscount, "log_cubic": ql.PiecewiseNaturalLogCubicDiscount}
+_FREQUENCIES = [*(Tenor(days=days) for days in (7, 14, 28)), *map(Tenor, (1, 2, 3, 4, 6, 12))]
 
 
 @contextmanager
@@ -55,22 +59,28 @@ def _anchor_evaluation_date() -> bool:
 
 
 def bootstrap(
-    today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None
+    today: float,
+    conventions: Conventions,
+    quotes: Sequence[ParQuote],
+    discounting: Discounting | None,
+    interpolation: Interpolation,
 ) -> tuple[list[float], list[float]]:
-    """The pillar dates and discount factors, log-linear between them, that reprice every quote.
+    """The pillar dates and discount factors that reprice every quote.
 
     No quote starts before today, so QuantLib's store of fixings is not needed.
     """
     trade_date = calendar(conventions.calendar, conventions.holidays).adjust(ql_date(today))
     with _evaluated_on(trade_date, conventions):
         try:
-            nodes = _nodes(today, conventions, quotes, discounting)
+            nodes = _nodes(today, conventions, quotes, discounting, _CURVES[interpolation])
         except RuntimeError as error:
             raise Invalid(f"no curve reprices these quotes ({error}); check their rates, units and dates") from error
     return [float(day.serialNumber()) for day, _ in nodes], [factor for _, factor in nodes]
 
 
-def _nodes(today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None) -> Any:
+def _nodes(
+    today: float, conventions: Conventions, quotes: Sequence[ParQuote], discounting: Discounting | None, kind: Any
+) -> Any:
     """The curve's nodes. QuantLib's helpers watch the evaluation date, and end here, before a thread can move it."""
     clock = day_counter(conventions.time_day_count)
     discount = ql.YieldTermStructureHandle()
@@ -85,7 +95,7 @@ def _nodes(today: float, conventions: Conventions, quotes: Sequence[ParQuote], d
         if day in pillars:
             raise Invalid(f"{quote.label} and {pillars[day]} both end on {to_date(day)}; keep one")
         pillars[day] = quote.label
-    return ql.PiecewiseLogLinearDiscount(ql_date(today), helpers, clock).nodes()
+    return kind(ql_date(today), helpers, clock).nodes()
 
 
 def _helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
@@ -98,39 +108,41 @@ def _helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
 
 
 def _swap_helper(quote: ParQuote, terms: Conventions, discount: Any) -> Any:
-    assert quote.tenor is not None
     holidays = calendar(terms.calendar, terms.holidays)
     rule = ADJUSTMENTS[terms.business_day]
-    length = ql_period(quote.tenor)
-    fixed_leg, floating_leg = terms.quoted_legs(quote.instrument)
+    span = ql_date(quote.start), ql_date(quote.end)
+    fixed_leg, floating_leg = quote.legs(terms)
     # QuantLib rolls back from the end, and would go to month ends whenever that alone happens to be one.
     # Under its end-of-month rule it would also count a tenor's days as business days.
-    month_end = terms.end_of_month and bool(quote.tenor.months) and holidays.isEndOfMonth(ql_date(quote.start))
-    if quote.instrument == "ois" or terms.rate == "overnight":
-        # Before 1.44 the fixed leg has the index's day count, so the rate is restated in that.
-        fixed_years = year_fraction(quote.start, quote.end, fixed_leg.day_count)
-        index_years = year_fraction(quote.start, quote.end, terms.day_count)
-        return ql.OISRateHelper(
-            terms.spot_lag,
-            length,
-            ql.QuoteHandle(ql.SimpleQuote(quote.rate * (fixed_years / index_years))),
-            _overnight_index(terms),
-            discountingCurve=discount,
-            telescopicValueDates=True,
-            paymentLag=fixed_leg.payment_lag,
-            paymentFrequency=_frequency(floating_leg.frequency),
-            fixedPaymentFrequency=_frequency(fixed_leg.frequency),
-            convention=rule,
-            endOfMonth=month_end,
-        )
+    month_end = terms.end_of_month and bool(quote.tenor and quote.tenor.months) and holidays.isEndOfMonth(span[0])
+    rate = ql.QuoteHandle(ql.SimpleQuote(quote.rate))
+    if quote.is_overnight(terms):
+        legs = {
+            "discountingCurve": discount,
+            "telescopicValueDates": True,
+            "paymentLag": fixed_leg.payment_lag,
+            "paymentFrequency": _frequency(floating_leg.frequency),
+            "fixedPaymentFrequency": _frequency(fixed_leg.frequency),
+            "fixedDayCount": day_counter(fixed_leg.day_count),
+            "convention": rule,
+            "endOfMonth": month_end,
+        }
+        if quote.tenor is None:
+            return ql.OISRateHelper.forDates(
+                *span, rate, _overnight_index(terms), pillar=ql.Pillar.MaturityDate, **legs
+            )
+        return ql.OISRateHelper(terms.spot_lag, ql_period(quote.tenor), rate, _overnight_index(terms), **legs)
     fixed = (_frequency(fixed_leg.frequency), rule, day_counter(fixed_leg.day_count))
     index_tenor = ql.Period(_frequency(floating_leg.frequency))
-    index_terms = (terms.spot_lag, ql.USDCurrency(), holidays, rule, month_end, day_counter(terms.day_count))
+    fixing_lag = terms.spot_lag if quote.tenor else 0  # one that starts before spot must not ask for a fixing
+    index_terms = (fixing_lag, ql.USDCurrency(), holidays, rule, month_end, day_counter(terms.day_count))
     index = ql.IborIndex("lmmcli term", index_tenor, *index_terms)
     no_spread, no_delay, indexed_coupons = ql.QuoteHandle(), ql.Period(0, ql.Days), False
-    tail = (discount, terms.spot_lag, ql.Pillar.LastRelevantDate, ql.Date(), month_end, indexed_coupons)
-    rate = ql.QuoteHandle(ql.SimpleQuote(quote.rate))
-    return ql.SwapRateHelper(rate, length, holidays, *fixed, index, no_spread, no_delay, *tail)
+    tail = (ql.Pillar.LastRelevantDate, ql.Date(), month_end, indexed_coupons)
+    if quote.tenor is None:
+        return ql.SwapRateHelper.forDates(rate, *span, holidays, *fixed, index, no_spread, discount, *tail)
+    length = ql_period(quote.tenor)
+    return ql.SwapRateHelper(rate, length, holidays, *fixed, index, no_spread, no_delay, discount, fixing_lag, *tail)
 
 
 def _overnight_index(terms: Conventions) -> Any:
@@ -140,10 +152,9 @@ def _overnight_index(terms: Conventions) -> Any:
 
 
 def _frequency(tenor: Tenor | None) -> Any:
+    """The nearest that QuantLib has. The quote is then repriced on its own periods."""
     if tenor is None:
         message = "swap quotes need both legs' frequencies; give `index`, or conventions.fixed_leg and tenor"
         raise Invalid(message, code="missing-key")
-    if tenor.days or 12 % tenor.months:
-        message = f"swap quotes cannot have a leg that pays every {tenor}; use 1M, 3M, 6M or 1Y"
-        raise Invalid(message, code="not-supported")
-    return ql_period(tenor).frequency()
+    nearest = min(_FREQUENCIES, key=lambda frequency: abs(frequency.years - tenor.years))
+    return (ql.Period(nearest.days // 7, ql.Weeks) if nearest.days else ql_period(nearest)).frequency()

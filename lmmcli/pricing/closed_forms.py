@@ -1,7 +1,7 @@
 """The Black price beside each simulated one: at the market's quotes where it has them, else at the model's vols."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import assert_never
 
@@ -26,6 +26,7 @@ from lmmcli.products.closed_form_terms import (
     CapletTerms,
     ClosedForm,
     CmsTerms,
+    CollarTerms,
     FutureTerms,
     FxOptionTerms,
     LinearTerms,
@@ -68,6 +69,8 @@ def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValu
             return BlackValue(float(rows.sum()), "curve", rows)
         case CapletTerms():
             return _optionlets(form, calibrated.domestic)
+        case CollarTerms():
+            return _collar(form, calibrated.domestic)
         case CmsTerms():
             return _replicated(form, calibrated.domestic)
         case SwaptionTerms():
@@ -178,6 +181,15 @@ def _optionlets(form: CapletTerms, calibrated: CalibratedModel) -> BlackValue:
     )
 
 
+def _collar(form: CollarTerms, calibrated: CalibratedModel) -> BlackValue:
+    """The cap less the floor, each at its own vols. No one vol gives that price."""
+    cap = _optionlets(form.cap, calibrated)
+    floor = _optionlets(replace(form.floor, sizes=-form.floor.sizes), calibrated)
+    assert cap.rows is not None and floor.rows is not None and cap.vols is not None and floor.vols is not None
+    rows = np.append(cap.rows, -floor.rows)
+    return BlackValue(float(rows.sum()), cap.source, rows, np.append(cap.vols, floor.vols), cap.vol_type)
+
+
 def _replicated(form: CmsTerms, calibrated: CalibratedModel) -> BlackValue:
     """The price of coupons on swap rates, which only swaption quotes give."""
     market = screening.believed(calibrated.market)
@@ -218,21 +230,27 @@ def _europeans(form: SwaptionTerms, calibrated: CalibratedModel) -> BlackValue:
         vols = quoted_vols(form, calibrated)
         options = convention.price(forwards, strikes, vols * np.sqrt(times), form.sign)
     rows = annuities * options
+    if form.is_straddle:  # by parity, the other option is this one less its swap
+        rows = np.append(rows, rows - annuities * form.sign * (forwards - strikes))
+    price = float(rows.sum() if form.is_straddle else rows.max())
     if form.underlying:
         underlying = float(_today(form.underlying, calibrated).sum())
-        return BlackValue(underlying + form.owner * float(rows.max()), source, facts={"underlying_price": underlying})
+        return BlackValue(underlying + form.owner * price, source, facts={"underlying_price": underlying})
     if len(times) > 1 or times[0] <= 0:
-        return BlackValue(float(rows.max()), source)
+        return BlackValue(price, source)
 
     def implied(value: float) -> float:
-        deviation = convention.implied_deviation(value / annuities, forwards, strikes, form.sign)[0]
+        option = value / annuities
+        if form.is_straddle:
+            option = (option + form.sign * (forwards - strikes)) / 2
+        deviation = convention.implied_deviation(option, forwards, strikes, form.sign)[0]
         return float(deviation / np.sqrt(times[0]))
 
     return BlackValue(
-        price=float(rows[0]),
+        price=price,
         source=source,
         rows=rows,
-        vols=vols,
+        vols=None if vols is None else np.repeat(vols, len(rows)),
         vol_type=_vol_type(convention),
         market_vol=None if vols is None else float(vols[0]),
         implied=implied,

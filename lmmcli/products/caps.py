@@ -1,12 +1,13 @@
 """Strips of options on a rate."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import ByDate
-from lmmcli.products.closed_form_terms import CapletTerms
+from lmmcli.products.closed_form_terms import CapletTerms, CollarTerms
 from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView
 from lmmcli.products.product import Product, expired
@@ -77,3 +78,18 @@ def cap(
         payouts=None if payouts is None else payouts[:, 0],
     )
     return replace(product, closed_form=caplets)
+
+
+def collar(schedule: Schedule, notional: ByDate, index: Index, *, cap_strike: ByDate, floor_strike: ByDate) -> Product:
+    """A cap that is bought, and a floor that is sold."""
+    if np.any(schedule.column(floor_strike, "floor") > schedule.column(cap_strike, "cap")):
+        raise Invalid("the cap is below the floor; swap them", "cap")
+    if not len(schedule.live):
+        return expired()
+    short = {when: -amount for when, amount in notional.items()} if isinstance(notional, Mapping) else -notional
+    bought = cap(schedule, notional, index, strike=cap_strike, sign=CallPut.CALL)
+    sold = cap(schedule, short, index, strike=floor_strike, sign=CallPut.PUT)
+    form = None
+    if isinstance(bought.closed_form, CapletTerms) and isinstance(sold.closed_form, CapletTerms):
+        form = CollarTerms(bought.closed_form, sold.closed_form)
+    return Product([*bought.flows, *sold.flows], closed_form=form, legs=[*bought.legs, *sold.legs])

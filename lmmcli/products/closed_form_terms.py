@@ -32,6 +32,14 @@ class CapletTerms:
 
 
 @dataclass(frozen=True, eq=False)
+class CollarTerms:
+    """Caplets, and then floorlets whose sizes are negative."""
+
+    cap: CapletTerms
+    floor: CapletTerms
+
+
+@dataclass(frozen=True, eq=False)
 class CmsCoupons:
     """A leg of coupons on a swap rate, perhaps with a floor and a cap; or on a spread of two, with neither."""
 
@@ -57,6 +65,12 @@ class SwaptionTerms:
     owner: Owner = Owner.HOLDER
     underlying: Sequence[BondSums] = ()
     cash_annuity: PathQuantity | None = None  # takes the annuity's place under cash settlement
+    is_straddle: bool = False  # of a European: the option on the other side is held too
+
+    @property
+    def signs(self) -> tuple[Side, ...]:
+        """The side of each option that is held on one swap."""
+        return (self.sign, self.sign.opposite) if self.is_straddle else (self.sign,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,4 +103,4 @@ class FxOptionTerms:
     sign: CallPut
 
 
-ClosedForm = LinearTerms | CapletTerms | CmsTerms | SwaptionTerms | FutureTerms | FxOptionTerms
+ClosedForm = LinearTerms | CapletTerms | CollarTerms | CmsTerms | SwaptionTerms | FutureTerms | FxOptionTerms

@@ -121,7 +121,7 @@ def _underlying_delta(product: Product, curves: Curves) -> float:
     match product.closed_form:
         case CapletTerms(periods=periods) as caplets:
             return 1e-4 * caplets.sign * float(caplets.sizes * periods.accrual @ curves.discount.discount(periods.pay))
-        case SwaptionTerms(underlying=()) as options:
+        case SwaptionTerms(underlying=(), is_straddle=False) as options:
             annuity = float(np.abs(options.swaps.annuity.today(curves)).max(initial=0.0))
             return 1e-4 * options.owner * options.sign * annuity
         case _:

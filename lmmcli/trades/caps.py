@@ -36,6 +36,25 @@ class Cap(_Strip):
         )
 
 
+class Collar(t.DealWithNotional):
+    """Long a cap and short a floor."""
+
+    type: Annotated[Literal["collar"], f.Words] = "collar"
+    cap: t.Strike
+    floor: t.Strike
+    in_arrears: f.Flag = False
+
+    def product(self, resolver: t.Resolver) -> Product:
+        schedule = self.schedule(resolver)
+        notional = f.by_date(self.notional)
+        index = floating_rate(schedule, self.in_arrears)
+        cap, floor = (
+            t.resolved_strike(strike, lambda: caps.par_strike(schedule, notional, index))
+            for strike in (self.cap, self.floor)
+        )
+        return caps.collar(schedule, notional, index, cap_strike=cap, floor_strike=floor)
+
+
 class DigitalCap(_Strip):
     type: Annotated[Literal["digital_cap", "digital_floor"], f.Words] = "digital_cap"
     payout: Rates

@@ -94,17 +94,6 @@ def struck(swap: swaps.ResolvedSwap, given: Any) -> tuple[swaps.ResolvedSwap, By
     return swap.paying(swaps.fixed_at(strike)), strike
 
 
-class VanillaTerms(SwapTerms):
-    notional: Notionals
-    side: t.PayerOrReceiver
-    """A payer pays the strike, and receives the index."""
-    strike: t.Strike
-
-    def swap(self, resolver: t.Resolver, start: float | None = None) -> swaps.ResolvedSwap:
-        """The underlying swap, with a strike of zero."""
-        return self.against_index(self.schedules(resolver, start), self.notional, self.side)
-
-
 class SwapLegBlock(t.Dated):
     """One of a swap's `legs`. What it leaves out is the swap's."""
 
@@ -112,7 +101,7 @@ class SwapLegBlock(t.Dated):
     coupon: AnyCoupon
     notional: Notionals | None = None
 
-    def build(self, resolver: t.Resolver, swap: "Swap", place: int) -> SwapLeg:
+    def build(self, resolver: t.Resolver, swap: "AnySwap", place: int) -> SwapLeg:
         notional = self.notional or swap.notional
         if notional is None:
             raise Invalid(
@@ -130,8 +119,9 @@ class SwapLegBlock(t.Dated):
         )
 
 
-class Swap(SwapTerms):
-    type: Annotated[Literal["swap", "cancellable_swap"], f.Words] = "swap"
+class AnySwap(SwapTerms):
+    """The terms of a swap, or of the one that an option enters."""
+
     notional: Notionals | None = None
     side: t.PayerOrReceiver | None = None
     """A payer pays the strike or the coupon, and receives the index."""
@@ -142,39 +132,28 @@ class Swap(SwapTerms):
     """Whether the floating leg fixes in arrears."""
     legs: Annotated[list[SwapLegBlock], Field(min_length=1, max_length=20)] | None = None
     """In place of `side` and a strike or a coupon: any legs, each with its own side, coupon and terms."""
-    exercise: ExerciseBlock | None = None
-    """When a cancellable swap can be ended."""
-    cancelled_by: Annotated[Literal["holder", "counterparty"], f.Words] = "holder"
 
-    @model_validator(mode="before")
-    @classmethod
-    def _typed_by_its_right(cls, block: Any) -> Any:
-        """A program need not give the `type`."""
-        return {"type": "cancellable_swap"} | block if isinstance(block, dict) and block.get("exercise") else block
+    def swap(self, resolver: t.Resolver, start: float | None = None) -> tuple[swaps.ResolvedSwap, ByDate | None]:
+        """The swap, and its strike if it has one; from the deal's own start, unless one is given."""
+        if self.legs is None:
+            return self._of_two_legs(resolver, start)
+        dated = self if start is None else self.model_copy(update={"start": resolver.domestic.clock.when(start)})
+        return dated._of_legs(resolver, self.legs), None
 
-    def product(self, resolver: t.Resolver) -> Product:
-        if (self.type == "swap") != (self.exercise is None):
-            raise Invalid("`exercise` and `type: cancellable_swap` go together; give both or neither")
-        if self.exercise is None and "cancelled_by" in self.model_fields_set:
-            raise Invalid("this is for `type: cancellable_swap`; change the type, or leave it out", "cancelled_by")
-        swap, strike = (self._of_legs(resolver, self.legs), None) if self.legs else self._of_two_legs(resolver)
-        if self.exercise is None:
-            product = swaps.plain_swap(swap)
-        else:
-            with at_key("exercise"):
-                exercise = self.exercise.resolve(resolver)
-            product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
-        return product if strike is None else t.with_strike(product, strike)
+    @property
+    def has_start(self) -> bool:
+        return any(block.start is not None or block.dates for block in (self, *(self.legs or ())))
 
-    def _of_two_legs(self, resolver: t.Resolver) -> tuple[swaps.ResolvedSwap, ByDate | None]:
-        """The swap, and its strike if it has one."""
+    def _of_two_legs(self, resolver: t.Resolver, start: float | None) -> tuple[swaps.ResolvedSwap, ByDate | None]:
         if self.side is None or self.notional is None:
             raise Invalid(
                 "this key is missing; add it", "side" if self.side is None else "notional", code="missing-key"
             )
-        if (self.strike is None) == (self.coupon is None):
+        if self.strike is None and self.coupon is None:
+            raise Invalid("this key is missing; give either `strike` or `coupon`", "strike", code="missing-key")
+        if self.strike is not None and self.coupon is not None:
             raise Invalid("give either `strike` or `coupon`")
-        swap = self.against_index(self.schedules(resolver, coupon=self.coupon), self.notional, self.side)
+        swap = self.against_index(self.schedules(resolver, start, self.coupon), self.notional, self.side)
         strike = None
         if self.coupon is None:
             swap, strike = struck(swap, self.strike)
@@ -194,4 +173,31 @@ class Swap(SwapTerms):
         for place, block in enumerate(blocks):
             with at_key("legs", place):
                 legs.append(block.build(resolver, self, place))
-        return swaps.ResolvedSwap.of_legs(legs)
+        return swaps.ResolvedSwap.of_legs(legs, is_held=isinstance(self, Swap))
+
+
+class Swap(AnySwap):
+    type: Annotated[Literal["swap", "cancellable_swap"], f.Words] = "swap"
+    exercise: ExerciseBlock | None = None
+    """When a cancellable swap can be ended."""
+    cancelled_by: Annotated[Literal["holder", "counterparty"], f.Words] = "holder"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _typed_by_its_right(cls, block: Any) -> Any:
+        """A program need not give the `type`."""
+        return {"type": "cancellable_swap"} | block if isinstance(block, dict) and block.get("exercise") else block
+
+    def product(self, resolver: t.Resolver) -> Product:
+        if (self.type == "swap") != (self.exercise is None):
+            raise Invalid("`exercise` and `type: cancellable_swap` go together; give both or neither")
+        if self.exercise is None and "cancelled_by" in self.model_fields_set:
+            raise Invalid("this is for `type: cancellable_swap`; change the type, or leave it out", "cancelled_by")
+        swap, strike = self.swap(resolver)
+        if self.exercise is None:
+            product = swaps.plain_swap(swap)
+        else:
+            with at_key("exercise"):
+                exercise = self.exercise.resolve(resolver)
+            product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
+        return t.with_strike(product, strike)

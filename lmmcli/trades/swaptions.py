@@ -8,19 +8,29 @@ from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME
 from lmmcli.parsing import fields as f
 from lmmcli.products.product import Product, collateralized_cash
-from lmmcli.products.swaps import swap as swaps
 from lmmcli.products.swaps import swaptions
 from lmmcli.trades import terms as t
 from lmmcli.trades.exercise import ExerciseBlock, Fee, Notice, exercise_terms
-from lmmcli.trades.swaps import VanillaTerms, struck
+from lmmcli.trades.swaps import AnySwap
 
 Settlement = Annotated[Literal["physical", "cash", "collateralized_cash"], f.Words]
 
 
-class Swaption(VanillaTerms):
+def _settled(option: Product, settlement: str) -> Product:
+    if settlement != "collateralized_cash":
+        return option
+    if option.exercise_right and option.exercise_right.gains is None:
+        message = "only a model gives the cash that these coupons are worth; use `physical`, which has the same price"
+        raise Invalid(message, "settlement", code="not-supported")
+    return collateralized_cash(option)
+
+
+class Swaption(AnySwap):
     """A European option to enter a swap."""
 
     type: Annotated[Literal["swaption"], f.Words] = "swaption"
+    side: Annotated[Literal["payer", "receiver", "straddle"], f.Words] | None = None  # type: ignore[assignment]
+    """A straddle is the payer's option and the receiver's."""
     expiry: f.Time | None = None
     """In place of `start`: a date, or a tenor from today. The swap starts a spot lag later."""
     notice: Notice | None = None
@@ -30,6 +40,14 @@ class Swaption(VanillaTerms):
     """`cash` discounts at the swap rate itself (par yield); collateralized cash is worth the same as physical."""
 
     def product(self, resolver: t.Resolver) -> Product:
+        if self.side != "straddle":
+            return self._option(resolver)
+        if self.fee:
+            raise Invalid("a straddle is always exercised; give this as a `premium`", "fee")
+        payer, receiver = (self.model_copy(update={"side": side})._option(resolver) for side in ("payer", "receiver"))
+        return swaptions.straddle(payer, receiver)
+
+    def _option(self, resolver: t.Resolver) -> Product:
         expiry_day = None
         start = None
         if self.expiry is not None:
@@ -38,19 +56,17 @@ class Swaption(VanillaTerms):
             clock = resolver.domestic.clock.on_calendar(self.calendar)
             with at_key("expiry"):
                 expiry_day = clock.expiry(self.expiry)
-                if self.start is None and self.dates is None:
+                if not self.has_start:
                     start = clock.spot_after(expiry_day)
-        swap, strike = struck(self.swap(resolver, start), self.strike)
+        swap, strike = self.swap(resolver, start)
         if expiry_day is not None and expiry_day > swap.start + SAME:
             raise Invalid("this is after the swap's start; move it earlier, or leave `start` out", "expiry")
         exercise = exercise_terms(self.notice, self.fee, resolver)
         product = swaptions.european(swap, exercise, cash=self.settlement == "cash", expiry_day=expiry_day)
-        if self.settlement == "collateralized_cash":
-            product = collateralized_cash(product)
-        return t.with_strike(product, strike)
+        return t.with_strike(_settled(product, self.settlement), strike)
 
 
-class BermudanSwaption(VanillaTerms):
+class BermudanSwaption(AnySwap):
     """Co-terminal from `start` to `end`; or, with `tenor` and no start, a new swap of that length at each exercise."""
 
     type: Annotated[Literal["bermudan_swaption"], f.Words] = "bermudan_swaption"
@@ -60,21 +76,19 @@ class BermudanSwaption(VanillaTerms):
     """The choices are those of a swaption."""
 
     def product(self, resolver: t.Resolver) -> Product:
-        option = self._option(resolver)
-        return collateralized_cash(option) if self.settlement == "collateralized_cash" else option
+        return _settled(self._option(resolver), self.settlement)
 
     def _option(self, resolver: t.Resolver) -> Product:
         with at_key("exercise"):
             exercise = self.exercise.resolve(resolver)
         cash = self.settlement == "cash"
-        if self.start is not None or self.end is not None or self.tenor is None or self.dates:
-            swap, strike = struck(self.swap(resolver), self.strike)
+        if self.has_start or self.end is not None or self.tenor is None:
+            swap, strike = self.swap(resolver)
             return t.with_strike(swaptions.bermudan(swap, exercise, cash), strike)
         clock = resolver.domestic.dates.accrual_clock(self.leg())
         with at_key("exercise"):
             points = exercise.points(clock, None, from_start=True, usual_notice=clock.conventions.spot_lag)
-        _, strike = struck(self.swap(resolver, points[0]), self.strike)
-        product = swaptions.fixed_tenor_bermudan(
-            lambda start: self.swap(resolver, start).paying(swaps.fixed_at(strike)), points, exercise, cash
-        )
+        _, strike = self.swap(resolver, points[0])
+        struck = self.model_copy(update={"strike": strike}) if isinstance(strike, float) else self
+        product = swaptions.fixed_tenor_bermudan(lambda start: struck.swap(resolver, start)[0], points, exercise, cash)
         return t.with_strike(product, strike)

@@ -78,8 +78,9 @@ def _strike(text: str, context: f.Context) -> float | AtTheMoney:
     return AtTheMoney(f.rate(sign + offset, context) if sign else 0.0)
 
 
+OneStrike = Annotated[float | AtTheMoney, f.Parsed(_strike)]
 Strike = Annotated[
-    Annotated[float | AtTheMoney, f.Parsed(_strike), f.ONE] | Annotated[f.ByTime[f.Rate], f.MAPPING],
+    Annotated[OneStrike, f.ONE] | Annotated[f.ByTime[f.Rate], f.MAPPING],
     f.shapes("a rate, `atm`, `atm+50bp`, or a mapping from date to rate"),
 ]
 
@@ -88,7 +89,7 @@ def resolved_strike(strike: float | AtTheMoney | Mapping[f.Stamp, float], par: C
     return par() + strike.offset if isinstance(strike, AtTheMoney) else f.by_date(strike)
 
 
-def with_strike(product: Product, strike: ByDate) -> Product:
+def with_strike(product: Product, strike: ByDate | None) -> Product:
     return replace(product, facts={**product.facts, "strike": strike}) if isinstance(strike, float) else product
 
 

@@ -88,6 +88,8 @@ _TYPES = _by_synonym(
         "swaption": "europeanswaption swaptioneuropean payerswaption receiverswaption",
         "bermudan_swaption": "bermudan berm bermudanswaption bermudaswaption swaptionbermudan",
         "cancellable_swap": "cancelableswap",
+        "fra": "forwardrateagreement",
+        "collar": "interestratecollar ircollar",
         "cap": "interestratecap ircap",
         "floor": "interestratefloor irfloor",
         "cross_currency_swap": "xccy xccyswap ccs",
@@ -122,11 +124,16 @@ def with_our_choices(row: dict[str, Any]) -> dict[str, Any]:
         deal["type"] = _TYPES[typed]
     keys = keys_by_type().get(word(deal["type"]), frozenset()) if isinstance(deal.get("type"), str) else frozenset()
 
+    amount_key, other_name = ("amount", "notional") if "amount" in keys else ("notional", "amount")
+    if other_name in deal:
+        _move(deal, other_name, amount_key)
     if "direction" in deal:
         _move(deal, "direction", "position" if _bare(deal["direction"]) in _POSITIONS else "side")
     if word(deal.get("type")) == "fx_forward":
         if _bare(deal.get("position")) in ("buy", "sell"):
             _move(deal, "position", "side")
+    elif word(deal.get("type")) == "fra" and _bare(deal.get("side")) in ("buy", "sell"):
+        deal["side"] = "payer" if _bare(deal["side"]) == "buy" else "receiver"
     elif _bare(deal.get("side")) in _POSITIONS:
         _move(deal, "side", "position")
     if "option" not in keys and _bare(deal.get("option")) in _SIDES:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmmcli.errors import Invalid, Message
-from lmmcli.files.layouts.blotter_words import Amounts, deal_keys, is_tag, position_for, side_for
+from lmmcli.files.layouts.blotter_words import Amounts, deal_keys, is_tag, keys_by_type, position_for, side_for
 from lmmcli.files.readers.words import column_name
-from lmmcli.parsing.fields import word
+from lmmcli.parsing.base import type_of, word
 from lmmcli.parsing.spelling import Spelling
-from lmmcli.parsing.values import tidied
+from lmmcli.parsing.values import may_be_in, tidied
 
 
 @dataclass
@@ -34,6 +34,7 @@ def deal_parts(data: Any, tags: Collection[str], spelling: Spelling | None) -> D
     if not isinstance(data, dict):
         return DealParts(data)
     parts = DealParts({})
+    own_keys = keys_by_type().get(type_of(data) or "", deal_keys())
     for key, value in data.items():
         name = word(key)
         is_text = value is None or isinstance(value, str)
@@ -44,7 +45,7 @@ def deal_parts(data: Any, tags: Collection[str], spelling: Spelling | None) -> D
                 parts.currencies.append((value.strip().upper(), name))
         elif name == "tags":
             _take_tags(parts, value)
-        elif is_tag(name, tags) and is_text:
+        elif is_text and (is_tag(name, tags) or (name == "date" and name in tags and name not in own_keys)):
             _take_tags(parts, {name: value})
         else:
             parts.terms[key] = value
@@ -57,6 +58,12 @@ def deal_parts(data: Any, tags: Collection[str], spelling: Spelling | None) -> D
     except Invalid as fault:
         parts.fault = fault
     parts.currencies += amounts.currencies
+    if type_of(data) == "payment":  # its currency is a term
+        named = list(dict.fromkeys(code for code, key in parts.currencies if key != "premium"))
+        if named:
+            parts.terms["currency"] = named[0]
+        if not all(may_be_in(code, named[0]) for code in named[1:]):
+            parts.fault = Invalid(f"this is in {named[1]}, and `currency` says {named[0]}; correct one", "amount")
     return parts
 
 

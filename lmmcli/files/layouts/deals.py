@@ -19,8 +19,13 @@ from lmmcli.parsing.spelling import in_unit
 from lmmcli.parsing.values import Typed, is_failed_lookup, looks_like_tenor, number_readings, option_text, quoted
 
 _TEXT_KEYS = ("id", "description", "market")
+_SIZE_KEYS = ("notional", "amount")
 _TIME_KEYS = ("start", "end", "tenor", "expiry", "frequency", "every")
-_KEYS_BY_FACET = {"scale": ("notional",), "unit": ("strike", "rate", "coupon", "spread"), "time_unit": _TIME_KEYS}
+_KEYS_BY_FACET = {
+    "scale": _SIZE_KEYS,
+    "unit": ("strike", "rate", "coupon", "spread", "cap", "floor"),
+    "time_unit": _TIME_KEYS,
+}
 _NO_UNIT = re.compile(r"(?<![$€£¥])\b[a-z]\b|[1-9]\S*|end.of.\w+|\w+.end\b|\bday\b", re.IGNORECASE)
 """The words of a title that are no units, such as the B of `Book B` and the month of `Month end`."""
 _AMOUNTS_IN = re.compile(r"(?:amounts?|notionals?|nominals?) (?:are )?in (\S+)", re.IGNORECASE)
@@ -52,7 +57,7 @@ def expected_of_deals(tags: Collection[str]) -> Expected:
         return column.key is None or column.key in _TEXT_KEYS
 
     def is_key(name: str) -> bool:
-        return _column(name, tags).key in (*_TEXT_KEYS, "type", "notional")
+        return _column(name, tags).key in (*_TEXT_KEYS, "type", *_SIZE_KEYS)
 
     def is_id(name: str) -> bool:
         return _column(name, tags).key == "id"
@@ -66,7 +71,7 @@ def holds_deals(table: Table) -> bool:
     if names & {"std_error", "model_vol"}:
         return False
     keys = {_column(name, ()).key for name in names}
-    if "notional" in names or ("type" in keys and keys & {"id", "notional"}):
+    if "notional" in names or ("type" in keys and keys & {"id", *_SIZE_KEYS}):
         return True
     return "type" in names and not any(re.search("rate|bid|mid|vol", name) for name in names)
 
@@ -247,6 +252,7 @@ def shown_deals(table: Table, tags: Collection[str], lines: list[int], deals: li
     columns = _columns(table, tags)
     names = {column.key: column.name for column in columns}
     names.setdefault("strike", names.get("rate") or names.get("coupon") or "strike")
+    names.setdefault("notional", names.get("amount") or "notional")
     return ShownTable(
         path=table.path,
         key=("deals",),

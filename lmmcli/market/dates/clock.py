@@ -68,6 +68,10 @@ class Clock:
             raise Invalid(f"{when} is a date, but the market is in plain years; give it a valuation_date, or use years")
         return self.add(self.spot, when) if isinstance(when, Tenor) else when
 
+    def when(self, point: float) -> When:
+        """How a file gives a point."""
+        return point
+
     def pillar_time(self, when: When) -> float:
         """The time of a curve's or a quote's pillar: a number is a time as it stands, and a date is not adjusted."""
         if isinstance(when, Tenor):
@@ -156,6 +160,9 @@ class DatedClock(Clock):
         if isinstance(when, date):
             return quantlib.serial(when)
         return self.add(self.spot, _as_tenor(when))
+
+    def when(self, point: float) -> When:
+        return quantlib.to_date(point)
 
     def expiry(self, when: When) -> float:
         if isinstance(when, date):

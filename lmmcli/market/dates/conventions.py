@@ -1,5 +1,6 @@
 """What a market takes for granted, and the presets for `index`."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -117,6 +118,7 @@ def same_index(name: str, other: str) -> bool:
     """Whether two names are of one index. Letter case and punctuation do not count."""
 
     def squashed(text: str) -> str:
-        return "".join(filter(str.isalnum, text.replace("€", "E").upper())).replace("1Y", "12M")
+        text = re.sub(r"([0-9]{1,3})W$", lambda weeks: f"{7 * int(weeks[1])}D", text.replace("€", "E").upper())
+        return "".join(filter(str.isalnum, text)).replace("1Y", "12M")
 
     return squashed(name) == squashed(other)

@@ -35,6 +35,8 @@ _DAY_COUNTS: dict[str, Callable[[], Any]] = {
     "ACT/364": ql.Actual364,
     "ACT/365.25": ql.Actual36525,
     "BUS/252 Business/252 BD/252 DU/252": ql.Business252,
+    "SIMPLE": ql.SimpleDayCounter,
+    "1/1": ql.OneDayCounter,
 }
 ADJUSTMENTS = {
     "following": ql.Following,

@@ -123,6 +123,12 @@ class Dates:
         for index in indexes:
             if index.name and same_index(index.name, leg.index):
                 return index
+        prefix = self.clock.conventions.currency or ""  # either name may have it, as SEK-STIBOR-3M does
+        for index in indexes:
+            if index.name and (
+                same_index(prefix + index.name, leg.index) or same_index(index.name, prefix + leg.index)
+            ):
+                return index
         names = ", ".join(index.name for index in indexes if index.name)
         remedy = f"use {names}, or add it" if names else "give it as the market's `index`, or add it"
         message = f"the market has no curve for {leg.index}; {remedy} to the market's `index_curves`"
@@ -224,11 +230,10 @@ class Dates:
                     key,
                     code="not-supported",
                 )
+        self.check_order(start, end, leg)
         clock = self.accrual_clock(leg)
         first = clock.adjust(start)
         last = clock.adjust(end)
-        if last <= first + SAME:
-            raise Invalid(f"it ends on {clock.label(last)}, not after its start on {clock.label(first)}", "end")
         if leg.dates is not None:
             points = self._listed(leg)
             if abs(clock.adjust(points[0]) - first) > SAME or abs(clock.adjust(points[-1]) - last) > SAME:
@@ -251,6 +256,13 @@ class Dates:
         with at_key("last_regular"):
             last_regular = None if leg.last_regular is None else clock.point(leg.last_regular)
         return rolling.with_stubs(start, end, leg.stub, first_regular=first_regular, last_regular=last_regular)
+
+    def check_order(self, start: float, end: float, leg: Leg) -> None:
+        clock = self.accrual_clock(leg)
+        first = clock.adjust(start)
+        last = clock.adjust(end)
+        if last <= first + SAME:
+            raise Invalid(f"it ends on {clock.label(last)}, not after its start on {clock.label(first)}", "end")
 
     def _listed(self, leg: Leg) -> list[float]:
         with at_key("dates"):

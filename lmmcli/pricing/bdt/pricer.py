@@ -14,7 +14,7 @@ from lmmcli.market.dates.clock import DatedClock
 from lmmcli.market.dates.schedule import GRACE
 from lmmcli.market.market import Market
 from lmmcli.pricing.bdt.tree import Caplet, Tree, fit_tree
-from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
+from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, CollarTerms, LinearTerms, SwaptionTerms
 from lmmcli.products.payoff import ForwardPath
 
 STEPS = 3000
@@ -79,9 +79,13 @@ class Bdt:
             return sum(float(bonds.today(curves).sum()) for bonds in form.bonds)
         if isinstance(form, SwaptionTerms) and form.cash_annuity is None:
             option = self.tree.option_value([self._flows(form.gains, row) for row in range(len(form.tenors))])
+            if form.is_straddle:  # by parity
+                return 2 * option - float(form.gains.today(curves).sum())
             return self.price(LinearTerms(form.underlying)) + form.owner * option
         if isinstance(form, CapletTerms) and form.payouts is None:
             return self._cap(form)
+        if isinstance(form, CollarTerms):
+            return self._cap(form.cap) + self._cap(form.floor)
         raise Invalid(
             "the tree prices caps, floors, physical swaptions, Bermudans and fixed-coupon notes only",
             code="not-supported",

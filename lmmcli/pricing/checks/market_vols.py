@@ -6,6 +6,7 @@ an error of replication, or of a strike that only stands for a sum of fixings, i
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -197,7 +198,8 @@ def _check_europeans(
     deviations = quoted_vols(form, currency) * np.sqrt(times)
 
     def prices(vol_multiples: Floats | float, strikes: Floats = strikes) -> Floats:
-        return annuities * quotes.convention.price(forwards, strikes, vol_multiples * deviations, form.sign)
+        price = partial(quotes.convention.price, forwards, strikes, vol_multiples * deviations)
+        return np.asarray(annuities * sum(map(price, form.signs)))
 
     simulated = _simulated_europeans(product, valuation)
     table = swap_rate_table(currency, float(form.tenors[simulated.value.argmax()]))

@@ -18,7 +18,7 @@ from lmmcli.pricing.checks.factors import factor_warnings
 from lmmcli.pricing.checks.market_vols import against_market_vols
 from lmmcli.pricing.closed_forms import BlackValue
 from lmmcli.pricing.valuation import Valuation, value_each
-from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, LinearTerms, SwaptionTerms
+from lmmcli.products.closed_form_terms import CapletTerms, ClosedForm, CollarTerms, LinearTerms, SwaptionTerms
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows, ExerciseRight, Product
 from lmmcli.products.rates.indexes import IndexRate
@@ -77,6 +77,8 @@ def _bound_warnings(form: ClosedForm | None, calibrated: CalibratedModel) -> lis
     """A warning where a deal is struck past its rate's bound, which a skew of beta puts at the forward - 1 / beta."""
     if calibrated.dynamics.skew is None:
         return []
+    if isinstance(form, CollarTerms):
+        return _bound_warnings(form.cap, calibrated) or _bound_warnings(form.floor, calibrated)
     market = calibrated.market
     convention = calibrated.factor_loadings.convention
     if isinstance(form, CapletTerms) and isinstance(form.index, IndexRate):

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from operator import add
 
 import numpy as np
 
@@ -17,10 +18,13 @@ from lmmcli.products.payoff import ForwardSwaps
 from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.rates.coupons import Fixed, Geared
 from lmmcli.products.rates.floating import floating_coupon
+from lmmcli.products.rates.indexes import IndexRate
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Direction, Side
 from lmmcli.products.statement import LegStatement
 from lmmcli.products.swaps.swap_leg import SwapLeg
+
+_LONGEST_FIXING_LAG = 30  # business days
 
 
 def fixed_at(strike: ByDate) -> MakeCoupon:
@@ -65,13 +69,18 @@ class ResolvedSwap:
         return ResolvedSwap([coupon_leg, index_leg])
 
     @staticmethod
-    def of_legs(legs: Sequence[SwapLeg]) -> "ResolvedSwap":
-        """A swap of any legs. Unless it is vanilla, the longest leads; or of several, that with the fewest periods."""
+    def of_legs(legs: Sequence[SwapLeg], is_held: bool = True) -> "ResolvedSwap":
+        """A swap of any legs. Unless it is vanilla, the longest leads; or of several, that with the fewest periods.
+
+        One that is not yet held is judged by the periods that cannot have fixed, so that it needs no fixings.
+        """
+        clock = legs[0].schedule.clock
+        judged = legs if is_held else [leg.entered_on(clock.add_days(clock.today, _LONGEST_FIXING_LAG)) for leg in legs]
         swaps = [ResolvedSwap(legs, place) for place in range(len(legs))]
 
         def rank(swap: ResolvedSwap) -> tuple[bool, float, int]:
             periods = swap.lead.schedule.whole
-            return swap.is_vanilla, periods.unadjusted_end[-1], -len(periods)
+            return ResolvedSwap(judged, swap.lead_place).is_vanilla, periods.unadjusted_end[-1], -len(periods)
 
         return max(swaps, key=rank)
 
@@ -116,6 +125,17 @@ class ResolvedSwap:
         return all(is_linear(leg.coupon) for leg in self.legs)
 
     @property
+    def is_entered_as_bonds(self) -> bool:
+        """Whether an option takes it at its value on the curve. That is exact if it is linear.
+
+        A vanilla swap is taken so too, for the sake of its Black price, unless it is set in arrears.
+        """
+        if self.is_linear or not self.is_vanilla:
+            return self.is_linear
+        index = plain_index(self.floating.coupon)
+        return not isinstance(index, IndexRate) or index.pays_at_its_end
+
+    @property
     def is_bullet(self) -> bool:
         """Whether one notional earns interest throughout."""
         return len(np.unique(self._accreting.floating.notionals)) <= 1
@@ -143,8 +163,9 @@ class ResolvedSwap:
         return self._accreting.floating.index_from(entry), self._accreting.lead.annuity_from(entry)
 
     def worth_from(self, entry: float) -> BondTerms:
-        """The bonds that a vanilla swap's periods from `entry` on are worth."""
-        return self.floating.worth_from(entry) + self.lead.worth_from(entry)
+        """The bonds that the periods from `entry` on are worth, where every coupon is fixed or on a plain index."""
+        others = [leg for leg in self.legs if leg is not self.lead]
+        return reduce(add, (leg.worth_from(entry) for leg in (*others, self.lead)))
 
     def swaps(self, times: Floats, entries: Sequence[float]) -> ForwardSwaps:
         return ForwardSwaps.of(times, [self.legs_from(entry) for entry in entries], self.is_vanilla and self.is_bullet)

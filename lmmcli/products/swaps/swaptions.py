@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import at_key
+from lmmcli.errors import Invalid, at_key
 from lmmcli.market.curves.bonds import BondSums, fixed_flows
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
@@ -30,6 +30,9 @@ def european(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool, expiry_day
     expiry = ExerciseDates.of(clock, [expiry_day], [entry])
     if not len(expiry):
         return expired()
+    _check_settlement(swap, cash)
+    if not swap.is_entered_as_bonds:
+        return _option_on_coupons(swap, expiry, swap_fees(swap, exercise, expiry.dates))
     _remark_on_convexity(swap)
     fee = float(swap_fees(swap, exercise, expiry.dates)[0])
     worth = swap.worth_from(entry)
@@ -39,11 +42,33 @@ def european(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool, expiry_day
     option = SwaptionTerms(swaps=swaps, gains=gains, tenors=swap.tenors(expiry.dates), sign=swap.side)
     if not cash:
         flows = CashFlows(labels, Observation(gains, optional=True), gains.last_payments)
-        return Product([flows], closed_form=option, legs=swap.statements())
+        return Product([flows], closed_form=option if swap.is_vanilla else None, legs=swap.statements())
     annuity = ParYieldAnnuity.of([swap], expiry, swaps)
     payoff = CashSettled(BondSums.sums(expiry.times, [worth]), annuity, fees=np.array([[fee]]), optional=True)
     flows = CashFlows(labels, payoff, expiry.effective)
     return Product([flows], closed_form=replace(option, cash_annuity=annuity), legs=swap.statements())
+
+
+def straddle(payer: Product, receiver: Product) -> Product:
+    """Both Europeans on one swap. Its statement is the payer's."""
+    if not len(payer.times):
+        return payer
+    form = payer.closed_form
+    if not isinstance(form, SwaptionTerms):
+        message = "a straddle is on a fixed rate against the index; write any other as two swaptions"
+        raise Invalid(message, "side", code="not-supported")
+    flows = [
+        replace(part, labels=[f"{side} {label}" for label in part.labels])
+        for side, option in (("payer", payer), ("receiver", receiver))
+        for part in option.flows
+    ]
+    return replace(payer, flows=flows, closed_form=replace(form, is_straddle=True))
+
+
+def _check_settlement(swap: ResolvedSwap, cash: bool) -> None:
+    if cash and not (swap.is_vanilla and swap.is_entered_as_bonds):
+        message = "the par yield is that of a fixed rate against the index, set in advance; use `physical`"
+        raise Invalid(message, "settlement", code="not-supported")
 
 
 def _remark_on_convexity(swap: ResolvedSwap) -> None:
@@ -66,6 +91,8 @@ def bermudan(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool) -> Product
         exercise_dates = swap_exercise_dates(swap, exercise, from_start=True)
     if len(exercise_dates):
         swap = swap.entered_on(exercise_dates.dates.min())
+        if not swap.is_entered_as_bonds and not cash:
+            return _option_on_coupons(swap, exercise_dates, swap_fees(swap, exercise, exercise_dates.dates, "exercise"))
     return _option_to_enter([swap] * len(exercise_dates), exercise_dates, exercise, cash)
 
 
@@ -88,6 +115,13 @@ def _option_to_enter(
     """The right to enter, on each date, that date's swap among `swaps`."""
     if not len(exercise_dates):
         return expired()
+    _check_settlement(swaps[0], cash)
+    if not swaps[0].is_entered_as_bonds:
+        raise Invalid(
+            "these coupons can be entered only as a period of one swap starts; give `start` and `end`, and no `into`",
+            "exercise",
+            code="not-supported",
+        )
     _remark_on_convexity(swaps[0])
     entries = list(zip(swaps, exercise_dates.dates, strict=True))
     fees = _entry_fees(swaps, exercise_dates, exercise)
@@ -104,7 +138,42 @@ def _option_to_enter(
         annuity = ParYieldAnnuity.of(swaps, exercise_dates, market_swaps)
         payoff = CashSettled(BondSums.sums(exercise_dates.times, worths), annuity, fees=fees[:, None], optional=False)
         option = _settled_in_cash(option, payoff)
-    return replace(option, legs=swaps[0].statements())
+    form = option.closed_form if swaps[0].is_vanilla else None
+    return replace(option, closed_form=form, legs=swaps[0].statements())
+
+
+def _option_on_coupons(swap: ResolvedSwap, exercise_dates: ExerciseDates, fees: Floats) -> Product:
+    """The right to enter any legs: an exercise brings just the flows that a cancellation would take away."""
+    days = exercise_dates.dates
+    rolled_up = np.array([sum(leg.owed_on(day) for leg in swap.legs) for day in days])
+    cancelled = _general_option(swap, exercise_dates, -rolled_up - fees, Owner.HOLDER)
+    right = cancelled.exercise_right
+    assert right is not None
+    received = right.flows_received.copy()
+    coupons = slice(-len(days))  # the last rows settle each exercise
+    received[:, coupons] = 1 - received[:, coupons]
+    lives = np.append(right.times, right.times[-1])
+    return replace(
+        cancelled, exercise_right=replace(right, flows_received=received, lives=lives), legs=swap.statements()
+    )
+
+
+def _general_option(swap: ResolvedSwap, exercise_dates: ExerciseDates, settled: Floats, owner: Owner) -> Product:
+    """Any legs, and the right to end them as a period starts. The holder then gets that date's amount `settled`."""
+    days = exercise_dates.dates
+    return with_general_option(
+        swap.flows(late=True),
+        exercise_dates,
+        earned=np.array([np.concatenate([leg.earned_before(day) for leg in swap.legs]) for day in days]),
+        settlements=[Settlement.on_each(exercise_dates, settled)],
+        swaps=swap.swaps(exercise_dates.times, days.tolist()),
+        owner=owner,
+        coupons=[
+            leg.coupon
+            for leg in swap.legs
+            if len(leg.schedule.live) and (leg is swap.lead or plain_index(leg.coupon) is None)
+        ],
+    )
 
 
 def _entry_fees(swaps: Sequence[ResolvedSwap], exercise_dates: ExerciseDates, exercise: ExerciseTerms) -> Floats:
@@ -140,32 +209,20 @@ def cancellable(swap: ResolvedSwap, exercise: ExerciseTerms, owner: Owner) -> Pr
     if not len(exercise_dates):
         return plain_swap(swap)
     days = exercise_dates.dates
-    market_swaps = swap.swaps(exercise_dates.times, days.tolist())
     fees = swap_fees(swap, exercise, days, "exercise")
     if swap.is_vanilla and swap.is_linear:
         gains = [
             swap.worth_from(day) * -owner - fixed_flows(fee, time)
             for day, fee, time in zip(days, fees, exercise_dates.effective, strict=True)
         ]
+        market_swaps = swap.swaps(exercise_dates.times, days.tolist())
         side = swap.side.opposite if owner is Owner.HOLDER else swap.side
         product = with_linear_option(
             swap.today(), exercise_dates, gains, market_swaps, owner=owner, side=side, tenors=swap.tenors(days)
         )
     else:
         rolled_up = np.array([sum(leg.owed_on(day) for leg in swap.legs) for day in days])
-        product = with_general_option(
-            swap.flows(late=True),
-            exercise_dates,
-            earned=np.array([np.concatenate([leg.earned_before(day) for leg in swap.legs]) for day in days]),
-            settlements=[Settlement.on_each(exercise_dates, rolled_up - owner * fees)],
-            swaps=market_swaps,
-            owner=owner,
-            coupons=[
-                leg.coupon
-                for leg in swap.legs
-                if len(leg.schedule.live) and (leg is swap.lead or plain_index(leg.coupon) is None)
-            ],
-        )
+        product = _general_option(swap, exercise_dates, rolled_up - owner * fees, owner)
     return replace(product, legs=swap.statements())
 
 

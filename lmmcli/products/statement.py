@@ -1,16 +1,16 @@
 """A leg's periods as a confirmation lists them, so that a user can hold the one against the other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Bools, Floats
 from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import Periods
-from lmmcli.products.payoff import ForwardPath, ObservableCollector, PathQuantity
-from lmmcli.products.rates.coupons import Coupon, Fixed, RangeAccrual
-from lmmcli.products.rates.indexes import ExchangeRates
+from lmmcli.products.payoff import ForwardPath, ObservableCollector, PathView
+from lmmcli.products.rates.coupons import Coupon, Fixed
 from lmmcli.products.schedule import Schedule
 from lmmcli.results.prices import PeriodRow
 
@@ -46,11 +46,12 @@ class LegStatement:
             return []
         first_fixings = last_fixings = index_rates = np.full(len(periods), np.nan)
         known = (self._unpaid(coupon.times) <= 0) | isinstance(coupon, Fixed)
-        if isinstance(coupon, Coupon) and not isinstance(coupon, RangeAccrual):
-            first_fixings, last_fixings = map(self._unpaid, coupon.index.fixing_days(self.index_clock))
-            index_rates = self._at_forwards(coupon.index)
-            known &= self._unpaid(coupon.index.has_fixed.astype(float)) != 0
-        rates = self._at_forwards(coupon)
+        if isinstance(coupon, Coupon):
+            set_from = coupon.fixings(self.index_clock)
+            first_fixings, last_fixings = map(self._unpaid, (set_from.first_days, set_from.last_days))
+            known &= self._unpaid(set_from.has_fixed.astype(float)) != 0
+            index_rates = self._at_forwards(coupon.index_rates, known)
+        rates = self._at_forwards(coupon.values, known)
         amounts = position * self.notionals * periods.accrual * rates + 0.0
         label = self.index_clock.label
         return [
@@ -76,12 +77,11 @@ class LegStatement:
         count = len(self.periods)
         return np.append(np.full(count, np.nan), column)[-count:]
 
-    def _at_forwards(self, quantity: PathQuantity) -> Floats:
-        """A quantity at today's forwards. An exchange rate has none on one currency's curves, so shows only fixings."""
-        if isinstance(self.coupon, Coupon) and isinstance(self.coupon.index, ExchangeRates):
-            values = quantity.values(ObservableCollector())[:, 0]
-            return self._unpaid(np.where(np.isnan(self.coupon.index.known), np.nan, values))
-        return self._unpaid(quantity.values(ForwardPath(self.curves))[:, 0])
+    def _at_forwards(self, values: Callable[[PathView], Floats], known: Bools) -> Floats:
+        """Rates at today's forwards. An exchange rate has none on one currency's curves, so shows only fixings."""
+        if isinstance(self.coupon, Coupon) and not self.coupon.has_forwards:
+            return np.where(known, self._unpaid(values(ObservableCollector())[:, 0]), np.nan)
+        return self._unpaid(values(ForwardPath(self.curves))[:, 0])
 
 
 def _number(value: float) -> float | None:

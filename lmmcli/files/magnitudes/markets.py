@@ -25,7 +25,7 @@ _HIGH_RATES = 0.1
 """Above this, normal vols have no usual size."""
 _NO_VOL_AT_ALL = 1e-5
 
-_LARGEST_BARE = {"convexity": 0.005, "tolerance": 0.1}
+_LARGEST_BARE = {"convexity": 0.005, "spread": 0.02, "tolerance": 0.1}
 
 
 def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Market) -> Iterator[Message]:
@@ -35,7 +35,7 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
     for reading in readings:
         if doubt := _lone_doubt(reading):
             yield doubt
-        elif reading.kind != "years" and reading.name != "convexity" and reading.key[0] != "model":
+        elif reading.kind != "years" and reading.name not in ("convexity", "spread") and reading.key[0] != "model":
             ends = [place for place, part in enumerate(reading.key) if part in _SERIES_KEYS]
             if ends:
                 series.setdefault(reading.key[: ends[0] + 1], []).append(reading)

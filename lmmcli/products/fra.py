@@ -12,14 +12,14 @@ from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.legs import Paid
 from lmmcli.products.payoff import ForwardPath, PathView
 from lmmcli.products.product import CashFlows, Product, expired
-from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.coupons import IndexCoupon
 from lmmcli.products.rates.indexes import FloatingRate
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.statement import LegStatement
 
 
 @dataclass(frozen=True, eq=False)
-class Discounted(Coupon):
+class Discounted(IndexCoupon):
     """(index - strike) / (1 + accrual * index), for one period."""
 
     strike: float

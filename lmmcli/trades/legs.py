@@ -1,9 +1,9 @@
 """The terms that a leg may carry. A deal gives them for all its legs, and a leg or a coupon for itself."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.conventions import Averaging, BusinessDay, Roll, Stub
@@ -35,12 +35,9 @@ _NOT_MODELLED = {
     "contingent_premium": "a premium that depends on exercise is not modelled; give a `premium`, or an exercise `fee`",
     "non_deliverable settlement_currency": "settlement in another currency than the flow's own is not modelled",
     "rounding rate_rounding rounding_precision": "rounding of rates is not modelled; give a rounded rate in `fixings`",
-    "stub_index stub_indexes stub_interpolation": (
-        "a stub on other indexes is not modelled; one still to fix takes the forward over its own days, and one that "
-        "has fixed takes its rate from `fixings`"
-    ),
+    "stub_indexes stub_interpolation": "name the index of a stub, or the two that it lies between, in `stub_index`",
     "inflation inflation_index": "inflation is not modelled",
-    "fra_discounting": "a coupon that is discounted and paid in advance is not modelled",
+    "fra_discounting": "a coupon that is discounted and paid in advance is not modelled; a `fra` is",
     "knock_out knock_in barrier": "barriers are not modelled",
 }
 NOT_MODELLED = {key: reason for keys, reason in _NOT_MODELLED.items() for key in keys.split()}
@@ -68,10 +65,23 @@ def _roll(text: str, _: Any) -> Roll:
     raise Invalid(f"{quoted(text)} is no roll day; give a day of the month, `end_of_month` or `imm`")
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 Days = Annotated[f.BusinessDays, f.within(0, 30)]
 Notionals = Annotated[
     Annotated[f.Positive, f.ONE] | Annotated[f.ByTime[f.NotNegative], f.MAPPING],
     f.shapes("one value, or a mapping from date to value"),
+]
+
+
+_StubNames = Annotated[Annotated[list[f.Text], Field(min_length=1, max_length=2)], BeforeValidator(_listed)]
+"""One index, or two to interpolate between."""
+_StubPlaces = Annotated[dict[Annotated[Literal["front", "back"], f.Words], _StubNames], Field(min_length=1)]
+StubIndex = Annotated[
+    Annotated[_StubNames, f.ONE] | Annotated[_StubNames, f.LIST] | Annotated[_StubPlaces, f.MAPPING],
+    f.shapes("an index, a list of two, or those under `front` and `back`"),
 ]
 
 
@@ -88,6 +98,13 @@ class IndexTerms(FixingTerms):
     """The market's, or one of its `index_curves`."""
     compounding: Annotated[ResetCompounding, f.Words] | None = None
     """How the rates of a term index compound, where it resets more often than the leg pays."""
+    reset_frequency: f.Length | None = None
+    """How often a term rate is set. By default, once in each of its own tenors."""
+    reset_calendar: f.Calendar | None = None
+    reset_business_day: Annotated[BusinessDay, f.Words] | None = None
+    """The rule for the days from which `fixing_lag` counts back; by default the periods' own."""
+    stub_index: StubIndex | None = None
+    """The index that sets a stub, or two to interpolate between; for every stub, or under `front` and `back`."""
     lookback: Days | None = None
     """Each day takes the overnight rate of so many business days before."""
     observation_shift: f.Flag | None = None

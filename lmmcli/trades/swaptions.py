@@ -1,8 +1,9 @@
 """Swaptions, European and Bermudan."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
+from pydantic_core import PydanticKnownError
 
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME
@@ -25,7 +26,34 @@ def _settled(option: Product, settlement: str) -> Product:
     return collateralized_cash(option)
 
 
-class Swaption(AnySwap):
+_MISSING = object()
+
+
+class _OnSwap(AnySwap):
+    @model_validator(mode="before")
+    @classmethod
+    def _mark_what_is_missing(cls, block: Any) -> Any:
+        """Without `legs` these keys are needed, and each is then reported with the deal's other faults."""
+        if not isinstance(block, dict):
+            return block
+        given = {f.word(key) for key, value in block.items() if value is not None}
+        needed = (
+            () if "legs" in given else ("notional", "side") if "coupon" in given else ("notional", "side", "strike")
+        )
+        missing = [key for key in needed if key not in given]
+        return {key: value for key, value in block.items() if f.word(key) not in missing} | dict.fromkeys(
+            missing, _MISSING
+        )
+
+    @field_validator("notional", "side", "strike", mode="before")
+    @classmethod
+    def _refuse_what_is_missing(cls, value: Any) -> Any:
+        if value is _MISSING:
+            raise PydanticKnownError("missing")
+        return value
+
+
+class Swaption(_OnSwap):
     """A European option to enter a swap."""
 
     type: Annotated[Literal["swaption"], f.Words] = "swaption"
@@ -66,7 +94,7 @@ class Swaption(AnySwap):
         return t.with_strike(_settled(product, self.settlement), strike)
 
 
-class BermudanSwaption(AnySwap):
+class BermudanSwaption(_OnSwap):
     """Co-terminal from `start` to `end`; or, with `tenor` and no start, a new swap of that length at each exercise."""
 
     type: Annotated[Literal["bermudan_swaption"], f.Words] = "bermudan_swaption"

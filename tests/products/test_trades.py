@@ -22,6 +22,7 @@ from lmmcli.trades.exercise import CallBlock, ExerciseBlock, OfNotional
 from lmmcli.trades.futures import Future
 from lmmcli.trades.legs import LegBlock
 from lmmcli.trades.notes import Note, TargetRedemptionNote
+from lmmcli.trades.single_flows import Fra, Payment
 from lmmcli.trades.swaps import Swap, SwapLegBlock
 from lmmcli.trades.swaptions import BermudanSwaption, Swaption
 from lmmcli.trades.terms import AtTheMoney, Premium
@@ -95,6 +96,12 @@ TRADES = [
         f"type: flexi_cap, {SPAN_TEXT}, strike: 4%, max_exercises: 3",
     ),
     (caps.RatchetFloater(**SPAN, max_step=1e-05), f"type: ratchet_floater, {SPAN_TEXT}, max_step: 0.00001"),
+    (caps.Collar(**SPAN, cap=0.05, floor=AtTheMoney(-0.01)), f"type: collar, {SPAN_TEXT}, cap: 5%, floor: atm-1%"),
+    (
+        Fra(**SWAPTION | {"tenor": "6M"}),
+        "type: fra, side: payer, notional: 1e7, strike: 4%, start: 2025-03-21, tenor: 6M",
+    ),
+    (Payment(amount=-1e6, date=START, currency="USD"), "type: payment, amount: USD -1 mio, date: 2025-03-21"),
     (Future(start=START, tenor="6M"), "type: future, start: 2025-03-21, tenor: 6M"),
     (
         fx.FxForward(side="buy", notional=1e6, strike=1.125, expiry=START),
@@ -181,7 +188,7 @@ def test_values_make_the_trade_and_the_product_of_the_yaml(desk, markets, trade,
         ({"notional": -1e7}, "out of range"),
         ({"strike": 4}, "would be 400%"),
         ({"payment_lag": 2.5}, "not a whole number"),
-        ({"side": Direction.PAY}, "'payer' or 'receiver'"),
+        ({"side": Direction.PAY}, "'payer', 'receiver' or"),
         ({"start": datetime(2025, 3, 21, 9, 30)}, "no time of day"),
         ({"start": np.datetime64("NaT", "D")}, "not a time"),
         ({"tenor": np.timedelta64(7, "D")}, "not a timedelta64"),

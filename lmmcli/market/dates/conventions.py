@@ -72,25 +72,6 @@ class Conventions:
         )
 
 
-@dataclass(frozen=True)
-class ParQuote:
-    """An instrument that a curve must reprice. A future's price is held as a rate."""
-
-    instrument: Instrument
-    label: str
-    rate: float
-    start: float  # the days on which interest starts and ends
-    end: float
-    tenor: Tenor | None = None  # where it was quoted by one alone
-    averaging: Averaging | None = None  # of an overnight future, where its quote says
-    frequency: Tenor | None = None  # of a swap's fixed leg, where the quote has its own
-    day_count: str | None = None  # of its rate, likewise
-
-    @property
-    def is_swap(self) -> bool:
-        return self.instrument in ("swap", "ois")
-
-
 _3M, _6M, _1Y = Tenor(3), Tenor(6), Tenor(12)
 _OIS = Conventions(
     rate="overnight", end_of_month=True, spot_lag=2, index_tenor=_3M, fixed_frequency=_1Y, floating_frequency=_1Y

@@ -44,13 +44,16 @@ class Leg:
     fixings: Mapping[When, float] | None = None
     compounding: ResetCompounding | None = None  # of a term rate that resets more often than the leg pays
     reset_frequency: Tenor | None = None
+    reset_calendar: str | None = None
+    reset_business_day: BusinessDay | None = None
     stub_index: StubIndex | None = None
+
+    averaging: Averaging = "compound"
 
     # Of an overnight rate.
     lookback: int = 0
     observation_shift: bool = False
     lockout: int = 0
-    averaging: Averaging = "compound"
     spread_compounded: bool = False
 
     @property
@@ -70,9 +73,22 @@ class Leg:
         return tuple((point, rule) for point, rule in ends if rule)
 
     @property
+    def has_own_resets(self) -> bool:
+        """Whether its reset dates are adjusted apart from its periods."""
+        return bool(self.reset_calendar or self.reset_business_day)
+
+    @property
     def has_own_fixing_days(self) -> bool:
         """Whether the index may run over other days than the leg's periods."""
-        return bool(self.has_own_business_days or self.index or self.fixing_calendar or self.fixing_lag is not None)
+        if self.has_own_business_days or self.has_own_resets:
+            return True
+        return bool(self.index or self.fixing_calendar or self.fixing_lag is not None)
+
+    @property
+    def term_rate_terms(self) -> list[str]:
+        """The keys given that only a term rate's resets have."""
+        keys = ("compounding", "reset_frequency", "reset_calendar", "reset_business_day", "stub_index")
+        return [key for key in keys if getattr(self, key)]
 
     @property
     def overnight_terms(self) -> list[str]:
@@ -97,6 +113,8 @@ class Leg:
             "first_business_day": self.first_business_day,
             "last_business_day": self.last_business_day,
             "payment_business_day": self.payment_business_day,
+            "reset_calendar": self.reset_calendar,
+            "reset_business_day": self.reset_business_day,
             "roll": self.roll,
         }
         return [key for key, given in terms.items() if given] + self.overnight_terms

@@ -200,6 +200,14 @@ class Dates:
         """The index's clock, on the leg's own `fixing_calendar` if it has one."""
         return self.index_clock(leg).on_fixing_days(leg.fixing_calendar)
 
+    def reset_days(self, leg: Leg, points: Sequence[float] | Floats) -> list[float]:
+        """The days from which fixing lags count back, for the unadjusted points of a leg that `has_own_resets`."""
+        terms = self.clock.conventions
+        clock = self.clock.on_calendar(leg.reset_calendar or leg.calendar)
+        return [
+            clock.adjust(point, leg.reset_business_day or leg.business_day or terms.business_day) for point in points
+        ]
+
     def fixing_days(self, leg: Leg, starts: Sequence[float] | Floats, holiday_rule: str = "preceding") -> list[float]:
         """When a term rate is set for periods that start on these days. With no lag, a holiday moves by the rule."""
         clock = self.fixing_clock(leg)
@@ -225,6 +233,8 @@ class Dates:
         """A leg's unadjusted dates; the grid's own where neither the leg nor the market has a frequency."""
         if not isinstance(self.clock, DatedClock):
             for key in leg.calendar_terms:
+                if key == "averaging" and self.index_of(leg).rate == "term":
+                    continue
                 raise Invalid(
                     "a market in plain years has no calendar; give a valuation_date, or leave this out",
                     key,
@@ -309,7 +319,8 @@ class Dates:
         paying = self.payment_clock(leg)
         lag = index.payment_lag if leg.payment_lag is None else leg.payment_lag
         pay_dates = [paying.add_days(day, lag) if lag else paying.adjust(day) for day in end_dates]
-        fixing_dates = end_dates if index.rate == "overnight" else self.fixing_days(leg, start_dates)
+        resets = self.reset_days(leg, starts) if leg.has_own_resets else start_dates
+        fixing_dates = end_dates if index.rate == "overnight" else self.fixing_days(leg, resets)
         return Periods(
             unadjusted_start=np.array(starts, dtype=float),
             unadjusted_end=np.array(ends, dtype=float),

@@ -51,7 +51,7 @@ def floating_coupon(
 def published_rate(schedule: Schedule, days: list[float]) -> IndexRate:
     """The index as it is published on some days, for a coupon that watches it."""
     leg = schedule.leg
-    for key in [*leg.overnight_terms, "compounding"] if leg.compounding else leg.overnight_terms:
+    for key in (*leg.overnight_terms, *leg.term_rate_terms):
         raise Invalid("this coupon watches the index as it is published; leave this out", key)
     index = LegIndex(schedule)
     _check_terms(index, in_arrears=False)
@@ -68,16 +68,14 @@ def _rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_plain
 def _check_terms(index: LegIndex, in_arrears: bool) -> None:
     leg = index.schedule.leg
     if not index.is_overnight:
-        for key in leg.overnight_terms:
+        for key in (key for key in leg.overnight_terms if key != "averaging"):
             raise Invalid(
                 f"this is for an overnight rate, and {index.name} is a term rate; see `fixing_lag` and `compounding`",
                 key,
             )
     elif in_arrears:
         raise Invalid("an overnight rate is already compounded in arrears; leave this out", "in_arrears")
-    elif leg.compounding:
-        raise Invalid(
-            "this is for a term rate; an overnight rate takes `averaging` and `spread_compounded`", "compounding"
-        )
+    elif keys := leg.term_rate_terms:
+        raise Invalid("this is for a term rate; an overnight rate takes `averaging` and `spread_compounded`", keys[0])
     elif leg.fixing_lag:
         raise Invalid("this is for a term rate; an overnight rate takes `lookback`", "fixing_lag")

@@ -1,11 +1,12 @@
 """The index of a floating leg: its conventions, its fixings, and the days over which a rate runs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock
 from lmmcli.market.dates.conventions import Conventions
@@ -13,7 +14,7 @@ from lmmcli.market.dates.schedule import Periods
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
 from lmmcli.products.rates.indexes import IndexRate, known_rates
-from lmmcli.products.rates.resets import Projection, Resets
+from lmmcli.products.rates.resets import Projection, Resets, StubRate
 from lmmcli.products.schedule import Schedule
 
 
@@ -73,7 +74,9 @@ class LegIndex:
             return periods
         starts = [self._value_date(day) for day in periods.fixing_date]
         if tenor is None:
-            next_fixings = self.schedule.market.dates.fixing_days(leg, periods.end_date, holiday_rule="following")
+            dates = self.schedule.market.dates
+            next_resets = dates.reset_days(leg, periods.unadjusted_end) if leg.has_own_resets else periods.end_date
+            next_fixings = dates.fixing_days(leg, next_resets, holiday_rule="following")
             ends = [self._value_date(day) for day in next_fixings]
         else:
             settling = self.clock.under(self.conventions)
@@ -95,12 +98,20 @@ class LegIndex:
             index_accrual=np.array(list(map(self.clock.index_accrual, starts, ends))),
         )
 
-    def set_once(self, deposits: Periods) -> IndexRate:
+    def known(self, deposits: Periods, stubs: Mapping[int, StubRate]) -> Floats:
+        """Each deposit's fixing, or NaN where it is still to come. `stubs` has the rows that other indexes set."""
+        known = np.empty(len(deposits))
+        is_own = ~np.isin(np.arange(len(deposits)), list(stubs))
+        known[is_own] = known_rates(self.fixings, deposits.fixing_date[is_own])
+        known[list(stubs)] = [stub.fixed for stub in stubs.values()]
+        return known
+
+    def set_once(self, deposits: Periods, stubs: Mapping[int, StubRate]) -> IndexRate:
         """A rate for each deposit, set on its fixing date."""
         foreign = self.schedule.is_foreign
-        if self.curve is None:
+        if self.curve is None and not stubs:
             return IndexRate.from_fixings(self.fixings, deposits, compounded=False, foreign=foreign)
-        known = known_rates(self.fixings, deposits.fixing_date)
+        known = self.known(deposits, stubs)
         projections = []
         for row in range(len(deposits)):
             one = slice(row, row + 1)
@@ -111,6 +122,7 @@ class LegIndex:
                 ends=deposits.end[one],
                 index_accruals=deposits.index_accrual[one],
                 weights=deposits.index_accrual[one],
+                stubs={0: stubs[row]} if row in stubs else {},
             )
             projections.append(Projection(resets, deposits.start[row], deposits.end[row], deposits.index_accrual[row]))
         return IndexRate.projected(deposits, projections, compounded=False, foreign=foreign)
@@ -129,7 +141,7 @@ class LegIndex:
         else:
             ends = [schedule.clock.add(point, tenor) for point in points]
             deposits = self.deposits(dates.spans(points, ends, schedule.leg))
-        return replace(self.set_once(deposits), pays_at_its_end=False)
+        return replace(self.set_once(deposits, {}), pays_at_its_end=False)
 
     def on_business_days(self, periods: Periods) -> bool:
         """Whether every period starts and ends on a day on which the index is published."""

@@ -7,7 +7,8 @@ The model moves one growth over the part of the coupon that is still to fix, G =
 where the correction c is the same on every path, and is set so that today's curves give the exact rate, reset by reset.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, assert_never
 
@@ -33,6 +34,30 @@ def reinvestment_rates(rates: Floats, spread: Floats | float, reinvestment: Rein
 
 
 @dataclass(frozen=True, eq=False)
+class StubRate:
+    """A weighted mean of some indexes' rates, each over its own tenor. Arrays are [index]."""
+
+    indexes: Sequence[str | None]  # as `Curves.of_index` names them
+    shares: Floats
+    known: Floats  # NaN where the rate is still to fix
+    starts: Floats
+    ends: Floats
+    index_accruals: Floats
+
+    @property
+    def fixed(self) -> float:
+        """The rate, or NaN if any part of it is still to fix."""
+        return float(self.shares @ self.known)
+
+    def rate(self, curves: Curves) -> float:
+        rates = self.known.copy()
+        for row in np.flatnonzero(np.isnan(rates)):
+            start, end = curves.of_index(self.indexes[row]).discount(np.array([self.starts[row], self.ends[row]]))
+            rates[row] = (start / end - 1) / self.index_accruals[row]
+        return float(self.shares @ rates)
+
+
+@dataclass(frozen=True, eq=False)
 class Resets:
     """The rates of one coupon. Arrays are [reset].
 
@@ -47,11 +72,14 @@ class Resets:
     weights: Floats  # the accrual for which it counts
     spread: float = 0.0
     reinvestment: Reinvestment = "rate_and_spread"
+    stubs: Mapping[int, StubRate] = field(default_factory=dict)  # the resets that other indexes set, by their place
 
     def rate(self, curves: Curves) -> float:
         """The coupon's rate, if today's forwards come true."""
         starts, ends = curves.of_index(self.index).discount(np.array([self.starts, self.ends]))
         forwards = (starts / ends - 1) / self.index_accruals
+        for place, stub in self.stubs.items():
+            forwards[place] = stub.rate(curves)
         return self.rate_with(forwards)
 
     def rate_with(self, to_come: Floats | float) -> float:

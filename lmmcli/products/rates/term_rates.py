@@ -12,12 +12,11 @@ from lmmcli.market.dates.clock import SAME
 from lmmcli.market.dates.leg import ResetCompounding
 from lmmcli.market.dates.schedule import Periods
 from lmmcli.market.dates.tenor import Tenor
-from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate, known_rates
+from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.rates.resets import Projection, Reinvestment, Resets
+from lmmcli.products.rates.stubs import A_WEEK, stub_rates
 from lmmcli.products.schedule import multiple
-
-A_WEEK = 7.5 / 365
 
 _REINVESTMENT: dict[ResetCompounding, Reinvestment] = {
     "compound": "rate_and_spread",
@@ -30,10 +29,12 @@ _REINVESTMENT: dict[ResetCompounding, Reinvestment] = {
 def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
     """Whether a leg that pays less often than its index resets takes every reset.
 
-    It does if it names its index or its compounding, or if its coupon `is_plain`: the index with no option on it.
+    It does if it names its index or how resets join, or if its coupon `is_plain`: the index with no option on it.
     Otherwise each period has one rate, of its own length.
     """
     leg = index.schedule.leg
+    if leg.reset_frequency:
+        return leg.frequency is None or leg.frequency.years > leg.reset_frequency.years
     if leg.compounding and index.tenor is None:
         raise Invalid(
             "this market does not say how often its index resets; give it `conventions.tenor`",
@@ -42,7 +43,7 @@ def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
         )
     if leg.frequency is None or index.tenor is None or leg.frequency.years <= index.tenor.years:
         return False
-    if leg.compounding or leg.index:
+    if leg.compounding or leg.index or leg.averaging == "simple":
         return True
     return is_plain and multiple(leg.frequency, index.conventions.index_tenor) > 1
 
@@ -52,29 +53,53 @@ def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_p
     schedule = index.schedule
     leg = schedule.leg
     periods = schedule.periods
-    tenor = index.tenor
+    _check_resets(index, in_arrears)
     rate: FloatingRate
     if in_arrears:
-        if leg.compounding:
-            raise Invalid(
-                "resets that are compounded are set in advance; leave this or `in_arrears` out",
-                "compounding",
-                code="not-supported",
-            )
-        rate = index.published(periods.unadjusted_end.tolist(), tenor if leg.index else leg.frequency)
+        is_named = leg.index or leg.reset_frequency
+        rate = index.published(periods.unadjusted_end.tolist(), index.tenor if is_named else leg.frequency)
     elif not len(periods):
-        return index.set_once(periods)
-    elif tenor and resets_in_a_period(index, is_plain):
-        rate = _compounded(index, *_resets(index, tenor), spreads=spreads)
-    elif tenor and leg.index and leg.frequency and leg.frequency.years < tenor.years:
-        rate = _compounded(index, periods, np.arange(len(periods) + 1), spreads=None, tenor=tenor)
+        return index.set_once(periods, {})
+    elif (step := leg.reset_frequency or index.tenor) and resets_in_a_period(index, is_plain):
+        rate = _compounded(index, *_resets(index, step), spreads=spreads, step=step)
+    elif _own_tenor(index, leg.frequency):
+        rate = _compounded(index, periods, np.arange(len(periods) + 1), spreads=None, step=leg.frequency)
     else:
-        rate = index.set_once(index.deposits(periods))
+        rate = index.set_once(index.deposits(periods), stub_rates(index, periods, leg.frequency))
     _remark_on(index, rate)
     return rate
 
 
-def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
+def _check_resets(index: LegIndex, in_arrears: bool) -> None:
+    leg = index.schedule.leg
+    is_average = leg.averaging == "simple"
+    if is_average and leg.compounding not in (None, "none"):
+        raise Invalid("an average compounds nothing; leave this out", "compounding")
+    if is_average and not leg.reset_frequency and not resets_in_a_period(index, is_plain=True):
+        message = f"{index.name} is a term rate that is set once in each period; give `reset_frequency` too"
+        raise Invalid(message, "averaging")
+    if not in_arrears:
+        return
+    has_several = (is_average or leg.reset_frequency) and resets_in_a_period(index, is_plain=True)
+    if leg.compounding or has_several:
+        key = "compounding" if leg.compounding else "averaging" if is_average else "reset_frequency"
+        message = "resets that are compounded or averaged are set in advance; leave this or `in_arrears` out"
+        raise Invalid(message, key, code="not-supported")
+    if leg.stub_index:
+        message = "a stub on other indexes is set in advance; leave this or `in_arrears` out"
+        raise Invalid(message, "stub_index", code="not-supported")
+
+
+def _own_tenor(index: LegIndex, step: Tenor | None) -> Tenor | None:
+    """The index's tenor, where each rate runs for that and not just up to the next reset, which is `step` later."""
+    leg = index.schedule.leg
+    if leg.reset_frequency:
+        tenor = index.conventions.index_tenor
+        return None if tenor == step else tenor
+    return index.tenor if leg.index and index.tenor and step and step.years < index.tenor.years else None
+
+
+def _resets(index: LegIndex, step: Tenor) -> tuple[Periods, Ints]:
     """The resets of all the periods, and where each period's begin among them, with their number last.
 
     Resets run from each period's start. But where they fill a regular period, those of a front stub are counted back
@@ -83,14 +108,14 @@ def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
     schedule = index.schedule
     dates = schedule.market.dates
     periods = schedule.periods
-    rolling = dates.rolling(schedule.leg, schedule.laid_out, tenor)
-    keeps_roll_days = multiple(schedule.leg.frequency, tenor) > 0
+    rolling = dates.rolling(schedule.leg, schedule.laid_out, step)
+    keeps_roll_days = multiple(schedule.leg.frequency, step) > 0
     spans: list[tuple[float, float]] = []
     accrual_ends = []
     firsts = [0]
     for start, end, accrual_end in zip(periods.unadjusted_start, periods.unadjusted_end, periods.end_date, strict=True):
         is_front = keeps_roll_days and schedule.leg.stub.endswith("front") and start not in schedule.laid_out[1:]
-        first = schedule.clock.adjust(start) if tenor.days and not keeps_roll_days else start
+        first = schedule.clock.adjust(start) if step.days and not keeps_roll_days else start
         for span in pairwise(rolling.dates(first, end, "short_front" if is_front else "short_back")):
             if schedule.clock.adjust(span[0]) < accrual_end - SAME:
                 spans.append(span)
@@ -103,16 +128,19 @@ def _resets(index: LegIndex, tenor: Tenor) -> tuple[Periods, Ints]:
 
 
 def _compounded(
-    index: LegIndex, resets: Periods, firsts: Ints, *, spreads: Floats | None, tenor: Tenor | None = None
+    index: LegIndex, resets: Periods, firsts: Ints, *, spreads: Floats | None, step: Tenor | None
 ) -> CompoundedRate:
-    """Period i is made of resets firsts[i] to firsts[i + 1]. Each runs for its own days, or for `tenor`."""
+    """Period i is made of resets firsts[i] to firsts[i + 1]. Regular ones are `step` apart."""
     schedule = index.schedule
     periods = schedule.periods
     spreads = np.zeros(len(periods)) if spreads is None else spreads
-    reinvestment = _REINVESTMENT[schedule.leg.compounding or "spread_exclusive"]
+    leg = schedule.leg
+    reinvestment = "none" if leg.averaging == "simple" else _REINVESTMENT[leg.compounding or "spread_exclusive"]
+    tenor = _own_tenor(index, step)
+    stubs = stub_rates(index, resets, step)
     deposits = index.deposits(resets, tenor)
     spanned = index.deposits(resets) if tenor else deposits
-    known = known_rates(index.fixings, deposits.fixing_date)
+    known = index.known(deposits, stubs)
     rows = np.zeros((int(np.diff(firsts).max()), len(periods)), dtype=np.int64)
     weights = np.zeros(rows.shape)
     projections = []
@@ -130,12 +158,13 @@ def _compounded(
             weights=accruals,
             spread=float(spreads[period]),
             reinvestment=reinvestment,
+            stubs={row - first: stub for row, stub in stubs.items() if first <= row < stop},
         )
         first_open = first + int(np.argmax(np.isnan(coupon.known)))
         accrual_to_come = float(spanned.index_accrual[first_open:stop].sum())
         projections.append(Projection(coupon, spanned.start[first_open], spanned.end[stop - 1], accrual_to_come))
     return CompoundedRate(
-        resets=index.set_once(deposits),
+        resets=index.set_once(deposits, stubs),
         rows=rows,
         weights=weights[:, :, None],
         spreads=spreads[:, None],
@@ -156,7 +185,7 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
     tenor = index.conventions.index_tenor
     if tenor is None or leg.frequency is None:
         return
-    is_as_meant = leg.index or leg.frequency in (tenor, index.conventions.floating_frequency)
+    is_as_meant = leg.index or leg.reset_frequency or leg.frequency in (tenor, index.conventions.floating_frequency)
     if not is_as_meant and isinstance(rate, IndexRate):
         schedule.warn(
             "no-tenor-basis",
@@ -164,13 +193,20 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
             "those fixings, with no basis; name its `index`, with a curve in the market's `index_curves`",
         )
         return
-    if not is_as_meant and not leg.compounding:
+    is_joined_as_meant = leg.compounding or leg.averaging == "simple"
+    if not is_joined_as_meant and leg.reset_frequency and resets_in_a_period(index, is_plain=True):
+        schedule.warn(
+            "compounding-assumed",
+            f"a leg pays every {leg.frequency} and resets every {leg.reset_frequency}, so its resets are compounded "
+            "and any spread is added after; give `compounding` to confirm, or `averaging: simple`",
+        )
+    elif not is_joined_as_meant and not is_as_meant:
         schedule.warn(
             "compounding-assumed",
             f"a leg pays every {leg.frequency} and {index.name} resets every {tenor}, so its resets are compounded "
             f"and any spread is added after; give `compounding` to confirm, or name the {leg.frequency} `index`",
         )
-    _remark_on_stubs(index, deposits, tenor)
+    _remark_on_stubs(index, rate.resets if isinstance(rate, CompoundedRate) else rate, tenor)
 
 
 def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
@@ -192,10 +228,13 @@ def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
             return
 
 
-def _remark_on_stubs(index: LegIndex, deposits: Periods, tenor: Tenor) -> None:
+def _remark_on_stubs(index: LegIndex, rate: IndexRate, tenor: Tenor) -> None:
     """Warn of a period that takes the index's fixing, though it is over a week longer or shorter than its tenor."""
     clock = index.clock
+    deposits = rate.periods
     for row in np.flatnonzero(deposits.fixing <= 0):
+        if rate.projections and rate.projections[row].resets.stubs:
+            continue
         day = deposits.fixing_date[row]
         start = deposits.start_date[row]
         end = deposits.end_date[row]

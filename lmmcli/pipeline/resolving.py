@@ -8,6 +8,7 @@ from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.inputs import is_there
 from lmmcli.files.readers.text import FileOrData
+from lmmcli.files.replacements import Replacements
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.simulated_paths import check_horizon, needs_two_currencies, observables_of
 from lmmcli.products.product import Product
@@ -41,6 +42,7 @@ class MarketFiles:
     """The markets of a run's deals."""
 
     override: FileOrData | None  # one market in place of all those that the deals name
+    replaced: Replacements = field(default_factory=dict)  # keys of every market
     _read: dict[str | int, MarketSource | InputError] = field(default_factory=dict)  # by real path, or by data's id
     _by_digests: dict[tuple[str, ...], MarketSource] = field(default_factory=dict)  # of those that came as data
 
@@ -59,7 +61,7 @@ class MarketFiles:
         identity = os.path.realpath(path) if isinstance(path, Path) else id(path.value)
         if identity not in self._read:
             try:
-                read = MarketSource.read(path)
+                read = MarketSource.read(path, self.replaced)
                 if not isinstance(path, Path):
                     read = self._by_digests.setdefault(tuple(read.files.values()), read)
                 self._read[identity] = read

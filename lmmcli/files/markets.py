@@ -159,7 +159,7 @@ def _name_what_is_missing(source: Input, schema: MarketFile) -> None:
         message = f"{key[-1]} has no value, so the curve is built without it; give one, or remove it"
         source.warn("missing-quote", message, *key)
     for key in source.failed_lookups():
-        if "fixings" not in key and not any(key[:-1] == gap[:-1] for gap in gaps):
+        if not {"fixings", "swap_rate_fixings"} & set(key) and not any(key[:-1] == gap[:-1] for gap in gaps):
             source.warn("failed-lookup", _FAILED_LOOKUP, *key)
 
 
@@ -170,7 +170,7 @@ def _two_currencies(source: Input) -> TwoCurrencies:
     # Each currency is checked by itself below, so here it only has to be present.
     outline = replace(source, data=source.data | dict.fromkeys(names, "given"))
     try:
-        fx_block = outline.check(FxMarketFile.model_validate).fx
+        fx_block = checked_with_tables(outline, FxMarketFile.model_validate).fx
     except InputError as error:
         problems += error.problems
     currencies = {}
@@ -189,8 +189,10 @@ def _two_currencies(source: Input) -> TwoCurrencies:
         raise source.error(message, "foreign")
     with source.located("fx"):
         fx, spec = fx_block.build(domestic.market, foreign.market)
+        fixed = fx_block.rates_fixed(domestic.market.clock)
+    domestic, foreign = (replace(side, market=replace(side.market, fx_fixings=fixed)) for side in (domestic, foreign))
     for lookup in source.failed_lookups():
-        if lookup[0] == "fx":
+        if lookup[0] == "fx" and "fixings" not in lookup:
             source.warn("failed-lookup", _FAILED_LOOKUP, *lookup)
     warnings = (*source.warnings, *domestic.warnings, *foreign.warnings)
     return TwoCurrencies(source=source, domestic=domestic, foreign=foreign, fx=fx, spec=spec, warnings=warnings)

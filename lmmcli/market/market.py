@@ -1,6 +1,6 @@
 """One currency's market on one day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.curves.curve import Curve, CurveInputs, Curves
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import Dates, Grid
-from lmmcli.market.fixings import Fixings
+from lmmcli.market.dates.tenor import Tenor
+from lmmcli.market.fixings import FX, Fixings
 from lmmcli.market.vols.quotes import VolQuotes
 
 _INDEX_CURVES = "index_curves."
@@ -31,6 +32,9 @@ class Market:
     fixings: Fixings
     quotes: VolQuotes
     other_fixings: dict[str, Fixings] = field(default_factory=dict)  # by the name of each of the other indexes
+    swap_rate_fixings: Mapping[Tenor, Mapping[float, float]] = field(default_factory=dict)  # by tenor, and then by day
+    fx_fixings: Mapping[float, float] = field(default_factory=dict)  # by day; each market of a pair has the same
+    paid_through: float = 0.0  # the time up to which flows count as paid. A diary of the past moves it back.
 
     @property
     def clock(self) -> Clock:
@@ -43,6 +47,14 @@ class Market:
     @property
     def warnings(self) -> list[Message]:
         return [warning.about(name) for name, given in self.inputs.items() for warning in given.warnings]
+
+    def swap_rates_fixed(self, tenor: Tenor) -> Fixings:
+        where = f"the market's `swap_rate_fixings.{tenor}`"
+        return replace(self.fixings, rates=self.swap_rate_fixings.get(tenor, {}), where=where, series=tenor)
+
+    @property
+    def exchange_rates_fixed(self) -> Fixings:
+        return replace(self.fixings, rates=self.fx_fixings, where="the market's `fx.fixings`", series=FX)
 
     def with_rates_moved(self, changes: dict[str, Real]) -> "Market":
         inputs = {name: given.moved(changes.get(name, 0.0)) for name, given in self.inputs.items()}

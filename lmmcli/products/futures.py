@@ -40,7 +40,7 @@ def point_value_of(schedule: Schedule, notional: float) -> float:
 def future(schedule: Schedule, position: FuturesPosition | None) -> Product:
     """The quote, 100 less the rate in percent; or, for a position, the margin still to come."""
     period = schedule.whole
-    if period.fixing[0] < 0:
+    if period.fixing[0] < schedule.market.paid_through:
         return expired()
     index = floating_rate(schedule.past_too)
     base = 100.0

@@ -11,14 +11,24 @@ from typing import TypedDict
 
 import numpy as np
 
-from lmmcli.arrays import Bools, Floats
+from lmmcli.arrays import Bools, Floats, Real
 from lmmcli.errors import Invalid, Message
 from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.curve import Curve
 from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.products.closed_form_terms import ClosedForm, FutureTerms, LinearTerms
+from lmmcli.products.exercise_record import Decision
 from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
 from lmmcli.products.signs import Owner
 from lmmcli.products.statement import LegStatement
+
+CreditSpread = float | Curve
+"""An issuer's spread over the discount curve: one rate, or a curve of the discounts that it adds."""
+
+
+def survival(spread: CreditSpread, times: Real) -> Floats:
+    """The further discount for an issuer's credit, exp(-spread * time)."""
+    return spread.discount(times) if isinstance(spread, Curve) else np.asarray(np.exp(-spread * times))
 
 
 @dataclass(frozen=True)
@@ -36,7 +46,7 @@ class BondQuote:
 
     date: str
     discount: float  # from then to today, with the credit spread
-    credit_spread: float
+    credit_spread: float  # the flat spread that stands for the note's
     paid_before: float  # today's value of the flows up to then, which stay with the seller
     accrued_interest: float
     outstanding: float  # the notional, of which prices are a share
@@ -125,7 +135,8 @@ class Product:
     warnings: Sequence[Message] = ()  # of terms that are unlikely to say what was meant
     premium: BondSums | None = None  # its last rows, which the closed form leaves out
     bond_quote: BondQuote | None = None  # of a note with a settlement lag or a market price
-    credit_spread: float = 0.0  # of a note: each flow but the premium has exp(-spread * its payment time) in its size
+    credit_spread: CreditSpread = 0.0  # of a note: each flow but the premium has its `survival` in its size
+    decisions: Sequence[Decision] = ()  # of its right, past ones too
 
     @cached_property
     def times(self) -> Floats:
@@ -177,12 +188,14 @@ def expired() -> Product:
     return Product([CashFlows.of_bonds([], nothing)], closed_form=LinearTerms([nothing]))
 
 
-def with_premium(product: Product, clock: Clock, days: Sequence[float], amounts: Sequence[float]) -> Product:
+def with_premium(
+    product: Product, clock: Clock, days: Sequence[float], amounts: Sequence[float], paid_through: float = 0.0
+) -> Product:
     """The product with its unpaid premiums as its last rows. A premium that is due today counts as paid."""
     if isinstance(product.closed_form, FutureTerms) and product.closed_form.quoted:
         raise Invalid("a future's quote is not money; give `traded_price` and `point_value` too, or leave this out")
     pay = clock.times(days)
-    due = np.flatnonzero(pay > 0)
+    due = np.flatnonzero(pay > paid_through)
     if not len(due):
         return product
     bonds = BondSums.single(np.zeros(len(due)), pay[due], -np.array(amounts)[due])

@@ -1,5 +1,6 @@
 """Market files, in one currency or two."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ from lmmcli.files.schemas.curves import (
     ConventionsBlock,
     CurveBlock,
     FixingsBlock,
+    FromFile,
     GridBlock,
 )
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
@@ -21,12 +23,14 @@ from lmmcli.market.dates.clock import Clock, DatedClock, pillar_times
 from lmmcli.market.dates.conventions import PRESETS, Amendment, Amendments, Conventions, same_index
 from lmmcli.market.dates.holidays import LAST_YEAR
 from lmmcli.market.dates.schedule import Dates
+from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.fx import FxMarket, fx_quotes
 from lmmcli.market.market import Market, build_curves, index_curve_key
 from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.parsing import fields as f
+from lmmcli.parsing.values import parse_tenor
 
 
 class HolidaysBlock(f.Schema):
@@ -92,6 +96,24 @@ AnyFixings = Annotated[
 ]
 
 
+def _exchange_rate(text: str, context: f.Context) -> float:
+    if (rate := f.number(text, context)) <= 0:
+        raise Invalid("an exchange rate is positive; give domestic units for one foreign unit")
+    return rate
+
+
+ExchangeRates = dict[f.TimeKey, Annotated[float | None, f.Parsed(_exchange_rate, gaps=True)]]
+
+
+class FxFixingsBlock(FromFile):
+    rates: ExchangeRates | None = None
+
+
+AnyFxFixings = Annotated[
+    Annotated[FxFixingsBlock, Tag("<block>")] | Annotated[ExchangeRates, Tag("<dates>")], Discriminator(_fixings_shape)
+]
+
+
 class IndexCurveBlock(CurveBlock):
     """Another index of the currency: its curve, its fixings and, unless its name is a preset's, its conventions."""
 
@@ -119,7 +141,7 @@ class IndexCurveBlock(CurveBlock):
 
 
 def _built_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
-    if isinstance(fixings, FixingsBlock):
+    if isinstance(fixings, FixingsBlock | FxFixingsBlock):
         with at_key("rates"):
             return f.build_fixings(clock, fixings.rates or {}, where)
     return f.build_fixings(clock, fixings or {}, where)
@@ -144,6 +166,8 @@ class MarketFile(f.Schema):
     index_curves: dict[f.Text, IndexCurveBlock] | None = None
     """The currency's other indexes by name, each at a deterministic spread to the one that the model moves."""
     fixings: AnyFixings | None = None
+    swap_rate_fixings: dict[f.Text, AnyFixings] | None = None
+    """The past of the market's standard swap rates, by tenor."""
     volatilities: VolatilitiesBlock | None = None
     swap_rate_correlations: SwapCorrelationsBlock | None = None
     model: ModelBlock | None = None
@@ -204,17 +228,35 @@ class MarketFile(f.Schema):
                     raise Invalid("the market has a curve for this index already; keep one")
                 other_clock = other.clock(name, clock)
                 with at_key("fixings"):
-                    other_fixings[name] = _built_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
+                    given = _built_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
+                other_fixings[name] = replace(given, series=name)
                 curve_inputs[index_curve_key(name)] = other.build(dates.for_index(other_clock), other_fixings[name])
         if other_fixings:
             dates = replace(dates, other_indexes=tuple(given.clock.conventions for given in other_fixings.values()))
         quotes = self._quotes(dates, faults)
+        swap_rate_fixings = self._swap_rate_fixings(clock, faults)
         if faults.problems:
             raise faults
         curves = build_curves(curve_inputs)
         return Market(
-            dates=dates, inputs=curve_inputs, curves=curves, fixings=fixings, quotes=quotes, other_fixings=other_fixings
+            dates=dates,
+            inputs=curve_inputs,
+            curves=curves,
+            fixings=fixings,
+            quotes=quotes,
+            other_fixings=other_fixings,
+            swap_rate_fixings=swap_rate_fixings,
         )
+
+    def _swap_rate_fixings(self, clock: Clock, faults: f.Faults) -> dict[Tenor, Mapping[float, float]]:
+        by_tenor: dict[Tenor, Mapping[float, float]] = {}
+        for name, given in (self.swap_rate_fixings or {}).items():
+            with faults.gathered("swap_rate_fixings", name):
+                tenor = parse_tenor(name)
+                if tenor.years <= 0 or tenor in by_tenor:
+                    raise Invalid("name each swap's tenor once, such as 10Y")
+                by_tenor[tenor] = _built_fixings(given, clock).rates
+        return by_tenor
 
     def _quotes(self, dates: Dates, faults: f.Faults) -> VolQuotes:
         quotes = VolQuotes()
@@ -244,6 +286,12 @@ class FxBlock(f.Schema):
     """Black vols by expiry and strike, to fit the shift."""
     shift: f.Number | None = None
     correlations: FxCorrelations
+    fixings: AnyFxFixings | None = None
+    """Past exchange rates, as `spot` is quoted."""
+
+    def rates_fixed(self, clock: Clock) -> Mapping[float, float]:
+        with at_key("fixings"):
+            return _built_fixings(self.fixings, clock).rates
 
     def build(self, domestic: Market, foreign: Market) -> tuple[FxMarket, FxSpec]:
         correlations = CrossCorrelations(**dict(self.correlations))

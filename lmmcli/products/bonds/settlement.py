@@ -53,7 +53,7 @@ def quoted(
     quote = BondQuote(
         date=date,
         discount=float(schedule.market.curves.discount.discount(time) * note.survival(np.array(time))),
-        credit_spread=note.credit_spread,
+        credit_spread=float(-np.log(note.survival(live.pay[-1:]))[0] / live.pay[-1]),
         paid_before=_paid_by(product, time, _NextFewDays(schedule.market.curves, fx_spot)),
         accrued_interest=accrued_interest,
         outstanding=outstanding,

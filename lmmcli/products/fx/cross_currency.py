@@ -39,7 +39,7 @@ class PrincipalTerms:
     def due(self, schedule: Schedule) -> Ints:
         """The places among those days of the exchanges still to come."""
         exchanged = np.append(self.initial, np.full(len(schedule.whole), self.later))
-        return np.flatnonzero(exchanged & (self.clock.times(self.days(schedule)) > 0))
+        return np.flatnonzero(exchanged & (self.clock.times(self.days(schedule)) > schedule.market.paid_through))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class ResolvedCurrencyLeg:
         due = principal.due(schedule)
         lent = due[due < count]
         repaid = due[due > 0] - 1
-        unpaid = np.flatnonzero(schedule.whole.unpaid)
+        unpaid = np.flatnonzero(schedule.whole.pay > schedule.market.paid_through)
         notionals = resets.notionals(schedule, first=int(np.concatenate([lent, repaid, unpaid]).min(initial=count)))
         days = principal.days(schedule)
         units = np.full(len(unpaid), float(self.direction))

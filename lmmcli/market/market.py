@@ -80,7 +80,7 @@ def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
         if key.startswith(_INDEX_CURVES):
             name = key.removeprefix(_INDEX_CURVES)
             with at_key("index_curves", name):
-                others[name] = _checked(given.curve(discount or index))
+                others[name] = _checked(given.curve(discount or index, index))
     return Curves(index, discount or index, others)
 
 
@@ -109,8 +109,8 @@ def pillars_of(market: Market) -> Iterator[Pillars]:
     curves = {"curve": market.curves.index, "discount_curve": market.curves.discount}
     curves |= {index_curve_key(name): curve for name, curve in market.curves.others.items()}
     for name, given in market.inputs.items():
-        count = min(len(given.labels), len(curves[name].times))
-        places = np.argsort(given.times[: len(given.labels)], kind="stable")[-count:].tolist()
+        count = min(given.pillars, len(curves[name].times))
+        places = np.argsort(given.times[: given.pillars], kind="stable")[-count:].tolist()
         times = curves[name].times[-count:]
         labels = [given.labels[place] for place in places]
         yield Pillars(name, places, labels, given.rates[places], times, curves[name].discount(times))

@@ -230,7 +230,9 @@ class MarketFile(f.Schema):
                 with at_key("fixings"):
                     given = _built_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
                 other_fixings[name] = replace(given, series=name)
-                curve_inputs[index_curve_key(name)] = other.build(dates.for_index(other_clock), other_fixings[name])
+                curve_inputs[index_curve_key(name)] = other.build(
+                    dates.for_index(other_clock), other_fixings[name], market=dates
+                )
         if other_fixings:
             dates = replace(dates, other_indexes=tuple(given.clock.conventions for given in other_fixings.values()))
         quotes = self._quotes(dates, faults)

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from lmmcli.runtime.host import reuse_freed_memory
+from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory
 
 _SIGNALS: list[int] = []
 """The signals that have asked the process to stop."""
@@ -36,8 +36,7 @@ def _swallowed(unraisable: Any) -> None:
 
 def run_as_process(command: Callable[[], int]) -> NoReturn:
     """Run a command that gives an exit code, and exit."""
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[name] = "1"  # the digits of a matrix product can depend on the count
+    os.environ.update(ONE_BLAS_THREAD)
     for known in signal.Signals:
         if known.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") and signal.getsignal(known) != signal.SIG_IGN:
             signal.signal(known, _stop)

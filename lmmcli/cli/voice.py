@@ -2,6 +2,7 @@
 
 import re
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -31,6 +32,7 @@ class Voice:
         self._printed: Counter[str] = Counter()  # by level
         self._held_back: Counter[str] = Counter()
         self._bar: Any = None
+        self._lock = threading.Lock()
 
     def say(self, level: str, message: str | Message, about: str = "") -> None:
         """`level` is error, warning, note or detail; `about` names the deals concerned."""
@@ -70,12 +72,14 @@ class Voice:
         if self.quiet or not (sys.stderr and sys.stderr.isatty()):
             yield lambda: None
             return
-        if self._bar is None:
-            from rich.console import Console
-            from rich.progress import Progress
+        with self._lock:  # two stages can begin at once
+            if self._bar is None:
+                from rich.console import Console
+                from rich.progress import Progress
 
-            self._bar = Progress(console=Console(stderr=True, soft_wrap=True), transient=True, redirect_stdout=False)
-            self._bar.start()
+                console = Console(stderr=True, soft_wrap=True)
+                self._bar = Progress(console=console, transient=True, redirect_stdout=False)
+                self._bar.start()
         task = self._bar.add_task(title, total=total or None)
         try:
             yield lambda: self._bar.advance(task)

@@ -1,18 +1,16 @@
-"""Deals that share a model and settings, taken to every figure that was asked for.
+"""Deals that share a model and settings, and the work that takes a group of them to their prices.
 
-`price_batch` reads no file and changes nothing. What it takes and returns can be sent to a worker.
+`group_prices` reads no file and changes nothing. What it takes and returns can be sent to a worker.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
 
 from lmmcli.calibration.calibrated import CrossCurrencyModel
 from lmmcli.errors import Invalid, Message
-from lmmcli.pipeline.deals import Strictness, alone, attempted, together
-from lmmcli.pipeline.monitor import monitor
-from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings, terminal_measure_holds
+from lmmcli.pipeline.deals import Strictness, alone, attempted
+from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings
 from lmmcli.pricing.closed_forms import BlackValue, black_value
 from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
 from lmmcli.pricing.dual_bound import duality_gap
@@ -22,15 +20,12 @@ from lmmcli.pricing.valuation import Valuation
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import Product
-from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
-from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.sensitivities import DealRisk, GroupRisk
+from lmmcli.risk.moves.scenarios import Scenario
+from lmmcli.risk.sensitivities import DealRisk
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite
 from lmmcli.trades.notes import AnyNote
 from lmmcli.trades.terms import Deal, Markets
-
-FEW_TRAINING_PATHS = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,69 +89,23 @@ class DealFigures:
         return replace(self, warnings=(*self.warnings, *warnings))
 
 
-class BatchFigures(NamedTuple):
-    """Here deals are known by their places in the book."""
-
-    by_deal: dict[int, DealFigures | Message]  # a message says why the deal fails
-    by_group: list[GroupRisk]
-
-
 Priced = dict[BatchDeal, DealFigures]
 
 
-def price_batch(batch: PricingBatch, analytics: Analytics) -> BatchFigures:
-    """Each deal's figures or its failure, and each group's Greeks by bucket."""
-    found = BatchFigures({}, [])
-    if not batch.deals:
-        return found
-    _announce(batch)
-    for deals, part in together(batch.deals, partial(_figures, batch, analytics)):
-        if isinstance(part, Message):
-            part = BatchFigures({deal.place: part for deal in deals}, [])
-        found = BatchFigures(found.by_deal | part.by_deal, found.by_group + part.by_group)
-    _note_ignored_moves(batch, analytics.scenarios)
-    return found
-
-
-def _announce(batch: PricingBatch) -> None:
+def group_prices(batch: PricingBatch, analytics: Analytics, deals: Sequence[BatchDeal]) -> list[DealFigures | Message]:
+    """Every figure but risk. The deals are valued together, and then each by itself; the sound ones go on together."""
     valuer = batch.valuer
-    monitor().say("detail", f"pricing {len(batch.deals)} deals on {valuer.settings.paths:,} paths")
-    training_paths = valuer.method.training_paths
-    if training_paths < FEW_TRAINING_PATHS and any(deal.simulated.exercise_right for deal in batch.deals):
-        monitor().say(
-            "note",
-            f"a rule fitted on {training_paths} paths can exercise badly, which the standard error "
-            f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
-        )
-
-
-def _note_ignored_moves(batch: PricingBatch, scenarios: Sequence[Scenario]) -> None:
-    for scenario in scenarios:
-        if ignored := ignored_keys(batch.valuer.calibrated, scenario):
-            message = f"scenario {scenario.name}: nothing in {batch.market} answers to {', '.join(ignored)}"
-            monitor().say("note", message)
-
-
-def _figures(batch: PricingBatch, analytics: Analytics, deals: Sequence[BatchDeal]) -> BatchFigures:
-    """The deals are valued together, and then each by itself; those that are sound go on together."""
-    valuer = batch.valuer
-    if valuer.settings.measure == "terminal" and not terminal_measure_holds(
-        valuer.calibrated.domestic.simulator(valuer.settings), valuer.runner
-    ):
-        message = "the terminal measure misprices even bonds at these vols; use `measure: spot`"
-        raise Invalid(message, code="not-supported")
-    by_deal: dict[int, DealFigures | Message] = {}
-    priced: Priced = {}
-    for deal, valuation in zip(deals, valuer.value_prepared([deal.simulated for deal in deals]), strict=True):
-        by_deal[deal.place] = figures = alone(deal, partial(_own_figures, batch, analytics, valuation))
-        if isinstance(figures, DealFigures):
-            priced[deal] = figures
-    if not priced:
-        return BatchFigures(by_deal, [])
-    shared = attempted(lambda: _shared_figures(valuer, analytics, priced))
-    if isinstance(shared, Message):
-        return BatchFigures(by_deal | {deal.place: shared for deal in priced}, [])
-    return BatchFigures(by_deal | shared.by_deal, shared.by_group)
+    valuations = valuer.value_prepared([deal.simulated for deal in deals])
+    own = {
+        deal: alone(deal, partial(_own_figures, batch, analytics, valuation))
+        for deal, valuation in zip(deals, valuations, strict=True)
+    }
+    priced = {deal: figures for deal, figures in own.items() if isinstance(figures, DealFigures)}
+    if priced and valuer.settings.measure == "terminal":
+        priced = _held_to_spot_measure(valuer, priced)
+    if priced and analytics.bdt:
+        priced = _with_bdt_prices(valuer, priced)
+    return [priced.get(deal, own[deal]) for deal in deals]
 
 
 def _own_figures(batch: PricingBatch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
@@ -204,16 +153,6 @@ def _checked_price(valuer: Valuer, simulated: SimulatedProduct, valuation: Valua
     )
 
 
-def _shared_figures(valuer: Valuer, analytics: Analytics, priced: Priced) -> BatchFigures:
-    if valuer.settings.measure == "terminal":
-        priced = _held_to_spot_measure(valuer, priced)
-    if analytics.bdt:
-        priced = _with_bdt_prices(valuer, priced)
-    if analytics.greeks or analytics.scenarios:
-        return _with_risk(valuer, analytics, priced)
-    return BatchFigures({deal.place: figures for deal, figures in priced.items()}, [])
-
-
 def _held_to_spot_measure(valuer: Valuer, priced: Priced) -> Priced:
     settings = replace(valuer.settings, measure="spot", paths=min(valuer.settings.paths, SPOT_PATHS))
     in_spot = valuer.moved(valuer.calibrated, settings).with_method(target_error=None, detail=False, boundary=False)
@@ -239,29 +178,3 @@ def _with_bdt_prices(valuer: Valuer, priced: Priced) -> Priced:
     else:
         tree = attempted(partial(Bdt.fit, valuer.calibrated.domestic))
     return {deal: with_price(tree, figures) for deal, figures in priced.items()}
-
-
-def _with_risk(valuer: Valuer, analytics: Analytics, priced: Priced) -> BatchFigures:
-    from lmmcli.risk.book import RiskRequest, Stake, book_risk
-
-    risk = book_risk(
-        PricedDeals.of(valuer, [deal.simulated for deal in priced], [each.valuation for each in priced.values()]),
-        [
-            Stake(deal.position, deal.group, figures.is_money, (*deal.warnings, *figures.warnings))
-            for deal, figures in priced.items()
-        ],
-        RiskRequest(
-            greeks=analytics.greeks,
-            scenarios=analytics.scenarios,
-            totals_only=analytics.totals_only,
-            will_fail=analytics.strictness.fails,
-            announce=partial(monitor().say, "detail"),
-        ),
-    )
-    by_deal = {
-        deal.place: found if isinstance(found, Message) else replace(figures, risk=found).warned(found.warnings)
-        for (deal, figures), found in zip(priced.items(), risk.by_deal, strict=True)
-    }
-    places = list(by_deal)
-    by_group = [GroupRisk([places[index] for index in members], total) for members, total in risk.by_group]
-    return BatchFigures(by_deal, by_group)

@@ -10,13 +10,15 @@ from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.books import Book
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
-from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch, price_batch
+from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch
+from lmmcli.pipeline.batch_figures import price_batches
 from lmmcli.pipeline.deals import BookDeal, Strictness
 from lmmcli.pipeline.monitor import announce, monitor
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
 from lmmcli.results.audit import BookRecord
 from lmmcli.risk.sensitivities import GroupRisk
+from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.wording import counted
 
 BUILT_IN_GROUPS = ("type", "currency", "market", "file")
@@ -38,6 +40,11 @@ class BookRequest:
     scheduler: str | None = None
     simulation: dict[str, Any] = field(default_factory=dict)
     outputs: Sequence[Path] = ()  # files that the caller will write, which must be no inputs
+
+    @property
+    def seconds_a_path(self) -> float:
+        """A guess at what a path of one deal will cost, before any deal is laid out."""
+        return 1.2e-6
 
     @property
     def strictness(self) -> Strictness:
@@ -73,6 +80,8 @@ class PlannedBook(NamedTuple):
 
 def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_files: dict[str, str]) -> PlannedBook:
     """Each deal finds its batch. By then every input is known, and no output may replace one."""
+    paths = planner.flags.get("paths", SimulationSettings.paths)
+    planner.runner.expect(len(book.entries) * paths * request.seconds_a_path, is_guess=True)  # while we calibrate
     deals = [planner.admit(entry, place) for place, entry in enumerate(book.entries)]
     sources = planner.markets.sources
     files = book.files | other_files
@@ -94,8 +103,7 @@ class PricedBook(NamedTuple):
 
 def price_book(deals: Sequence[BookDeal], batches: Iterable[PricingBatch], analytics: Analytics) -> PricedBook:
     priced = PricedBook(list(deals), {}, [])
-    for batch in batches:
-        by_deal, by_group = price_batch(batch, analytics)
+    for by_deal, by_group in price_batches(list(batches), analytics):
         priced.groups.extend(by_group)
         for place, found in by_deal.items():
             if isinstance(found, Message):

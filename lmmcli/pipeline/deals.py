@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 
 from lmmcli.errors import CalibrationError, InputError, Invalid, Message, message_of
 from lmmcli.files.book_entries import BookEntry
+from lmmcli.runtime.workers import WorkerDied
 
 Found = TypeVar("Found")
 
@@ -91,6 +92,16 @@ def memory_blamed_on(deal: Named) -> Iterator[None]:
     except MemoryError:
         message = f"{deal.id} ran out of memory; use fewer threads, training paths or `factors`"
         raise Invalid(message, code="out-of-memory") from None
+    except WorkerDied:
+        raise Invalid(killed_worker(deal).message, code="worker-died") from None
+
+
+def killed_worker(deal: Named) -> Message:
+    return Message(
+        "worker-died",
+        f"a worker died each time that it was given {deal.id}, most likely for lack of memory; use fewer threads, "
+        "training paths or `factors`",
+    )
 
 
 def attempted(work: Callable[[], Found]) -> Found | Message:
@@ -116,11 +127,11 @@ def together(
 ) -> list[tuple[Sequence[Member], Found | Message]]:
     """The work done on all these deals at once or, without the memory for that, on each half of them apart.
 
-    Each part comes with what was found for it. So only a deal that runs out of memory by itself fails of that.
+    Each part comes with what was found. So only a deal that by itself runs out of memory, or kills a worker, fails.
     """
     if len(deals) <= 1:
         return [([deal], alone(deal, lambda only: work([only]))) for deal in deals]
-    with suppress(MemoryError):
+    with suppress(MemoryError, WorkerDied):
         return [(deals, attempted(lambda: work(deals)))]
     half = len(deals) // 2
     return together(deals[:half], work) + together(deals[half:], work)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from lmmcli import limits
 from lmmcli.calibration.calibrated import CrossCurrencyModel
@@ -21,7 +22,12 @@ from lmmcli.pipeline.deals import BookDeal, alone, together
 from lmmcli.pipeline.exposure_checks import held_warnings, margin_warnings, unseen_warnings
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.netting_sets import BookSet
+from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
+from lmmcli.pricing.exercise.rules import ExerciseRule
+from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.valuer import Valuer
+from lmmcli.runtime.workers import WorkerDied
+from lmmcli.simulation.protocols import PathSimulator
 
 FEW_TRAINING_PATHS = 4096
 
@@ -183,7 +189,7 @@ class ExposureBatch:
             if figures.netted is None and each.is_whole and not figures.failures:  # its deals had to be taken apart
                 try:
                     figures = profiles_of(each.deals)[each]
-                except MemoryError:
+                except (MemoryError, WorkerDied):
                     figures = replace(figures, errors=[_TOO_LARGE])
             curve = self.curves.counterparties.get(each.agreement.counterparty or "")
             found[each] = replace(figures, labels=labels, counterparty_curve=curve, own_curve=self.curves.own)
@@ -193,29 +199,20 @@ class ExposureBatch:
         self, deals: Sequence[BatchDeal], valuer: Valuer, dates: ExposureDates, priced: FiguresByPlace
     ) -> dict[int, FutureValue | Message]:
         """The fitted value of each of these deals of one batch, or its failure."""
-
-        def unfitted(deal: BatchDeal) -> FutureValue:
-            check_reaches(self.shared.simulator, deal.simulated.product)
-            value = FutureValue.of(deal.simulated, valuer.simulator, dates)
-            value = replace(value, rule=priced[deal.place].valuation.rule)
-            training_bytes(value, valuer.method)
-            return value
-
-        answers = {deal.place: alone(deal, unfitted) for deal in deals}
-        values = {deal: value for deal in deals if isinstance(value := answers[deal.place], FutureValue)}
+        work = partial(_fitted_values, self.shared.simulator, valuer, dates)
+        ruled = [_RuledDeal(deal.id, deal.simulated, priced[deal.place].valuation.rule) for deal in deals]
+        seconds = [exposure_seconds(deal, valuer) / 2 for deal in deals]
+        shared = [shared_seconds(deal.simulated, valuer) for deal in deals]
+        answers = by_groups(valuer.runner, "Fitting deals", work, ruled, seconds, shared)
         training_paths = valuer.method.training_paths
-        if training_paths < FEW_TRAINING_PATHS and any(value.pending for value in values.values()):
+        is_fitted = any(isinstance(value, FutureValue) and value.pending for value in answers)
+        if training_paths < FEW_TRAINING_PATHS and is_fitted:
             message = (
                 f"values fitted on {training_paths} paths are noisy, which overstates exposure; "
                 f"give training_paths of {FEW_TRAINING_PATHS} or more"
             )
             monitor().say("warning", Message("few-training-paths", message))
-        fit = partial(trained, method=valuer.method, runner=valuer.runner)
-        parts = together(list(values), lambda some: fit([values[deal] for deal in some], valuer.simulator, dates.times))
-        for some, fitted in parts:
-            for index, deal in enumerate(some):
-                answers[deal.place] = fitted if isinstance(fitted, Message) else fitted[index]
-        return answers
+        return {deal.place: answer for deal, answer in zip(deals, answers, strict=True)}
 
     def _profiles(
         self, sets: Sequence[BookSet], values: Mapping[int, FutureValue], dates: ExposureDates, some: Sequence[BookDeal]
@@ -264,6 +261,32 @@ class ExposureBatch:
             warnings += unseen or spacing_warnings(its_adjustments, remedy)
             warnings += noise_warnings(found.netted, list(found.alone.values()), its_adjustments)
         return replace(found, deal_warnings=by_deal, warnings=[*warnings, *found.warnings], errors=errors)
+
+
+def exposure_seconds(deal: BatchDeal, valuer: Valuer) -> float:
+    """Roughly what a deal's fits and paths cost one core."""
+    return 4 * pricing_seconds(deal.simulated, valuer) + 5e-8 * valuer.settings.paths * deal.simulated.horizon
+
+
+class _RuledDeal(NamedTuple):
+    id: str
+    simulated: SimulatedProduct
+    rule: ExerciseRule | None
+
+
+def _fitted_values(
+    shared: PathSimulator, valuer: Valuer, dates: ExposureDates, deals: Sequence[_RuledDeal]
+) -> list[FutureValue | Message]:
+    def unfitted(deal: _RuledDeal) -> FutureValue:
+        check_reaches(shared, deal.simulated.product)
+        value = replace(FutureValue.of(deal.simulated, valuer.simulator, dates), rule=deal.rule)
+        training_bytes(value, valuer.method)
+        return value
+
+    answers = [alone(deal, unfitted) for deal in deals]
+    values = [value for value in answers if isinstance(value, FutureValue)]
+    fitted = iter(trained(values, valuer.simulator, dates.times, method=valuer.method, runner=valuer.runner))
+    return [next(fitted) if isinstance(value, FutureValue) else value for value in answers]
 
 
 def _maturity(sets: Sequence[BookSet], maturities: Mapping[int, float]) -> float:

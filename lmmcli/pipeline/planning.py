@@ -65,6 +65,7 @@ class BatchPlanner:
         """An archive's settings beat a deal file's, but a flag that says otherwise is a mistake."""
         if self.archive is None:
             return
+        self.runner = self.runner.here()  # its paths are read by this process
         for key, value in asdict(self.archive.settings).items():
             if self.flags.get(key, value) != value:
                 written = f"with the default {key}" if value is None else f"with {key} {value}"

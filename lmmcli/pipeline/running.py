@@ -1,13 +1,15 @@
-"""The threads or the cluster that a command runs on."""
+"""The cores or the cluster that a command runs on."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 
 from lmmcli.errors import InputError, Message
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.runtime.host import one_blas_thread
 from lmmcli.runtime.kernel_cache import announcing_compilation, check_jit_is_on
-from lmmcli.runtime.runner import Runner, Threads, usable_cpus
+from lmmcli.runtime.processes import Processes
+from lmmcli.runtime.runner import MOST_THREADS, Runner, Threads, usable_cpus
 from lmmcli.wording import counted
 
 
@@ -19,18 +21,27 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
     check_jit_is_on()
     watcher = monitor()
     count = threads or usable_cpus()
+    here = Threads(min(count, MOST_THREADS))
+
+    def announce_compiling() -> None:
+        watcher.say("note", "compiling kernels; this takes some seconds, once")
+
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
-        stack.enter_context(
-            announcing_compilation(lambda: watcher.say("note", "compiling kernels; this takes some seconds, once"))
-        )
+        stack.enter_context(announcing_compilation(announce_compiling))
         if scheduler is None:
             watcher.say("detail", f"running on {counted(count, 'thread')}")
-            yield Runner(Threads(count), watcher.progress)
+            processes = Processes(
+                cores=min(count, usable_cpus()),
+                preload="lmmcli.pipeline.book",
+                say=partial(watcher.say, "detail"),
+                announce_compiling=announce_compiling,
+            )
+            yield Runner(here, watcher.progress, stack.enter_context(closing(processes)))
         else:
             from lmmcli.runtime.cluster import connect
 
             cluster = stack.enter_context(connect(scheduler, count))
             for warning in cluster.warnings:
                 watcher.say("warning", warning)
-            yield Runner(cluster, watcher.progress)
+            yield Runner(here, watcher.progress, cluster)

@@ -6,11 +6,15 @@ from typing import NamedTuple, assert_never
 
 import numpy as np
 
+from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import CalibrationError, Invalid, Message, message_of
+from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
 from lmmcli.risk.checks import greek_warnings, noise_warnings
-from lmmcli.risk.gamma import gammas
+from lmmcli.risk.gamma import ShiftedMarkets, gamma_shift, gammas, shifted_markets
 from lmmcli.risk.greeks import Booking, BucketGreeks
+from lmmcli.risk.market_moves import BucketMoves
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import (
@@ -23,18 +27,37 @@ from lmmcli.risk.sensitivities import (
     Sensitivities,
     SingleFigure,
 )
-from lmmcli.risk.stored_fits import on_own_fit
+from lmmcli.risk.stored_fits import on_own_fit, own_fit
 from lmmcli.risk.theta import thetas
-from lmmcli.runtime.host import give_back_freed_memory
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite, combined, constant, difference, scaled
 
 
-def single_figures(name: SingleName, deals: PricedDeals) -> Sequence[SingleFigure | Message]:
+@dataclass(frozen=True, eq=False)
+class MarketRisk:
+    """The slow parts of risk that depend on the market alone. They are made once, and serve every group of deals."""
+
+    fitted: PricingModel  # this version's own fit
+    shifted: ShiftedMarkets  # for gamma
+    moves: BucketMoves | None
+
+    @staticmethod
+    def of(valuer: Valuer, products: Sequence[SimulatedProduct], request: "RiskRequest") -> "MarketRisk":
+        fitted = own_fit(valuer.calibrated, valuer.runner)
+        shifts = {gamma_shift(product, fitted) for product in products if "gamma" in request.greeks}
+        shifted = shifted_markets(fitted, shifts, valuer.runner)
+        moves = None
+        if not request.greeks.isdisjoint(BY_BUCKET):
+            needs_model = not all(product.is_known for product in products)
+            moves = BucketMoves.of(fitted, request.greeks, valuer.runner, needs_model)
+        return MarketRisk(fitted, shifted, moves)
+
+
+def single_figures(name: SingleName, deals: PricedDeals, market: MarketRisk) -> Sequence[SingleFigure | Message]:
     """Each deal's figure to its holder, or why it has none."""
     match name:
         case "gamma":
-            return gammas(deals)
+            return gammas(deals, market.shifted)
         case "theta":
             return thetas(deals)
         case _:
@@ -56,21 +79,22 @@ class RiskRequest:
     scenarios: Sequence[Scenario]
     totals_only: bool  # the buckets of the groups, and of no deal
     will_fail: Callable[[Sequence[Message]], bool]  # whether a deal with these warnings will, and so goes into no sum
-    announce: Callable[[str], None]
 
 
-def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest) -> BookRisk:
-    """The buckets come last, since a sum of several deals' cannot afterwards leave out one that fails."""
-    deals, warnings = on_own_fit(deals)
+def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest, market: MarketRisk) -> BookRisk:
+    """The buckets come last, since a sum of several deals' cannot afterwards leave out one that fails.
+
+    Unless only totals are wanted, each deal is a group of its own, for the caller to add up.
+    """
+    deals, warnings = on_own_fit(deals, market.fitted)
     risks = [DealRisk(warnings=tuple(warnings))] * len(stakes)
     if request.greeks:
-        risks = list(_with_singles(risks, deals, stakes, request.greeks))
+        risks = list(_with_singles(risks, deals, stakes, request.greeks, market))
     if request.scenarios:
         risks = list(_with_scenarios(risks, deals, stakes, request.scenarios))
-    if request.greeks.isdisjoint(BY_BUCKET):
+    if market.moves is None:
         return BookRisk(risks, [])
-    give_back_freed_memory(len(stakes))
-    return _with_buckets(risks, deals, stakes, request)
+    return _with_buckets(risks, deals, stakes, request, market.moves)
 
 
 def _warned(risk: DealRisk, warnings: Sequence[Message]) -> DealRisk:
@@ -78,13 +102,12 @@ def _warned(risk: DealRisk, warnings: Sequence[Message]) -> DealRisk:
 
 
 def _with_singles(
-    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], wanted: frozenset[str]
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], wanted: frozenset[str], market: MarketRisk
 ) -> Iterator[DealRisk]:
     answers: dict[SingleName, Sequence[SingleFigure | Message]] = {}
     for greek in SINGLE_GREEKS:
         if greek.name in wanted:
-            answers[greek.name] = single_figures(greek.name, deals)
-            give_back_freed_memory(len(stakes))
+            answers[greek.name] = single_figures(greek.name, deals, market)
     no_values = constant(np.empty(0), deals.settings.paths)
     for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
         singles = {}
@@ -131,7 +154,7 @@ def _scenario_changes(
 
 
 def _with_buckets(
-    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest, moves: BucketMoves
 ) -> BookRisk:
     def is_sound(index: int, risk: DealRisk) -> bool:
         return not request.will_fail([*stakes[index].warnings, *risk.warnings])
@@ -141,16 +164,18 @@ def _with_buckets(
         chosen = [index for index in chosen if stakes[index].is_money]
     if not chosen:
         return BookRisk(risks, [])
-    greeks = BucketGreeks(deals.only(chosen), request.greeks)
-    request.announce(f"{len(greeks.buckets)} buckets, by {'adjoint' if greeks.by_adjoint else 'bumping'}")
+    greeks = BucketGreeks(deals.only(chosen), request.greeks, moves)
 
     by_deal: list[DealRisk | Message] = list(risks)
-    sums: dict[tuple[str, ...], Sensitivities] = {}
+    by_group: list[GroupRisk] = []
     if request.totals_only:
         sums = dict(greeks.of([Booking(stakes[index].group, stakes[index].position) for index in chosen]))
-    else:  # each deal's replicates go into its group's sum as they come, and are not kept
+        sound = [index for place, index in enumerate(chosen) if place not in greeks.faults]
+        for group, total in sums.items():
+            by_group.append(GroupRisk([index for index in sound if stakes[index].group == group], total))
+    else:
         for index, holders in greeks.of([Booking(index, position=1.0) for index in chosen]):
-            position, group, is_money, _ = stakes[index]
+            position, _, is_money, _ = stakes[index]
             ours = holders.scaled(position)
             if failure := _not_finite(ours):
                 by_deal[index] = failure
@@ -158,31 +183,21 @@ def _with_buckets(
             warnings = greek_warnings(ours, position, deals, index)
             by_deal[index] = risk = _warned(replace(risks[index], ladders=Ladders.of(ours)), warnings)
             if is_money and is_sound(index, risk):
-                earlier = [sums[group].values] if group in sums else []
-                sums[group] = replace(ours, values=combined([ours.values, *earlier]))
+                by_group.append(GroupRisk([index], ours))
     for place, fault in greeks.faults.items():
         by_deal[chosen[place]] = message_of(fault)
-
-    members: dict[tuple[str, ...], list[int]] = {group: [] for group in sums}
-    for index in chosen:
-        if isinstance(found := by_deal[index], DealRisk) and stakes[index].is_money and is_sound(index, found):
-            members[stakes[index].group].append(index)
-    book = BookRisk(by_deal, [GroupRisk(members[group], total) for group, total in sums.items()])
-    return _with_groups_checked(book, deals, request.totals_only)
+    return BookRisk(by_deal, by_group)
 
 
-def _with_groups_checked(book: BookRisk, deals: PricedDeals, totals_only: bool) -> BookRisk:
-    """A sum that is not finite fails its deals. Where they have no buckets of their own, its noise warns them."""
-    by_deal = list(book.by_deal)
-    for members, total in book.by_group:
-        failure = _not_finite(total)
-        size = sum(deals.valuations[index].size for index in members)
-        noise = noise_warnings(total, size) if totals_only else []
-        warnings = [Message(warning.code, f"in its group, {warning}") for warning in noise]
-        for index in members:
-            if isinstance(risk := by_deal[index], DealRisk):
-                by_deal[index] = failure or _warned(risk, warnings)
-    return BookRisk(by_deal, book.by_group)
+def added(total: Sensitivities, part: Sensitivities) -> Sensitivities:
+    """The sum of two sets of deals' risk in one market."""
+    return replace(total, values=combined([total.values, part.values]), smoothing=total.smoothing or part.smoothing)
+
+
+def checked_total(total: Sensitivities, size: float, totals_only: bool) -> list[Message] | Message:
+    """The warnings that a group's sum gives its deals, or why they fail. `size` is the sum of theirs."""
+    noise = noise_warnings(total, size) if totals_only else []  # or each has been warned of its own
+    return _not_finite(total) or [Message(warning.code, f"in its group, {warning}") for warning in noise]
 
 
 def _not_finite(risk: Sensitivities) -> Message | None:

@@ -7,19 +7,19 @@ import pickle
 import signal
 import ssl
 import time
-import uuid
 import warnings
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
+
+import cloudpickle
 
 from lmmcli.codes import Code
 from lmmcli.errors import InputError, Invalid, LmmError, Message
-from lmmcli.runtime.host import SharedSetting, one_blas_thread, reuse_freed_memory
-from lmmcli.runtime.runner import Item, Result
+from lmmcli.runtime.host import SharedSetting, reuse_freed_memory
 from lmmcli.runtime.versions import NUMERICAL, build, compare_versions
+from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
 
 CONNECT_SECONDS = 5
 
@@ -87,19 +87,11 @@ def _wrong_build(theirs: str, ours: str, worker: str = "a worker") -> LmmError:
     return LmmError(f"{worker} has lmmcli {theirs}, but this is {ours}; install the same one on every worker")
 
 
-_JOBS: dict[str, Any] = {}
-
-
-def _run(expected: str, name: str, job: bytes, item: Any) -> Any:
-    """Run one item on a worker, which may have joined after the run began. A job is unpickled once for all items."""
+def _run(expected: str, name: str, job: bytes, items: bytes) -> Reply:
+    """Run some items on a worker, which may have joined after the run began."""
     if build() != expected:
         raise _wrong_build(build(), expected)
-    unpickled = _JOBS.get(name)
-    if unpickled is None:
-        _JOBS.clear()
-        unpickled = _JOBS[name] = pickle.loads(job)  # our own client's bytes; Dask sends all its tasks this way
-    with one_blas_thread():
-        return unpickled(item)
+    return run_items(name, lambda: job, pickle.loads(items))  # our own client's bytes, as are all Dask's tasks
 
 
 def _same(job: bytes) -> bytes:
@@ -111,46 +103,60 @@ def _leave_interrupts_to_the_client() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-@dataclass(frozen=True)
-class Cluster:
-    """The `Executor` on a Dask client."""
+@dataclass
+class Cluster(Workers):
+    """The workers of a Dask client. Its scheduler runs again what a dead worker had."""
 
     client: Any
     address: str
     warnings: Sequence[Message] = ()
 
-    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
-        data = pickle.dumps(job)
-        name = uuid.uuid4().hex
-        pending = deque[Any]()
+    def __post_init__(self) -> None:
+        self.expect(0.0, is_guess=False)
+
+    def expect(self, seconds: float, *, is_guess: bool) -> None:
+        """All work goes to the cluster, which may have grown."""
+        with self.guarded():
+            self.count = max(sum(self.client.nthreads().values()), 1)
+
+    def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Any]:
         with self.guarded():
             # A task's result, unlike scattered data, is made again if the worker that holds it dies.
-            shared = self.client.submit(_same, data, key=f"job-{name}")
-            window = 4 * max(sum(self.client.nthreads().values()), 1)
-            for item in items:
-                pending.append(self.client.submit(_run, build(), name, shared, item, pure=False))
-                if len(pending) > window:
-                    yield self._result(pending.popleft())
-            while pending:
-                yield self._result(pending.popleft())
+            shared = self.client.submit(_same, job, key=f"job-{name}")
 
-    def _result(self, future: Any) -> Any:
+        def submit(items: Sequence[Any]) -> Any:
+            with self.guarded():  # as bytes, or Dask would search the deals for its own objects
+                return self.client.submit(_run, build(), name, shared, cloudpickle.dumps(items), pure=False)
+
+        return submit
+
+    def reply(self, future: Any) -> Reply:
+        from distributed import KilledWorker
+
         last_had_workers = time.monotonic()
-        while not future.done():
-            with suppress(TimeoutError):
-                future.exception(timeout=2)
-            if future.done() or self.client.nthreads():
-                last_had_workers = time.monotonic()
-            elif time.monotonic() - last_had_workers > PATIENCE_SECONDS:
-                raise LmmError(f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again")
-        return future.result()
+        with self.guarded():
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(timeout=2)
+                if future.done() or self.client.nthreads():
+                    last_had_workers = time.monotonic()
+                elif time.monotonic() - last_had_workers > PATIENCE_SECONDS:
+                    message = f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again"
+                    raise LmmError(message)
+            try:
+                return cast(Reply, future.result())
+            except KilledWorker:
+                raise WorkerDied from None
+
+    def cancel(self, future: Any) -> None:
+        future.release()
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
         """Turn any failure of Dask's into one line with its remedy."""
         try:
             yield
-        except (LmmError, Invalid):
+        except (LmmError, Invalid, MemoryError):
             raise
         except Exception as error:
             if self.client.status != "running" or isinstance(error, OSError):
@@ -169,6 +175,7 @@ def _dask_settings() -> Iterator[None]:
     settings = {
         "distributed.comm.timeouts.connect": CONNECT_SECONDS,
         "distributed.admin.large-graph-warning-threshold": "4GB",
+        "distributed.scheduler.allowed-failures": 1,  # of a scheduler that is started here
     }
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]  # each has its own level
     host_levels = {logger: logger.level for logger in loggers}

@@ -1,15 +1,20 @@
 """Settings of the whole process: BLAS's threads, which a run borrows from the calling program, and the allocator."""
 
 import ctypes
+import math
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 MANY_DEALS = 500
+
+ONE_BLAS_THREAD = {f"{library}_THREADS": "1" for library in ("OPENBLAS_NUM", "MKL_NUM", "OMP_NUM", "VECLIB_MAXIMUM")}
+"""The environment of a process of our own. The digits of a matrix product can depend on the count."""
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the settings of mallopt(3)
 
@@ -84,6 +89,17 @@ def one_blas_thread() -> Iterator[None]:
     """
     with _PROCESS_BLAS, _blas().limit(limits=1):
         yield
+
+
+def usable_memory() -> float:
+    """The machine's memory in bytes, or its container's limit if that is less. Infinite where neither is known."""
+    limits = [math.inf]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for file in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(ValueError, OSError):
+            limits.append(int(Path("/sys/fs/cgroup", file).read_text()))
+    return min(limits)
 
 
 def _hint(name: str, *arguments: int) -> None:

@@ -16,7 +16,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -63,6 +64,9 @@ UNUSED_SECONDS = 30 * 86_400
 _CHECKSUM_BYTES = 32
 _COMPILER_SETTINGS = ("OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "USING_SVML")
 
+_TURNS: ContextVar[dict[str, ExitStack]] = ContextVar("turns")
+"""On a worker, the lock of each kernel that it is compiling."""
+
 
 class KernelCache(NullCache):  # type: ignore[misc]
     """One kernel's files. Numba calls `load_overload` before it compiles, and `save_overload` after."""
@@ -78,6 +82,29 @@ class KernelCache(NullCache):  # type: ignore[misc]
         if self._kernel.targetoptions.get("_nrt", True):
             rtsys.initialize(context)  # all that machine code needs; to compile, Numba imports a great deal more
         name = self._file_name(signature, context.codegen())
+        compiled = self._load(name, context)
+        if compiled is None and (turns := _TURNS.get(None)) is not None:
+            turns[name] = self._turn_to_compile(name)
+            if (compiled := self._load(name, context)) is not None:  # another worker's turn came first
+                turns.pop(name).close()
+        return compiled
+
+    def _turn_to_compile(self, name: str) -> ExitStack:
+        """Wait for any other worker that is compiling this. The system frees the lock of one that dies."""
+        turn = ExitStack()
+        for folder in _folders(self._package, create=True):
+            with suppress(OSError, ImportError):  # where there is no lock, each worker compiles
+                import fcntl
+
+                folder.mkdir(parents=True, exist_ok=True)
+                lock = folder / f"{name}.lock"
+                fcntl.flock(turn.enter_context(lock.open("ab")), fcntl.LOCK_EX)
+                turn.enter_context(suppress(OSError))
+                turn.callback(lock.unlink)
+                break
+        return turn
+
+    def _load(self, name: str, context: Any) -> Any:
         for folder in _folders(self._package, create=False):
             with suppress(Exception):  # whatever is wrong with the file, compiling mends it
                 compiled = CompileResult._rebuild(context, *pickle.loads(_read(folder / name)))
@@ -87,9 +114,12 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if compiled.library.has_dynamic_globals:  # addresses, which hold in this process alone
-            return
         name = self._file_name(signature, compiled.codegen)
+        with _TURNS.get({}).pop(name, ExitStack()):
+            if not compiled.library.has_dynamic_globals:  # addresses, which hold in this process alone
+                self._save(name, compiled)
+
+    def _save(self, name: str, compiled: Any) -> None:
         content = serialize.dumps(compiled._reduce())
         for folder in _folders(self._package, create=True):
             with suppress(OSError):
@@ -170,6 +200,18 @@ def _write(path: Path, content: bytes) -> None:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def compiling_in_turn() -> Iterator[None]:
+    """Of the workers that lack a kernel, one compiles it and the others load that."""
+    token = _TURNS.set({})
+    try:
+        yield
+    finally:
+        for turn in _TURNS.get().values():
+            turn.close()
+        _TURNS.reset(token)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Where jobs run: on this machine's threads, or on a cluster. Results come back in order, so sums do too."""
+"""Where jobs run: on threads, or on workers here or elsewhere. Results come back in order, so sums do too."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -6,10 +6,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
-Item = TypeVar("Item")
-Result = TypeVar("Result")
+from lmmcli.runtime.workers import Item, Result, WorkerDied, Workers
+
+MOST_THREADS = 4
+"""More threads than this only queue for Python's lock. Further cores are used through workers."""
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 """A progress display takes a title and a number of steps, and its context yields what to call after each step."""
@@ -19,12 +21,6 @@ def no_progress(title: str, total: int) -> AbstractContextManager[Callable[[], N
     return nullcontext(lambda: None)
 
 
-class Executor(Protocol):
-    """An executor runs a job on some items, and gives the results in the items' order."""
-
-    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]: ...
-
-
 def _submit(pool: ThreadPoolExecutor, job: Callable[[Item], Result], item: Item) -> Future[Result]:
     """Submit a job with the calling thread's context, such as `np.errstate`, which a new thread would lack."""
     return pool.submit(copy_context().run, job, item)
@@ -32,7 +28,7 @@ def _submit(pool: ThreadPoolExecutor, job: Callable[[Item], Result], item: Item)
 
 @dataclass(frozen=True)
 class Threads:
-    """The `Executor` on this machine."""
+    """Runs a job in this process."""
 
     count: int
 
@@ -69,18 +65,49 @@ def shared_work(threads: int) -> Iterator[Callable[[Sequence[Callable[[], Any]]]
 
 @dataclass(frozen=True)
 class Runner:
-    """Runs a job on each of some items, and shows its progress."""
+    """Runs a job on each of some items, and shows its progress. It uses its workers once they are worth their start."""
 
-    executor: Executor = Threads(1)
+    executor: Threads = Threads(1)
     progress: Progress = no_progress
+    workers: Workers | None = None
+
+    def __reduce__(self) -> tuple[type["Runner"], tuple[()]]:
+        """Whatever is sent to a worker has one core there."""
+        return Runner, ()
+
+    @property
+    def worker_count(self) -> int:
+        """The workers in use. With none, jobs run on threads."""
+        return self.workers.count if self.workers else 0
+
+    def expect(self, seconds: float, *, is_guess: bool = False) -> None:
+        """Give notice of work that would take one core about this long. On a guess, workers only get ready."""
+        if self.workers:
+            self.workers.expect(seconds, is_guess=is_guess)
 
     def here(self) -> "Runner":
-        """A runner on this machine, for jobs that cannot be sent to a cluster."""
-        return self if isinstance(self.executor, Threads) else Runner(Threads(1), self.progress)
+        """A runner on threads, for results that are slower to send than to make."""
+        return Runner(self.executor, self.progress)
+
+    def both(self, shared_out: Callable[[], Result], own: Callable[[], Item]) -> tuple[Result, Item]:
+        """The results of two calls. While the workers are busy with the first, this thread gets on with the second."""
+        if not self.worker_count:
+            return shared_out(), own()
+        waiter = ThreadPoolExecutor(1)
+        first = waiter.submit(copy_context().run, shared_out)
+        waiter.shutdown(wait=False)  # if the second raises, the first ends with the workers
+        second = own()
+        return first.result(), second
+
+    def attempts(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
+        """Each item's result, or the news that it kills every worker that is given it."""
+        return (self.workers if self.workers and self.worker_count else self.executor).map(job, items)
 
     def map(self, title: str, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[Item, Result]]:
         with self.progress(title, len(items)) as advance:
-            for item, result in zip(items, self.executor.map(job, items), strict=True):
+            for item, result in zip(items, self.attempts(job, items), strict=True):
+                if isinstance(result, WorkerDied):
+                    raise result
                 advance()
                 yield item, result
 

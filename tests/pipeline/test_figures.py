@@ -5,7 +5,7 @@ import pickle
 import cloudpickle
 
 import lmmcli
-from lmmcli.pipeline import book
+from lmmcli.pipeline import batch_figures
 from lmmcli.pipeline.exposure_batch import ExposureBatch
 from tests.support import flat_market
 
@@ -39,13 +39,13 @@ def test_a_batch_and_its_figures_can_be_sent(desk, monkeypatch):
     options = OPTIONS | {"greeks": True, "detail": True, "scenarios": scenarios}
     here = lmmcli.price(book_file(desk), **options)
     assert [row["status"] for row in here["results"]] == ["ok"] * 4 and here["results"][3]["oas"] > 0
-    price_batch = book.price_batch
+    price_batch = batch_figures._price_batch
 
     def elsewhere(*arguments):
         """A market keeps functions that rebuild its curves, so a batch needs the pickler that workers use."""
         return sent(price_batch(*pickle.loads(cloudpickle.dumps(arguments))))
 
-    monkeypatch.setattr(book, "price_batch", elsewhere)
+    monkeypatch.setattr(batch_figures, "_price_batch", elsewhere)
     assert lmmcli.price(book_file(desk), **options) == here
 
 

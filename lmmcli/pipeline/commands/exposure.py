@@ -17,7 +17,7 @@ from lmmcli.pipeline.book import (
     price_book,
     read_book,
 )
-from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, on_shared_paths
+from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, exposure_seconds, on_shared_paths
 from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.netting_sets import BookSet, doubtful_names, in_book_order, netting_sets_of, unneeded
 from lmmcli.pipeline.planning import BatchPlanner
@@ -35,6 +35,10 @@ class ExposureRequest(BookRequest):
     """The arguments of `lmmcli.exposure`."""
 
     credit: FileOrData | None = None
+
+    @property
+    def seconds_a_path(self) -> float:
+        return 5 * super().seconds_a_path
 
 
 def run_exposure(request: ExposureRequest) -> ExposureResult:
@@ -55,6 +59,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         warnings += _curve_warnings(exposure_batches, sets)
         announce(warnings)
 
+        runner.expect(sum(exposure_seconds(deal, batch.valuer) for batch in batches for deal in batch.deals))
         deals = in_book_order(deal for each in sets for deal in each.deals)
         deals, priced, _ = price_book(deals, map(_for_exposure, batches), Analytics())
         sets = [each.with_deals(deals) for each in sets]

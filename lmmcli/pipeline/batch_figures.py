@@ -1,0 +1,246 @@
+"""Batches taken to every figure that was asked for, on all the cores.
+
+A batch's deals are priced in groups. Meanwhile its market's Jacobian and refits are made, once. Then each group's risk
+is found, and the totals are added here.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, NamedTuple
+
+from lmmcli.calibration.calibrated import by_side
+from lmmcli.errors import Invalid, Message
+from lmmcli.pipeline.batch import Analytics, BatchDeal, DealFigures, PricingBatch, group_prices
+from lmmcli.pipeline.deals import alone
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.sharing import as_found, by_groups, pricing_seconds, shared_seconds
+from lmmcli.pricing.checks.price import terminal_measure_holds
+from lmmcli.pricing.valuer import Valuer
+from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
+from lmmcli.risk.sensitivities import BY_BUCKET, DealRisk, GroupRisk, Sensitivities
+from lmmcli.runtime.workers import WorkerDied
+
+if TYPE_CHECKING:  # a plain price does not wait for these to load
+    from lmmcli.risk.book import MarketRisk, RiskRequest
+
+FEW_TRAINING_PATHS = 1024
+
+
+class BatchFigures(NamedTuple):
+    """Here deals are known by their places in the book."""
+
+    by_deal: dict[int, DealFigures | Message]  # a message says why the deal fails
+    by_group: list[GroupRisk]
+
+
+class _Costs(NamedTuple):
+    """Rough seconds of one core. Each list is by deal, as `by_groups` takes it."""
+
+    price: list[float]
+    price_shared: list[float]
+    risk: list[float]
+    risk_shared: list[float]
+    market: float
+
+    @staticmethod
+    def of(batch: PricingBatch, analytics: Analytics) -> "_Costs":
+        valuer = batch.valuer
+        products = [deal.simulated for deal in batch.deals]
+        own = [pricing_seconds(product, valuer) for product in products]
+        shared = [shared_seconds(product, valuer) for product in products]
+        inner_paths = valuer.method.outer_paths * valuer.method.inner_paths if analytics.bounds else 0
+        price = [
+            seconds + (seconds + evolving) * inner_paths / valuer.settings.paths / 2
+            if product.exercise_right
+            else seconds
+            for product, seconds, evolving in zip(products, own, shared, strict=True)
+        ]
+
+        # Risk is counted in revaluations, and the market's part in refits of one quote.
+        currencies = by_side(valuer.calibrated).values()
+        quotes = sum(len(block.vols) for each in currencies for block in each.market.quotes.blocks().values())
+        revaluations = len(analytics.scenarios) + 2 * ("gamma" in analytics.greeks) + ("theta" in analytics.greeks)
+        refits = revaluations
+        reading = 0.0  # a deal's ladders off its derivatives
+        if not analytics.greeks.isdisjoint(BY_BUCKET):
+            has_adjoint = len(currencies) == 1 and valuer.calibrated.domestic.dynamics.has_adjoint
+            revaluations += 2 if has_adjoint else 20 + quotes
+            refits += 3
+            reading = 0.0 if analytics.totals_only else 5e-3
+        risk = [revaluations * seconds + reading for seconds in own]
+        return _Costs(price, shared, risk, [revaluations * seconds for seconds in shared], 2e-3 * refits * quotes)
+
+    @property
+    def total(self) -> float:
+        return sum(self.price) + max(self.price_shared) + sum(self.risk) + max(self.risk_shared) + self.market
+
+
+def price_batches(batches: Sequence[PricingBatch], analytics: Analytics) -> Iterator[BatchFigures]:
+    """Each batch's figures. A small one goes whole to a worker, as a book may have a model for every deal."""
+    costs = {batch: _Costs.of(batch, analytics).total for batch in batches if batch.deals}
+    if not costs:
+        return
+    runner = batches[0].valuer.runner
+    runner.expect(total := sum(costs.values()))
+    for batch in costs:
+        _announce(batch)
+    small = [batch for batch in costs if runner.worker_count and costs[batch] < total / (2 * runner.worker_count)]
+    small.sort(key=costs.__getitem__, reverse=True)
+    done = set()
+    if len(small) > 1:
+        with runner.progress("Pricing deals", sum(len(batch.deals) for batch in small)) as advance:
+            for batch, found in zip(small, runner.attempts(partial(_price_batch, analytics), small), strict=True):
+                if not isinstance(found, WorkerDied):  # or its deals are taken apart, below
+                    done.add(batch)
+                    for _ in batch.deals:
+                        advance()
+                    yield found
+    for batch in costs:
+        if batch not in done:
+            yield _price_batch(analytics, batch)
+        _note_ignored_moves(batch, analytics.scenarios)
+
+
+def _announce(batch: PricingBatch) -> None:
+    valuer = batch.valuer
+    monitor().say("detail", f"pricing {len(batch.deals)} deals on {valuer.settings.paths:,} paths")
+    training_paths = valuer.method.training_paths
+    if training_paths < FEW_TRAINING_PATHS and any(deal.simulated.exercise_right for deal in batch.deals):
+        monitor().say(
+            "note",
+            f"a rule fitted on {training_paths} paths can exercise badly, which the standard error "
+            f"does not show; give training_paths of {FEW_TRAINING_PATHS} or more, or check with --bounds",
+        )
+
+
+def _note_ignored_moves(batch: PricingBatch, scenarios: Sequence[Scenario]) -> None:
+    for scenario in scenarios:
+        if ignored := ignored_keys(batch.valuer.calibrated, scenario):
+            message = f"scenario {scenario.name}: nothing in {batch.market} answers to {', '.join(ignored)}"
+            monitor().say("note", message)
+
+
+def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
+    valuer = batch.valuer
+    costs = _Costs.of(batch, analytics)
+    places = [deal.place for deal in batch.deals]
+    market_work = SimpleNamespace(id=f"the work on {batch.market}")  # whose failure is that of all the deals
+    if fault := alone(market_work, lambda _: _check_measure(valuer)):
+        return BatchFigures(dict.fromkeys(places, fault), [])
+
+    def prices() -> dict[int, DealFigures | Message]:
+        work = partial(group_prices, replace(batch, deals=()), replace(analytics, scenarios=()))
+        found = by_groups(valuer.runner, "Pricing deals", work, batch.deals, costs.price, costs.price_shared)
+        return dict(zip(places, found, strict=True))
+
+    if not (analytics.greeks or analytics.scenarios):
+        return BatchFigures(prices(), [])
+
+    from lmmcli.risk.book import MarketRisk, RiskRequest
+
+    request = RiskRequest(
+        greeks=analytics.greeks,
+        scenarios=analytics.scenarios,
+        totals_only=analytics.totals_only,
+        will_fail=analytics.strictness.fails,
+    )
+    products = [deal.simulated for deal in batch.deals]
+    by_deal, market = valuer.runner.both(
+        prices, partial(alone, market_work, lambda _: MarketRisk.of(valuer, products, request))
+    )
+    if isinstance(market, Message):
+        return BatchFigures(
+            {place: each if isinstance(each, Message) else market for place, each in by_deal.items()}, []
+        )
+    if moves := market.moves:
+        monitor().say("detail", f"{len(moves.buckets)} buckets, by {'adjoint' if moves.by_adjoint else 'bumping'}")
+    return _with_risk(batch, by_deal, request, market, costs)
+
+
+def _check_measure(valuer: Valuer) -> None:
+    if valuer.settings.measure == "terminal" and not terminal_measure_holds(
+        valuer.calibrated.domestic.simulator(valuer.settings), valuer.runner
+    ):
+        message = "the terminal measure misprices even bonds at these vols; use `measure: spot`"
+        raise Invalid(message, code="not-supported")
+
+
+class _PricedDeal(NamedTuple):
+    deal: BatchDeal
+    figures: DealFigures
+
+    @property
+    def id(self) -> str:
+        return self.deal.id
+
+
+class _Risk(NamedTuple):
+    own: DealRisk | Message
+    for_total: GroupRisk | None  # a sum of buckets whose first member is this deal
+
+
+def _with_risk(
+    batch: PricingBatch,
+    prices: dict[int, DealFigures | Message],
+    request: "RiskRequest",
+    market: "MarketRisk",
+    costs: _Costs,
+) -> BatchFigures:
+    """Each deal's replicates go into its group's sum as they come, and are not kept."""
+    from lmmcli.risk.book import added, checked_total
+
+    priced = {
+        index: _PricedDeal(deal, figures)
+        for index, deal in enumerate(batch.deals)
+        if isinstance(figures := prices[deal.place], DealFigures)
+    }
+    deals = list(priced.values())
+    by_deal = dict(prices)
+    members: dict[tuple[str, ...], list[int]] = {}
+    totals: dict[tuple[str, ...], Sensitivities] = {}
+    for index, found in as_found(
+        batch.valuer.runner,
+        "Deals' risk",
+        partial(_group_risks, batch.valuer, request, market),
+        deals,
+        [costs.risk[index] for index in priced],
+        [costs.risk_shared[index] for index in priced],
+        fixed_cuts=request.totals_only,
+    ):
+        deal, figures = deals[index]
+        own, part = (found, None) if isinstance(found, Message) else found
+        by_deal[deal.place] = own if isinstance(own, Message) else replace(figures, risk=own).warned(own.warnings)
+        if part:
+            members.setdefault(deal.group, []).extend(part.members)
+            earlier = totals.get(deal.group)
+            totals[deal.group] = added(earlier, part.sensitivities) if earlier else part.sensitivities
+
+    for group, total in totals.items():
+        its = {place: figures for place in members[group] if isinstance(figures := by_deal[place], DealFigures)}
+        verdict = checked_total(total, sum(figures.valuation.size for figures in its.values()), request.totals_only)
+        if verdict:
+            by_deal |= {place: verdict if isinstance(verdict, Message) else its[place].warned(verdict) for place in its}
+    return BatchFigures(by_deal, [GroupRisk(sorted(members[group]), total) for group, total in totals.items()])
+
+
+def _group_risks(
+    valuer: Valuer, request: "RiskRequest", market: "MarketRisk", deals: Sequence[_PricedDeal]
+) -> list[_Risk]:
+    from lmmcli.risk.book import Stake, book_risk
+    from lmmcli.risk.revaluation import PricedDeals
+
+    risk = book_risk(
+        PricedDeals.of(valuer, [deal.simulated for deal, _ in deals], [figures.valuation for _, figures in deals]),
+        [
+            Stake(deal.position, deal.group, figures.is_money, (*deal.warnings, *figures.warnings))
+            for deal, figures in deals
+        ],
+        request,
+        market,
+    )
+    sums = {
+        members[0]: GroupRisk([deals[index].deal.place for index in members], total) for members, total in risk.by_group
+    }
+    return [_Risk(own, sums.get(index)) for index, own in enumerate(risk.by_deal)]

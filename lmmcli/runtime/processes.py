@@ -1,0 +1,240 @@
+"""Worker processes on this machine. They start only for work that repays it, and end with the run.
+
+loky starts them without importing the calling script, which so needs no `__main__` guard. Each has a pipe of its own,
+in place of loky's pool: that cannot say which task killed a worker, and would send a large job again with every task.
+"""
+
+import gc
+import math
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory, usable_memory
+from lmmcli.runtime.kernel_cache import announcing_compilation
+from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
+
+START_SECONDS = 1.2
+"""What a worker takes to import the libraries and load the kernels."""
+
+LEAST_SECONDS = 0.2
+"""No more workers are started than can each have this much work."""
+
+WORKER_BYTES = 2**30
+"""Nor more than can each have this much memory."""
+
+_READY, _LACKS_JOB, _COMPILING = "ready", "lacks the job", "compiling"
+"""What a worker may say before its reply."""
+
+
+def seconds_saved(seconds: float, cores: int) -> float:
+    """What workers save over threads, of which two run 1.45 times as fast as one, and more only twice."""
+    return seconds / min(1 + 0.45 * (cores - 1), 2) - seconds / cores
+
+
+class Processes(Workers):
+    """Each task has a thread here, which takes an idle worker and waits for its reply."""
+
+    def __init__(
+        self, *, cores: int, preload: str, say: Callable[[str], None], announce_compiling: Callable[[], None]
+    ) -> None:
+        """`preload` names the module that a worker imports while it waits for its first job."""
+        self._cores = cores
+        self._say = say
+        self._new_worker = partial(_Worker, preload, announce_compiling)
+        self._all: list[_Worker] = []
+        self._idle = SimpleQueue[_Worker]()
+        self._threads = ThreadPoolExecutor(cores, thread_name_prefix="lmmcli worker")
+
+    def expect(self, seconds: float, *, is_guess: bool) -> None:
+        to_repay = START_SECONDS / 3 if self._all else START_SECONDS  # those that have started have yet to load kernels
+        if not self.count and seconds_saved(seconds, self._cores) <= to_repay:
+            return
+        wanted = min(self._cores, math.ceil(seconds / LEAST_SECONDS), int(min(usable_memory() / WORKER_BYTES, 1024)))
+        if wanted < 2 or not _can_start_python():
+            return
+        try:
+            while len(self._all) < wanted:
+                self._all.append(worker := self._new_worker())
+                self._idle.put(worker)
+                self._threads.submit(worker.start).result()  # where no Ctrl-C can cut in
+            if not (is_guess or self.count):
+                self._all[0].wait_until_ready()
+        except (OSError, EOFError) as error:
+            self._say(f"a worker process could not start ({error or 'it ended at once'}), so no more are tried")
+            self._cores = 1
+            if not self.count:
+                self._stop_all()
+            return
+        if not is_guess and self.count < len(self._all):
+            self.count = len(self._all)
+            self._say(f"sharing the work among {self.count} processes")
+
+    def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Future[Reply]]:
+        return partial(self._threads.submit, self._run, name, job)
+
+    def reply(self, future: Future[Reply]) -> Reply:
+        return future.result()
+
+    def cancel(self, future: Future[Reply]) -> None:
+        future.cancel()
+
+    def close(self) -> None:
+        self._stop_all()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._all:
+            worker.bury()
+
+    def _stop_all(self) -> None:
+        for worker in self._all:
+            worker.stop()
+
+    def _run(self, name: str, job: bytes, items: Sequence[Any]) -> Reply:
+        worker = self._idle.get()
+        try:
+            for _ in range(2):
+                try:
+                    return worker.run(name, job, items)
+                except _Gone:
+                    worker.bury()
+                    if worker.is_stopped:
+                        break
+                    self._say("a worker process died, and another takes its place")
+            raise WorkerDied
+        finally:
+            self._idle.put(worker)
+
+
+def _can_start_python() -> bool:
+    """A program that embeds Python would start itself again, and a pool's own worker may have no children."""
+    from multiprocessing import current_process
+
+    return Path(sys.executable or "").name.lower().startswith("python") and not current_process().daemon
+
+
+class _Gone(Exception):
+    """A worker's pipe has closed."""
+
+
+class _Worker:
+    """One process, as its parent sees it. When it dies, the next task starts another."""
+
+    def __init__(self, preload: str, announce_compiling: Callable[[], None]) -> None:
+        self.is_stopped = False
+        self._preload = preload
+        self._announce_compiling = announce_compiling
+        self._lock = threading.Lock()  # so that none starts after it is stopped
+        self._process: Any = None
+        self._pipe: Any = None
+
+    def start(self) -> None:
+        from loky.backend import get_context
+
+        context = get_context("loky")
+        # It finds modules where we do, and not in the working folder.
+        environment = ONE_BLAS_THREAD | {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        with self._lock:
+            if self.is_stopped or self._process:
+                return
+            _hold_back_interrupts()
+            self._pipe, theirs = context.Pipe()
+            with theirs:
+                process = context.Process(target=_serve, args=(theirs, self._preload, os.getpid()), env=environment)
+                process.start()
+            self._process = process
+
+    def wait_until_ready(self) -> None:
+        self._pipe.recv()
+
+    def run(self, name: str, job: bytes, items: Sequence[Any]) -> Reply:
+        import cloudpickle
+
+        task = cloudpickle.dumps((name, items))
+        try:
+            self.start()
+            self._pipe.send_bytes(task)
+            while isinstance(answer := self._pipe.recv(), str):
+                if answer == _LACKS_JOB:
+                    self._pipe.send_bytes(job)
+                elif answer == _COMPILING:
+                    self._announce_compiling()
+        except (OSError, EOFError):
+            raise _Gone from None
+        if not isinstance(answer, Reply):
+            raise answer
+        return answer
+
+    def stop(self) -> None:
+        """End it for good. It holds nothing that needs saving, and leaves signals to their defaults."""
+        with self._lock:
+            self.is_stopped = True
+            if self._process:
+                self._process.terminate()
+
+    def bury(self) -> None:
+        with self._lock:
+            if self._process:
+                self._pipe.close()
+                self._process.terminate()
+                self._process.join()
+                self._process = None
+
+
+def _hold_back_interrupts() -> None:
+    """Ctrl-C reaches every process on the terminal. One that this thread starts is deaf to it, even as it imports."""
+    if sys.platform != "win32":
+        from multiprocessing import resource_tracker
+
+        from loky.backend import resource_tracker as lokys_tracker
+
+        for tracker in (resource_tracker, lokys_tracker):  # to start one lets the signal through again
+            tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+
+
+def _serve(pipe: Any, preload: str, parent: int) -> None:
+    """A worker's life: it answers each task, until its parent stops it or is gone."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    gc.set_threshold(500_000)  # importing makes many objects and little garbage
+    reuse_freed_memory()
+    import_module(preload)
+    with suppress(OSError, EOFError), announcing_compilation(partial(pipe.send, _COMPILING)):
+        pipe.send(_READY)
+        while True:
+            pipe.send_bytes(_answer(pipe, pipe.recv_bytes()))
+
+
+def _answer(pipe: Any, task: bytes) -> bytes:
+    import cloudpickle
+
+    def fetch_job() -> bytes:
+        pipe.send(_LACKS_JOB)
+        return bytes(pipe.recv_bytes())
+
+    try:
+        name, items = pickle.loads(task)
+        return bytes(cloudpickle.dumps(run_items(name, fetch_job, items)))
+    except Exception as error:
+        error.add_note(f"On a worker process:\n{traceback.format_exc()}")
+        return bytes(cloudpickle.dumps(error))
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers. On Windows they end at their next reply."""
+    while sys.platform == "win32" or os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)

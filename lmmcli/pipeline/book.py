@@ -9,6 +9,7 @@ from lmmcli.errors import CalibrationError, InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.books import Book
 from lmmcli.files.readers.text import FileOrData
+from lmmcli.files.replacements import Replacements
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
 from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch
 from lmmcli.pipeline.batch_figures import price_batches
@@ -31,6 +32,7 @@ class BookRequest:
 
     deals: Sequence[FileOrData]
     market: FileOrData | None = None
+    replaced: Replacements = field(default_factory=dict)  # keys of the markets
     strict: bool = False
     strict_market: bool = False
     allow: frozenset[str] = frozenset()  # the codes of warnings that fail nothing under the two above

@@ -47,7 +47,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
     book = read_book(request)
     strictness = request.strictness
     with running(request.threads, request.scheduler) as runner:
-        planner = BatchPlanner(markets=MarketFiles(request.market), flags=flags, runner=runner)
+        planner = BatchPlanner(markets=MarketFiles(request.market, request.replaced), flags=flags, runner=runner)
         deals, batches, files, market_warnings = plan_book(request, book, planner, credit.files)
         sets = netting_sets_of(failed_by_warnings(deals, strictness), credit)
         warnings = [*book.warnings, *credit.warnings, *doubtful_names(sets, credit), *market_warnings]

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from lmmcli.files.readers.python_data import has_key, is_frame
 from lmmcli.files.readers.text import FileOrData, GivenData
+from lmmcli.files.replacements import replacements
 from lmmcli.parsing.base import word
 from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
@@ -30,12 +31,14 @@ class DataFrame(Protocol):
 FileName = str | PathLike[str]
 Keys = Mapping[Any, Any]
 FileOrKeys = FileName | Keys
+Replaced = Mapping[str, Any] | str | Sequence[str] | None
 Deals = FileOrKeys | DataFrame | Iterable[FileOrKeys | DataFrame | Sequence[Keys]]
 
 
 def calibrate(
     market: FileOrKeys,
     *,
+    set: Replaced = None,
     output: FileName | None = None,
     verify: bool = False,
     threads: int | None = None,
@@ -45,6 +48,7 @@ def calibrate(
 
     Args:
         market: A market, as a file or a mapping; or a parameter file or a result, to be fitted again.
+        set: Keys of the market to replace for this run, such as {"model.correlation.beta": 0.1}.
         output: The parameter file to write. By default it is a market file's stem + `.params.yaml`; for data, none.
         verify: Also reprice the quotes by simulation, to show the bias of the formula that fitted them.
         threads: By default, as many as the CPUs that this process may use.
@@ -64,6 +68,7 @@ def calibrate(
     return run_calibrate(
         CalibrateRequest(
             market=_file_or_data("market", market),
+            replaced=replacements(set),
             output=_path(output),
             verify=verify,
             threads=threads,
@@ -75,6 +80,7 @@ def calibrate(
 def simulate(
     market: FileOrKeys,
     *,
+    set: Replaced = None,
     output: FileName | None = None,
     deals: Deals = (),
     date_order: str | None = None,
@@ -89,6 +95,7 @@ def simulate(
 
     Args:
         market: A market, as a file or a mapping; a parameter file; or the result of `calibrate`.
+        set: Keys of the market to replace for this run, such as {"model.correlation.beta": 0.1}.
         output: The archive to write. By default it is a market file's stem + `.npz`; for data, none.
         deals: Deals, as `price` takes them, whose dates are stored as well as the grid's.
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
@@ -113,6 +120,7 @@ def simulate(
     return run_simulate(
         SimulateRequest(
             market=_file_or_data("market", market),
+            replaced=replacements(set),
             output=_path(output),
             deals=_deals(deals),
             table_options=table_options(date_order, decimal, sheet),
@@ -128,6 +136,7 @@ def price(
     deals: Deals,
     *,
     market: FileOrKeys | None = None,
+    set: Replaced = None,
     archive: FileName | None = None,
     bounds: bool = False,
     greeks: bool = False,
@@ -153,6 +162,7 @@ def price(
     Args:
         deals: A deal file or its mapping, a table, a folder, records or a DataFrame; or a list of those.
         market: A market, as `simulate` takes it, in place of those that the deals name.
+        set: Keys of the market to replace for this run, such as {"model.correlation.beta": 0.1}.
         archive: Price on the paths that `simulate` wrote to this file.
         bounds: Bound each callable price from the other side too.
         greeks: Add delta, hedge vega, vega, correlation risk, gamma and theta.
@@ -189,6 +199,7 @@ def price(
         PriceRequest(
             deals=_deals(deals),
             market=None if market is None else _file_or_data("market", market),
+            replaced=replacements(set),
             archive=_path(archive),
             bounds=bounds,
             greeks=greeks,
@@ -215,6 +226,7 @@ def exposure(
     *,
     credit: FileOrKeys | None = None,
     market: FileOrKeys | None = None,
+    set: Replaced = None,
     strict: bool = False,
     strict_market: bool = False,
     allow: str | Iterable[str] | None = None,
@@ -232,6 +244,7 @@ def exposure(
         deals: Deals, as `price` takes them. A deal with no `netting_set` is a set of its own.
         credit: A file or a mapping of dates, credit curves and collateral. Without one there are profiles alone.
         market: A market, as `simulate` takes it, in place of those that the deals name.
+        set: Keys of the market to replace for this run, such as {"model.correlation.beta": 0.1}.
         strict: Fail each deal that has a warning. That alone raises nothing, unless no deal is left.
         strict_market: Likewise fail each deal whose market has a warning, of its files or of its fit.
         allow: Codes of warnings that fail nothing under those two.
@@ -261,6 +274,7 @@ def exposure(
             deals=_deals(deals),
             credit=None if credit is None else _file_or_data("credit", credit),
             market=None if market is None else _file_or_data("market", market),
+            replaced=replacements(set),
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),

@@ -57,6 +57,7 @@ def settings_remark(settings: PathSettings) -> str:
 
 def sheets(result: Result, runs: Sequence[Record]) -> list[Sheet]:
     """The settings that every run shares, those that differ, and the input files."""
+    runs = list(map(_flat, runs))
     differing = dict.fromkeys(key for run in runs for key in run if run[key] != runs[0][key])
     shared = [_setting("lmm_version", result["version"])]
     shared += [_setting(key, value) for run in runs[:1] for key, value in run.items() if key not in differing]
@@ -69,6 +70,14 @@ def sheets(result: Result, runs: Sequence[Record]) -> list[Sheet]:
     ]
 
 
+def _flat(run: Record) -> Record:
+    """A run's replaced keys go in one cell."""
+    replaced = run.get("set")
+    if not isinstance(replaced, dict):
+        return run
+    return {**run, "set": "; ".join(f"{key}={value}" for key, value in replaced.items())}
+
+
 def _setting(key: str, value: object) -> list[str]:
     return [key.replace("_", " "), NOTHING if value is None else str(value)]
 
@@ -76,7 +85,7 @@ def _setting(key: str, value: object) -> list[str]:
 def tables(result: Result, runs: Sequence[Record], notes: Sequence[str]) -> dict[str, FlatTable]:
     messages = [{"kind": "warning", "message": str(warning), "code": warning.code} for warning in _warnings(result)]
     messages += [{"kind": "note", "message": note} for note in notes]
-    versioned = [{"version": result["version"], **run} for run in runs]
+    versioned = [{"version": result["version"], **_flat(run)} for run in runs]
     return {
         "Messages": FlatTable(["kind", "message", "code"], messages),
         "Runs": FlatTable(list(versioned[0]) if runs else [], versioned),

@@ -9,21 +9,25 @@ from lmmcli.report.notation import NOTHING
 from lmmcli.report.sheet import Sheet
 from lmmcli.results import Result
 from lmmcli.results.audit import MarketRecord, PathSettings
+from lmmcli.results.explain import ExplainedDeal
 from lmmcli.results.exposure import DealExposure, SetName
-from lmmcli.results.prices import DealName, DealRow, PricedDeal
+from lmmcli.results.prices import DealName, FailedDeal, PricedDeal
 from lmmcli.wording import counted, first_few
 
+Sound = PricedDeal | DealExposure | SetName | ExplainedDeal
+"""A row that may have warnings."""
 
-def _warnings(row: Result | DealRow | DealExposure | SetName) -> list[Message]:
+
+def _warnings(row: Result | Sound | FailedDeal) -> list[Message]:
     return [Message(each["code"], each["text"]) for each in row["messages"] if each["level"] == "warning"]
 
 
-def codes(row: DealRow | DealExposure | SetName) -> str:
+def codes(row: Sound | FailedDeal) -> str:
     """The codes of a deal's or a set's errors and then its warnings, in one cell."""
     return "; ".join(message["code"] for message in row["messages"])
 
 
-def ids_by_warning(rows: Iterable[PricedDeal | DealExposure | SetName]) -> dict[Message, list[str]]:
+def ids_by_warning(rows: Iterable[Sound]) -> dict[Message, list[str]]:
     """Each warning with the deals or sets that have it, so that one which several share is given once."""
     ids: dict[Message, list[str]] = {}
     for row in rows:
@@ -32,7 +36,7 @@ def ids_by_warning(rows: Iterable[PricedDeal | DealExposure | SetName]) -> dict[
     return ids
 
 
-def page_warnings(result: Result, rows: Iterable[PricedDeal | DealExposure | SetName] = ()) -> list[Message]:
+def page_warnings(result: Result, rows: Iterable[Sound] = ()) -> list[Message]:
     """The run's own warnings, and then those of its deals or sets."""
     shared = [warning.about(first_few(ids, 5)) for warning, ids in ids_by_warning(rows).items()]
     return list(dict.fromkeys(_warnings(result) + shared))

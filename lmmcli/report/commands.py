@@ -6,6 +6,7 @@ from typing import get_args, get_type_hints
 from lmmcli.errors import InputError, Message
 from lmmcli.report.calibrate.report import CalibrateReport
 from lmmcli.report.contents import FlatRow, Report
+from lmmcli.report.explain.report import ExplainReport
 from lmmcli.report.exposure.report import ExposureReport
 from lmmcli.report.price.report import PriceReport
 from lmmcli.report.sheet import Sheet, View, without_blanks
@@ -20,6 +21,8 @@ def report_of(result: Result) -> Report:
             return PriceReport(result)
         case "exposure":
             return ExposureReport(result)
+        case "explain":
+            return ExplainReport(result)
         case "calibrate":
             return CalibrateReport(result)
         case "simulate":
@@ -33,7 +36,7 @@ def sheets(result: Result, view: View) -> list[Sheet]:
 def tables(result: Result) -> dict[str, list[FlatRow]]:
     """The sheets of a result's workbook, by name, each as a list of flat records that `pandas.DataFrame` takes.
 
-    `result` is what `price`, `exposure`, `calibrate` or `simulate` returned, or its JSON read back. Figures are
+    `result` is what any other of the public functions returned, or its JSON read back. Figures are
     numbers, dates are ISO text, and a blank is None. A sheet or a column with nothing in it is left out.
 
     Raises InputError for anything else.

@@ -1,0 +1,1 @@
+"""What is shown of the result of `lmm explain`."""

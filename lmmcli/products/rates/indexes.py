@@ -68,7 +68,7 @@ class IndexRate:
                 start[row] = fixings.clock.time(until)
                 slope[row] *= growth if start[row] < periods.end[row] else 0.0
         else:
-            for row in np.flatnonzero((periods.fixing <= 0) | bool(fixings.agreed)):
+            for row in np.flatnonzero((periods.fixing <= 0) | fixings.reads_ahead):
                 if (fixing := fixings.known(periods.fixing_date[row])) is not None:
                     known[row] = fixing
                     slope[row] = 0.0
@@ -302,7 +302,8 @@ def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]]) -> Swap
     market = schedule.market
     clock = market.clock
     days = _set_before(market, schedule.leg, schedule.periods.start_date)
-    known = known_rates(schedule.own_fixings(), days)
+    published = [(weight, market.swap_rates_fixed(tenor)) for weight, tenor in tenors]
+    known = known_rates(schedule.own_fixings().before(*published), days)
     times = np.maximum(clock.times(days), 0.0)
     starts = schedule.periods.unadjusted_start
     if schedule.leg.has_own_fixing_days:
@@ -324,7 +325,7 @@ def exchange_rate(schedule: Schedule) -> ExchangeRates:
     times = np.maximum(schedule.clock.times(days), 0.0)
     return ExchangeRates(
         times=times,
-        known=known_rates(schedule.own_fixings(), days),
+        known=known_rates(schedule.own_fixings().before((1.0, schedule.market.exchange_rates_fixed)), days),
         parts=[(1.0, Observation(ExchangeRate(times)))],
         days=days,
         horizon=float(periods.end.max(initial=0.0)),

@@ -87,6 +87,7 @@ WarningCode = Literal[
     "stale-formula",
     "stale-quotes",
     "step-inside-period",
+    "step-not-valued",
     "stored-fit-differs",
     "stored-model-outdated",
     "stored-warning",

@@ -124,6 +124,7 @@ ErrorCode = Literal[
     "calibration-failed",
     "not-finite",
     "out-of-memory",
+    "worker-died",
     "strict",
 ]
 

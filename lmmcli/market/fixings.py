@@ -23,7 +23,7 @@ class Fixings:
     agreed: Mapping[float, float] = field(default_factory=dict)  # a deal's own, which come first and may lie ahead
     series: Series = None
     published: Sequence[tuple[float, "Fixings"]] = ()  # a day that `rates` lack has the weighted sum of these
-    stand_in: Callable[[Series, float], float] | None = None  # for a past day that is missing
+    stand_in: Callable[[Series, float], float | None] | None = None  # for a past day that is missing
     asked: dict[tuple[Series, float], float | None] | None = None  # gathers each day that is read, for a diary
 
     @property

@@ -1,6 +1,6 @@
 """One currency's market on one day."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -16,10 +16,19 @@ from lmmcli.market.fixings import FX, Fixings
 from lmmcli.market.vols.quotes import VolQuotes
 
 _INDEX_CURVES = "index_curves."
+_CREDIT_CURVES = "credit_curves."
 
 
 def index_curve_key(name: str) -> str:
     return _INDEX_CURVES + name
+
+
+def credit_curve_key(name: str) -> str:
+    return _CREDIT_CURVES + name
+
+
+def is_credit_curve(key: str) -> bool:
+    return key.startswith(_CREDIT_CURVES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,11 @@ class Market:
     @property
     def exchange_rates_fixed(self) -> Fixings:
         return replace(self.fixings, rates=self.fx_fixings, where="the market's `fx.fixings`", series=FX)
+
+    def with_fixings(self, change: Callable[[Fixings], Fixings]) -> "Market":
+        """The market with each index's fixings changed. Swap rates and exchange rates follow its own index."""
+        others = {name: change(fixings) for name, fixings in self.other_fixings.items()}
+        return replace(self, fixings=change(self.fixings), other_fixings=others)
 
     def with_rates_moved(self, changes: dict[str, Real]) -> "Market":
         inputs = {name: given.moved(changes.get(name, 0.0)) for name, given in self.inputs.items()}

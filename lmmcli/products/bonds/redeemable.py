@@ -10,9 +10,10 @@ from lmmcli.market.curves.bonds import fixed_flows, floating_flows
 from lmmcli.market.dates.clock import SAME
 from lmmcli.products.bonds.notes import ResolvedNote, plain_note
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
+from lmmcli.products.exercise.ending import cut_short, with_payment
 from lmmcli.products.exercise.rights import PartPeriods, Settlement, with_general_option, with_linear_option
 from lmmcli.products.payoff import ForwardSwaps
-from lmmcli.products.product import Product
+from lmmcli.products.product import Product, expired
 from lmmcli.products.rates.coupons import Fixed
 from lmmcli.products.signs import Owner, Side
 
@@ -30,6 +31,8 @@ class Redemptions:
 
 def redeemable(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> Product:
     """The issuer's call or the holder's put."""
+    if exercise.record.exercised is not None:
+        return _redeemed(note, exercise, owner)[0]
     redemptions = open_redemptions(note, exercise, owner)
     if redemptions is None:
         return plain_note(note)
@@ -38,6 +41,47 @@ def redeemable(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> Pro
     else:
         product = _on_any_coupons(note, redemptions, owner)
     return replace(product, facts=note.facts(), legs=note.statements(), credit_spread=note.credit_spread)
+
+
+def as_redeemed(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> ResolvedNote:
+    """A note that has been called or put, as one that matures then at that price. Its yields are that one's."""
+    return _redeemed(note, exercise, owner)[1]
+
+
+def _redeemed(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> tuple[Product, ResolvedNote]:
+    """The coupons up to the exercise, any notional that falls due with them, and the price on the rest."""
+    schedule = note.schedule
+    with at_key(_key(owner)):
+        taken = _exercise_dates(note, exercise)
+        days = taken.dates
+        ended = replace(note, schedule=cut_short(schedule, note.make_coupon, days[0], taken.paid[0]))
+    if not len(ended.schedule.live) and taken.effective[0] <= schedule.market.paid_through:
+        return expired(), ended
+    running = schedule.whole[schedule.whole.end_date > days[0] + SAME][:1]
+    outstanding = schedule.by_period(note.notional, "notional", running)
+    with at_key(_key(owner)):
+        price = schedule.values_on(exercise.price, "price", days) * outstanding * _accreted(note, ended)
+        amount = float((price - owner * exercise.fees(schedule, days, outstanding))[0])
+    product = expired()
+    if len(ended.schedule.live):
+        falls_due = ended.notionals[-1] - outstanding[0]
+        whole_notional = ended.notionals[-1] * ended.accreted[-1]
+        product = plain_note(replace(ended, redemption=falls_due / whole_notional))
+        ended = replace(ended, redemption=(falls_due + amount) / whole_notional)
+    at_risk = amount * float(note.survival(taken.effective)[0])
+    product = with_payment(product, taken, at_risk, schedule.market.paid_through)
+    return replace(product, credit_spread=note.credit_spread), ended
+
+
+def _accreted(note: ResolvedNote, ended: ResolvedNote) -> float:
+    """What a unit of a zero-coupon note has grown to as it ends, in a straight line within its period; or else one."""
+    periods = ended.schedule.whole
+    if not len(periods) or not isinstance(ended.coupon, Fixed) or ended.coupon.deferred is None:
+        return 1.0
+    assert isinstance(note.coupon, Fixed) and note.coupon.deferred is not None
+    before, after = 1 + np.append(0.0, note.coupon.deferred)[len(periods) - 1 : len(periods) + 1]
+    whole_accrual = note.schedule.whole.accrual[len(periods) - 1]
+    return float(before + (after - before) * periods.accrual[-1] / (whole_accrual or 1.0))
 
 
 def _key(owner: Owner) -> str:
@@ -69,11 +113,11 @@ def _exercise_dates(note: ResolvedNote, exercise: ExerciseTerms) -> ExerciseDate
                 raise Invalid(f"no period of the note starts on or after {clock.label(day)}; remove that date", "dates")
             redeemed = float(starts[0])
         paid = schedule.payment_clock.adjust(redeemed)
-        if not settles_later or paid > note.settles + SAME:
-            decisions.append(min(exercise.decision(clock, day, usual_notice=0), paid))
-            redemption_days.append(redeemed)
-            payment_days.append(paid)
-    return ExerciseDates.of(clock, decisions, redemption_days, payment_days)
+        decisions.append(min(exercise.decision(clock, day, usual_notice=0), paid))
+        redemption_days.append(redeemed)
+        payment_days.append(paid)
+    dates = ExerciseDates.of(clock, decisions, redemption_days, payment_days, record=exercise.record)
+    return dates[dates.paid > note.settles + SAME] if settles_later and not dates.is_taken else dates
 
 
 def open_redemptions(note: ResolvedNote, exercise: ExerciseTerms, owner: Owner) -> Redemptions | None:

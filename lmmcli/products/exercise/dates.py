@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from lmmcli import limits
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.dates.tenor import Tenor, When
+from lmmcli.products.exercise_record import EVERY_DATE, Decision, ExerciseRecord
 from lmmcli.products.schedule import Schedule, multiple
 
 SAMPLES = 120
@@ -35,6 +37,17 @@ class Window:
         while day < self.last and clock.time(decision(day)) < 0:
             day = clock.add_days(day, 1)
         return Window(clock, min(day, self.last), self.last)
+
+    def nearest(self, point: float) -> float:
+        return min(max(self.clock.adjust(point, "following"), self.first), self.last)
+
+    def decided_between(self, start: float, end: float, decision: Callable[[float], float]) -> list[float]:
+        """The days whose decision falls from `start` to `end`, and the one on either side of those."""
+        days = [self.nearest(self.clock.add_days(start, -1))]
+        while days[-1] < self.last and decision(days[-1]) < end + SAME:
+            days.append(self.nearest(self.clock.add_days(days[-1], 1)))
+        earlier = sum(decision(day) < start - SAME for day in days)
+        return days[max(earlier - 1, 0) :]
 
     def sampled(self, step: Tenor | None, landmarks: Sequence[float]) -> list[float]:
         """The window's ends, the `landmarks` between them, and a day each `step`, which by default gives `SAMPLES`."""
@@ -73,6 +86,9 @@ class ExerciseTerms:
     into: Into = "next_period"
     american: bool = False  # any business day from `first` to `last`; `every` is then how often that is sampled
     opens: float = -np.inf  # a window's days before this one are of no use
+    record: ExerciseRecord = field(default_factory=ExerciseRecord)
+    settlement: Literal["physical", "cash", "collateralized_cash"] = "physical"  # of an option to enter a swap
+    settlement_amount: float | None = None  # the cash that was agreed, to the holder
 
     def points(self, clock: Clock, schedule: Schedule | None, from_start: bool, usual_notice: int = 0) -> list[float]:
         """The unadjusted dates, in order. Unless `from_start`, the deal's own start is one only if it is asked for."""
@@ -116,8 +132,20 @@ class ExerciseTerms:
         if enters and starts:
             start = clock.adjust(clock.adjust(starts[0]), "following")
             window = Window(clock, max(window.first, min(start, window.last)), window.last)
-        window = window.still_open(self.opens, lambda day: self.decision(clock, day, usual_notice))
-        return window.sampled(self.every, [*map(clock.adjust, starts), *self._steps(clock, schedule)])
+        record = self.record
+        booked = {window.nearest(day) for day in (record.lapsed, record.exercised) if day not in (None, EVERY_DATE)}
+        if record.exercised is not None:
+            return sorted(booked)
+
+        def decided(day: float) -> float:
+            return self.decision(clock, day, usual_notice)
+
+        shown = window.decided_between(*(record.diary or (clock.today, clock.today)), decided)
+        record.note_window(clock, [Decision(decided(day), day, day) for day in shown])
+        window = window.still_open(max([self.opens, *(clock.add_days(day, 1) for day in booked)]), decided)
+        return sorted(
+            {*booked, *window.sampled(self.every, [*map(clock.adjust, starts), *self._steps(clock, schedule)])}
+        )
 
     def _steps(self, clock: Clock, schedule: Schedule | None) -> list[float]:
         """The business days on either side of each change in the price or the fee."""
@@ -205,26 +233,52 @@ def _rolled(clock: Clock, first: float, last: float, every: Tenor) -> list[float
 
 @dataclass(frozen=True, eq=False)
 class ExerciseDates:
-    """The exercises still open. One whose decision falls today is, and is decided on today's curve."""
+    """The exercises still open, or the one that was made. A decision that falls today is taken on today's curve."""
 
+    places: Ints  # among all the deal's dates
+    decided: Floats  # the days of the decisions
     dates: Floats  # on which each takes effect
-    times: Floats  # of the decisions
-    effective: Floats  # the times at which money moves: those of `dates`, unless they are no payment days
-    labels: list[str]
+    paid: Floats  # the days on which money moves: `dates`, unless they are no payment days
+    clock: Clock
+    is_taken: bool
 
     @staticmethod
     def of(
-        clock: Clock, decisions: Sequence[float], days: Sequence[float], payment_days: Sequence[float] | None = None
+        clock: Clock,
+        decisions: Sequence[float],
+        days: Sequence[float],
+        payment_days: Sequence[float] | None = None,
+        *,
+        record: ExerciseRecord | None = None,
     ) -> "ExerciseDates":
-        still_open = clock.times(decisions) >= 0
-        decided = np.array(decisions, dtype=float)[still_open]
-        dates = np.array(days, dtype=float)[still_open]
-        paid = dates if payment_days is None else np.array(payment_days, dtype=float)[still_open]
-        labels = [clock.label(day) for day in decided]
-        return ExerciseDates(dates=dates, times=clock.times(decided), effective=clock.times(paid), labels=labels)
+        record = record or ExerciseRecord()
+        every_date = np.array([decisions, days, days if payment_days is None else payment_days], dtype=float)
+        places = record.places(clock, [Decision(*each) for each in every_date.T.tolist()])
+        decided, dates, paid = every_date[:, places]
+        is_taken = record.exercised is not None
+        return ExerciseDates(np.array(places, dtype=np.int64), decided, dates, paid, clock, is_taken)
 
     def __len__(self) -> int:
-        return len(self.times)
+        return len(self.places)
+
+    def __getitem__(self, which: Bools) -> "ExerciseDates":
+        return replace(
+            self, places=self.places[which], decided=self.decided[which], dates=self.dates[which], paid=self.paid[which]
+        )
+
+    @cached_property
+    def times(self) -> Floats:
+        """Of the decisions. One that has been made is known today."""
+        return np.maximum(self.clock.times(self.decided), 0.0)
+
+    @cached_property
+    def effective(self) -> Floats:
+        """The times at which money moves."""
+        return self.clock.times(self.paid)
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [self.clock.label(day) for day in self.decided]
 
     def named(self, name: str) -> list[str]:
         return [f"{name} {label}" for label in self.labels]

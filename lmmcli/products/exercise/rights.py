@@ -189,14 +189,19 @@ class PartPeriods:
             rates = make_coupon(schedule.cut(schedule.live[self.running], self.days))
         else:
             rates = Picked(unpaid_rates(coupon, schedule), self.running)
-        # An overnight rate runs on to its next business day, which may be after the last day of interest.
-        index_clock = schedule.market.dates.index_clock(schedule.leg)
-        known_by = index_clock.times([index_clock.adjust(day, "following") for day in self.days])
-        unknown = rates.times > np.maximum(known_by, self.pay) + SAME
-        if np.any(unknown):
-            day = schedule.clock.label(self.days[unknown][0])
-            raise Invalid(
-                f"the coupon running on {day} is not known by then, so has no accrued interest; use coupon dates",
-                code="not-supported",
-            )
+        check_known_by(schedule, rates.times, self.days, self.pay)
         return rates
+
+
+def check_known_by(schedule: Schedule, known: Floats, days: Floats, pay: Floats) -> None:
+    """Refuse interest up to `days` that is paid at the times `pay`, if its rate is `known` only later."""
+    # An overnight rate runs on to its next business day, which may be after the last day of interest.
+    index_clock = schedule.market.dates.index_clock(schedule.leg)
+    known_by = index_clock.times([index_clock.adjust(day, "following") for day in days])
+    unknown = known > np.maximum(known_by, pay) + SAME
+    if np.any(unknown):
+        day = schedule.clock.label(days[unknown][0])
+        raise Invalid(
+            f"the coupon running on {day} is not known by then, so has no accrued interest; use coupon dates",
+            code="not-supported",
+        )

@@ -85,10 +85,9 @@ def fx_strike(strike: float | None, spot: float, domestic: Market, foreign: Mark
     return strike
 
 
-def exchange(terms: FxOptionTerms, label: str, optional: bool) -> Product:
+def exchange(terms: FxOptionTerms, label: str, optional: bool, paid_through: float = 0.0) -> Product:
     """A forward or an option that buys (as a call does) or sells the foreign notional at the strike."""
-    is_over = terms.expiry < 0 if optional else terms.delivery <= 0
-    if is_over:
+    if not optional and terms.delivery <= paid_through:
         return expired()
     times = np.array([max(terms.expiry, 0.0)])
     bought = terms.sign * terms.notional

@@ -1,0 +1,178 @@
+"""A deal's payments as amounts on dates: those that were made, and those to come at today's forwards.
+
+The deal is laid out as it is for a price, but on markets that count flows as paid only up to an earlier day. So a
+payment of the past is the very flow that was in the mark on the day before it.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lmmcli.arrays import Floats
+from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.curve import Curves
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock
+from lmmcli.market.fx import forward_rate
+from lmmcli.market.observables import ExchangeRate, Observable
+from lmmcli.products.closed_form_terms import FutureTerms
+from lmmcli.products.exercise_record import EVERY_DATE, BadBooking, Decision, ExerciseRecord
+from lmmcli.products.payoff import ForwardPath, in_bonds
+from lmmcli.products.product import CashFlows, Product
+from lmmcli.trades.diary.fixings import each_market
+from lmmcli.trades.notes import AnyNote
+from lmmcli.trades.terms import Deal, Markets
+
+FlowKind = Literal["coupon", "principal", "premium", "exercise"]
+
+_KINDS: dict[str, FlowKind] = {
+    "premium": "premium",
+    "exercise": "exercise",
+    "principal": "principal",
+    "exchange": "principal",
+}
+"""By a word of a flow's label. Any other flow is a coupon."""
+
+
+class Flow(NamedTuple):
+    """One payment to the holder, in its own currency."""
+
+    day: float
+    amount: float
+    is_foreign: bool
+    kind: FlowKind
+    name: str  # of its leg, or of what else it is
+    is_known: bool
+
+
+@dataclass(frozen=True)
+class Forwards:
+    """The one path on which both currencies' forward rates, and the forward exchange rate, come true."""
+
+    markets: Markets
+
+    def curves(self, is_foreign: bool) -> Curves:
+        return ((is_foreign and self.markets.foreign) or self.markets.domestic).curves
+
+    def __call__(self, observable: Observable) -> Floats:
+        if isinstance(observable, ExchangeRate):
+            times = np.maximum(observable.times, 0.0)
+            return forward_rate(self.markets.spot, self.curves(False), self.curves(True), times)[:, None]
+        return ForwardPath(self.curves(isinstance(observable, BondSums) and observable.foreign))(observable)
+
+    def indicator(self, rate: Floats) -> Floats:
+        return np.asarray(rate > 0, dtype=float)
+
+
+def unpaid_since(markets: Markets, day: float) -> Markets:
+    """The markets, on which a flow counts as paid only if it fell on this day or before."""
+    return each_market(markets, lambda market: replace(market, paid_through=market.clock.time(day)))
+
+
+def day_before(clock: Clock, day: float) -> float:
+    return day - 1 if isinstance(clock, DatedClock) else day - 1000 * SAME
+
+
+def supposing(deal: Deal, markets: Markets, exercised: Decision | None = None) -> ExerciseRecord:
+    """The deal's record if an open or past decision goes for exercise; or else if it makes none that it has not."""
+    booked = deal.exercise_record(markets)
+    if exercised is not None:
+        return ExerciseRecord(exercised=exercised.effective, is_supposed=True)
+    return booked if booked.exercised is not None else ExerciseRecord(lapsed=EVERY_DATE, is_supposed=True)
+
+
+def as_promised(deal: Deal) -> Deal:
+    """The deal without what only its price needs. A credit spread discounts flows, and changes none."""
+    if not isinstance(deal, AnyNote):
+        return deal
+    return deal.model_copy(update={"credit_spread": 0.0, "market_price": None, "settlement_lag": None})
+
+
+def as_booked_on(deal: Deal, markets: Markets) -> Deal:
+    """The deal without an `exercised` or a `lapsed` whose decision falls after these markets' day."""
+    while deal.exercised is not None or deal.lapsed is not None:
+        try:
+            deal.resolve(markets)
+            break
+        except BadBooking as error:
+            if not error.is_early:
+                raise
+            deal = deal.model_copy(update={error.own_key: None})
+    return deal
+
+
+def cash_paid(deal: Deal, markets: Markets, since: float, before: Deal | None = None) -> list[Flow]:
+    """What was paid after the day `since`, up to and including today. A fixing that is missing raises `Invalid`.
+
+    `before` is the deal as it stood on that day. If its exercise was not booked then, what that changed in earlier
+    payments is counted too, since the earlier mark had not let go of it.
+    """
+    exercised = deal.exercise_record(markets).exercised
+    if before is None or before.exercised is not None or exercised is None:
+        return _paid(deal, markets, since, markets.domestic.clock.today)
+    clock = markets.domestic.clock
+    start = min(since, day_before(clock, min(exercised, clock.adjust(exercised))))
+    counted = _paid(before, markets, start, since) if start < since else []
+    return _paid(deal, markets, start, clock.today) + [flow._replace(amount=-flow.amount) for flow in counted]
+
+
+def _paid(deal: Deal, markets: Markets, since: float, until: float) -> list[Flow]:
+    earlier = unpaid_since(markets, since)
+    product = as_promised(deal).resolve(earlier, supposing(deal, markets))
+    return [flow for flow in flows_of(product, markets) if flow.day < until + SAME]
+
+
+def flows_of(product: Product, markets: Markets) -> list[Flow]:
+    """The payments of a product that has no decision left and no credit spread, other than those of nothing.
+
+    A flow is known if its leg's statement says that it has fixed, and a move of all the rates leaves it as it is.
+    """
+    form = product.closed_form
+    if isinstance(form, FutureTerms) and form.quoted:
+        return []
+    clock = markets.domestic.clock
+    moved = each_market(markets, lambda market: market.with_rates_moved(dict.fromkeys(market.inputs, 1e-3)))
+    views = Forwards(markets), Forwards(replace(moved, spot=1.01 * markets.spot))
+    has_fixed = {(row["leg"], row["payment_date"]): row["known"] for leg in product.legs for row in leg.rows()}
+    flows = []
+    for part in product.flows:
+        is_margin = isinstance(form, FutureTerms) and part is product.flows[0]
+        for (is_foreign, amounts, set_at), (_, others, _) in zip(
+            *(_amounts(part, v, is_margin) for v in views), strict=True
+        ):
+            for row, label in enumerate(part.labels):
+                name, _, date = label.rpartition(" ")
+                day = _day_of(clock, part.payment_times[row])
+                stated = has_fixed.get((name, date), has_fixed.get((name.removesuffix(" coupon"), date)))
+                is_known = abs(amounts[row] - others[row]) <= 1e-9 * abs(amounts[row]) and (
+                    set_at[row] <= 0 if stated is None else stated
+                )
+                if is_margin:  # it is in the price up to the day of the last fixing, and is settled on the next
+                    assert isinstance(form, FutureTerms)
+                    day = float(form.periods.fixing_date[0]) + isinstance(clock, DatedClock)
+                kind = next((kind for word, kind in _KINDS.items() if word in name.split()), "coupon")
+                if amounts[row] or (not is_known and kind == "coupon"):
+                    flows.append(Flow(day, float(amounts[row]) + 0.0, is_foreign, kind, name, bool(is_known)))
+    return flows
+
+
+def _amounts(part: CashFlows, view: Forwards, is_margin: bool) -> Iterator[tuple[bool, Floats, Floats]]:
+    """For each currency: whether it is the foreign one, what each row pays in it, and when that is set."""
+    sized = in_bonds(part.worth)
+    if sized is None:
+        discounts = 1.0 if is_margin else view.curves(False).discount.discount(part.payment_times)
+        yield False, part.worth.values(view)[:, 0] / discounts, part.worth.times
+        return
+    sizes = 1.0 if sized.sizes is None else sized.sizes.values(view)[:, 0]
+    for bonds in sized.bonds:
+        curves = view.curves(bonds.foreign)
+        yield bonds.foreign, sizes * bonds.today(curves) / curves.discount.discount(part.payment_times), sized.known
+
+
+def _day_of(clock: Clock, time: float) -> float:
+    if not isinstance(clock, DatedClock):
+        return float(time)
+    days = range(-int(367 * abs(time)) - 1, int(367 * abs(time)) + 2)
+    return clock.today + days[bisect_left(days, time - SAME, key=lambda count: clock.time(clock.today + count))]

@@ -20,7 +20,7 @@ from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.products.payoff import ObservableCollector, PathView
-from lmmcli.products.product import Product
+from lmmcli.products.product import Product, survival
 from lmmcli.simulation.protocols import PathSimulator
 
 
@@ -140,7 +140,7 @@ class FutureValue:
 
         So V = exp(spread t) (V - premium) + premium. Both sides of an exercise grow alike, and its rule stands.
         """
-        growth = np.exp(self.product.credit_spread * self.timeline.times)[:, None]
+        growth = 1 / survival(self.product.credit_spread, self.timeline.times)[:, None]
         grown = values.times(growth)
         for flows in self.premium:
             grown.add(Values((1 - growth) * flows.bonds.values(Multiples(None, None), now), None))

@@ -77,7 +77,7 @@ class Schedule:
 
     @cached_property
     def live(self) -> Periods:
-        to_pay = self.whole.unpaid
+        to_pay = self.whole.pay > self.market.paid_through
         if self.entered_on is not None:
             to_pay = to_pay & (self.whole.start_date > self.entered_on - SAME)
         return self.whole if to_pay.all() else self.whole[to_pay]

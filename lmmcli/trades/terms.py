@@ -13,6 +13,7 @@ from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.dates.tenor import When
 from lmmcli.market.market import Market
 from lmmcli.parsing import fields as f
+from lmmcli.products.exercise_record import BadBooking, ExerciseRecord
 from lmmcli.products.product import Product, with_premium
 from lmmcli.products.schedule import Schedule, need_foreign
 from lmmcli.trades.legs import LegBlock, LegKeys, Notionals, Terms, leg_keys, leg_of
@@ -32,6 +33,7 @@ class Resolver(Markets):
     """Lays one deal's terms out on its markets, and gathers the warnings that its product will carry."""
 
     warnings: list[Message] = field(default_factory=list)
+    record: ExerciseRecord = field(default_factory=ExerciseRecord)
 
     def warn(self, code: Code, text: str) -> None:
         self.warnings.append(Message(code, text))
@@ -118,11 +120,33 @@ class Deal(Terms):
     description: f.Text | None = None
     premium: Premiums | None = None
     """Counted until it is paid, whatever is exercised."""
+    exercised: f.Time | None = None
+    """Of a deal with a right: the date on which its exercise took effect, or will since notice was given."""
+    lapsed: f.Time | None = None
+    """Of a deal with a right: no exercise was made up to the one that takes effect on this date."""
 
-    def resolve(self, markets: Markets) -> Product:
-        """The deal laid out on these markets, with the warnings that its terms gave. A fault raises `Invalid`."""
-        resolver = Resolver(markets.domestic, markets.foreign, markets.spot)
-        product = self.product(resolver)
+    def exercise_record(self, markets: Markets) -> ExerciseRecord:
+        point = Resolver(markets.domestic).point
+        return ExerciseRecord(
+            exercised=None if self.exercised is None else point(self.exercised, "exercised"),
+            lapsed=None if self.lapsed is None else point(self.lapsed, "lapsed"),
+        )
+
+    def resolve(self, markets: Markets, record: ExerciseRecord | None = None) -> Product:
+        """The deal laid out on these markets, with the warnings that its terms gave. A fault raises `Invalid`.
+
+        A `record` stands in for the deal's own `exercised` and `lapsed`.
+        """
+        record = record or self.exercise_record(markets)
+        resolver = Resolver(markets.domestic, markets.foreign, markets.spot, record=record)
+        try:
+            product = replace(self.product(resolver), decisions=tuple(record.decisions))
+        except BadBooking as error:
+            error.key = (error.own_key,)
+            raise
+        for key in ("exercised", "lapsed"):
+            if getattr(self, key) is not None and not record.decisions:
+                raise Invalid("this deal has no right to exercise; leave this out", key)
         if self.premium is not None:
             with at_key("premium"):
                 product = self._with_premium(product, resolver, self.premium)
@@ -132,7 +156,8 @@ class Deal(Terms):
         premiums = given if isinstance(given, list) else [given]
         clock = resolver.domestic.dates.payment_clock(leg_of({"business_day": "following"}, leg_keys(self)))
         days = [clock.adjust(resolver.point(premium.date, "date")) for premium in premiums]
-        return with_premium(product, clock, days, [premium.amount for premium in premiums])
+        amounts = [premium.amount for premium in premiums]
+        return with_premium(product, clock, days, amounts, resolver.domestic.paid_through)
 
     @abstractmethod
     def product(self, resolver: Resolver) -> Product:

@@ -77,7 +77,7 @@ class Payment(t.Deal):
         market = self._market(resolver)
         clock = market.dates.payment_clock(leg_of({"business_day": "following"}, leg_keys(self)))
         day = clock.adjust(resolver.point(self.date, "date"))
-        if clock.time(day) <= 0:
+        if clock.time(day) <= market.paid_through:
             return expired()
         bond = BondSums.single(np.zeros(1), clock.time(day), self.amount, foreign=market is resolver.foreign)
         worth = Converted.of(Observation(bond)) if bond.foreign else Observation(bond)

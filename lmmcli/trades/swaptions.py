@@ -1,5 +1,6 @@
 """Swaptions, European and Bermudan."""
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
@@ -8,8 +9,9 @@ from pydantic_core import PydanticKnownError
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME
 from lmmcli.parsing import fields as f
+from lmmcli.products.exercise.dates import ExerciseTerms
 from lmmcli.products.product import Product, collateralized_cash
-from lmmcli.products.swaps import swaptions
+from lmmcli.products.swaps import exercised, swaptions
 from lmmcli.trades import terms as t
 from lmmcli.trades.exercise import ExerciseBlock, Fee, Notice, exercise_terms
 from lmmcli.trades.swaps import AnySwap
@@ -30,6 +32,16 @@ _MISSING = object()
 
 
 class _OnSwap(AnySwap):
+    settlement: Settlement = "physical"
+    """`cash` discounts at the swap rate itself (par yield); collateralized cash is worth the same as physical."""
+    settlement_amount: f.Number | None = None
+    """Once it is `exercised` for cash: the amount agreed, to the holder and before any fee."""
+
+    def _settling(self, exercise: ExerciseTerms) -> ExerciseTerms:
+        if self.settlement_amount is not None and (self.settlement == "physical" or self.exercised is None):
+            raise Invalid("this is for a deal that was `exercised` for cash; leave it out", "settlement_amount")
+        return replace(exercise, settlement=self.settlement, settlement_amount=self.settlement_amount)
+
     @model_validator(mode="before")
     @classmethod
     def _mark_what_is_missing(cls, block: Any) -> Any:
@@ -64,8 +76,6 @@ class Swaption(_OnSwap):
     notice: Notice | None = None
     """From expiry to `start`; by default the spot lag."""
     fee: Fee = 0.0
-    settlement: Settlement = "physical"
-    """`cash` discounts at the swap rate itself (par yield); collateralized cash is worth the same as physical."""
 
     def product(self, resolver: t.Resolver) -> Product:
         if self.side != "straddle":
@@ -73,7 +83,11 @@ class Swaption(_OnSwap):
         if self.fee:
             raise Invalid("a straddle is always exercised; give this as a `premium`", "fee")
         payer, receiver = (self.model_copy(update={"side": side})._option(resolver) for side in ("payer", "receiver"))
-        return swaptions.straddle(payer, receiver)
+        if resolver.record.exercised is None:
+            return swaptions.straddle(payer, receiver)
+        if self.settlement == "physical" and not resolver.record.is_supposed:
+            raise Invalid("an exercised straddle is the swap that was entered; give `payer` or `receiver`", "side")
+        return exercised.side_in_the_money(payer, receiver, resolver.domestic.curves)
 
     def _option(self, resolver: t.Resolver) -> Product:
         expiry_day = None
@@ -89,7 +103,7 @@ class Swaption(_OnSwap):
         swap, strike = self.swap(resolver, start)
         if expiry_day is not None and expiry_day > swap.start + SAME:
             raise Invalid("this is after the swap's start; move it earlier, or leave `start` out", "expiry")
-        exercise = exercise_terms(self.notice, self.fee, resolver)
+        exercise = self._settling(exercise_terms(self.notice, self.fee, resolver))
         product = swaptions.european(swap, exercise, cash=self.settlement == "cash", expiry_day=expiry_day)
         return t.with_strike(_settled(product, self.settlement), strike)
 
@@ -100,8 +114,6 @@ class BermudanSwaption(_OnSwap):
     type: Annotated[Literal["bermudan_swaption"], f.Words] = "bermudan_swaption"
     exercise: ExerciseBlock = Field(default_factory=ExerciseBlock)
     """By default, the start of each period."""
-    settlement: Settlement = "physical"
-    """The choices are those of a swaption."""
 
     def product(self, resolver: t.Resolver) -> Product:
         return _settled(self._option(resolver), self.settlement)
@@ -109,6 +121,7 @@ class BermudanSwaption(_OnSwap):
     def _option(self, resolver: t.Resolver) -> Product:
         with at_key("exercise"):
             exercise = self.exercise.resolve(resolver)
+        exercise = self._settling(exercise)
         cash = self.settlement == "cash"
         if self.has_start or self.end is not None or self.tenor is None:
             swap, strike = self.swap(resolver)

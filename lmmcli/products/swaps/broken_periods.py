@@ -46,8 +46,8 @@ class BrokenExercises:
             points.append(start if is_early else point)
             entries.append(swap.start if is_early else day)
             decisions.append(exercise.decision(clock, day, 0 if is_early else spot_lag))
-        dates = ExerciseDates.of(clock, decisions, entries)
-        return BrokenExercises(swap, dates, points[len(points) - len(dates) :])
+        dates = ExerciseDates.of(clock, decisions, entries, record=exercise.record)
+        return BrokenExercises(swap, dates, [points[place] for place in dates.places])
 
     def entered(self) -> list[ResolvedSwap]:
         """What is left of the swap at each date, with a short first period on each leg that is inside one."""

@@ -26,7 +26,7 @@ def swap_exercise_dates(swap: ResolvedSwap, exercise: ExerciseTerms, from_start:
     if not exercises:
         raise Invalid("no period of the swap starts on or after these dates; move `first` earlier")
     decisions, entries = zip(*sorted(exercises), strict=True)
-    return ExerciseDates.of(clock, decisions, entries)
+    return ExerciseDates.of(clock, decisions, entries, record=exercise.record)
 
 
 def _boundaries(schedule: Schedule) -> tuple[Floats, Floats]:

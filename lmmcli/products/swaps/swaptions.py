@@ -15,6 +15,7 @@ from lmmcli.products.legs import plain_index
 from lmmcli.products.payoff import ForwardSwaps, Observation
 from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.signs import Owner
+from lmmcli.products.swaps import exercised
 from lmmcli.products.swaps.broken_periods import BrokenExercises
 from lmmcli.products.swaps.cash_settlement import CashSettled, ParYieldAnnuity
 from lmmcli.products.swaps.swap import ResolvedSwap, plain_swap
@@ -27,7 +28,9 @@ def european(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool, expiry_day
     entry = swap.start
     if expiry_day is None:
         expiry_day = exercise.decision(clock, entry, clock.conventions.spot_lag)
-    expiry = ExerciseDates.of(clock, [expiry_day], [entry])
+    expiry = ExerciseDates.of(clock, [expiry_day], [entry], record=exercise.record)
+    if expiry.is_taken:
+        return exercised.entered(swap, expiry, exercise)
     if not len(expiry):
         return expired()
     _check_settlement(swap, cash)
@@ -89,7 +92,7 @@ def bermudan(swap: ResolvedSwap, exercise: ExerciseTerms, cash: bool) -> Product
         return _option_to_enter(exercises.entered(), exercises.dates, exercise, cash)
     with at_key("exercise"):
         exercise_dates = swap_exercise_dates(swap, exercise, from_start=True)
-    if len(exercise_dates):
+    if len(exercise_dates) and not exercise_dates.is_taken:
         swap = swap.entered_on(exercise_dates.dates.min())
         if not swap.is_entered_as_bonds and not cash:
             return _option_on_coupons(swap, exercise_dates, swap_fees(swap, exercise, exercise_dates.dates, "exercise"))
@@ -104,15 +107,16 @@ def fixed_tenor_bermudan(
     clock = swaps[0].lead.schedule.clock
     entries = [swap.start for swap in swaps]
     decisions = [exercise.decision(clock, entry, clock.conventions.spot_lag) for entry in entries]
-    exercise_dates = ExerciseDates.of(clock, decisions, entries)
-    lapsed = len(swaps) - len(exercise_dates)
-    return _option_to_enter(swaps[lapsed:], exercise_dates, exercise, cash)
+    exercise_dates = ExerciseDates.of(clock, decisions, entries, record=exercise.record)
+    return _option_to_enter([swaps[place] for place in exercise_dates.places], exercise_dates, exercise, cash)
 
 
 def _option_to_enter(
     swaps: Sequence[ResolvedSwap], exercise_dates: ExerciseDates, exercise: ExerciseTerms, cash: bool
 ) -> Product:
     """The right to enter, on each date, that date's swap among `swaps`."""
+    if exercise_dates.is_taken:
+        return exercised.entered(swaps[0], exercise_dates, exercise)
     if not len(exercise_dates):
         return expired()
     _check_settlement(swaps[0], cash)
@@ -201,11 +205,15 @@ def cancellable(swap: ResolvedSwap, exercise: ExerciseTerms, owner: Owner) -> Pr
     with at_key("exercise"):
         if exercise.into == "broken_period":
             exercises = BrokenExercises.of(swap, exercise, from_start=False)
+            if exercises.dates.is_taken:
+                return exercised.cancelled(swap, exercises.dates, exercise, owner, *exercises.points)
             if exercises.cuts_a_period():
                 return _cancellable_inside_periods(exercises, exercise, owner)
             exercise_dates = exercises.dates
         else:
             exercise_dates = swap_exercise_dates(swap, exercise, from_start=False)
+    if exercise_dates.is_taken:
+        return exercised.cancelled(swap, exercise_dates, exercise, owner)
     if not len(exercise_dates):
         return plain_swap(swap)
     days = exercise_dates.dates

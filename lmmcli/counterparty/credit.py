@@ -23,21 +23,28 @@ FIVE_YEARS = Tenor(months=60)
 
 @dataclass(frozen=True, kw_only=True)
 class Collateral:
-    """A netting set's terms of collateral, which bind both parties alike."""
+    """A netting set's terms of collateral. An amount is positive where we hold it, and negative where we posted it."""
 
-    threshold: float = 0.0
+    threshold: float = 0.0  # what the counterparty may owe before it posts
+    own_threshold: float = 0.0
     minimum_transfer: float = 0.0
     margin_period: MarginPeriod = 0
+    balance: float = 0.0  # today, before any call
+    independent_amount: float = 0.0  # throughout, besides the balance
+
+    def covered(self, values: Floats) -> Floats:
+        """The part of the values that is beyond a threshold."""
+        return np.asarray(values - np.clip(values, -self.own_threshold, self.threshold))
 
     def balances(self, values: Floats) -> Floats:
-        """What we hold after each date's call, as [date, path]. It is negative where we have posted.
+        """What we hold after each date's call, as [date, path], without the independent amount.
 
-        The target is the part of the value beyond the threshold. It is called if it is the minimum transfer away.
+        The target is what the collateral covers. It is called if it is the minimum transfer away.
         """
-        targets: Floats = values - np.clip(values, -self.threshold, self.threshold)
+        targets = self.covered(values)
         if not self.minimum_transfer:
             return targets
-        held = np.zeros(values.shape[1])
+        held = np.full(values.shape[1], self.balance)
         for target in targets:
             np.copyto(target, held, where=np.abs(target - held) < self.minimum_transfer)
             held = target

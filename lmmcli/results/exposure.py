@@ -45,9 +45,12 @@ class DealExposure(DealName, ExposureFigures):
 
 
 class CollateralTerms(TypedDict):
-    threshold: float
+    threshold: float  # the counterparty's
     minimum_transfer: float
     margin_period: str
+    own_threshold: float
+    balance: float
+    independent_amount: float
 
 
 class SetName(TypedDict):

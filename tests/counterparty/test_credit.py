@@ -81,8 +81,23 @@ def test_a_margin_period_leaves_the_markets_move_and_no_payment(desk):
 
 def test_a_call_below_the_minimum_transfer_is_not_made():
     values = np.array([[105.0], [112.0], [119.0], [122.0], [-130.0], [-125.0], [0.0]])
-    balances = Collateral(threshold=100, minimum_transfer=10).balances(values)
+    balances = Collateral(threshold=100, own_threshold=100, minimum_transfer=10).balances(values)
     assert balances[:, 0].tolist() == [0, 12, 12, 22, -30, -30, 0]
+
+
+def test_each_party_has_its_threshold_and_the_balance_stands_until_a_call():
+    terms = Collateral(threshold=1.0, own_threshold=3.0, minimum_transfer=2.0, balance=4.0)
+    values = np.array([[6.0, 1.0], [8.0, -4.0], [-6.0, -5.0]])
+    assert terms.balances(values).tolist() == [[4, 0], [7, 0], [-3, -2]]
+
+
+def test_an_independent_amount_moves_the_exposure_by_itself(desk):
+    """With all else covered, what we have posted is all that we can lose, and what we hold all that we owe."""
+    sets = under(desk, {"swap": SWAP}, posted={"independent_amount": "-2k"}, held={"independent_amount": "2k"})
+    assert column(sets["posted"], "ee")[:3] == pytest.approx([2000] * 3, rel=1e-3)
+    assert column(sets["held"], "ee")[:3] == pytest.approx([0] * 3)
+    assert column(sets["held"], "ene")[:3] == pytest.approx(column(sets["posted"], "epe")[:3])
+    assert sets["posted"]["collateral"]["independent_amount"] == -2000
 
 
 def test_the_adjustments_weigh_exposure_by_default(desk):

@@ -152,7 +152,7 @@ class NettingJob:
 
 def _uncovered(collateral: Collateral, values: Values, after_move: Values) -> Values:
     """X(t) = V(t + margin period) - C(t). Beyond the threshold, the balance has the value's noise."""
-    amounts = after_move.amounts - collateral.balances(values.amounts)
+    amounts = after_move.amounts - collateral.balances(values.amounts) - collateral.independent_amount
     if values.noise is None or after_move.noise is None:
         return Values(amounts, None)
-    return Values(amounts, after_move.noise - values.noise * (np.abs(values.amounts) > collateral.threshold))
+    return Values(amounts, after_move.noise - values.noise * (collateral.covered(values.amounts) != 0))

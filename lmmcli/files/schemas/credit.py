@@ -66,17 +66,45 @@ class PartyBlock(f.Schema):
         return Party(self.recovery, quotes, is_cds=self.hazard_rate is None)
 
 
+class Thresholds(f.Schema):
+    own: f.Amount
+    """What we may owe before we post."""
+    counterparty: f.Amount
+
+
+def _held(text: str, context: f.Context) -> float:
+    """An amount, with a minus where we have posted it."""
+    return -f.amount(text[1:], context) if text.startswith("-") and text[1:2] != "-" else f.amount(text, context)
+
+
+Held = Annotated[float, f.Parsed(_held)]
+Threshold = Annotated[
+    Annotated[f.Amount, f.ONE] | Annotated[Thresholds, f.MAPPING], f.shapes("an amount, or {own, counterparty}")
+]
+
+
 class CollateralBlock(f.Schema):
     """Both parties post on these terms. Amounts are in the currency of the deals' values."""
 
-    threshold: f.Amount = 0.0
+    threshold: Threshold = 0.0
     minimum_transfer: f.Amount = 0.0
     margin_period: Annotated[MarginPeriod, f.Parsed(_margin_period)] = 0
     """The margin period of risk: 10D is business days."""
+    balance: Held = 0.0
+    """What we hold today, before any call; negative if we have posted it."""
+    independent_amount: Held = 0.0
+    """What we hold throughout, besides the balance; negative if we have posted it."""
 
     def build(self) -> Collateral:
+        given = self.threshold
+        own, theirs = (given.own, given.counterparty) if isinstance(given, Thresholds) else (given, given)
         return Collateral(
-            threshold=self.threshold, minimum_transfer=self.minimum_transfer, margin_period=self.margin_period
+            threshold=theirs,
+            own_threshold=own,
+            minimum_transfer=self.minimum_transfer,
+            margin_period=self.margin_period,
+            balance=self.balance,
+            independent_amount=self.independent_amount,
         )
 
 

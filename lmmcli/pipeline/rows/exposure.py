@@ -77,7 +77,12 @@ def _collateral_terms(collateral: Collateral) -> CollateralTerms:
     else:
         margin_period = str(period) if period.months else counted(period.days, "calendar day")
     return CollateralTerms(
-        threshold=collateral.threshold, minimum_transfer=collateral.minimum_transfer, margin_period=margin_period
+        threshold=collateral.threshold,
+        minimum_transfer=collateral.minimum_transfer,
+        margin_period=margin_period,
+        own_threshold=collateral.own_threshold,
+        balance=collateral.balance,
+        independent_amount=collateral.independent_amount,
     )
 
 

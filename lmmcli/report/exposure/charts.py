@@ -55,5 +55,13 @@ def _terms(netting_set: SetExposure) -> str:
     collateral = netting_set["collateral"]
     if collateral is None:
         return "No collateral."
-    amounts = f"Threshold {collateral['threshold']:,.12g}, minimum transfer {collateral['minimum_transfer']:,.12g}"
-    return f"{amounts}, margin period {collateral['margin_period']}."
+    terms = [f"Threshold {collateral['threshold']:,.12g}"]
+    if collateral["own_threshold"] != collateral["threshold"]:
+        terms.append(f"ours {collateral['own_threshold']:,.12g}")
+    terms += [
+        f"minimum transfer {collateral['minimum_transfer']:,.12g}",
+        f"margin period {collateral['margin_period']}",
+    ]
+    held = {"balance": collateral["balance"], "independent amount": collateral["independent_amount"]}
+    terms += [f"{name} {amount:,.12g}" for name, amount in held.items() if amount]
+    return ", ".join(terms) + "."

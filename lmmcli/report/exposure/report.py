@@ -14,7 +14,16 @@ from lmmcli.wording import counted
 _PROFILE_COLUMNS = tuple(ProfileRow.__annotations__)
 _FIGURE_COLUMNS = tuple(name for name in ExposureFigures.__annotations__ if name != "profile")
 _SET_COLUMNS = ("counterparty", "status", "currency", *_FIGURE_COLUMNS, "quantile", "pfe_measure", "error", "warnings")
-_MORE_SET_COLUMNS = ("deals", "threshold", "minimum_transfer", "margin_period", "codes")
+_MORE_SET_COLUMNS = (
+    "deals",
+    "threshold",
+    "minimum_transfer",
+    "margin_period",
+    "codes",
+    "own_threshold",
+    "balance",
+    "independent_amount",
+)
 _DEAL_COLUMNS = ("netting_set", "id", "type", "status", *_FIGURE_COLUMNS, "error", "warnings", "file", "codes")
 
 

@@ -77,6 +77,17 @@ class CrossCurrencyModel:
         return self.domestic.market
 
     @cached_property
+    def abroad(self) -> CalibratedModel:
+        """The foreign model as it values flows here. It was fitted at home, without the forwards' basis."""
+        market = self.fx.abroad(self.market, self.foreign.market)
+        return self.foreign if market is self.foreign.market else replace(self.foreign, market=market)
+
+    @cached_property
+    def spot(self) -> float:
+        """The exchange rate for delivery today."""
+        return self.fx.today(self.market.curves, self.abroad.market.curves)
+
+    @cached_property
     def formula(self) -> FxFormula:
         joint = JointLoadings(
             domestic=self.domestic.factor_loadings,
@@ -85,7 +96,7 @@ class CrossCurrencyModel:
             foreign_fronts=front_directions(self.foreign.parameters, self.foreign.factor_loadings),
             fx=self.parameters,
         )
-        return FxFormula(self.fx.spot, self.domestic.market.curves, self.foreign.market.curves, joint)
+        return FxFormula(self.spot, self.domestic.market.curves, self.abroad.market.curves, joint)
 
     def simulator(self, settings: SimulationSettings) -> CrossCurrencySimulator:
         if settings.measure != "spot":
@@ -94,7 +105,7 @@ class CrossCurrencyModel:
                 code="not-supported",
             )
         return CrossCurrencySimulator(
-            self.domestic.simulator(settings), self.foreign.simulator(settings), self.formula.joint, self.fx.spot
+            self.domestic.simulator(settings), self.abroad.simulator(settings), self.formula.joint, self.spot
         )
 
     def with_currency(self, side: CurrencySide, model: CalibratedModel, solver: Solver) -> "CrossCurrencyModel":
@@ -127,4 +138,4 @@ def two_currencies(calibrated: PricingModel) -> CrossCurrencyModel:
 
 def currency_of(calibrated: PricingModel, foreign: bool) -> CalibratedModel:
     """The model of the currency that some bonds are in."""
-    return two_currencies(calibrated).foreign if foreign else calibrated.domestic
+    return two_currencies(calibrated).abroad if foreign else calibrated.domestic

@@ -1,18 +1,22 @@
-"""The exchange rate's market: its spot and its options."""
+"""The exchange rate's market: its spot, its forwards and its options."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Real
 from lmmcli.errors import Invalid, at_key
 from lmmcli.formulas.vol_convention import BLACK
-from lmmcli.market.curves.curve import Curves
-from lmmcli.market.dates.clock import Clock, Stamp, pillar_times
+from lmmcli.market.curves.curve import Curve, Curves
+from lmmcli.market.dates.clock import SAME, Clock, DatedClock, Stamp, pillar_times
 from lmmcli.market.dates.schedule import GRACE
+from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import QuoteName, Quotes
+
+MOST_CARRY = 1.0
+"""The largest difference between two currencies' rates that a forward may imply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +43,78 @@ class FxQuotes(Quotes):
 
 
 @dataclass(frozen=True, eq=False)
+class Outrights:
+    """Forward exchange rates. Arrays are by delivery."""
+
+    labels: tuple[str, ...] = ()
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    rates: Floats = field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
 class FxMarket:
-    spot: float  # domestic money for one unit of foreign money, delivered today
+    spot: float  # domestic money for one unit of foreign money, as quoted
     quotes: FxQuotes | None
+    delivery: float = 0.0  # the time of the spot date
+    forwards: Outrights = field(default_factory=Outrights)
+
+    @property
+    def rates(self) -> Floats:
+        """The spot, and then the outrights."""
+        return np.append(self.spot, self.forwards.rates)
+
+    @property
+    def times(self) -> Floats:
+        return np.append(self.delivery, self.forwards.times)
+
+    def moved(self, share: Real) -> "FxMarket":
+        """Each of `rates` moved by a share of itself."""
+        rates = self.rates * (1 + share)
+        return replace(self, spot=float(rates[0]), forwards=replace(self.forwards, rates=rates[1:]))
+
+    def abroad(self, domestic: Market, foreign: Market) -> Market:
+        """The foreign market as it values flows here: its discount factors P_f times the basis B that the forwards ask.
+
+            F(T) = Q(0) P_f(T) B(T) / P_d(T)
+
+        ln B is linear between deliveries. After the last one, B keeps that one's zero rate.
+        """
+        if not self.forwards.labels:
+            return foreign
+        order = np.argsort(self.times)
+        times = self.times[order]
+        logs = np.log(self.rates[order] / forward_rate(1.0, domestic.curves, foreign.curves, times))  # ln Q(0) B
+        today = logs[0] - times[0] * (logs[1] - logs[0]) / (times[1] - times[0])
+        later = times > 0
+        times, logs = times[later], logs[later] - today
+        basis = Curve(np.append(times, 2 * times[-1]), np.append(logs, 2 * logs[-1]))
+        curves = foreign.curves
+        return replace(foreign, curves=replace(curves, discount=replace(curves.discount, basis=basis)))
+
+    def today(self, domestic: Curves, abroad: Curves) -> float:
+        """Q(0), the rate for delivery today, whose forward to the spot date is `spot`."""
+        return self.spot / float(forward_rate(1.0, domestic, abroad, self.delivery))
+
+
+def fx_market(domestic: Clock, foreign: Clock, spot: float, spot_lag: int, forwards: Mapping[Stamp, float]) -> FxMarket:
+    """The spot and the outrights, without options. The lag and the tenors count on both markets' holidays."""
+    clock = domestic
+    if isinstance(domestic, DatedClock):
+        clock = domestic.on_calendar(f"{domestic.conventions.calendar}+{foreign.conventions.calendar}")
+    elif spot_lag:
+        raise Invalid("a market in plain years has no calendar; give a valuation_date, or leave this out", "spot_lag")
+    clock = replace(clock, market_spot=clock.add_days(clock.today, spot_lag))
+    delivery = clock.time(clock.spot)
+    with at_key("forwards"):
+        times = pillar_times(clock, forwards)
+        for (stamp, rate), time in zip(forwards.items(), times, strict=True):
+            if abs(time - delivery) < SAME:
+                raise Invalid("this is the spot date, which has `spot`; remove it, or give `spot_lag`", stamp.text)
+            if abs(math.log(rate / spot)) > MOST_CARRY * (abs(time - delivery) + 0.02):
+                fault = f"{rate:g} is no outright beside a spot of {spot:g}"
+                raise Invalid(f"{fault}; give the whole rate, and not its points or its inverse", stamp.text)
+    outrights = Outrights(tuple(stamp.text for stamp in forwards), times, np.array(list(forwards.values())))
+    return FxMarket(spot, None, delivery, outrights)
 
 
 def forward_rate(spot: float, domestic: Curves, foreign: Curves, time: Real) -> Floats:

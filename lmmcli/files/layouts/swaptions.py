@@ -51,7 +51,7 @@ def swaptions(block: BlockTable) -> dict[str, Any]:
     """The keys of a block of swaptions, or of its smile."""
     open_vols(block, "swaptions")
     if columns := vol_columns(block):
-        expiries, tenors = _expiries_and_tenors(block, block.free)
+        expiries, tenors = expiries_and_tenors(block, block.free)
         rows = zip(expiries, tenors, _offsets(block), listed_vols(block, columns), block.table.lines, strict=True)
         compare_times(block, expiries, [False] * len(expiries))
         return _keys(block, [Point(e, t, offset, vol, block, line) for e, t, offset, vol, line in rows])
@@ -144,7 +144,7 @@ def _has_short_times(cells: Cells) -> bool:
 
 def _smile_by_rows(block: BlockTable, labels: list[int], axis: list[int]) -> list[Point]:
     """A row for each expiry and tenor, and a column for each offset."""
-    expiries, tenors = _expiries_and_tenors(block, labels)
+    expiries, tenors = expiries_and_tenors(block, labels)
     for place, (tenor, line) in enumerate(zip(tenors, block.table.lines, strict=True)):
         with block.on_line(line):
             tenors[place] = str(parse_tenor(tenor)) if tenor and looks_like_tenor(tenor) else tenor
@@ -153,7 +153,7 @@ def _smile_by_rows(block: BlockTable, labels: list[int], axis: list[int]) -> lis
     return [Point(expiries[k], tenors[k], header[axis[j]], vol, block, block.table.lines[k]) for k, j, vol in cells]
 
 
-def _expiries_and_tenors(block: BlockTable, labels: list[int]) -> tuple[Cells, Cells]:
+def expiries_and_tenors(block: BlockTable, labels: list[int]) -> tuple[Cells, Cells]:
     """Each has a column, or one has names such as 5Yx10Y. Of just two columns, the expiry's is the first."""
     expiries = block.find(*EXPIRIES)
     tenors = block.find(*_TENORS)

@@ -64,7 +64,7 @@ class Cube:
         """The vols at these places, which go to `key` in the market."""
         points = [self.points.get(place) for place in places]
         for place, point in enumerate(points):
-            origin_keys: list[Key] = [key[: key.index("vols") + 2], key, (*key, place)]
+            origin_keys: list[Key] = [key[: key.index("vols") + 2] if "vols" in key else key, key, (*key, place)]
             if point:
                 for origin_key in origin_keys:
                     point.block.source.origins.setdefault(origin_key, (point.block.table.path, point.line))
@@ -79,7 +79,7 @@ def open_vols(block: BlockTable, option: str) -> None:
     block.settle("currency", terms.currency)
     block.allow("vol_type", *filter(None, [word(block.source.get(*holder, "type"))]))
     block.allow("shift", "shifted" if re.search("[1-9]", str(block.source.get(*holder, "shift"))) else "none")
-    block.allow("holds", "vols")
+    block.allow("holds", _values_of(block))
     block.allow("option", option)
     block.allow("period", "a year")
     block.settle("index", block.index)
@@ -99,10 +99,15 @@ def open_vols(block: BlockTable, option: str) -> None:
             )
 
 
+def _values_of(block: BlockTable) -> str:
+    """What its table holds, where premiums may stand for vols."""
+    return "prices" if word(block.option("type")) == "premium" else "vols"
+
+
 def vol_columns(block: BlockTable) -> list[int]:
     """The column with a vol in each row, or a bid's and an ask's. A matrix has none, whatever its corner."""
     axis = axis_of(block)
-    named = [column for column in block.quoted("vols") or block.quoted("spreads") if column or not axis]
+    named = [column for column in block.quoted(_values_of(block)) or block.quoted("spreads") if column or not axis]
     return block.chosen(named + ([] if axis else block.quoted(None)))
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from lmmcli.errors import Invalid, at_key
 from lmmcli.files.schemas.curves import FromFile
+from lmmcli.files.schemas.implied_vols import SabrKeys, from_premiums
 from lmmcli.formulas.vol_convention import NORMAL, VolConvention, shifted_black
+from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.clock import Clock, pillar_times
 from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
@@ -90,9 +92,16 @@ class QuoteBlock(FromFile):
 
     @property
     def convention(self) -> VolConvention:
-        if self.type == "normal" and self.shift:
-            raise Invalid("normal vols have no shift; leave it out (the model's is model.shift)", "shift")
-        return NORMAL if self.type == "normal" else shifted_black(self.shift or 0.0)
+        return _convention(self.type, self.shift)
+
+
+def _convention(kind: str, shift: object) -> VolConvention:
+    if kind != "black" and shift:
+        quotes = "normal vols" if kind == "normal" else "premiums"
+        raise Invalid(f"{quotes} have no shift; leave it out (the model's is model.shift)", "shift")
+    if not isinstance(shift, float | None):
+        raise Invalid("Black vols have one shift; give one number", "shift")
+    return shifted_black(shift or 0.0) if kind == "black" else NORMAL
 
 
 def _strike(text: str, _: object) -> str:
@@ -200,7 +209,10 @@ class SmileBlock(SwaptionTables):
         return cube
 
 
-class SwaptionsBlock(QuoteBlock, SwaptionTables):
+class SwaptionsBlock(SabrKeys, SwaptionTables):
+    type: Annotated[Literal["black", "normal", "sabr", "premium"], f.Words]
+    paid: Annotated[Literal["expiry", "today"], f.Words] | None = None
+    """When the premiums are paid. They stand under `vols`: straddles at the money, as a share of the notional."""
     tenors: f.Some[f.Length] | None = None
     vols: f.ByTime[f.Some[f.VolOrGap]] | None = None
     """At the money: a row for each expiry, with a vol for each of `tenors`."""
@@ -210,10 +222,29 @@ class SwaptionsBlock(QuoteBlock, SwaptionTables):
     weights: dict[f.Text, f.NotNegative] | None = None
     """Weights by quote, such as 5Yx10Y, or by expiry. The rest weigh 1, and 0 leaves a quote out of the fit."""
 
-    def build(self, dates: Dates) -> SwaptionQuotes:
+    def build(self, dates: Dates, curves: Curves | None) -> SwaptionQuotes | None:
+        """Premiums and SABR's parameters give no vols where the curves have a fault."""
+        self._check_keys()
         weights = self._weights()
-        cube = self._cube(dates.clock)
-        return swaption_quotes(dates.clock, self.convention, cube, weights)
+        if self.type == "sabr":
+            return self.from_sabr(dates, curves, self.tenors, weights) if curves else None
+        quotes = swaption_quotes(dates.clock, _convention(self.type, self.shift), self._cube(dates.clock), weights)
+        if self.type == "premium":
+            return from_premiums(dates, curves, quotes, paid_at_expiry=self.paid == "expiry") if curves else None
+        return quotes
+
+    def _check_keys(self) -> None:
+        types_with = {
+            **dict.fromkeys(("alpha", "beta", "rho", "nu"), ("sabr",)),
+            **dict.fromkeys(("vols", "unit"), ("black", "normal", "premium")),
+            **dict.fromkeys(("smile", "quoted_as"), ("black", "normal")),
+            "paid": ("premium",),
+        }
+        for key, types in types_with.items():
+            if getattr(self, key) is not None and self.type not in types:
+                raise Invalid(f"this goes with `type: {' or '.join(types)}`; leave it out", key, code="unknown-key")
+        if self.type == "premium" and self.paid is None:
+            raise Invalid("say when the premiums are paid: `expiry` or `today`", "paid", code="missing-key")
 
     def _weights(self) -> Weights:
         weights = {}
@@ -252,11 +283,11 @@ class VolatilitiesBlock(f.Schema):
     swaptions: SwaptionsBlock | None = None
     cms_spreads: CmsSpreadsBlock | None = None
 
-    def build(self, dates: Dates) -> VolQuotes:
+    def build(self, dates: Dates, curves: Curves | None = None) -> VolQuotes:
         if self.caplets and self.caps:
             raise Invalid("caplets and caps both set the caplet vols; keep one", "caps")
         built = {}
         for name, block in self:
             with at_key(name):
-                built[name] = block and block.build(dates)
+                built[name] = block and (block.build(dates, curves) if name == "swaptions" else block.build(dates))
         return VolQuotes(**built)

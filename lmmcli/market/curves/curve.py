@@ -35,6 +35,7 @@ class Curve:
     logs: Floats  # [pillar]
     interpolation: Interpolation = "log_linear"
     turns: tuple[Turn, ...] = ()
+    basis: "Curve | None" = None  # whose factors multiply these, for flows that are swapped into another currency
 
     def _turned(self, time: Real) -> Real:
         """The log of what the turns have added to a deposit by a time."""
@@ -67,7 +68,8 @@ class Curve:
         else:
             inside = np.interp(time, times, logs)
         smooth = inside + self._last_slope * np.maximum(time - times[-1], 0.0)
-        return np.asarray(np.exp(smooth - self._turned(time) if self.turns else smooth))
+        factors = np.exp(smooth - self._turned(time) if self.turns else smooth)
+        return np.asarray(factors * self.basis.discount(time) if self.basis else factors)
 
     def forwards(self, grid: Grid) -> Floats:
         """The simple forward over each of the grid's periods: (P(start) / P(end) - 1) / accrual."""
@@ -124,7 +126,8 @@ class CurveInputs:
             Turn(start, end, float(_log_growth(1 + spread * accrual)))
             for (start, end, accrual), spread in zip(self.turns, self.rates[first_turn:], strict=True)
         )
-        return self.build(self.rates[:first_turn], turns, discount and Curves(index or discount, discount))
+        market = Curves(index or discount, discount) if discount else None
+        return self.build(self.rates[:first_turn], turns, market)
 
     def moved(self, change: Real) -> "CurveInputs":
         """One number moves the level of rates, and an array moves each input."""

@@ -9,9 +9,11 @@ from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 
-from lmmcli.arrays import Bools, Floats, Real
+from lmmcli.arrays import Bools, Floats, Ints, Real
 from lmmcli.formulas.vol_convention import VolConvention
+from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.schedule import Periods
+from lmmcli.market.vols.implied import Sabr, VolSource
 
 QuoteKind = Literal["caplet", "cap", "swaption", "coterminal", "spread", "correlation", "fx"]
 
@@ -19,6 +21,9 @@ CurrencySide = Literal["", "domestic", "foreign"]
 """The currency of a quote in a market of two. It is empty where there is one."""
 
 _BEFORE_TENOR: dict[QuoteKind, str] = {"swaption": "x", "coterminal": " x "}
+
+_SABR_KNOTS: Floats = np.linspace(-0.04, 0.1, 57)
+"""The offsets at which a SABR smile is read where all strikes count, as in a CMS coupon. It is flat outside them."""
 
 T = TypeVar("T")
 
@@ -117,10 +122,28 @@ class SwaptionQuotes(Quotes):
     ends: Floats
     tenors: Floats
     offsets: Floats
+    source: VolSource | None = None  # what the file gave in place of vols
+    nodes: Ints | None = None  # each quote's, in that source
 
     @property
     def at_the_money(self) -> Bools:
         return np.asarray(self.offsets == 0)
+
+    @property
+    def sabr(self) -> Sabr | None:
+        return self.source if isinstance(self.source, Sabr) else None
+
+    def on(self, curves: Curves) -> "SwaptionQuotes":
+        """The vols that the same premiums or parameters give on other curves."""
+        if self.source is None or self.source.nodes.curves is curves:
+            return self
+        return self.following(replace(self.source, nodes=replace(self.source.nodes, curves=curves)))
+
+    def following(self, source: VolSource) -> "SwaptionQuotes":
+        """The vols move as their source does, so whatever was added to them stays."""
+        assert self.source is not None and self.nodes is not None
+        change = source.vols(self.nodes, self.offsets) - self.source.vols(self.nodes, self.offsets)
+        return replace(self, vols=self.vols + change, source=source)
 
     def pick(self, which: Bools) -> "SwaptionQuotes":
         return replace(
@@ -133,6 +156,7 @@ class SwaptionQuotes(Quotes):
             ends=self.ends[which],
             tenors=self.tenors[which],
             offsets=self.offsets[which],
+            nodes=None if self.nodes is None else self.nodes[which],
         )
 
     def vol(self, expiry: float, tenor: float, offset: float) -> float:
@@ -147,10 +171,21 @@ class SwaptionQuotes(Quotes):
         """What the smile adds to the at-the-money vol."""
 
         def on_smile(quotes: list[int]) -> float:
-            at_offset, at_money = np.interp([offset, 0.0], self.offsets[quotes], self.vols[quotes])
-            return float(at_offset - at_money)
+            return float(self._over_the_money(quotes, np.array([offset]))[0])
 
         return _on_surface(self._smiles, expiry, tenor, on_smile) if self._smiles else 0.0
+
+    def _over_the_money(self, quotes: list[int], offsets: Floats) -> Floats:
+        """What one node's smile adds at some offsets: a line between its quotes, bent as SABR's formula is."""
+        strikes = np.append(offsets, 0.0)
+        knots, at_knots = self.offsets[quotes], self.vols[quotes]
+        if self.sabr is None or self.nodes is None:
+            vols = np.interp(strikes, knots, at_knots)
+        else:
+            everywhere = np.append(knots, strikes)
+            formula = self.sabr.vols(np.full(len(everywhere), self.nodes[quotes[0]]), everywhere)
+            vols = formula[len(knots) :] + np.interp(strikes, knots, at_knots - formula[: len(knots)])
+        return np.asarray(vols[:-1] - vols[-1])
 
     def levels(self, expiries: Floats, tenors: Floats) -> Floats:
         """The at-the-money vols of many swaptions at once."""
@@ -170,19 +205,17 @@ class SwaptionQuotes(Quotes):
             return vols
         for share, row in _neighbours(self._smiles, expiry):
             for node, quotes in zip(np.eye(len(row)), row.values(), strict=True):
-                smile = np.interp(np.append(offsets, 0.0), self.offsets[quotes], self.vols[quotes])
-                vols += share * np.interp(tenors, list(row), node) * (smile[:-1] - smile[-1])
+                vols += share * np.interp(tenors, list(row), node) * self._over_the_money(quotes, offsets)
         return vols
 
     def smiles(self, expiries: Floats, tenor: float) -> Callable[[Floats], Floats]:
         """The vols of one tenor at many expiries, as a function of offsets[expiry, strike]."""
-        knots = np.unique(self.offsets)
+        knots = _SABR_KNOTS if self.sabr else np.unique(self.offsets)
         vols = np.tile(self.levels(expiries, np.full(len(expiries), tenor))[:, None], len(knots))  # [expiry, knot]
         for node, row in zip(np.eye(len(self._smiles)), self._smiles.values(), strict=True):
             shares = np.interp(expiries, list(self._smiles), node)
             for share, quotes in _neighbours(row, tenor):
-                smile = np.interp(np.append(knots, 0.0), self.offsets[quotes], self.vols[quotes])
-                vols += share * np.outer(shares, smile[:-1] - smile[-1])
+                vols += share * np.outer(shares, self._over_the_money(quotes, knots))
 
         def at(offsets: Floats) -> Floats:
             rows = [np.interp(each, knots, row) for each, row in zip(offsets, vols, strict=True)]
@@ -246,6 +279,16 @@ class VolQuotes:
 
     def blocks(self) -> dict[str, Quotes]:
         return {name: quotes for name, quotes in vars(self).items() if isinstance(quotes, Quotes)}
+
+    def on(self, curves: Curves) -> "VolQuotes":
+        """The same inputs on other curves, which changes only the vols that premiums or SABR imply."""
+        if self.swaptions is None or (swaptions := self.swaptions.on(curves)) is self.swaptions:
+            return self
+        return replace(self, swaptions=swaptions)
+
+    def with_sabr_moved(self, parameter: str, change: Floats) -> "VolQuotes":
+        assert self.swaptions is not None and self.swaptions.sabr is not None
+        return replace(self, swaptions=self.swaptions.following(self.swaptions.sabr.moved(parameter, change)))
 
     def moved(self, name: str, change: Real) -> "VolQuotes":
         moved: Any = self.blocks()[name].moved(change)

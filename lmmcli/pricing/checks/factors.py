@@ -185,7 +185,7 @@ class _SpreadPaths:
             currency = currency_of(self.calibrated, observable.foreign)
             values *= observable.today(currency.market.curves)[:, None]
         elif isinstance(observable, ExchangeRate):
-            values *= two_currencies(self.calibrated).fx.spot
+            values *= two_currencies(self.calibrated).spot
         return values + self.changes if observable is self.leg else values
 
     def indicator(self, rate: Floats) -> Floats:

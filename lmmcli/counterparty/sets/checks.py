@@ -14,7 +14,7 @@ from lmmcli.market.dates.clock import SAME
 from lmmcli.pricing.checks.price import MATERIAL, NOISE
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.closed_form_terms import CapletTerms
-from lmmcli.products.product import Product
+from lmmcli.products.product import Product, survival
 from lmmcli.simulation.blocks import REPLICATES, Estimate
 
 MOSTLY_NOISE = 0.2
@@ -108,7 +108,7 @@ def _off_forward(
     flows = valuation.flows.means
     premium = (flows * is_premium) @ ~is_paid
     to_come = valuation.price.means[:, None] - flows @ is_paid
-    growth = np.exp(product.credit_spread * times)
+    growth = 1 / survival(product.credit_spread, times)
     forward = Estimate(position * (growth * (to_come - premium) + premium), valuation.price.paths)
     mean = Estimate((profile.epe.means - profile.ene.means)[:, :dates], profile.epe.paths)
     allowed = NOISE * np.hypot(forward.error, mean.error) + OFF_FORWARD * valuation.size * growth + 1e-9

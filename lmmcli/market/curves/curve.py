@@ -84,6 +84,7 @@ class Curves:
     index: Curve
     discount: Curve
     others: Mapping[str, Curve] = field(default_factory=dict)  # the currency's other indexes, at fixed spreads too
+    credit: Mapping[str, Curve] = field(default_factory=dict)  # by issuer: the further discount for its credit
 
     def of_index(self, name: str | None) -> Curve:
         """The curve of another index; or, with no name, that of the index that the model moves."""

@@ -107,6 +107,7 @@ class CurveInputs:
     basis_swaps: tuple[int, ...] = ()  # the places of the rates that are spreads against the market's index
     turns: tuple[tuple[float, float, float], ...] = ()  # each one's start, end and accrual
     quoted_as: str = ""  # of zero rates: their compounding
+    annuities: Callable[[Curve], Floats] | None = None  # of par quotes: each one's, on a discount curve
 
     @property
     def pillars(self) -> int:

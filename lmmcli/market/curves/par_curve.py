@@ -35,11 +35,13 @@ def from_quotes(
         with at_key(k):
             remainders.append(_remainder(quote, fixings))
     ends = [clock.pillar_time(quote.tenor) if quote.tenor else clock.time(quote.end) for quote in quotes]
+    bootstrap = _Bootstrap(dates, quotes, remainders, interpolation)
     return CurveInputs(
         labels=tuple(quote.label for quote in quotes),
         rates=np.array([quote.rate for quote in quotes]),
         times=np.array(ends),
-        build=_Bootstrap(dates, quotes, remainders, interpolation).curve,
+        build=bootstrap.curve,
+        annuities=bootstrap.annuities,
         warnings=(*_business_day_warnings(clock, quotes), *_averaging_warnings(clock, quotes)),
         basis_swaps=tuple(k for k, quote in enumerate(quotes) if quote.basis),
     )
@@ -157,6 +159,14 @@ class _Bootstrap:
             f"no curve reprices {self.quotes[worst].label}, which is missed by {1e4 * abs(misses[worst]):.2g} bp; "
             "check its rate, its neighbours' dates, and the legs under `conventions`"
         )
+
+    def annuities(self, discount: Curve) -> Floats:
+        """What paying each quoted rate on a notional of one gains as it rises by one. A future is not discounted."""
+        annuities = self._legs.today(Curves(discount, discount))[1::2].copy()
+        for k, quote in enumerate(self.quotes):
+            if quote.instrument == "future":
+                annuities[k] /= discount.discount(self.dates.clock.time(quote.end))
+        return annuities
 
     def _outright(self, rates: Floats, market: Curves) -> Floats:
         """A basis swap is a swap at the fixed rate: the market's leg / the annuity - the spread."""

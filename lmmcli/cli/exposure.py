@@ -20,6 +20,7 @@ def exposure(
         o.option("Input", "Dates, credit curves and collateral. Without it: quarterly profiles alone.", metavar="FILE"),
     ] = None,
     market: o.Override = None,
+    replaced: o.Set = None,
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
@@ -58,6 +59,7 @@ def exposure(
     warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, credit])
     with speaking(quiet, verbose) as voice:
+        from lmmcli.files.replacements import replacements
         from lmmcli.pipeline.arguments import allowed_codes, column_names, settings_among, table_options
         from lmmcli.pipeline.commands.exposure import ExposureRequest, run_exposure
         from lmmcli.report.audit import ids_by_warning
@@ -67,6 +69,7 @@ def exposure(
             deals=deals,
             credit=credit,
             market=market,
+            replaced=replacements(replaced),
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),

@@ -18,6 +18,7 @@ def price(
     context: typer.Context,
     deals: o.Deals,
     market: o.Override = None,
+    replaced: o.Set = None,
     archive: Annotated[
         Path | None, o.option("Input", "Price on the paths that `lmm simulate` wrote.", metavar="ARCHIVE.npz")
     ] = None,
@@ -96,6 +97,7 @@ def price(
     warn_of_extension(output, form)
     check_outputs(output, report, [*deals, market, archive, scenarios])
     with speaking(quiet, verbose) as voice:
+        from lmmcli.files.replacements import replacements
         from lmmcli.pipeline.arguments import allowed_codes, column_names, settings_among, table_options
         from lmmcli.pipeline.commands.price import PriceRequest, run_price
         from lmmcli.report.audit import ids_by_warning
@@ -103,6 +105,7 @@ def price(
         request = PriceRequest(
             deals=deals,
             market=market,
+            replaced=replacements(replaced),
             archive=archive,
             bounds=bounds,
             greeks=greeks,

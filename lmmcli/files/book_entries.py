@@ -26,6 +26,7 @@ from lmmcli.parsing.base import narrowed, type_of
 from lmmcli.parsing.fields import word
 from lmmcli.parsing.readings import Reading, Readings
 from lmmcli.parsing.values import may_be_in, tidied
+from lmmcli.results.risk import Solved
 from lmmcli.trades.catalogue import AnyDeal
 from lmmcli.trades.terms import Deal, Markets
 
@@ -53,6 +54,7 @@ class BookEntry:
     shown_currencies: tuple[tuple[str, str], ...] = ()  # likewise by formats and titles, which may be mere habit
     is_ragged: bool = False  # whether its row has too many or too few cells, so that its tags may be misplaced
     loose_texts: tuple[str, ...] = ()  # of a faulty deal: its cells or values, any of which may be a tag
+    solved: Solved | None = None  # where `deal` is the answer to a `solve` block
 
     def located(self) -> AbstractContextManager[None]:
         """Give the faults raised inside this deal's file and line."""

@@ -64,7 +64,7 @@ class Schema(BaseModel):
         if "vols" in cls.model_fields and "type" in cls.model_fields:
             info.context["normal"] = word(block.get("type")) == "normal"
         for key in block.keys() - cls.model_fields.keys():
-            info.context.get("keys", {})[key] = list(cls.model_fields)
+            info.context.get("keys", {})[key] = [field.alias or name for name, field in cls.model_fields.items()]
         try:
             return handler({key: value for key, value in block.items() if value is not None or _nullable(cls, key)})
         finally:

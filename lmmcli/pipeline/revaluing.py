@@ -8,9 +8,20 @@ from lmmcli.errors import Message
 from lmmcli.pipeline.deals import attempted
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.valuer import Valuer
+from lmmcli.products.closed_form_terms import CollarTerms
+from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite
-from lmmcli.trades.terms import Deal, Markets
+from lmmcli.trades.terms import AtTheMoney, Deal, Markets
+
+
+def struck(trade: Deal, product: Product) -> Deal:
+    """The trade with its product's strikes, where it gave them from the money. An FX deal's `atm` is None."""
+    strikes = {"strike": product.facts["strike"]} if "strike" in product.facts else {}
+    if isinstance(collar := product.closed_form, CollarTerms):
+        strikes = {"cap": float(collar.cap.strikes[0]), "floor": float(collar.floor.strikes[0])}
+    open_keys = [key for key in strikes if isinstance(getattr(trade, key, 0.0), AtTheMoney | None)]
+    return trade.replace(**{key: strikes[key] for key in open_keys})
 
 
 def revalued(

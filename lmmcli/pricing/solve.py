@@ -1,30 +1,37 @@
-"""The rate at which a product has a given price, such as a note's option-adjusted spread.
+"""The value of a term at which a product has a given price: a par coupon, a strike, a note's option-adjusted spread.
 
-Each trial lays the product out again, trains its exercise rule again, and values it on the same paths. The answer's
-standard error is the price's, over the slope of the price in the term.
+Each trial lays the product out again, trains its exercise rule again, and values it on the same paths. The search runs
+first on a few of the paths, so that two or three trials on all of them end it. The answer's standard error is the
+price's, over the slope of the price in the term.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.errors import Invalid
 from lmmcli.pricing.closed_forms import black_value
+from lmmcli.pricing.deal_figures import premium_values
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.product import BondQuote, Product
 from lmmcli.simulation.estimates import check_finite
 
-LOWEST = -0.5
-HIGHEST = 2.0
-"""The search keeps to rates between these two."""
-
 CLOSE_ENOUGH = 0.2
 """A miss of this many standard errors counts as none. A rule that is trained again moves a price by about as much."""
 
-BP = 1e-4
+ROUGH_SHARE = 16
+"""The first search takes one path in this many, but no fewer than the least below."""
+
+LEAST_PATHS = 1024
+LEAST_TRAINING_PATHS = 2048
+
+MOST_STEPS = 16
+"""The search for a bracket takes no more than this in each direction."""
 
 
 class Measured(NamedTuple):
@@ -34,67 +41,86 @@ class Measured(NamedTuple):
     std_error: float
 
 
+class Range(NamedTuple):
+    """Where a term is searched."""
+
+    start: float
+    step: float  # a change that moves a price clear of its noise
+    lowest: float
+    highest: float
+
+
 class OutOfRange(Invalid):
-    """No rate that is searched gives the target."""
+    """No value that is searched gives the target."""
+
+    def __init__(self, values: list[float], excesses: list[float]) -> None:
+        super().__init__("no value that was tried gives the target")
+        self.values = min(values), max(values)
+        self.excesses = min(excesses), max(excesses)  # of the prices that were reached, over the target
 
 
 class NoSlope(Invalid):
-    """The price meets the target where it does not move with the rate, which is then not determined."""
+    """The price meets the target where it does not move with the term, which is then not determined."""
 
 
 def solve(
     product_at: Callable[[float], Product],
-    target: float,
+    excess: Callable[[Product, Measured], Measured],
     valuer: Valuer,
-    *,
-    start: float,
-    slope: float,
-    quoted: Callable[[Product, Measured], Measured] = lambda product, price: price,
+    searched: Range,
 ) -> Measured:
-    """The rate x at which the price of `product_at(x)` is `target`.
-
-    `slope` is a guess at d price / d x, of the right sign and better too steep than too flat. `quoted` turns today's
-    value into the kind of price that the target is.
-    """
-    from scipy.optimize import brentq
-
+    """The x at which `product_at(x)` has the target price. `excess` takes today's value, and gives what is over."""
     valuer = valuer.with_method(detail=False, boundary=False)
 
-    def excess_at(rate: float) -> Measured:
-        product = product_at(rate)
-        price = quoted(product, _value_today(product, valuer))
-        return Measured(price.value - target, price.std_error)
+    def search_on(paths: Valuer) -> _Search:
+        def excess_at(value: float) -> Measured:
+            product = product_at(value)
+            return excess(product, _value_today(product, paths))
 
-    search = _Search(excess_at, trials={})
-    low, high = search.bracket(start, slope)
-    rate = low if low == high else float(brentq(search.miss, low, high, xtol=1e-12))
-    excess = search.excess(rate)
-    found_slope = search.slope(rate)
-    if np.sign(slope) * found_slope < 1e-6:
-        raise NoSlope("the price does not move with the rate where it meets the target")
-    return Measured(rate - excess.value / found_slope, excess.std_error / abs(found_slope))
+        return _Search(excess_at, searched)
+
+    start, slope = searched.start, None
+    rough = _on_fewer_paths(valuer)
+    if rough is not None:
+        with suppress(OutOfRange, NoSlope):  # which all the paths must confirm
+            first, slope = search_on(rough).root(start, None)
+            if not first.std_error and isinstance(product_at(first.value).closed_form, LinearTerms):
+                return first
+            start = first.value
+    return search_on(valuer).root(start, slope)[0]
 
 
 def option_adjusted_spread(note_at: Callable[[float], Product], quote: BondQuote, valuer: Valuer) -> Measured:
     """The credit spread at which the model gives a note its market price. `quote` is at the note's own spread."""
-    assert quote.market_price is not None
-    slope = -quote.years_left  # as if its duration were its whole life
+    searched = Range(quote.credit_spread, step=10e-4, lowest=-0.5, highest=2.0)
+
+    def excess(note: Product, today: Measured) -> Measured:
+        own = note.bond_quote
+        assert own is not None and quote.market_price is not None
+        clean = own.clean_price(today.value)
+        return Measured(
+            clean / own.outstanding - quote.market_price, today.std_error / (own.discount * own.outstanding)
+        )
+
     try:
-        return solve(note_at, quote.market_price, valuer, start=quote.credit_spread, slope=slope, quoted=clean_share)
+        return solve(note_at, excess, valuer, searched)
     except OutOfRange:
-        raise Invalid(f"no spread from {LOWEST:.0%} to {HIGHEST:.0%} gives `market_price`; check it") from None
+        raise Invalid(
+            f"no spread from {searched.lowest:.0%} to {searched.highest:.0%} gives `market_price`; check it"
+        ) from None
     except NoSlope:
         raise Invalid(
             "the price does not move with the spread there, as the note is all but sure to be redeemed"
         ) from None
 
 
-def clean_share(note: Product, today: Measured) -> Measured:
-    """A note's clean price on its settlement date, as a share of its notional."""
-    quote = note.bond_quote
-    assert quote is not None
-    return Measured(
-        quote.clean_price(today.value) / quote.outstanding, today.std_error / (quote.discount * quote.outstanding)
+def _on_fewer_paths(valuer: Valuer) -> Valuer | None:
+    paths = max(valuer.settings.paths // ROUGH_SHARE, LEAST_PATHS)
+    if 2 * paths > valuer.settings.paths:
+        return None
+    training = valuer.method.training_paths
+    return valuer.moved(valuer.calibrated, replace(valuer.settings, paths=paths)).with_method(
+        target_error=None, training_paths=min(training, max(training // ROUGH_SHARE, LEAST_TRAINING_PATHS))
     )
 
 
@@ -103,7 +129,7 @@ def _value_today(product: Product, valuer: Valuer) -> Measured:
     if isinstance(product.closed_form, LinearTerms):
         price = black_value(product.closed_form, valuer.calibrated).price
         assert price is not None
-        return Measured(price, 0.0)
+        return Measured(price + float(premium_values(product, valuer.calibrated).sum()), 0.0)
     (valuation,) = valuer.value([product])
     check_finite(valuation.price)
     return Measured(float(valuation.price.value), float(valuation.price.error))
@@ -111,36 +137,78 @@ def _value_today(product: Product, valuer: Valuer) -> Measured:
 
 @dataclass(frozen=True)
 class _Search:
-    """The price's excess over its target, at each rate that is tried. No rate is valued twice."""
+    """The price's excess over its target, at each value that is tried. None is valued twice."""
 
     excess_at: Callable[[float], Measured]
-    trials: dict[float, Measured]
+    searched: Range
+    trials: dict[float, Measured] = field(default_factory=dict)
 
-    def excess(self, rate: float) -> Measured:
-        if rate not in self.trials:
-            self.trials[rate] = self.excess_at(rate)
-        return self.trials[rate]
+    def root(self, start: float, slope: float | None) -> tuple[Measured, float]:
+        """The answer, and the slope there. A slope that is given, from a search on fewer paths, is trusted."""
+        from scipy.optimize import brentq
 
-    def miss(self, rate: float) -> float:
-        excess, std_error = self.excess(rate)
-        return 0.0 if abs(excess) <= CLOSE_ENOUGH * std_error + 1e-13 else excess
+        low, high = self.bracket(start, slope or self.slope(start))
+        value = low if low == high else float(brentq(self.miss, low, high, xtol=1e-9 * self.searched.step))
+        excess, std_error = self.excess(value)
+        slope = slope or self.slope(value)
+        change_in_a_step = abs(slope) * self.searched.step
+        if change_in_a_step <= max(1e-9 * max(abs(trial.value) for trial in self.trials.values()), 1e-3 * std_error):
+            raise NoSlope("the price does not move with it where it meets the target")
+        if abs(excess) > max(2 * std_error, 1e-6 * change_in_a_step):
+            raise Invalid(f"the price jumps across the target at {value:.6g}")
+        return Measured(value - excess / slope, std_error / abs(slope)), slope
 
-    def bracket(self, rate: float, slope: float) -> tuple[float, float]:
-        """Two rates that hold the root. The first step is by `slope`, and later ones by secants, aiming beyond."""
-        step = -self.miss(rate) / slope
-        while self.miss(rate):
-            following = float(np.clip(rate + step, LOWEST, HIGHEST))
-            if following == rate:
-                raise OutOfRange(f"no rate from {LOWEST:.0%} to {HIGHEST:.0%} gives the target")
-            if self.miss(following) * self.miss(rate) < 0:
-                return min(rate, following), max(rate, following)
-            closed = 1 - self.miss(following) / self.miss(rate)  # the share of the miss that this step made up
-            step *= min(1.1 * (1 - closed) / closed, 10.0) if closed > 0 else 10.0
-            rate = following
-        return rate, rate
+    def excess(self, value: float) -> Measured:
+        if value not in self.trials:
+            self.trials[value] = self.excess_at(value)
+        return self.trials[value]
 
-    def slope(self, rate: float) -> float:
+    def miss(self, value: float) -> float:
+        excess, std_error = self.excess(value)
+        return 0.0 if abs(excess) <= CLOSE_ENOUGH * std_error else excess
+
+    def can_try(self, value: float) -> bool:
+        """Whether the deal can have this value, and a price with it."""
+        with suppress(Invalid):
+            return math.isfinite(self.excess(value).value)
+        return False
+
+    def bracket(self, start: float, slope: float) -> tuple[float, float]:
+        """Two values that hold the root. It is sought the way that `slope` points, and then the other way."""
+        if not self.miss(start):
+            return start, start
+        step = -self.miss(start) / slope if slope else 10 * self.searched.step
+        most = 100 * self.searched.step  # where the price is nearly flat, its slope points far beyond the root
+        step = float(np.clip(step, -most, most))
+        for first_step in (step, -math.copysign(10 * self.searched.step, step)):
+            if found := self._walk(start, first_step):
+                return found
+        raise OutOfRange(list(self.trials), [trial.value for trial in self.trials.values()])
+
+    def _walk(self, value: float, step: float) -> tuple[float, float] | None:
+        """Steps one way until the miss changes sign. Each is by the last secant, and aims a little beyond."""
+        for _ in range(MOST_STEPS):
+            following = float(np.clip(value + step, self.searched.lowest, self.searched.highest))
+            if following == value:
+                break
+            if not self.can_try(following):
+                step = (following - value) / 2
+                continue
+            if not self.miss(following):
+                return following, following
+            if self.miss(following) * self.miss(value) < 0:
+                return min(value, following), max(value, following)
+            closed = 1 - self.miss(following) / self.miss(value)  # the share of the miss that this step made up
+            step = (following - value) * (min(1.1 * (1 - closed) / closed, 10.0) if closed > 0 else 10.0)
+            value = following
+        return None
+
+    def slope(self, value: float) -> float:
         """The secant to the nearest trial that is far enough to be clear of the noise, or else to a new one."""
-        near = [other for other in self.trials if BP / 2 <= abs(other - rate) <= 10 * BP]
-        other = min(near, key=lambda other: abs(other - rate), default=rate + BP)
-        return (self.excess(other).value - self.excess(rate).value) / (other - rate)
+        step = self.searched.step
+        own = self.excess(value).value
+        near = [other for other in self.trials if step / 4 <= abs(other - value) <= 2 * step]
+        other = min(near, key=lambda other: abs(other - value), default=value + step)
+        if not self.can_try(other):
+            other = value - step
+        return (self.excess(other).value - own) / (other - value)

@@ -35,6 +35,7 @@ class BucketRow(Figure):
     """The sensitivity to one input of the market."""
 
     label: str
+    notional: NotRequired[float | None]  # of the quoted instrument that offsets it: positive to pay its rate, or to buy
 
 
 class BucketTerms(TypedDict):

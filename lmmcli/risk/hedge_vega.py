@@ -24,6 +24,7 @@ from lmmcli.market.dates.clock import SAME
 from lmmcli.market.vols.caplets import Caplets
 from lmmcli.market.vols.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
+from lmmcli.products.payoff import ForwardSwaps
 from lmmcli.risk.moves.buckets import Bucket, quote_unit
 
 RIDGE = 1e-4
@@ -38,6 +39,7 @@ class _Instruments:
 
     vegas: Floats  # [option, vol]: rows of J
     shares: Floats  # [option, quote]: the share of each option's amount that is shown on each quote
+    quoted_vegas: Floats  # [quote]: of a notional of one of its own option; infinite for one that hedges nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +63,14 @@ class VegaHedge:
                 instruments = _caps(calibrated, quotes)
             elif isinstance(quotes, CapletQuotes):
                 instruments = _caplets(calibrated, quotes)
+            quoted_vegas = np.full(len(quotes.names), np.inf)
             if instruments is not None and len(instruments.vegas):
                 blocks.append((len(buckets), instruments))
-            buckets += [Bucket("hedge_vega", quote_unit(quotes), quote=name) for name in quotes.names]
+                quoted_vegas = np.where(instruments.quoted_vegas > 0, instruments.quoted_vegas, np.inf)
+            buckets += [
+                Bucket("hedge_vega", quote_unit(quotes), quote=name, per_notional=vega)
+                for name, vega in zip(quotes.names, quoted_vegas.tolist(), strict=True)
+            ]
         if not blocks:
             return None
 
@@ -137,11 +144,16 @@ def _deviation_slopes(factor_loadings: FactorLoadings, options: QuotedOptions) -
 
 def _single_options(calibrated: CalibratedModel, options: QuotedOptions, unit: float) -> Floats:
     """The rows of J, [option, vol], for options that each have a quoted vol."""
-    root_times = np.sqrt(options.times)
-    quoted = options.convention.vega(options.elasticities.forwards, options.strikes, options.vols * root_times)
-    amounts = _one_unit(quoted * root_times * unit)
-    vegas = amounts * _model_vegas(calibrated, options, options.strikes)
+    vegas = _one_unit(_quoted_vegas(options) * unit) * _model_vegas(calibrated, options, options.strikes)
     return np.asarray(vegas[:, None] * _deviation_slopes(calibrated.factor_loadings, options))
+
+
+def _quoted_vegas(options: QuotedOptions) -> Floats:
+    """Each option's vega by its quote's formula, for an annuity of one."""
+    root_times = np.sqrt(options.times)
+    return root_times * options.convention.vega(
+        options.elasticities.forwards, options.strikes, options.vols * root_times
+    )
 
 
 def _one_unit(quoted_vegas: Floats) -> Floats:
@@ -162,7 +174,10 @@ def _swaptions(calibrated: CalibratedModel, quotes: SwaptionQuotes) -> _Instrume
     left_out = set(crowded(options))
     hedges = np.array([name not in left_out for name in options.names])
     shares = np.equal.outer(np.array(options.labels), np.array(quotes.labels)).astype(float)
-    return _Instruments(vegas=_single_options(calibrated, options, quotes.bump)[hedges], shares=shares[hedges])
+    assert isinstance(options.underlying, ForwardSwaps)
+    annuities = options.underlying.annuity.today(market.curves)[options.rate_of]
+    quoted_vegas = (annuities * _quoted_vegas(options) * quotes.bump) @ shares
+    return _Instruments(_single_options(calibrated, options, quotes.bump)[hedges], shares[hedges], quoted_vegas)
 
 
 def _caplets(calibrated: CalibratedModel, quotes: CapletQuotes) -> _Instruments | None:
@@ -172,7 +187,12 @@ def _caplets(calibrated: CalibratedModel, quotes: CapletQuotes) -> _Instruments 
         return None
     shares = np.array([np.interp(options.starts, quotes.times, unit) for unit in np.eye(len(quotes.times))]).T
     trusted = options.weights > 0
-    return _Instruments(_single_options(calibrated, options, quotes.bump)[trusted], shares[trusted])
+    own = Caplets.of(quotes.periods, calibrated.market.curves, calibrated.market.grid.overnight)
+    root_times = np.sqrt(own.variance_time)
+    by_quote = own.annuity * root_times * quotes.convention.vega(own.forward, own.forward, quotes.vols * root_times)
+    return _Instruments(
+        _single_options(calibrated, options, quotes.bump)[trusted], shares[trusted], by_quote * quotes.bump
+    )
 
 
 def _caps(calibrated: CalibratedModel, quotes: CapQuotes) -> _Instruments | None:
@@ -184,6 +204,7 @@ def _caps(calibrated: CalibratedModel, quotes: CapQuotes) -> _Instruments | None
     caplets = Caplets.of(quotes.periods, market.curves, market.grid.overnight)
     slopes = _deviation_slopes(calibrated.factor_loadings, options)
     vegas, chosen = [], []
+    quoted_vegas = np.zeros(len(quotes.labels))
     for maturity in np.unique(quotes.times[quotes.weights > 0]):
         length = int(np.searchsorted(quotes.periods.end, maturity + SAME))
         par_rate = caplets.par_rates[length - 1]
@@ -196,11 +217,12 @@ def _caps(calibrated: CalibratedModel, quotes: CapQuotes) -> _Instruments | None
         cap = caplets[:count]
         root_times = np.sqrt(cap.variance_time)
         quoted = quotes.convention.vega(cap.forward, strike, quotes.vols[quote] * root_times)
-        amount = _one_unit(cap.annuity @ (quoted * root_times) * quotes.bump)
+        quoted_vegas[quote] = cap.annuity @ (quoted * root_times) * quotes.bump
+        amount = _one_unit(quoted_vegas[quote])
         vegas.append(
             amount * (cap.annuity * _model_vegas(calibrated, options, np.full(count, strike))) @ slopes[:count]
         )
         chosen.append(quote)
         if length >= len(slopes):
             break
-    return _Instruments(np.array(vegas), np.eye(len(quotes.labels))[np.array(chosen, dtype=int)])
+    return _Instruments(np.array(vegas), np.eye(len(quotes.labels))[np.array(chosen, dtype=int)], quoted_vegas)

@@ -5,7 +5,7 @@ import pytest
 
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.settings import ValuationSettings
-from lmmcli.pricing.solve import NoSlope, OutOfRange, solve
+from lmmcli.pricing.solve import NoSlope, OutOfRange, Range, solve
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.trades.notes import Note
@@ -17,6 +17,11 @@ DISCOUNTS = np.cumprod(1 / (1 + FORWARDS))
 NORMAL_VOL = 0.01
 MARKET = flat_market(5, "1Y", FORWARDS.tolist(), NORMAL_VOL, shift="99.99%")  # all but Ho and Lee's model
 TERMS = {"notional": 100, "start": 0, "end": 5, "frequency": "1Y"}
+
+
+def solved(product_at, target, valuer, start):
+    searched = Range(start, step=1e-3, lowest=-0.5, highest=2.0)
+    return solve(product_at, lambda _, price: price._replace(value=price.value - target), valuer, searched)
 
 
 @pytest.fixture
@@ -43,7 +48,7 @@ def test_the_valuer_prices_a_note_in_any_market(desk, valuer, note_at):
 
 @pytest.mark.parametrize("start", [0.0, 0.2])
 def test_a_plain_notes_par_coupon_is_the_swap_rate(valuer, note_at, start):
-    coupon, error = solve(note_at, 100, valuer, start=start, slope=500)
+    coupon, error = solved(note_at, 100, valuer, start=start)
     assert coupon == pytest.approx((1 - DISCOUNTS[-1]) / DISCOUNTS.sum(), abs=1e-12)
     assert error == 0
 
@@ -60,13 +65,13 @@ def test_at_its_par_coupon_a_callable_is_worth_par_on_a_lattice(valuer, note_at)
         option = option_value(lambda times: DISCOUNTS[times.astype(int) - 1], NORMAL_VOL, calls)
         return 100 * (coupon * DISCOUNTS.sum() + DISCOUNTS[-1]) - option
 
-    coupon, error = solve(callable_at, 100, valuer, start=0.04, slope=500)
+    coupon, error = solved(callable_at, 100, valuer, start=0.04)
     assert 0 < error < 1e-4
     assert on_lattice(coupon - 4 * error) < 100 < on_lattice(coupon + 4 * error)
 
 
 def test_a_target_that_fixes_no_rate_is_refused(valuer, note_at):
     with pytest.raises(OutOfRange):
-        solve(note_at, 1e6, valuer, start=0.0, slope=500)
+        solved(note_at, 1e6, valuer, start=0.0)
     with pytest.raises(NoSlope):
-        solve(lambda _: note_at(0.0), 100 * DISCOUNTS[-1], valuer, start=0.0, slope=500)
+        solved(lambda _: note_at(0.0), 100 * DISCOUNTS[-1], valuer, start=0.0)

@@ -69,7 +69,7 @@ def run_price(request: PriceRequest) -> PriceResult:
     )
     with running(request.threads, request.scheduler) as runner:
         planner = BatchPlanner(
-            markets=MarketFiles(request.market),
+            markets=MarketFiles(request.market, request.replaced),
             flags=flags,
             runner=runner,
             archive=archive,
@@ -150,7 +150,10 @@ def _rows(
         if deal.error or found is None:
             rows.append(failed_row(deal))
         else:
-            rows.append(priced_row(deal, found, runs[deal.run]["exercise_rule"], options))
+            row = priced_row(deal, found, runs[deal.run]["exercise_rule"], options)
+            if deal.entry.solved:
+                row["solved"] = deal.entry.solved
+            rows.append(row)
         if len(rows) % LARGE_BOOK == 0:
             give_back_freed_memory(len(deals))
     return rows

@@ -6,8 +6,8 @@ from lmmcli.risk.moves.buckets import Greek
 from lmmcli.risk.sensitivities import Ladders, Sensitivities, SingleFigure
 from lmmcli.simulation.blocks import Estimate
 
-ZeroRows = dict[tuple[str, str], BucketRow]
-"""The deals of a large book share these, by label and unit: all of a swap's hundreds of vegas are zero."""
+ZeroRows = dict[tuple[str, str, str, bool], BucketRow]
+"""The deals of a large book share these, by all that tells them apart: all of a swap's hundreds of vegas are zero."""
 
 
 def greeks_section(risk: Sensitivities, ladders: Ladders | None = None, zero_rows: ZeroRows | None = None) -> Greeks:
@@ -18,8 +18,10 @@ def greeks_section(risk: Sensitivities, ladders: Ladders | None = None, zero_row
         ladders.buckets, all_finite(ladders.values), all_finite(ladders.errors), strict=True
     ):
         row = BucketRow(label=bucket.label, value=value, std_error=error, unit=bucket.unit)
+        if bucket.per_notional is not None:
+            row["notional"] = None if value is None else finite(-value / bucket.per_notional + 0.0)
         if zero_rows is not None and value == 0 and error == 0:
-            row = zero_rows.setdefault((bucket.label, bucket.unit), row)
+            row = zero_rows.setdefault((bucket.kind, bucket.label, bucket.unit, "notional" in row), row)
         rows[bucket.kind].append(row)
     totals: list[GreekTotal] = [
         {"greek": group.kind, "label": group.label, **_figure(total, group.unit)}

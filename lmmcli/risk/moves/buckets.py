@@ -1,10 +1,11 @@
 """The inputs that a deal has a sensitivity to, and the pair of moved markets that measures one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
 from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import CurrencySide, QuoteName, Quotes
 
 Greek = Literal["delta", "hedge_vega", "vega", "correlation", "smile"]
@@ -29,6 +30,7 @@ class Bucket:
     parameter: str = ""  # a vol parameter of the model, a correlation, or a parameter of the smile
     side: Side = ""
     market: str = ""  # only in the total of a book that has several markets
+    per_notional: float | None = field(default=None, compare=False)  # the figure of one unit of its quoted instrument
 
     @property
     def name(self) -> str:
@@ -60,6 +62,15 @@ class Difference:
 
 def quote_unit(quotes: Quotes) -> str:
     return "bp" if quotes.convention.is_normal else "vol point"
+
+
+def curve_buckets(market: Market, curve: str) -> list[Bucket]:
+    return [Bucket("delta", "bp", curve=curve, pillar=pillar) for pillar in market.inputs[curve].labels]
+
+
+def quote_buckets(market: Market, block: str) -> list[Bucket]:
+    quotes = market.quotes.blocks()[block]
+    return [Bucket("vega", quote_unit(quotes), quote=name) for name in quotes.names]
 
 
 def plain_name(name: str) -> str:

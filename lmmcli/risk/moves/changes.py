@@ -17,17 +17,15 @@ from lmmcli.calibration.calibrated import PricingModel, by_side
 from lmmcli.market.curves.curve import Curve, CurveInputs
 from lmmcli.market.market import Market, index_curve_key
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
-from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.buckets import Bucket, curve_buckets, quote_buckets
 from lmmcli.risk.moves.bumps import FX_SPOT
 from lmmcli.risk.moves.smile import skew_buckets
 from lmmcli.risk.moves.snapshots import (
     DECORRELATION,
     Currency,
     Snapshot,
-    curve_buckets,
     fx_levels,
     model_levels,
-    quote_buckets,
 )
 
 SAME_MATURITY = 10 / 365
@@ -118,7 +116,7 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
     if quoted := [bucket for bucket in buckets if bucket.quote]:
         quotes = now.fx[0].quotes
         assert quotes is not None
-        changes = vols_like(quotes, after.fx[0].quotes) - _vols_like(quotes, before.fx[0].quotes)
+        changes = vols_like(quotes, after.fx[0].quotes) - vols_like(quotes, before.fx[0].quotes)
         moves |= zip(quoted, changes.tolist(), strict=True)
     return _Part("fx vols", moves)
 
@@ -127,6 +125,7 @@ def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Float
     """The moves dx of one curve's inputs. Those that are not shared solve J dx = dz, the change in its zero rates."""
     inputs = now.inputs[name]
     moves = _rates_like(inputs, after.inputs.get(name)) - _rates_like(inputs, before.inputs.get(name))
+    moves[inputs.is_turn & np.isnan(moves)] = 0.0  # a turn is of its own dates, and no other stands for it
     is_open = np.isnan(moves)
     old, new = _curve_of(before, name), _curve_of(after, name)
     if not is_open.any() or old is None or new is None:
@@ -140,7 +139,7 @@ def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Float
 def _rates_like(inputs: CurveInputs, others: CurveInputs | None) -> Floats:
     """Another market's rate for each of these inputs, or NaN where it has no such input."""
     rates = np.full(len(inputs.labels), np.nan)
-    if others is None:
+    if others is None or others.quoted_as != inputs.quoted_as:
         return rates
     places = {label: place for place, label in enumerate(others.labels)}
     for place, label in enumerate(inputs.labels):

@@ -22,12 +22,12 @@ from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.model.volatility import Volatility, as_tuples
-from lmmcli.risk.moves.buckets import Bucket, plain_name
+from lmmcli.risk.moves.buckets import Bucket, curve_buckets, plain_name, quote_buckets
 from lmmcli.risk.moves.bumps import FX_SPOT, fx_vol_buckets, with_fx_vols
 from lmmcli.risk.moves.changes import bucket_moves
 from lmmcli.risk.moves.correlation import with_correlation_of, with_less_decorrelation
 from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
-from lmmcli.risk.moves.snapshots import DECORRELATION, Snapshot, curve_buckets, fx_levels, quote_buckets
+from lmmcli.risk.moves.snapshots import DECORRELATION, Snapshot, fx_levels
 
 Shift = float | Mapping[When, float]
 

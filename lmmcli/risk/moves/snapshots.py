@@ -16,7 +16,7 @@ from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.model.correlation import CorrelationMatrix, SchoenmakersCoffey
 from lmmcli.model.volatility import Piecewise, Volatility
-from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, quote_unit
+from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, curve_buckets, quote_buckets
 from lmmcli.risk.moves.bumps import FX_SPOT, fx_vol_buckets
 from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
 
@@ -54,15 +54,6 @@ class Snapshot:
             for bucket in (*_quoted_buckets(currency.market), *model_levels(currency))
         ]
         return [*buckets, *fx_levels(*self.fx)] if self.fx else buckets
-
-
-def curve_buckets(market: Market, curve: str) -> list[Bucket]:
-    return [Bucket("delta", "bp", curve=curve, pillar=pillar) for pillar in market.inputs[curve].labels]
-
-
-def quote_buckets(market: Market, block: str) -> list[Bucket]:
-    quotes = market.quotes.blocks()[block]
-    return [Bucket("vega", quote_unit(quotes), quote=name) for name in quotes.names]
 
 
 def _quoted_buckets(market: Market) -> Iterator[Bucket]:

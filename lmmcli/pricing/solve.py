@@ -165,7 +165,7 @@ class _Search:
 
     def miss(self, value: float) -> float:
         excess, std_error = self.excess(value)
-        return 0.0 if abs(excess) <= CLOSE_ENOUGH * std_error else excess
+        return 0.0 if abs(excess) <= CLOSE_ENOUGH * std_error + 1e-13 else excess
 
     def can_try(self, value: float) -> bool:
         """Whether the deal can have this value, and a price with it."""

@@ -4,6 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 from lmmcli.results.audit import BookRecord, MadeBy, MessageRow
 from lmmcli.results.greeks import BucketTerms, Greeks
+from lmmcli.results.risk import HistoryRecord, ShortfallShares, Solved, ValueAtRisk
 
 
 class PeriodRow(TypedDict):
@@ -113,6 +114,7 @@ class Facts(TypedDict, total=False):
 class Extras(TypedDict, total=False):
     """Figures that are there only when they were asked for, or for a callable deal."""
 
+    solved: Solved
     bdt_price: float | None
     bdt_note: str  # why there is none
     exercise: Exercise
@@ -124,7 +126,7 @@ class Extras(TypedDict, total=False):
     charts: DealCharts  # for the HTML report alone
 
 
-class PricedDeal(DealName, Facts, Extras):
+class PricedDeal(DealName, Facts, Extras, ShortfallShares):
     status: Literal["ok"]
     market: str
     currency: str | None
@@ -144,7 +146,7 @@ class PricedDeal(DealName, Facts, Extras):
 DealRow = PricedDeal | FailedDeal
 
 
-class Total(TypedDict):
+class Total(ValueAtRisk):
     """The sum of the deals in one currency. It leaves out failed deals, and a future's quote, which is not money."""
 
     currency: str | None
@@ -169,4 +171,5 @@ class PriceResult(MadeBy, BookRecord):
     group_by: list[str]
     groups: list[GroupTotal]
     buckets: list[BucketTerms]  # one for each label in any `greeks`
+    history: NotRequired[HistoryRecord]
     refused_inputs: list[str]  # files that could not be used at all

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.inputs import Input, typed_key
-from lmmcli.files.layouts import curves, fixings, swaptions, vols
+from lmmcli.files.layouts import curves, fixings, sabr, swaptions, vols
 from lmmcli.files.layouts.block_table import BlockTable
 from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.headers import Expected
@@ -33,7 +33,7 @@ class _Layout(NamedTuple):
 _SOME_LAYOUTS_KEYS = ("column", "rows", "files", "holds")
 _EVERY_LAYOUTS_KEYS = ("columns", "ignore", "time_unit")
 _CURVE = _Layout(curves.curve, curves.EXPECTED, ("column", "holds"))
-_SWAPTIONS = _Layout(swaptions.swaptions, vols.EXPECTED, ("column", "rows", "files"))
+_SWAPTIONS = _Layout(sabr.swaptions_of_any_type, vols.EXPECTED, ("column", "rows", "files"))
 _FIXINGS = _Layout(fixings.fixings, fixings.EXPECTED, ("column",))
 _LAYOUTS: dict[BlockKey, _Layout] = {
     ("curve",): _CURVE,

@@ -101,7 +101,9 @@ class TwoCurrencies:
 
     @property
     def markets(self) -> Markets:
-        return Markets(self.domestic.market, self.foreign.market, self.fx.spot)
+        domestic = self.domestic.market
+        abroad = self.fx.abroad(domestic, self.foreign.market)
+        return Markets(domestic, abroad, self.fx.today(domestic.curves, abroad.curves))
 
 
 MarketInputs = OneCurrency | TwoCurrencies

@@ -45,6 +45,9 @@ class Market:
     fx_fixings: Mapping[float, float] = field(default_factory=dict)  # by day; each market of a pair has the same
     paid_through: float = 0.0  # the time up to which flows count as paid. A diary of the past moves it back.
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "quotes", self.quotes.on(self.curves))  # premiums and SABR's vols follow the curves
+
     @property
     def clock(self) -> Clock:
         return self.dates.clock

@@ -17,7 +17,7 @@ from lmmcli.files.schemas.curves import (
 )
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
-from lmmcli.market.curves.curve import CurveInputs
+from lmmcli.market.curves.curve import CurveInputs, Curves
 from lmmcli.market.dates import quantlib
 from lmmcli.market.dates.clock import Clock, DatedClock, pillar_times
 from lmmcli.market.dates.conventions import PRESETS, Amendment, Amendments, Conventions, same_index
@@ -25,7 +25,7 @@ from lmmcli.market.dates.holidays import LAST_YEAR
 from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.fx import FxMarket, fx_quotes
+from lmmcli.market.fx import FxMarket, fx_market, fx_quotes
 from lmmcli.market.market import Market, build_curves, index_curve_key
 from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
@@ -235,11 +235,14 @@ class MarketFile(f.Schema):
                 )
         if other_fixings:
             dates = replace(dates, other_indexes=tuple(given.clock.conventions for given in other_fixings.values()))
-        quotes = self._quotes(dates, faults)
+        curves = None
+        if not faults.problems:
+            with faults.gathered():
+                curves = build_curves(curve_inputs)
+        quotes = self._quotes(dates, curves, faults)
         swap_rate_fixings = self._swap_rate_fixings(clock, faults)
-        if faults.problems:
+        if faults.problems or curves is None:
             raise faults
-        curves = build_curves(curve_inputs)
         return Market(
             dates=dates,
             inputs=curve_inputs,
@@ -260,11 +263,11 @@ class MarketFile(f.Schema):
                 by_tenor[tenor] = _built_fixings(given, clock).rates
         return by_tenor
 
-    def _quotes(self, dates: Dates, faults: f.Faults) -> VolQuotes:
+    def _quotes(self, dates: Dates, curves: Curves | None, faults: f.Faults) -> VolQuotes:
         quotes = VolQuotes()
         if self.volatilities:
             with faults.gathered("volatilities"):
-                quotes = self.volatilities.build(dates)
+                quotes = self.volatilities.build(dates, curves)
         if self.swap_rate_correlations:
             with faults.gathered("swap_rate_correlations"):
                 quotes = replace(quotes, correlations=self.swap_rate_correlations.build(dates))
@@ -280,6 +283,10 @@ class FxCorrelations(f.Schema):
 class FxBlock(f.Schema):
     spot: f.Positive
     """Domestic units for one foreign unit."""
+    spot_lag: f.Lag = 0
+    """The business days of both markets after which `spot` is delivered."""
+    forwards: f.ByTime[f.Positive] | None = None
+    """Outrights by delivery date. They set the curve that discounts foreign flows."""
     volatility: f.Stepped[f.Vol] | None = None
     """The vol of spot plus shift: one value, or values that each hold up to their date."""
     quotes: f.ByTime[f.Vol] | None = None
@@ -304,10 +311,11 @@ class FxBlock(f.Schema):
         if self.quotes is None and (self.volatility is None or self.smile):
             raise Invalid("give `volatility`, or at-the-money `quotes` to fit it to (a `smile` needs those too)")
         spec = self._spec(domestic.clock, correlations)
+        fx = fx_market(domestic.clock, foreign.clock, self.spot, self.spot_lag, self.forwards or {})
         if self.quotes is None:
-            return FxMarket(self.spot, None), spec
+            return fx, spec
         horizon = min(domestic.grid.times[-1], foreign.grid.times[-1])
-        return FxMarket(self.spot, fx_quotes(domestic.clock, horizon, self.quotes, self.smile or {})), spec
+        return replace(fx, quotes=fx_quotes(domestic.clock, horizon, self.quotes, self.smile or {})), spec
 
     def _spec(self, clock: Clock, correlations: CrossCorrelations) -> FxSpec:
         until: tuple[float, ...] = ()

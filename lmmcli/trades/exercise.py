@@ -78,8 +78,8 @@ def exercise_terms(notice: int | Tenor | BareDays | None, fee: Any, resolver: Re
             f"`{notice} business days` to say which",
         )
     if isinstance(fee, OfNotional):
-        return ExerciseTerms(notice=notice, fee_share=fee.share, **dates)
-    return ExerciseTerms(notice=notice, fee=f.by_date(fee), **dates)
+        return ExerciseTerms(notice=notice, fee_share=fee.share, record=resolver.record, **dates)
+    return ExerciseTerms(notice=notice, fee=f.by_date(fee), record=resolver.record, **dates)
 
 
 class ExerciseBlock(Terms):

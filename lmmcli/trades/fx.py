@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal
 from lmmcli.errors import Invalid
 from lmmcli.parsing import fields as f
 from lmmcli.products.closed_form_terms import FxOptionTerms
+from lmmcli.products.exercise_record import Decision
 from lmmcli.products.fx import exchange as fx
-from lmmcli.products.product import Product
+from lmmcli.products.product import Product, expired
 from lmmcli.products.schedule import need_foreign
 from lmmcli.products.signs import CallPut
 from lmmcli.trades import terms as t
@@ -36,7 +37,10 @@ class _Exchange(t.Deal):
             raise Invalid("this is before the expiry; move it later", "delivery")
         strike = fx.fx_strike(self.strike, resolver.spot, resolver.domestic, foreign, delivery=delivery)
         terms = FxOptionTerms(expiry=expiry, delivery=delivery, strike=strike, notional=self.notional, sign=sign)
-        return fx.exchange(terms, clock.label(expiry_day), optional)
+        if optional and not resolver.record.places(clock, [Decision(expiry_day, delivery_day, delivery_day)]):
+            return expired()
+        optional = optional and resolver.record.exercised is None
+        return fx.exchange(terms, clock.label(expiry_day), optional, resolver.domestic.paid_through)
 
 
 class FxForward(_Exchange):

@@ -15,6 +15,7 @@ __all__ = [
     "LmmError",
     "__version__",
     "calibrate",
+    "explain",
     "exposure",
     "price",
     "simulate",
@@ -22,7 +23,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from lmmcli.pipeline.interface import calibrate, exposure, price, simulate
+    from lmmcli.pipeline.interface import calibrate, explain, exposure, price, simulate
     from lmmcli.report.commands import tables
 else:
 

@@ -14,7 +14,7 @@ from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
-from lmmcli.results import CalibrateResult, ExposureResult, PriceResult, SimulateResult
+from lmmcli.results import CalibrateResult, ExplainResult, ExposureResult, PriceResult, SimulateResult
 from lmmcli.trades.terms import Deal
 
 
@@ -287,6 +287,78 @@ def exposure(
     )
 
 
+def explain(
+    deals: Deals,
+    *,
+    from_market: FileOrKeys,
+    to_market: FileOrKeys,
+    before: Deals | None = None,
+    set: Replaced = None,
+    group_by: str | Sequence[str] | None = (),
+    strict: bool = False,
+    strict_market: bool = False,
+    allow: str | Iterable[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    tags: str | Sequence[str] | None = (),
+    threads: int | None = None,
+    scheduler: str | None = None,
+    **simulation: Any,
+) -> ExplainResult:
+    """Explain the change in each deal's value between two days, beside what the first day's Greeks predicted.
+
+    Args:
+        deals: The second day's deals, as `price` takes them.
+        from_market: The first day's market, as `simulate` takes it.
+        to_market: The second day's.
+        before: The first day's deals, if they were others. The two books are matched by `id`.
+        set: Keys to replace in both markets, such as {"model.correlation.beta": 0.1}.
+        group_by: Tags to total by, under `groups`; or `type`, `currency` or `file`.
+        strict: Fail each deal that has a warning on either day. That alone raises nothing.
+        strict_market: Likewise fail every deal if either market has a warning, of its files or of its fit.
+        allow: Codes of warnings that fail nothing under those two.
+        date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
+        decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
+        sheet: The sheet of a workbook of deals.
+        tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
+        threads: By default, as many as the CPUs that this process may use.
+        scheduler: The address of a Dask scheduler to run on, or "local" to start one.
+        **simulation: Any key of a `simulation` block, such as `paths` or `seed`. These beat the deal files'.
+
+    Returns:
+        A row for each deal under `results`, with its `pnl`, the `steps` that add up to it, what was `predicted` and
+        what is `unexplained`; their `totals`; and what is needed to repeat the run. A deal that fails on either day
+        has the `status` "error".
+
+    Raises:
+        InputError: An argument or a market is wrong, or no deal could be explained.
+        CalibrationError: No deal could be explained, because a calibration failed.
+        LmmError: The machine or the cluster failed.
+        TypeError: A keyword is unknown.
+    """
+    from lmmcli.pipeline.commands.explain import ExplainRequest, run_explain
+
+    return run_explain(
+        ExplainRequest(
+            deals=_deals(deals),
+            market=_file_or_data("to_market", to_market),
+            from_market=_file_or_data("from_market", from_market),
+            before=None if before is None else _deals(before, "before"),
+            replaced=replacements(set),
+            group_by=column_names(group_by),
+            strict=strict,
+            strict_market=strict_market,
+            allow=allowed_codes(allow),
+            table_options=table_options(date_order, decimal, sheet),
+            tags=column_names(tags),
+            threads=threads,
+            scheduler=scheduler,
+            simulation=simulation,
+        )
+    )
+
+
 def _path(name: FileName | None) -> Path | None:
     return None if name is None else Path(name)
 
@@ -295,23 +367,23 @@ def _file_or_data(argument: str, given: object) -> FileOrData:
     return Path(given) if isinstance(given, str | PathLike) else GivenData.of(argument, given)
 
 
-def _deals(given: Any) -> list[FileOrData]:
+def _deals(given: Any, argument: str = "deals") -> list[FileOrData]:
     """The files and data that hold deals. Records that follow one another in a list make one table."""
     if hasattr(given, "iloc") and not is_frame(given) and "type" in map(word, given.index):  # a DataFrame's row
         given = dict(given)
     if isinstance(given, Deal) or (has_key(given, "type") and _is_record(given)):
         given = [given]
     if isinstance(given, str | PathLike | Mapping) or is_frame(given) or not isinstance(given, Iterable):
-        return [_file_or_data("deals", given)]
+        return [_file_or_data(argument, given)]
     items = list(given)
     inputs: list[FileOrData] = []
     for are_records, group in groupby(range(len(items)), key=lambda place: _is_record(items[place])):
         places = list(group)
         if are_records:
-            name = "deals" if len(places) == len(items) else f"deals[{places[0]}:{places[-1] + 1}]"
+            name = argument if len(places) == len(items) else f"{argument}[{places[0]}:{places[-1] + 1}]"
             inputs.append(GivenData.of(name, [items[place] for place in places]))
         else:
-            inputs += [_file_or_data(f"deals[{place}]", items[place]) for place in places]
+            inputs += [_file_or_data(f"{argument}[{place}]", items[place]) for place in places]
     return inputs
 
 

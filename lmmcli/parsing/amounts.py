@@ -9,8 +9,8 @@ from lmmcli.parsing.values import CURRENCY_CODES, CURRENCY_SIGNS, MULTIPLIERS, T
 
 _CURRENCY = "|".join([*map(re.escape, CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
 _AMOUNT = re.compile(
-    rf"(?P<before>{_CURRENCY})?\s*(?P<number>[\d.,][\d.,'_\s]*?)\s*(?P<multiplier>{'|'.join(MULTIPLIERS)})?\.?"
-    rf"\s*(?P<after>{_CURRENCY})?",
+    rf"(?P<minus>-)?(?P<before>{_CURRENCY})?\s*(?(minus)|(?P<minus_after>-)?)(?P<number>[\d.,][\d.,'_\s]*?)"
+    rf"\s*(?P<multiplier>{'|'.join(MULTIPLIERS)})?\.?\s*(?P<after>{_CURRENCY})?",
     re.IGNORECASE,
 )
 _LONGEST = 60
@@ -24,7 +24,8 @@ def plain_amount(text: str, spelling: Spelling | None = None) -> tuple[str, str]
     currency = (match["before"] or match["after"] or "").upper()
     digits = match["number"] if isinstance(text, Typed) else _digits(match["number"], currency, spelling)
     power = MULTIPLIERS.get((match["multiplier"] or "").lower(), 0)
-    return f"{Decimal(digits).scaleb(power):f}", currency
+    sign = match["minus"] or match["minus_after"] or ""
+    return f"{sign}{Decimal(digits).scaleb(power):f}", currency
 
 
 def _digits(number: str, currency: str, spelling: Spelling | None) -> str:

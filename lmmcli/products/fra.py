@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.errors import Invalid
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
 from lmmcli.market.curves.curve import Curves
 from lmmcli.products.closed_form_terms import LinearTerms
@@ -62,8 +61,6 @@ def fra(schedule: Schedule, index: FloatingRate, *, notional: float, strike: flo
     period = schedule.live
     if not len(period):
         return expired()
-    if index.times[0] > period.pay[0]:
-        raise Invalid("a FRA is paid as it starts, when an overnight rate is not known; name a term `index`", "index")
     accrual = float(period.accrual[0])
     coupon = Discounted(index, strike=strike, accrual=accrual)
     if index.has_fixed[0]:

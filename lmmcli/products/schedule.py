@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Ints
 from lmmcli.codes import Code
 from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock, doubt_over_holidays
@@ -51,12 +51,41 @@ class Schedule:
     is_cut: bool = False  # whether `whole` is parts of periods, for their accrued interest
     entered_on: float | None = None  # the periods that start before this day are no part of the deal
     warnings: list[Message] = field(default_factory=list)  # the deal's, which its legs share
+    phases: tuple["Schedule", ...] = ()  # where its terms change by date; `leg` then has those that hold today
     # Where this is a later part of a leg: the rates of all the periods before it, paid or not, and those periods.
     earlier: Callable[[], tuple[PathQuantity, Periods]] | None = None
 
     def on_points(self, points: Sequence[float]) -> "Schedule":
         """The same leg on other unadjusted dates."""
         return replace(self, laid_out=points, whole=self.market.dates.periods(points, self.leg))
+
+    def _phase_of(self, days: Floats | float) -> Ints:
+        return np.searchsorted([phase.whole.start_date[0] for phase in self.phases[1:]], np.add(days, SAME))
+
+    def on_day(self, day: float) -> "Schedule":
+        """The phase that holds a day; or the whole leg, if it has none."""
+        return self.phases[self._phase_of(day)] if self.phases else self
+
+    def by_phase(self) -> list["Schedule"]:
+        """These periods as a leg for each phase, which may have none of them."""
+        places = self._phase_of(self.whole.start_date)
+        return [
+            replace(self, leg=phase.leg, laid_out=phase.laid_out, whole=self.whole[places == place], phases=())
+            for place, phase in enumerate(self.phases)
+        ]
+
+    def spans(self, starts: Sequence[float], ends: Sequence[float]) -> Periods:
+        """Other periods on the leg's terms, between unadjusted dates."""
+        if not self.phases or not starts:
+            return self.market.dates.spans(starts, ends, self.leg, self.day_count)
+        each = zip(starts, ends, strict=True)
+        return Periods.joined([self.on_day(self.clock.adjust(start)).spans([start], [end]) for start, end in each])
+
+    @property
+    def has_legs_ends(self) -> tuple[bool, bool]:
+        """Whether it starts with its leg, and whether it ends with it, as a phase may not."""
+        start, end = map(self.clock.adjust, self.leg.span or (self.laid_out[0], self.laid_out[-1]))
+        return self.clock.adjust(self.laid_out[0]) < start + SAME, self.clock.adjust(self.laid_out[-1]) > end - SAME
 
     @cached_property
     def clock(self) -> Clock:
@@ -69,7 +98,12 @@ class Schedule:
 
     @cached_property
     def day_count(self) -> DayCount:
+        if self.phases:
+            return self._in_its_phase
         return self.market.dates.day_count(self.leg, self.laid_out)
+
+    def _in_its_phase(self, start: float, end: float) -> float:
+        return self.on_day(start).day_count(start, end)
 
     @property
     def periods(self) -> Periods:
@@ -121,7 +155,7 @@ class Schedule:
         """The leg on the other's dates, if it has a stub and pays less often; the other may roll on another day."""
         stride = multiple(self.leg.frequency, other.leg.frequency)
         stub = self.leg.stub
-        if stride < 2 or stub != other.leg.stub or stub.endswith("back"):
+        if self.phases or other.phases or stride < 2 or stub != other.leg.stub or stub.endswith("back"):
             return self
         if self.leg.has_own_dates or other.leg.has_own_dates or self.clock != other.clock or self.lies_on(other.points):
             return self

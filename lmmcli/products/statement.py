@@ -11,6 +11,7 @@ from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import Periods
 from lmmcli.products.payoff import ForwardPath, ObservableCollector, PathView
 from lmmcli.products.rates.coupons import Coupon, Fixed
+from lmmcli.products.rates.phases import Phased
 from lmmcli.products.schedule import Schedule
 from lmmcli.results.prices import PeriodRow
 
@@ -37,6 +38,16 @@ class LegStatement:
             index_clock=index_clock,
             curves=schedule.market.curves,
         )
+
+    def by_phase(self, schedule: Schedule) -> list["LegStatement"]:
+        """A statement for each coupon of a leg that has several, so that each is of one kind."""
+        if not isinstance(self.coupon, Phased) or not schedule.phases:
+            return [self]
+        parts = [part for part in schedule.by_phase() if len(part.live)]
+        return [
+            LegStatement.of(self.name, part, phase.coupon, self.notionals[phase.rows])
+            for part, phase in zip(parts, self.coupon.phases, strict=True)
+        ]
 
     def rows(self, position: float = 1.0) -> list[PeriodRow]:
         """A row for each unpaid period. `position` is -1 for the other party's view."""

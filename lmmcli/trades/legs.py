@@ -117,8 +117,9 @@ class IndexTerms(FixingTerms):
 
 
 class LegBlock(IndexTerms):
-    frequency: f.Length | None = None
-    day_count: f.DayCount | None = None
+    frequency: f.Stepped[f.Length] | None = None
+    """By date on a note or a swap, where each change ends a period."""
+    day_count: f.Stepped[f.DayCount] | None = None
     stub: Annotated[Stub, f.Words] | None = None
     roll: Annotated[Roll, f.Parsed(_roll)] | None = None
     """The day on which regular periods end: 1 to 31, end_of_month or imm."""
@@ -145,6 +146,7 @@ class LegBlock(IndexTerms):
 LEG_KEYS = frozenset(LegBlock.model_fields)
 INDEX_KEYS = frozenset(IndexTerms.model_fields)
 FIXING_KEYS = frozenset(FixingTerms.model_fields)
+BY_DATE_KEYS = ("frequency", "day_count")
 _RULE_KEYS = frozenset({"stub", "first_regular", "last_regular"})
 
 LegKeys = Mapping[str, Any]
@@ -155,6 +157,11 @@ def leg_keys(block: f.Schema | None, among: frozenset[str] = LEG_KEYS) -> LegKey
     if block is None:
         return {}
     return {key: value for key, value in vars(block).items() if value is not None and key in among}
+
+
+def paying_leg(block: f.Schema) -> Leg:
+    """The terms by which a lone amount is paid: on the following business day, unless the deal says otherwise."""
+    return leg_of({"business_day": "following"}, leg_keys(block, LEG_KEYS - {*BY_DATE_KEYS}))
 
 
 def refuse(keys: LegKeys, among: frozenset[str], message: str) -> None:
@@ -173,6 +180,9 @@ def leg_of(*layers: LegKeys) -> Leg:
         elif layer.keys() & {*_RULE_KEYS, "frequency"}:
             keys.pop("dates", None)
         keys |= layer
+    for key in BY_DATE_KEYS:
+        if isinstance(keys.get(key), Mapping):
+            raise Invalid("only a note or a swap's leg takes this by date; give one value", key, code="not-supported")
     if "fixings" in keys:
         keys["fixings"] = f.by_date(keys["fixings"])
     return Leg(**keys)

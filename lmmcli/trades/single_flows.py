@@ -21,7 +21,7 @@ from lmmcli.products.rates.floating import floating_rate
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Side
 from lmmcli.trades import terms as t
-from lmmcli.trades.legs import leg_keys, leg_of, refuse
+from lmmcli.trades.legs import leg_keys, paying_leg, refuse
 
 _OF_SEVERAL_RATES = frozenset(
     {"frequency", "stub", "first_regular", "last_regular", "dates", "reset_frequency", "compounding", "averaging"}
@@ -75,7 +75,7 @@ class Payment(t.Deal):
 
     def product(self, resolver: t.Resolver) -> Product:
         market = self._market(resolver)
-        clock = market.dates.payment_clock(leg_of({"business_day": "following"}, leg_keys(self)))
+        clock = market.dates.payment_clock(paying_leg(self))
         day = clock.adjust(resolver.point(self.date, "date"))
         if clock.time(day) <= market.paid_through:
             return expired()

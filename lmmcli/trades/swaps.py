@@ -20,19 +20,31 @@ from lmmcli.products.swaps import swap as swaps
 from lmmcli.products.swaps import swaptions
 from lmmcli.products.swaps.swap_leg import SwapLeg
 from lmmcli.trades import terms as t
-from lmmcli.trades.coupons import AnyCoupon, CouponTerms, Rates, coupon_keys, coupon_maker, is_fixed, is_on_index
+from lmmcli.trades.coupons import CouponTerms, FloatingCoupon, Rates, is_fixed, is_on_index
 from lmmcli.trades.exercise import ExerciseBlock
-from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, LegBlock, LegKeys, Notionals, leg_keys, leg_of, refuse
+from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, LegBlock, LegKeys, Notionals, leg_keys, refuse
+from lmmcli.trades.phases import Coupons, CouponsByDate, LegByDate, coupons_maker, every_coupon
 
 _AGAINST_INDEX = frozenset({"side", "strike", "coupon", "spread", "in_arrears", "fixed_leg", "floating_leg"})
+_THE_INDEX = FloatingCoupon.model_construct()
 
 
-def _coupon_leg(resolver: t.Resolver, deal: t.DealWithPeriods, block: LegKeys, coupon: CouponTerms | None) -> Leg:
+def _coupon_leg(
+    resolver: t.Resolver, deal: t.DealWithPeriods, block: LegKeys, coupon: CouponsByDate | None
+) -> LegByDate:
     """What a swap says of an index is for its legs on one. A coupon that is not fixed has a floating leg's defaults."""
-    shared = leg_keys(deal, LEG_KEYS if is_on_index(coupon) else LEG_KEYS - INDEX_KEYS)
-    leg = leg_of(shared, block, coupon_keys(coupon, around=block))
     dates = resolver.domestic.dates
-    return dates.fixed_leg(leg) if is_fixed(coupon) else dates.floating_leg(leg)
+
+    def with_defaults(leg: Leg, coupon: CouponTerms | None) -> Leg:
+        return dates.fixed_leg(leg) if is_fixed(coupon) else dates.floating_leg(leg)
+
+    return LegByDate(resolver, shared=leg_keys(deal), own=block, coupon=coupon, with_defaults=with_defaults)
+
+
+def _index_leg(resolver: t.Resolver, deal: t.DealWithPeriods, block: LegKeys) -> LegByDate:
+    """The floating leg of a swap with a `side`, whose own `frequency` and `day_count` are the other leg's."""
+    leg = _coupon_leg(resolver, deal, block, _THE_INDEX)
+    return replace(leg, shared=leg_keys(deal, LEG_KEYS - {"frequency", "day_count"}))
 
 
 class SwapTerms(t.DealWithPeriods):
@@ -44,20 +56,21 @@ class SwapTerms(t.DealWithPeriods):
     floating_leg: LegBlock | None = None
 
     def schedules(
-        self, resolver: t.Resolver, start: float | None = None, coupon: CouponTerms | None = None
+        self, resolver: t.Resolver, start: float | None = None, coupon: CouponsByDate | None = None
     ) -> tuple[Schedule, Schedule]:
         """The fixed or coupon leg's schedule and the floating leg's; from the deal's own start, unless one is given."""
+        fixed = _coupon_leg(resolver, self, leg_keys(self.fixed_leg), coupon)
+        floating = _index_leg(resolver, self, leg_keys(self.floating_leg))
         with _put_to(self.fixed_leg, "fixed_leg"):
-            fixed = _coupon_leg(resolver, self, leg_keys(self.fixed_leg), coupon)
+            lead = fixed.first
         with _put_to(self.floating_leg, "floating_leg"):
-            shared = leg_keys(self, LEG_KEYS - {"frequency", "day_count"})
-            floating = resolver.domestic.dates.floating_leg(leg_of(shared, leg_keys(self.floating_leg)))
-        lead = floating if floating.dates and not fixed.dates else fixed
+            if floating.first.dates and not lead.dates:
+                lead = floating.first
         span = self.span(resolver, lead) if start is None else (start, self.end_after(start, resolver, lead))
         with _put_to(self.fixed_leg, "fixed_leg"):
-            fixed_schedule = resolver.schedule(*span, fixed)
+            fixed_schedule = fixed.schedule(*span)
         with _put_to(self.floating_leg, "floating_leg"):
-            return fixed_schedule, resolver.schedule(*span, floating)
+            return fixed_schedule, floating.schedule(*span)
 
     def against_index(
         self, schedules: tuple[Schedule, Schedule], notional: float | Mapping[f.Stamp, float], side: str
@@ -98,7 +111,7 @@ class SwapLegBlock(t.Dated):
     """One of a swap's `legs`. What it leaves out is the swap's."""
 
     side: Annotated[Literal["pay", "receive"], f.Words]
-    coupon: AnyCoupon
+    coupon: Coupons
     notional: Notionals | None = None
 
     def build(self, resolver: t.Resolver, swap: "AnySwap", place: int) -> SwapLeg:
@@ -108,12 +121,12 @@ class SwapLegBlock(t.Dated):
                 "this key is missing; add it here, or on the swap for all its legs", "notional", code="missing-key"
             )
         leg = _coupon_leg(resolver, swap, leg_keys(self), self.coupon)
-        schedule = resolver.schedule(*self.span(resolver, leg, default=swap), leg)
+        schedule = leg.schedule(*self.span(resolver, leg.first, default=swap))
         return SwapLeg(
             name=f"leg {place + 1}",
             schedule=schedule.while_outstanding(f.by_date(notional)),
             notional=f.by_date(notional),
-            make_coupon=coupon_maker(self.coupon, notional),
+            make_coupon=coupons_maker(self.coupon, notional),
             direction=Direction[self.side.upper()],
             key=("legs", place),
         )
@@ -126,7 +139,7 @@ class AnySwap(SwapTerms):
     side: t.PayerOrReceiver | None = None
     """A payer pays the strike or the coupon, and receives the index."""
     strike: t.Strike | None = None
-    coupon: AnyCoupon | None = None
+    coupon: Coupons | None = None
     """In place of a strike. One that is not fixed takes its default conventions from the market's floating leg."""
     in_arrears: f.Flag = False
     """Whether the floating leg fixes in arrears."""
@@ -158,7 +171,8 @@ class AnySwap(SwapTerms):
         if self.coupon is None:
             swap, strike = struck(swap, self.strike)
         else:
-            swap = swap.paying(coupon_maker(self.coupon, self.notional), "fixed" if is_fixed(self.coupon) else "coupon")
+            name = "fixed" if all(map(is_fixed, every_coupon(self.coupon))) else "coupon"
+            swap = swap.paying(coupons_maker(self.coupon, self.notional), name)
         if self.in_arrears:
             in_arrears = replace(swap.floating, make_coupon=self.index_plus_spread(in_arrears=True))
             swap = swaps.ResolvedSwap([swap.lead, in_arrears])
@@ -167,7 +181,7 @@ class AnySwap(SwapTerms):
     def _of_legs(self, resolver: t.Resolver, blocks: list[SwapLegBlock]) -> swaps.ResolvedSwap:
         given = {key: value for key, value in self.keys_given().items() if key in self.model_fields_set}
         refuse(given, _AGAINST_INDEX, "with `legs`, each leg has its own side, coupon and terms; leave this out")
-        if not any(is_on_index(block.coupon) for block in blocks):
+        if not any(is_on_index(coupon) for block in blocks for coupon in every_coupon(block.coupon)):
             refuse(leg_keys(self), INDEX_KEYS, "no leg is set from an index; give this on its leg, or leave it out")
         legs = []
         for place, block in enumerate(blocks):

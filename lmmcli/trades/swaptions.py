@@ -14,6 +14,7 @@ from lmmcli.products.product import Product, collateralized_cash
 from lmmcli.products.swaps import exercised, swaptions
 from lmmcli.trades import terms as t
 from lmmcli.trades.exercise import ExerciseBlock, Fee, Notice, exercise_terms
+from lmmcli.trades.legs import BY_DATE_KEYS, LEG_KEYS, leg_keys, leg_of
 from lmmcli.trades.swaps import AnySwap
 
 Settlement = Annotated[Literal["physical", "cash", "collateralized_cash"], f.Words]
@@ -126,7 +127,7 @@ class BermudanSwaption(_OnSwap):
         if self.has_start or self.end is not None or self.tenor is None:
             swap, strike = self.swap(resolver)
             return t.with_strike(swaptions.bermudan(swap, exercise, cash), strike)
-        clock = resolver.domestic.dates.accrual_clock(self.leg())
+        clock = resolver.domestic.dates.accrual_clock(leg_of(leg_keys(self, LEG_KEYS - {*BY_DATE_KEYS})))
         with at_key("exercise"):
             points = exercise.points(clock, None, from_start=True, usual_notice=clock.conventions.spot_lag)
         _, strike = self.swap(resolver, points[0])

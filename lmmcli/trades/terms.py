@@ -16,7 +16,7 @@ from lmmcli.parsing import fields as f
 from lmmcli.products.exercise_record import BadBooking, ExerciseRecord
 from lmmcli.products.product import Product, with_premium
 from lmmcli.products.schedule import Schedule, need_foreign
-from lmmcli.trades.legs import LegBlock, LegKeys, Notionals, Terms, leg_keys, leg_of
+from lmmcli.trades.legs import LegBlock, LegKeys, Notionals, Terms, leg_keys, leg_of, paying_leg
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class Deal(Terms):
 
     def _with_premium(self, product: Product, resolver: Resolver, given: Premium | list[Premium]) -> Product:
         premiums = given if isinstance(given, list) else [given]
-        clock = resolver.domestic.dates.payment_clock(leg_of({"business_day": "following"}, leg_keys(self)))
+        clock = resolver.domestic.dates.payment_clock(paying_leg(self))
         days = [clock.adjust(resolver.point(premium.date, "date")) for premium in premiums]
         amounts = [premium.amount for premium in premiums]
         return with_premium(product, clock, days, amounts, resolver.domestic.paid_through)

@@ -72,6 +72,10 @@ class Periods:
     accrual: Floats
     index_accrual: Floats
 
+    @staticmethod
+    def joined(parts: Sequence["Periods"]) -> "Periods":
+        return Periods(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
+
     def __len__(self) -> int:
         return len(self.start)
 
@@ -295,7 +299,8 @@ class Dates:
         if isinstance(self.clock, DatedClock):
             kind = quantlib.day_count_name(name or self.clock.conventions.day_count)
             if kind == "30E/360-ISDA":
-                return partial(quantlib.thirty_e_isda, maturity=self.accrual_clock(leg).adjust(points[-1]))
+                maturity = self.accrual_clock(leg).adjust((leg.span or points)[-1])
+                return partial(quantlib.thirty_e_isda, maturity=maturity)
             if kind == "ACT/ACT-ICMA":
                 if leg.frequency is None or leg.frequency.days:
                     raise Invalid(f"{name} counts in regular periods of whole months; give their length", "frequency")

@@ -29,7 +29,7 @@ def yields_at(note: ResolvedNote, dirty_price: float, calls: Redemptions | None)
     """The yields to maturity and to worst; or None, if the day count leaves no time before the note is repaid."""
     schedule = note.schedule
     live = schedule.live
-    frequency = schedule.leg.frequency
+    frequency = schedule.on_day(note.settles).leg.frequency
     period = frequency.years if frequency else np.inf
     rates = unpaid_rates(note.coupon, schedule).values(ForwardPath(schedule.market.curves))[:, 0]
     is_bought = live.pay > note.settlement_time + SAME

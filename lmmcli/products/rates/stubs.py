@@ -15,6 +15,7 @@ from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.rates.resets import StubRate
 
 A_WEEK = 7.5 / 365
+_PLACES = ("front", "back")
 
 
 def stub_rates(index: LegIndex, resets: Periods, step: Tenor | None) -> dict[int, StubRate]:
@@ -36,15 +37,18 @@ def _by_place(index: LegIndex) -> Mapping[str, Sequence[str]]:
     """Indexes that are given no place are for whichever ends of the leg are irregular."""
     schedule = index.schedule
     given = schedule.leg.stub_index
-    if given is None or isinstance(given, Mapping):
-        return given or {}
+    if given is None:
+        return {}
+    own = [place for place, is_own in zip(_PLACES, schedule.has_legs_ends, strict=True) if is_own]
+    if isinstance(given, Mapping):
+        return {place: given[place] for place in own if place in given}
     points = schedule.laid_out
     places = []
     if frequency := schedule.leg.frequency:
         rolling = schedule.market.dates.rolling(schedule.leg, points, frequency)
         ends = {"front": points[:2], "back": points[-2:]}
-        places = [place for place, period in ends.items() if not rolling.is_regular(*period)]
-    if not places:
+        places = [place for place in own if not rolling.is_regular(*ends[place])]
+    if not places and len(own) == len(_PLACES):
         raise Invalid("this leg has no stub; check its dates, or leave this out", "stub_index")
     return dict.fromkeys(places, given)
 

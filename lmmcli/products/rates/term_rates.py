@@ -210,15 +210,17 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
 
 
 def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
-    """Warn of a deal's own fixing that sets no rate, unless it is of a period that has been paid."""
+    """Warn of a deal's own fixing that sets no rate, unless it is of a paid period or of another phase."""
     clock = index.clock
     if not index.fixings.agreed or not len(deposits):
         return
     used = {round(day, 6) for day in deposits.fixing_date}
+    is_first, is_last = index.schedule.has_legs_ends
     has_paid = len(index.schedule.periods) < len(index.schedule.whole)
-    since = clock.time(min(used)) - A_WEEK if has_paid else -np.inf
+    since = clock.time(min(used)) - A_WEEK if has_paid or not is_first else -np.inf
+    until = np.inf if is_last else clock.time(max(used)) + A_WEEK
     for day in index.fixings.agreed:
-        if day not in used and clock.time(day) > since:
+        if day not in used and since < clock.time(day) < until:
             nearest = deposits.fixing_date[np.abs(deposits.fixing_date - day).argmin()]
             index.schedule.warn(
                 "fixing-unused",

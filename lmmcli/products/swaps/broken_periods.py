@@ -85,7 +85,7 @@ class BrokenExercises:
         is_inside = (live.start_date < days[:, None] - SAME) & (live.end_date > days[:, None] + SAME)
         exercises, running = np.nonzero(is_inside)
         starts = live.unadjusted_start[running].tolist()
-        parts = schedule.market.dates.spans(starts, days[exercises].tolist(), schedule.leg, schedule.day_count)
+        parts = schedule.spans(starts, days[exercises].tolist())
         return PartPeriods(
             schedule=schedule,
             exercises=exercises,
@@ -102,5 +102,5 @@ def _rest_of(leg: SwapLeg, point: float) -> SwapLeg:
     rest = schedule.whole[schedule.whole.end_date > day + SAME]
     if len(rest) and rest.start_date[0] < day - SAME:
         starts = [point, *rest.unadjusted_start[1:].tolist()]
-        rest = schedule.market.dates.spans(starts, rest.unadjusted_end.tolist(), schedule.leg, schedule.day_count)
+        rest = schedule.spans(starts, rest.unadjusted_end.tolist())
     return replace(leg, schedule=replace(schedule, whole=rest))

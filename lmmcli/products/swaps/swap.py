@@ -19,6 +19,7 @@ from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.rates.coupons import Fixed, Geared
 from lmmcli.products.rates.floating import floating_coupon
 from lmmcli.products.rates.indexes import IndexRate
+from lmmcli.products.rates.phases import in_phases
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Direction, Side
 from lmmcli.products.statement import LegStatement
@@ -32,7 +33,10 @@ def fixed_at(strike: ByDate) -> MakeCoupon:
 
 
 def index_plus(spread: ByDate, in_arrears: bool = False) -> MakeCoupon:
-    return lambda schedule: floating_coupon(schedule, schedule.column(spread, "spread"), in_arrears=in_arrears)
+    def make(schedule: Schedule) -> Geared:
+        return floating_coupon(schedule, schedule.column(spread, "spread"), in_arrears=in_arrears)
+
+    return partial(in_phases, make)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +196,7 @@ class ResolvedSwap:
         return np.array([schedule.clock.years(day, schedule.whole.end_date[-1]) for day in entries])
 
     def statements(self) -> list[LegStatement]:
-        return [leg.statement() for leg in self.legs]
+        return [part for leg in self.legs for part in leg.statement().by_phase(leg.schedule)]
 
 
 def plain_swap(swap: ResolvedSwap) -> Product:

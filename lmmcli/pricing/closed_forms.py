@@ -87,7 +87,7 @@ def _today(bonds: Sequence[BondSums], calibrated: PricingModel) -> Floats:
     def today(part: BondSums) -> Floats:
         if part.foreign:
             joint = two_currencies(calibrated)
-            return joint.fx.spot * part.today(joint.foreign.market.curves)
+            return joint.spot * part.today(joint.abroad.market.curves)
         return part.today(calibrated.market.curves)
 
     return np.concatenate([np.empty(0), *map(today, bonds)])
@@ -288,8 +288,8 @@ def _future(form: FutureTerms, calibrated: CalibratedModel) -> BlackValue:
 
 
 def _fx_option(form: FxOptionTerms, calibrated: CrossCurrencyModel) -> BlackValue:
-    curves = (calibrated.market.curves, calibrated.foreign.market.curves)
-    forward = float(forward_rate(calibrated.fx.spot, *curves, form.delivery))
+    curves = (calibrated.market.curves, calibrated.abroad.market.curves)
+    forward = float(forward_rate(calibrated.spot, *curves, form.delivery))
     size = form.notional * float(calibrated.market.curves.discount.discount(form.delivery))
     root_time = np.sqrt(form.expiry)
     if not root_time:
@@ -297,7 +297,7 @@ def _fx_option(form: FxOptionTerms, calibrated: CrossCurrencyModel) -> BlackValu
     quotes = calibrated.fx.quotes
     warnings = []
     if quotes is not None:
-        vol = quotes.vol(form.expiry, form.strike, forward_rate(calibrated.fx.spot, *curves, quotes.times))
+        vol = quotes.vol(form.expiry, form.strike, forward_rate(calibrated.spot, *curves, quotes.times))
     else:
         vol, is_reliable = calibrated.formula.vol(form.expiry, form.strike)
         if not is_reliable:

@@ -42,6 +42,11 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
         elif reading.key[:2] == ("model", "volatility") and reading.kind == "black_vol":
             series.setdefault(reading.key[:2], []).append(reading)
 
+    swaptions = market.quotes.swaptions
+    if swaptions and swaptions.source:
+        series.pop(("volatilities", "swaptions", "vols"), None)
+        yield from _implied_vols(swaptions, level)
+
     odd_curves = set()
     for key, members in series.items():
         if key[0] == "model":
@@ -171,6 +176,18 @@ def _vols(members: list[Reading], quotes: Quotes, level: CurveLevel, *, is_sprea
         yield unit_doubt(f"{read_as}; check `unit`, and `type: black` or `type: normal`", typical.key)
 
 
+def _implied_vols(swaptions: SwaptionQuotes, level: CurveLevel) -> Iterator[Message]:
+    """Premiums and SABR's parameters are judged by the vols that they give at the money."""
+    assert swaptions.source is not None
+    nodes = swaptions.source.nodes
+    vols = swaptions.vols[swaptions.at_the_money] * swaptions.convention.level(nodes.forwards)
+    most = _MOST_NORMAL_VOL if level.largest < _HIGH_RATES else np.inf
+    for node in np.flatnonzero((vols < _LEAST_NORMAL_VOL) | (vols > most))[:1]:
+        cause = "`alpha`, `beta` and `shift`" if swaptions.sabr else "its premium, and `unit`"
+        message = f"{nodes.labels[node]} comes to a normal vol of {in_bp(vols[node])}; check {cause}"
+        yield unit_doubt(message, ("volatilities", "swaptions"))
+
+
 def _model_vols(members: list[Reading], schema: MarketFile) -> Iterator[Message]:
     """Under a large shift a vol is all but a normal one, and rightly small."""
     largest = max(members, key=lambda member: member.value)
@@ -191,7 +208,7 @@ def _strikes(market: Market, level: CurveLevel) -> Iterator[Message]:
             strikes = f"the strikes are read as {percent(lowest)} to {percent(highest)}"
             message = f"{strikes}, beside a curve at {percent(level.median)}; check `strike_unit`"
             yield unit_doubt(message, ("volatilities", "caps", "strikes"))
-    if market.quotes.swaptions:
+    if market.quotes.swaptions and not market.quotes.swaptions.source:
         widest = float(np.abs(market.quotes.swaptions.offsets).max())
         if 0 < widest <= 4e-4 or widest > max(0.075, 1.5 * level.largest):
             message = f"the widest offset is read as {in_bp(widest)}; check `strike_unit`"

@@ -17,6 +17,7 @@ from lmmcli.products.exercise_record import BadBooking, ExerciseRecord
 from lmmcli.products.product import Product, with_premium
 from lmmcli.products.schedule import Schedule, need_foreign
 from lmmcli.trades.legs import LegBlock, LegKeys, Notionals, Terms, leg_keys, leg_of, paying_leg
+from lmmcli.trades.solving import SolveBlock
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,7 @@ class Deal(Terms):
     """Of a deal with a right: the date on which its exercise took effect, or will since notice was given."""
     lapsed: f.Time | None = None
     """Of a deal with a right: no exercise was made up to the one that takes effect on this date."""
+    solve: SolveBlock | None = None
 
     def exercise_record(self, markets: Markets) -> ExerciseRecord:
         point = Resolver(markets.domestic).point

@@ -50,10 +50,12 @@ class Fra(t.DealWithPeriods):
         """A named index fixes once, however long the period is."""
         dates = resolver.domestic.dates
         leg = self.leg()
+        if dates.index_of(leg).rate == "overnight":
+            raise Invalid("a FRA is paid as it starts, when an overnight rate is not known; name a term rate", "index")
         start, end = self.span(resolver, leg)
         dates.check_order(start, end, leg)
         leg = dates.index_leg(replace(leg, dates=[dates.clock.when(start), dates.clock.when(end)]))
-        if leg.index and dates.index_of(leg).rate == "term":
+        if leg.index:
             leg = replace(leg, reset_frequency=leg.frequency)
         if isinstance(leg.stub_index, list):
             leg = replace(leg, stub_index={"front": leg.stub_index})

@@ -67,6 +67,12 @@ def calendars() -> dict[str, Callable[[], Any]]:
     return makers
 
 
+def amended_by_host() -> list[str]:
+    """The calendars whose holidays the calling program has changed. They hold here, but in no other process."""
+    made = (make() for make in calendars().values())
+    return sorted({each.name() for each in made if each.addedHolidays() or each.removedHolidays()})
+
+
 @cache
 def centre(name: str) -> str:
     """One name for all the spellings of a calendar: its key in ALIASES, if it has one."""

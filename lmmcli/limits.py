@@ -38,3 +38,12 @@ PERIODS = 20_000
 
 # Dates in one exposure profile.
 EXPOSURE_DATES = 2_000
+
+# Characters in one formula.
+FORMULA_CHARACTERS = 4_000
+
+# Operations inside one another in a formula, once its names are written out.
+FORMULA_DEPTH = 100
+
+# Numbers, rates and operations in a formula, once its names are written out.
+FORMULA_PARTS = 1_000

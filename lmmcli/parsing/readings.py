@@ -46,15 +46,18 @@ class Readings:
     """
 
     def __init__(self) -> None:
-        self._by_identity: dict[int, tuple[Any, Reading]] = {}
+        self._by_identity: dict[int, tuple[Any, list[Reading]]] = {}
 
     def add(self, parsed: Any, reading: Reading) -> None:
-        self._by_identity[id(parsed)] = (parsed, reading)  # holding the object keeps its identity from being reused
+        """File one of an object's readings; a formula has several. Holding it keeps its identity from being reused."""
+        _, readings = self._by_identity.setdefault(id(parsed), (parsed, []))
+        if reading not in readings:
+            readings.append(reading)
 
     def within(self, node: Any, key: Key = ()) -> Iterator[Reading]:
         """The readings inside a checked value, in the file's order within each list and mapping."""
         if id(node) in self._by_identity:
-            yield replace(self._by_identity[id(node)][1], key=key)
+            yield from (replace(reading, key=key) for reading in self._by_identity[id(node)][1])
         elif isinstance(node, BaseModel):
             given = node.model_fields_set
             for name, value in vars(node).items():

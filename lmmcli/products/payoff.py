@@ -1,7 +1,7 @@
 """How a payoff sees the paths, and what it is as a sum of bonds."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -33,6 +33,33 @@ class PathQuantity(Protocol):
 
     def values(self, view: PathView) -> Floats:
         """The values as [row, path], or as [row, 1] where they are the same on every path."""
+
+
+def untaped(values: Floats) -> Floats:
+    """The numbers alone, even under Greeks. It is for finding where a value is missing, and never for a jump."""
+    return getattr(values, "value", values)
+
+
+class SharedView:
+    """A view for one run of a deal's payoffs, on which what several of them need is worked out once."""
+
+    def __init__(self, view: PathView) -> None:
+        self._view = view
+        self.found: dict[Callable[[PathView], Floats], Floats] = {}
+
+    def __call__(self, observable: Observable) -> Floats:
+        return self._view(observable)
+
+    def indicator(self, rate: Floats) -> Floats:
+        return self._view.indicator(rate)
+
+
+def once(values: Callable[[PathView], Floats], view: PathView) -> Floats:
+    if not isinstance(view, SharedView):
+        return values(view)
+    if values not in view.found:
+        view.found[values] = values(view)
+    return view.found[values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,4 +187,4 @@ class ObservableCollector:
 
     def indicator(self, rate: Floats) -> Floats:
         self.jumps = True
-        return rate
+        return np.heaviside(rate, 0.0)

@@ -9,10 +9,15 @@ from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing import fields as f
+from lmmcli.parsing.formula import meaning
+from lmmcli.parsing.formula.grammar import Formula
+from lmmcli.products.formula.building import formula_coupon
+from lmmcli.products.formula.tree import INDEX, Observed, Settings
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.rates import coupon_terms, coupons, indexes
 from lmmcli.products.rates.floating import floating_coupon, floating_rate
 from lmmcli.products.schedule import Schedule, need_foreign
+from lmmcli.trades.formulas import FormulaTerms
 from lmmcli.trades.legs import FIXING_KEYS, INDEX_KEYS, FixingTerms, IndexTerms, LegKeys, Terms, leg_keys, refuse
 
 Rates = f.Stepped[f.Rate]
@@ -118,15 +123,16 @@ class InverseFloaterCoupon(_Limited, OnIndex):
 
 
 class CmsCoupon(_Geared, OnOwnFixings):
-    """gearing * swap rate + spread, set in advance."""
+    """gearing * swap rate + spread."""
 
     type: Annotated[Literal["cms"], f.Words] = "cms"
     swap_tenor: f.Length
+    in_arrears: f.Flag = False
     fixings: f.ByTime[f.Rate] | None = None
     """The swap rate on past fixing dates."""
 
     def build(self, schedule: Schedule) -> coupons.Geared:
-        return self.on(indexes.swap_rate(schedule, [(1.0, self.swap_tenor)]), schedule)
+        return self.on(indexes.swap_rate(schedule, [(1.0, self.swap_tenor)], self.in_arrears), schedule)
 
 
 class CmsSpreadCoupon(_Geared, OnOwnFixings):
@@ -135,13 +141,14 @@ class CmsSpreadCoupon(_Geared, OnOwnFixings):
     type: Annotated[Literal["cms_spread"], f.Words] = "cms_spread"
     long_tenor: f.Length
     short_tenor: f.Length
+    in_arrears: f.Flag = False
     floor: Rates | None = 0.0
     fixings: f.ByTime[f.Rate] | None = None
     """The difference on past fixing dates."""
 
     def build(self, schedule: Schedule) -> coupons.Geared:
         tenors = [(1.0, self.long_tenor), (-1.0, self.short_tenor)]
-        return self.on(indexes.swap_rate(schedule, tenors), schedule)
+        return self.on(indexes.swap_rate(schedule, tenors, self.in_arrears), schedule)
 
 
 class RangeAccrualCoupon(OnOwnFixings):
@@ -217,6 +224,46 @@ class PowerReverseDualCoupon(_Limited, OnOwnFixings):
         )
 
 
+class FormulaCoupon(FormulaTerms, OnIndex):
+    """Any rate a year, written as a formula: see docs/formulas.md."""
+
+    type: Annotated[Literal["formula"], f.Words] = "formula"
+    rate: meaning.Text
+
+    kind = "number"
+
+    @property
+    def written(self) -> tuple[str, Formula]:
+        return "rate", self.rate
+
+    @property
+    def is_on_index(self) -> bool:  # type: ignore[override]
+        return INDEX in self.tree.observes
+
+    @property
+    def fixings_are_of(self) -> Observed | None:
+        observed = self.tree.observes
+        return observed[0] if len(observed) == 1 else INDEX if INDEX in observed else None
+
+    def build(self, schedule: Schedule) -> coupons.Coupon | coupons.Fixed:
+        tree = self.tree
+        if not self.is_on_index:
+            refuse(leg_keys(self), INDEX_KEYS - FIXING_KEYS, "the formula does not use `index`; leave this out")
+        if self.in_arrears and tree.watches and not tree.fixes:
+            raise Invalid("this does not move the days of `share` and `average`; leave it out", "in_arrears")
+        if self.initial is not None and schedule.earlier is not None:
+            raise Invalid("`previous` starts as the rate of the coupon before this one; leave this out", "initial")
+        rate = self.fixings_are_of
+        if rate is None and schedule.leg.fixings:
+            raise Invalid(
+                "these are for a formula's `index`, or its only rate; give those of swap rates in the market's "
+                "`swap_rate_fixings`",
+                "fixings",
+            )
+        fixings = {} if rate is None else {rate: schedule.leg.fixings}
+        return formula_coupon(tree, schedule, Settings(self.in_arrears, self.observe_every, self.initial, fixings))
+
+
 AnyCoupon: Any = f.one_of(
     FixedCoupon,
     ZeroCoupon,
@@ -227,6 +274,7 @@ AnyCoupon: Any = f.one_of(
     RangeAccrualCoupon,
     SnowballCoupon,
     PowerReverseDualCoupon,
+    FormulaCoupon,
 )
 
 

@@ -63,6 +63,23 @@ class FixingSums:
         return FixingSums(index, forwards, np.sign(totals) * _gearings(variances, times))
 
     @staticmethod
+    def remembered(index: Index, forwards: Floats, weights: Floats, coupon: Floats, accruals: Floats) -> "FixingSums":
+        """Sums of z = (the fixing, the rate before, the coupons paid), where each rate is itself such a sum.
+
+        `weights` and `coupon` are [row, 3]: those of the sum, and those of the rate.
+        """
+        times = np.maximum(index.times, 0.0)
+        variances, totals = np.zeros((2, len(times)))
+        covariance = np.zeros((3, 3))  # of z. A later fixing has the same covariance with the past as this one.
+        for row, time in enumerate(times.tolist()):
+            covariance[0, 0] = time
+            variances[row] = weights[row] @ covariance @ weights[row]
+            totals[row] = weights[row] @ covariance[0]
+            to_next = np.array([[1.0, 0.0, 0.0], coupon[row], accruals[row] * coupon[row] + [0.0, 0.0, 1.0]])
+            covariance = to_next @ covariance @ to_next.T
+        return FixingSums(index, forwards, np.sign(totals) * _gearings(variances, times))
+
+    @staticmethod
     def differences(index: Index, forwards: Floats, sets_strike: Bools, sizes: Floats) -> "FixingSums":
         """Each fixing, less the last before it that `sets_strike`, if any does, times the ratio of their sizes."""
         times = np.maximum(index.times, 0.0)

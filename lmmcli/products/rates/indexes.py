@@ -147,7 +147,11 @@ class IndexRate:
         return bonds, DiscountedUnit(times, opening.foreign)
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
-        return []
+        """A foreign rate's own curve: to the end of the row's period, and of the last."""
+        if not self.opening.foreign:
+            return []
+        ends = (self.periods.end[list(rows)], self.periods.end[-1])
+        return [Observation(BondSums.single(times, np.maximum(end, times), foreign=True)) for end in ends]
 
     def fixing_days(self, clock: Clock) -> tuple[Floats, Floats]:
         periods = self.periods
@@ -204,7 +208,7 @@ class CompoundedRate:
         return coupon_rates
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
-        return []
+        return self.as_one.regressors(rows, times)
 
     def fixing_days(self, clock: Clock) -> tuple[Floats, Floats]:
         days = self.resets.periods.fixing_date
@@ -297,15 +301,24 @@ def _set_before(market: Market, leg: Leg, days: Floats) -> Floats:
     return np.array([clock.add_days(day, -lag) for day in days])
 
 
-def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]]) -> SwapRates:
-    """A constant-maturity swap rate, or a weighted sum of several, set in advance of each period."""
+def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]], in_arrears: bool = False) -> SwapRates:
+    """A constant-maturity swap rate, or a weighted sum of several, set before each period's start or its end."""
+    periods = schedule.periods
+    if in_arrears:
+        return swap_rate_from(schedule, tenors, periods.unadjusted_end, periods.end_date)
+    return swap_rate_from(schedule, tenors, periods.unadjusted_start, periods.start_date)
+
+
+def swap_rate_from(
+    schedule: Schedule, tenors: Sequence[tuple[float, Tenor]], starts: Floats, start_dates: Floats
+) -> SwapRates:
+    """The rate of swaps from these unadjusted points, each set a spot lag before its adjusted one."""
     market = schedule.market
     clock = market.clock
-    days = _set_before(market, schedule.leg, schedule.periods.start_date)
+    days = _set_before(market, schedule.leg, start_dates)
     published = [(weight, market.swap_rates_fixed(tenor)) for weight, tenor in tenors]
     known = known_rates(schedule.own_fixings().before(*published), days)
     times = np.maximum(clock.times(days), 0.0)
-    starts = schedule.periods.unadjusted_start
     if schedule.leg.has_own_fixing_days:
         starts = np.array([clock.adjust(clock.add_days(day, clock.conventions.spot_lag), "following") for day in days])
     parts = []
@@ -320,13 +333,24 @@ def swap_rate(schedule: Schedule, tenors: Sequence[tuple[float, Tenor]]) -> Swap
 
 def exchange_rate(schedule: Schedule) -> ExchangeRates:
     """The exchange rate a spot lag before each period's end."""
-    periods = schedule.periods
-    days = _set_before(schedule.market, schedule.leg, periods.end_date)
+    return exchange_rate_before(schedule, schedule.periods.end_date)
+
+
+def exchange_rate_before(schedule: Schedule, value_dates: Floats) -> ExchangeRates:
+    days = _set_before(schedule.market, schedule.leg, value_dates)
     times = np.maximum(schedule.clock.times(days), 0.0)
     return ExchangeRates(
         times=times,
         known=known_rates(schedule.own_fixings().before((1.0, schedule.market.exchange_rates_fixed)), days),
         parts=[(1.0, Observation(ExchangeRate(times)))],
         days=days,
-        horizon=float(periods.end.max(initial=0.0)),
+        horizon=float(schedule.periods.end.max(initial=0.0)),
     )
+
+
+def spread_of(one: SwapRates, other: SwapRates) -> SwapRates:
+    """The longer of two swap rates less the shorter. A row is known once either is."""
+    long, short = (one, other) if one.tenors > other.tenors else (other, one)
+    known = np.where(long.has_fixed | short.has_fixed, np.nan_to_num(long.known - short.known), np.nan)
+    parts = [*long.parts, *((-weight, swaps) for weight, swaps in short.parts)]
+    return replace(long, known=known, parts=parts, tenors=long.tenors + short.tenors)

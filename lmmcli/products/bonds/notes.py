@@ -11,7 +11,7 @@ from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_today, is_linear, unpaid_rates
 from lmmcli.products.payoff import ForwardPath
-from lmmcli.products.product import CashFlows, Product, ShownTerms, expired
+from lmmcli.products.product import CashFlows, CreditSpread, Product, ShownTerms, expired, survival
 from lmmcli.products.rates.coupons import Coupon, Fixed
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.statement import LegStatement
@@ -27,7 +27,7 @@ class ResolvedNote:
     schedule: Schedule
     notional: ByDate
     make_coupon: MakeCoupon
-    credit_spread: float = 0.0
+    credit_spread: CreditSpread = 0.0
     redemption: float = 1.0
     settlement: float | None = None  # the day on which a trade of today settles, where the deal says
 
@@ -49,7 +49,7 @@ class ResolvedNote:
 
     def survival(self, times: Floats) -> Floats:
         """The further discount for the issuer's credit, exp(-spread * time)."""
-        return np.asarray(np.exp(-self.credit_spread * times))
+        return survival(self.credit_spread, times)
 
     @cached_property
     def accreted(self) -> Floats:

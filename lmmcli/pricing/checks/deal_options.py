@@ -83,7 +83,7 @@ class _Forwards:
         forwards = np.ones(count)
         if isinstance(observable, ExchangeRate):
             joint = two_currencies(self.calibrated)
-            forwards = forward_rate(joint.fx.spot, joint.market.curves, joint.foreign.market.curves, observable.times)
+            forwards = forward_rate(joint.spot, joint.market.curves, joint.abroad.market.curves, observable.times)
         return np.outer(forwards, np.ones(len(self.shifts)))
 
     def indicator(self, rate: Floats) -> Floats:

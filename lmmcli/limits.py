@@ -47,3 +47,6 @@ FORMULA_DEPTH = 100
 
 # Numbers, rates and operations in a formula, once its names are written out.
 FORMULA_PARTS = 1_000
+
+# Coupons of one leg, given by date, that each look back on those before.
+LOOKING_BACK = 8

@@ -1,7 +1,9 @@
 """A coupon on a notional: the flows of caps, and of the legs of swaps and notes."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from lmmcli.products.payoff import BondPayoff, PathQuantity, PathView, SizedBond
 from lmmcli.products.product import CashFlows
 from lmmcli.products.rates.coupons import Coupon, Fixed, Geared
 from lmmcli.products.rates.indexes import FloatingRate, SwapRates
+from lmmcli.products.rates.phases import Phased
 from lmmcli.products.schedule import Schedule
 
 MakeCoupon = Callable[[Schedule], Coupon | Fixed]
@@ -102,12 +105,22 @@ def plain_index(coupon: Coupon | Fixed) -> FloatingRate | None:
 
 def is_linear(coupon: Coupon | Fixed) -> bool:
     """Whether it is a sum of bonds today, and so is worth the same in any model."""
+    if isinstance(coupon, Phased):
+        return all(map(is_linear, coupon.coupons))
     index = plain_index(coupon)
     return isinstance(coupon, Fixed) or (index is not None and index.is_linear)
 
 
 def coupons_today(coupon: Coupon | Fixed, schedule: Schedule, sizes: Floats) -> BondSums:
-    """sizes * rate as bonds today, a row for each unpaid period. The coupon is fixed, or on a `plain_index`."""
+    """sizes * rate as bonds today, a row for each unpaid period. Each rate is fixed, or on a `plain_index`."""
+    if isinstance(coupon, Phased):
+        parts = [
+            (rows.start, coupons_today(part, replace(schedule, whole=schedule.live[rows]), sizes[rows]))
+            for part, rows, _ in coupon.phases
+        ]
+        row_of_term = np.concatenate([first + bonds.row for first, bonds in parts])
+        terms = reduce(add, (bonds.terms for _, bonds in parts))
+        return BondSums(np.zeros(len(sizes)), row_of_term, terms, foreign=schedule.is_foreign)
     if isinstance(coupon, Fixed):
         pay = schedule.live.pay
         return BondSums.single(np.zeros(len(pay)), pay, sizes * coupon.rates[:, 0], foreign=schedule.is_foreign)
@@ -116,13 +129,31 @@ def coupons_today(coupon: Coupon | Fixed, schedule: Schedule, sizes: Floats) -> 
     return index.today(sizes, coupon.spread[:, 0], np.ravel(coupon.gearing))
 
 
+def _by_phase(flows: CashFlows) -> list[CashFlows]:
+    """The flows of each coupon of a leg that has several, unless they are linear together."""
+    paid = flows.worth
+    if not isinstance(paid, Paid) or not isinstance(paid.rates, Phased) or paid.as_bonds is not None:
+        return [flows]
+    bonds = paid.bonds
+    return [
+        CashFlows(
+            flows.labels[rows],
+            Paid(coupon, BondSums.single(bonds.times[rows], bonds.terms.pay[rows], bonds.terms.amount[rows])),
+            flows.payment_times[rows],
+        )
+        for coupon, rows, _ in paid.rates.phases
+    ]
+
+
 def cms_terms(flows: Sequence[CashFlows]) -> CmsTerms | None:
     """The closed form's terms, if each flow is linear or is a coupon on swap rates that swaptions replicate."""
     parts: list[BondSums | CmsCoupons] = []
-    for part in flows:
+    for part in (phase for each in flows for phase in _by_phase(each)):
         match part.worth:
             case Paid(as_bonds=BondSums() as bonds):
                 parts.append(bonds)
+            case Paid(rates=Fixed(rates=rates), bonds=bonds):
+                parts.append(BondSums.single(0.0 * bonds.times, bonds.terms.pay, bonds.terms.amount * rates[:, 0]))
             case Paid(rates=Geared(index=SwapRates() as index) as coupon, bonds=bonds):
                 if len(index.parts) > 1 and not (coupon.floor is None and coupon.cap is None):
                     return None

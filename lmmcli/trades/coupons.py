@@ -71,9 +71,11 @@ class ZeroCoupon(KnownRate):
 
     type: Annotated[Literal["zero_coupon"], f.Words] = "zero_coupon"
     rate: Rates
+    compounding: Annotated[Literal["periodic", "annual"], f.Words] = "periodic"
+    """A period multiplies what is owed by 1 + accrual * rate; or if `annual`, by (1 + rate) ^ accrual."""
 
     def build(self, schedule: Schedule) -> coupons.Fixed:
-        return coupon_terms.zero_coupon(schedule, f.by_date(self.rate))
+        return coupon_terms.zero_coupon(schedule, f.by_date(self.rate), is_annual=self.compounding == "annual")
 
 
 class _Limited(Terms):
@@ -291,7 +293,8 @@ def coupon_keys(coupon: CouponTerms | None, around: LegKeys) -> LegKeys:
     """The leg's terms that a coupon gives. Those given `around` it, for its leg alone, must mean something to it."""
     if is_fixed(coupon):
         refuse(around, INDEX_KEYS, "a fixed rate has no index and no fixings; leave this out")
-    elif not is_on_index(coupon):
+        return {}
+    if not is_on_index(coupon):
         refuse(around, INDEX_KEYS - FIXING_KEYS, "this coupon is not set from an index of the market; leave this out")
     return leg_keys(coupon, INDEX_KEYS)
 

@@ -18,9 +18,10 @@ from lmmcli.products.product import Product
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Owner
 from lmmcli.trades import terms as t
-from lmmcli.trades.coupons import AnyCoupon, coupon_keys, coupon_maker
+from lmmcli.trades.coupons import is_fixed
 from lmmcli.trades.exercise import CallBlock, Price
-from lmmcli.trades.legs import Days, LegKeys, leg_keys, leg_of
+from lmmcli.trades.legs import Days, LegKeys, leg_keys
+from lmmcli.trades.phases import Coupons, LegByDate, coupons_maker, every_coupon
 
 
 def _percent(text: str, _: Any) -> float:
@@ -36,7 +37,7 @@ def _percent(text: str, _: Any) -> float:
 
 
 class AnyNote(t.DealWithNotional):
-    coupon: AnyCoupon
+    coupon: Coupons
     credit_spread: f.Rate = 0.0
     """The issuer's, continuously compounded, over the discount curve."""
     convention: Annotated[Literal["bond", "swap"], f.Words] | None = None
@@ -56,14 +57,20 @@ class AnyNote(t.DealWithNotional):
         return self.settlement_lag is not None or self.market_price is not None
 
     def note(self, resolver: t.Resolver) -> notes.ResolvedNote:
-        leg = leg_of(self._defaults(resolver), leg_keys(self), coupon_keys(self.coupon, around=leg_keys(self)))
-        schedule = self.schedule(resolver, leg)
+        leg = LegByDate(
+            resolver,
+            shared=self._defaults(resolver),
+            own=leg_keys(self),
+            coupon=self.coupon,
+            with_defaults=lambda leg, _: resolver.domestic.dates.index_leg(leg),
+        )
+        schedule = leg.schedule(*self.span(resolver, leg.first)).while_outstanding(f.by_date(self.notional))
         if len(schedule.live):
             self._warn_of_conventions(schedule)
         return notes.ResolvedNote(
             schedule=schedule,
             notional=f.by_date(self.notional),
-            make_coupon=coupon_maker(self.coupon, self.notional),
+            make_coupon=coupons_maker(self.coupon, self.notional),
             credit_spread=self.credit_spread,
             settlement=bond_settlement.settlement_day(schedule, self.settlement_lag or 0) if self.is_quoted else None,
         )
@@ -82,7 +89,8 @@ class AnyNote(t.DealWithNotional):
                 f"this note takes the swap market's payment lag of {index.payment_lag} and its adjusted accrual "
                 "dates, as few bonds do; give `convention: bond`, or `convention: swap` to confirm",
             )
-        if self.convention == "bond" and self.coupon.is_fixed and isinstance(schedule.clock, DatedClock):
+        has_fixed_rate = any(map(is_fixed, every_coupon(self.coupon)))
+        if self.convention == "bond" and has_fixed_rate and isinstance(schedule.clock, DatedClock):
             if self.day_count is None:
                 schedule.warn(
                     "note-terms-assumed",

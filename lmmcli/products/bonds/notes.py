@@ -103,11 +103,11 @@ class ResolvedNote:
         running = np.flatnonzero((schedule.live.start < time) & (schedule.live.pay > time))
         if not len(running):
             return 0.0
-        if isinstance(coupon, Coupon) and not coupon.has_forwards:
-            return None  # a coupon set from a later exchange rate has no accrued interest yet
-        if coupon.builds_up:
+        if coupon.builds_up or schedule.phases:
             schedule = schedule.cut(schedule.whole[schedule.whole.start < time], day)
             coupon = self.make_coupon(schedule)
+        if isinstance(coupon, Coupon) and not coupon.has_forwards:
+            return None  # a coupon set from a later exchange rate has no accrued interest yet
         rates = unpaid_rates(coupon, schedule).values(ForwardPath(schedule.market.curves))[running, 0]
         elapsed = self.elapsed(running, np.full(len(running), day))
         return float(self.notionals[running] * rates @ elapsed)
@@ -117,7 +117,7 @@ class ResolvedNote:
         return {} if accrued_interest is None else {"accrued_interest": accrued_interest}
 
     def statements(self) -> list[LegStatement]:
-        return [LegStatement.of("coupon", self.schedule, self.coupon, self.notionals)]
+        return LegStatement.of("coupon", self.schedule, self.coupon, self.notionals).by_phase(self.schedule)
 
     def flows(self, late: bool) -> list[CashFlows]:
         labels, principal = self.repayments(late)

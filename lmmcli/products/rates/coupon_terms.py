@@ -23,9 +23,12 @@ def floor_and_cap(schedule: Schedule, floor: ByDate | None, cap: ByDate | None) 
     return floors, caps
 
 
-def zero_coupon(schedule: Schedule, rate: ByDate) -> Fixed:
-    """Nothing is paid, and each period multiplies what is owed by 1 + accrual * rate."""
-    growth = 1 + schedule.whole.accrual * schedule.past_too.by_period(rate, "rate")
+def zero_coupon(schedule: Schedule, rate: ByDate, is_annual: bool) -> Fixed:
+    """Nothing is paid, and each period multiplies what is owed by 1 + accrual * rate, or by (1 + rate) ^ accrual."""
+    rates = schedule.past_too.by_period(rate, "rate")
+    if is_annual and np.any(rates <= -1):
+        raise Invalid("a rate that compounds each year is above -100%; check its unit", "rate")
+    growth = (1 + rates) ** schedule.whole.accrual if is_annual else 1 + schedule.whole.accrual * rates
     return replace(Fixed.of(schedule, 0.0, "rate"), deferred=np.cumprod(growth) - 1)
 
 

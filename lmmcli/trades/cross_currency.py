@@ -124,7 +124,7 @@ class CrossCurrencySwap(t.DealWithPeriods):
             other=other,
             other_notional=self._block(other.is_foreign)[0].set_notional(),
             first_notional=block.notional,
-            fixings=fixings,
+            fixings=fixings.before((1.0, resolver.domestic.exchange_rates_fixed)),
             clock=clock,
             lag=FX_SPOT_LAG if isinstance(clock, DatedClock) else 0,
             spot=resolver.spot,

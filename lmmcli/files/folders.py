@@ -21,9 +21,10 @@ _OUR_COLUMNS = (
     {"market_vol", "model_vol"},
     {"curve", "simulated", "std_error"},
 )
-_OUR_FIRST_SHEETS = ("Prices", "Netting sets")
+_OUR_FIRST_SHEETS = ("Prices", "P&L", "Netting sets")
 _OUR_STARTS = (
     b"Prices\n",
+    b"P&L from ",
     b"Netting sets\n",
     b"Netting sets (",
     b'<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n',

@@ -4,9 +4,9 @@ A shift h averages the gamma over +-h. Where rates move by a deviation s before 
 takes off a share of about h^2 / (12 s^2). So each deal has the largest shift that is small beside its own s.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +20,15 @@ from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
+from lmmcli.risk.formula_gamma import formula_difference
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
-from lmmcli.risk.revaluation import PricedDeals, means_of
+from lmmcli.risk.revaluation import PricedDeals
+from lmmcli.risk.sampling import FEWEST_PATHS, Bookings, Job, sampled
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block, Estimate
+from lmmcli.simulation.estimates import scaled
 from lmmcli.simulation.protocols import PathGenerator
 from lmmcli.simulation.settings import SimulationSettings
 
@@ -54,29 +57,60 @@ def gamma_shift(product: SimulatedProduct, calibrated: PricingModel) -> float:
     return next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1])
 
 
-def gammas(deals: PricedDeals, markets: ShiftedMarkets | None = None) -> list[SingleFigure | Message]:
-    """Each deal's gamma, or why it has none. Any market that `markets` lacks is fitted here."""
+class _Shift(NamedTuple):
+    size: float
+    models: tuple[PricingModel, PricingModel, PricingModel]  # up, base and down
+
+    def per_bp_squared(self, difference: Estimate) -> Estimate:
+        return scaled(difference, (1e4 * self.size) ** -2)
+
+
+def gammas(
+    deals: PricedDeals, markets: ShiftedMarkets | None = None, totals: Bookings | None = None
+) -> list[SingleFigure | Message]:
+    """Each deal's gamma, or why it has none. Any market that `markets` lacks is fitted here.
+
+    Give the deals' books where only their `totals` are wanted, since those may need fewer paths.
+    """
+    choices = _shifts(deals, dict(markets or {}))
+    shifts = {index: shift for index, shift in enumerate(choices) if isinstance(shift, _Shift)}
+    known: dict[int, Estimate] = {}
+    for shift, indexes in _by_shift(shifts, shifts).items():
+        known |= {index: shift.per_bp_squared(found) for index, found in _without_paths(deals, indexes, shift)}
+    shifts_to_simulate = {index: shift for index, shift in shifts.items() if index not in known}
+    simulation = _Simulation(deals, shifts_to_simulate)
+    most_paths = {index: simulation.most_paths(index) for index in shifts_to_simulate}
+    figures = sampled("Gamma", simulation.jobs, most_paths, deals.runner, known=known, totals=totals)
+    return [
+        SingleFigure(figures[index], shift=choice.size) if isinstance(choice, _Shift) else choice
+        for index, choice in enumerate(choices)
+    ]
+
+
+def _shifts(deals: PricedDeals, markets: ShiftedMarkets) -> list[_Shift | Message]:
+    """Each deal's own shift, or the next by which the market can be moved; or why there is none."""
     first_choices = [gamma_shift(product, deals.calibrated) for product in deals.simulated_products]
-    markets = dict(markets or {})
     markets |= shifted_markets(deals.calibrated, set(first_choices) - set(markets), deals.runner)
-    answers: dict[int, SingleFigure | Message] = {}
-    for shift in SHIFTS:
-        chosen = [index for index, first in enumerate(first_choices) if index not in answers and shift <= first]
-        if not chosen:
-            continue
-        if shift not in markets:
-            markets |= shifted_markets(deals.calibrated, [shift], deals.runner)
-        up, down = markets.pop(shift), markets.pop(-shift)
-        if isinstance(up, Message) or isinstance(down, Message):
-            if shift <= LAST_RESORT:
-                reason = next(market for market in (up, down) if isinstance(market, Message))
-                failure = Message(reason.code, f"with the curve moved by {1e4 * shift:g} bp, {reason}")
-                answers |= dict.fromkeys(chosen, failure)
-            continue
-        for index, difference in zip(chosen, _second_differences(deals.only(chosen), up, down, shift), strict=True):
-            per_bp_squared = Estimate(difference.means / (1e4 * shift) ** 2, difference.paths)
-            answers[index] = SingleFigure(per_bp_squared, shift=shift)
-    return [answers[index] for index in range(len(first_choices))]
+
+    @cache
+    def from_size(size: float) -> _Shift | Message:
+        markets.update(shifted_markets(deals.calibrated, {size} - set(markets), deals.runner))
+        up, down = markets[size], markets[-size]
+        if not (isinstance(up, Message) or isinstance(down, Message)):
+            return _Shift(size, (up, deals.calibrated, down))
+        if size > LAST_RESORT:
+            return from_size(SHIFTS[SHIFTS.index(size) + 1])
+        reason = next(market for market in (up, down) if isinstance(market, Message))
+        return Message(reason.code, f"with the curve moved by {1e4 * size:g} bp, {reason}")
+
+    return [from_size(size) for size in first_choices]
+
+
+def _by_shift(shifts: Mapping[int, _Shift], indexes: Iterable[int]) -> dict[_Shift, list[int]]:
+    alike: dict[_Shift, list[int]] = {}
+    for index in indexes:
+        alike.setdefault(shifts[index], []).append(index)
+    return alike
 
 
 def shifted_markets(calibrated: PricingModel, shifts: Collection[float], runner: Runner) -> ShiftedMarkets:
@@ -119,45 +153,65 @@ def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -
     return float(np.sqrt(variances[variances > 1e-24].min(initial=np.inf)))
 
 
-def _second_differences(deals: PricedDeals, up: PricingModel, down: PricingModel, shift: float) -> list[Estimate]:
-    """The noise from a kink goes as 1 / sqrt(shift * paths), so a smaller shift has more paths."""
-    if shift < LEAST_IN_SINGLE:
-        deals = deals.in_double()
-    is_widest = shift == SHIFTS[0]
-    settings = deals.fewer_paths(share=_SHARE_OF_PATHS.get(shift, 1))
-    calibrated_models = (up, deals.calibrated, down)
-
-    # A path that jumps, or changes its exercise date, adds noise that goes as shift^-1.5. Only the widest
-    # shift can bear that of exercise, and there a difference of prices has the merit of not needing an optimal rule.
-    is_rough = [not is_widest if product.exercise_right else product.jumps for product in deals.simulated_products]
-    plain = [index for index, rough in enumerate(is_rough) if not rough]
-    rough = [index for index, rough in enumerate(is_rough) if rough]
-
-    differences: dict[int, Estimate] = {}
-    prices = [deals.only(plain).prices_in(calibrated, settings) for calibrated in calibrated_models]
-    for index, above, base, below in zip(plain, *prices, strict=True):
-        differences[index] = Estimate(above.means - 2 * base.means + below.means, base.paths)
-    if rough:
-        differences |= zip(rough, _changes_in_delta(deals.only(rough), calibrated_models, settings), strict=True)
-    return [differences[index] for index in range(len(deals.simulated_products))]
+def _without_paths(deals: PricedDeals, indexes: list[int], shift: _Shift) -> Iterator[tuple[int, Estimate]]:
+    """The second differences of those deals that are known today, or that have a formula."""
+    known = [index for index in indexes if deals.simulated_products[index].is_known]
+    prices = [deals.only(known).prices_in(model, deals.settings) for model in shift.models]
+    for index, up, base, down in zip(known, *prices, strict=True):
+        yield index, Estimate(up.means - 2 * base.means + down.means, base.paths)
+    if deals.valuer.method.controls and deals.prices_repeat:
+        for index in set(indexes) - set(known):
+            product, price = deals.simulated_products[index].product, deals.valuations[index].price
+            if difference := formula_difference(product, price, shift.models):
+                yield index, difference
 
 
-def _changes_in_delta(
-    deals: PricedDeals, calibrated_models: Sequence[PricingModel], settings: SimulationSettings
-) -> list[Estimate]:
-    rules = [deals.rules_in(calibrated, settings) for calibrated in calibrated_models]
-    indexes = range(len(deals.simulated_products))
-    changes: dict[int, Estimate] = {}
-    for group in deals.groups(indexes, settings):
-        products = [deals.simulated_products[index] for index in group]
-        requests = [product.observables for product in products]
-        job = _ChangeInDelta(
-            products=products,
-            plans=[calibrated.simulator(settings).compile(requests) for calibrated in calibrated_models],
-            rules=[[market_rules[index] for index in group] for market_rules in rules],
-        )
-        changes |= zip(group, means_of("Gamma", job, settings.paths, deals.runner), strict=True)
-    return [changes[index] for index in indexes]
+class _Simulation:
+    """The jobs for the deals whose gammas are simulated. Each deal's rule is trained once in each moved market."""
+
+    def __init__(self, deals: PricedDeals, shifts: Mapping[int, _Shift]) -> None:
+        self.deals = deals
+        self.shifts = shifts
+        self.rules: dict[int, Sequence[ExerciseRule | None]] = {}  # up, base and down
+        for shift, indexes in _by_shift(shifts, shifts).items():
+            by_market = [deals.only(indexes).rules_in(model, self._settings(shift)) for model in shift.models]
+            self.rules |= zip(indexes, zip(*by_market, strict=True), strict=True)
+
+    def most_paths(self, index: int) -> int:
+        """The noise from a kink goes as 1 / sqrt(shift * paths), so a smaller shift has more paths."""
+        size = self.shifts[index].size
+        paths = self.deals.fewer_paths(share=_SHARE_OF_PATHS.get(size, 1)).paths
+        if size == SHIFTS[0] and self._has_good_rule(index):  # freezing its decisions halves the error
+            return max(paths // 4, min(paths, FEWEST_PATHS))
+        return paths
+
+    def jobs(self, indexes: list[int]) -> Iterator[tuple[list[int], Job]]:
+        for shift, alike in _by_shift(self.shifts, indexes).items():
+            settings = self._settings(shift)
+            for group in self.deals.groups(alike, settings):
+                requests = [self.deals.simulated_products[index].observables for index in group]
+                plans = [model.simulator(settings).compile(requests) for model in shift.models]
+                yield group, _SecondDifference([self._member(index) for index in group], plans, shift.size)
+
+    def _settings(self, shift: _Shift) -> SimulationSettings:
+        return (self.deals.in_double() if shift.size < LEAST_IN_SINGLE else self.deals).settings
+
+    def _has_good_rule(self, index: int) -> bool:
+        """A regression on the known gains from exercise leaves almost no gap to the best rule."""
+        rule = self.deals.rules[index]
+        return rule is not None and rule.linear and not rule.boundaries
+
+    def _member(self, index: int) -> "_Member":
+        """A path that changes its exercise date adds noise that goes as shift^-1.5, which only the widest can bear."""
+        by_prices = self.deals.rules[index] and self.shifts[index].size == SHIFTS[0] and not self._has_good_rule(index)
+        control_weight = self.deals.valuations[index].control_weight if by_prices else None
+        return _Member(self.deals.simulated_products[index], self.rules[index], control_weight)
+
+
+class _Member(NamedTuple):
+    product: SimulatedProduct
+    rules: Sequence[ExerciseRule | None]  # up, base and down
+    control_weight: float | None  # of a callable whose prices are differenced; None where decisions are frozen
 
 
 class _Decided(NamedTuple):
@@ -166,35 +220,46 @@ class _Decided(NamedTuple):
     outcomes: Floats  # [outcome, path]
     stops: Ints  # [path]
 
+    @staticmethod
+    def of(values: Floats) -> "_Decided":
+        """Of a deal that has one outcome."""
+        return _Decided(values[None], np.zeros(len(values), dtype=np.int64))
+
 
 @dataclass(frozen=True, eq=False)
-class _ChangeInDelta:
-    """Each second difference, summed over a block, with jumps smoothed and no path compared across exercise dates.
+class _SecondDifference:
+    """Each deal's gamma, summed over a block. Mostly, jumps are smoothed and no path is compared across exercise dates.
 
     An optimal rule is indifferent on its boundary, so the change in price over a shift is the integral of the delta
-    with frozen decisions. The trapezium rule takes the mean of those frozen at the shift's two ends.
+    with frozen decisions. The trapezium rule takes the mean of those frozen at the shift's two ends. A difference of
+    prices is noisier, but does not need an optimal rule.
     """
 
-    products: Sequence[SimulatedProduct]
+    members: Sequence[_Member]
     plans: Sequence[PathGenerator]  # up, base and down
-    rules: Sequence[Sequence[ExerciseRule | None]]  # in each of those markets, for each deal
+    shift: float
 
     def __call__(self, block: Block) -> list[float]:
-        markets = [self._decided(plan, rules, block) for plan, rules in zip(self.plans, self.rules, strict=True)]
-        return [float(np.sum(_change(base, up) + _change(base, down))) for up, base, down in zip(*markets, strict=True)]
+        with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
+            markets = [list(self._decided(market, block)) for market in range(len(self.plans))]
+            differences = [_change(base, up) + _change(base, down) for up, base, down in zip(*markets, strict=True)]
+            return [float(difference.sum()) / (1e4 * self.shift) ** 2 for difference in differences]
 
-    def _decided(self, plan: PathGenerator, rules: Sequence[ExerciseRule | None], block: Block) -> list[_Decided]:
+    def _decided(self, market: int, block: Block) -> Iterator[_Decided]:
+        plan = self.plans[market]
         values = plan.run([block]).values
-        decided = []
-        for product, rule, where in zip(self.products, rules, plan.where, strict=True):
+        for (product, rules, control_weight), where in zip(self.members, plan.where, strict=True):
             paths = SimulatedPaths(values, where)
-            flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP))
-            if rule is None:
-                decided.append(_Decided(flows.sum(axis=0, keepdims=True), np.zeros(block.count, dtype=np.int64)))
+            flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP) if control_weight is None else paths)
+            if (rule := rules[market]) is None:
+                yield _Decided.of(flows.sum(axis=0))
+                continue
+            exercise_data = product.exercise_data(paths, flows)
+            exercised = rule.apply(exercise_data)
+            if control_weight is None:
+                yield _Decided(exercise_data.outcomes, exercised.stops)
             else:
-                exercise_data = product.exercise_data(paths, flows)
-                decided.append(_Decided(exercise_data.outcomes, rule.apply(exercise_data).stops))
-        return decided
+                yield _Decided.of(exercised.values - control_weight * exercised.controls)
 
 
 def _change(base: _Decided, moved: _Decided) -> Floats:

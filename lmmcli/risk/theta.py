@@ -10,28 +10,28 @@ A credit spread s runs from the day of valuation, so for an issuer's flows P is 
 Both sets of paths have the same random numbers, so V' - V has a small error.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.errors import Message
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock
-from lmmcli.market.observables import Observable
 from lmmcli.pricing.deal_figures import premium_values
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
-from lmmcli.risk.revaluation import PricedDeals, means_of
+from lmmcli.risk.revaluation import PricedDeals
+from lmmcli.risk.sampling import Bookings, Job, sampled
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
-from lmmcli.simulation.blocks import ONE_PATH, Block, Estimate
+from lmmcli.simulation.blocks import Block, Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator
-from lmmcli.simulation.settings import SimulationSettings
 
 NEAR = 7.5 / 365
 """Exercise decisions up to this time are taken afresh. That is noisier, so such a deal has all the paths."""
@@ -42,8 +42,11 @@ def one_day(clock: Clock) -> float:
     return clock.time(clock.today + 1) if isinstance(clock, DatedClock) else 1 / 365
 
 
-def thetas(deals: PricedDeals) -> list[SingleFigure | Message]:
-    """Each deal's theta for a calendar day, or why it has none."""
+def thetas(deals: PricedDeals, totals: Bookings | None = None) -> list[SingleFigure | Message]:
+    """Each deal's theta for a calendar day, or why it has none.
+
+    Give the deals' books where only their `totals` are wanted, since those may need fewer paths.
+    """
     market = deals.calibrated.market
     day = one_day(market.clock)
     if any(side.factor_loadings.grid.times[1] < day - SAME for side in deals.valuer.simulator.currencies):
@@ -53,7 +56,7 @@ def thetas(deals: PricedDeals) -> list[SingleFigure | Message]:
     days_growth = 1 / float(market.curves.discount.discount(day))
     answers: list[SingleFigure | Message] = []
     for simulated, valuation, decay in zip(
-        deals.simulated_products, deals.valuations, _decays(deals, day), strict=True
+        deals.simulated_products, deals.valuations, _decays(deals, day, totals), strict=True
     ):
         product = simulated.product
         price = float(valuation.price.value)
@@ -66,74 +69,41 @@ def thetas(deals: PricedDeals) -> list[SingleFigure | Message]:
     return answers
 
 
-def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
-    """Each deal's V' - V. Deals share paths if they have as many, and no decision of their own in the first step."""
+def _decays(deals: PricedDeals, day: float, totals: Bookings | None) -> list[Estimate]:
+    """Each deal's V' - V."""
+    most_paths = {
+        index: (deals.settings if _near_dates(product) else deals.fewer_paths()).paths
+        for index, product in enumerate(deals.simulated_products)
+        if product.last_time > 0
+    }
     # Starting an instant early leaves tomorrow's events their own steps, and so every later step its draws.
-    start = max(day - 2 * SAME, 0.0)
-    times = deals.valuer.simulator.times
-    first_step_end = float(times[times > start + SAME][0])
-    decays: dict[int, Estimate] = {}
-    alike: dict[tuple[SimulationSettings, tuple[float, ...], bool], list[int]] = {}
-    for index, product in enumerate(deals.simulated_products):
-        settings = deals.settings if _near_dates(product) else deals.fewer_paths()
-        if any(observable.times.max(initial=0.0) > 0 for observable in product.observables):
-            decisions = product.exercise_right.times if product.exercise_right else np.empty(0)
-            first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
-            is_plain = product.exercise_right is None and not product.jumps
-            alike.setdefault((settings, tuple(first_decision), is_plain), []).append(index)
-        else:
-            decays[index] = constant(0.0, settings.paths)
+    jobs = partial(_jobs, deals, max(day - 2 * SAME, 0.0))
+    decays = sampled("Theta", jobs, most_paths, deals.runner, known={}, totals=totals)
+    return [decays.get(index, constant(0.0, deals.settings.paths)) for index in range(len(deals.simulated_products))]
 
-    for (settings, decision, is_plain), indexes in alike.items():
-        for group in deals.groups(indexes, settings):
+
+def _jobs(deals: PricedDeals, start: float, indexes: list[int]) -> Iterator[tuple[list[int], Job]]:
+    """Deals share paths unless they have a decision of their own in the first step."""
+    simulator = deals.valuer.simulator
+    first_step_end = float(simulator.times[simulator.times > start + SAME][0])
+    alike: dict[tuple[float, ...], list[int]] = {}
+    for index in indexes:
+        right = deals.simulated_products[index].exercise_right
+        decisions = right.times if right else np.empty(0)
+        first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
+        alike.setdefault(tuple(first_decision), []).append(index)
+    for decision, alike_indexes in alike.items():
+        for group in deals.groups(alike_indexes, deals.settings):
             chosen = deals.only(group)
             requests = [product.observables for product in chosen.simulated_products]
-            now, later = deals.calibrated.simulator(settings).now_and_later(requests, start, np.array(decision))
-            if is_plain:
-                estimates = _plain_decays(chosen, settings, now, later)
-            else:
-                job = _Decay(chosen.simulated_products, chosen.rules, now, later, _seen_today(chosen))
-                estimates = means_of("Theta", job, settings.paths, deals.runner)
-            decays |= zip(group, estimates, strict=True)
-    return [decays[index] for index in range(len(deals.simulated_products))]
-
-
-def _plain_decays(
-    deals: PricedDeals, settings: SimulationSettings, from_today: PathGenerator, from_tomorrow: PathGenerator
-) -> list[Estimate]:
-    """The decays of deals with no decision and no jump, for which no path need be paired with its twin.
-
-    So V is the price, which may be at hand. With no decision to make room for, `from_today` has the price's own paths.
-    """
-    seen_today = _seen_today(deals)
-    today = from_today.run([ONE_PATH]).values[seen_today]
-    job = _TomorrowsValue(deals.simulated_products, from_tomorrow, from_today.where, seen_today, today)
-    values = means_of("Theta", job, settings.paths, deals.runner)
-    prices = deals.prices_in(deals.calibrated, settings)
-    return [Estimate(value.means - price.means, price.paths) for value, price in zip(values, prices, strict=True)]
+            now, later = simulator.now_and_later(requests, start, np.array(decision))
+            yield group, _Decay(chosen.simulated_products, chosen.rules, now, later, _seen_today(chosen))
 
 
 def _seen_today(deals: PricedDeals) -> Bools:
     """[row]: the rows that tomorrow's paths take from today's."""
     times = [observable.times for product in deals.simulated_products for observable in product.observables]
     return np.concatenate(times) <= 0
-
-
-@dataclass(frozen=True, eq=False)
-class _TomorrowsValue:
-    """Each deal's V', summed over a block."""
-
-    products: Sequence[SimulatedProduct]
-    from_tomorrow: PathGenerator
-    where: Sequence[Mapping[Observable, slice]]  # for each deal
-    seen_today: Bools  # [row]
-    today: Floats  # [row seen today, 1]
-
-    def __call__(self, block: Block) -> list[float]:
-        tomorrow = self.from_tomorrow.run([block]).values
-        tomorrow[self.seen_today] = self.today
-        views = (SimulatedPaths(tomorrow, where) for where in self.where)
-        return [float(product.flows(view).sum()) for product, view in zip(self.products, views, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)

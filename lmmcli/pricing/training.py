@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from lmmcli.pricing.exercise.rules import ExerciseRule, TrainingSet, train
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
-from lmmcli.runtime.runner import Runner, Threads
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block, Stream, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
@@ -37,15 +36,10 @@ def train_rules(
         for index, deal in enumerate(simulated_products)
         if deal.exercise_right
     }
-    groups = list(memory_groups(simulated_products, shares, source))
-    deals_by_group = [[simulated_products[index] for index in group] for group in groups]
-    if isinstance(runner.executor, Threads) or len(groups) == 1:
-        rules_by_group = [_train_together(deals, source, method, runner) for deals in deals_by_group]
-    else:  # a worker takes a whole group, as training sets are slower to send than to make
-        job = partial(_train_together, source=source, method=method, runner=Runner())
-        rules_by_group = [trained for _, trained in runner.map("Training", job, deals_by_group)]
     rules: list[ExerciseRule | None] = [None] * len(simulated_products)
-    for group, trained in zip(groups, rules_by_group, strict=True):
+    for group in memory_groups(simulated_products, shares, source):
+        deals = [simulated_products[index] for index in group]
+        trained = _train_together(deals, source, method, runner.here())  # its sets are slower to send than to make
         for index, rule in zip(group, trained, strict=True):
             rules[index] = rule
     return rules
@@ -73,7 +67,7 @@ def _train_together(
     job = _TrainingJob(source.compile([deal.observables for deal in deals]), deals)
     parts = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
     # Several deals are fitted side by side. One alone shares its parts among the threads.
-    threads = runner.executor.count if isinstance(runner.executor, Threads) and len(deals) == 1 else 1
+    threads = runner.executor.count if len(deals) == 1 else 1
     training_sets = []
     for index, deal in enumerate(deals):
         assert deal.exercise_right is not None

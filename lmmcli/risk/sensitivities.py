@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Message
+from lmmcli.market.market import is_credit_curve
 from lmmcli.results.greeks import SINGLE_GREEKS, SingleName
 from lmmcli.risk.moves.buckets import Bucket, Greek
 from lmmcli.simulation.blocks import Estimate
@@ -68,6 +69,8 @@ class Sensitivities:
         members: dict[BucketGroup, list[int]] = {}
         for column, bucket in enumerate(self.buckets):
             label = f"{bucket.side} total" if bucket.side in ("foreign", "fx") else "total"
+            if is_credit_curve(bucket.curve):
+                label = label.replace("total", "credit total")
             members.setdefault(BucketGroup(bucket.kind, label, bucket.unit), []).append(column)
         return {
             group: Estimate(self.values.means[:, columns].sum(axis=1), self.values.paths)

@@ -25,6 +25,7 @@ from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
+from lmmcli.products.product import survival
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sampling import Bookings, Job, sampled
 from lmmcli.risk.sensitivities import SingleFigure
@@ -63,7 +64,7 @@ def thetas(deals: PricedDeals, totals: Bookings | None = None) -> list[SingleFig
         premium = float(premium_values(product, deals.calibrated).sum())
         # A future is settled daily, so nothing is tied up in it.
         riskless = 1.0 if isinstance(product.closed_form, FutureTerms) else days_growth
-        growth = riskless * float(np.exp(product.credit_spread * day))
+        growth = riskless / float(survival(product.credit_spread, day))
         carry = (price - premium) * (growth - 1) + premium * (riskless - 1)
         answers.append(SingleFigure(Estimate(growth * decay.means + carry, decay.paths), carry=carry))
     return answers

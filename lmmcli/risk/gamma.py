@@ -20,7 +20,7 @@ from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
-from lmmcli.risk.formula_gamma import formula_difference
+from lmmcli.risk.cap_gamma import cap_difference
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sampling import FEWEST_PATHS, Bookings, Job, sampled
@@ -154,7 +154,7 @@ def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -
 
 
 def _without_paths(deals: PricedDeals, indexes: list[int], shift: _Shift) -> Iterator[tuple[int, Estimate]]:
-    """The second differences of those deals that are known today, or that have a formula."""
+    """The second differences of those deals that are known today, and of caps that their formula suits."""
     known = [index for index in indexes if deals.simulated_products[index].is_known]
     prices = [deals.only(known).prices_in(model, deals.settings) for model in shift.models]
     for index, up, base, down in zip(known, *prices, strict=True):
@@ -162,7 +162,7 @@ def _without_paths(deals: PricedDeals, indexes: list[int], shift: _Shift) -> Ite
     if deals.valuer.method.controls and deals.prices_repeat:
         for index in set(indexes) - set(known):
             product, price = deals.simulated_products[index].product, deals.valuations[index].price
-            if difference := formula_difference(product, price, shift.models):
+            if difference := cap_difference(product, price, shift.models):
                 yield index, difference
 
 

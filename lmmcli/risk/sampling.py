@@ -4,6 +4,7 @@ The first paths of each replicate are a balanced set in themselves, and the rest
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ QUIET = 0.01
 Job = Callable[[Block], list[float]]
 """Gives each of some deals' figures, summed over a block."""
 
-Bookings = Sequence[Booking[Hashable]]
+Bookings = Sequence[Booking[Any]]
 
 
 def sampled(

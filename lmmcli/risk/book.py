@@ -17,6 +17,7 @@ from lmmcli.risk.greeks import Booking, BucketGreeks
 from lmmcli.risk.market_moves import BucketMoves
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals
+from lmmcli.risk.sampling import Bookings
 from lmmcli.risk.sensitivities import (
     BY_BUCKET,
     GREEKS,
@@ -53,13 +54,15 @@ class MarketRisk:
         return MarketRisk(fitted, shifted, moves)
 
 
-def single_figures(name: SingleName, deals: PricedDeals, market: MarketRisk) -> Sequence[SingleFigure | Message]:
+def single_figures(
+    name: SingleName, deals: PricedDeals, market: MarketRisk, totals: Bookings | None
+) -> Sequence[SingleFigure | Message]:
     """Each deal's figure to its holder, or why it has none."""
     match name:
         case "gamma":
-            return gammas(deals, market.shifted)
+            return gammas(deals, market.shifted, totals)
         case "theta":
-            return thetas(deals)
+            return thetas(deals, totals)
         case _:
             assert_never(name)
 
@@ -89,7 +92,7 @@ def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest,
     deals, warnings = on_own_fit(deals, market.fitted)
     risks = [DealRisk(warnings=tuple(warnings))] * len(stakes)
     if request.greeks:
-        risks = list(_with_singles(risks, deals, stakes, request.greeks, market))
+        risks = list(_with_singles(risks, deals, stakes, request, market))
     if request.scenarios:
         risks = list(_with_scenarios(risks, deals, stakes, request.scenarios))
     if market.moves is None:
@@ -102,12 +105,14 @@ def _warned(risk: DealRisk, warnings: Sequence[Message]) -> DealRisk:
 
 
 def _with_singles(
-    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], wanted: frozenset[str], market: MarketRisk
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest, market: MarketRisk
 ) -> Iterator[DealRisk]:
+    wanted = request.greeks
+    books = [Booking(stake.group, stake.position * stake.is_money) for stake in stakes]
     answers: dict[SingleName, Sequence[SingleFigure | Message]] = {}
     for greek in SINGLE_GREEKS:
         if greek.name in wanted:
-            answers[greek.name] = single_figures(greek.name, deals, market)
+            answers[greek.name] = single_figures(greek.name, deals, market, books if request.totals_only else None)
     no_values = constant(np.empty(0), deals.settings.paths)
     for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
         singles = {}

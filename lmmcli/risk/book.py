@@ -196,7 +196,9 @@ def _with_buckets(
 
 def added(total: Sensitivities, part: Sensitivities) -> Sensitivities:
     """The sum of two sets of deals' risk in one market."""
-    return replace(total, values=combined([total.values, part.values]), smoothing=total.smoothing or part.smoothing)
+    # A constant's replicates share their memory, but not once a worker has sent them. NumPy's sums round by the layout.
+    alike = [Estimate(np.ascontiguousarray(each.values.means), each.values.paths) for each in (total, part)]
+    return replace(total, values=combined(alike), smoothing=total.smoothing or part.smoothing)
 
 
 def checked_total(total: Sensitivities, size: float, totals_only: bool) -> list[Message] | Message:

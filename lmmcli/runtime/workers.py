@@ -51,6 +51,7 @@ def run_items(name: str, fetch_job: Callable[[], bytes], items: Sequence[Any]) -
         _JOBS.clear()
         _JOBS.update(kept)
         known = _JOBS[name] = (len(job), *pickle.loads(job))
+        del job
     _, function, error_state = known
     started = time.perf_counter()
     with one_blas_thread(), np.errstate(**error_state), compiling_in_turn():

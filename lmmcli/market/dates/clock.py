@@ -5,7 +5,7 @@ A point is a float either way: a serial day number in a dated market, years from
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property
@@ -104,6 +104,19 @@ class Clock:
     def index_accrual(self, start: float, end: float) -> float:
         """What the index's growth is divided by. Under 30/360 a day may count for nothing, and yet it has a rate."""
         return self.accrual(start, end) or self.time(end) - self.time(start)
+
+    @property
+    def is_published_compounded(self) -> bool:
+        """Whether it is an overnight rate such as Brazil's CDI, of which a day earns (1 + rate) ^ (1 / 252) - 1."""
+        return self.conventions.rate == "overnight" and quantlib.day_count_name(self.conventions.day_count) == "BUS/252"
+
+    def simple_rates(self, fixings: Mapping[float, float]) -> Mapping[float, float]:
+        """The index's fixings as rates that earn rate * accrual."""
+        if not self.is_published_compounded:
+            return fixings
+        if min(fixings.values(), default=0.0) <= -1:
+            raise Invalid("a rate that compounds each year is above -100%; check its unit")
+        return {day: 252 * ((1 + rate) ** (1 / 252) - 1) for day, rate in fixings.items()}
 
     def years(self, start: float, end: float) -> float:
         """A swap's length, as its tenor would read."""

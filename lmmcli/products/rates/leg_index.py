@@ -58,7 +58,7 @@ class LegIndex:
         published = market.fixings if self.curve is None else market.other_fixings[self.curve]
         if self.schedule.leg.fixings is None and published.clock is self.clock:
             return published
-        agreed = self.schedule.own_fixings().rates
+        agreed = self.clock.simple_rates(self.schedule.own_fixings().rates)
         if self.is_overnight and max(agreed, default=-np.inf) > self.clock.today + SAME:
             day = self.clock.label(max(agreed))
             raise Invalid(f"an overnight rate has not fixed on {day} yet; remove that date", "fixings")
@@ -131,6 +131,9 @@ class LegIndex:
         """The index as it is published for deposits from these unadjusted points: overnight, or for one tenor."""
         schedule = self.schedule
         dates = schedule.market.dates
+        if self.clock.is_published_compounded:
+            message = f"{self.name} is published as compounded over a year, and no coupon can watch it so"
+            raise Invalid(message, code="not-supported")
         if self.is_overnight:
             days = [self.clock.adjust(point, "preceding") for point in points]
             next_days = [self.clock.add_days(day, 1) for day in days]

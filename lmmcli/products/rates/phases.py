@@ -176,7 +176,7 @@ def _joined(coupons: Sequence[Coupon | Fixed], counts: Sequence[int]) -> Coupon 
     """Fixed rates stay fixed, and a last phase stands alone, so that both keep their closed forms."""
     fixed = [coupon for coupon in coupons if isinstance(coupon, Fixed)]
     if len(fixed) == len(coupons):
-        return Fixed(np.vstack([each.rates for each in fixed]), np.concatenate([each.times for each in fixed]))
+        return Fixed(np.vstack([each.rates for each in fixed]), np.zeros(sum(counts)))
     if len(coupons) == 1 and not coupons[0].remembers:
         return coupons[0]
     return Phased(coupons, counts)

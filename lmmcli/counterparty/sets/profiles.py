@@ -135,7 +135,7 @@ def _run(
     while size > TILE and job.paths.bytes_a_path * size > BLOCK_BYTES:
         size //= 2
     pilot = Block((int(Stream.PRICING),), replicate=0, start=0, count=min(PILOT_PATHS, size))
-    ((_, edges),) = runner.map("Pilot paths", _PilotJob(job, quantile), [pilot])
+    ((_, edges),) = runner.here().map("Pilot paths", _PilotJob(job, quantile), [pilot])
     job = replace(job, edges=edges)
     totals = _Totals(len(edges), len(job.netting_sets), paths)
     for block, tally in runner.map("Exposure", job, blocks(Stream.PRICING, paths, size)):

@@ -10,6 +10,7 @@ from lmmcli.market.curves.par_curve import from_quotes
 from lmmcli.market.curves.par_quotes import ParQuote
 from lmmcli.market.dates.clock import Clock, DatedClock
 from lmmcli.market.dates.conventions import Averaging, BusinessDay, Conventions, Instrument
+from lmmcli.market.dates.quantlib import day_count_name
 from lmmcli.market.dates.schedule import GRACE, Dates, listed_grid, regular_grid
 from lmmcli.market.fixings import Fixings
 from lmmcli.parsing import fields as f
@@ -55,7 +56,7 @@ class ConventionsBlock(f.Schema):
         ):
             if given.get(key) and not dated:
                 raise Invalid("a market in plain years has no calendar; give a valuation_date, or leave this out", key)
-        if any(gaps in given.get("time_day_count", "").replace("360", "") for gaps in ("30", "252")):
+        if not day_count_name(given.get("time_day_count", "ACT/365F")).startswith(("ACT", "NL")):
             raise Invalid("time must pass on every day; use ACT/365F, ACT/360 or ACT/ACT", "time_day_count")
         for leg in ("fixed", "floating"):
             terms = given.pop(f"{leg}_leg", None) or LegTerms()

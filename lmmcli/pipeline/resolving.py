@@ -19,15 +19,15 @@ _EXPIRED = Message(
 )
 
 
-def lay_out(entry: BookEntry, source: MarketSource) -> Product:
-    """The deal's product on this market. What is raised fails this deal alone."""
+def lay_out(entry: BookEntry, source: MarketSource, resolved: Product | None = None) -> Product:
+    """The deal's product on this market, which a worker may have `resolved`. What is raised fails this deal alone."""
     if entry.error:
         raise entry.error
     assert entry.deal is not None
     markets = source.markets
     entry.check_currency(markets)
     with entry.located():
-        product = entry.deal.resolve(markets)
+        product = resolved or entry.deal.resolve(markets)
         grids = [markets.domestic.grid]
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)

@@ -14,6 +14,7 @@ from lmmcli.products.legs import plain_index
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import BondQuote, Product
 from lmmcli.products.rates.coupons import Fixed
+from lmmcli.products.rates.phases import coupons_of
 from lmmcli.products.schedule import Schedule
 
 
@@ -66,7 +67,7 @@ def quoted(
 
 def _has_set_coupons(note: ResolvedNote) -> bool:
     """Whether the coupon is fixed, or the index plus a spread. A yield would leave out any other's options."""
-    return isinstance(note.coupon, Fixed) or plain_index(note.coupon) is not None
+    return all(isinstance(coupon, Fixed) or plain_index(coupon) is not None for coupon in coupons_of(note.coupon))
 
 
 @dataclass(frozen=True)

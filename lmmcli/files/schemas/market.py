@@ -147,6 +147,11 @@ def _built_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixin
     return f.build_fixings(clock, fixings or {}, where)
 
 
+def _index_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
+    published = _built_fixings(fixings, clock, where)
+    return replace(published, rates=clock.simple_rates(published.rates))
+
+
 class MarketFile(f.Schema):
     """One currency's market, and the model to fit to it."""
 
@@ -215,7 +220,7 @@ class MarketFile(f.Schema):
         faults = f.Faults()
         fixings = f.build_fixings(clock, {})
         with faults.gathered("fixings"):
-            fixings = _built_fixings(self.fixings, clock)
+            fixings = _index_fixings(self.fixings, clock)
         curve_inputs: dict[str, CurveInputs] = {}
         for name, block in (("curve", self.curve), ("discount_curve", self.discount_curve)):
             if block:
@@ -228,7 +233,7 @@ class MarketFile(f.Schema):
                     raise Invalid("the market has a curve for this index already; keep one")
                 other_clock = other.clock(name, clock)
                 with at_key("fixings"):
-                    given = _built_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
+                    given = _index_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
                 other_fixings[name] = replace(given, series=name)
                 curve_inputs[index_curve_key(name)] = other.build(
                     dates.for_index(other_clock), other_fixings[name], market=dates

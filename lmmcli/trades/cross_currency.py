@@ -3,26 +3,39 @@
 from dataclasses import replace
 from typing import Annotated, Literal
 
+import numpy as np
+
 from lmmcli.errors import Invalid, at_key
+from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import Clock, DatedClock
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.parsing import fields as f
+from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.fx import cross_currency
+from lmmcli.products.fx.exchange import Converted
 from lmmcli.products.fx.resetting import FX_SPOT_LAG, FxResets
-from lmmcli.products.product import Product
+from lmmcli.products.payoff import Observation
+from lmmcli.products.product import CashFlows, Product
 from lmmcli.products.schedule import Schedule, need_foreign
 from lmmcli.products.signs import Direction
 from lmmcli.trades import terms as t
 from lmmcli.trades.coupons import Rates, coupon_keys
-from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, Days, LegBlock, LegKeys, Notionals, leg_keys, leg_of, refuse
+from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, Days, LegKeys, Notionals, leg_keys, leg_of, refuse
+
+_PAIRS = {"domestic": "foreign", "domestic_leg": "foreign_leg", "payer": "receiver"}
+_OTHER = _PAIRS | {second: first for first, second in _PAIRS.items()}
 
 
-class CurrencyLeg(LegBlock):
+class CurrencyLeg(t.Dated):
+    currency: f.Text | None = None
+    """If it is the other market's, the two legs change places, and `side` and `resetting` with them."""
     notional: Notionals | None = None
     """In the leg's own currency. Of a resetting leg it is the first period's, which is otherwise reset too."""
     rate: Rates | None = None
     """Fixed; without it the leg pays its currency's index plus `spread`."""
     spread: Rates = 0.0
+    payments: f.ByTime[f.Number] | None = None
+    """Other amounts in the leg's currency, by the day on which the holder receives them; negative if paid."""
 
     def set_notional(self) -> ByDate:
         if self.notional is None:
@@ -56,6 +69,44 @@ class CrossCurrencySwap(t.DealWithPeriods):
     """The exchange rates of past resets, by fixing date."""
 
     def product(self, resolver: t.Resolver) -> Product:
+        deal = self._turned() if self._is_reversed(resolver) else self
+        try:
+            return deal._with_payments(deal._swap(resolver), resolver)
+        except Invalid as error:
+            if deal is not self and error.key:
+                error.key = (_OTHER.get(str(error.key[0]), error.key[0]), *error.key[1:])
+            raise
+
+    def _is_reversed(self, resolver: t.Resolver) -> bool:
+        """Whether the legs' own currencies are the market's the other way round."""
+        markets = [market.clock.conventions.currency for market in (resolver.domestic, need_foreign(resolver.foreign))]
+        legs = [leg.currency and leg.currency.upper() for leg in (self.domestic_leg, self.foreign_leg)]
+        for is_reversed, order in ((False, markets), (True, markets[::-1])):
+            if all(own is None or own == currency for own, currency in zip(legs, order, strict=True)):
+                return is_reversed
+        named, had = (" and ".join(code or "none" for code in codes) for codes in (legs, markets))
+        raise Invalid(f"the legs' currencies are {named}, but the markets' are {had}; give each market its `currency`")
+
+    def _turned(self) -> "CrossCurrencySwap":
+        legs = {"domestic_leg": self.foreign_leg, "foreign_leg": self.domestic_leg}
+        return self.model_copy(update=legs | {"side": _OTHER[self.side], "resetting": _OTHER.get(self.resetting or "")})
+
+    def _with_payments(self, product: Product, resolver: t.Resolver) -> Product:
+        for is_foreign, block in enumerate((self.domestic_leg, self.foreign_leg)):
+            for when, amount in (block.payments or {}).items():
+                time = resolver.domestic.clock.time(resolver.point(when.when, "payments"))
+                if time > resolver.domestic.paid_through:
+                    bond = BondSums.single(np.zeros(1), time, amount, foreign=bool(is_foreign))
+                    worth = Converted.of(Observation(bond)) if is_foreign else Observation(bond)
+                    form = product.closed_form
+                    product = replace(
+                        product,
+                        flows=[*product.flows, CashFlows([f"payment {when}"], worth, bond.last_payments)],
+                        closed_form=LinearTerms([*form.bonds, bond]) if isinstance(form, LinearTerms) else None,
+                    )
+        return product
+
+    def _swap(self, resolver: t.Resolver) -> Product:
         refuse(leg_keys(self), frozenset({"index", "fixings"}), "each currency has its own; give this on a leg")
         if self.fx_fixings is not None and self.resetting is None:
             raise Invalid("these are for a leg that resets; give `resetting`, or leave them out", "fx_fixings")
@@ -101,7 +152,7 @@ class CrossCurrencySwap(t.DealWithPeriods):
             else:
                 coupon_keys(None, around=leg_keys(block))
                 leg = dates.fixed_leg(leg_of(joint, leg_keys(self, LEG_KEYS - INDEX_KEYS), leg_keys(block)))
-        schedule = resolver.schedule(*self.span(resolver, leg), leg, foreign)
+        schedule = resolver.schedule(*block.span(resolver, leg, default=self), leg, foreign)
         set_block, set_key = self._block(not foreign) if self._resets(foreign) else (block, key)
         with at_key(set_key):
             return schedule.while_outstanding(set_block.set_notional())

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
-from lmmcli.files.folders import DOCUMENTS, TABLES, expanded, is_ours, not_priced, with_files_named
+from lmmcli.files.folders import DEAL_FILES, DOCUMENTS, TABLES, XML, expanded, is_ours, not_priced, with_files_named
 from lmmcli.files.inputs import Input, ShownTable, beside
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
 from lmmcli.files.magnitudes.runs import size_doubts
@@ -32,6 +32,7 @@ class Book:
 
     table_options: dict[str, Any] = field(default_factory=dict)  # for tables that no deal file names
     tags: tuple[str, ...] = ()  # the names of descriptive columns, besides the usual ones
+    party: str | None = None  # ours, in FpML
     entries: list[BookEntry] = field(default_factory=list)
     files: dict[str, str] = field(default_factory=dict)  # every file read, with its SHA-256
     skipped: list[FileOrData] = field(default_factory=list)  # what a folder is known to hold besides deals
@@ -49,7 +50,8 @@ class Book:
         market: FileOrData | None = None,
     ) -> "Book":
         """Tables are read last, since one that a deal file names belongs to that file. `market` replaces the deals'."""
-        book = Book(table_options, tuple(map(column_name, tags)))
+        of_tables = {name: value for name, value in table_options.items() if name != "party"}
+        book = Book(of_tables, tuple(map(column_name, tags)), table_options.get("party"))
         given = list(expanded(paths))
         entries_by_place: dict[int, list[BookEntry]] = {}
         count = 0
@@ -85,10 +87,12 @@ class Book:
         if in_folder and is_ours(Path(path)):
             self.skipped.append(path)
             return []
-        if in_folder and (os.path.isdir(path) or Path(path).suffix.lower() not in (*DOCUMENTS, *TABLES)):
+        if in_folder and (os.path.isdir(path) or Path(path).suffix.lower() not in DEAL_FILES):
             self._unknown.append(Path(path))
             return []
         try:
+            if is_xml(path):
+                return self._of_xml(Path(path), in_folder)
             source = Input(path, {}) if is_table(path) else Input.read(path)
             entries = self._of_table(source, in_folder) if is_table(path) else self._of_document(source, in_folder)
         except InputError as error:
@@ -97,6 +101,18 @@ class Book:
             self.files |= source.files
             self.warnings += source.warnings
             self.tables += source.tables
+        return entries or []
+
+    def _of_xml(self, path: Path, in_folder: bool) -> list[BookEntry]:
+        from lmmcli.files.confirmations.reading import read_trades
+
+        entries = read_trades(path, self.party, self.tags)
+        if entries is None and not in_folder:
+            raise refusal(path, "this is neither FpML nor an ORE portfolio, by its root element", 1, "bad-usage")
+        if entries and entries[0].source:
+            self.files |= entries[0].source.files
+        else:
+            self._unknown.append(path)
         return entries or []
 
     def _of_table(self, source: Input, in_folder: bool) -> list[BookEntry] | None:
@@ -188,6 +204,10 @@ def moves_of(scenario: Scenario) -> list[str]:
 
 def is_table(path: FileOrData) -> bool:
     return path.suffix.lower() in (*TABLES, ".txt") if isinstance(path, Path) else not _is_document(path)
+
+
+def is_xml(path: FileOrData) -> bool:
+    return isinstance(path, Path) and path.suffix.lower() in XML
 
 
 def _is_document(path: FileOrData) -> bool:

@@ -14,6 +14,8 @@ from lmmcli.files.readers.xlsx import sheet_titles
 
 TABLES = (".csv", ".tsv", ".xlsx")
 DOCUMENTS = (".yaml", ".yml", ".json")
+XML = (".xml", ".fpml")
+DEAL_FILES = (*DOCUMENTS, *TABLES, *XML)
 
 _OUR_COLUMNS = (
     {"status", "std_error", "version"},
@@ -47,7 +49,7 @@ def expanded(paths: Sequence[FileOrData]) -> Iterator[tuple[FileOrData, bool]]:
             raise unreadable(path, f"cannot read the folder: {error.strerror}") from None
         for child in children:
             is_no_deal = child.name.startswith((".", "~$")) or child.name.endswith(".params.yaml")
-            is_read_anyway = os.path.realpath(child) in named and child.suffix.lower() not in (*TABLES, *DOCUMENTS)
+            is_read_anyway = os.path.realpath(child) in named and child.suffix.lower() not in DEAL_FILES
             if not is_no_deal and not is_read_anyway:
                 yield child, True
 
@@ -77,8 +79,10 @@ def not_priced(path: Path) -> Message:
         return Message("file-not-priced", message)
     if path.suffix.lower() in TABLES:
         why = "it lacks the columns id, type and notional of a table of deals, and no market here names it"
+    elif path.suffix.lower() in XML:
+        why = "it is neither FpML nor an ORE portfolio"
     else:
-        why = f"a folder gives only its {', '.join((*DOCUMENTS, *TABLES))} files"
+        why = f"a folder gives only its {', '.join(DEAL_FILES)} files"
     message = f"this file is not priced, since {why}; correct it, or move it out of the folder"
     return Message("file-not-priced", message, str(path))
 

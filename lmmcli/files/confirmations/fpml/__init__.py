@@ -1,0 +1,1 @@
+"""FpML 5 confirmations."""

@@ -1,0 +1,233 @@
+"""What a floating stream is set from: its index, its resets, its stubs and its daily terms."""
+
+import re
+from datetime import date
+from typing import NamedTuple
+
+from lmmcli.files.confirmations.elements import Node
+from lmmcli.files.confirmations.fpml import names
+from lmmcli.files.confirmations.fpml.dates import (
+    Offset,
+    StreamDates,
+    adjustment,
+    centres,
+    expect_reference,
+    frequency,
+    tenor,
+)
+from lmmcli.files.confirmations.schedules import NO_HOLIDAYS, Keys
+from lmmcli.files.confirmations.streams import Percent, Stream, Underlying, term_index
+from lmmcli.market.dates.tenor import Tenor
+
+_IS_AT_THE_END = {"CalculationPeriodStartDate": False, "CalculationPeriodEndDate": True}
+_A_DAY = Tenor(days=1)
+
+
+class Index(NamedTuple):
+    name: str | None  # None for a swap rate
+    tenor: Tenor | None  # None for an overnight rate
+
+    @staticmethod
+    def of(node: Node, length: Node | None, currency: str) -> "Index":
+        """The index that a floatingRateIndex and its indexTenor name."""
+        own_currency, _, rest = node.text().partition("-")
+        if own_currency != currency:
+            raise node.refused(f"a {currency} leg on another currency's index is not supported")
+        family = re.sub(f"{names.SUFFIXES}$", "", rest[:100], count=1, flags=re.IGNORECASE)
+        months = tenor(length) if length else None
+        if family in names.OVERNIGHT:
+            return Index(names.OVERNIGHT[family], None)
+        if months is None or months == _A_DAY:
+            return Index(f"{currency}-{family}", None)
+        if re.fullmatch(names.SWAP_RATE, node.text()):
+            return Index(None, months)
+        return Index(term_index(currency, names.TERM_FAMILIES.get(family, family), months), months)
+
+
+def floating_rate(leg: Stream, rate: Node, dates: StreamDates, compounding: str) -> list[date]:
+    """Give the leg its index and its fixings. Returns the day on which each calculation period's rate is set."""
+    index = Index.of(rate.need("floatingRateIndex"), rate.find("indexTenor"), leg.currency)
+    leg.underlying = Underlying.cms(index.tenor) if index.name is None and index.tenor else Underlying.index()
+    if index.name:
+        leg.keys["index"] = index.name
+    if rounding := rate.find("finalRateRounding"):
+        direction, digits = (rounding.need(name).text() for name in ("roundingDirection", "precision"))
+        rounding.warn("term-left-out", f"rates are not rounded ({direction}, to {digits} decimals)")
+    if resets := leg.node.find("resetDates"):
+        expect_reference(resets, "calculationPeriodDatesReference", leg.node.need("calculationPeriodDates"))
+    if index.tenor is None:
+        leg.keys |= _daily_terms(rate, resets, dates, compounding)
+        _stubs(leg, index, dates, [])
+        return []
+    resets = leg.node.need("resetDates")
+    leg.keys |= _reset_terms(rate, resets, index, dates, compounding)
+    fixings = _fixing_days(leg, resets, dates)
+    if agreed := rate.find("initialRate"):
+        row = 1 if dates.has_front_stub and len(fixings) > 1 else 0  # it is the first regular period's
+        leg.keys["fixings"] = {fixings[row]: Percent(agreed.number())}
+    _stubs(leg, index, dates, fixings)
+    return fixings
+
+
+def fixing_terms(offset_node: Node, resets: list[date]) -> tuple[Keys, list[date]]:
+    """The lag and the calendar of a rate's fixings, and those days for these resets."""
+    offset = Offset.of(offset_node)
+    lag = -offset.length.days
+    if offset.length != Tenor() and (lag < 0 or not offset.in_business_days):
+        raise offset_node.refused("only a fixing some business days before its reset is supported")
+    days = list(map(offset, resets))
+    if any(day > reset for day, reset in zip(days, resets, strict=True)):
+        offset_node.warn("term-assumed", "a fixing that falls on a holiday is taken on the business day before")
+    own_calendar = {} if offset.adjust.calendar == NO_HOLIDAYS else {"fixing_calendar": offset.adjust.calendar}
+    return {"fixing_lag": lag} | own_calendar, days
+
+
+def _fixing_days(leg: Stream, resets: Node, dates: StreamDates) -> list[date]:
+    is_late = resets.read("resetRelativeTo", lambda node: node.choice(_IS_AT_THE_END), False)
+    if is_late:
+        leg.coupon_terms["in_arrears"] = True
+    ends = slice(1, None) if is_late else slice(-1)
+    moving = adjustment(resets.need("resetDatesAdjustments"))
+    reset_days = list(map(moving, dates.calculated.points[ends]))
+    offset = resets.need("fixingDates")
+    expect_reference(offset, "dateRelativeTo", resets)
+    terms, fixings = fixing_terms(offset, reset_days)
+    leg.keys |= terms
+    if list(map(Offset.of(offset), dates.calculated.days[ends])) != fixings:
+        leg.keys |= {"reset_business_day": moving.rule, "reset_calendar": moving.calendar}
+    if first := resets.find("initialFixingDate"):
+        first.need("dateRelativeTo").target()
+        if (day := Offset.of(first)(reset_days[0])) != fixings[0]:
+            first.warn("term-assumed", f"the first rate is set on {fixings[0]}, as the others are, and not on {day}")
+    return fixings
+
+
+def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, compounding: str) -> Keys:
+    """How many rates make a payment, and how they are put together."""
+    period: Tenor = dates.calculation_keys["frequency"]
+    node = resets.need("resetFrequency")
+    every = frequency(node) or period
+    method = rate.find("averagingMethod")
+    is_weighted = method is None or method.choice({"Weighted": True, "Unweighted": False})
+    is_averaged = every.years < period.years
+    if index.name is None:
+        if is_averaged or dates.compounds:
+            raise node.refused("a swap rate must be set once for each payment")
+        return {}
+    if not is_averaged:
+        own_resets = {} if period == index.tenor else {"reset_frequency": period}
+        return own_resets | ({"compounding": compounding} if dates.compounds else {})
+    if dates.compounds:
+        raise node.refused("rates that are averaged and then compounded are not modelled")
+    if method is None:
+        node.warn("term-assumed", "a period has several resets and no averagingMethod; they are weighted by their days")
+    elif not is_weighted:
+        raise method.refused("only an average that weights each rate by its days is modelled")
+    return {"reset_frequency": every, "averaging": "simple"}
+
+
+def _daily_terms(rate: Node, resets: Node | None, dates: StreamDates, compounding: str) -> Keys:
+    """An overnight rate's keys. Its reset at a period's end says only that the rate is known by then."""
+    index = rate.need("floatingRateIndex")
+    keys: Keys = {}
+    is_daily = False
+    if resets:
+        is_daily = frequency(resets.need("resetFrequency")) == _A_DAY
+        keys |= _daily_resets(resets, is_daily, is_described=rate.find("calculationParameters") is not None)
+    if dates.compounds and dates.calculation_keys["frequency"] != _A_DAY:
+        index.warn("term-assumed", "the rate compounds daily through all the calculation periods of a payment")
+        if compounding == "none":
+            raise index.refused("overnight rates of several periods that are added up for one payment are not modelled")
+    if parameters := rate.find("calculationParameters"):
+        keys |= _calculation_parameters(parameters)
+    elif method := rate.find("averagingMethod"):
+        is_weighted = method.choice({"Weighted": True, "Unweighted": False})
+        if is_daily and not is_weighted:
+            raise method.refused("only an average that weights each rate by its days is modelled")
+        keys["averaging"] = "simple" if is_daily else "compound"
+    elif dates.compounds:
+        keys["averaging"] = "simple" if compounding == "none" else "compound"
+    else:
+        keys["averaging"] = "compound"
+        if not re.search("compound|CDI", index.text(), re.IGNORECASE):
+            index.warn("term-assumed", "this has no indexTenor and no method, and is taken to be compounded daily")
+    if dates.compounds and compounding == "compound":
+        keys["spread_compounded"] = True
+    return keys
+
+
+def _daily_resets(resets: Node, is_daily: bool, is_described: bool) -> Keys:
+    relative = resets.find("resetRelativeTo")
+    if relative and not relative.choice(_IS_AT_THE_END) and not is_daily and not is_described:
+        raise relative.refused("an overnight rate that is set in advance is not modelled")
+    adjustment(resets.need("resetDatesAdjustments"))
+    keys: Keys = {}
+    if offset := resets.find("fixingDates"):
+        expect_reference(offset, "dateRelativeTo", resets)
+        lag = fixing_terms(offset, [])[0]["fixing_lag"]
+        if lag and is_daily:
+            keys["lookback"] = lag
+        elif lag:
+            offset.warn("term-assumed", f"this is taken to say when the rate is known, and not as a lookback of {lag}")
+    if cut_off := resets.find("rateCutOffDaysOffset"):
+        cut_off.read("dayType", lambda kind: kind.choice({"Business": True}), True)
+        cut_off.need("period").choice({"D": True})
+        # The day of the cut-off has its own rate, and only the days after it repeat that.
+        keys["lockout"] = max(abs(cut_off.need("periodMultiplier").whole()) - 1, 0)
+    return keys
+
+
+def _calculation_parameters(parameters: Node) -> Keys:
+    keys: Keys = {"averaging": parameters.need("calculationMethod").choice(names.DAILY_METHODS)}
+    if (days := parameters.find("applicableBusinessDays")) and (calendar := centres(days)):
+        keys["fixing_calendar"] = calendar
+    for name, key in (("lookback", "lookback"), ("observationShift", "lookback"), ("lockout", "lockout")):
+        if node := parameters.find(name):
+            if key in keys:
+                raise node.refused("a lookback together with an observation shift is not modelled")
+            keys[key] = node.read("offsetDays", Node.whole, names.DEFAULT_OFFSET_DAYS)
+            if not node.given("offsetDays"):
+                node.warn("term-assumed", f"this gives no offsetDays, so it is ISDA's default of {keys[key]}")
+    if shift := parameters.find("observationShift"):
+        keys["observation_shift"] = True
+        shift.read("observationPeriodDates", lambda dates: dates.choice({"Standard": True}), True)
+        more = shift.find("additionalBusinessDays")
+        if more and not set((centres(more) or "").split("+")) <= {"", *keys.get("fixing_calendar", "").split("+")}:
+            raise more.refused("a shift that is counted on a second calendar is not modelled")
+    return keys
+
+
+def _stubs(leg: Stream, index: Index, dates: StreamDates, fixings: list[date]) -> None:
+    """A stub takes an agreed rate, or the indexes that it names, or else the leg's own for its whole tenor."""
+    stub_index = {}
+    for name, place, row, exists in (
+        ("initialStub", "front", 0, dates.has_front_stub),
+        ("finalStub", "back", -1, dates.has_back_stub),
+    ):
+        stub = leg.node.find(f"stubCalculationPeriodAmount/{name}")
+        indexes = [index] if exists else []
+        if stub and (agreed := stub.find("stubRate")):
+            if not fixings:
+                raise agreed.refused("an agreed rate for a period of an overnight leg is not supported")
+            leg.keys["fixings"] = dict(
+                sorted((leg.keys.get("fixings", {}) | {fixings[row]: Percent(agreed.number())}).items())
+            )
+            continue
+        if stub:
+            rates = stub.all("floatingRate") or [stub.need("floatingRate")]
+            indexes = [
+                Index.of(rate.need("floatingRateIndex"), rate.find("indexTenor"), leg.currency) for rate in rates
+            ]
+            if set(indexes) != {index} and not (index.name and index.tenor and all(each.name for each in indexes)):
+                raise stub.refused("only a term rate's stub may be set from other indexes")
+            if set(indexes) != {index} and not exists:
+                stub.warn("term-left-out", "the period is a regular one, and takes the leg's own index")
+        if exists and index.name and index.tenor and (stub or "averaging" not in leg.keys):
+            stub_index[place] = [each.name for each in indexes]
+    if stub_index and leg.coupon_terms:  # in arrears, a stub takes the whole tenor of the leg's index as it is
+        if any(each != [index.name] for each in stub_index.values()):
+            leg.node.need("stubCalculationPeriodAmount").leave_out(
+                "a stub that is set in arrears takes the leg's index"
+            )
+    elif stub_index:
+        leg.keys["stub_index"] = stub_index

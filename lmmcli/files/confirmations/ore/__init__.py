@@ -1,0 +1,1 @@
+"""Portfolios of the Open Source Risk Engine."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.inputs import Input, typed_key
-from lmmcli.files.layouts import curves, fixings, sabr, swaptions, vols
+from lmmcli.files.layouts import credit_curves, curves, fixings, sabr, swaptions, vols
 from lmmcli.files.layouts.block_table import BlockTable
 from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.headers import Expected
@@ -39,6 +39,8 @@ _LAYOUTS: dict[BlockKey, _Layout] = {
     ("curve",): _CURVE,
     ("discount_curve",): _CURVE,
     ("fixings",): _FIXINGS,
+    ("swap_rate_fixings",): _Layout(fixings.swap_rates_by_tenor, fixings.EXPECTED),
+    ("fx", "fixings"): _Layout(fixings.exchange_rates, fixings.EXPECTED, ("column",)),
     ("volatilities", "caplets"): _Layout(vols.caplets, vols.EXPECTED, ("column",)),
     ("volatilities", "caps"): _Layout(vols.caps, vols.EXPECTED, ("column",)),
     ("volatilities", "swaptions", "smile"): _SWAPTIONS,
@@ -56,7 +58,7 @@ def checked_with_tables(source: Input, validate: Callable[..., T], **context: An
     """Read the tables and validate, with all the faults of both at once."""
     problems: list[Message] = []
     failed_blocks: list[Key] = []
-    for key, layout in (_LAYOUTS | _index_curve_layouts(source)).items():
+    for key, layout in (_LAYOUTS | _named_layouts(source)).items():
         try:
             _write_in(source, key, layout)
         except InputError as error:
@@ -89,11 +91,19 @@ def _with_likely_causes(problems: list[Message], source: Input) -> Iterator[Mess
         yield problem
 
 
-def _index_curve_layouts(source: Input) -> dict[BlockKey, _Layout]:
-    """Each of the market's other indexes has a curve and fixings."""
-    names = source.get("index_curves")
+def _named_layouts(source: Input) -> dict[BlockKey, _Layout]:
+    """The blocks that the file itself names: other indexes, swaps' tenors and issuers."""
+
+    def names(key: str) -> list[str]:
+        block = source.get(key)
+        return [word(name) for name in block if isinstance(name, str)] if isinstance(block, dict) else []
+
     layouts: dict[BlockKey, _Layout] = {}
-    for name in map(word, names) if isinstance(names, dict) else ():
+    for name in names("swap_rate_fixings"):
+        layouts["swap_rate_fixings", name] = _Layout(fixings.swap_rates, fixings.EXPECTED, ("column",))
+    for name in names("credit_curves"):
+        layouts["credit_curves", name] = _Layout(credit_curves.spreads, curves.EXPECTED, ("column",))
+    for name in names("index_curves"):
         layouts["index_curves", name] = _CURVE
         layouts["index_curves", name, "fixings"] = _FIXINGS
     return layouts

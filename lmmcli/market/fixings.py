@@ -23,7 +23,7 @@ class Fixings:
     agreed: Mapping[float, float] = field(default_factory=dict)  # a deal's own, which come first and may lie ahead
     series: Series = None
     published: Sequence[tuple[float, "Fixings"]] = ()  # a day that `rates` lack has the weighted sum of these
-    stand_in: Callable[[Series, float], float | None] | None = None  # for a past day that is missing
+    stand_in: Callable[[Series, float], float] | None = None  # for a past day that is missing
     asked: dict[tuple[Series, float], float | None] | None = None  # gathers each day that is read, for a diary
 
     @property
@@ -55,7 +55,8 @@ class Fixings:
 
     def before(self, *published: tuple[float, "Fixings"]) -> "Fixings":
         """A deal's own fixings, in front of a weighted sum of the market's."""
-        return replace(self, published=published)
+        (_, first), *others = published
+        return replace(self, published=published, series="spread" if others else first.series, asked=first.asked)
 
     def compounded(self, start: float, end: float) -> tuple[float, float]:
         """What one unit has grown to overnight from `start`, and the point (at most `end`) up to which it is known."""

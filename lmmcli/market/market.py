@@ -36,7 +36,7 @@ class Market:
     """Dates, curves, fixings and vol quotes. It keeps the rates that its curves came from, to move them."""
 
     dates: Dates
-    inputs: dict[str, CurveInputs]  # by key of the file: curve, discount_curve, and each `index_curve_key`
+    inputs: dict[str, CurveInputs]  # by key of the file: curve, discount_curve, each index's and each issuer's
     curves: Curves
     fixings: Fixings
     quotes: VolQuotes
@@ -98,7 +98,8 @@ def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
             name = key.removeprefix(_INDEX_CURVES)
             with at_key("index_curves", name):
                 others[name] = _checked(given.curve(discount or index, index))
-    return Curves(index, discount or index, others)
+    credit = {key.removeprefix(_CREDIT_CURVES): given.curve() for key, given in inputs.items() if is_credit_curve(key)}
+    return Curves(index, discount or index, others, credit)
 
 
 class Pillars(NamedTuple):
@@ -122,10 +123,12 @@ class Pillars(NamedTuple):
 
 
 def pillars_of(market: Market) -> Iterator[Pillars]:
-    """Each of a market's curves at its pillars. A flat curve has one pillar, at its end."""
+    """Each of a market's curves of rates at its pillars. A flat curve has one pillar, at its end."""
     curves = {"curve": market.curves.index, "discount_curve": market.curves.discount}
     curves |= {index_curve_key(name): curve for name, curve in market.curves.others.items()}
     for name, given in market.inputs.items():
+        if is_credit_curve(name):
+            continue
         count = min(given.pillars, len(curves[name].times))
         places = np.argsort(given.times[: given.pillars], kind="stable")[-count:].tolist()
         times = curves[name].times[-count:]

@@ -32,7 +32,8 @@ def lay_out(entry: BookEntry, source: MarketSource, resolved: Product | None = N
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)
         check_horizon(list(observables_of(product).observables), grids)
-    if not len(product.times):
+    is_booked = entry.deal.exercised is not None or entry.deal.lapsed is not None
+    if not len(product.times) and not is_booked:
         return replace(product, warnings=(*product.warnings, _EXPIRED))
     return product
 

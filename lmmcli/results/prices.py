@@ -30,11 +30,25 @@ class ExerciseDate(TypedDict):
     probability: float
 
 
+class DecisionToday(TypedDict):
+    """The deal's value with each outcome of a decision that falls today."""
+
+    effective_date: str
+    decided_by: Literal["us", "counterparty"]
+    advice: Literal["exercise", "hold"]  # to whoever decides
+    exercise_value: float  # with anything that the exercise pays today
+    exercise_value_std_error: float
+    hold_value: float
+    hold_value_std_error: float
+    break_even: float | None  # the parallel shift of the curves at which the two are equal, if within 500 bp
+
+
 class Exercise(TypedDict):
     rule: str
     expected_life: float
     probability: float  # of exercise on any date
     dates: list[ExerciseDate]
+    today: NotRequired[DecisionToday]
 
 
 class Bounds(TypedDict):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Tag
+from pydantic import BeforeValidator, Discriminator, Tag
 
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.errors import Invalid, Key, at_key
@@ -17,6 +17,7 @@ from lmmcli.files.schemas.curves import (
 )
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
+from lmmcli.market.curves import given_curves
 from lmmcli.market.curves.curve import CurveInputs, Curves
 from lmmcli.market.dates import quantlib
 from lmmcli.market.dates.clock import Clock, DatedClock, pillar_times
@@ -26,7 +27,7 @@ from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
 from lmmcli.market.fx import FxMarket, fx_market, fx_quotes
-from lmmcli.market.market import Market, build_curves, index_curve_key
+from lmmcli.market.market import Market, build_curves, credit_curve_key, index_curve_key
 from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.parsing import fields as f
@@ -114,6 +115,36 @@ AnyFxFixings = Annotated[
 ]
 
 
+Spreads = f.Stepped[Annotated[f.Rate, f.within(-1, 2)]]
+
+
+class CreditCurveBlock(FromFile):
+    spreads: Spreads
+    """Over the discount curve, continuously compounded: one, or that of the flows at each maturity."""
+
+    def build(self, dates: Dates) -> CurveInputs:
+        with at_key("spreads"):
+            return given_curves.from_zero_rates(dates, self.spreads, "continuous", "log_linear")
+
+
+def _as_credit_block(given: Any) -> Any:
+    is_block = isinstance(given, dict) and any(f.word(key) in CreditCurveBlock.model_fields for key in given)
+    return given if is_block or isinstance(given, CreditCurveBlock) else {"spreads": given}
+
+
+def _sharing_keys(by_tenor: Any) -> Any:
+    """A `unit` or `date_order` beside the tenors holds for each of them."""
+    if not isinstance(by_tenor, dict):
+        return by_tenor
+    shared = {f.word(key): value for key, value in by_tenor.items() if f.word(key) in ("unit", "date_order")}
+    if not shared:
+        return by_tenor
+    blocks = {key: value for key, value in by_tenor.items() if f.word(key) not in shared}
+    return {
+        key: shared | (each if _fixings_shape(each) == "<block>" else {"rates": each}) for key, each in blocks.items()
+    }
+
+
 class IndexCurveBlock(CurveBlock):
     """Another index of the currency: its curve, its fixings and, unless its name is a preset's, its conventions."""
 
@@ -171,8 +202,10 @@ class MarketFile(f.Schema):
     index_curves: dict[f.Text, IndexCurveBlock] | None = None
     """The currency's other indexes by name, each at a deterministic spread to the one that the model moves."""
     fixings: AnyFixings | None = None
-    swap_rate_fixings: dict[f.Text, AnyFixings] | None = None
-    """The past of the market's standard swap rates, by tenor."""
+    swap_rate_fixings: Annotated[dict[f.Text, AnyFixings], BeforeValidator(_sharing_keys)] | None = None
+    """The past of the market's standard swap rates, by tenor; or a `file` with all the tenors."""
+    credit_curves: dict[f.Text, Annotated[CreditCurveBlock, BeforeValidator(_as_credit_block)]] | None = None
+    """Issuers' spreads by name, which a note's `credit_spread` may give."""
     volatilities: VolatilitiesBlock | None = None
     swap_rate_correlations: SwapCorrelationsBlock | None = None
     model: ModelBlock | None = None
@@ -240,6 +273,11 @@ class MarketFile(f.Schema):
                 )
         if other_fixings:
             dates = replace(dates, other_indexes=tuple(given.clock.conventions for given in other_fixings.values()))
+        for name, credit in (self.credit_curves or {}).items():
+            with faults.gathered("credit_curves", name):
+                if credit_curve_key(name).casefold() in map(str.casefold, curve_inputs):
+                    raise Invalid("this name is given twice, in different letter case; keep one")
+                curve_inputs[credit_curve_key(name)] = credit.build(dates)
         curves = None
         if not faults.problems:
             with faults.gathered():

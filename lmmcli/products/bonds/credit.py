@@ -8,7 +8,7 @@ import numpy as np
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.curves.bonds import BondSums, Correction
 from lmmcli.market.curves.curve import Curve, Curves
-from lmmcli.market.dates.schedule import ByDate
+from lmmcli.market.dates.clock import Stamp
 from lmmcli.market.market import Market
 from lmmcli.products.closed_form_terms import LinearTerms
 from lmmcli.products.legs import Paid
@@ -17,7 +17,7 @@ from lmmcli.products.product import CreditSpread, Product
 from lmmcli.products.schedule import Schedule
 
 
-def issuer_spread(given: ByDate | str, schedule: Schedule) -> CreditSpread:
+def issuer_spread(given: float | str | Mapping[Stamp, float], schedule: Schedule) -> CreditSpread:
     """One spread, spreads that each hold from their date on, or the market's curve of that name."""
     with at_key("credit_spread"):
         if isinstance(given, str):
@@ -36,11 +36,10 @@ def _name_in(market: Market, name: str) -> str:
     )
 
 
-def _stepped(spreads: ByDate, schedule: Schedule) -> Curve:
+def _stepped(spreads: Mapping[Stamp, float], schedule: Schedule) -> Curve:
     """ln survival(T) = -integral of the spread from today to T. The first spread holds from today."""
-    assert isinstance(spreads, Mapping)
     clock = schedule.market.clock
-    days = np.array([clock.point(when) for when in spreads])
+    days = np.array([clock.point(stamp.when) for stamp in spreads])
     if np.any(np.diff(days) <= 0):
         raise Invalid("its dates are out of order or repeated; list each once, earliest first")
     if days[0] > max(clock.spot, schedule.points[0]):
@@ -88,7 +87,8 @@ def moving_with(product: Product, market: Market, name: str) -> Product:
         assert isinstance(worth, Observation) and isinstance(worth.observable, BondSums)
         return replace(worth, observable=following(worth.observable))
 
-    flows = [replace(part, worth=paying(part.worth)) for part in product.flows]
+    at_risk = len(product.flows) - (product.premium is not None)
+    flows = [replace(part, worth=paying(part.worth)) for part in product.flows[:at_risk]] + [*product.flows[at_risk:]]
     right = product.exercise_right
     if right is not None and right.gains is not None:
         now, later = map(following, right.gains)

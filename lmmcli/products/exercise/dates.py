@@ -249,9 +249,8 @@ class ExerciseDates:
         days: Sequence[float],
         payment_days: Sequence[float] | None = None,
         *,
-        record: ExerciseRecord | None = None,
+        record: ExerciseRecord,
     ) -> "ExerciseDates":
-        record = record or ExerciseRecord()
         every_date = np.array([decisions, days, days if payment_days is None else payment_days], dtype=float)
         places = record.places(clock, [Decision(*each) for each in every_date.T.tolist()])
         decided, dates, paid = every_date[:, places]

@@ -9,7 +9,7 @@ from lmmcli.market.curves.bonds import BondSums, fixed_flows
 from lmmcli.market.curves.curve import Curves
 from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.tenor import Tenor
-from lmmcli.market.fixings import Series
+from lmmcli.market.market import Market
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
 from lmmcli.products.exercise.ending import cut_short, started_before, with_payment
 from lmmcli.products.legs import coupons_today
@@ -39,10 +39,11 @@ def entered(swap: ResolvedSwap, taken: ExerciseDates, exercise: ExerciseTerms) -
     amount = exercise.settlement_amount
     if amount is not None:
         return with_payment(expired(), taken, amount - fee, paid_through)
+    market = swap.lead.schedule.market
     swap = _without_index_fixings(swap)
     if not swap.is_entered_as_bonds or (exercise.settlement == "cash" and not swap.is_vanilla):
         raise Invalid("no rate gives the cash that these legs settle for; give it", "settlement_amount")
-    if (rate := _settlement_rate(swap, taken, exercise)) is not None:
+    if (rate := _settlement_rate(swap, taken, exercise, market)) is not None:
         amount = _settled_at(rate, swap, taken, exercise.settlement)
         return with_payment(expired(), taken, amount - fee, paid_through)
     return _still_to_fix(swap, taken, exercise.settlement, fee)
@@ -51,13 +52,8 @@ def entered(swap: ResolvedSwap, taken: ExerciseDates, exercise: ExerciseTerms) -
 def _without_index_fixings(swap: ResolvedSwap) -> ResolvedSwap:
     """A swap that is settled in cash never runs, so no past fixing of its index is needed."""
     market = swap.lead.schedule.market
-
-    def stand_in(series: Series, day: float) -> float | None:
-        if market.fixings.stand_in:
-            return market.fixings.stand_in(series, day)
-        return None if isinstance(series, Tenor) else 0.0
-
-    lenient = market.with_fixings(lambda fixings: replace(fixings, stand_in=stand_in))
+    stand_in = market.fixings.stand_in or (lambda series, day: 0.0)
+    lenient = market.with_fixings(lambda fixings: replace(fixings, stand_in=stand_in, asked=None))
     return replace(swap, legs=[replace(leg, schedule=replace(leg.schedule, market=lenient)) for leg in swap.legs])
 
 
@@ -76,11 +72,10 @@ def _still_to_fix(swap: ResolvedSwap, taken: ExerciseDates, settlement: str, fee
     return Product([CashFlows(taken.named("exercise"), cash, taken.effective)])
 
 
-def _settlement_rate(swap: ResolvedSwap, taken: ExerciseDates, exercise: ExerciseTerms) -> float | None:
+def _settlement_rate(swap: ResolvedSwap, taken: ExerciseDates, exercise: ExerciseTerms, market: Market) -> float | None:
     """The market's swap rate on the day of the decision, or None if that is still to fix."""
     (day,) = taken.dates
     (decided,) = taken.decided
-    market = swap.lead.schedule.market
     tenor = Tenor(round(12 * swap.tenors(taken.dates)[0]))
     if _is_the_markets_swap(swap, day, tenor):
         fixings = market.swap_rates_fixed(tenor)

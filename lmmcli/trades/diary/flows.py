@@ -111,16 +111,18 @@ def cash_paid(deal: Deal, markets: Markets, since: float, before: Deal | None = 
     """
     exercised = deal.exercise_record(markets).exercised
     if before is None or before.exercised is not None or exercised is None:
-        return _paid(deal, markets, since, markets.domestic.clock.today)
+        return paid_between(deal, markets, since, markets.domestic.clock.today)
     clock = markets.domestic.clock
     start = min(since, day_before(clock, min(exercised, clock.adjust(exercised))))
-    counted = _paid(before, markets, start, since) if start < since else []
-    return _paid(deal, markets, start, clock.today) + [flow._replace(amount=-flow.amount) for flow in counted]
+    counted = paid_between(before, markets, start, since) if start < since else []
+    return paid_between(deal, markets, start, clock.today) + [flow._replace(amount=-flow.amount) for flow in counted]
 
 
-def _paid(deal: Deal, markets: Markets, since: float, until: float) -> list[Flow]:
-    earlier = unpaid_since(markets, since)
-    product = as_promised(deal).resolve(earlier, supposing(deal, markets))
+def paid_between(
+    deal: Deal, markets: Markets, since: float, until: float, exercised: Decision | None = None
+) -> list[Flow]:
+    """What is paid after one day and up to another: as the deal is booked, or if a decision goes for exercise."""
+    product = as_promised(deal).resolve(unpaid_since(markets, since), supposing(deal, markets, exercised))
     return [flow for flow in flows_of(product, markets) if flow.day < until + SAME]
 
 

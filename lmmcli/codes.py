@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 WarningCode = Literal[
     "archive-calendar-changed",
+    "cashflows-differ",
     "coarse-exposure-dates",
     "compounding-assumed",
     "controls-disagree",
@@ -101,6 +102,8 @@ WarningCode = Literal[
     "table-says-otherwise",
     "tag-not-netted",
     "target-error-missed",
+    "term-assumed",
+    "term-left-out",
     "terminal-measure-misprices",
     "uneven-scales",
     "unsound-smile",

@@ -203,7 +203,7 @@ def _with_risk(
     for index, found in as_found(
         batch.valuer.runner,
         "Deals' risk",
-        partial(_group_risks, batch.valuer, request, market),
+        partial(_group_risks, batch.valuer, replace(request, scenarios=()), market),
         deals,
         [costs.risk[index] for index in priced],
         [costs.risk_shared[index] for index in priced],

@@ -1,7 +1,9 @@
 """The Greeks and scenarios of deals that have been priced together."""
 
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, assert_never
 
 import numpy as np
@@ -41,6 +43,7 @@ class MarketRisk:
     fitted: PricingModel  # this version's own fit
     shifted: ShiftedMarkets  # for gamma
     moves: BucketMoves | None
+    scenarios: dict[str, PricingModel | Message]  # by name: the moved market, or why it cannot be fitted
 
     @staticmethod
     def of(valuer: Valuer, products: Sequence[SimulatedProduct], request: "RiskRequest") -> "MarketRisk":
@@ -51,7 +54,18 @@ class MarketRisk:
         if not request.greeks.isdisjoint(BY_BUCKET):
             needs_model = not all(product.is_known for product in products)
             moves = BucketMoves.of(fitted, request.greeks, valuer.runner, needs_model)
-        return MarketRisk(fitted, shifted, moves)
+        scenarios = {}
+        if request.scenarios:
+            moved = valuer.runner.map("Fits for scenarios", partial(_moved, fitted), request.scenarios)
+            scenarios = {scenario.name: model for scenario, model in moved}
+        return MarketRisk(fitted, shifted, moves, scenarios)
+
+
+def _moved(calibrated: PricingModel, scenario: Scenario) -> PricingModel | Message:
+    try:
+        return with_scenario(calibrated, scenario)
+    except (Invalid, CalibrationError) as error:
+        return message_of(error)
 
 
 def single_figures(
@@ -93,8 +107,8 @@ def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest,
     risks = [DealRisk(warnings=tuple(warnings))] * len(stakes)
     if request.greeks:
         risks = list(_with_singles(risks, deals, stakes, request, market))
-    if request.scenarios:
-        risks = list(_with_scenarios(risks, deals, stakes, request.scenarios))
+    if market.scenarios:
+        risks = list(_with_scenarios(risks, deals, stakes, market))
     if market.moves is None:
         return BookRisk(risks, [])
     return _with_buckets(risks, deals, stakes, request, market.moves)
@@ -129,10 +143,16 @@ def _with_singles(
 
 
 def _with_scenarios(
-    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], scenarios: Sequence[Scenario]
+    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], market: MarketRisk
 ) -> Iterator[DealRisk]:
     base_prices = deals.prices_in(deals.calibrated, deals.settings)
-    answers = {scenario.name: _scenario_changes(deals, scenario, base_prices) for scenario in scenarios}
+    models = list(market.scenarios.values())
+    revalued = partial(_scenario_changes, deals, base_prices)
+    if 0 < deals.runner.worker_count <= len(models):  # these deals were too few for the workers
+        by_scenario = [changes for _, changes in deals.runner.map("Scenarios", revalued, models)]
+    else:
+        by_scenario = list(map(revalued, models))
+    answers = dict(zip(market.scenarios, by_scenario, strict=True))
     for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
         changes: dict[str, Estimate | Message] = {}
         warnings = []
@@ -146,14 +166,16 @@ def _with_scenarios(
 
 
 def _scenario_changes(
-    deals: PricedDeals, scenario: Scenario, base_prices: Sequence[Estimate]
+    deals: PricedDeals, base_prices: Sequence[Estimate], moved: PricingModel | Message
 ) -> list[Estimate | Message]:
     """Each deal's change in price, on the same random numbers; or why it has none."""
+    if isinstance(moved, Message):
+        return [moved] * len(base_prices)
     try:
-        moved_prices = deals.prices_in(with_scenario(deals.calibrated, scenario), deals.settings)
+        moved_prices = deals.prices_in(copy(moved), deals.settings)  # so that its loadings are not kept
     except (Invalid, CalibrationError) as error:
         return [message_of(error)] * len(base_prices)
-    changes = [difference(moved, base) for moved, base in zip(moved_prices, base_prices, strict=True)]
+    changes = [difference(price, base) for price, base in zip(moved_prices, base_prices, strict=True)]
     not_finite = Message("not-finite", "the simulation gave no finite value")
     return [change if np.isfinite(change.error) else not_finite for change in changes]
 

@@ -25,6 +25,9 @@ from lmmcli.wording import counted
 BUILT_IN_GROUPS = ("type", "currency", "market", "file")
 """Every deal can be grouped by these, besides its tags."""
 
+ENOUGH_TO_GUESS = 20
+"""The cost of this many deals is guessed from their number, so that workers can start while the market is fitted."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class BookRequest:
@@ -82,9 +85,10 @@ class PlannedBook(NamedTuple):
 
 def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_files: dict[str, str]) -> PlannedBook:
     """Each deal finds its batch. By then every input is known, and no output may replace one."""
-    paths = planner.flags.get("paths", SimulationSettings.paths)
-    planner.runner.expect(len(book.entries) * paths * request.seconds_a_path, is_guess=True)  # while we calibrate
-    deals = [planner.admit(entry, place) for place, entry in enumerate(book.entries)]
+    if len(book.entries) >= ENOUGH_TO_GUESS:
+        paths = planner.flags.get("paths", SimulationSettings.paths)
+        planner.runner.expect(len(book.entries) * paths * request.seconds_a_path, is_guess=True)
+    deals = planner.admit_all(book.entries)
     sources = planner.markets.sources
     files = book.files | other_files
     for source in sources:

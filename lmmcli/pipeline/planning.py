@@ -1,24 +1,26 @@
 """Sorts deals into batches that share a model and settings."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.errors import CalibrationError, InputError, Invalid, message_of
+from lmmcli.errors import CalibrationError, InputError, Invalid, Message, message_of
 from lmmcli.files.archive import Archive
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.readers.text import refusal
 from lmmcli.files.schemas.runs import settings_and_method
 from lmmcli.pipeline.batch import BatchDeal, PricingBatch
-from lmmcli.pipeline.deals import BookDeal, memory_blamed_on
+from lmmcli.pipeline.deals import BookDeal, attempted, memory_blamed_on
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
+from lmmcli.pipeline.sharing import by_groups
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import needs_two_currencies
 from lmmcli.pricing.simulated_product import SimulatedProduct
@@ -32,6 +34,10 @@ from lmmcli.simulation.archives.recording import shapes
 from lmmcli.simulation.archives.replay import MissingDate, StoredPaths
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.trades.exercise import ExerciseBlock
+from lmmcli.trades.terms import Deal, Markets
+
+RESOLVING_SECONDS = 1.5e-3
+"""Roughly what it takes to lay a deal out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,16 @@ class Run:
     source: MarketSource
     whole_model: PricingModel  # with any second currency, even if the batch needs none
     valuer: Valuer
+
+
+class _Trade(NamedTuple):
+    id: str
+    terms: Deal
+    market: int  # its place among the book's
+
+
+def _resolved(markets: Sequence[Markets], trades: Sequence[_Trade]) -> list[Product | Message]:
+    return [attempted(partial(trade.terms.resolve, markets[trade.market])) for trade in trades]
 
 
 @dataclass(kw_only=True)
@@ -72,13 +88,37 @@ class BatchPlanner:
                 message = f"the archive was written {written}; leave out --{key}, or write it again"
                 raise refusal(self.archive.path, message, code="archive-mismatch")
 
-    def admit(self, entry: BookEntry, place: int) -> BookDeal:
+    def admit_all(self, entries: Sequence[BookEntry]) -> list[BookDeal]:
+        """The first deal is taken alone, so that its market is calibrated while any workers start."""
+        deals = [self.admit(entry, place) for place, entry in enumerate(entries[:1])]
+        resolved = self._resolved_by_workers(entries[1:])
+        return deals + [self.admit(entry, place, resolved.get(entry)) for place, entry in enumerate(entries[1:], 1)]
+
+    def _resolved_by_workers(self, entries: Sequence[BookEntry]) -> dict[BookEntry, Product | Message]:
+        self.runner.expect(RESOLVING_SECONDS * len(entries))
+        if not self.runner.worker_count:
+            return {}
+        places: dict[MarketSource, int] = {}
+        trades = {}
+        for entry in entries:
+            with suppress(InputError):  # which `admit` meets again
+                market = places.setdefault(self.markets.of(entry), len(places))
+                assert entry.deal is not None
+                trades[entry] = _Trade(entry.id, entry.deal, market)
+        work = partial(_resolved, [source.markets for source in places])
+        found = by_groups(self.runner, "Laying out", work, list(trades.values()), [RESOLVING_SECONDS] * len(trades))
+        return dict(zip(trades, found, strict=True))
+
+    def admit(self, entry: BookEntry, place: int, resolved: Product | Message | None = None) -> BookDeal:
         """The deal in its batch; or with its error, and as much as was known of it by then."""
         deal = BookDeal(entry, place)
+        if isinstance(resolved, Message) and resolved.code == "worker-died":
+            return deal.failed(resolved)
         try:
             with memory_blamed_on(deal):
                 source = self._market(entry)
-                product = lay_out(entry, source)
+                # Any other fault is met again here, where its file and line are known.
+                product = lay_out(entry, source, None if isinstance(resolved, Message) else resolved)
                 deal = self._on_market(deal, source, product)
                 deal = replace(deal, run=self._run(entry, source, product))
                 self._members[deal.run].append(self._member(deal, product))

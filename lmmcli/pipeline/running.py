@@ -5,12 +5,16 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 from lmmcli.errors import InputError, Message
+from lmmcli.market.dates.quantlib import amended_by_host
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.runtime.host import one_blas_thread
 from lmmcli.runtime.kernel_cache import announcing_compilation, check_jit_is_on
 from lmmcli.runtime.processes import Processes
 from lmmcli.runtime.runner import MOST_THREADS, Runner, Threads, usable_cpus
 from lmmcli.wording import counted
+
+PRELOAD = ("lmmcli.pipeline.book", "lmmcli.risk.book", "scipy.optimize", "lmmcli.pipeline.exposure_batch")
+"""What a worker imports while it waits for work, the most needed first."""
 
 
 @contextmanager
@@ -19,6 +23,13 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
     if threads is not None and not 1 <= threads <= 1024:
         raise InputError([Message("bad-usage", f"{threads} is out of range; give 1 to 1024", "--threads")])
     check_jit_is_on()
+    amended = amended_by_host()
+    if amended and scheduler is not None:
+        message = (
+            f"this program has changed the holidays of QuantLib's {amended[0]}, which no worker would know; "
+            "give them as the market's `holidays`"
+        )
+        raise InputError([Message("bad-usage", message, "--scheduler")])
     watcher = monitor()
     count = threads or usable_cpus()
     here = Threads(min(count, MOST_THREADS))
@@ -32,8 +43,8 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
         if scheduler is None:
             watcher.say("detail", f"running on {counted(count, 'thread')}")
             processes = Processes(
-                cores=min(count, usable_cpus()),
-                preload="lmmcli.pipeline.book",
+                cores=1 if amended else count,
+                preload=PRELOAD,
                 say=partial(watcher.say, "detail"),
                 announce_compiling=announce_compiling,
             )

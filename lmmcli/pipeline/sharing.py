@@ -153,7 +153,7 @@ def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None)
 
 def _keep_busy(groups: Sequence[_Group], workers: int) -> bool:
     """Whether the workers would finish sooner with a group each than with each group's blocks."""
-    if not (workers and groups):
+    if not workers or len(groups) < 2:
         return False
     costs = [group.seconds + group.shared for group in groups]
     return max(*costs, sum(costs) / workers) <= sum(costs) * (SERIAL_SHARE + (1 - SERIAL_SHARE) / workers)

@@ -10,8 +10,8 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any, cast
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, cast
 
 import cloudpickle
 
@@ -103,6 +103,11 @@ def _leave_interrupts_to_the_client() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+class _Task(NamedTuple):
+    future: Any
+    again: Callable[[], "_Task"]
+
+
 @dataclass
 class Cluster(Workers):
     """The workers of a Dask client. Its scheduler runs again what a dead worker had."""
@@ -110,6 +115,7 @@ class Cluster(Workers):
     client: Any
     address: str
     warnings: Sequence[Message] = ()
+    _out: set[Any] = field(default_factory=set)  # the futures whose results have not been taken
 
     def __post_init__(self) -> None:
         self.expect(0.0, is_guess=False)
@@ -119,37 +125,51 @@ class Cluster(Workers):
         with self.guarded():
             self.count = max(sum(self.client.nthreads().values()), 1)
 
-    def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Any]:
+    def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], _Task]:
         with self.guarded():
             # A task's result, unlike scattered data, is made again if the worker that holds it dies.
-            shared = self.client.submit(_same, job, key=f"job-{name}")
+            shared = self.client.submit(_same, job, pure=False)
 
-        def submit(items: Sequence[Any]) -> Any:
+        def submit(items: Sequence[Any]) -> _Task:
             with self.guarded():  # as bytes, or Dask would search the deals for its own objects
-                return self.client.submit(_run, build(), name, shared, cloudpickle.dumps(items), pure=False)
+                future = self.client.submit(_run, build(), name, shared, cloudpickle.dumps(items), pure=False)
+            self._out.add(future)
+            return _Task(future, again=lambda: self.submitter(name, job)(items))
 
         return submit
 
-    def reply(self, future: Any) -> Reply:
+    def reply(self, task: _Task) -> Reply:
+        """Dask blames a death on the tasks that were waiting at that worker too. So a suspect is run again, alone."""
         from distributed import KilledWorker
 
-        last_had_workers = time.monotonic()
         with self.guarded():
-            while not future.done():
-                with suppress(TimeoutError):
-                    future.exception(timeout=2)
-                if future.done() or self.client.nthreads():
-                    last_had_workers = time.monotonic()
-                elif time.monotonic() - last_had_workers > PATIENCE_SECONDS:
-                    message = f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again"
-                    raise LmmError(message)
+            with suppress(KilledWorker):
+                return self._result(task.future)
+            for other in list(self._out):
+                self._wait_for(other)
             try:
-                return cast(Reply, future.result())
+                return self._result(task.again().future)
             except KilledWorker:
                 raise WorkerDied from None
 
-    def cancel(self, future: Any) -> None:
-        future.release()
+    def cancel(self, task: _Task) -> None:
+        self._out.discard(task.future)
+        task.future.release()
+
+    def _result(self, future: Any) -> Reply:
+        self._wait_for(future)
+        self._out.discard(future)
+        return cast(Reply, future.result())
+
+    def _wait_for(self, future: Any) -> None:
+        last_had_workers = time.monotonic()
+        while not future.done():
+            with suppress(TimeoutError):
+                future.exception(timeout=2)
+            if future.done() or self.client.nthreads():
+                last_had_workers = time.monotonic()
+            elif time.monotonic() - last_had_workers > PATIENCE_SECONDS:
+                raise LmmError(f"the cluster has had no workers for {PATIENCE_SECONDS} s; start some, and run again")
 
     @contextmanager
     def guarded(self) -> Iterator[None]:

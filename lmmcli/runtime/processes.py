@@ -19,11 +19,12 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from queue import SimpleQueue
+from queue import LifoQueue
 from typing import Any
 
 from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory, usable_memory
 from lmmcli.runtime.kernel_cache import announcing_compilation
+from lmmcli.runtime.runner import usable_cpus
 from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
 
 START_SECONDS = 1.2
@@ -48,23 +49,24 @@ class Processes(Workers):
     """Each task has a thread here, which takes an idle worker and waits for its reply."""
 
     def __init__(
-        self, *, cores: int, preload: str, say: Callable[[str], None], announce_compiling: Callable[[], None]
+        self, *, cores: int, preload: Sequence[str], say: Callable[[str], None], announce_compiling: Callable[[], None]
     ) -> None:
-        """`preload` names the module that a worker imports while it waits for its first job."""
+        """`preload` names the modules that a worker imports while it waits for its first job."""
         self._cores = cores
         self._say = say
         self._new_worker = partial(_Worker, preload, announce_compiling)
         self._all: list[_Worker] = []
-        self._idle = SimpleQueue[_Worker]()
+        self._idle = LifoQueue[_Worker]()  # so that a job that only a few may hold stays with those
         self._threads = ThreadPoolExecutor(cores, thread_name_prefix="lmmcli worker")
 
     def expect(self, seconds: float, *, is_guess: bool) -> None:
         to_repay = START_SECONDS / 3 if self._all else START_SECONDS  # those that have started have yet to load kernels
         if not self.count and seconds_saved(seconds, self._cores) <= to_repay:
             return
-        wanted = min(self._cores, math.ceil(seconds / LEAST_SECONDS), int(min(usable_memory() / WORKER_BYTES, 1024)))
-        if wanted < 2 or not _can_start_python():
+        cores = min(self._cores, usable_cpus(), _room_for(WORKER_BYTES))
+        if not (self.count or (seconds_saved(seconds, cores) > to_repay and _can_start_python())):
             return
+        wanted = min(cores, max(math.ceil(seconds / LEAST_SECONDS), 2))
         try:
             while len(self._all) < wanted:
                 self._all.append(worker := self._new_worker())
@@ -83,13 +85,14 @@ class Processes(Workers):
             self._say(f"sharing the work among {self.count} processes")
 
     def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Future[Reply]]:
-        return partial(self._threads.submit, self._run, name, job)
+        holders = threading.Semaphore(_room_for(WORKER_BYTES + 2 * len(job)))  # its bytes, and what they become
+        return partial(self._threads.submit, self._run, name, job, holders)
 
-    def reply(self, future: Future[Reply]) -> Reply:
-        return future.result()
+    def reply(self, task: Future[Reply]) -> Reply:
+        return task.result()
 
-    def cancel(self, future: Future[Reply]) -> None:
-        future.cancel()
+    def cancel(self, task: Future[Reply]) -> None:
+        task.cancel()
 
     def close(self) -> None:
         self._stop_all()
@@ -101,7 +104,8 @@ class Processes(Workers):
         for worker in self._all:
             worker.stop()
 
-    def _run(self, name: str, job: bytes, items: Sequence[Any]) -> Reply:
+    def _run(self, name: str, job: bytes, holders: threading.Semaphore, items: Sequence[Any]) -> Reply:
+        holders.acquire()
         worker = self._idle.get()
         try:
             for _ in range(2):
@@ -115,6 +119,11 @@ class Processes(Workers):
             raise WorkerDied
         finally:
             self._idle.put(worker)
+            holders.release()
+
+
+def _room_for(each_bytes: int) -> int:
+    return max(int(min(usable_memory() / each_bytes, 1024)), 1)
 
 
 def _can_start_python() -> bool:
@@ -131,7 +140,7 @@ class _Gone(Exception):
 class _Worker:
     """One process, as its parent sees it. When it dies, the next task starts another."""
 
-    def __init__(self, preload: str, announce_compiling: Callable[[], None]) -> None:
+    def __init__(self, preload: Sequence[str], announce_compiling: Callable[[], None]) -> None:
         self.is_stopped = False
         self._preload = preload
         self._announce_compiling = announce_compiling
@@ -204,16 +213,19 @@ def _hold_back_interrupts() -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
-def _serve(pipe: Any, preload: str, parent: int) -> None:
+def _serve(pipe: Any, preload: Sequence[str], parent: int) -> None:
     """A worker's life: it answers each task, until its parent stops it or is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     gc.set_threshold(500_000)  # importing makes many objects and little garbage
     reuse_freed_memory()
-    import_module(preload)
+    import_module(preload[0])
     with suppress(OSError, EOFError), announcing_compilation(partial(pipe.send, _COMPILING)):
         pipe.send(_READY)
+        for module in preload[1:]:
+            if not pipe.poll():
+                import_module(module)
         while True:
             pipe.send_bytes(_answer(pipe, pipe.recv_bytes()))
 

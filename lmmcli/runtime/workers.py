@@ -69,14 +69,14 @@ class Workers(ABC):
 
     @abstractmethod
     def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Any]:
-        """A function that has a worker call `run_items` on some items, and gives a future."""
+        """A function that has a worker call `run_items` on some items, and gives that task."""
 
     @abstractmethod
-    def reply(self, future: Any) -> Reply:
+    def reply(self, task: Any) -> Reply:
         """Wait for a task. Raises what it raised, or `WorkerDied`."""
 
     @abstractmethod
-    def cancel(self, future: Any) -> None: ...
+    def cancel(self, task: Any) -> None: ...
 
     def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
         import cloudpickle  # curves and fits hold closures
@@ -94,9 +94,9 @@ class Workers(ABC):
                     some = items[sent : sent + max(min(size, fair_share), 1)]
                     out.append((some, submit(some)))
                     sent += len(some)
-                some, future = out.popleft()
+                some, task = out.popleft()
                 try:
-                    results, seconds = self.reply(future)
+                    results, seconds = self.reply(task)
                 except WorkerDied as death:
                     if len(some) == 1:
                         yield death
@@ -106,5 +106,5 @@ class Workers(ABC):
                 size = min(int(len(some) * TASK_SECONDS / max(seconds, 1e-6)), 2 * len(some))
                 yield from results
         finally:
-            for _, future in out:
-                self.cancel(future)
+            for _, task in out:
+                self.cancel(task)

@@ -22,10 +22,10 @@ def test_a_deal_that_runs_out_of_memory_fails_alone(desk, monkeypatch, stage):
             raise MemoryError
         return flows(self, view)
 
-    def greedy_lay_out(entry, source):
+    def greedy_lay_out(entry, source, resolved):
         if entry.id == "to 5" and stage == "laying out":
             raise MemoryError
-        return lay_out(entry, source)
+        return lay_out(entry, source, resolved)
 
     monkeypatch.setattr(SimulatedProduct, "flows", greedy_flows)
     monkeypatch.setattr(planning, "lay_out", greedy_lay_out)

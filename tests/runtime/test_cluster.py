@@ -6,13 +6,16 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
 import lmmcli
 from lmmcli import LmmError
+from lmmcli.pipeline import sharing
 from lmmcli.pipeline.monitor import Monitor, watched
 from lmmcli.runtime import cluster
+from lmmcli.runtime.runner import Runner
 from lmmcli.runtime.versions import compare_versions
 from tests.cli.running import BERMUDAN, CAP, FEW, environment, finish, lmm, small_book, start
 from tests.simulation.test_smile import smile_market
@@ -56,20 +59,33 @@ def test_every_stage_runs_there_with_the_digits_of_a_local_run(desk, running):
         remote = lmmcli.price(book, scheduler=running.scheduler_address, **options)
     assert remote == lmmcli.price(book, threads=1, **options)
     assert len(stages) >= 5
-    assert sum(prefix.state_counts["memory"] for prefix in running.scheduler.task_prefixes.values()) >= sum(
-        stages.values()
-    )
+    tasks = sum(prefix.state_counts["memory"] for prefix in running.scheduler.task_prefixes.values())
+    assert tasks > stages["Fits for gamma"] + stages["Fits for scenarios"] + 2 * len(stages)
 
 
-def test_a_worker_trains_a_whole_group_with_the_digits_of_a_local_run(desk, running, monkeypatch):
-    monkeypatch.setattr("lmmcli.pricing.training.TRAINING_BYTES", 1)  # so that each deal is a group
+def test_workers_take_whole_groups_with_the_digits_of_a_local_run(desk, running, monkeypatch):
+    monkeypatch.setattr(sharing, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(sharing, "SERIAL_SHARE", 1)
     deals = [BERMUDAN, BERMUDAN | {"id": "long", "end": 4}, BERMUDAN | {"id": "receiver", "side": "receiver"}]
     book = desk.write("deals.yaml", {"market": str(desk.write("market.yaml", smile_market(5, "1Y"))), "deals": deals})
     steps = []
     with on_each_step(steps.append):
         remote = lmmcli.price(book, scheduler=running.scheduler_address, **OPTIONS)
     assert remote == lmmcli.price(book, threads=2, **OPTIONS)
-    assert (steps.count("Training"), steps.count("Fitting rules")) == (len(deals), 0)
+    assert (steps.count("Pricing deals"), steps.count("Training"), steps.count("Pricing")) == (len(deals), 0, 0)
+
+
+def test_a_deal_that_kills_its_workers_fails_by_name():
+    def work(deals):
+        if any(deal.id == "killer" for deal in deals):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return [deal.id for deal in deals]
+
+    deals = [SimpleNamespace(id=name) for name in ("first", "killer", "third", "fourth")]
+    with cluster.connect("local", 2) as workers:
+        found = sharing.by_groups(Runner(workers=workers), "", work, deals, [1.0] * len(deals))
+    failure = found.pop(1)
+    assert found == ["first", "third", "fourth"] and failure.code == "worker-died" and "killer" in str(failure)
 
 
 def test_a_stochastic_variance_has_the_digits_of_a_local_run(desk, running):

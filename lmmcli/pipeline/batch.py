@@ -10,6 +10,7 @@ from functools import partial
 from lmmcli.calibration.calibrated import CrossCurrencyModel
 from lmmcli.errors import Invalid, Message
 from lmmcli.pipeline.deals import Strictness, alone, attempted
+from lmmcli.pipeline.decisions import TodaysDecision, todays_decision, unbooked
 from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings
 from lmmcli.pricing.closed_forms import BlackValue, black_value
 from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
@@ -75,6 +76,7 @@ class DealFigures:
     implied_vol: float | None
     warnings: tuple[Message, ...]
     oas: Measured | None = None
+    today: TodaysDecision | None = None
     gap: Estimate | None = None  # of the dual bound
     bdt_price: float | Message | None = None
     risk: DealRisk | None = None
@@ -109,10 +111,14 @@ def group_prices(batch: PricingBatch, analytics: Analytics, deals: Sequence[Batc
 
 
 def _own_figures(batch: PricingBatch, analytics: Analytics, valuation: Valuation, deal: BatchDeal) -> DealFigures:
-    """A deal's price with its checks, its OAS and its dual bound."""
+    """A deal's price with its checks, any decision of today, its OAS and its dual bound."""
     valuer = batch.valuer
     figures = _checked_price(valuer, deal.simulated, valuation, implied=analytics.vol_and_oas)
-    quote = figures.product.bond_quote
+    product = figures.product
+    figures = figures.warned(unbooked(deal.trade, product, batch.markets, valuer, float(valuation.price.value)))
+    if analytics.vol_and_oas:
+        figures = replace(figures, today=todays_decision(deal.trade, product, batch.markets, valuer, valuation))
+    quote = product.bond_quote
     if analytics.vol_and_oas and isinstance(deal.trade, AnyNote) and quote and quote.market_price is not None:
         note = deal.trade.unquoted
         try:

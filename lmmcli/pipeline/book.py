@@ -122,7 +122,7 @@ def price_book(deals: Sequence[BookDeal], batches: Iterable[PricingBatch], analy
 
 def judged(deals: Sequence[BookDeal], planner: BatchPlanner, strictness: Strictness) -> list[BookDeal]:
     """The deals, with those failed that a warning fails. A run in which none had a price raises their errors."""
-    _raise_if_none_priced(deals)
+    raise_if_none_priced(deals)
     deals = failed_by_warnings(deals, strictness)
     if not strictness.markets:
         return deals
@@ -130,7 +130,7 @@ def judged(deals: Sequence[BookDeal], planner: BatchPlanner, strictness: Strictn
         str(source.path): strictness.unallowed([*source.warnings, *models.warnings])
         for source, models in planner.models.items()
     }
-    return [_failed_by_market(deal, by_market.get(deal.market, [])) for deal in deals]
+    return [failed_by_market(deal, by_market.get(deal.market, [])) for deal in deals]
 
 
 def failed_by_warnings(deals: Sequence[BookDeal], strictness: Strictness) -> list[BookDeal]:
@@ -140,14 +140,14 @@ def failed_by_warnings(deals: Sequence[BookDeal], strictness: Strictness) -> lis
     ]
 
 
-def _failed_by_market(deal: BookDeal, warnings: Sequence[Message]) -> BookDeal:
+def failed_by_market(deal: BookDeal, warnings: Sequence[Message]) -> BookDeal:
     if not warnings:
         return deal
     reason = f"{deal.market} has {counted(len(warnings), 'warning')}: {warnings[0]}"
     return deal.failed(Message("strict", f"{deal.id} fails under --strict-market, as {reason}"))
 
 
-def _raise_if_none_priced(deals: Sequence[BookDeal]) -> None:
+def raise_if_none_priced(deals: Sequence[BookDeal]) -> None:
     if not deals:
         raise InputError([Message("bad-usage", "there are no deals here; give deal files, or a folder that has some")])
     if any(deal.error is None for deal in deals):

@@ -212,8 +212,14 @@ def _of_target(note: TargetRedemption, view: PathView, bonds: Floats) -> list[He
     sooner = np.append(-np.diff(bonds), 0.0) / annuities
     at_the_end = np.append(np.zeros(len(bonds) - 1), 0.0 if note.guaranteed else -bonds[-1]) / annuities
     for slope in (held for held in listed if held.shape == "slope"):
-        sums = FixingSums.running(slope.index, slope.strikes, accruals * slope.amounts, np.zeros(len(bonds), bool))
-        options += [sums.options("target", "jump", excess, sooner), sums.options("target", "kink", excess, at_the_end)]
+        periods = slope.periods  # of a leg with phases, only some are on this index
+        weights = accruals[periods] * slope.amounts
+        sums = FixingSums.running(slope.index, slope.strikes, weights, np.zeros(len(periods), bool))
+        for held in (
+            sums.options("target", "jump", excess[periods], sooner[periods]),
+            sums.options("target", "kink", excess[periods], at_the_end[periods]),
+        ):
+            options.append(replace(held, periods=periods))
     return options
 
 

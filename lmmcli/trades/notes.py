@@ -12,8 +12,10 @@ from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import quoted, split_unit
 from lmmcli.products.bonds import notes
 from lmmcli.products.bonds import settlement as bond_settlement
-from lmmcli.products.bonds.redeemable import open_redemptions, redeemable
+from lmmcli.products.bonds.credit import issuer_spread, moving_with
+from lmmcli.products.bonds.redeemable import as_redeemed, open_redemptions, redeemable
 from lmmcli.products.bonds.target import target_redemption
+from lmmcli.products.exercise_record import ExerciseRecord
 from lmmcli.products.product import Product
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Owner
@@ -36,10 +38,20 @@ def _percent(text: str, _: Any) -> float:
     return number / 100
 
 
+def _spread_or_name(text: str, context: f.Context) -> float | str:
+    return text.strip() if re.match(r"\s*[^\W\d]|.*[^\W\d]{4}", text) else f.rate(text, context)
+
+
+Spread = Annotated[
+    Annotated[float | str, f.Parsed(_spread_or_name), f.ONE] | Annotated[f.ByTime[f.Rate], f.MAPPING],
+    f.shapes("a spread, a mapping from date to spread, or the name of one of the market's `credit_curves`"),
+]
+
+
 class AnyNote(t.DealWithNotional):
     coupon: Coupons
-    credit_spread: f.Rate = 0.0
-    """The issuer's, continuously compounded, over the discount curve."""
+    credit_spread: Spread = 0.0
+    """The issuer's, continuously compounded, over the discount curve: one, by date, or a name in `credit_curves`."""
     convention: Annotated[Literal["bond", "swap"], f.Words] | None = None
     """`bond` is unadjusted accrual, and payment on the following business day with no lag. `swap` is the market's."""
     settlement_lag: Days | None = None
@@ -71,9 +83,14 @@ class AnyNote(t.DealWithNotional):
             schedule=schedule,
             notional=f.by_date(self.notional),
             make_coupon=coupons_maker(self.coupon, self.notional),
-            credit_spread=self.credit_spread,
+            credit_spread=issuer_spread(self.credit_spread, schedule),
             settlement=bond_settlement.settlement_day(schedule, self.settlement_lag or 0) if self.is_quoted else None,
         )
+
+    def resolve(self, markets: t.Markets, record: ExerciseRecord | None = None) -> Product:
+        product = super().resolve(markets, record)
+        is_named = isinstance(self.credit_spread, str)
+        return moving_with(product, markets.domestic, str(self.credit_spread)) if is_named else product
 
     def _defaults(self, resolver: t.Resolver) -> LegKeys:
         if self.convention != "bond" or not isinstance(resolver.domestic.clock, DatedClock):
@@ -133,7 +150,9 @@ class Note(AnyNote):
             with at_key("call" if has_call else "put"):
                 exercise = block.resolve(resolver)
             product = redeemable(note, exercise, Owner.COUNTERPARTY if has_call else Owner.HOLDER)
-            if has_call and self.market_price is not None:
+            if resolver.record.exercised is not None:
+                note = as_redeemed(note, exercise, Owner.COUNTERPARTY if has_call else Owner.HOLDER)
+            elif has_call and self.market_price is not None:
                 calls = open_redemptions(replace(note, credit_spread=0.0), exercise, Owner.COUNTERPARTY)
         if not self.is_quoted:
             return product

@@ -13,9 +13,8 @@ from lmmcli.pipeline.book import BookRequest, book_record, judged, plan_book, pr
 from lmmcli.pipeline.deals import BookDeal, attempted
 from lmmcli.pipeline.explaining.batches import explained
 from lmmcli.pipeline.explaining.books import Match, matched
-from lmmcli.pipeline.explaining.markets import CurrencySteps, check_comparable
+from lmmcli.pipeline.explaining.markets import Route, check_comparable
 from lmmcli.pipeline.explaining.pnl import GREEKS, Marked, Pnl, TwoMarks
-from lmmcli.pipeline.explaining.stages import Route
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.planning import BatchPlanner
@@ -43,6 +42,8 @@ def run_explain(request: ExplainRequest) -> ExplainResult:
     markets = MarketFiles(None, request.replaced)
     first, second = markets.at(request.from_market), markets.at(request.market)
     check_comparable(first, second)
+    with second.inputs.source.located():
+        route = Route.between(first.inputs, second.inputs)
     book, matches = _both_books(request, first, second)
     with running(request.threads, request.scheduler) as runner:
         planner = BatchPlanner(markets=markets, flags=flags, runner=runner)
@@ -56,7 +57,7 @@ def run_explain(request: ExplainRequest) -> ExplainResult:
         sound = [place for place, deal in enumerate(shown) if deal.error is None]
         figures = starts.figures | ends.figures
         marks = [_marks(matches[place], ends.deals, figures) for place in sound]
-        answers = explained(marks, _route(first, second), planner, second)
+        answers = explained(marks, route, planner, second)
 
     found: dict[int, Pnl] = {}
     for place, answer in zip(sound, answers, strict=True):
@@ -110,12 +111,6 @@ def _on(market: MarketSource, entry: BookEntry) -> BookEntry:
         message = "each day would solve for another deal; give the value that was traded, and leave this out"
         return replace(entry, error=entry.source.error(message, "deals", entry.place, "solve", code="not-supported"))
     return replace(entry, market=market.path)
-
-
-def _route(first: MarketSource, second: MarketSource) -> Route:
-    currencies = zip(first.inputs.currencies.values(), second.inputs.currencies.values(), strict=True)
-    with second.inputs.source.located():
-        return Route(first.markets, second.markets, [CurrencySteps.between(old, new) for old, new in currencies])
 
 
 def _only(batches: Sequence[PricingBatch], places: set[int | None] | set[int]) -> Iterator[PricingBatch]:

@@ -1,15 +1,15 @@
 """Deals that share their models on both days, taken from the one to the other together."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 
 from lmmcli.calibration.calibrated import CrossCurrencyModel
 from lmmcli.errors import Message
 from lmmcli.pipeline.deals import attempted
 from lmmcli.pipeline.explaining.books import change_of
+from lmmcli.pipeline.explaining.markets import Route
 from lmmcli.pipeline.explaining.pnl import Marked, Pnl, TwoMarks, pnl_of
-from lmmcli.pipeline.explaining.stages import Route, stages
+from lmmcli.pipeline.explaining.stages import stages
 from lmmcli.pipeline.explaining.walk import Walker, walked
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
@@ -34,14 +34,14 @@ def explained(
             alike.setdefault((marks.first.deal.run, marks.second and marks.second.deal.run), []).append(place)
     for places in alike.values():
         members = [deals[place] for place in places]
-        answers = attempted(partial(list, _together(members, route, planner, to_market)))
+        answers = attempted(partial(_together, members, route, planner, to_market))
         found |= dict.fromkeys(places, answers) if isinstance(answers, Message) else zip(places, answers, strict=True)
     return [found[place] for place in range(len(deals))]
 
 
 def _together(
     deals: Sequence[TwoMarks], route: Route, planner: BatchPlanner, to_market: MarketSource
-) -> Iterator[Pnl | Message]:
+) -> list[Pnl | Message]:
     first, second = deals[0]
     assert first is not None
     valuer = planner.runs[first.deal.run].valuer
@@ -72,11 +72,11 @@ def _together(
 
     moves, unmatched = bucket_moves(old, Snapshot.of(old), Snapshot.of(new))
     message = f"the first day's Greeks cannot predict the change in {', '.join(unmatched)}, which is left unexplained"
-    for marks, walk in zip(deals, walks, strict=True):
-        pnl = walk if isinstance(walk, Message) else pnl_of(marks, walk, moves, route)
-        if unmatched and isinstance(pnl, Pnl):
-            pnl = replace(pnl, warnings=[*pnl.warnings, Message("not-predicted", message)])
-        yield pnl
+    warnings = [Message("not-predicted", message)] if unmatched else []
+    return [
+        walk if isinstance(walk, Message) else pnl_of(marks, walk, moves, route, warnings)
+        for marks, walk in zip(deals, walks, strict=True)
+    ]
 
 
 def _coterminals(marked: Marked, route: Route) -> SwaptionTerms | None:

@@ -1,18 +1,22 @@
 """The markets between two days. All have the second date, and each has one more of the second day's inputs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lmmcli.errors import InputError, Invalid, Message
-from lmmcli.files.markets import OneCurrency
-from lmmcli.market.dates.schedule import Dates
+from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies
+from lmmcli.market.dates.schedule import Dates, Periods
+from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market, build_curves
-from lmmcli.market.vols.quotes import VolQuotes
+from lmmcli.market.vols.quotes import SwapPairs, VolQuotes
 from lmmcli.parsing.faults import Faults
 from lmmcli.pipeline.market_source import MarketSource
-from lmmcli.risk.moves.changes import vols_like
+from lmmcli.results.explain import StepName
+from lmmcli.risk.moves.changes import SAME_MATURITY, vols_like
+from lmmcli.trades.terms import Markets
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +36,49 @@ class CurrencySteps:
             vols = replace(vols, dates=dates, quotes=_quotes_on(dates, new, like=vols.quotes))
         old_quotes = _quotes_on(dates, old, like=vols.quotes)
         curves = vols if _levels(old_quotes) == _levels(vols.quotes) else replace(vols, quotes=old_quotes)
-        blocks = [(each.source.get("model"), each.source.get("calibration"), each.schema.grid) for each in (old, new)]
-        return CurrencySteps(_with_old_curves(curves, old, new), curves, vols, has_new_model=blocks[0] != blocks[1])
+        blocks = [(each.source.get("model"), each.source.get("calibration")) for each in (old, new)]
+        has_new_model = blocks[0] != blocks[1] or vols is not new.market
+        return CurrencySteps(_with_old_curves(curves, old, new), curves, vols, has_new_model)
+
+
+@dataclass(frozen=True, eq=False)
+class Route:
+    """The way from the first day's market to the second's."""
+
+    first: Markets
+    second: Markets
+    currencies: Sequence[CurrencySteps]  # the domestic one first
+    old_fx: FxMarket | None = None  # on the second date. It is `new_fx` itself if no exchange rate has moved.
+    new_fx: FxMarket | None = None
+
+    @staticmethod
+    def between(first: MarketInputs, second: MarketInputs) -> "Route":
+        pairs = zip(first.currencies.values(), second.currencies.values(), strict=True)
+        route = Route(first.markets, second.markets, [CurrencySteps.between(old, new) for old, new in pairs])
+        if isinstance(first, TwoCurrencies) and isinstance(second, TwoCurrencies):
+            return replace(route, old_fx=_old_exchange_rates(first.fx, second.fx), new_fx=second.fx)
+        return route
+
+    @property
+    def takes_time(self) -> bool:
+        return self.second.domestic.clock.today > self.first.domestic.clock.today
+
+    def currencies_after(self, step: StepName) -> list[Market]:
+        """Each currency's market after `time`, `curves`, `fx` or `vols`."""
+        return [getattr(currency, "curves" if step == "fx" else step) for currency in self.currencies]
+
+    def fx_after(self, step: StepName) -> FxMarket | None:
+        return self.old_fx if step in ("time", "curves") else self.new_fx
+
+    def markets_after(self, step: StepName) -> Markets:
+        """What deals are laid out on after a step, with the second day's fixings."""
+        if step == "model":
+            return self.second
+        domestic, *foreign = self.currencies_after(step)
+        if (fx := self.fx_after(step)) is None:
+            return Markets(domestic)
+        abroad = fx.abroad(domestic, *foreign)
+        return Markets(domestic, abroad, fx.today(domestic.curves, abroad.curves))
 
 
 def check_comparable(first: MarketSource, second: MarketSource) -> None:
@@ -54,9 +99,11 @@ def check_comparable(first: MarketSource, second: MarketSource) -> None:
 
 
 def _old_grid(old: OneCurrency, new: OneCurrency) -> Dates:
-    """The first day's grid, seen from the second date; or the second day's, if one of its dates has passed."""
+    """The first day's grid on the second date; or the second's, if that is the same rolled on, or a date has passed."""
     dates = new.market.dates
-    if old.schema.grid == new.schema.grid:
+    before, after = old.market.grid.times, dates.grid.times
+    has_rolled = len(before) == len(after) and np.allclose(before, after, rtol=0, atol=SAME_MATURITY)
+    if has_rolled or old.schema.grid == new.schema.grid:
         return dates
     try:
         return replace(old.schema.grid.build(dates.clock), other_indexes=dates.other_indexes)
@@ -65,16 +112,21 @@ def _old_grid(old: OneCurrency, new: OneCurrency) -> Dates:
 
 
 def _quotes_on(dates: Dates, currency: OneCurrency, like: VolQuotes) -> VolQuotes:
-    """A file's vol quotes on other dates. Those keyed by dates that no longer fit are read off at `like`'s expiries."""
+    """A file's vols on other dates. Those keyed by dates that no longer fit are read off at `like`'s expiries."""
     volatilities, correlations = currency.schema.volatilities, currency.schema.swap_rate_correlations
+    own_layout = True
     try:
-        quotes = volatilities.build(dates) if volatilities else VolQuotes()
-        return replace(quotes, correlations=correlations.build(dates) if correlations else None)
+        quotes = volatilities.build(dates, currency.market.curves) if volatilities else VolQuotes()
+        quotes = replace(quotes, correlations=correlations.build(dates) if correlations else None)
     except (Invalid, Faults):
-        own = currency.market.quotes.blocks()
-        for name, block in like.blocks().items():
-            like = like.moved(name, np.nan_to_num(vols_like(block, own.get(name)) - block.vols))
-        return like
+        quotes, own_layout = like, False
+    own = currency.market.quotes.blocks()
+    for name, block in quotes.blocks().items():  # a premium's vol would change with its swap's dates
+        is_own = own_layout and len(block.vols) == len(own[name].vols)
+        vols = own[name].vols if is_own else vols_like(block, own.get(name))
+        held: Any = replace(block, vols=np.where(np.isnan(vols), block.vols, vols))
+        quotes = replace(quotes, **{name: held})
+    return quotes
 
 
 def _levels(quotes: VolQuotes) -> list[object]:
@@ -84,10 +136,10 @@ def _levels(quotes: VolQuotes) -> list[object]:
 
 
 def plain_values(value: Any) -> object:
-    """An array as its bytes, so that equal ones compare as equal. Periods follow from the dates, and do not count."""
+    """An array as its bytes, so that equal ones compare as equal. What follows from the dates does not count."""
     if isinstance(value, np.ndarray):
         return value.tobytes()
-    return None if type(value).__eq__ is object.__eq__ else value
+    return None if isinstance(value, Periods | SwapPairs) else value
 
 
 def _with_old_curves(market: Market, old: OneCurrency, new: OneCurrency) -> Market:
@@ -109,3 +161,12 @@ def _kinds(currency: OneCurrency) -> dict[str, object]:
         ".".join(map(str, key)): (block.compounding, block.interpolation)
         for key, block in currency.schema.curve_blocks().items()
     }
+
+
+def _old_exchange_rates(old: FxMarket, new: FxMarket) -> FxMarket:
+    """The first day's spot and outrights, for the second day's deliveries if they are quoted alike."""
+    if old.forwards.labels != new.forwards.labels:
+        return old
+    if np.array_equal(old.rates, new.rates):
+        return new
+    return replace(new, spot=old.spot, forwards=replace(new.forwards, rates=old.forwards.rates))

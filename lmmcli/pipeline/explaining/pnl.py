@@ -12,7 +12,7 @@ from lmmcli.errors import Message
 from lmmcli.pipeline.batch import DealFigures
 from lmmcli.pipeline.deals import BookDeal, attempted
 from lmmcli.pipeline.explaining.books import change_of, rolling_warnings
-from lmmcli.pipeline.explaining.stages import Route
+from lmmcli.pipeline.explaining.markets import Route
 from lmmcli.pipeline.explaining.walk import Walk, Worth, cash_since, worth
 from lmmcli.results.explain import STEPS, Change, PredictionName
 from lmmcli.risk.moves.buckets import Bucket
@@ -61,7 +61,9 @@ class Pnl:
     warnings: Sequence[Message]
 
 
-def pnl_of(marks: TwoMarks, walk: Walk, moves: Mapping[Bucket, float], route: Route) -> Pnl | Message:
+def pnl_of(
+    marks: TwoMarks, walk: Walk, moves: Mapping[Bucket, float], route: Route, doubts: Sequence[Message] = ()
+) -> Pnl | Message:
     """Each step is the change in price plus cash. A step that could not be valued is left to the next."""
     first, second = marks
     latest = second or first
@@ -96,7 +98,7 @@ def pnl_of(marks: TwoMarks, walk: Walk, moves: Mapping[Bucket, float], route: Ro
         greeks=_by_greeks(first.figures, moves) if first else dict.fromkeys(GREEKS, 0.0),
         change=change,
         is_money=all(each.figures.is_money for each in marks if each),
-        warnings=warnings,
+        warnings=[*warnings, *doubts],
     )
 
 

@@ -14,16 +14,13 @@ from lmmcli.market.market import Market
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.volatility import Constant
 from lmmcli.pipeline.deals import attempted
-from lmmcli.pipeline.explaining.markets import CurrencySteps, plain_values
+from lmmcli.pipeline.explaining.markets import Route, plain_values
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.results.explain import StepName
 from lmmcli.risk.moves.correlation import with_correlation_of
 from lmmcli.risk.revaluation import sharing_draws
 from lmmcli.runtime.runner import Runner
 from lmmcli.trades.terms import Markets
-
-_MARKET_AFTER = {"time": "time", "curves": "curves", "fx": "curves", "vols": "vols"}
-"""Which of a currency's markets holds after each step that the first day's model lasts through."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,27 +32,6 @@ class Stage:
     model: PricingModel | Message  # a message says why no model fits these markets
     is_new: bool  # whether any price can differ from that at the stage before
     is_last: bool  # whether the model is the second day's own
-
-
-@dataclass(frozen=True, eq=False)
-class Route:
-    """The way from the first day's market to the second's."""
-
-    first: Markets
-    second: Markets
-    currencies: Sequence[CurrencySteps]  # the domestic one first
-
-    @property
-    def takes_time(self) -> bool:
-        return self.second.domestic.clock.today > self.first.domestic.clock.today
-
-    def markets(self, step: StepName) -> Markets:
-        """The markets after a step, with the second day's fixings."""
-        if step not in _MARKET_AFTER:
-            return self.second
-        domestic, *foreign = (getattr(currency, _MARKET_AFTER[step]) for currency in self.currencies)
-        spot = self.first.spot if step in ("time", "curves") else self.second.spot
-        return Markets(domestic, foreign[0] if foreign else None, spot)
 
 
 def stages(
@@ -76,7 +52,7 @@ def stages(
             model = attempted(partial(_model_after, name, route, first, second, held, fits))
         elif name in changed:
             model = second
-        found.append(Stage(name, route.markets(name), model, is_new=name in changed, is_last=model is second))
+        found.append(Stage(name, route.markets_after(name), model, is_new=name in changed, is_last=model is second))
         if name == "time":
             found.append(replace(found[0], name="fixings", is_new=True))
     return found
@@ -87,7 +63,7 @@ def _changed_steps(route: Route, first: PricingModel, second: PricingModel) -> l
     changes: dict[StepName, bool] = {
         "time": route.takes_time,
         "curves": any(currency.curves is not currency.time for currency in currencies),
-        "fx": isinstance(first, CrossCurrencyModel) and route.first.spot != route.second.spot,
+        "fx": isinstance(first, CrossCurrencyModel) and route.old_fx is not route.new_fx,
         "vols": any(currency.vols is not currency.curves for currency in currencies)
         or _fx_vols(first) != _fx_vols(second),
         "model": any(currency.has_new_model for currency in currencies) or _held_parts(first) != _held_parts(second),
@@ -130,9 +106,9 @@ def _fits(
 ) -> dict[Market, LmmParameters | Message]:
     """The parameters on each market in between. Each is fitted once, however many steps it lasts through."""
     tasks = {
-        getattr(currency, _MARKET_AFTER[step]): (spec, model.parameters)
-        for currency, spec, model in zip(route.currencies, held, by_side(first).values(), strict=False)
+        market: (spec, model.parameters)
         for step in steps
+        for market, spec, model in zip(route.currencies_after(step), held, by_side(first).values(), strict=False)
     }
     fitted = runner.map("Fits between the days", _fitted, [(market, *task) for market, task in tasks.items()])
     return {market: parameters for (market, _, _), parameters in fitted}
@@ -152,20 +128,20 @@ def _model_after(
     fits: dict[Market, LmmParameters | Message],
 ) -> PricingModel | Message:
     """It shares the second day's draws, so that all the noise of another day's paths is in `time`."""
-    markets = route.markets(step)
     models = []
-    for market, spec in zip(filter(None, (markets.domestic, markets.foreign)), held, strict=False):
+    for market, spec in zip(route.currencies_after(step), held, strict=False):
         if isinstance(parameters := fits[market], Message):
             return parameters
         models.append(CalibratedModel(market, spec, parameters))
     if isinstance(first, CalibratedModel):
         return sharing_draws(models[0], second)
-    assert isinstance(second, CrossCurrencyModel)
+    fx = route.fx_after(step)
+    assert isinstance(second, CrossCurrencyModel) and fx is not None
     vols = second if step == "vols" else first
     return first.refitted(
         Solver(),
         domestic=sharing_draws(models[0], second.domestic),
         foreign=sharing_draws(models[1], second.foreign),
-        fx=replace(vols.fx, spot=markets.spot),
+        fx=replace(fx, quotes=vols.fx.quotes),
         spec=replace(first.spec, until=vols.spec.until, vols=vols.spec.vols, shift=first.parameters.shift),
     )

@@ -6,7 +6,8 @@ from functools import partial
 
 from lmmcli.errors import Message
 from lmmcli.pipeline.deals import attempted
-from lmmcli.pipeline.explaining.stages import Route, Stage
+from lmmcli.pipeline.explaining.markets import Route
+from lmmcli.pipeline.explaining.stages import Stage
 from lmmcli.pipeline.revaluing import revalued
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.simulation.blocks import Estimate

@@ -68,7 +68,8 @@ def _sheets(
     if most and len(lines) > most:
         shown = the_largest(lines, most, lambda line: abs(line.figures["pnl"]))
         remarks.append(f"The {most} with the largest P&L, of {counted(len(lines), 'row')}; --detail lists all.")
-    places = shared_decimals((step["value"] for line in lines for step in line.figures["steps"]), 4)
+    sizes = [step["value"] for line in lines for step in line.figures["steps"]]
+    places = shared_decimals([*sizes, *(line.figures["start"] / 1000 for line in lines)], 4)
 
     def amounts(values: Sequence[float]) -> list[str]:
         """An amount that rounds to nothing is blank, so that a column of them is left out."""

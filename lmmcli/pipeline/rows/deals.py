@@ -7,6 +7,7 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import Message
 from lmmcli.pipeline.batch import DealFigures
 from lmmcli.pipeline.deals import BookDeal
+from lmmcli.pipeline.decisions import TodaysDecision
 from lmmcli.pipeline.rows import finite, plain
 from lmmcli.pipeline.rows.audit import message_rows
 from lmmcli.pipeline.rows.greeks import ZeroRows, greeks_section
@@ -19,6 +20,7 @@ from lmmcli.results.prices import (
     Bounds,
     ConvergencePoint,
     DealCharts,
+    DecisionToday,
     Exercise,
     ExerciseDate,
     Extras,
@@ -131,6 +133,9 @@ def _extras(figures: DealFigures, position: float, rule_name: str, options: RowO
         extras["bdt_price"] = _ours(figures.bdt_price, position)
     if product.exercise_right and valuation.stops:
         extras["exercise"] = _exercise(product.exercise_right, valuation.stops, rule_name)
+    if figures.today:
+        exercise = extras.get("exercise") or _exercise_of_european(figures.today, rule_name)
+        extras["exercise"] = {**exercise, "today": _today(figures.today, position)}
     if product.exercise_right and figures.gap:
         gap = float(figures.gap.value)
         lower, upper = deal_figures.price_bounds(float(price.value), gap, product.exercise_right, position)
@@ -157,6 +162,26 @@ def _exercise(exercise_right: ExerciseRight, stops: Estimate, rule_name: str) ->
             ExerciseDate(date=label, time=time, probability=share)
             for label, time, share in zip(exercise_right.labels, exercise_right.times.tolist(), shares, strict=True)
         ],
+    )
+
+
+def _exercise_of_european(today: TodaysDecision, rule_name: str) -> Exercise:
+    """A European has no rule to report, but for the day on which it expires."""
+    probability = float(today.should_exercise)
+    date = ExerciseDate(date=today.day, time=0.0, probability=probability)
+    return Exercise(rule=rule_name, expected_life=0.0, probability=probability, dates=[date])
+
+
+def _today(today: TodaysDecision, position: float) -> DecisionToday:
+    return DecisionToday(
+        effective_date=today.effective,
+        decided_by="us" if position * today.owner > 0 else "counterparty",
+        advice="exercise" if today.should_exercise else "hold",
+        exercise_value=position * today.exercise.value + 0.0,
+        exercise_value_std_error=today.exercise.std_error,
+        hold_value=position * today.hold.value + 0.0,
+        hold_value_std_error=today.hold.std_error,
+        break_even=today.break_even,
     )
 
 

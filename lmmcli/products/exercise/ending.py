@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmmcli.market.curves.bonds import BondSums
+from lmmcli.market.curves.bonds import BondSums, Correction
 from lmmcli.market.dates.clock import SAME
 from lmmcli.products.closed_form_terms import CmsTerms, LinearTerms
 from lmmcli.products.exercise.dates import ExerciseDates
@@ -44,11 +44,15 @@ def cut_short(schedule: Schedule, make_coupon: MakeCoupon, day: float, pay_day: 
     return schedule
 
 
-def with_payment(product: Product, taken: ExerciseDates, amount: float, paid_through: float) -> Product:
-    """The product with the amount that its exercise pays to the holder, unless that has been paid."""
+def with_payment(
+    product: Product, taken: ExerciseDates, amount: float, paid_through: float, times: Correction | None = None
+) -> Product:
+    """The product with the amount that its exercise pays to the holder, unless paid; perhaps `times` a factor."""
     if not amount or taken.effective[0] <= paid_through:
         return product
     bonds = BondSums.single(np.zeros(1), taken.effective, amount)
+    if times is not None:
+        bonds = replace(bonds, terms=bonds.terms.corrected([times]))
     form = product.closed_form
     match form:
         case LinearTerms():

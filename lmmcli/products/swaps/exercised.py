@@ -1,6 +1,6 @@
 """What an option on a swap becomes once it is exercised: the swap entered, its cash settlement, or its last coupons."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.market import Market
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
 from lmmcli.products.exercise.ending import cut_short, started_before, with_payment
-from lmmcli.products.legs import coupons_today
 from lmmcli.products.payoff import ForwardPath, Observation, PathQuantity
 from lmmcli.products.product import CashFlows, Product, expired
-from lmmcli.products.rates.coupons import Geared
+from lmmcli.products.rates.coupons import Fixed, Geared
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.signs import Owner
 from lmmcli.products.swaps.cash_settlement import CashSettled, ParYieldAnnuity
@@ -44,8 +43,8 @@ def entered(swap: ResolvedSwap, taken: ExerciseDates, exercise: ExerciseTerms) -
     if not swap.is_entered_as_bonds or (exercise.settlement == "cash" and not swap.is_vanilla):
         raise Invalid("no rate gives the cash that these legs settle for; give it", "settlement_amount")
     if (rate := _settlement_rate(swap, taken, exercise, market)) is not None:
-        amount = _settled_at(rate, swap, taken, exercise.settlement)
-        return with_payment(expired(), taken, amount - fee, paid_through)
+        cash = _CashAtFixing.of(rate, swap, float(taken.effective[0]), exercise.settlement, fee)
+        return with_payment(expired(), taken, 1.0, paid_through, times=cash)
     return _still_to_fix(swap, taken, exercise.settlement, fee)
 
 
@@ -105,27 +104,43 @@ def _is_the_markets_swap(swap: ResolvedSwap, day: float, tenor: Tenor) -> bool:
     return is_on_the_index and abs(sum(in_their_day_count) / ours.accrual.sum() - 1) < 1e-3
 
 
-def _settled_at(rate: float, swap: ResolvedSwap, taken: ExerciseDates, settlement: str) -> float:
-    """(rate - strike) * annuity to a payer. The annuity is at the par yield, or else on today's discount curve.
+@dataclass(frozen=True, eq=False)
+class _CashAtFixing:
+    """(rate - strike) * annuity to a payer, less the fee. The annuity is at the par yield, or on the discount curve.
 
     The strike is the rate at which the swap is worth nothing, so it has any steps and any spread in it.
     """
-    fixed, floating = swap.lead, swap.floating
-    curves = fixed.schedule.market.curves
-    annuity = float(fixed.sizes @ curves.discount.discount(fixed.schedule.live.pay))
-    assert isinstance(floating.coupon, Geared)
-    fixed_coupons = coupons_today(fixed.coupon, fixed.schedule, fixed.sizes).today(curves).sum()
-    spread_coupons = (
-        floating.sizes * floating.coupon.spread[:, 0] @ curves.discount.discount(floating.schedule.live.pay)
-    )
-    strike = (fixed_coupons - spread_coupons) / annuity
-    if settlement == "cash":
+
+    gain: BondSums  # the swap if its rate were the fixing
+    annuity: BondSums
+    par_yield_annuity: float | None
+    paid_at: float
+    fee: float
+
+    @staticmethod
+    def of(rate: float, swap: ResolvedSwap, paid_at: float, settlement: str, fee: float) -> "_CashAtFixing":
+        fixed, floating = swap.lead, swap.floating
+        assert isinstance(fixed.coupon, Fixed) and isinstance(floating.coupon, Geared)
         periods = fixed.schedule.live
+        ago = min(paid_at, 0.0)  # the curve of a day that has passed is taken to be today's
+        annuity = fixed_flows(fixed.sizes, periods.pay - ago)
+        coupons = fixed_flows(fixed.sizes * (rate - fixed.coupon.rates[:, 0]), periods.pay - ago)
+        spreads = fixed_flows(floating.sizes * floating.coupon.spread[:, 0], floating.schedule.live.pay - ago)
         lengths = np.array(list(map(fixed.schedule.clock.years, periods.start_date, periods.end_date)))
-        annuity = float(fixed.notionals @ (lengths / np.cumprod(1 + lengths * rate)))
-    else:
-        annuity /= float(curves.discount.discount(taken.effective[0]))
-    return float(swap.side * (rate - strike) * annuity)
+        at_par_yield = float(fixed.notionals @ (lengths / np.cumprod(1 + lengths * rate)))
+        return _CashAtFixing(
+            gain=BondSums.sums(np.zeros(1), [(coupons + spreads) * swap.side]),
+            annuity=BondSums.sums(np.zeros(1), [annuity]),
+            par_yield_annuity=at_par_yield if settlement == "cash" else None,
+            paid_at=paid_at - ago,
+            fee=fee,
+        )
+
+    def __call__(self, curves: Curves) -> float:
+        gain = self.gain.today(curves).item()
+        if self.par_yield_annuity is None:
+            return gain / float(curves.discount.discount(self.paid_at)) - self.fee
+        return gain / self.annuity.today(curves).item() * self.par_yield_annuity - self.fee
 
 
 def cancelled(

@@ -19,6 +19,7 @@ from lmmcli.market.fx import forward_rate
 from lmmcli.market.observables import ExchangeRate, Observable
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.exercise_record import EVERY_DATE, BadBooking, Decision, ExerciseRecord
+from lmmcli.products.futures import Margined
 from lmmcli.products.payoff import ForwardPath, in_bonds
 from lmmcli.products.product import CashFlows, Product
 from lmmcli.trades.diary.fixings import each_market
@@ -129,48 +130,58 @@ def paid_between(
 def flows_of(product: Product, markets: Markets) -> list[Flow]:
     """The payments of a product that has no decision left and no credit spread, other than those of nothing.
 
-    A flow is known if its leg's statement says that it has fixed, and a move of all the rates leaves it as it is.
+    A flow is known if it has been set, as any statement of its leg says, and a move of all rates leaves it alone.
     """
     form = product.closed_form
     if isinstance(form, FutureTerms) and form.quoted:
         return []
     clock = markets.domestic.clock
     moved = each_market(markets, lambda market: market.with_rates_moved(dict.fromkeys(market.inputs, 1e-3)))
-    views = Forwards(markets), Forwards(replace(moved, spot=1.01 * markets.spot))
-    has_fixed = {(row["leg"], row["payment_date"]): row["known"] for leg in product.legs for row in leg.rows()}
+    forwards, others = Forwards(markets), Forwards(replace(moved, spot=1.01 * markets.spot))
+    stated = {f"{row['leg']} {row['payment_date']}": row["known"] for leg in product.legs for row in leg.rows()}
     flows = []
     for part in product.flows:
-        is_margin = isinstance(form, FutureTerms) and part is product.flows[0]
-        for (is_foreign, amounts, set_at), (_, others, _) in zip(
-            *(_amounts(part, v, is_margin) for v in views), strict=True
-        ):
+        for paid, if_moved in zip(_amounts(part, forwards), _amounts(part, others), strict=True):
+            is_steady = np.isclose(paid.amounts, if_moved.amounts, rtol=1e-9, atol=0.0)
             for row, label in enumerate(part.labels):
-                name, _, date = label.rpartition(" ")
-                day = _day_of(clock, part.payment_times[row])
-                stated = has_fixed.get((name, date), has_fixed.get((name.removesuffix(" coupon"), date)))
-                is_known = abs(amounts[row] - others[row]) <= 1e-9 * abs(amounts[row]) and (
-                    set_at[row] <= 0 if stated is None else stated
-                )
-                if is_margin:  # it is in the price up to the day of the last fixing, and is settled on the next
-                    assert isinstance(form, FutureTerms)
-                    day = float(form.periods.fixing_date[0]) + isinstance(clock, DatedClock)
+                name = label.rpartition(" ")[0]
                 kind = next((kind for word, kind in _KINDS.items() if word in name.split()), "coupon")
-                if amounts[row] or (not is_known and kind == "coupon"):
-                    flows.append(Flow(day, float(amounts[row]) + 0.0, is_foreign, kind, name, bool(is_known)))
+                is_set = stated.get(label, stated.get(label.replace(" coupon ", " "), paid.set_at[row] <= 0))
+                is_known = bool(is_set and is_steady[row])
+                if paid.amounts[row] or (kind == "coupon" and not is_known):
+                    day = _day_of(clock, paid.times[row])
+                    if isinstance(part.worth, Margined) and isinstance(clock, DatedClock):
+                        day += 1  # a future is in the mark up to its last day
+                    flows.append(Flow(day, float(paid.amounts[row]) + 0.0, paid.is_foreign, kind, name, is_known))
     return flows
 
 
-def _amounts(part: CashFlows, view: Forwards, is_margin: bool) -> Iterator[tuple[bool, Floats, Floats]]:
-    """For each currency: whether it is the foreign one, what each row pays in it, and when that is set."""
-    sized = in_bonds(part.worth)
-    if sized is None:
-        discounts = 1.0 if is_margin else view.curves(False).discount.discount(part.payment_times)
-        yield False, part.worth.values(view)[:, 0] / discounts, part.worth.times
-        return
-    sizes = 1.0 if sized.sizes is None else sized.sizes.values(view)[:, 0]
-    for bonds in sized.bonds:
-        curves = view.curves(bonds.foreign)
-        yield bonds.foreign, sizes * bonds.today(curves) / curves.discount.discount(part.payment_times), sized.known
+class _Amounts(NamedTuple):
+    """What some rows pay in one currency. Arrays are [row]."""
+
+    is_foreign: bool
+    amounts: Floats
+    times: Floats  # of the payments, which are negative in the past
+    set_at: Floats
+
+
+def _amounts(part: CashFlows, view: Forwards) -> Iterator[_Amounts]:
+    worth = part.worth
+    if isinstance(worth, Margined):
+        yield _Amounts(False, worth.values(view)[:, 0], worth.terms.periods.fixing, worth.times)
+    elif (sized := in_bonds(worth)) is None:
+        discounts = view.curves(False).discount.discount(part.payment_times)
+        yield _Amounts(False, worth.values(view)[:, 0] / discounts, part.payment_times, worth.times)
+    else:
+        sizes = 1.0 if sized.sizes is None else sized.sizes.values(view)[:, 0]
+        for bonds in sized.bonds:
+            times = np.full(len(part.labels), -np.inf)
+            np.maximum.at(times, bonds.row, bonds.terms.pay)
+            times = np.minimum(times, part.payment_times)
+            curves = view.curves(bonds.foreign)
+            yield _Amounts(
+                bonds.foreign, sizes * bonds.today(curves) / curves.discount.discount(times), times, sized.known
+            )
 
 
 def _day_of(clock: Clock, time: float) -> float:

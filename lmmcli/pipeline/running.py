@@ -41,7 +41,7 @@ def running(threads: int | None, scheduler: str | None = None) -> Iterator[Runne
         stack.enter_context(one_blas_thread())
         stack.enter_context(announcing_compilation(announce_compiling))
         if scheduler is None:
-            watcher.say("detail", f"running on {counted(count, 'thread')}")
+            watcher.say("detail", f"running on {counted(here.count, 'thread')}")
             processes = Processes(
                 cores=1 if amended else count,
                 preload=PRELOAD,

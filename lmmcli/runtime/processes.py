@@ -14,7 +14,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
@@ -24,7 +24,7 @@ from typing import Any
 
 from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory, usable_memory
 from lmmcli.runtime.kernel_cache import announcing_compilation
-from lmmcli.runtime.runner import usable_cpus
+from lmmcli.runtime.runner import THREADS_SPEED, usable_cpus
 from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
 
 START_SECONDS = 1.2
@@ -41,8 +41,8 @@ _READY, _LACKS_JOB, _COMPILING = "ready", "lacks the job", "compiling"
 
 
 def seconds_saved(seconds: float, cores: int) -> float:
-    """What workers save over threads, of which two run 1.45 times as fast as one, and more only twice."""
-    return seconds / min(1 + 0.45 * (cores - 1), 2) - seconds / cores
+    """What workers save of one core's work, over threads. Two threads are about 1.45 times as fast as one."""
+    return seconds / min(1 + 0.45 * (cores - 1), THREADS_SPEED) - seconds / cores
 
 
 class Processes(Workers):
@@ -55,11 +55,16 @@ class Processes(Workers):
         self._cores = cores
         self._say = say
         self._new_worker = partial(_Worker, preload, announce_compiling)
+        self._starting = threading.Lock()
         self._all: list[_Worker] = []
         self._idle = LifoQueue[_Worker]()  # so that a job that only a few may hold stays with those
         self._threads = ThreadPoolExecutor(cores, thread_name_prefix="lmmcli worker")
 
     def expect(self, seconds: float, *, is_guess: bool) -> None:
+        with self._starting:
+            self._start_for(seconds, is_guess)
+
+    def _start_for(self, seconds: float, is_guess: bool) -> None:
         to_repay = START_SECONDS / 3 if self._all else START_SECONDS  # those that have started have yet to load kernels
         if not self.count and seconds_saved(seconds, self._cores) <= to_repay:
             return
@@ -86,7 +91,7 @@ class Processes(Workers):
 
     def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Future[Reply]]:
         holders = threading.Semaphore(_room_for(WORKER_BYTES + 2 * len(job)))  # its bytes, and what they become
-        return partial(self._threads.submit, self._run, name, job, holders)
+        return lambda items: self._threads.submit(self._run, name, job, holders, items)
 
     def reply(self, task: Future[Reply]) -> Reply:
         return task.result()
@@ -114,7 +119,7 @@ class Processes(Workers):
                 except _Gone:
                     worker.bury()
                     if worker.is_stopped:
-                        break
+                        raise CancelledError from None
                     self._say("a worker process died, and another takes its place")
             raise WorkerDied
         finally:
@@ -123,7 +128,8 @@ class Processes(Workers):
 
 
 def _room_for(each_bytes: int) -> int:
-    return max(int(min(usable_memory() / each_bytes, 1024)), 1)
+    """How many workers of this size fit beside our own process, which may be as large."""
+    return max(int(min(usable_memory() / each_bytes - 1, 1024)), 1)
 
 
 def _can_start_python() -> bool:

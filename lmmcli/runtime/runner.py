@@ -1,9 +1,10 @@
 """Where jobs run: on threads, or on workers here or elsewhere. Results come back in order, so sums do too."""
 
+import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +13,12 @@ from lmmcli.runtime.workers import Item, Result, WorkerDied, Workers
 
 MOST_THREADS = 4
 """More threads than this only queue for Python's lock. Further cores are used through workers."""
+
+THREADS_SPEED = 2.0
+"""That many threads are about this many times as fast as one."""
+
+TRIAL_SECONDS = 0.5
+"""A job that nobody gave notice of is timed for this long."""
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 """A progress display takes a title and a number of steps, and its context yields what to call after each step."""
@@ -32,7 +39,7 @@ class Threads:
 
     count: int
 
-    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, None]:
         if self.count == 1 or len(items) == 1:
             yield from map(job, items)
             return
@@ -101,7 +108,27 @@ class Runner:
 
     def attempts(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
         """Each item's result, or the news that it kills every worker that is given it."""
-        return (self.workers if self.workers and self.worker_count else self.executor).map(job, items)
+        done = 0
+        if not self.worker_count:
+            done = yield from self._on_threads(job, items)
+        if self.workers and done < len(items):
+            yield from self.workers.map(job, items[done:])
+
+    def _on_threads(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Generator[Result, None, int]:
+        """Returns how many items it did. With cores to spare, it leaves to workers a job that proves to be long."""
+        unsteady = 2 * self.executor.count  # the first items load kernels, and perhaps compile them
+        waited = 0.0
+        asked = time.perf_counter()
+        with closing(self.executor.map(job, items)) as results:
+            for done, result in enumerate(results, 1):
+                waited += time.perf_counter() - asked if done > unsteady else 0.0
+                yield result
+                if self.executor.count == MOST_THREADS and waited > TRIAL_SECONDS and done >= 2 * unsteady:
+                    self.expect(THREADS_SPEED * waited * (len(items) - done) / (done - unsteady))
+                    if self.worker_count:
+                        return done
+                asked = time.perf_counter()
+        return len(items)
 
     def map(self, title: str, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[tuple[Item, Result]]:
         with self.progress(title, len(items)) as advance:

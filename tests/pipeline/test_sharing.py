@@ -13,7 +13,8 @@ import lmmcli
 from lmmcli.errors import Invalid
 from lmmcli.pipeline import running, sharing
 from lmmcli.pipeline.monitor import Monitor, watched
-from lmmcli.runtime.runner import Runner
+from lmmcli.runtime import runner as runner_module
+from lmmcli.runtime.runner import MOST_THREADS, Runner, Threads
 from lmmcli.runtime.workers import WorkerDied, Workers, run_items
 from tests.cli.running import BERMUDAN, CAP, small_book
 from tests.cli.test_threads import FITTED
@@ -83,6 +84,13 @@ def test_every_figure_of_a_book(desk, same_on_workers):
     assert [row["id"] for row in result["results"] if row["status"] != "ok"] == ["too long"]
 
 
+def test_many_scenarios_of_one_deal(desk, same_on_workers):
+    moves = [{"name": f"{size} bp", "curve": f"{size}bp"} for size in (-900, -10, 10)]
+    book = small_book(desk, BERMUDAN)
+    (row,) = same_on_workers(partial(lmmcli.price, book, scenarios={"scenarios": moves}, **FEW))["results"]
+    assert "error" in row["scenarios"][0] and row["scenarios"][1]["pnl"] < 0 < row["scenarios"][2]["pnl"]
+
+
 def test_a_stored_smile(desk, same_on_workers):
     book = small_book(desk, *DEALS[:3], market=smile_market(5, "1Y"))
     lmmcli.calibrate(desk.folder / "market.yaml")
@@ -132,10 +140,14 @@ def test_progress_counts_deals_and_the_market_is_moved_once(desk, monkeypatch):
 
     monkeypatch.setattr(running, "Processes", lambda **_: StandIns(3))
     monkeypatch.setattr(sharing, "LEAST_SECONDS", 0)
+    monkeypatch.setattr(sharing, "SERIAL_SHARE", 1)
+    moves = {"scenarios": [{"name": "up", "curve": "10bp"}]}
     with watched(Monitor(progress=progress)):
-        lmmcli.price(small_book(desk, *DEALS, market=FITTED), greeks=True, **FEW)
+        lmmcli.price(small_book(desk, *DEALS, market=FITTED), greeks=True, scenarios=moves, **FEW)
     assert steps["Pricing deals"] == steps["Deals' risk"] == 7 and stages["Pricing deals", 7] == 1
-    assert set(stages.values()) == {1} and steps["Calibration's Jacobian"] and steps["Fits for gamma"]
+    titles = [title for title, _ in stages.elements()]
+    assert titles.count("Calibration's Jacobian") == titles.count("Fits for gamma") == 1
+    assert titles.count("Fits for scenarios") == 1
 
 
 def named(count):
@@ -187,3 +199,15 @@ def test_of_items_that_are_sent_together_only_the_killer_is_lost():
     results = list(workers.map(job, range(1000)))
     assert isinstance(results.pop(500), WorkerDied) and results == [*range(500), *range(501, 1000)]
     assert len(workers.tasks) < 300
+
+
+def test_a_job_that_proves_long_moves_from_threads_to_workers(monkeypatch):
+    class Eager(StandIns):
+        def expect(self, seconds, *, is_guess):
+            self.count = 8
+
+    monkeypatch.setattr(runner_module, "TRIAL_SECONDS", 0)
+    workers = Eager(0)
+    found = Runner(Threads(MOST_THREADS), workers=workers).map("", str, range(100))
+    assert list(found) == [(item, str(item)) for item in range(100)]
+    assert [item for task in workers.tasks for item in task] == list(range(4 * MOST_THREADS, 100))

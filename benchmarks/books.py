@@ -57,18 +57,8 @@ def _with_greeks(bench: Bench, count: int) -> None:
         f"{1e3 * seconds / count:.0f} ms",
         f"{seconds / peer:.0f}",
     ]
-    table("A book with `--greeks`", ["Deals", "Whole process", "Peak memory", "Per deal", "In QuantLib prices"], [row])
-
-
-def cluster(bench: Bench) -> None:
-    """Whole processes, so the cluster's own start counts. The results are compared too."""
-    bench.compile_kernels()
-    runs = {"One thread": (1, []), "Two threads": (2, []), "Two workers": (2, ["--scheduler", "local"])}
-    seconds = {}
-    results = set()
-    for name, (threads, flags) in runs.items():
-        seconds[name] = bench.price_book(200, *flags, threads=threads, paths=2**18)[0]
-        results.add(bench.book_results())
-    same = "Yes" if len(results) == 1 else "NO"
-    rows = [[name, f"{time:.1f} s", f"{seconds['One thread'] / time:.2f}x", same] for name, time in seconds.items()]
-    table("200 deals on 262,144 paths", ["Run on", "Whole process", "Speed-up", "Same digits"], rows)
+    table(
+        "A book with `--greeks`",
+        ["Deals", "Whole process", "Peak memory of a process", "Per deal", "In QuantLib prices"],
+        [row],
+    )

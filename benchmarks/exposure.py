@@ -49,15 +49,20 @@ def in_sets(bench: Bench, count: int) -> Path:
     return bench.write(f"sets_{count}.csv", "\n".join([f"{header},netting_set", *rows]))
 
 
-def book(bench: Bench, count: int) -> list[str]:
-    """Whole processes, on a parameter file and the same paths. Half the sets are collateralised."""
-    lmmcli.calibrate(bench.sofr[0], threads=1)
-    path = in_sets(bench, count)
+def credit_file(bench: Bench) -> Path:
+    """Half the sets are collateralised."""
     party = {"recovery": "40%", "hazard_rate": "1%"}
     collateral = {"collateral": {"minimum_transfer": 100_000, "margin_period": "10D"}}
     sets = {f"set {place}": {"counterparty": "A"} | (collateral if place % 2 else {}) for place in range(SETS)}
     terms = {"dates": {"every": "3M"}, "own": party, "counterparties": {"A": party}, "netting_sets": sets}
-    credit = bench.write("credit.yaml", terms)
+    return bench.write("credit.yaml", terms)
+
+
+def book(bench: Bench, count: int) -> list[str]:
+    """Whole processes, on a parameter file and the same paths."""
+    lmmcli.calibrate(bench.sofr[0], threads=1)
+    path = in_sets(bench, count)
+    credit = credit_file(bench)
     output = bench.folder / "out.json"
     flags = ("--paths", PATHS, "--threads", 1, "-o", output)
     process("price", in_sets(bench, 10), *flags)  # these two compile the kernels

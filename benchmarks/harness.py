@@ -2,7 +2,6 @@
 
 import compileall
 import datetime
-import json
 import os
 import platform
 import random
@@ -180,10 +179,6 @@ class Bench:
         """The seconds and peak megabytes of a whole process, which also calibrates and writes JSON."""
         output = self.folder / "book.json"
         return process("price", self.book(count), *flags, "--paths", paths, "--threads", threads, "--output", output)
-
-    def book_results(self) -> str:
-        """The deals' figures in the latest such run."""
-        return json.dumps(json.loads((self.folder / "book.json").read_text())["results"])
 
     def compile_kernels(self) -> None:
         """So that no timing includes it. Installing a package compiles its Python too, as a checkout may not have."""

@@ -9,7 +9,8 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from books import book, cluster, greeks, large_book
+from books import book, greeks, large_book
+from cores import cores
 from harness import Bench, processor
 from one_deal import calibration, equal_error, precision, scaling, speed, startup, variance
 from summary import summary
@@ -21,7 +22,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
         *(summary, speed, equal_error, variance, precision, scaling, startup, calibration),
-        *(greeks, cluster, book, large_book),
+        *(greeks, cores, book, large_book),
     )
 }
 

@@ -15,6 +15,7 @@ __all__ = [
     "LmmError",
     "__version__",
     "calibrate",
+    "events",
     "explain",
     "exposure",
     "price",
@@ -23,7 +24,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from lmmcli.pipeline.interface import calibrate, explain, exposure, price, simulate
+    from lmmcli.pipeline.interface import calibrate, events, explain, exposure, price, simulate
     from lmmcli.report.commands import tables
 else:
 

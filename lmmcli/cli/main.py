@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperCommand
 
 from lmmcli.cli.calibrate import calibrate
+from lmmcli.cli.events import events
 from lmmcli.cli.explain import explain
 from lmmcli.cli.exposure import exposure
 from lmmcli.cli.files import init, schema, validate
@@ -67,7 +68,7 @@ def main(
     """Price interest-rate derivatives in the LIBOR market model, next to their Black prices."""
 
 
-for command in (calibrate, simulate, price, exposure, explain, validate, schema, init):
+for command in (calibrate, simulate, price, exposure, events, explain, validate, schema, init):
     app.command(cls=Command)(command)
 
 

@@ -1,6 +1,7 @@
 """The public functions. Each prints nothing, and returns what its command prints as JSON."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -14,7 +15,7 @@ from lmmcli.pipeline.arguments import allowed_codes, column_names, table_options
 from lmmcli.pipeline.commands.calibrate import CalibrateRequest, run_calibrate
 from lmmcli.pipeline.commands.price import PriceRequest, run_price
 from lmmcli.pipeline.commands.simulate import SimulateRequest, run_simulate
-from lmmcli.results import CalibrateResult, ExplainResult, ExposureResult, PriceResult, SimulateResult
+from lmmcli.results import CalibrateResult, EventsResult, ExplainResult, ExposureResult, PriceResult, SimulateResult
 from lmmcli.trades.terms import Deal
 
 
@@ -283,6 +284,69 @@ def exposure(
             threads=threads,
             scheduler=scheduler,
             simulation=simulation,
+        )
+    )
+
+
+def events(
+    deals: Deals,
+    *,
+    since: date | str | float | None = None,
+    until: date | str | float | None = None,
+    market: FileOrKeys | None = None,
+    set: Replaced = None,
+    group_by: str | Sequence[str] | None = (),
+    strict: bool = False,
+    strict_market: bool = False,
+    allow: str | Iterable[str] | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    tags: str | Sequence[str] | None = (),
+    threads: int | None = None,
+) -> EventsResult:
+    """List the fixings, payments and exercise decisions of deals, by date. Nothing is calibrated or simulated.
+
+    Args:
+        deals: Deals, as `price` takes them.
+        since: The first day. By default, the market's own.
+        until: The last day, or a tenor such as "2W" from today. By default, a month on.
+        market: A market, as `simulate` takes it, in place of those that the deals name.
+        set: Keys of the market to replace for this run, such as {"curve.zero_rates": 0.04}.
+        group_by: Tags to total the cash by, under `groups`; or `type`, `currency`, `market` or `file`.
+        strict: Fail each deal that has a warning. That alone raises nothing.
+        strict_market: Likewise fail each deal whose market's files have a warning.
+        allow: Codes of warnings that fail nothing under those two.
+        date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals, `since` and `until`.
+        decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
+        sheet: The sheet of a workbook of deals.
+        tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
+        threads: By default, as many as the CPUs that this process may use.
+
+    Returns:
+        The `events` by date, the `cash` by day and currency, a row for each deal under `results`, and what is needed
+        to repeat the run. A deal that fails has the `status` "error" and no events, and the rest are still listed.
+
+    Raises:
+        InputError: An argument is wrong, or no deal could be listed.
+        LmmError: The machine failed.
+    """
+    from lmmcli.pipeline.commands.events import EventsRequest, run_events
+
+    return run_events(
+        EventsRequest(
+            deals=_deals(deals),
+            since=since,
+            until=until,
+            market=None if market is None else _file_or_data("market", market),
+            replaced=replacements(set),
+            group_by=column_names(group_by),
+            strict=strict,
+            strict_market=strict_market,
+            allow=allowed_codes(allow),
+            table_options=table_options(date_order, decimal, sheet),
+            tags=column_names(tags),
+            threads=threads,
         )
     )
 

@@ -9,12 +9,13 @@ from lmmcli.report.notation import NOTHING
 from lmmcli.report.sheet import Sheet
 from lmmcli.results import Result
 from lmmcli.results.audit import MarketRecord, PathSettings
+from lmmcli.results.events import ListedDeal
 from lmmcli.results.explain import ExplainedDeal
 from lmmcli.results.exposure import DealExposure, SetName
 from lmmcli.results.prices import DealName, FailedDeal, PricedDeal
 from lmmcli.wording import counted, first_few
 
-Sound = PricedDeal | DealExposure | SetName | ExplainedDeal
+Sound = PricedDeal | DealExposure | SetName | ExplainedDeal | ListedDeal
 """A row that may have warnings."""
 
 

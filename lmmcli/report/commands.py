@@ -6,6 +6,7 @@ from typing import get_args, get_type_hints
 from lmmcli.errors import InputError, Message
 from lmmcli.report.calibrate.report import CalibrateReport
 from lmmcli.report.contents import FlatRow, Report
+from lmmcli.report.events.report import EventsReport
 from lmmcli.report.explain.report import ExplainReport
 from lmmcli.report.exposure.report import ExposureReport
 from lmmcli.report.price.report import PriceReport
@@ -23,6 +24,8 @@ def report_of(result: Result) -> Report:
             return ExposureReport(result)
         case "explain":
             return ExplainReport(result)
+        case "events":
+            return EventsReport(result)
         case "calibrate":
             return CalibrateReport(result)
         case "simulate":

@@ -4,9 +4,10 @@ import math
 from datetime import date
 
 import pytest
+import QuantLib as ql
 
 import lmmcli
-from tests.explain.history import History
+from tests.explain.history import CALENDAR, History
 from tests.explain.test_life import parts
 
 FEW = {"paths": 1024, "training_paths": 1024, "threads": 1}
@@ -86,6 +87,7 @@ def test_each_step_is_the_price_on_a_spliced_market():
     for name, before, after in zip(("time", "curves", "vols", "model"), prices, prices[1:], strict=False):
         assert abs(parts(row)[name] - (after - before)) < 4 * (errors[name] + errors["model"]), name
     assert nonzero(row) == {"time", "curves", "vols", "model"}
+    assert "the change in correlation" in row["warnings"][0]
 
 
 def test_the_same_market_twice_gives_nothing():
@@ -126,8 +128,8 @@ def test_vols_of_another_kind_are_not_predicted():
         swaptions = {"type": kind, "tenors": ["2Y"], "vols": {"1Y": [vol], "2Y": [vol]}}
         return market(day, volatilities={"swaptions": swaptions}, model={"factors": 1, "shift": "90%"})
 
-    (row,) = explain([SWAPTION], quoted(MONDAY, "normal", "100bp"), quoted(TUESDAY, "black", "30%"))
-    assert "not-predicted" in codes(row)
+    row, swap = explain([SWAPTION, SWAP], quoted(MONDAY, "normal", "100bp"), quoted(TUESDAY, "black", "30%"))
+    assert "not-predicted" in codes(row) and not codes(swap)
     assert row["unexplained"] == pytest.approx(parts(row)["vols"]) and row["unexplained"] > 0
 
 
@@ -192,3 +194,61 @@ def test_two_currencies():
     assert nonzero(call) == {"time", "curves", "fx", "vols"}
     assert parts(call, "predicted")["vega"] == pytest.approx(parts(call)["vols"], rel=0.1)
     assert nonzero(domestic) == {"time"}
+
+
+def test_unchanged_outrights_are_held_at_their_tenors_over_a_weekend():
+    forward = {"type": "fx_forward", "side": "buy", "notional": 1e6, "strike": 1.1, "expiry": ZERO["date"]}
+    markets = [two_currencies(date(2025, 6, day), 1.10, 0.02, "8%") for day in (11, 12)]
+    for each in markets:
+        each["fx"] |= {"spot_lag": 2, "forwards": {"1Y": 1.125, "3Y": 1.17}}
+    assert nonzero(*explain([forward], *markets)) == {"time"}
+    markets[1]["fx"]["forwards"] = {"1Y": 1.126, "3Y": 1.171}
+    (row,) = explain([forward], *markets)
+    assert parts(row)["fx"] == pytest.approx(zero(0.04, 734) * 0.001, rel=0.01)
+    assert abs(row["unexplained"]) < 0.01 * parts(row)["fx"]
+
+
+def test_a_credit_curve_is_one_of_the_curves():
+    note = {"type": "note", "coupon": {"type": "fixed", "rate": 0.0}, "credit_spread": "acme"}
+    note |= {"notional": 1e6, "start": "2024-06-16", "end": ZERO["date"], "payment_lag": 0}
+    (row,) = explain(
+        [note], market(MONDAY, credit_curves={"acme": "1%"}), market(TUESDAY, credit_curves={"acme": "1.1%"})
+    )
+    assert parts(row)["time"] == pytest.approx(zero(0.05, 729) - zero(0.05, 730))
+    assert parts(row)["curves"] == pytest.approx(zero(0.051, 729) - zero(0.05, 729))
+    assert abs(row["unexplained"]) < 0.003 * abs(parts(row)["curves"])
+
+
+def test_quotes_keyed_by_dates_that_roll_each_day():
+    def dated(day, rate, vol):
+        starts = [date(2026 + half // 2, 1 + 6 * (half % 2), day.day + 4) for half in range(7)]
+        starts = [CALENDAR.adjust(ql.Date.from_date(start)).to_date() for start in starts]
+        return market(
+            day,
+            grid={"dates": starts},
+            curve={"discount_factors": {end: math.exp(-rate * (end - day).days / 365) for end in starts}},
+            volatilities={"caplets": {"type": "normal", "vols": dict.fromkeys(starts[:-1], vol)}},
+            model={"factors": 1, "volatility": {"type": "piecewise"}},
+        )
+
+    cap = {"type": "cap", "strike": "4%", **DATES}
+    payment, row = explain([ZERO, cap], dated(MONDAY, 0.04, "100bp"), dated(TUESDAY, 0.0405, "101bp"))
+    assert parts(payment)["time"] == pytest.approx(zero(0.04, 729) - zero(0.04, 730))
+    assert parts(row, "predicted")["vega"] == pytest.approx(parts(row)["vols"], rel=0.1)
+    assert not codes(row)
+
+
+def test_a_step_that_no_model_fits_is_left_to_the_next():
+    """The first day's shift cannot carry the second day's rates."""
+
+    def quoted(day, rate, shift):
+        swaptions = {"type": "normal", "tenors": ["2Y"], "vols": {"1Y": ["20bp"]}}
+        return market(day, rate, volatilities={"swaptions": swaptions}, model={"factors": 1, "shift": shift})
+
+    (row,) = explain([SWAPTION], quoted(MONDAY, 0.001, "1%"), quoted(TUESDAY, -0.015, "5%"))
+    assert "step-not-valued" in codes(row) and nonzero(row) == {"time", "model"}
+
+
+def test_a_deal_to_be_solved_is_refused():
+    with pytest.raises(lmmcli.InputError, match="solve for another deal"):
+        explain([SWAP | {"solve": {"for": "strike"}}], market(MONDAY), market(TUESDAY))

@@ -16,7 +16,7 @@ from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.risk.moves.changes import bucket_moves
+from lmmcli.risk.moves.changes import BucketMoves, bucket_moves
 from lmmcli.risk.moves.snapshots import Snapshot
 from lmmcli.trades.diary.fixings import with_forward_fixings
 
@@ -29,7 +29,7 @@ def explained(
     alike: dict[tuple[int, int | None], list[int]] = {}
     for place, marks in enumerate(deals):
         if marks.first is None:
-            found[place] = pnl_of(marks, [], {}, route)
+            found[place] = pnl_of(marks, [], BucketMoves({}, []), route)
         else:
             alike.setdefault((marks.first.deal.run, marks.second and marks.second.deal.run), []).append(place)
     for places in alike.values():
@@ -52,10 +52,7 @@ def _together(
     models = planner.models.setdefault(to_market, MarketModels(to_market, planner.runner))
     whole = later.whole_model if later else models.calibrated(entry.head, entry.source, coterminals)
     new = whole if isinstance(old, CrossCurrencyModel) else whole.domestic
-    has_same_paths = later is not None and (later.valuer.settings, later.valuer.method) == (
-        valuer.settings,
-        valuer.method,
-    )
+    has_same_paths = later and later.valuer.settings == valuer.settings and later.valuer.method == valuer.method
 
     walkers = []
     seconds, shared = [], []
@@ -70,11 +67,9 @@ def _together(
         shared.append(prices * shared_seconds(simulated, valuer))
     walks = by_groups(planner.runner, "Steps", partial(walked, valuer, route, way), walkers, seconds, shared)
 
-    moves, unmatched = bucket_moves(old, Snapshot.of(old), Snapshot.of(new))
-    message = f"the first day's Greeks cannot predict the change in {', '.join(unmatched)}, which is left unexplained"
-    warnings = [Message("not-predicted", message)] if unmatched else []
+    moves = bucket_moves(old, Snapshot.of(old), Snapshot.of(new))
     return [
-        walk if isinstance(walk, Message) else pnl_of(marks, walk, moves, route, warnings)
+        walk if isinstance(walk, Message) else pnl_of(marks, walk, moves, route)
         for marks, walk in zip(deals, walks, strict=True)
     ]
 

@@ -16,12 +16,16 @@ from lmmcli.pipeline.explaining.markets import Route
 from lmmcli.pipeline.explaining.walk import Walk, Worth, cash_since, worth
 from lmmcli.results.explain import STEPS, Change, PredictionName
 from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.changes import BucketMoves
 from lmmcli.risk.prediction import predicted
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import combined, constant, scaled
 from lmmcli.trades.terms import Deal
 
 GREEKS: tuple[PredictionName, ...] = ("delta", "gamma", "vega", "smile")
+
+ROUNDING = 1e-9
+"""A step of less than this share of a deal's steps is taken as nothing."""
 
 
 class Marked(NamedTuple):
@@ -61,9 +65,7 @@ class Pnl:
     warnings: Sequence[Message]
 
 
-def pnl_of(
-    marks: TwoMarks, walk: Walk, moves: Mapping[Bucket, float], route: Route, doubts: Sequence[Message] = ()
-) -> Pnl | Message:
+def pnl_of(marks: TwoMarks, walk: Walk, moves: BucketMoves, route: Route) -> Pnl | Message:
     """Each step is the change in price plus cash. A step that could not be valued is left to the next."""
     first, second = marks
     latest = second or first
@@ -90,15 +92,16 @@ def pnl_of(
     change = change_of(first.trade if first else None, second.trade if second else None)
     if change is None:  # any gap is then one of the deal file's own settings
         chain[-2] = chain[-1]
+    steps = [_gain(before, after) for before, after in pairwise(chain)]
     return Pnl(
         start=float(chain[0].price.value),
         end=float(chain[-1].price.value),
         cash=chain[-1].cash,
-        steps=[_gain(before, after) for before, after in pairwise(chain)],
-        greeks=_by_greeks(first.figures, moves) if first else dict.fromkeys(GREEKS, 0.0),
+        steps=steps,
+        greeks=_by_greeks(first.figures, moves.moves) if first else dict.fromkeys(GREEKS, 0.0),
         change=change,
         is_money=all(each.figures.is_money for each in marks if each),
-        warnings=[*warnings, *doubts],
+        warnings=[*warnings, *_not_predicted(moves, steps)],
     )
 
 
@@ -118,3 +121,15 @@ def _by_greeks(figures: DealFigures, moves: Mapping[Bucket, float]) -> dict[Pred
     one_day = np.array([[moves.get(bucket, 0.0) for bucket in buckets]])
     parts = predicted(buckets, risk.ladders.values, gamma.estimate.value if gamma else None, one_day)
     return {name: float(parts[name][0]) for name in GREEKS}
+
+
+def _not_predicted(moves: BucketMoves, steps: Sequence[Estimate]) -> list[Message]:
+    """A warning of what changed with no Greek to predict it. A deal that no vol moved is told only of curves."""
+    names = list(moves.unmatched)
+    if any(move for bucket, move in moves.moves.items() if bucket.kind == "correlation"):
+        names.append("correlation")
+    gains = {name: abs(float(step.value)) for name, step in zip(STEPS, steps, strict=True)}
+    if gains["vols"] + gains["model"] <= ROUNDING * sum(gains.values()):
+        names = [name for name in names if "curve" in name and gains["curves"]]
+    message = f"the first day's Greeks do not predict the change in {', '.join(names)}, which is left unexplained"
+    return [Message("not-predicted", message)] if names else []

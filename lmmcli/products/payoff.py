@@ -35,6 +35,12 @@ class PathQuantity(Protocol):
         """The values as [row, path], or as [row, 1] where they are the same on every path."""
 
 
+def stacked(parts: Sequence[Floats]) -> Floats:
+    """Rows one under another. Those that are the same on every path are spread over the paths."""
+    paths = max(part.shape[1] for part in parts)
+    return np.concatenate([part if part.shape[1] == paths else part + np.zeros(paths) for part in parts])
+
+
 def untaped(values: Floats) -> Floats:
     """The numbers alone, even under Greeks. It is for finding where a value is missing, and never for a jump."""
     return getattr(values, "value", values)
@@ -52,6 +58,10 @@ class SharedView:
 
     def indicator(self, rate: Floats) -> Floats:
         return self._view.indicator(rate)
+
+
+def shared(view: PathView) -> SharedView:
+    return view if isinstance(view, SharedView) else SharedView(view)
 
 
 def once(values: Callable[[PathView], Floats], view: PathView) -> Floats:

@@ -2,22 +2,23 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import ValidationInfo, model_validator
 
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import ByDate
-from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.formula import meaning
-from lmmcli.parsing.formula.grammar import Formula
+from lmmcli.products.formula import named
 from lmmcli.products.formula.building import formula_coupon
-from lmmcli.products.formula.tree import INDEX, Observed, Settings
+from lmmcli.products.formula.tree import INDEX, WEEKLY, Node, Observed, Settings
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.rates import coupon_terms, coupons, indexes
 from lmmcli.products.rates.floating import floating_coupon, floating_rate
 from lmmcli.products.schedule import Schedule, need_foreign
-from lmmcli.trades.formulas import FormulaTerms
+from lmmcli.trades.formulas import FormulaKeys
 from lmmcli.trades.legs import FIXING_KEYS, INDEX_KEYS, FixingTerms, IndexTerms, LegKeys, Terms, leg_keys, refuse
 
 Rates = f.Stepped[f.Rate]
@@ -36,6 +37,11 @@ class CouponTerms(Terms):
 
     is_fixed: ClassVar[bool] = False
     is_on_index: ClassVar[bool] = False
+
+    @property
+    def fixings_are_of(self) -> Observed | None:
+        """The rate that its leg's `fixings` are of, if a formula can name it."""
+        return INDEX if self.is_on_index else None
 
     @abstractmethod
     def build(self, schedule: Schedule) -> coupons.Coupon | coupons.Fixed:
@@ -133,6 +139,10 @@ class CmsCoupon(_Geared, OnOwnFixings):
     fixings: f.ByTime[f.Rate] | None = None
     """The swap rate on past fixing dates."""
 
+    @property
+    def fixings_are_of(self) -> Observed:
+        return Observed("cms", self.swap_tenor)
+
     def build(self, schedule: Schedule) -> coupons.Geared:
         return self.on(indexes.swap_rate(schedule, [(1.0, self.swap_tenor)], self.in_arrears), schedule)
 
@@ -162,15 +172,13 @@ class RangeAccrualCoupon(OnOwnFixings):
     high: Rates | None = None
     index: f.Text | None = None
     """The market's, or one of its `index_curves`."""
-    observe_every: f.Length = Tenor(days=7)
+    observe_every: f.Length = WEEKLY
     """From the period's start; each observation holds until the next."""
 
     is_on_index = True  # but as it is published, so with none of the keys that compound it
 
-    def build(self, schedule: Schedule) -> coupons.RangeAccrual:
-        if self.low is None and self.high is None:
-            raise Invalid("give `low`, `high` or both")
-        return coupon_terms.range_accrual(
+    def build(self, schedule: Schedule) -> coupons.Coupon:
+        return named.range_accrual(
             schedule,
             f.by_date(self.rate),
             low=if_given(self.low),
@@ -189,8 +197,8 @@ class SnowballCoupon(_Limited, OnIndex):
     floor: Rates | None = 0.0
     in_arrears: f.Flag = False
 
-    def build(self, schedule: Schedule) -> coupons.Snowball:
-        return coupon_terms.snowball(
+    def build(self, schedule: Schedule) -> coupons.Coupon | coupons.Fixed:
+        return named.snowball(
             schedule,
             initial=self.initial,
             gearing=f.by_date(self.gearing),
@@ -212,6 +220,10 @@ class PowerReverseDualCoupon(_Limited, OnOwnFixings):
     fixings: f.ByTime[f.Positive] | None = None
     """The exchange rate on past fixing dates."""
 
+    @property
+    def fixings_are_of(self) -> Observed:
+        return Observed("fx")
+
     def build(self, schedule: Schedule) -> coupons.Geared:
         need_foreign(schedule.foreign)
         index = indexes.exchange_rate(schedule)
@@ -226,17 +238,20 @@ class PowerReverseDualCoupon(_Limited, OnOwnFixings):
         )
 
 
-class FormulaCoupon(FormulaTerms, OnIndex):
+class FormulaCoupon(FormulaKeys, OnIndex):
     """Any rate a year, written as a formula: see docs/formulas.md."""
 
     type: Annotated[Literal["formula"], f.Words] = "formula"
     rate: meaning.Text
 
-    kind = "number"
+    @model_validator(mode="after")
+    def _means_something(self, info: ValidationInfo) -> Self:
+        meaning.written_out(self.rate, ("rate",), self.names(), "number", info.context)
+        return self
 
     @property
-    def written(self) -> tuple[str, Formula]:
-        return "rate", self.rate
+    def tree(self) -> Node:
+        return meaning.written_out(self.rate, ("rate",), self.names(), "number")
 
     @property
     def is_on_index(self) -> bool:  # type: ignore[override]

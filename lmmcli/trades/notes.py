@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Key, at_key
 from lmmcli.market.dates.clock import DatedClock
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import quoted, split_unit
@@ -16,13 +16,15 @@ from lmmcli.products.bonds.credit import issuer_spread, moving_with
 from lmmcli.products.bonds.redeemable import as_redeemed, open_redemptions, redeemable
 from lmmcli.products.bonds.target import target_redemption
 from lmmcli.products.exercise_record import ExerciseRecord
+from lmmcli.products.formula.ending import with_ending
 from lmmcli.products.product import Product
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Owner
 from lmmcli.trades import terms as t
-from lmmcli.trades.coupons import is_fixed
+from lmmcli.trades.coupons import CouponTerms, is_fixed, is_on_index
+from lmmcli.trades.endings import MayEnd, coupons_by_key
 from lmmcli.trades.exercise import CallBlock, Price
-from lmmcli.trades.legs import Days, LegKeys, leg_keys
+from lmmcli.trades.legs import FIXING_KEYS, INDEX_KEYS, LEG_KEYS, Days, LegKeys, leg_keys
 from lmmcli.trades.phases import Coupons, LegByDate, coupons_maker, every_coupon
 
 
@@ -68,11 +70,15 @@ class AnyNote(t.DealWithNotional):
     def is_quoted(self) -> bool:
         return self.settlement_lag is not None or self.market_price is not None
 
+    @property
+    def _coupons_keys(self) -> LegKeys:
+        return leg_keys(self)
+
     def note(self, resolver: t.Resolver) -> notes.ResolvedNote:
         leg = LegByDate(
             resolver,
             shared=self._defaults(resolver),
-            own=leg_keys(self),
+            own=self._coupons_keys,
             coupon=self.coupon,
             with_defaults=lambda leg, _: resolver.domestic.dates.index_leg(leg),
         )
@@ -120,7 +126,7 @@ class AnyNote(t.DealWithNotional):
                 )
 
 
-class Note(AnyNote):
+class Note(AnyNote, MayEnd):
     type: Annotated[Literal["note", "callable_note", "puttable_note"], f.Words] = "note"
     redemption: Price = 1.0
     call: CallBlock | None = None
@@ -134,6 +140,18 @@ class Note(AnyNote):
             return {"type": "callable_note" if block.get("call") else "puttable_note"} | block
         return block
 
+    @property
+    def judged_coupons(self) -> dict[Key, CouponTerms]:
+        return coupons_by_key(self.coupon)
+
+    @property
+    def _coupons_keys(self) -> LegKeys:
+        """What the note says of an index may be for `ends_when` alone."""
+        coupons = every_coupon(self.coupon)
+        if not self.ends_on_the_index or any(map(is_on_index, coupons)):
+            return leg_keys(self)
+        return leg_keys(self, LEG_KEYS - (INDEX_KEYS if all(map(is_fixed, coupons)) else INDEX_KEYS - FIXING_KEYS))
+
     def product(self, resolver: t.Resolver) -> Product:
         has_call = self.call is not None
         has_put = self.put is not None
@@ -142,6 +160,12 @@ class Note(AnyNote):
                 "a callable_note needs `call`, a puttable_note `put`, and a note neither; change `type` or the key"
             )
         note = replace(self.note(resolver), redemption=self.redemption)
+        own = self._coupons_keys
+        index_keys = {key: value for key, value in leg_keys(self).items() if key not in own}
+        ending = self.ending(note.schedule, note.make_coupon, own, index_keys) if len(note.schedule.live) else None
+        if ending:
+            ended = replace(note, redemption=1.0, schedule=ending.cut(note.schedule))
+            note = replace(note, make_coupon=ending.surviving(note.make_coupon), ending=ending)
         block = self.call or self.put
         calls = None
         if block is None:
@@ -154,6 +178,10 @@ class Note(AnyNote):
                 note = as_redeemed(note, exercise, Owner.COUNTERPARTY if has_call else Owner.HOLDER)
             elif has_call and self.market_price is not None:
                 calls = open_redemptions(replace(note, credit_spread=0.0), exercise, Owner.COUNTERPARTY)
+        if ending and resolver.record.exercised is None and ending.leaves_no_choice(product):
+            note, product, calls = ended, notes.plain_note(ended), None
+        elif ending:
+            product = with_ending(product, ending)
         if not self.is_quoted:
             return product
         return bond_settlement.quoted(

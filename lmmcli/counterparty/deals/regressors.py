@@ -1,7 +1,7 @@
 """What a deal's pending flows are regressed on: its option's gain, the curves, the model's state, and its own past."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -17,10 +17,12 @@ from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import SwaptionTerms
+from lmmcli.products.formula.coupon import AsOf
+from lmmcli.products.formula.ending import Ending, ending_of, periods_survived
 from lmmcli.products.legs import Picked, is_linear
-from lmmcli.products.payoff import PathQuantity, PathView, Taken
+from lmmcli.products.payoff import PathQuantity, PathView, Taken, shared
 from lmmcli.products.product import Product
-from lmmcli.products.rates.coupons import Coupon, FlexiCaplets, RangeAccrual, RatchetCaplets, RatchetCoupon
+from lmmcli.products.rates.coupons import Coupon, FlexiCaplets, RatchetCaplets, RatchetCoupon
 from lmmcli.products.rates.indexes import IndexRate
 
 FINE_CUTS = (0.0, 0.08, 0.3, 0.6, 1.0)
@@ -47,9 +49,7 @@ def built_up(product: Product, times: Floats) -> list[BuiltUp]:
     quantities: list[BuiltUp | None] = []
     for leg in product.legs:
         coupon = leg.coupon
-        if isinstance(coupon, RangeAccrual):
-            quantities.append(_days_in_range(coupon, times))
-        elif isinstance(coupon, Coupon) and not is_linear(coupon):
+        if isinstance(coupon, Coupon) and not is_linear(coupon):
             quantities += coupon.built_up(times)
             quantities += [_overnight_growth(index, times) for index in coupon.indexes if isinstance(index, IndexRate)]
     return [quantity for quantity in quantities if quantity is not None]
@@ -68,14 +68,6 @@ def _overnight_growth(index: IndexRate, times: Floats) -> Growth | None:
         closing=BondSums.single(times, times, basis="today", foreign=foreign),
         units=(DiscountedUnit(since, foreign), DiscountedUnit(times, foreign)),
     )
-
-
-def _days_in_range(coupon: RangeAccrual, times: Floats) -> RangeAccrual | None:
-    """One, less the share of the running period that has been seen to lie outside the range by each date."""
-    is_open = coupon.times > times[:, None] + SAME  # [date, period]
-    is_seen = coupon.index.times < times[:, None] + SAME  # [date, observation]
-    shares = (is_open @ coupon.shares) * is_seen
-    return replace(coupon, rates=np.ones((len(times), 1)), shares=shares) if shares[1:].any() else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +149,11 @@ class Regressors:
         self.exchange_rate = timeline.exchange_rate if in_two_currencies else None
         self.memories = _memories(states, times)
         self.built_up = built_up(deal.product, times)
+        self.is_alive: AsOf | None = None
+        self.endings: list[PathQuantity] = []
+        if ending := ending_of(deal.product):
+            self.is_alive = _is_alive(ending, states, times)
+            self.endings = ending.states(times)
         pending_from = first_events
         for growth in self.built_up:
             if isinstance(growth, Growth):
@@ -178,10 +175,14 @@ class Regressors:
         return np.append(np.ones(count - len(self._of_pieces)), self._of_pieces[:, date])
 
     def remembered(self, past: PathView) -> Remembered:
+        past = shared(past)
         states = [state for memory in self.memories for state in memory.values(past)]
         can_run_out = len(self.memories) == 1 and self.memories[0].runs_out
         is_alive = states[0] > 0 if can_run_out else None
-        states += [quantity.values(past) for quantity in self.built_up]
+        states += [quantity.values(past) for quantity in (*self.built_up, *self.endings)]
+        if self.is_alive:
+            is_alive = self.is_alive.values(past) > 0
+            states = [np.where(is_alive, state, 0.0) for state in states]
         return Remembered([gain.multiples(past) for gain in self.gains], states, is_alive)
 
     def values(self, remembered: Remembered, now: PathView, paths: int) -> Floats:
@@ -218,6 +219,13 @@ def _next_gains(deal: SimulatedProduct, states: RowStates, timeline: DealTimelin
         decided = np.searchsorted(bonds.times, timeline.times[:dates] + SAME, side="right")
         held.append(HeldBonds(bonds, timeline, dates=np.arange(dates), rows=np.minimum(decided, len(bonds.times) - 1)))
     return held
+
+
+def _is_alive(ending: Ending, states: RowStates, times: Floats) -> AsOf:
+    """On each date, whether the deal is not known to have ended before all its pending flows."""
+    after = np.concatenate([periods_survived(part.sizes, len(part.known)) for part in states.parts])
+    needed = np.where(states.pending[: len(times)], after, len(ending.periods)).min(axis=1)
+    return AsOf(ending.alive, np.minimum(needed, ending.known_by(times)), times)
 
 
 def _memories(states: RowStates, times: Floats) -> list[_Memory]:

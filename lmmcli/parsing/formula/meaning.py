@@ -1,7 +1,6 @@
-"""What a formula means: its names written out, its numbers told from its conditions, and its rates from both."""
+"""What a formula means: its names written out, and its numbers told from its conditions."""
 
 import re
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -11,6 +10,7 @@ from lmmcli import limits
 from lmmcli.errors import Invalid, Key
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.formula.grammar import FUNCTIONS, Formula, Written, formula, nearest, too_deep
+from lmmcli.parsing.formula.units import rates_in
 from lmmcli.parsing.readings import Reading, noted
 from lmmcli.parsing.values import number_readings, quoted
 from lmmcli.products.formula.tree import INDEX, OVER_THE_PERIOD, Node, Observed, Place
@@ -54,9 +54,22 @@ _Meaning = Annotated[
 Let = Annotated[dict[f.Text, _Meaning], AfterValidator(_named_apart)]
 
 
-def written_out(given: Formula, key: Key, let: Mapping[str, Any], kind: Kind, let_key: Key = ("let",)) -> Node:
-    """The tree of a formula that must be of this kind, with no names left in it. The keys are for its faults."""
-    return _Names(let, let_key, has_rate=kind == "condition").tree(given.root, kind, _Within(key))
+Names = dict[str, tuple[Key, Any]]
+"""By each name in lower case: its key, and what `let` gives it."""
+
+
+def written_out(given: Formula, key: Key, names: Names, kind: Kind, context: f.Context | None = None) -> Node:
+    """The tree of a formula that must be of this kind, with no names left in it.
+
+    With a `context`, the numbers that stand for rates are filed, so that their sizes are judged as any rate's is.
+    """
+    tree = _Writer(names, has_rate=kind == "condition").tree(given.root, kind, _Within(key))
+    if context:
+        formulas = dict(names.values()) | {key: given}
+        for node, number in rates_in(tree):
+            reading = Reading("rate", number.number, number, number.unit, "own" if number.unit else "none")
+            noted(formulas[node.place.key] if node.place.text else number, reading, context)
+    return tree
 
 
 @dataclass(frozen=True)
@@ -69,9 +82,9 @@ class _Within:
     is_averaged: bool = False
 
 
-class _Names:
-    def __init__(self, let: Mapping[str, Any], let_key: Key, has_rate: bool) -> None:
-        self._let = {name.lower(): ((*let_key, name), meaning) for name, meaning in let.items()}
+class _Writer:
+    def __init__(self, let: Names, has_rate: bool) -> None:
+        self._let = let
         self._has_rate = has_rate
         self._parts = 0
 
@@ -125,55 +138,3 @@ def _check_kind(found: Kind, wanted: Kind, place: Place) -> None:
         raise place.fault("a condition is no number; write if(condition, a, b) or share(condition)")
     if found == "number" and wanted == "condition":
         raise place.fault("a condition is needed here; compare this with <, <=, > or >=")
-
-
-def note_rates(tree: Node, formulas: Mapping[Key, Any], context: f.Context) -> None:
-    """File the readings of the numbers that stand for rates, so that their sizes are judged as any rate's is."""
-    for node in _rates_in(tree, "rate"):
-        for value in node.value.values() if isinstance(node.value, Mapping) else [node.value]:
-            if isinstance(value, Written):
-                reading = Reading("rate", value.number, value, value.unit, "own" if value.unit else "none")
-                noted(formulas.get(node.place.key) if node.place.text else value, reading, context)
-
-
-Unit = Literal["rate", "share", "other"]
-
-
-def _unit(node: Node) -> Unit | None:
-    """What a node is measured in, where something in it says. A share is of the notional, or of a period."""
-    if node.op == "observed":
-        return "other" if node.value.kind == "fx" else "rate"
-    if node.op in ("previous", "rate"):
-        return "rate"
-    if node.op in ("paid", "share", "accrual"):
-        return "share"
-    units = [_unit(arg) for arg in (node.args[1:] if node.op == "if" else node.args)]
-    if "other" in units or (node.op == "/" and units[1] == "rate") or (node.op == "*" and units == ["rate", "rate"]):
-        return "other"
-    if node.op in ("*", "/") and "accrual" in (arg.op for arg in node.args) and all(units):
-        return "share" if node.op == "*" else "rate"
-    if node.op in ("*", "/") and any(arg.op == "number" and _is_unit_change(arg.value) for arg in node.args):
-        return "other"
-    return "rate" if "rate" in units else "share" if "share" in units else None
-
-
-def _is_unit_change(number: Any) -> bool:
-    return not isinstance(number, Mapping) and number in (100, 10_000)
-
-
-def _rates_in(node: Node, unit: Unit | None) -> Iterator[Node]:
-    """The numbers that are rates, in a node that is measured in `unit`; and shares that are far above one."""
-    if node.op == "number":
-        is_large = not isinstance(node.value, Mapping) and node.value > 3
-        if unit == "rate" or (unit == "share" and is_large):
-            yield node
-        return
-    units: list[Unit | None] = [unit] * len(node.args)
-    if node.op in _COMPARISONS:
-        units = [_unit(node)] * 2
-    elif node.op == "*":
-        units = [unit if other.op == "share" else None for other in node.args[::-1]]
-    elif node.op == "/":
-        units = ["share" if unit == "rate" and node.args[1].op == "accrual" else None, None]
-    for arg, arg_unit in zip(node.args, units, strict=True):
-        yield from _rates_in(arg, arg_unit)

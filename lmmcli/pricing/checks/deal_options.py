@@ -24,8 +24,9 @@ from lmmcli.pricing.cms import annuity_slopes
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import FxOptionTerms, SwaptionTerms
+from lmmcli.products.formula.ending import ending_of
 from lmmcli.products.legs import Paid, Picked
-from lmmcli.products.payoff import PathView
+from lmmcli.products.payoff import PathView, SharedView
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon, Fixed
 from lmmcli.products.rates.held_options import FixingSums, HeldOptions, Shape
@@ -97,6 +98,7 @@ def strips_of(product: Product, valuation: Valuation, calibrated: PricingModel) 
         return []
     strips = [
         *_of_coupons(product, valuation, calibrated),
+        *_of_ending(product, calibrated),
         *_of_exercise(product, valuation, calibrated),
         *_of_fx_option(product, calibrated),
     ]
@@ -127,6 +129,26 @@ def _of_coupons(product: Product, valuation: Valuation, calibrated: PricingModel
             options, annuities = _of_target(coupon, view, bonds), bonds * coupon.accruals[:, 0]
         for held in options:
             yield from _of_held(held, view, annuities, pay)
+
+
+def _of_ending(product: Product, calibrated: PricingModel) -> Iterator[Strip]:
+    """The options in `ends_when`, each for what the holder gains by an ending then.
+
+    Without it the deal runs its course; but a sum that falls short of a target is taken to meet it a period later.
+    """
+    if (ending := ending_of(product)) is None:
+        return
+    count = len(ending.periods)
+    endings = SharedView(_Forwards(calibrated, np.zeros(count + 1)))
+    endings.found[ending.survival] = np.triu(np.ones((count + 1, count + 1)))  # path k ends with period k
+    flows = product.values(endings)
+    values = flows.sum(axis=0) if product.exercise_right is None else product.exercise_right.outcomes(flows)[-1]
+    gains = values[:-1] - (values[1:] if ending.condition.remembers else values[-1])
+    view = _Forwards(calibrated, np.zeros(1))
+    annuity = sum(abs(leg.notionals) @ leg.periods.accrual for leg in product.legs[:1])
+    for held in ending.condition.options(view):
+        for strip in _of_held(replace(held, name="`ends_when`"), view, gains, ending.periods.pay):
+            yield replace(strip, annuity=float(annuity))
 
 
 def _of_held(held: HeldOptions, view: _Forwards, annuities: Floats, pay: Floats) -> Iterator[Strip]:
@@ -214,7 +236,7 @@ def _of_target(note: TargetRedemption, view: PathView, bonds: Floats) -> list[He
     for slope in (held for held in listed if held.shape == "slope"):
         periods = slope.periods  # of a leg with phases, only some are on this index
         weights = accruals[periods] * slope.amounts
-        sums = FixingSums.running(slope.index, slope.strikes, weights, np.zeros(len(periods), bool))
+        sums = FixingSums.running(slope.index, slope.strikes, weights)
         for held in (
             sums.options("target", "jump", excess[periods], sooner[periods]),
             sums.options("target", "kink", excess[periods], at_the_end[periods]),

@@ -9,6 +9,7 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
+from lmmcli.products.formula.ending import Contingent, Ending
 from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_today, is_linear, unpaid_rates
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import CashFlows, CreditSpread, Product, ShownTerms, expired, survival
@@ -30,6 +31,7 @@ class ResolvedNote:
     credit_spread: CreditSpread = 0.0
     redemption: float = 1.0
     settlement: float | None = None  # the day on which a trade of today settles, where the deal says
+    ending: Ending | None = None  # its `make_coupon` must then be `surviving`
 
     @property
     def settles(self) -> float:
@@ -73,7 +75,7 @@ class ResolvedNote:
     @property
     def repaying(self) -> Ints:
         """The periods with which any principal is repaid."""
-        return np.flatnonzero(self.principal.amount)
+        return np.arange(len(self.notionals)) if self.ending else np.flatnonzero(self.principal.amount)
 
     def repayments(self, late: bool) -> tuple[list[str], BondSums]:
         """The principal's labels and bonds, observed today; or if `late` as their periods end, after any exercise."""
@@ -122,7 +124,13 @@ class ResolvedNote:
     def flows(self, late: bool) -> list[CashFlows]:
         labels, principal = self.repayments(late)
         sizes = self.notionals * self.survival(self.schedule.live.pay)
-        return [coupon_flows(self.coupon, self.schedule, sizes, "coupon", late), CashFlows.of_bonds(labels, principal)]
+        coupons = coupon_flows(self.coupon, self.schedule, sizes, "coupon", late)
+        if self.ending is None:
+            return [coupons, CashFlows.of_bonds(labels, principal)]
+        live = self.schedule.live
+        after, later = self.ending.over_by(live.start), self.ending.over_by(np.minimum(live.end, live.pay))
+        repaid = Contingent(self.ending, after, later, self.principal.amount[:, None], on_ending=sizes[:, None])
+        return [coupons, repaid.flows(labels, principal.times, live.pay)]
 
 
 def plain_note(note: ResolvedNote) -> Product:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.products.formula.coupon import FormulaRates, Past, spreads_among
+from lmmcli.products.formula.coupon import CouponRows, FormulaRates, Past, spreads_among
 from lmmcli.products.formula.evaluation import Evaluation
 from lmmcli.products.formula.layout import Layout
 from lmmcli.products.formula.tree import Node, Observed, Settings
-from lmmcli.products.payoff import ObservableCollector, PathQuantity
+from lmmcli.products.payoff import ObservableCollector
 from lmmcli.products.rates.coupons import Coupon, Fixed, Geared
 from lmmcli.products.rates.indexes import ExchangeRates, FloatingRate, IndexRate, SwapRates, spread_of
 from lmmcli.products.schedule import Schedule
@@ -25,7 +25,7 @@ def formula_coupon(tree: Node, schedule: Schedule, settings: Settings) -> Coupon
     return Fixed(rates[len(rates) - len(schedule.periods) :], np.maximum(schedule.periods.fixing, 0.0))
 
 
-def laid_out(tree: Node, schedule: Schedule, settings: Settings, judges: PathQuantity | None = None) -> FormulaRates:
+def laid_out(tree: Node, schedule: Schedule, settings: Settings, judges: CouponRows | None = None) -> FormulaRates:
     layout = Layout(tree, schedule, settings)
     root = layout.term(tree)
     fixed_once = [term.value for term in layout.rates if not term.is_watched]

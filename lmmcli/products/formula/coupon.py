@@ -1,7 +1,7 @@
 """A coupon whose rate is a formula. All that the pricer asks of a coupon follows from the formula's terms."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import combinations
 
@@ -12,8 +12,8 @@ from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.products.formula.evaluation import Evaluation, Observations, Term
 from lmmcli.products.formula.options import Probe, held_options
 from lmmcli.products.formula.tree import REMEMBERED, Observed
-from lmmcli.products.payoff import PathQuantity, PathView, once, untaped
-from lmmcli.products.rates.coupons import Coupon, SetFrom
+from lmmcli.products.payoff import PathQuantity, PathView, once, stacked, untaped
+from lmmcli.products.rates.coupons import Coupon, Fixed, SetFrom
 from lmmcli.products.rates.held_options import HeldOptions
 from lmmcli.products.rates.indexes import Index, SwapRates, spread_of
 
@@ -42,6 +42,34 @@ class Past:
 
 
 @dataclass(frozen=True, eq=False)
+class CouponRows:
+    """Some periods of a coupon."""
+
+    coupon: Coupon | Fixed
+    start: int
+    stop: int
+
+    @property
+    def times(self) -> Floats:
+        is_random = isinstance(self.coupon, Coupon)
+        return self.coupon.times[self.start : self.stop] * is_random
+
+    def values(self, view: PathView) -> Floats:
+        return self.coupon.values(view)[self.start : self.stop]
+
+    def slopes(self, forwards: PathView) -> list[HeldOptions]:
+        """Of these periods' rates, in each index that has one row for each."""
+        slopes = []
+        for held in self.coupon.options(forwards) if isinstance(self.coupon, Coupon) else []:
+            kept = np.isfinite(held.strikes) & (held.periods >= self.start) & (held.periods < self.stop)
+            if held.shape == "slope" and kept.sum() == self.stop - self.start:
+                slopes.append(
+                    replace(held, **{key: getattr(held, key)[kept] for key in ("fixings", "strikes", "amounts")})
+                )
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
 class FormulaRates(Coupon):
     """A formula's value in each period. That of a condition on another coupon's rates, which it `judges`, is 0 or 1."""
 
@@ -53,7 +81,7 @@ class FormulaRates(Coupon):
     is_earned_daily: bool
     has_foreign_rate: bool
     spreads: tuple[SwapRates, ...]  # of each two of its swap rates, for the checks
-    judges: PathQuantity | None = None
+    judges: CouponRows | None = None
 
     @property
     def indexes(self) -> Sequence[Index]:
@@ -204,11 +232,10 @@ class FormulaRates(Coupon):
         return regressors
 
     def built_up(self, times: Floats) -> list[PathQuantity]:
-        if self.observations is None:
+        watched = [term.value for term in self.observed if term.is_watched]
+        if self.observations is None or not watched:
             return []
-        seen_at = np.max(
-            [np.zeros(len(self.observations.days)), *(t.value.times for t in self.observed if t.is_watched)], axis=0
-        )
+        seen_at = np.max([index.times for index in watched], axis=0)
         is_open = self.times > times[:, None] + SAME  # [date, period]
         is_running = is_open & (np.cumsum(is_open, axis=1) == 1)
         shares = (is_running @ self.observations.shares) * (seen_at < times[:, None] + SAME)
@@ -219,20 +246,13 @@ class FormulaRates(Coupon):
         return Evaluation(view.indicator, self.observations, self._known(view)).of(term)
 
     def options(self, forwards: PathView) -> list[HeldOptions]:
-        judged = self.judges.options(forwards) if isinstance(self.judges, Coupon) else []
         probe = Probe(self.root, self.observations, self._known(forwards))
-        return held_options(probe, self.accruals[:, 0], [held for held in judged if held.shape == "slope"])
+        return held_options(probe, self.accruals[:, 0], None if self.judges is None else self.judges.slopes(forwards))
 
 
 def spreads_among(observed: dict[Term, Observed]) -> tuple[SwapRates, ...]:
     swap_rates = [term for term, rate in observed.items() if rate.kind == "cms"]
     return tuple(spread_of(a.value, b.value) for a, b in combinations(swap_rates, 2) if a.is_watched == b.is_watched)
-
-
-def stacked(parts: Sequence[Floats]) -> Floats:
-    """The rows of all the parts, of which some may be the same on every path."""
-    paths = max(part.shape[1] for part in parts)
-    return np.concatenate([part if part.shape[1] == paths else part + np.zeros(paths) for part in parts])
 
 
 @dataclass(frozen=True, eq=False)

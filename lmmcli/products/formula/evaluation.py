@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Ints
-from lmmcli.products.formula.tree import REMEMBERED, Op, Place
+from lmmcli.products.formula.tree import NOWHERE, REMEMBERED, Op, Place
 from lmmcli.products.payoff import untaped
 
 ROUNDING = 1e-12
@@ -42,7 +42,7 @@ class Term:
     args: tuple["Term", ...] = ()
     value: Any = None
     is_watched: bool = False  # its rows are observations, and not periods
-    place: Place = Place()
+    place: Place = NOWHERE
     is_shared: bool = False  # it has several uses, so its value is kept
     remembers: bool = field(init=False)
 

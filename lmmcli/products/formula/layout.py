@@ -14,18 +14,17 @@ from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.market import Market
 from lmmcli.products.formula.evaluation import Observations, Term
-from lmmcli.products.formula.tree import INDEX, REMEMBERED, Node, Observed, Place, Settings
+from lmmcli.products.formula.tree import INDEX, NOWHERE, REMEMBERED, Node, Observed, Place, Settings
 from lmmcli.products.rates import indexes
 from lmmcli.products.rates.floating import floating_coupon, floating_rate, published_rate
 from lmmcli.products.rates.indexes import Index
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.schedule import Schedule, need_foreign
 
-_PLAIN_INDEX: dict[str, Any] = {
-    key: getattr(Leg, key)
-    for key in ("compounding", "lookback", "observation_shift", "lockout", "averaging", "spread_compounded")
-}
-"""The terms by which a leg compounds its own index, at their defaults."""
+
+def _plain(leg: Leg) -> Leg:
+    """The leg without the terms by which it resets and compounds its own index."""
+    return replace(leg, **{key: getattr(Leg, key) for key in (*leg.overnight_terms, *leg.term_rate_terms)})
 
 
 @dataclass(eq=False)
@@ -59,7 +58,7 @@ class Layout:
             return self._once("max", (args[0], self._once("-", (zero, args[0]), is_watched)), is_watched, node.place)
         return self._once("average" if is_average else node.op, args, is_watched, node.place)
 
-    def _once(self, op: Any, args: tuple[Term, ...], is_watched: bool, place: Place = Place()) -> Term:  # noqa: B008
+    def _once(self, op: Any, args: tuple[Term, ...], is_watched: bool, place: Place = NOWHERE) -> Term:
         if (op, args) in self._made:
             self._made[op, args].is_shared = True
         return self._made.setdefault((op, args), Term(op, args, is_watched=is_watched, place=place))
@@ -90,6 +89,8 @@ class Layout:
 
     def index(self, rate: Observed, place: Place, *, is_watched: bool = False, is_plain: bool = False) -> Index:
         """A rate for each period, or for each observation. An index `is_plain` if there is no option on it."""
+        if rate == INDEX and self.settings.index:
+            return self.settings.index
         try:
             schedule = self._schedule_of(rate)
             if is_watched:
@@ -114,7 +115,7 @@ class Layout:
         if isinstance(rate.which, Tenor):
             return indexes.swap_rate_from(schedule, [(1.0, rate.which)], days, days)
         if rate in self.tree.fixes:  # the leg's way of compounding is for that use
-            schedule = replace(schedule, leg=replace(schedule.leg, **_PLAIN_INDEX))
+            schedule = replace(schedule, leg=_plain(schedule.leg))
         return published_rate(schedule, days.tolist())
 
     def _schedule_of(self, rate: Observed) -> Schedule:
@@ -129,7 +130,7 @@ class Layout:
                 leg = Leg(frequency=leg.frequency, index=rate.which, fixings=leg.fixings)
                 schedule = replace(schedule, market=foreign, is_foreign=True)
             else:
-                leg = replace(leg, index=rate.which, **_PLAIN_INDEX)
+                leg = replace(_plain(leg), index=rate.which)
             schedule = on_index_of(schedule, leg)
         if rate.kind == "index" and len(self.tree.observes) > 1 and LegIndex(schedule).is_overnight:
             leg = replace(leg, fixing_lag=None)

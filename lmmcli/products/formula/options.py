@@ -13,7 +13,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.products.formula.evaluation import Evaluation, Observations, Term
-from lmmcli.products.rates.held_options import FixingSums, HeldOptions, Shape
+from lmmcli.products.rates.held_options import FixingSums, HeldOptions, Shape, gearings_of_sums
 from lmmcli.products.rates.indexes import ExchangeRates, Index, SwapRates, spread_of
 
 NUDGE = 1e-7
@@ -72,7 +72,7 @@ class Probe:
         return np.asarray(sizes[self.periods_of(term)] * self.weights_of(term))
 
 
-def held_options(probe: Probe, accruals: Floats, judged: list[HeldOptions]) -> list[HeldOptions]:
+def held_options(probe: Probe, accruals: Floats, judged: list[HeldOptions] | None) -> list[HeldOptions]:
     """`judged` has the slopes of the coupon whose rates the formula remembers, if that is not itself."""
     options = [_slope(probe, rate) for rate in _rates_in(probe.root)]
     for term in probe.root.walk():
@@ -155,18 +155,20 @@ def _crossings(probe: Probe, excess: Term, rate: Term, rows: Ints) -> Iterator[F
         is_found = crosses.any(axis=1, keepdims=True)
         cell = crosses.argmax(axis=1)[:, None]
         np.put_along_axis(crosses, cell, False, axis=1)
-        low, high = (np.take_along_axis(moves, cell + side, axis=1) for side in (0, 1))
+        low, high = _ends(moves, cell)
         finer = low + (high - low) * _GRID
         values = at(finer)
         cell = np.diff(values > 0, axis=1).argmax(axis=1)[:, None]
-        low, before, after = (
-            np.take_along_axis(*pair, axis=1) for pair in ((finer, cell), (values, cell), (values, cell + 1))
-        )
-        yield low + (finer[:, 1:2] - finer[:, :1]) * before / np.where(is_found, before - after, np.nan)
+        (low, high), (before, after) = _ends(finer, cell), _ends(values, cell)
+        yield low + (high - low) * before / np.where(is_found, before - after, np.nan)
+
+
+def _ends(grid: Floats, cells: Ints) -> tuple[Floats, Floats]:
+    return np.take_along_axis(grid, cells, axis=1), np.take_along_axis(grid, cells + 1, axis=1)
 
 
 def _on_sums(
-    probe: Probe, term: Term, excess: Term, accruals: Floats, judged: list[HeldOptions]
+    probe: Probe, term: Term, excess: Term, accruals: Floats, judged: list[HeldOptions] | None
 ) -> Iterator[HeldOptions]:
     """An option that looks back is one on a sum of fixings, whose weights are its slopes at the forwards."""
     memories = {inside.op: inside for inside in probe.root.walk() if inside.op in ("previous", "paid", "rate")}
@@ -178,20 +180,21 @@ def _on_sums(
         inputs = (rate, *map(memories.get, ("previous", "paid", "rate")))
         return np.hstack([zeros if by is None else probe.slope(of, by) for by in inputs])
 
-    if judged:  # which is taken not to look back itself
-        if len(judged) > 1 or rates or len(judged[0].amounts) != len(accruals):
-            return
-        index, forwards, rate = judged[0].index, judged[0].strikes, None
-        coupon = np.column_stack([judged[0].amounts, zeros, zeros])
-    else:
-        in_coupon = {rate: probe.slope(probe.root, rate) for rate in rates}
-        underlying = _underlying(
-            probe, {rate: np.hstack([probe.slope(excess, rate), in_coupon[rate]]) for rate in rates}
-        )
-        if underlying is None:
+    by_rate = {rate: np.hstack([probe.slope(excess, rate), probe.slope(probe.root, rate)]) for rate in rates}
+    if judged is None:
+        if (underlying := _underlying(probe, by_rate)) is None:
             return
         index, rate, forwards = underlying
+        rows = np.arange(len(accruals))
         coupon = slopes_of(probe.root, rate)[:, :3]
+    else:  # a coupon that is taken not to look back itself
+        judged = [slope for slope in judged if slope.amounts.any()]
+        if len(judged) != 1 or any(slopes.any() for slopes in by_rate.values()):
+            return
+        index, rate, forwards, rows = judged[0].index, None, judged[0].strikes, judged[0].fixings
+        coupon = np.column_stack([judged[0].amounts, zeros, zeros])
     slopes = slopes_of(excess, rate)
-    sums = FixingSums.remembered(index, forwards, slopes[:, :3] + slopes[:, 3:] * coupon, coupon, accruals)
-    yield sums.options(_name(term), _SHAPES[term.op], probe.of(excess)[:, 0], probe.size(term)[:, 0])
+    gearings = gearings_of_sums(index.times[rows], slopes[:, :3] + slopes[:, 3:] * coupon, coupon, accruals)
+    sums = FixingSums(index, forwards, gearings)
+    held = sums.options(_name(term), _SHAPES[term.op], probe.of(excess)[:, 0], probe.size(term)[:, 0])
+    yield replace(held, fixings=rows)

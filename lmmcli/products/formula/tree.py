@@ -8,6 +8,7 @@ from lmmcli.codes import Code
 from lmmcli.errors import Invalid, Key
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.market.dates.tenor import Tenor, When
+from lmmcli.products.rates.indexes import Index
 
 Op = Literal[
     "number", "name", "observed", "accrual", "previous", "paid", "rate",
@@ -19,6 +20,8 @@ REMEMBERED: tuple[Op, ...] = ("previous", "paid", "rate")
 """The names of a leg's own coupons."""
 
 OVER_THE_PERIOD: tuple[Op, ...] = ("share", "average")
+
+WEEKLY = Tenor(days=7)
 
 _SHOWN = 30
 """A message shows this many characters to either side of a fault."""
@@ -53,6 +56,9 @@ class Place(NamedTuple):
         return Invalid(message, *self.key, code=code)
 
 
+NOWHERE = Place()
+
+
 @dataclass(frozen=True, eq=False)
 class Node:
     """An operation on its arguments. A number's `value` may be by date; an `observed` node's is an `Observed`."""
@@ -60,7 +66,7 @@ class Node:
     op: Op
     args: tuple["Node", ...] = ()
     value: Any = None
-    place: Place = Place()
+    place: Place = NOWHERE
 
     @staticmethod
     def of(op: Op, *args: "Node") -> "Node":
@@ -104,6 +110,7 @@ class Settings:
     """The keys beside a formula."""
 
     in_arrears: bool = False
-    observe_every: Tenor = Tenor(days=7)
+    observe_every: Tenor = WEEKLY
     initial: float | None = None  # what `previous` is in the leg's first period
     fixings: Mapping[Observed, Mapping[When, float] | None] = field(default_factory=dict)  # the deal's own
+    index: Index | None = None  # what `index` is, where it has been laid out already

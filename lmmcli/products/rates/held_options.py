@@ -49,35 +49,11 @@ class FixingSums:
     gearings: Floats  # g, with the sign of the weights; zero where the sum is known
 
     @staticmethod
-    def running(index: Index, forwards: Floats, weights: Floats, restarts: Bools) -> "FixingSums":
-        """The sum of the weighted fixings so far, which begins anew at each row that `restarts`."""
-        times = np.maximum(index.times, 0.0)
-        variances = np.zeros(len(times))
-        totals = np.zeros(len(times))
-        variance = total = 0.0  # total is sum_j w_j t_j, the covariance of the sum with any later fixing
-        for row, (weight, time) in enumerate(zip(weights.tolist(), times.tolist(), strict=True)):
-            if restarts[row]:
-                variance = total = 0.0
-            variances[row] = variance = variance + 2 * weight * total + weight**2 * time
-            totals[row] = total = total + weight * time
-        return FixingSums(index, forwards, np.sign(totals) * _gearings(variances, times))
-
-    @staticmethod
-    def remembered(index: Index, forwards: Floats, weights: Floats, coupon: Floats, accruals: Floats) -> "FixingSums":
-        """Sums of z = (the fixing, the rate before, the coupons paid), where each rate is itself such a sum.
-
-        `weights` and `coupon` are [row, 3]: those of the sum, and those of the rate.
-        """
-        times = np.maximum(index.times, 0.0)
-        variances, totals = np.zeros((2, len(times)))
-        covariance = np.zeros((3, 3))  # of z. A later fixing has the same covariance with the past as this one.
-        for row, time in enumerate(times.tolist()):
-            covariance[0, 0] = time
-            variances[row] = weights[row] @ covariance @ weights[row]
-            totals[row] = weights[row] @ covariance[0]
-            to_next = np.array([[1.0, 0.0, 0.0], coupon[row], accruals[row] * coupon[row] + [0.0, 0.0, 1.0]])
-            covariance = to_next @ covariance @ to_next.T
-        return FixingSums(index, forwards, np.sign(totals) * _gearings(variances, times))
+    def running(index: Index, forwards: Floats, weights: Floats) -> "FixingSums":
+        """The sum of the weighted fixings so far."""
+        ones = np.ones(len(weights))
+        each = np.column_stack([weights, ones, 0 * ones])
+        return FixingSums(index, forwards, gearings_of_sums(index.times, each, each, ones))
 
     @staticmethod
     def differences(index: Index, forwards: Floats, sets_strike: Bools, sizes: Floats) -> "FixingSums":
@@ -93,6 +69,23 @@ class FixingSums:
         strikes = self.forwards - excess / np.where(self.gearings == 0, np.nan, self.gearings)
         sizes = np.abs(self.gearings) if shape == "kink" else np.sign(self.gearings)
         return HeldOptions(name, shape, self.index, rows, rows, strikes, amounts * sizes)
+
+
+def gearings_of_sums(times: Floats, weights: Floats, coupon: Floats, accruals: Floats) -> Floats:
+    """`FixingSums.gearings` for sums of z = (the fixing, the rate before, the coupons paid).
+
+    `weights` and `coupon` are [row, 3]: those of the sum, and those of the rate, which is itself such a sum.
+    """
+    times = np.maximum(times, 0.0)
+    variances, totals = np.zeros((2, len(times)))
+    covariance = np.zeros((3, 3))  # of z. A later fixing has the same covariance with the past as this one.
+    for row, time in enumerate(times.tolist()):
+        covariance[0, 0] = time
+        variances[row] = weights[row] @ covariance @ weights[row]
+        totals[row] = weights[row] @ covariance[0]
+        to_next = np.array([[1.0, 0.0, 0.0], coupon[row], accruals[row] * coupon[row] + [0.0, 0.0, 1.0]])
+        covariance = to_next @ covariance @ to_next.T
+    return np.asarray(np.sign(totals) * _gearings(variances, times))
 
 
 def _gearings(variances: Floats, times: Floats) -> Floats:

@@ -22,7 +22,7 @@ _INDEX = Node("observed", value=INDEX)
 
 def digital(schedule: Schedule, index: Index, strike: ByDate, sign: CallPut, payout: ByDate) -> Coupon:
     """if(index > strike, payout, 0) for a call, and the reverse for a put."""
-    sides = (_INDEX, Node.number(strike, "strike"))[::sign]
+    sides = (_INDEX, Node.number(strike, "strike"))[:: int(sign)]
     tree = Node.of("*", Node.number(payout, "payout"), Node.of(">", *sides))
     return laid_out(tree, schedule, Settings(index=index))
 

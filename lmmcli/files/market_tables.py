@@ -194,8 +194,8 @@ def _block_table(source: Input, key: BlockKey, layout: _Layout, records: Records
 
 
 def _unit(source: Input, key: BlockKey, name: str) -> str | None:
-    """A smile takes the units of the swaptions around it, unless it has its own."""
+    """A smile, or one tenor's fixings, takes the units of the block around it, unless it has its own."""
     unit = source.get(*key, name)
-    if unit is None and key[-1] == "smile":
+    if unit is None and (key[-1] == "smile" or key[-2:-1] == ("swap_rate_fixings",)):
         unit = source.get(*key[:-1], name)
     return None if unit is None else word(str(unit))

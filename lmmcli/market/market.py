@@ -74,8 +74,13 @@ class Market:
         return replace(self, fixings=change(self.fixings), other_fixings=others)
 
     def with_rates_moved(self, changes: dict[str, Real]) -> "Market":
-        inputs = {name: given.moved(changes.get(name, 0.0)) for name, given in self.inputs.items()}
-        return replace(self, inputs=inputs, curves=build_curves(inputs))
+        """Each curve's inputs moved. No other curve depends on an issuer's, of which there may be many."""
+        moved = {name: self.inputs[name].moved(change) for name, change in changes.items() if name in self.inputs}
+        inputs = self.inputs | moved
+        curves = self.curves
+        if not moved or not all(map(is_credit_curve, moved)):
+            curves = _rate_curves(inputs)
+        return replace(self, inputs=inputs, curves=replace(curves, credit={**self.curves.credit, **_credit(moved)}))
 
     def with_vols_moved(self, name: str, change: Real) -> "Market":
         return replace(self, quotes=self.quotes.moved(name, change))
@@ -88,6 +93,14 @@ def _checked(curve: Curve) -> Curve:
 
 
 def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
+    return replace(_rate_curves(inputs), credit=_credit(inputs))
+
+
+def _credit(inputs: dict[str, CurveInputs]) -> dict[str, Curve]:
+    return {key.removeprefix(_CREDIT_CURVES): given.curve() for key, given in inputs.items() if is_credit_curve(key)}
+
+
+def _rate_curves(inputs: dict[str, CurveInputs]) -> Curves:
     with at_key("discount_curve"):
         discount = _checked(inputs["discount_curve"].curve()) if "discount_curve" in inputs else None
     with at_key("curve"):
@@ -98,8 +111,7 @@ def build_curves(inputs: dict[str, CurveInputs]) -> Curves:
             name = key.removeprefix(_INDEX_CURVES)
             with at_key("index_curves", name):
                 others[name] = _checked(given.curve(discount or index, index))
-    credit = {key.removeprefix(_CREDIT_CURVES): given.curve() for key, given in inputs.items() if is_credit_curve(key)}
-    return Curves(index, discount or index, others, credit)
+    return Curves(index, discount or index, others)
 
 
 class Pillars(NamedTuple):

@@ -91,6 +91,7 @@ def _laid_out(deal: Deal, markets: Markets, record: ExerciseRecord) -> Product:
 
 def _exercised(deal: Deal, markets: Markets, decision: Decision) -> _Outcome:
     clock = markets.domestic.clock
+    markets = with_forward_fixings(markets, markets)  # the market need not have the fixings that only this one reads
     product = _laid_out(deal, markets, supposing(deal, markets, decision))
     since = day_before(clock, min(decision.effective, decision.paid))
     if since >= clock.today:
@@ -133,9 +134,8 @@ def _unbooked(deal: Deal, product: Product, markets: Markets, gain: Callable[[_O
         return []
     oldest = clock.add_days(clock.today, -RECENT)
     recent = [each for each in passed if each.day > oldest - SAME or each.effective > clock.today + SAME]
-    lenient = with_forward_fixings(markets, markets)  # the market need not have an outcome's fixings
     for decision in reversed(recent):
-        found = attempted(partial(lambda made: owner_of(deal) * gain(_exercised(deal, lenient, made)), decision))
+        found = attempted(partial(lambda made: owner_of(deal) * gain(_exercised(deal, markets, made)), decision))
         if isinstance(found, Message):
             doubt = f"and what exercising would be worth cannot be found ({found})"
         elif found > 1e-6:
@@ -172,7 +172,9 @@ def todays_decision(
         hold = Measured(float(valuation.price.value), float(valuation.price.error))
     else:
         hold = held.value(markets, valuer)
-    break_even = _break_even((outcomes[best], held), values[best].value - hold.value, markets, valuer)
+    break_even = _break_even(
+        (outcomes[best], held), Measured(values[best].value - hold.value, hold.std_error), markets, valuer
+    )
     return TodaysDecision(clock.label(best.day), clock.label(best.effective), owner, values[best], hold, break_even)
 
 
@@ -182,10 +184,10 @@ def _holds_today(product: Product, valuation: Valuation) -> bool:
     return bool(right and valuation.stops and not valuation.stops.value[:-1][right.times <= 0].any())
 
 
-def _break_even(sides: Sequence[_Outcome], gain: float, markets: Markets, valuer: Valuer) -> float | None:
+def _break_even(sides: Sequence[_Outcome], gain: Measured, markets: Markets, valuer: Valuer) -> float | None:
     """The parallel shift s of the curves, with the vol quotes held, at which exercising gains nothing over holding.
 
-    The trials g are on fewer paths, so only their change is used: gain + g(s) - g(0) = 0.
+    The trials g are on fewer paths, so only their change is used: gain + g(s) - g(0) = 0, to within the noise.
     """
     from scipy.optimize import brentq
 
@@ -205,7 +207,8 @@ def _break_even(sides: Sequence[_Outcome], gain: float, markets: Markets, valuer
         return exercise - hold
 
     def gain_at(shift: float) -> float:
-        return gain + trial(shift) - trial(0.0)
+        found = gain.value + trial(shift) - trial(0.0)
+        return 0.0 if abs(found) < gain.std_error / 2 else found
 
     try:
         bracket = _bracket(gain_at)
@@ -216,9 +219,9 @@ def _break_even(sides: Sequence[_Outcome], gain: float, markets: Markets, valuer
 
 
 def _bracket(gain_at: Callable[[float], float]) -> tuple[float, float] | None:
-    """Two shifts that hold a root. Each step follows the secant, and aims a little beyond its zero."""
+    """Two shifts that hold a root. Each step follows the secant, and aims further beyond its zero."""
     last, shift = 0.0, FIRST_SHIFT
-    for _ in range(6):
+    for reach in (1.2, 2.0, 3.0, 4.0, 4.0):
         if gain_at(last) * gain_at(shift) <= 0:
             return (last, shift) if gain_at(last) != gain_at(shift) else None
         if abs(gain_at(shift)) > abs(gain_at(last)):
@@ -226,7 +229,7 @@ def _bracket(gain_at: Callable[[float], float]) -> tuple[float, float] | None:
         closed = gain_at(last) - gain_at(shift)
         if abs(closed) <= 1e-9 * abs(gain_at(shift)):
             return None
-        following = shift + 1.2 * (shift - last) * gain_at(shift) / closed
+        following = shift + reach * (shift - last) * gain_at(shift) / closed
         following = min(max(following, -LARGEST_SHIFT), LARGEST_SHIFT)
         if following == shift:
             return None

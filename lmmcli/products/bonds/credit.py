@@ -59,11 +59,13 @@ class _CreditMove:
 
     name: str
     time: float
-    as_laid_out: float
+    as_laid_out: Curve
     other: Correction | None  # that the term had already
 
     def __call__(self, curves: Curves) -> float:
-        move = float(curves.credit[self.name].discount(self.time)) / self.as_laid_out
+        curve = curves.credit[self.name]
+        is_unmoved = curve is self.as_laid_out
+        move = 1.0 if is_unmoved else float(curve.discount(self.time) / self.as_laid_out.discount(self.time))
         return move * self.other(curves) if self.other else move
 
 
@@ -76,8 +78,10 @@ def moving_with(product: Product, market: Market, name: str) -> Product:
         if bonds not in moved:
             terms = bonds.terms
             others = [None] * len(terms.pay) if terms.corrections is None else terms.corrections.tolist()
-            survivals = market.curves.credit[name].discount(terms.pay).tolist()
-            moves = [_CreditMove(name, *term) for term in zip(terms.pay.tolist(), survivals, others, strict=True)]
+            curve = market.curves.credit[name]
+            moves = [
+                _CreditMove(name, pay, curve, other) for pay, other in zip(terms.pay.tolist(), others, strict=True)
+            ]
             moved[bonds] = replace(bonds, terms=terms.corrected(moves))
         return moved[bonds]
 

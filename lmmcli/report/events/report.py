@@ -35,11 +35,13 @@ class EventsReport:
         yield Sheet(title="Failed, and in no table above", columns=["Deal", "Codes"], rows=failed[:most], labels=2)
 
     def csv(self, detail: bool) -> FlatTable:
-        """A row for each event, then for each deal that failed, then for each day's cash of the book and its groups."""
+        """A row for each event, each deal that failed, and each day's cash of a group; with `detail`, of the book."""
         result = self.result
         failed = [self._deal_record(deal) for deal in result["results"] if deal["status"] == "error"]
-        totals = [{**row, "status": "total"} for row in (*result["cash"], *self._group_records())] if detail else []
-        columns = [*_EVENT_COLUMNS, *_DEAL_COLUMNS, *self._tag_columns(), *(["unless_exercised"] if detail else [])]
+        totals = [{**row, "status": "total"} for row in self._group_records()]
+        if detail:
+            totals += [{**row, "status": "book" if result["groups"] else "total"} for row in result["cash"]]
+        columns = [*_EVENT_COLUMNS, *_DEAL_COLUMNS, *self._tag_columns(), "unless_exercised"]
         return FlatTable(columns, [*self._event_records(), *failed, *totals])
 
     def tables(self) -> dict[str, FlatTable]:

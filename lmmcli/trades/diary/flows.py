@@ -100,7 +100,8 @@ def as_booked_on(deal: Deal, markets: Markets) -> Deal:
         except BadBooking as error:
             if not error.is_early:
                 raise
-            deal = deal.model_copy(update={error.own_key: None})
+            keys = {error.own_key, "settlement_amount"} if error.own_key == "exercised" else {error.own_key}
+            deal = deal.model_copy(update=dict.fromkeys(keys & deal.model_fields_set))
     return deal
 
 

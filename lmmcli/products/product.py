@@ -4,21 +4,21 @@ Payoffs are plain NumPy on arrays of [row, path]. The same code prices, and, run
 build new arrays rather than write into them, and must take every jump through `view.indicator`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypedDict
 
 import numpy as np
 
-from lmmcli.arrays import Bools, Floats, Real
+from lmmcli.arrays import Bools, Floats, Ints, Real
 from lmmcli.errors import Invalid, Message
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.curves.curve import Curve
 from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.products.closed_form_terms import ClosedForm, FutureTerms, LinearTerms
 from lmmcli.products.exercise_record import Decision
-from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView
+from lmmcli.products.payoff import ForwardSwaps, Observation, PathQuantity, PathView, shared
 from lmmcli.products.signs import Owner
 from lmmcli.products.statement import LegStatement
 
@@ -103,6 +103,13 @@ class ExerciseRight:
     regressors: Sequence[PathQuantity]  # all that an exercise rule needs to see of the deal, each with a row by date
     # Where the underlying is linear: what stopping at this date, and at the next, gains the owner over never stopping.
     gains: tuple[BondSums, BondSums] | None = None
+    # Where the deal may end by itself: zero at each date by which it has, and each path's time of ending.
+    is_open: PathQuantity | None = None
+    ends_at: Callable[[PathView], Floats] | None = None
+
+    def life(self, stops: Ints, view: PathView) -> Floats:
+        """[path]: how long the deal lasts with these outcomes."""
+        return self.lives[stops] if self.ends_at is None else np.minimum(self.lives[stops], self.ends_at(view))
 
     def outcomes(self, flows: Floats) -> Floats:
         """The sum of the flows, [row, path], that each outcome brings, as [outcome, path]."""
@@ -157,6 +164,7 @@ class Product:
 
     def values(self, view: PathView) -> Floats:
         """Each row's worth when it is observed, as [row, path]."""
+        view = shared(view)
         parts = [part.worth.values(view) for part in self.flows]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 

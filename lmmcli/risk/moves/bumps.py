@@ -19,7 +19,7 @@ from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.model.volatility import as_tuples
-from lmmcli.risk.moves.buckets import Bucket, quote_unit
+from lmmcli.risk.moves.buckets import Bucket, curve_buckets, quote_unit
 
 BUMP = 1e-3
 """The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
@@ -49,9 +49,8 @@ def _one_currency(
         return CalibratedModel(moved, spec, parameters, like=calibrated.factor_loadings)
 
     for curve, inputs in market.inputs.items():
-        for pillar, only_this in zip(inputs.labels, np.eye(len(inputs.labels)), strict=True):
-            moved = market.with_rates_moved({curve: BUMP * 1e-4 * only_this})
-            yield Bucket("delta", "bp", curve=curve, pillar=pillar), partial(following, moved)
+        for bucket, only_this in zip(_with_annuities(market, curve), np.eye(len(inputs.labels)), strict=True):
+            yield bucket, partial(following, market.with_rates_moved({curve: BUMP * 1e-4 * only_this}))
     for block, quotes in market.quotes.blocks().items():
         is_read = _read_by_calibration(calibrated, block) & refits
         for place, name in enumerate(quotes.names):
@@ -64,6 +63,15 @@ def _one_currency(
             parameters = replace(calibrated.parameters, volatility=volatility)
             bucket = Bucket("vega", unit, parameter=f"model {parameter}")
             yield bucket, partial(CalibratedModel, market, spec, parameters, like=calibrated.factor_loadings)
+
+
+def _with_annuities(market: Market, curve: str) -> list[Bucket]:
+    """A curve's buckets. An instrument at par has delta to its own quote alone, of its annuity."""
+    buckets = curve_buckets(market, curve)
+    if annuities := market.inputs[curve].annuities:
+        for place, annuity in enumerate(annuities(market.curves.discount).tolist()):
+            buckets[place] = replace(buckets[place], per_notional=annuity * buckets[place].size)
+    return buckets
 
 
 def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
@@ -87,6 +95,8 @@ def _two_currencies(
 
     for side, currency in by_side(joint).items():
         for bucket, make in _one_currency(currency, refits):
+            if side == "foreign" and bucket.per_notional:  # its notional is foreign, and its delta domestic
+                bucket = replace(bucket, per_notional=bucket.per_notional * joint.fx.spot)
             yield replace(bucket, side=side), partial(following, side, make) if make else None
     moved_spot = replace(joint.fx, spot=joint.fx.spot * (1 + BUMP / 100))
     yield FX_SPOT, partial(joint.refitted, newton, fx=moved_spot)

@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import Literal
 
 from lmmcli.calibration.calibrated import PricingModel
+from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
+from lmmcli.market.vols.implied import SABR_RISKS
 from lmmcli.market.vols.quotes import CurrencySide, QuoteName, Quotes
 
 Greek = Literal["delta", "hedge_vega", "vega", "correlation", "smile"]
@@ -15,7 +17,19 @@ Side = CurrencySide | Literal["fx"]
 
 RATES_UNIT = "1% less decorrelation"
 
-_UNIT_SIZES = {"bp": 1e-4, "vol point": 0.01, "1%": 0.01, "0.01": 0.01, "1": 1.0, RATES_UNIT: 0.01}
+SPREAD_UNIT = "bp of spread"
+SABR_UNITS = {name: f"0.01 of {name}" for name in SABR_RISKS}
+
+_UNIT_SIZES = {
+    **dict.fromkeys(SABR_UNITS.values(), 0.01),
+    SPREAD_UNIT: 1e-4,
+    "bp": 1e-4,
+    "vol point": 0.01,
+    "1%": 0.01,
+    "0.01": 0.01,
+    "1": 1.0,
+    RATES_UNIT: 0.01,
+}
 
 
 @dataclass(frozen=True)
@@ -60,12 +74,33 @@ class Difference:
     size: float = 1.0
 
 
+def curve_buckets(market: Market, curve: str) -> list[Bucket]:
+    inputs = market.inputs[curve]
+    return [
+        Bucket("delta", SPREAD_UNIT if is_spread else "bp", curve=curve, pillar=pillar)
+        for pillar, is_spread in zip(inputs.labels, inputs.is_spread, strict=True)
+    ]
+
+
+def sabr_buckets(market: Market) -> dict[str, list[Bucket]]:
+    """Each of SABR's parameters at each node, where the swaptions are given so."""
+    sabr = market.quotes.swaptions.sabr if market.quotes.swaptions else None
+    if sabr is None:
+        return {}
+    return {
+        name: [Bucket("vega", unit, parameter=f"{label} {name}") for label in sabr.nodes.labels]
+        for name, unit in SABR_UNITS.items()
+    }
+
+
+def fx_rate_buckets(fx: FxMarket) -> list[Bucket]:
+    """The spot, and then each outright."""
+    pillars = ["spot", *(f"forward {label}" for label in fx.forwards.labels)]
+    return [Bucket("delta", "1%", side="fx", pillar=pillar) for pillar in pillars]
+
+
 def quote_unit(quotes: Quotes) -> str:
     return "bp" if quotes.convention.is_normal else "vol point"
-
-
-def curve_buckets(market: Market, curve: str) -> list[Bucket]:
-    return [Bucket("delta", "bp", curve=curve, pillar=pillar) for pillar in market.inputs[curve].labels]
 
 
 def quote_buckets(market: Market, block: str) -> list[Bucket]:

@@ -17,9 +17,9 @@ from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import targets
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
-from lmmcli.market.vols.quotes import CurrencySide
+from lmmcli.market.vols.quotes import CurrencySide, VolQuotes
 from lmmcli.model.volatility import as_tuples
-from lmmcli.risk.moves.buckets import Bucket, curve_buckets, quote_unit
+from lmmcli.risk.moves.buckets import Bucket, curve_buckets, fx_rate_buckets, quote_unit, sabr_buckets
 
 BUMP = 1e-3
 """The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
@@ -57,6 +57,8 @@ def _one_currency(
             change = BUMP * quotes.bump * (np.arange(len(is_read)) == place)
             bucket = Bucket("vega", quote_unit(quotes), quote=name)
             yield bucket, partial(following, market.with_vols_moved(block, change)) if is_read[place] else None
+    for bucket, moved_quotes in _sabr_bumps(calibrated, refits):
+        yield bucket, partial(following, replace(market, quotes=moved_quotes)) if moved_quotes else None
     if not fits_volatility(market, spec):
         unit, size = ("bp", 1e-4) if calibrated.dynamics.has_normal_vols else ("vol point", 1e-2)
         for parameter, volatility in calibrated.parameters.volatility.bumped(BUMP * size):
@@ -72,6 +74,16 @@ def _with_annuities(market: Market, curve: str) -> list[Bucket]:
         for place, annuity in enumerate(annuities(market.curves.discount).tolist()):
             buckets[place] = replace(buckets[place], per_notional=annuity * buckets[place].size)
     return buckets
+
+
+def _sabr_bumps(calibrated: CalibratedModel, refits: bool) -> Iterator[tuple[Bucket, VolQuotes | None]]:
+    quotes = calibrated.market.quotes
+    for name, buckets in sabr_buckets(calibrated.market).items():
+        assert quotes.swaptions is not None and quotes.swaptions.nodes is not None
+        read_nodes = quotes.swaptions.nodes[_read_by_calibration(calibrated, "swaptions") & refits]
+        for node, bucket in enumerate(buckets):
+            change = BUMP * bucket.size * (np.arange(len(buckets)) == node)
+            yield bucket, quotes.with_sabr_moved(name, change) if node in read_nodes else None
 
 
 def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
@@ -98,8 +110,8 @@ def _two_currencies(
             if side == "foreign" and bucket.per_notional:  # its notional is foreign, and its delta domestic
                 bucket = replace(bucket, per_notional=bucket.per_notional * joint.fx.spot)
             yield replace(bucket, side=side), partial(following, side, make) if make else None
-    moved_spot = replace(joint.fx, spot=joint.fx.spot * (1 + BUMP / 100))
-    yield FX_SPOT, partial(joint.refitted, newton, fx=moved_spot)
+    for bucket, only_this in zip(fx_rate_buckets(joint.fx), np.eye(len(joint.fx.rates)), strict=True):
+        yield bucket, partial(joint.refitted, newton, fx=joint.fx.moved(BUMP / 100 * only_this))
     buckets = fx_vol_buckets(joint.fx, joint.spec)
     for bucket, only_this in zip(buckets, np.eye(len(buckets)), strict=True):
         yield bucket, partial(with_fx_vols(joint, BUMP / 100 * only_this).refitted, newton)

@@ -15,9 +15,10 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel, by_side
 from lmmcli.market.curves.curve import Curve, CurveInputs
+from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market, index_curve_key
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
-from lmmcli.risk.moves.buckets import Bucket, curve_buckets, quote_buckets
+from lmmcli.risk.moves.buckets import Bucket, curve_buckets, fx_rate_buckets, quote_buckets
 from lmmcli.risk.moves.bumps import FX_SPOT
 from lmmcli.risk.moves.smile import skew_buckets
 from lmmcli.risk.moves.snapshots import (
@@ -76,7 +77,9 @@ def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile
         moves = _curve_moves(curve, now.market, before.market, after.market)
         yield _Part(curve, dict(zip(curve_buckets(now.market, curve), moves.tolist(), strict=True)))
     for block, quotes in now.market.quotes.blocks().items():
-        old, new = (vols_like(quotes, each.market.quotes.blocks().get(block)) for each in (before, after))
+        # The vols that premiums or SABR imply follow the curves by themselves, so both days' are read on today's.
+        others = (each.market.quotes.on(now.market.curves).blocks().get(block) for each in (before, after))
+        old, new = (vols_like(quotes, each) for each in others)
         yield _Part(block, dict(zip(quote_buckets(now.market, block), (new - old).tolist(), strict=True)))
     old_levels, new_levels = (_levels_like(now, each) for each in (before, after))
     for bucket, level in model_levels(now).items():
@@ -92,8 +95,6 @@ def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile
 def _move(bucket: Bucket, old: float, new: float) -> float:
     if old == new:
         return 0.0
-    if bucket == FX_SPOT:
-        return new / old - 1
     if bucket == DECORRELATION:
         return 1 - new / old if old else math.nan
     return new - old
@@ -113,12 +114,20 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
     old, new = fx_levels(*before.fx), fx_levels(*after.fx)
     buckets = fx_levels(*now.fx)
     moves = {bucket: _move(bucket, old.get(bucket, math.nan), new.get(bucket, math.nan)) for bucket in buckets}
+    growths = _outrights_like(now.fx[0], after.fx[0]) / _outrights_like(now.fx[0], before.fx[0])
+    moves |= zip(fx_rate_buckets(now.fx[0]), (growths - 1).tolist(), strict=True)
     if quoted := [bucket for bucket in buckets if bucket.quote]:
         quotes = now.fx[0].quotes
         assert quotes is not None
         changes = vols_like(quotes, after.fx[0].quotes) - vols_like(quotes, before.fx[0].quotes)
         moves |= zip(quoted, changes.tolist(), strict=True)
     return _Part("fx vols", moves)
+
+
+def _outrights_like(fx: FxMarket, other: FxMarket) -> Floats:
+    """Another market's rate for each of these deliveries, as far after its spot date."""
+    order = np.argsort(other.times)
+    return np.asarray(np.interp(fx.times - fx.delivery, other.times[order] - other.delivery, other.rates[order]))
 
 
 def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Floats:

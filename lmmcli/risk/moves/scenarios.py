@@ -14,6 +14,7 @@ from lmmcli.calibration.fitting.methods import check_random_levels, fits_volatil
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import Invalid
+from lmmcli.market.curves.curve import CurveInputs
 from lmmcli.market.dates.conventions import same_index
 from lmmcli.market.dates.tenor import When
 from lmmcli.market.market import Market, index_curve_key
@@ -22,8 +23,16 @@ from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
 from lmmcli.model.smile import Skew, StochasticVolatility
 from lmmcli.model.volatility import Volatility, as_tuples
-from lmmcli.risk.moves.buckets import Bucket, curve_buckets, plain_name, quote_buckets
-from lmmcli.risk.moves.bumps import FX_SPOT, fx_vol_buckets, with_fx_vols
+from lmmcli.risk.moves.buckets import (
+    SABR_UNITS,
+    Bucket,
+    curve_buckets,
+    fx_rate_buckets,
+    plain_name,
+    quote_buckets,
+    sabr_buckets,
+)
+from lmmcli.risk.moves.bumps import fx_vol_buckets, with_fx_vols
 from lmmcli.risk.moves.changes import bucket_moves
 from lmmcli.risk.moves.correlation import with_correlation_of, with_less_decorrelation
 from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
@@ -102,18 +111,20 @@ def _with_fx_moved(joint: CrossCurrencyModel, scenario: Scenario) -> CrossCurren
     moved = with_fx_vols(
         joint, scenario.fx_vol + scenario.amounts(fx_vol_buckets(joint.fx, joint.spec)), scenario.vol_scale
     )
-    spot = joint.fx.spot * (1 + scenario.fx_spot + scenario.amount(FX_SPOT))
+    fx = moved.fx.moved(scenario.fx_spot + scenario.amounts(fx_rate_buckets(joint.fx)))
     correlations = {
         name: rho + scenario.buckets.get(name, 0.0) for name, rho in asdict(joint.spec.correlations).items()
     }
     spec = replace(moved.spec, correlations=CrossCorrelations(**correlations))
-    if spot <= 0 or any(level < 0 for bucket, level in fx_levels(moved.fx, spec).items() if bucket.kind == "vega"):
+    if fx.rates.min() <= 0 or any(
+        level < 0 for bucket, level in fx_levels(moved.fx, spec).items() if bucket.kind == "vega"
+    ):
         raise Invalid(f"scenario {scenario.name} makes the exchange rate or its vol negative; use a smaller move")
     if max(map(abs, correlations.values())) > 1:
         raise Invalid(f"scenario {scenario.name} takes a correlation beyond one; use a smaller move")
     spec.correlations.check()
     parameters = replace(joint.parameters, correlations=spec.correlations)
-    return replace(moved, fx=replace(moved.fx, spot=spot), spec=spec, parameters=parameters)
+    return replace(moved, fx=fx, spec=spec, parameters=parameters)
 
 
 def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
@@ -173,7 +184,11 @@ def _moves_smiles(calibrated: CalibratedModel, scenario: Scenario) -> bool:
     if not calibrated.spec.free_smile_parameters or not scenario.buckets:
         return False
     moved = [bucket for bucket in Snapshot.of(calibrated).buckets if scenario.amount(bucket)]
-    return any(bucket.quote and bucket.quote.strike for bucket in moved) and all(each.kind != "smile" for each in moved)
+    return any(map(_is_of_a_smile, moved)) and all(each.kind != "smile" for each in moved)
+
+
+def _is_of_a_smile(bucket: Bucket) -> bool:
+    return bool(bucket.quote and bucket.quote.strike) or bucket.unit in SABR_UNITS.values()
 
 
 def _following_smiles(calibrated: CalibratedModel, market: Market) -> Dynamics:
@@ -230,11 +245,21 @@ def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
         "curve": scenario.curve,
         "discount_curve": scenario.curve if scenario.discount_curve is None else scenario.discount_curve,
     }
-    for index in market.curves.others:
-        named = (shift for name, shift in scenario.index_curves.items() if same_index(name, index))
-        shifts[index_curve_key(index)] = next(named, scenario.curve)
+    own = {
+        index_curve_key(index): shift
+        for index in market.curves.others
+        for name, shift in scenario.index_curves.items()
+        if same_index(name, index)
+    }
+    shifts |= {index_curve_key(index): scenario.curve for index in market.curves.others} | own
+
+    def moves(name: str, inputs: CurveInputs) -> Real:
+        """A turn stays, and so does a basis swap's spread unless its own curve is named."""
+        stays = inputs.is_turn if name in own else inputs.is_spread
+        return np.where(stays, 0.0, change(shifts[name], inputs.times))
+
     market = market.with_rates_moved(
-        {name: change(shifts[name], inputs.times) for name, inputs in market.inputs.items() if name in shifts}
+        {name: moves(name, inputs) for name, inputs in market.inputs.items() if name in shifts}
     )
     if not scenario.buckets:
         return market
@@ -242,6 +267,8 @@ def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
 
 
 def _with_quotes_moved(market: Market, scenario: Scenario) -> Market:
+    for name, buckets in sabr_buckets(market).items():
+        market = replace(market, quotes=market.quotes.with_sabr_moved(name, scenario.amounts(buckets)))
     for name, quotes in market.quotes.blocks().items():
         added = scenario.normal_vol if quotes.convention.is_normal else scenario.black_vol
         market = market.with_vols_moved(

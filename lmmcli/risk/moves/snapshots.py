@@ -16,8 +16,8 @@ from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.model.correlation import CorrelationMatrix, SchoenmakersCoffey
 from lmmcli.model.volatility import Piecewise, Volatility
-from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, curve_buckets, quote_buckets
-from lmmcli.risk.moves.bumps import FX_SPOT, fx_vol_buckets
+from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, curve_buckets, fx_rate_buckets, quote_buckets, sabr_buckets
+from lmmcli.risk.moves.bumps import fx_vol_buckets
 from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
 
 DECORRELATION = Bucket("correlation", RATES_UNIT, parameter="rates")
@@ -61,6 +61,8 @@ def _quoted_buckets(market: Market) -> Iterator[Bucket]:
         yield from curve_buckets(market, curve)
     for block in market.quotes.blocks():
         yield from quote_buckets(market, block)
+    for buckets in sabr_buckets(market).values():
+        yield from buckets
 
 
 def model_levels(currency: Currency) -> dict[Bucket, float]:
@@ -105,4 +107,5 @@ def fx_levels(fx: FxMarket, spec: FxSpec) -> dict[Bucket, float]:
     correlations = {
         Bucket("correlation", "0.01", parameter=name): rho for name, rho in asdict(spec.correlations).items()
     }
-    return {FX_SPOT: fx.spot, **dict(zip(fx_vol_buckets(fx, spec), vols, strict=True)), **correlations}
+    rates = dict(zip(fx_rate_buckets(fx), fx.rates.tolist(), strict=True))
+    return {**rates, **dict(zip(fx_vol_buckets(fx, spec), vols, strict=True)), **correlations}

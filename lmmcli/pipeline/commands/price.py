@@ -47,6 +47,11 @@ class PriceRequest(BookRequest):
     group_by: Sequence[str] = ()
     charts: bool = False
 
+    @property
+    def seconds_a_path(self) -> float:
+        has_risk = self.greeks or self.only_greeks or self.total_greeks or self.scenarios
+        return super().seconds_a_path * (5 if has_risk else 1)
+
 
 def run_price(request: PriceRequest) -> PriceResult:
     flags = checked_settings(request.simulation)

@@ -39,7 +39,8 @@ def price(
         bool, o.option("Figures", "Greeks of the book and its groups, not of each deal.", "--total-greeks")
     ] = False,
     scenarios: Annotated[
-        Path | None, o.option("Figures", "P&L under named moves of the market.", metavar="FILE")
+        Path | None,
+        o.option("Figures", "P&L under named moves of the market, or value at risk under its history.", metavar="FILE"),
     ] = None,
     bdt: Annotated[bool, o.option("Figures", "Add the price on a Black-Derman-Toy tree.", "--bdt")] = False,
     detail: Annotated[
@@ -135,7 +136,8 @@ def price(
         errors = [row["error"] for row in rows if row["status"] == "error"]
         voice.tell_of(errors, ids_by_warning(row for row in rows if row["status"] == "ok"))
     emit(result, form=form, detail=detail, report=report, output=output)
-    if any(map(_has_failed, rows)):
+    days = [day for total in (*result["totals"], *result["groups"]) for day in total.get("worst_days", [])]
+    if any(map(_has_failed, rows)) or any("error" in day for day in days):
         raise typer.Exit(SOME_FAILED)
 
 

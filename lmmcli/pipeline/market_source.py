@@ -32,8 +32,12 @@ class MarketSource:
 
     @staticmethod
     def read(path: FileOrData, replaced: Replacements | None = None) -> "MarketSource":
+        return MarketSource.of(Input.read(path), replaced)
+
+    @staticmethod
+    def of(document: Input, replaced: Replacements | None = None) -> "MarketSource":
         """With keys `replaced`, a parameter file gives only its market, as its model was fitted to another."""
-        document = Input.read(path)
+        path = document.path
         if is_result := {"format", "command"} <= document.data.keys():
             document = _as_parameter_file(document)
         stored = ParameterFile.of(document) if is_parameter_file(document) else None

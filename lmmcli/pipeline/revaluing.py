@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Message
@@ -13,6 +14,11 @@ from lmmcli.products.product import Product
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite
 from lmmcli.trades.terms import AtTheMoney, Deal, Markets
+
+
+class OtherMarket(NamedTuple):
+    calibrated: PricingModel
+    markets: Markets | None  # to lay deals out on again; None where only quotes and parameters differ
 
 
 def struck(trade: Deal, product: Product) -> Deal:

@@ -27,7 +27,7 @@ class DayRow(TypedDict):
     """One day's change of the market, applied to today's."""
 
     date: str  # on which it ended
-    pnl: float
+    pnl: float | None
     std_error: float | None  # None where it could not be repriced, and the estimate stands in
     estimate: float | None  # from the Greeks
     error: NotRequired[str]
@@ -38,9 +38,9 @@ class ValueAtRisk(TypedDict, total=False):
     """A total's losses under a history. A loss is positive."""
 
     value_at_risk: float
-    value_at_risk_std_error: float
+    value_at_risk_std_error: float | None
     expected_shortfall: float
-    expected_shortfall_std_error: float
+    expected_shortfall_std_error: float | None
     worst_days: list[DayRow]  # those that were repriced, the worst first
     estimate_error: float | None  # the most that an estimate was off on those
 

@@ -1,10 +1,11 @@
 import pytest
 
 from lmmcli.errors import InputError
-from lmmcli.files.books import Book, ScenarioSet
+from lmmcli.files.books import Book
 from lmmcli.files.inputs import Input
 from lmmcli.files.markets import resolve
 from lmmcli.files.parameter_files import ParameterFile
+from lmmcli.pipeline.scenarios.reading import ScenarioSet
 from tests.files.samples import entries_of, inputs_of, said, swaptions_market, table
 from tests.market.markets import GIVEN, dated, plain
 from tests.support import ROOT

@@ -10,11 +10,12 @@ import pytest
 
 from lmmcli import limits
 from lmmcli.errors import InputError
-from lmmcli.files.books import Book, ScenarioSet
+from lmmcli.files.books import Book
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.readers.yaml_documents import read_yaml
 from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.netting_sets import doubtful_names, netting_sets_of
+from lmmcli.pipeline.scenarios.reading import ScenarioSet
 from lmmcli.report.formats.xlsx import as_xlsx
 from tests.cli.running import FEW, lmm
 from tests.files.samples import entries_of, read_table, said, table, workbook

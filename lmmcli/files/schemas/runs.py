@@ -1,12 +1,13 @@
 """Deal files, their `simulation` block, and scenario files."""
 
+import re
 from dataclasses import fields
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
 from lmmcli import limits
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, at_key
 from lmmcli.files.schemas.curves import FromFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.parsing import fields as f
@@ -90,6 +91,23 @@ def _scale(scale: float) -> float:
     return scale
 
 
+NamedMarket = Annotated[
+    Annotated[str, f.ONE] | Annotated[dict[str, Any], f.MAPPING], f.shapes("the path of a market file, or a market")
+]
+
+_BUCKET_MOVE = f.Quantity("a move", "bp", largest_bare=0.05)
+_PLAIN_NUMBERS = re.compile(r"(^|: )(skew( \S+)?|vol_of_variance|mean_reversion)$")
+
+
+def _bucket_moves(given: dict[str, str]) -> dict[str, float]:
+    """A smile's parameters move by plain numbers. Any other bucket's move is a rate, and needs its unit if large."""
+    moves = {}
+    for label, text in given.items():
+        with at_key("buckets", label):
+            moves[label] = f.number(text, {}) if _PLAIN_NUMBERS.search(label.lower()) else _BUCKET_MOVE.parse(text, {})
+    return moves
+
+
 class ScenarioBlock(f.Schema):
     name: f.Text
     curve: Shift = 0.0
@@ -112,22 +130,50 @@ class ScenarioBlock(f.Schema):
     """Added to that of the model's `stochastic_volatility`."""
     mean_reversion: f.Number = 0.0
     """Added to that of the model's `stochastic_volatility`."""
+    buckets: dict[f.Text, f.Text] | None = None
+    """Moves by the labels that the Greeks have, such as {curve ois 5Y: +10bp}."""
+    set: dict[f.Text, Any] | None = None
+    """Keys of the market to replace, such as {model.correlation.beta: 0.1}."""
+    before: NamedMarket | None = Field(None, alias="from")
+    """With `to`: the change between these two markets is applied to today's."""
+    to: NamedMarket | None = None
 
 
 class ScenarioFile(f.Schema):
-    """Named moves of the market."""
+    """Named moves of the market, or its history."""
 
     date_order: f.DateOrder | None = None
-    scenarios: Annotated[list[ScenarioBlock], Field(min_length=1)]
+    scenarios: f.Some[ScenarioBlock] | None = None
+    history: (
+        Annotated[
+            Annotated[str, f.ONE] | Annotated[f.Some[NamedMarket], f.LIST], f.shapes("a folder, or a list of markets")
+        ]
+        | None
+    ) = None
+    """Dated markets. The change from each to the next is a scenario, and the book gets its value at risk."""
+    quantile: Annotated[f.Share, f.within(0.5, 1, "[)")] = 0.99
+    reprice: Annotated[Literal["tail", "all"], f.Words] = "tail"
+    """`tail` estimates each day from the Greeks, and reprices the worst."""
 
     def build(self) -> list[Scenario]:
+        """The named scenarios, without the markets that they name."""
+        if self.history is None:
+            if self.scenarios is None:
+                raise Invalid("this key is missing; add it, or `history`", "scenarios", code="missing-key")
+            for key in sorted({"quantile", "reprice"} & self.model_fields_set):
+                raise Invalid("this is said of a `history`, and there is none; leave it out", key)
         scenarios: dict[str, Scenario] = {}
-        for place, block in enumerate(self.scenarios):
+        for place, block in enumerate(self.scenarios or ()):
             if not block.name:
                 raise Invalid("this is empty; give the scenario a name", "scenarios", place, "name")
             if block.name in scenarios:
                 raise Invalid(f"another scenario is called {block.name}; rename one", "scenarios", place, "name")
-            keys: dict[str, Any] = {key: f.by_date(value) for key, value in block if key != "index_curves"}
+            keys: dict[str, Any] = dict(block)
+            keys |= {key: f.by_date(value) for key, value in block if key.endswith("curve")}
             keys["index_curves"] = {name: f.by_date(shift) for name, shift in (block.index_curves or {}).items()}
+            with at_key("scenarios", place):
+                if (keys.pop("before") is None) != (keys.pop("to") is None):
+                    raise Invalid("give both `from` and `to`, or neither", code="missing-key")
+                keys |= {"buckets": _bucket_moves(block.buckets or {}), "set": block.set or {}}
             scenarios[block.name] = Scenario(**keys)
         return list(scenarios.values())

@@ -1,30 +1,32 @@
 """`lmm price`: a book's prices, with its Greeks, bounds and scenarios."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from lmmcli.errors import InputError, Message
 from lmmcli.files.archive import Archive
-from lmmcli.files.books import ScenarioSet, moves_of
 from lmmcli.files.readers.text import FileOrData
-from lmmcli.pipeline.arguments import checked_settings
-from lmmcli.pipeline.batch import Analytics, DealFigures
+from lmmcli.pipeline.arguments import checked_settings, refuse_to_replace_inputs
+from lmmcli.pipeline.batch import Analytics, DealFigures, PricingBatch
 from lmmcli.pipeline.book import BookRequest, book_record, judged, plan_book, price_book, read_book
 from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.monitor import announce
-from lmmcli.pipeline.planning import BatchPlanner, Run
+from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.resolving import MarketFiles
 from lmmcli.pipeline.rows.audit import made_by
 from lmmcli.pipeline.rows.deals import RowOptions, failed_row, priced_row
 from lmmcli.pipeline.rows.quotes import bucket_terms
 from lmmcli.pipeline.rows.totals import Totals
 from lmmcli.pipeline.running import running
+from lmmcli.pipeline.scenarios.named import Rereading, unanswered_moves
+from lmmcli.pipeline.scenarios.reading import History, ScenarioSet
+from lmmcli.pipeline.scenarios.replay import Replay
 from lmmcli.results.audit import RunRecord
 from lmmcli.results.prices import DealRow, PriceResult
+from lmmcli.results.risk import ShortfallShares
 from lmmcli.risk.moves.buckets import Bucket
-from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
 from lmmcli.risk.sensitivities import GREEKS
 from lmmcli.runtime.host import give_back_freed_memory
 
@@ -60,8 +62,8 @@ def run_price(request: PriceRequest) -> PriceResult:
         raise InputError([Message("bad-usage", message, "--archive")])
     greeks = _chosen_greeks(request)
     book = read_book(request, request.group_by)
-    scenarios, scenario_files, doubts = ScenarioSet.read(request.scenarios) if request.scenarios else ([], {}, [])
-    warnings = [*book.warnings, *doubts]
+    asked = ScenarioSet.read(request.scenarios) if request.scenarios else ScenarioSet()
+    warnings = [*book.warnings, *asked.warnings]
     archive = Archive.open(request.archive) if request.archive else None
     analytics = Analytics(
         vol_and_oas=True,
@@ -69,7 +71,7 @@ def run_price(request: PriceRequest) -> PriceResult:
         bdt=request.bdt,
         greeks=greeks,
         totals_only=request.total_greeks,
-        scenarios=scenarios,
+        scenarios=asked.scenarios,
         strictness=request.strictness,
     )
     with running(request.threads, request.scheduler) as runner:
@@ -82,22 +84,32 @@ def run_price(request: PriceRequest) -> PriceResult:
             detail=request.detail,
             boundary=request.charts,
         )
-        deals, batches, files, market_warnings = plan_book(request, book, planner, scenario_files)
-        warnings += [*market_warnings, *_idle_scenarios(scenarios, planner.runs)]
+        deals, batches, files, market_warnings = plan_book(request, book, planner, asked.files)
+        rereading = Rereading(asked.scenarios)
+        batches = [rereading.added_to(batch, run, deals) for batch, run in zip(batches, planner.runs, strict=True)]
+        refuse_to_replace_inputs(request.outputs, read=rereading.files)
+        files |= rereading.files
+        warnings += [*market_warnings, *rereading.warnings(planner.models)]
+        warnings += unanswered_moves(asked.scenarios, planner.runs)
         announce(warnings)
+        kept = list(batches) if asked.history else []
         one_at_a_time = (batches.pop(0) for _ in range(len(batches)))  # each is let go when it is done
         deals, figures, group_risks = price_book(deals, one_at_a_time, analytics)
-    deals = judged(deals, planner, request.strictness)
+        deals = judged(deals, planner, request.strictness)
+        totals = Totals(deals, figures, group_risks)
+        if asked.history:
+            totals.replay = replay = _replayed(asked.history, kept, totals, request, greeks)
+            announce(replay.warnings)
+            warnings += replay.warnings
 
     record = book_record(planner, files, warnings)
-    totals = Totals(deals, figures, group_risks)
     by_currency = totals.by_currency()
     groups = totals.by_group(request.group_by) if request.group_by else []
     buckets = bucket_terms(_deals_buckets(figures) | totals.buckets, planner.markets.sources)
-    return {
+    result: PriceResult = {
         **made_by(),
         "command": "price",
-        "results": _rows(deals, figures, record["runs"], request),
+        "results": _rows(deals, figures, totals.shares, record["runs"], request),
         "totals": by_currency,
         "group_by": list(request.group_by),
         "groups": groups,
@@ -109,6 +121,9 @@ def run_price(request: PriceRequest) -> PriceResult:
         "warnings": record["warnings"],
         "messages": record["messages"],
     }
+    if asked.history:
+        result["history"] = asked.history.record
+    return result
 
 
 def _chosen_greeks(request: PriceRequest) -> frozenset[str]:
@@ -126,13 +141,14 @@ def _chosen_greeks(request: PriceRequest) -> frozenset[str]:
     return frozenset(spelt.values())
 
 
-def _idle_scenarios(scenarios: Sequence[Scenario], runs: Sequence[Run]) -> Iterator[Message]:
-    """Warnings of the scenarios whose every move is of something that no deal's market has."""
-    for scenario in scenarios if runs else ():
-        moves = moves_of(scenario)
-        if moves and all(set(moves) <= set(ignored_keys(run.valuer.calibrated, scenario)) for run in runs):
-            message = f"scenario {scenario.name} moves nothing, as no market here answers to {', '.join(moves)}"
-            yield Message("idle-scenario", message)
+def _replayed(
+    history: History, batches: Sequence[PricingBatch], totals: Totals, request: PriceRequest, greeks: frozenset[str]
+) -> Replay:
+    books = totals.members()
+    replay = Replay(history, batches, {deal.place: totals.figures[deal.place] for book in books for deal in book})
+    replay.estimate(at_hand=frozenset() if request.total_greeks else greeks)
+    replay.reprice([*books, *(totals.members(request.group_by) if request.group_by else ())])
+    return replay
 
 
 def _deals_buckets(figures: dict[int, DealFigures]) -> dict[Bucket, None]:
@@ -143,7 +159,11 @@ def _deals_buckets(figures: dict[int, DealFigures]) -> dict[Bucket, None]:
 
 
 def _rows(
-    deals: Sequence[BookDeal], figures: dict[int, DealFigures], runs: Sequence[RunRecord], request: PriceRequest
+    deals: Sequence[BookDeal],
+    figures: dict[int, DealFigures],
+    shares: dict[int, ShortfallShares],
+    runs: Sequence[RunRecord],
+    request: PriceRequest,
 ) -> list[DealRow]:
     """Each deal's figures are taken out as its row is made, so that a large book holds only one or the other."""
     options = RowOptions(
@@ -158,6 +178,7 @@ def _rows(
             row = priced_row(deal, found, runs[deal.run]["exercise_rule"], options)
             if deal.entry.solved:
                 row["solved"] = deal.entry.solved
+            row.update(shares.get(deal.place, {}))
             rows.append(row)
         if len(rows) % LARGE_BOOK == 0:
             give_back_freed_memory(len(deals))

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, InputError, Message, message_of
-from lmmcli.files.books import Book, ScenarioSet, is_table, kind_of
+from lmmcli.files.books import Book, is_table, kind_of
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.folders import DOCUMENTS
 from lmmcli.files.inputs import Input, ShownTable
 from lmmcli.files.readers.text import refusal
+from lmmcli.files.replacements import Replacements
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.running import running
+from lmmcli.pipeline.scenarios.reading import ScenarioSet
+from lmmcli.pipeline.solving import check_solve
 from lmmcli.wording import counted
 
 
@@ -29,10 +32,14 @@ class Findings(NamedTuple):
 
 
 def run_validate(
-    paths: Sequence[Path], market: Path | None, table_options: dict[str, Any], tags: Sequence[str] = ()
+    paths: Sequence[Path],
+    market: Path | None,
+    table_options: dict[str, Any],
+    tags: Sequence[str] = (),
+    replaced: Replacements | None = None,
 ) -> Findings:
     """Check each file. Deals are laid out on their markets."""
-    markets = MarketFiles(market)
+    markets = MarketFiles(market, replaced or {})
     lines = []
     problems: list[Message] = []
     tables: list[Callable[[], ShownTable]] = []
@@ -65,9 +72,11 @@ def run_validate(
 
 
 def _scenarios(path: Path) -> str:
-    scenarios, _, warnings = ScenarioSet.read(path)
-    announce(warnings)
-    return counted(len(scenarios), "scenario")
+    read = ScenarioSet.read(path)
+    announce(read.warnings)
+    parts = [counted(len(read.scenarios), "scenario")] if read.scenarios else []
+    parts += [f"a history of {counted(len(read.history.days), 'day')}"] if read.history else []
+    return ", and ".join(parts)
 
 
 def _credit(path: Path, market_path: Path | None) -> str:
@@ -87,6 +96,9 @@ def _deals(path: Path, book: Book, markets: MarketFiles) -> str:
             source = markets.of(entry)
             announce(source.warnings)
             product = lay_out(entry, source)
+            assert entry.deal is not None
+            with entry.located():
+                check_solve(entry.deal, product)
             announce(entry.warnings_on(source.markets))
             announce(warning.about(entry.id) for warning in product.warnings)
             source.spec(entry.head, entry.source)

@@ -25,8 +25,9 @@ from lmmcli.report.notation import largest, rough
 from lmmcli.report.price import ladders, portfolios
 from lmmcli.report.price.ladders import LADDERS, TermsByLabel
 from lmmcli.report.price.portfolios import Portfolio
+from lmmcli.report.price.value_at_risk import with_history
 from lmmcli.results.greeks import BucketRow, BucketTerms
-from lmmcli.results.prices import PricedDeal, PriceResult
+from lmmcli.results.prices import PricedDeal, PriceResult, Total
 
 MOST_LADDERS = 6
 """The most charts of one Greek of one portfolio."""
@@ -69,6 +70,9 @@ def sections(result: PriceResult) -> Iterator[Section]:
     yield Section(
         "Scenarios", [_scenario_chart(portfolio) for portfolio in books + parts if _is_revalued(portfolio)], note
     )
+
+    books_days = {name: total for name, total in with_history(result).items() if "tags" not in total}
+    yield Section("Value at risk", [_worst_days(name, total) for name, total in books_days.items()])
 
     noisy = [deal for deal in deals if "charts" in deal and _is_noisy(deal)]
     noisy, note = _few(noisy, lambda deal: deal["std_error"], "standard error")
@@ -212,6 +216,16 @@ def _scenario_chart(portfolio: Portfolio) -> Chart:
         std_errors=series(row["std_error"] for row in rows),
         unit=f"P&L ({_money(portfolio.currency)})",
     )
+
+
+def _worst_days(name: str, total: Total) -> Chart:
+    days = total["worst_days"][:MOST_ROWS]
+    axes = bar_panel([day["date"] for day in days], f"P&L ({_money(total['currency'])})")
+    axes.barh(range(len(days)), series(day["pnl"] for day in days), 0.7, color=ORANGE, label="Repriced")
+    axes.plot(series(day["estimate"] for day in days), range(len(days)), "o", color="black", label="From the Greeks")
+    if "value_at_risk" in total:
+        axes.axvline(-total["value_at_risk"], color=BLUE, linestyle="--", label="VaR")
+    return finish(axes, f"Worst days: {name}")
 
 
 def _short_name(bucket: BucketTerms) -> str:

@@ -14,6 +14,8 @@ from lmmcli.wording import counted
 
 FOLDED = "."
 
+_HEDGE = "Hedge: the notional that offsets it, + to pay the quoted rate or to buy the option."
+
 _SCALES = ((1e6, "millions"), (1e3, "thousands"), (1.0, ""))
 
 
@@ -51,6 +53,11 @@ def ladder_sheets(portfolio: Portfolio, greek: LadderGreek, terms: TermsByLabel,
         remarks.append(f"Exactly zero: {counted(zeros, 'bucket')} more.")
     yield from sheets[:-1]
     yield sheets[-1].with_remarks([*remarks, *_hedge_remarks(greeks, greek)])
+    if view.detail and greek == "hedge_vega" and grids:
+        traded = ladders.above_noise(rows) & in_grids
+        yield _list(
+            f"Options that hedge {portfolio.title}", [row for row in rows if row["label"] in traded], [], places
+        )
 
 
 def side_by_side(title: str, portfolios: Sequence[Portfolio]) -> Sheet:
@@ -72,12 +79,15 @@ def side_by_side(title: str, portfolios: Sequence[Portfolio]) -> Sheet:
     totals = [{total["label"]: total for total in ladders.totals_of(greeks, "delta")} for greeks in all_greeks]
     footers = [line(label, row["unit"], [column.get(label) for column in totals]) for label, row in totals[-1].items()]
     folded = [row for label, row in columns[-1].items() if label not in shown]
+    hedges = [row.get("notional") for label, row in columns[-1].items() if label in shown]
+    has_hedges = any(hedge is not None for hedge in hedges)
     return Sheet(
         title=title,
-        columns=["Bucket", "Per", *(portfolio.name for portfolio in portfolios)],
-        rows=rows,
-        footers=footers,
-        remarks=[*_noise_remarks(every_row), *_folded_remarks(folded, places)],
+        columns=["Bucket", "Per", *(portfolio.name for portfolio in portfolios), "Hedge"],
+        rows=[[*row, number(hedge, 0, sign=True)] for row, hedge in zip(rows, hedges, strict=True)],
+        footers=[[*footer, ""] for footer in footers],
+        remarks=[*_noise_remarks(every_row), *_folded_remarks(folded, places), *([_HEDGE] if has_hedges else [])],
+        expendable=["Hedge"],
         labels=2,
     )
 
@@ -89,9 +99,10 @@ def figure_line(label: str, figure: Figure, places: int) -> list[str]:
 def _list(title: str, rows: Sequence[BucketRow], totals: Sequence[GreekTotal], places: int) -> Sheet:
     return Sheet(
         title=title,
-        columns=["Bucket", "Per", "Value", "± s.e."],
-        rows=[figure_line(row["label"], row, places) for row in rows],
-        footers=[figure_line(total["label"], total, places) for total in totals],
+        columns=["Bucket", "Per", "Value", "± s.e.", "Hedge"],
+        rows=[[*figure_line(row["label"], row, places), number(row.get("notional"), 0, sign=True)] for row in rows],
+        footers=[[*figure_line(total["label"], total, places), ""] for total in totals],
+        remarks=[_HEDGE] if any(row.get("notional") is not None for row in rows) else [],
         labels=2,
     )
 

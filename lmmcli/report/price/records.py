@@ -1,7 +1,7 @@
 """Prices as flat records: one long table for CSV, and a table for each kind of figure for a workbook."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from lmmcli.report.audit import codes
 from lmmcli.report.contents import FlatTable, Record
@@ -27,7 +27,14 @@ _PERIOD_COLUMNS = (
     *("leg", "first_fixing_date", "fixing_date", "accrual_start", "accrual_end", "payment_date"),
     *("accrual", "notional", "index_rate", "rate", "known", "amount"),
 )
-_RISK_COLUMNS = ("kind", "label", "expiry", "tenor", "strike", "unit", "value", "value_std_error", "method")
+_RISK_COLUMNS = ("kind", "label", "expiry", "tenor", "strike", "unit", "value", "value_std_error", "method", "notional")
+_ITEM_COLUMNS = ("kind", "label", "unit", "value", "value_std_error", "method")
+_SOLVED_COLUMNS = ("solved_key", "solved_value", "solved_std_error")
+_SHARES = ("shortfall_share", "group_shortfall_share")
+_LOSS_COLUMNS = (
+    *("value_at_risk", "value_at_risk_std_error", "expected_shortfall", "expected_shortfall_std_error"),
+    "estimate_error",
+)
 _TOTAL_COLUMNS = ("currency", "deals", "failed", "price", "std_error")
 
 
@@ -40,19 +47,31 @@ class Item(NamedTuple):
     value: float | None
     value_std_error: float | None
     method: str | None = None
+    notional: float | None = None  # that offsets a bucket
 
 
 def csv_columns(result: PriceResult) -> list[str]:
     columns = list(_DEAL_COLUMNS)
     totals = _csv_totals(result)
-    if any(key in row for row in (*result["results"], *totals) for key in ("greeks", "scenarios", "flows")):
-        columns += Item._fields
+    owners: list[DealRow | Total] = [*result["results"], *totals]
+    if "history" in result or any(key in row for row in owners for key in ("greeks", "scenarios", "flows")):
+        columns += _ITEM_COLUMNS
     columns += _MORE_DEAL_COLUMNS
     if any("periods" in deal for deal in result["results"]):
         columns += _PERIOD_COLUMNS
-    if totals:
+    if totals or "history" in result:
         columns += ["deals", "failed"]
-    return [*columns, *_tag_columns(result).values(), "codes"]
+    columns += [*_tag_columns(result).values(), "codes", *_solved_columns(result)]
+    with_greeks = (row for row in (*priced(result["results"]), *totals) if "greeks" in row)
+    if "notional" not in columns and any(
+        item.notional is not None for row in with_greeks for item in _greek_items(row)
+    ):
+        columns.append("notional")
+    return columns
+
+
+def _solved_columns(result: PriceResult) -> Sequence[str]:
+    return _SOLVED_COLUMNS if any("solved" in deal for deal in result["results"]) else ()
 
 
 def csv_records(result: PriceResult) -> Iterator[Record]:
@@ -64,11 +83,17 @@ def csv_records(result: PriceResult) -> Iterator[Record]:
             yield record
             continue
         flows = [Item("flow", row["label"], None, row["price"], row["std_error"]) for row in deal.get("flows", [])]
-        yield from _itemised(record, [*_greek_items(deal), *_scenario_items(deal), *flows])
+        yield from _itemised(record, [*_greek_items(deal), *_scenario_items(deal), *_share_items(deal), *flows])
         for row in deal.get("periods", []):  # a period has no `value`, so that a deal's values add up to its price
             yield {**record, **row, "kind": "period", "label": f"{row['leg']} {row['payment_date']}"}
     for group in _csv_totals(result):
-        yield from _itemised(_group_record(group, tag_columns), [*_greek_items(group), *_scenario_items(group)])
+        items = [*_greek_items(group), *_scenario_items(group), *_loss_items(group)]
+        yield from _itemised(_group_record(group, tag_columns), items)
+    if result["groups"] or not _csv_totals(result):  # or the book has had its rows
+        for total in result["totals"]:
+            book = {key: value for key, value in total.items() if key in _TOTAL_COLUMNS}
+            status = "book" if result["groups"] else "total"
+            yield from ({"status": status, **book, **item._asdict()} for item in _loss_items(total))
 
 
 def _csv_totals(result: PriceResult) -> list[GroupTotal]:
@@ -86,7 +111,7 @@ def _itemised(record: Record, items: Sequence[Item]) -> list[Record]:
 def tables(result: PriceResult) -> dict[str, FlatTable]:
     tag_columns = _tag_columns(result)
     tags = list(tag_columns.values())
-    columns = ["id", *tags, *_DEAL_COLUMNS[1:], "codes"]
+    columns = ["id", *tags, *_DEAL_COLUMNS[1:], "codes", *_solved_columns(result)]
     after_black = columns.index("black_price") + 1
     columns[after_black:after_black] = _MORE_DEAL_COLUMNS
     group_columns = [tag_columns.get(name, name) for name in result["group_by"] if name != "currency"]
@@ -100,6 +125,11 @@ def tables(result: PriceResult) -> dict[str, FlatTable]:
     flows = ({"id": deal["id"], **flow} for deal in deals for flow in deal.get("flows", []))
     periods = ({"id": deal["id"], **period} for deal in deals for period in deal.get("periods", []))
     dates = ({"id": deal["id"], **date} for deal in deals if "exercise" in deal for date in deal["exercise"]["dates"])
+    total_names = ["of", *group_columns, "currency"]
+    losses: list[dict[str, Any]] = [{"of": "book", **total} for total in result["totals"] if "worst_days" in total]
+    losses += [{"of": "group", **group, **record} for record, group in groups if "worst_days" in group]
+    days = ({**total, "error": None, **day} for total in losses for day in total["worst_days"])
+    shares = (record for record, _ in sound_rows if "shortfall_share" in record)
     return {
         "Prices": FlatTable(columns, [record for record, _ in rows], ("id", "type", "status", "price", "std_error")),
         "Totals": FlatTable(_TOTAL_COLUMNS, result["totals"]),
@@ -107,6 +137,9 @@ def tables(result: PriceResult) -> dict[str, FlatTable]:
         "Total risk": _risk_table(["currency"], books, result),
         "Risk by group": _risk_table([*group_columns, "currency"], groups, result),
         "Risk by deal": _risk_table(["id", *tags, "currency"], sound_rows, result),
+        "Value at risk": FlatTable([*total_names, *_LOSS_COLUMNS], losses),
+        "Worst days": FlatTable([*total_names, "date", "pnl", "std_error", "estimate", "error"], days),
+        "Shortfall by deal": FlatTable(["id", *tags, "currency", *_SHARES], shares),
         "Cash flows": FlatTable(["id", "label", "price", "std_error", "black_price", "vol"], flows),
         "Periods": FlatTable(["id", *_PERIOD_COLUMNS], periods),
         "Exercise": FlatTable(["id", "date", "time", "probability"], dates),
@@ -133,6 +166,9 @@ def _risk_table(
 def _tag_columns(result: PriceResult) -> dict[str, str]:
     """The column of each tag. One whose name is taken, such as `label`, is written as `tags.label`."""
     taken = {*_DEAL_COLUMNS, *_MORE_DEAL_COLUMNS, *_PERIOD_COLUMNS, *Item._fields, *_TOTAL_COLUMNS, "codes"}
+    taken |= {*_SOLVED_COLUMNS, *_SHARES, *_LOSS_COLUMNS}
+    if "history" in result:
+        taken |= {"of", "date", "pnl", "estimate", "worst_days"}
     tags = dict.fromkeys(tag for row in result["results"] for tag in row["tags"])
     return {tag: f"tags.{tag}" if tag in taken else tag for tag in tags}
 
@@ -143,6 +179,7 @@ def _deal_record(deal: DealRow, result: PriceResult, tag_columns: Mapping[str, s
         record = {**result["runs"][deal["run"]], **record, **deal.get("bounds", {})}
         record["warnings"] = "; ".join(deal["warnings"])
         record["black_basis"] = None if deal["black_price"] is None else black_basis(deal)
+        record |= {f"solved_{key}": value for key, value in deal.get("solved", {}).items()}
         if "exercise" in deal:
             record["exercise_probability"] = deal["exercise"]["probability"]
             record["expected_life"] = deal["exercise"]["expected_life"]
@@ -167,7 +204,7 @@ def _greek_items(figures: PricedDeal | Total) -> Iterator[Item]:
     by_kind |= {"correlation": greeks["correlation"], "smile": greeks.get("smile", [])}
     for kind, rows in by_kind.items():
         for row in rows:
-            yield Item(kind, row["label"], row["unit"], row["value"], row["std_error"], method)
+            yield Item(kind, row["label"], row["unit"], row["value"], row["std_error"], method, row.get("notional"))
     for single in SINGLE_GREEKS:
         if figure := greeks[single.name]:
             yield Item(single.name, single.label, figure["unit"], figure["value"], figure["std_error"], "bump")
@@ -176,3 +213,20 @@ def _greek_items(figures: PricedDeal | Total) -> Iterator[Item]:
 def _scenario_items(figures: PricedDeal | Total) -> Iterator[Item]:
     for row in figures.get("scenarios", []):
         yield Item("scenario", row["name"], None, row.get("pnl"), row.get("std_error"))
+
+
+def _share_items(deal: PricedDeal) -> Iterator[Item]:
+    for label, share in (("book", deal.get("shortfall_share")), ("group", deal.get("group_shortfall_share"))):
+        if share is not None:
+            yield Item("shortfall_share", label, None, share, None)
+
+
+def _loss_items(total: Total) -> Iterator[Item]:
+    if "value_at_risk" in total:
+        yield Item("value_at_risk", "loss", None, total["value_at_risk"], total["value_at_risk_std_error"])
+        yield Item(
+            "expected_shortfall", "loss", None, total["expected_shortfall"], total["expected_shortfall_std_error"]
+        )
+        yield Item("estimate_error", "largest", None, total["estimate_error"], None)
+    for day in total.get("worst_days", []):
+        yield Item("day", day["date"], None, day["pnl"], day["std_error"], "estimate" if "error" in day else "repriced")

@@ -69,3 +69,7 @@ class PriceReport:
             for scenario in deal.get("scenarios", []):
                 if "error" in scenario:
                     yield f"{deal['id']}, in the scenario {scenario['name']}: {scenario['error']}"
+        days = (
+            day for total in (*self.result["totals"], *self.result["groups"]) for day in total.get("worst_days", [])
+        )
+        yield from dict.fromkeys(f"The move to {day['date']}: {day['error']}" for day in days if "error" in day)

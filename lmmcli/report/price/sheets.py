@@ -7,6 +7,7 @@ from lmmcli.report.audit import settings_remark
 from lmmcli.report.notation import NOTHING, decimals, largest, number, rate, spread, text, vol
 from lmmcli.report.price import portfolios
 from lmmcli.report.price.risk_sheets import risk_sheets
+from lmmcli.report.price.value_at_risk import value_at_risk_sheets
 from lmmcli.report.sheet import Sheet, View
 from lmmcli.results.prices import DealRow, FlowRow, PeriodRow, PricedDeal, PriceResult, Total
 from lmmcli.wording import counted
@@ -31,6 +32,7 @@ def price_sheets(result: PriceResult, view: View) -> Iterator[Sheet]:
     is_abridged = len(rows) > LARGE_BOOK and not (view.every_deal or view.detail)
     yield _price_list(result, rows, is_abridged)
     yield _group_list(result)
+    yield _solved(deals, most=LARGEST_LINES if is_abridged else len(deals))
     if is_abridged:
         yield _widest_bounds(deals, widest=FAILED_LINES)
     else:
@@ -39,7 +41,9 @@ def price_sheets(result: PriceResult, view: View) -> Iterator[Sheet]:
         yield _tag_list(rows)
     for deal in portfolios.itemised(deals, view.most_itemised):
         yield from _detail_sheets(deal)
-    yield from risk_sheets(result, deals, view, most_lines=LARGEST_LINES if is_abridged else len(rows))
+    most_lines = LARGEST_LINES if is_abridged else len(rows)
+    yield from risk_sheets(result, deals, view, most_lines)
+    yield from value_at_risk_sheets(result, deals, view, most_lines)
 
 
 def black_basis(deal: PricedDeal) -> str:
@@ -174,6 +178,21 @@ def _detail_sheets(deal: PricedDeal) -> Iterator[Sheet]:
 
 def _money(deal: PricedDeal, amount: float | None) -> str:
     return number(amount, decimals(deal["price"], deal["std_error"]))
+
+
+def _solved(deals: Sequence[PricedDeal], most: int) -> Sheet:
+    def line(deal: PricedDeal) -> list[str]:
+        solved = deal["solved"]
+        figures = (solved["value"], solved["std_error"])
+        if abs(solved["value"]) < 0.5:  # as rates are, and few multiples or amounts
+            return [text(deal["id"]), text(solved["key"]), *(f"{number(100 * each, 5)}%" for each in figures)]
+        places = max(decimals(*figures), 4 if abs(solved["value"]) < 1000 else 0)
+        return [text(deal["id"]), text(solved["key"]), *(number(each, places) for each in figures)]
+
+    rows = [line(deal) for deal in deals if "solved" in deal]
+    remarks = [f"The first {most} of {len(rows):,}."] if len(rows) > most else []
+    columns = ["Deal", "For", "Value", "± s.e."]
+    return Sheet(title="Solved", columns=columns, rows=rows[:most], remarks=remarks, labels=2, leads=True)
 
 
 def _volatilities(deals: Sequence[PricedDeal]) -> Sheet:

@@ -35,7 +35,7 @@ SAME_MATURITY = 10 / 365
 _BP = 1e-4
 
 
-class BucketMoves(NamedTuple):
+class MarketChange(NamedTuple):
     moves: dict[Bucket, float]  # each in its bucket's unit
     unmatched: list[str]  # what the change cannot be carried over to, and so stays
 
@@ -52,24 +52,37 @@ class _Part(NamedTuple):
     amounts: dict[Bucket, float]
 
 
-def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> BucketMoves:
+def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> MarketChange:
     now = Snapshot.of(today)
     parts = []
     for place, (side, model) in enumerate(by_side(today).items()):
-        if place >= min(len(before.currencies), len(after.currencies)):
-            parts.append(_Part("the foreign market", {FX_SPOT: math.nan}))
+        old, new = (counterpart(model.market, each, place) for each in (before, after))
+        if old is None or new is None:
+            parts.append(_Part(f"the whole {side} market".replace("  ", " "), {FX_SPOT: math.nan}))
             continue
         fits_smile = bool(model.spec.free_smile_parameters)
-        for name, amounts in _currency_moves(*(each.currencies[place] for each in (now, before, after)), fits_smile):
+        for name, amounts in _currency_moves(now.currencies[place], old, new, fits_smile):
             on_side = {replace(bucket, side=side): amount for bucket, amount in amounts.items()}
             parts.append(_Part(f"{side} {name}".lstrip(), on_side))
-    if now.fx and before.fx and after.fx:
-        parts.append(_fx_moves(now, before, after))
+    if now.fx:
+        has_pair = all(each.fx and counterpart(today.market, each, 0) is each.currencies[0] for each in (before, after))
+        has_pair = has_pair and all(counterpart(now.currencies[1].market, each, 1) for each in (before, after))
+        parts.append(_fx_moves(now, before, after) if has_pair else _Part("fx", {FX_SPOT: math.nan}))
     amounts = {bucket: amount for part in parts for bucket, amount in part.amounts.items()}
-    return BucketMoves(
+    return MarketChange(
         moves={bucket: amount / bucket.size for bucket, amount in amounts.items() if not math.isnan(amount)},
         unmatched=[part.name for part in parts if any(map(math.isnan, part.amounts.values()))],
     )
+
+
+def counterpart(market: Market, other: Snapshot, place: int) -> Currency | None:
+    """The other day's market in this one's currency; or, where either names none, the one in the same place."""
+    code = market.clock.conventions.currency
+    for others_place, currency in enumerate(other.currencies):
+        others_code = currency.market.clock.conventions.currency
+        if code == others_code if code and others_code else others_place == place:
+            return currency
+    return None
 
 
 def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile: bool) -> Iterator[_Part]:

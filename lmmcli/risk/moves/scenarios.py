@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import PurePath
 from typing import Any, assert_never
 
 import numpy as np
@@ -72,12 +73,25 @@ class Scenario:
         shifts |= {"vol_scale": self.vol_scale - 1, "from": self.change is not None, "set": bool(self.set)}
         return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
 
+    def on_market(self, file: str) -> "Scenario":
+        """The scenario with those of its buckets that are this market's, by their names there."""
+        buckets: dict[str, float] = defaultdict(float)
+        for label, amount in self.buckets.items():
+            buckets[_name_in(file, label)] += amount
+        return replace(self, buckets=buckets)
+
     def amount(self, bucket: Bucket) -> float:
         """The move of one of a currency's buckets, once the scenario is that currency's own."""
         return self.buckets.get(plain_name(bucket.name), 0.0)
 
     def amounts(self, buckets: Iterable[Bucket]) -> Floats:
         return np.array([self.amount(bucket) for bucket in buckets])
+
+
+def _name_in(file: str, label: str) -> str:
+    """A book on several markets starts each label with a market's stem or path."""
+    market, _, name = label.rpartition(": ")
+    return name if market in (file, PurePath(file).stem) else label
 
 
 def with_scenario(calibrated: PricingModel, scenario: Scenario) -> PricingModel:
@@ -127,7 +141,7 @@ def _with_fx_moved(joint: CrossCurrencyModel, scenario: Scenario) -> CrossCurren
     return replace(moved, fx=fx, spec=spec, parameters=parameters)
 
 
-def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
+def ignored_keys(calibrated: PricingModel, scenario: Scenario, file: str = "") -> list[str]:
     """The scenario's keys that nothing in this market answers to."""
     currencies = by_side(calibrated).values()
     conventions = [quotes.convention for currency in currencies for quotes in currency.market.quotes.blocks().values()]
@@ -143,7 +157,10 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario) -> list[str]:
 
     names = {plain_name(bucket.name) for bucket in Snapshot.of(calibrated).buckets} if scenario.buckets else set()
     moves = [
-        *((f"buckets.{name}", amount, plain_name(name) in names) for name, amount in scenario.buckets.items()),
+        *(
+            (f"buckets.{name}", amount, plain_name(_name_in(file, name)) in names)
+            for name, amount in scenario.buckets.items()
+        ),
         ("normal_vol", scenario.normal_vol, has_normal_vols or (has_own_vols and dynamics.has_normal_vols)),
         ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not dynamics.has_normal_vols)),
         ("discount_curve", scenario.discount_curve, has_discount_curve),

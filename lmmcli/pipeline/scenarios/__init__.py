@@ -1,0 +1,1 @@
+"""Scenario files, and value at risk over a history of markets."""

@@ -24,7 +24,7 @@ def moved_markets(batch: PricingBatch, scenarios: Sequence[Scenario], fitted: Pr
     """The markets of those scenarios that any of the deals asks for."""
     wanted = [each.on_market(batch.market) for each in scenarios if any(deal.wants(each.name) for deal in batch.deals)]
     job = partial(_moved, fitted, batch.other_markets)
-    return {scenario.name: moved for scenario, moved in batch.valuer.runner.map("Moving the market", job, wanted)}
+    return {scenario.name: moved for scenario, moved in batch.valuer.runner.map("Fits for scenarios", job, wanted)}
 
 
 def _moved(fitted: PricingModel, others: MovedMarkets, scenario: Scenario) -> OtherMarket | Message:
@@ -46,15 +46,28 @@ def scenario_changes(
 ) -> list[dict[str, Estimate | Message]]:
     """Each deal's change in price to its holder in each scenario, on the same random numbers; or why it has none."""
     base_prices = deals.prices_in(deals.calibrated, deals.settings)
-    changes: list[dict[str, Estimate | Message]] = [{} for _ in members]
-    for name, market in markets.items():
-        if chosen := [index for index, member in enumerate(members) if member.wants(name)]:
-            prices = attempted(partial(_prices, market, [members[index] for index in chosen], deals.only(chosen)))
-            for place, index in enumerate(chosen):
-                changes[index][name] = _change(
-                    prices if isinstance(prices, Message) else prices[place], base_prices[index]
-                )
-    return changes
+    job = partial(_prices_by_place, members, deals)
+    named = list(markets.items())
+    if 0 < deals.runner.worker_count <= len(named):  # these deals were too few for the workers
+        found = [prices for _, prices in deals.runner.map("Scenarios", job, named)]
+    else:
+        found = list(map(job, named))
+    return [
+        {name: _change(prices[place], base) for name, prices in zip(markets, found, strict=True) if place in prices}
+        for place, base in enumerate(base_prices)
+    ]
+
+
+def _prices_by_place(
+    members: Sequence[BatchDeal], deals: PricedDeals, named: tuple[str, OtherMarket | Message]
+) -> dict[int, Estimate | Message]:
+    """The prices of those deals that ask for one scenario."""
+    name, market = named
+    chosen = [place for place, member in enumerate(members) if member.wants(name)]
+    if not chosen:
+        return {}
+    prices = attempted(partial(_prices, market, [members[place] for place in chosen], deals.only(chosen)))
+    return dict.fromkeys(chosen, prices) if isinstance(prices, Message) else dict(zip(chosen, prices, strict=True))
 
 
 def _prices(

@@ -1,9 +1,7 @@
 """Deals priced again in a moved market, on the same random numbers."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
 from lmmcli.pricing.exercise.rules import ExerciseRule
@@ -11,7 +9,7 @@ from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memo
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.blocks import REPLICATES, Block, Estimate, Stream, blocks
+from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.settings import SimulationSettings
 
 FEWEST_PATHS = 16_384
@@ -111,12 +109,3 @@ def sharing_draws(calibrated: PricingModel, like: PricingModel) -> PricingModel:
     others = like.domestic.factor_loadings
     has_same_shape = calibrated.factor_loadings.loadings.shape == others.loadings.shape
     return replace(calibrated, like=others) if has_same_shape else calibrated
-
-
-def means_of(title: str, job: Callable[[Block], list[float]], paths: int, runner: Runner) -> list[Estimate]:
-    """The means over the pricing paths of what `job` sums over each block of them."""
-    by_block = list(runner.map(title, job, blocks(Stream.PRICING, paths)))
-    sums = np.zeros((len(by_block[0][1]), REPLICATES))
-    for block, totals in by_block:
-        sums[:, block.replicate] += totals
-    return [Estimate.of(by_replicate, paths) for by_replicate in sums]

@@ -24,6 +24,7 @@ def exposure(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    party: o.Party = None,
     tags: o.Tags = None,
     detail: Annotated[
         bool, o.option("Output", "Every set, deal and date; in CSV, each deal's profile too.", "--detail")
@@ -73,7 +74,7 @@ def exposure(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags or ()),
             threads=threads,
             scheduler=scheduler,

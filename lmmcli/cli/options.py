@@ -105,4 +105,5 @@ Tags = Annotated[
     list[str] | None,
     option("Input", "More columns that only describe a deal, such as region,sector.", metavar="NAMES"),
 ]
+Party = Annotated[str | None, option("Input", "In FpML, our side: a party's id, partyId or name.", metavar="NAME")]
 Sheet = Annotated[str | None, option("Input", "The sheet of a workbook of deals.", metavar="NAME")]

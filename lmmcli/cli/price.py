@@ -25,6 +25,7 @@ def price(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    party: o.Party = None,
     tags: o.Tags = None,
     bounds: Annotated[
         bool, o.option("Figures", "Bound each callable price from the other side too (Andersen-Broadie).", "--bounds")
@@ -120,7 +121,7 @@ def price(
             allow=allowed_codes(allow),
             threads=threads,
             scheduler=scheduler,
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             simulation=settings_among(context.params),
             tags=column_names(tags or ()),
             group_by=column_names(group_by or ()),

@@ -31,6 +31,11 @@ from lmmcli.trades.catalogue import AnyDeal
 from lmmcli.trades.terms import Deal, Markets
 
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"
+_IN_ONE_CURRENCY = (
+    *("swap", "cancellable_swap", "swaption", "bermudan_swaption", "fra", "cap", "floor", "collar"),
+    *("cms_cap", "cms_floor", "cms_spread_option"),
+)
+"""Deals whose flows are all in the domestic currency, whichever one they name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,10 @@ class BookEntry:
         """Refuse a deal that names another currency than its market's."""
         with self.located():
             _currency_doubt(self.currencies, markets)
+            foreign = markets.foreign and markets.foreign.clock.conventions.currency
+            if foreign and (foreign, "currency") in self.currencies and self.type in _IN_ONE_CURRENCY:
+                message = f"{foreign} is this market's foreign currency; price the deal on the {foreign} market itself"
+                raise Invalid(message, "currency")
 
     def warnings_on(self, markets: Markets) -> list[Message]:
         """All its warnings, with those of numbers that are out of place on this market."""

@@ -23,13 +23,15 @@ from lmmcli.simulation.settings import SimulationSettings
 PATH_SETTINGS = tuple(asdict(SimulationSettings()))
 
 
-def table_options(date_order: str | None, decimal: str | None, sheet: str | None) -> dict[str, Any]:
-    """How to read a table of deals that no deal file names."""
+def table_options(
+    date_order: str | None, decimal: str | None, sheet: str | None, party: str | None = None
+) -> dict[str, Any]:
+    """How to read a table of deals that no deal file names; and which party is ours, in FpML."""
     for flag, value, choices in (("--date-order", date_order, DateOrder), ("--decimal", decimal, DecimalMark)):
         if value is not None and word(value) not in get_args(choices):
             message = f"'{value}' is not a choice; use {' or '.join(get_args(choices))}"
             raise InputError([Message("bad-usage", message, flag)])
-    return {"date_order": word(date_order), "decimal": word(decimal), "sheet": sheet}
+    return {"date_order": word(date_order), "decimal": word(decimal), "sheet": sheet, "party": party}
 
 
 def column_names(given: str | Iterable[str] | None) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.errors import CalibrationError, InputError, Message, message_of
-from lmmcli.files.books import Book, is_table, kind_of
+from lmmcli.files.books import Book, is_table, is_xml, kind_of
 from lmmcli.files.credit_files import CreditSource
 from lmmcli.files.folders import DOCUMENTS
 from lmmcli.files.inputs import Input, ShownTable
@@ -47,7 +47,7 @@ def run_validate(
     while waiting:
         path = waiting.pop(0)
         try:
-            kind = "deals" if os.path.isdir(path) or is_table(path) else kind_of(Input.read(path))
+            kind = "deals" if os.path.isdir(path) or is_table(path) or is_xml(path) else kind_of(Input.read(path))
             if kind == "scenarios":
                 lines.append(f"{path}: {_scenarios(path)}")
             elif kind == "credit":

@@ -83,7 +83,7 @@ Precision = Annotated[
     option("Simulation", "Of each step's move: single (default) or double. Sums are double.", metavar="NAME"),
 ]
 
-Threads = Annotated[int | None, option("Machine", "Default: the CPUs that this process may use.", metavar="N")]
+Threads = Annotated[int | None, option("Machine", "The cores to use. Default: all that this process may.", metavar="N")]
 Scheduler = Annotated[
     str | None, option("Machine", "Run on a Dask cluster; `local` starts one here.", metavar="ADDRESS")
 ]

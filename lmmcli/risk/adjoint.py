@@ -95,8 +95,8 @@ class AdjointMoves:
         for owner, by_loading in enumerate(derivatives.by_loading):
             reached = slice(by_loading.shape[1])
             by_vol = np.einsum("rkif,kif->rki", by_loading, self._directions[reached, reached])
-            by_level = derivatives.by_level[:, owner]
-            by_base = derivatives.by_base[:, owner]
+            by_level = derivatives.by_level[:, owner].copy()  # a product's rounding can depend on the strides
+            by_base = derivatives.by_base[:, owner].copy()
             entries = np.flatnonzero(owner_of_entry == owner)
             changes = arrays.through_loadings(by_loading, by_vol)
             changes += by_level @ arrays.level_changes.T + by_base @ arrays.base_changes.T

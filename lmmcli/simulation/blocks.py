@@ -5,6 +5,7 @@ The paths of a run are shared among independent replicates (scrambles, for Sobol
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,8 +38,7 @@ class Block:
     count: int
 
     def key(self, seed: int) -> np.uint64:
-        sequence = np.random.SeedSequence(seed, spawn_key=(*self.stream, self.replicate))
-        return np.uint64(sequence.generate_state(1, np.uint64)[0])
+        return _key(seed, (*self.stream, self.replicate))
 
     @property
     def tiles(self) -> range:
@@ -48,6 +48,11 @@ class Block:
     def paths_in_tile(self, tile_start: int) -> int:
         """How many of a tile's paths count. The last tile's other columns are evolved and dropped."""
         return min(TILE, self.start + self.count - tile_start)
+
+
+@lru_cache(maxsize=256)
+def _key(seed: int, address: tuple[int, ...]) -> np.uint64:
+    return np.uint64(np.random.SeedSequence(seed, spawn_key=address).generate_state(1, np.uint64)[0])
 
 
 ONE_PATH = Block(stream=(int(Stream.PRICING),), replicate=0, start=0, count=1)

@@ -15,7 +15,7 @@ from lmmcli.simulation.bridge import Motion, bisection, factor_rank, independent
 from lmmcli.simulation.kernels.draws import DRAW, FADE_ROWS, Draws
 from lmmcli.simulation.plans.compiling import compile_plan
 from lmmcli.simulation.plans.fx_plan import FOREIGN, OWNERS, CrossCurrencyPlan, JointModel
-from lmmcli.simulation.plans.late_start import SharedIncrements, not_before
+from lmmcli.simulation.plans.late_start import not_before, sharing_increments
 from lmmcli.simulation.plans.plan import rows_of
 from lmmcli.simulation.protocols import Request
 from lmmcli.simulation.simulator import orthonormal
@@ -91,7 +91,7 @@ class CrossCurrencySimulator(JointModel):
         later = replace(self, spot=later_spot).compile([not_before(request, start) for request in requests], start)
         if not np.any(decisions > start + SAME):
             return now, later
-        return now, replace(later, draws=SharedIncrements.of(now.draws, later.draws))
+        return now, replace(later, draws=sharing_increments(now.draws, later.draws))
 
     def _events(self, where: list[dict[Observable, slice]], start: float) -> Floats:
         """The start, and the times at which the deals look at the paths."""

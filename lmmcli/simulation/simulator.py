@@ -14,7 +14,7 @@ from lmmcli.simulation.kernels.layout import (
     SURPRISE,
 )
 from lmmcli.simulation.plans.compiling import compile_plan
-from lmmcli.simulation.plans.late_start import SharedIncrements, not_before
+from lmmcli.simulation.plans.late_start import not_before, sharing_increments
 from lmmcli.simulation.plans.plan import SimulationPlan
 from lmmcli.simulation.protocols import Request
 from lmmcli.simulation.steps.discrete_model import DiscreteModel
@@ -47,7 +47,7 @@ class Simulator(DiscreteModel):
         later = self.compile([not_before(request, start) for request in requests], start, main=times)
         if not len(decisions):
             return now, later
-        return now, replace(later, draws=SharedIncrements.of(now.draws, later.draws))
+        return now, replace(later, draws=sharing_increments(now.draws, later.draws))
 
     def rows_of_currency(self, snapshot: SimulationState, currency: int) -> Bools:
         return snapshot.rows >= self.header

@@ -1,5 +1,6 @@
 """Reads off the paths what an exercise rule is shown: the regressors, the coming shocks and a few swap rates."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,6 +16,7 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.products.payoff import Observation, PathQuantity, PathView
 from lmmcli.products.product import ExerciseRight, Product
+from lmmcli.simulation.kernels.compiled import kernel, log
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
 from lmmcli.simulation.steps.variance import VarianceShocks
@@ -60,9 +62,19 @@ class Compressed:
         return self.bonds.times
 
     def values(self, view: PathView) -> Floats:
-        x = view(self.bonds) / self.unit
-        logarithms = np.log(np.sqrt(x * x + 1) + np.abs(x))  # NumPy's arcsinh takes twice as long
-        return np.asarray(np.copysign(logarithms, x))
+        bonds = np.ascontiguousarray(view(self.bonds))
+        compressed = np.empty_like(bonds)
+        _arcsinh(bonds.ravel(), 1 / self.unit, compressed.ravel())
+        return compressed
+
+
+@kernel
+def _arcsinh(values: Floats, scale: float, out: Floats) -> None:
+    """NumPy's own takes ten times as long."""
+    for k in range(len(values)):
+        x = scale * values[k]
+        size = log(math.sqrt(x * x + 1) + abs(x))
+        out[k] = size if x > 0 else -size
 
 
 def _notional(bonds: BondSums) -> float:

@@ -40,7 +40,7 @@ class Scratch(NamedTuple):
     bonds: Floats  # [bond, path]
     bonds_bar: Floats  # [bond, path]
     later_bar: Floats  # [path]: by the logarithm of all the bonds after some rate
-    sums: Reals  # [factor, row, path]: the running sums and their changes
+    sums: Reals  # [position, factor, row, path]: the running sums and their changes, as each rate finds them
     sums_bar: Reals  # [slot, factor, row, path]
     shares: Reals  # [position, row, path]
     weights: Reals  # [whether the rate is accruing, row, path]
@@ -59,7 +59,7 @@ class Scratch(NamedTuple):
             bonds=bonds,
             bonds_bar=aligned(rates + 2, TILE),
             later_bar=aligned(TILE),
-            sums=aligned(padded, 2, TILE, dtype=real),
+            sums=aligned(rates + 2, padded, 2, TILE, make=np.empty, dtype=real),
             sums_bar=aligned(owners + 1, padded, 2, TILE, dtype=real),
             shares=aligned(rates + 1, 3, TILE, dtype=real),
             weights=aligned(2, 4, TILE, dtype=real),

@@ -76,17 +76,20 @@ def _share(shares: Reals, x: Lanes, pole: float) -> Lanes:
 
 
 @inlined
-def feed(sums: Reals, f: int, loading: float, to_sum: Lanes, to_change: Lanes, paths: Span) -> None:
-    sums[f, S, paths] += loading * to_sum
-    sums[f, D, paths] += loading * to_change
+def _pass_on(sums: Reals, later: Reals, f: int, loading: float, to_sum: Lanes, to_change: Lanes, paths: Span) -> None:
+    later[f, S, paths] = sums[f, S, paths] + loading * to_sum
+    later[f, D, paths] = sums[f, D, paths] + loading * to_change
 
 
 @inlined
 def rebuild_sums(
     node: Any, count: int, header: int, model: ModelArrays, state: Floats, predicted: Floats, scratch: Scratch
 ) -> None:
-    """The running sums as the first `count` rates of the step left them, and each rate's q."""
-    sums, width = scratch.sums, node.width
+    """The running sums as each of the first `count` rates of the step found them, and each rate's q.
+
+    All are kept. Undone from the last, their rounding would depend on how far the other owners reach.
+    """
+    sums, width = scratch.sums[0], node.width
     for f in range(max(width, GROUP)):
         before, after = state[node.source - header + f], state[node.target - header + f]
         for paths in spans(TILE):
@@ -97,6 +100,7 @@ def rebuild_sums(
         pole, shares = model.bases[rate] / model.accruals[rate], scratch.shares[position]
         loadings, weights = model.loadings[node.period, rate], scratch.weights[int(target == ACCRUING)]
         before, guess, after = state[node.source + source], predicted[node.target + target], state[node.target + target]
+        sums, later = scratch.sums[position], scratch.sums[position + 1]
         signed_length = sign * (node.time - node.start)
         a0, a1, a2 = loadings[0], loadings[1], loadings[2]
         for paths in spans(TILE):
@@ -107,22 +111,22 @@ def rebuild_sums(
                 q_after = shares[Q_AFTER, paths] = _share(shares, after[paths], pole)
             size = signed_length * weights[ON_FEED, paths]
             fed, change = size * q, size * (q_after - q)
-            feed(sums, 0, a0, fed, change, paths)
-            feed(sums, 1, a1, fed, change, paths)
-            feed(sums, 2, a2, fed, change, paths)
+            _pass_on(sums, later, 0, a0, fed, change, paths)
+            _pass_on(sums, later, 1, a1, fed, change, paths)
+            _pass_on(sums, later, 2, a2, fed, change, paths)
             for f in range(GROUP, width):
-                feed(sums, f, loadings[f], fed, change, paths)
+                _pass_on(sums, later, f, loadings[f], fed, change, paths)
 
 
 @inlined
 def set_slopes(node: Any, position: int, model: ModelArrays, scratch: Scratch) -> None:
-    """Set the slopes of the rate at this position, and take it out of the running sums.
+    """Set the slopes of the rate at this position.
 
     Each slope leaves out the bar that passes unchanged, so that a single keeps the digits of what is added to it.
     """
     rate, _, target, self_weight, sign = place(node, position, model.terminal)
     slopes, shares, weights = scratch.slopes, scratch.shares[position], scratch.weights[int(target == ACCRUING)]
-    sums, loading_slopes, by_length = scratch.sums, scratch.loading_slopes, scratch.held
+    sums, loading_slopes, by_length = scratch.sums[position], scratch.loading_slopes, scratch.held
     length, corrector = node.time - node.start, model.corrector
     yearly = model.variances[node.period, rate]
     noise_by_length = math.sqrt(length / yearly) if target == ACCRUING and yearly > 0 else 0.0
@@ -149,9 +153,6 @@ def set_slopes(node: Any, position: int, model: ModelArrays, scratch: Scratch) -
     for f in range(max(node.width, GROUP)):
         loading = model.loadings[node.period, rate, f]
         for paths in spans(TILE):
-            running_sum = sums[f, S, paths] - loading * slopes[FED, paths]
-            change = sums[f, D, paths] - loading * slopes[FED_CHANGE, paths]
-            sums[f, S, paths], sums[f, D, paths] = running_sum, change
-            on_sums = weights[ON_SUMS, paths]
+            running_sum, change, on_sums = sums[f, S, paths], sums[f, D, paths], weights[ON_SUMS, paths]
             loading_slopes[f, GUESS, paths] = on_sums * running_sum + loading * by_length[GUESS, paths]
             loading_slopes[f, FINAL, paths] = corrector * on_sums * change + loading * by_length[FINAL, paths]

@@ -27,7 +27,7 @@ from lmmcli.simulation.kernels.adjoint_layout import (
     S,
     Scratch,
 )
-from lmmcli.simulation.kernels.adjoint_slopes import feed, rebuild_sums, set_slopes, weigh
+from lmmcli.simulation.kernels.adjoint_slopes import rebuild_sums, set_slopes, weigh
 from lmmcli.simulation.kernels.compiled import helper, inlined
 from lmmcli.simulation.kernels.evolve import place
 from lmmcli.simulation.kernels.lanes import Lanes, Span, doubles, like, spans, total
@@ -99,7 +99,8 @@ def _rate_back(
         for paths in spans(TILE):
             guess_bar, final_bar, on_sums = held[GUESS, paths], held[FINAL, paths], weights[ON_SUMS, paths]
             loading_bar += _by_loading(f, sums_bar, scratch, guess_bar, final_bar, paths)
-            feed(sums_bar, f, loading, on_sums * guess_bar, model.corrector * on_sums * final_bar, paths)
+            sums_bar[f, S, paths] += loading * on_sums * guess_bar
+            sums_bar[f, D, paths] += model.corrector * loading * on_sums * final_bar
         loadings_bar[f] += total(loading_bar)
     return float(total(base_bar))
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from lmmcli.arrays import Floats
 from lmmcli.market.dates.quantlib import sobol_directions
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.bridge import Motion
-from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, normal_quantile
+from lmmcli.simulation.kernels.compiled import aligned, helper, inlined, kernel, normal_quantile
 from lmmcli.simulation.kernels.single import Single, Singles, normal_of_bits
 from lmmcli.simulation.settings import Generator, Precision
 
@@ -66,24 +66,28 @@ def _set_row(draw: Any, normals: NDArray[Any], out: Floats) -> None:
         out[row, p] = from_left * out[left, p] + from_right * out[right, p] + deviation * normals[p]
 
 
-@kernel
-def _draw(
-    draws: Any,
-    directions: NDArray[np.uint32],
-    antithetic: int,
-    key: np.uint64,
-    start: int,
-    bits: NDArray[np.uint32],
-    singles: Singles | None,
-    doubles: Floats | None,
-    out: Floats,
+class DrawArrays(NamedTuple):
+    """What a kernel is handed of some `Draws`."""
+
+    recipe: NDArray[Any]
+    directions: NDArray[np.uint32]
+    antithetic: int
+    bits: NDArray[np.uint32]  # room for a draw's uniforms
+
+
+@helper
+def draw_tile(
+    source: DrawArrays, key: np.uint64, start: int, singles: Singles | None, doubles: Floats | None, out: Floats
 ) -> None:
     """Fill `out` for the TILE paths from `start`, which is a multiple of TILE.
 
-    `bits` is room for a draw's uniforms, and `singles` or `doubles` for its normals. The other of those is None, so
-    that its branch is not compiled.
+    `singles` or `doubles` is room for a draw's normals. The other is None, so that its branch is not compiled.
     """
-    for draw in draws:
+    recipe, directions, antithetic, bits = source
+    for draw in recipe:
+        if draw.deviation == 0:
+            _set_row(draw, bits, out)  # which then count for nothing
+            continue
         dimension = draw.dimension
         first = _mix(key + np.uint64(dimension + 1) * _GOLDEN)
         if dimension < len(directions):
@@ -111,6 +115,13 @@ def _draw(
             _set_row(draw, doubles, out)
 
 
+@kernel
+def _draw(
+    source: DrawArrays, key: np.uint64, start: int, singles: Singles | None, doubles: Floats | None, out: Floats
+) -> None:
+    draw_tile(source, key, start, singles, doubles, out)
+
+
 @cache
 def _directions(dimensions: int) -> NDArray[np.uint32]:
     """Each dimension's first TILE points and then its direction integers, with their bits reversed."""
@@ -132,6 +143,7 @@ class Draws:
     generator: Generator
     precision: Precision
     motions: Sequence[Motion] = ()  # those among the rows
+    spare_rows: int = 0  # after the others, for the recipe's own use
 
     @cached_property
     def _sobol_dimensions(self) -> int:
@@ -141,17 +153,13 @@ class Draws:
         return min(2 ** int(self.recipe["dimension"].max(initial=255)).bit_length(), SOBOL_DIMENSIONS)
 
     def workspace(self) -> Floats:
-        return aligned(self.rows, TILE)
+        return aligned(self.rows + self.spare_rows, TILE)
+
+    def arrays(self) -> DrawArrays:
+        directions = _directions(self._sobol_dimensions)
+        return DrawArrays(self.recipe, directions, int(self.generator == "antithetic"), np.empty(TILE, np.uint32))
 
     def fill(self, key: np.uint64, start: int, out: Floats) -> None:
-        _draw(
-            draws=self.recipe,
-            directions=_directions(self._sobol_dimensions),
-            antithetic=int(self.generator == "antithetic"),
-            key=key,
-            start=start,
-            bits=np.empty(TILE, np.uint32),
-            singles=np.empty(TILE, Single) if self.precision == "single" else None,
-            doubles=np.empty(TILE) if self.precision == "double" else None,
-            out=out,
-        )
+        singles = np.empty(TILE, Single) if self.precision == "single" else None
+        doubles = np.empty(TILE) if self.precision == "double" else None
+        _draw(self.arrays(), key, start, singles, doubles, out)

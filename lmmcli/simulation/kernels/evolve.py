@@ -19,7 +19,7 @@ import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
-from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, exp, helper, inlined, kernel, log, loop
+from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, helper, inlined, kernel, log, loop
 from lmmcli.simulation.kernels.lanes import doubles, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
@@ -238,16 +238,12 @@ def _step(
 
 
 @loop
-def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats | None, work: Floats) -> bool:
-    """`_step` for the usual case, one group of factors, in a single pass that takes the small correction as a series.
-
-    Returns False, having spoilt nothing, if a move was too large for that.
-    """
+def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats | None, work: Floats) -> None:
+    """`_step` for the usual case, one group of factors. A rate's correction is a series, if it is small."""
     loadings, corrector = model.loadings, model.corrector
-    period = node.period
-    length = node.time - node.start
+    period, time = node.period, node.time
+    length = time - node.start
     fade_row = node.target + FADE
-    large = False
     for position in range(node.stop - period + node.inside):
         rate, source, target, self_weight, sign = place(node, position, model.terminal)
         fade, spread = (node.fade_mean, node.fade_spread) if target == ACCRUING else (1.0, 0.0)
@@ -255,8 +251,6 @@ def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats 
         accrual, base, yearly = model.accruals[rate], model.bases[rate], model.variances[period, rate]
         fade_noise = spread * math.sqrt(yearly * length)
         variance = (fade * fade + spread * spread) * yearly * length
-        if variance > 0.25:
-            return False
         a0, a1, a2 = (
             fade * loadings[period, rate, 0],
             fade * loadings[period, rate, 1],
@@ -270,10 +264,12 @@ def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats 
             x = state[source, p]
             q = x / (pole + x)
             s0, s1, s2 = work[0, S0 + p], work[0, S1 + p], work[0, S2 + p]
-            guess = x * exp(convexity + fade_noise * state[fade_row, p] + a0 * s0 + a1 * s1 + a2 * s2 + itself * q)
+            exponent = convexity + fade_noise * state[fade_row, p] + a0 * s0 + a1 * s1 + a2 * s2 + itself * q
+            guess = min(x * bounded_exp(exponent), CEILING)
             work[0, S0 + p], work[0, S1 + p], work[0, S2 + p] = s0 + b0 * q, s1 + b1 * q, s2 + b2 * q
             work[0, MORE + p], work[0, FED + p] = guess, q
         a0, a1, a2, itself = corrector * a0, corrector * a1, corrector * a2, corrector * itself
+        large = False
         for p in range(TILE):
             guess = work[0, MORE + p]
             change = guess / (pole + guess) - work[0, FED + p]
@@ -281,10 +277,14 @@ def _quick_step(node: Any, model: ModelArrays, state: Floats, predicted: Floats 
             y = a0 * d0 + a1 * d1 + a2 * d2 + itself * change
             work[0, D0 + p], work[0, D1 + p], work[0, D2 + p] = d0 + b0 * change, d1 + b1 * change, d2 + b2 * change
             state[target, p] = guess * (1 + y * (1 + y * (1 / 2 + y * (1 / 6 + y * (1 / 24)))))
+            work[0, MORE_CHANGE + p] = y
             large |= (abs(y) > 0.01) | (guess > CEILING / 2)
             if predicted is not None:
                 predicted[target, p] = guess
-    return not large
+        if large:
+            for p in range(TILE):
+                state[target, p] = x = min(work[0, MORE + p] * bounded_exp(work[0, MORE_CHANGE + p]), CEILING)
+                note_bound(x >= CEILING, time, rate, work, p)
 
 
 @helper
@@ -358,10 +358,9 @@ def sweep(
         if node.source >= 0:
             move_motions(node, model.loadings, model.overnight, draws, state)
             start_sums(node, padded, state, work)
-            usual = local is None and node.width <= GROUP and not model.iterative
-            if not (usual and _quick_step(node, model, state, predicted, work)):
-                if usual:
-                    start_sums(node, padded, state, work)
+            if local is None and node.width <= GROUP and not model.iterative:
+                _quick_step(node, model, state, predicted, work)
+            else:
                 _step(node, model, local, state, predicted, work)
             roll(node, model.accruals, model.bases, state)
         observe(node, model, sums, padded, state, bonds, out, column)

@@ -7,8 +7,8 @@ The state stays in double precision, and takes the step as
 with only the relative move m a single. So rounding is about 1e-7 of the move, not of rate plus shift: a large shift or
 a short step loses no digits, and a rate with no vol stays as it is. Bonds, sums and the bank account are doubles too.
 
-It is for one group of factors, and for moves of an ordinary size. A sweep stops at the first node that has another,
-and the double-precision kernel goes on from there. See docs/model.md#precision.
+It is for one group of factors. A rate whose move is not of an ordinary size takes it in double precision. That is
+decided rate by rate, so no rate's digits depend on which later ones are evolved. See docs/model.md#precision.
 """
 
 import math
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels import evolve, evolve_smile
-from lmmcli.simulation.kernels.compiled import aligned, inlined, kernel, loop
+from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, helper, inlined, kernel, loop
 from lmmcli.simulation.kernels.lanes import Lanes, any_above, doubles, singles, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
@@ -133,10 +133,46 @@ def _correct(rate: _Rate, corrector: float, state: Floats, predicted: Floats | N
 
 
 @loop
+def _large_move(
+    rate: _Rate,
+    index: int,
+    time: float,
+    corrector: float,
+    smile: Smile | None,
+    state: Floats,
+    predicted: Floats | None,
+    work: Singles,
+    held: Floats,
+) -> None:
+    """Do what `_guess` and `_correct` do, with full exponentials and the bounds. Any Q_CHANGE is first taken back."""
+    a0, a1, a2 = rate.loadings
+    b0, b1, b2 = corrector * rate.feeds[0], corrector * rate.feeds[1], corrector * rate.feeds[2]
+    source, target, pole, itself = rate.source, rate.target, rate.pole, corrector * rate.itself
+    floor = -1.0 if smile is None else smile.lowest[index]  # a shifted rate stays above zero
+    for p in range(TILE):
+        speed = 1.0 if smile is None else work[SPEED_ROW, p]
+        guess = min(max(state[source, p] * bounded_exp(work[EXPONENT, p]), floor), CEILING)
+        change, fed = speed * (guess / (pole + guess) - work[Q, p]), work[Q_CHANGE, p]
+        d0, d1, d2 = work[D0, p] - b0 * fed, work[D1, p] - b1 * fed, work[D2, p] - b2 * fed
+        work[D0, p], work[D1, p], work[D2, p] = d0 + b0 * change, d1 + b1 * change, d2 + b2 * change
+        x = min(max(guess * bounded_exp(a0 * d0 + a1 * d1 + a2 * d2 + itself * change), floor), CEILING)
+        state[target, p] = x
+        if predicted is not None:
+            predicted[target, p] = guess
+        evolve.note_bound((x >= CEILING) | (min(x, guess) <= floor), time, index, held, p)
+
+
+@loop
 def _step(
-    node: Any, model: ModelArrays, smile: Smile | None, state: Floats, predicted: Floats | None, work: Singles
-) -> bool:
-    """Evolve the node's rates. Returns False, having spoilt nothing, if a move or a rate was too large.
+    node: Any,
+    model: ModelArrays,
+    smile: Smile | None,
+    state: Floats,
+    predicted: Floats | None,
+    work: Singles,
+    held: Floats,
+) -> None:
+    """Evolve the node's rates. `held` is the double kernel's work array, which notes the paths that reach a bound.
 
     Each rate takes three short passes over the paths. In one long pass, each operation would wait for the one before.
     """
@@ -169,13 +205,38 @@ def _step(
         lowest = 2 * LEAST_GROWTH / model.accruals[index] - rate.pole  # well above a smile's floor
 
         exponents = _predict(rate, node.target + FADE, smile, state, work)
-        if any_above(exponents, LARGEST_EXPONENT):
-            return False
-        if not _guess(rate, not any_above(exponents, MODEST), lowest, smile, work):
-            return False
-        if any_above(_correct(rate, model.corrector, state, predicted, work), LARGEST_CORRECTION):
-            return False
-    return True
+        is_ordinary = not any_above(exponents, LARGEST_EXPONENT)
+        if is_ordinary and _guess(rate, not any_above(exponents, MODEST), lowest, smile, work):
+            if not any_above(_correct(rate, model.corrector, state, predicted, work), LARGEST_CORRECTION):
+                continue
+        else:
+            for paths in spans(TILE):
+                work[Q_CHANGE, paths] = 0.0
+        _large_move(rate, index, node.time, model.corrector, smile, state, predicted, work, held)
+
+
+@helper
+def visit(
+    node: Any,
+    model: ModelArrays,
+    sums: Sums,
+    draws: Floats,
+    state: Floats,
+    predicted: Floats | None,
+    single_work: Singles,
+    work: Floats,
+    bonds: Floats,
+    out: Floats,
+    column: int,
+) -> None:
+    """Evolve and observe one node."""
+    header = model.loadings.shape[2]
+    if node.source >= 0:
+        evolve.move_motions(node, model.loadings, model.overnight, draws, state)
+        _start(node, header, state, single_work)
+        _step(node, model, None, state, predicted, single_work, work)
+        evolve.roll(node, model.accruals, model.bases, state)
+    evolve.observe(node, model, sums, header, state, bonds, out, column)
 
 
 @kernel
@@ -187,22 +248,14 @@ def sweep(
     state: Floats,
     predicted: Floats | None,
     single_work: Singles,
+    work: Floats,
     bonds: Floats,
     out: Floats,
     column: int,
-) -> int:
-    """Do what `evolve.sweep` does. Returns how many of the nodes it has done."""
-    header = model.loadings.shape[2]
-    for index in range(len(nodes)):
-        node = nodes[index]
-        if node.source >= 0:
-            evolve.move_motions(node, model.loadings, model.overnight, draws, state)
-            _start(node, header, state, single_work)
-            if not _step(node, model, None, state, predicted, single_work):
-                return index
-            evolve.roll(node, model.accruals, model.bases, state)
-        evolve.observe(node, model, sums, header, state, bonds, out, column)
-    return len(nodes)
+) -> None:
+    """Do what `evolve.sweep` does."""
+    for node in nodes:
+        visit(node, model, sums, draws, state, predicted, single_work, work, bonds, out, column)
 
 
 @kernel
@@ -216,22 +269,20 @@ def sweep_smile(
     state: Floats,
     predicted: Floats | None,
     single_work: Singles,
+    work: Floats,
     integrals: Floats,
     bonds: Floats,
     out: Floats,
     column: int,
-) -> int:
-    """Do what `evolve_smile.sweep` does, for term rates. Returns how many of the nodes it has done."""
+) -> None:
+    """Do what `evolve_smile.sweep` does, for term rates."""
     header = model.loadings.shape[2] + VARIANCE_ROWS
-    for index in range(len(nodes)):
-        node = nodes[index]
+    for node in nodes:
         if node.source >= 0:
             evolve_smile.set_header(node, model, smile, draws, variances, state, integrals)
             _start(node, header, state, single_work)
             for paths in spans(TILE):
                 single_work[SPEED_ROW, paths] = state[node.target + SPEED, paths]
-            if not _step(node, model, smile, state, predicted, single_work):
-                return index
+            _step(node, model, smile, state, predicted, single_work, work)
             evolve.roll(node, model.accruals, model.bases, state)
         evolve.observe(node, model, sums, header, state, bonds, out, column)
-    return len(nodes)

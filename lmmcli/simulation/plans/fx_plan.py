@@ -91,7 +91,7 @@ class CrossCurrencyPlan:
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
         model = self.model
         workspace = self.draws.workspace()
-        drawn = workspace.reshape(len(self.times), -1, TILE)
+        drawn = workspace[: self.draws.rows].reshape(len(self.times), -1, TILE)
         tiles = [plan.tile() for plan in self.plans]
         outputs = [plan.output(blocks) for plan in self.plans]
         exchange_rates = np.empty((len(self.times), outputs[0].shape[1]))
@@ -127,7 +127,7 @@ class CrossCurrencyPlan:
 
     def _held(self, tiles: Sequence[Tile], exchange_rates: Floats) -> Floats:
         """What `SimulationPlan.held` gives, for either currency's rates and for an exchange rate that has sunk."""
-        held = np.minimum(*map(SimulationPlan.held, self.plans, tiles))
+        held = np.minimum(*(plan.held(np.array(tile.held())) for plan, tile in zip(self.plans, tiles, strict=True)))
         if self.model.joint.fx.shift == 0:
             return held
         has_sunk = exchange_rates < LOWEST * self.model.spot

@@ -8,15 +8,15 @@ So where there are exercise decisions, the twins share every increment but the f
 first decision.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement, Observable
-from lmmcli.simulation.kernels.draws import Draws
+from lmmcli.simulation.bridge import Draw
+from lmmcli.simulation.kernels.draws import DRAW, Draws
 from lmmcli.simulation.protocols import Request
 
 SHORTEST_STEP = 1e-5
@@ -50,32 +50,35 @@ def squeezed(times: Floats, step: Floats, start: float) -> tuple[Ints, Floats]:
     return kept, np.append(start, later)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SharedIncrements(Draws):
-    """Draws whose Brownian motions are those of `earlier`, with the first main step's scaled to its shorter length."""
+def sharing_increments(earlier: Draws, later: Draws) -> Draws:
+    """The later draws on the earlier's motions W, whose first step, from b to e, is scaled to its new length.
 
-    earlier: Draws
-    twins: Sequence[Ints]  # for each motion, the earlier one's row at each of its times after the start
-    first_steps: Sequence[Ints]  # for each motion, the earlier one's rows as the first main step begins and ends
-    scale: float
+    W'(t) = W(t) + (scale - 1) W(min(t, e)) - scale W(b).
+    """
+    start, ends = later.motions[0].times[:2]
+    main = earlier.motions[0].times
+    begins = main[np.searchsorted(main, ends - SAME) - 1]
+    scale = float(np.sqrt((ends - start) / (ends - begins)))
 
-    @staticmethod
-    def of(earlier: Draws, later: Draws) -> "SharedIncrements":
-        start, ends = later.motions[0].times[:2]
-        main = earlier.motions[0].times
-        begins = main[np.searchsorted(main, ends - SAME) - 1]
-        twins, first_steps = [], []
-        for motion, twin in zip(later.motions, earlier.motions, strict=True):
-            unsqueezed = np.interp(motion.times[1:], [start, ends, main[-1] + 1], [begins, ends, main[-1] + 1])
-            twins.append(twin.rows_at(unsqueezed))
-            first_steps.append(twin.rows_at(np.array([begins, ends])))
-        scale = float(np.sqrt((ends - start) / (ends - begins)))
-        return SharedIncrements(**vars(later), earlier=earlier, twins=twins, first_steps=first_steps, scale=scale)
+    def spare(rows: Ints) -> Ints:
+        """The earlier motions are drawn after the later's rows. Row 0 is zero for both."""
+        return np.where(rows > 0, rows + later.rows, 0)
 
-    def fill(self, key: np.uint64, start: int, out: Floats) -> None:
-        super().fill(key, start, out)
-        earlier = self.earlier.workspace()
-        self.earlier.fill(key, start, earlier)
-        for motion, twin, (begins, ends) in zip(self.motions, self.twins, self.first_steps, strict=True):
-            in_first_step = earlier[np.minimum(twin, ends)]
-            out[motion.rows[1:]] = self.scale * (in_first_step - earlier[begins]) + (earlier[twin] - in_first_step)
+    of_earlier = earlier.recipe[_is_of_motion(earlier)]
+    for field in ("row", "left", "right"):
+        of_earlier[field] = spare(of_earlier[field])
+    mixes: list[Draw] = []
+    for motion, twin in zip(later.motions, earlier.motions, strict=True):
+        unsqueezed = np.interp(motion.times[1:], [start, ends, main[-1] + 1], [begins, ends, main[-1] + 1])
+        at_begin, at_end = spare(twin.rows_at(np.array([begins, ends]))).tolist()
+        is_needed = np.isin(motion.rows[1:], later.recipe["row"])
+        for row, twins in zip(motion.rows[1:][is_needed], spare(twin.rows_at(unsqueezed[is_needed])), strict=True):
+            mixes.append((row, twins, min(twins, at_end), 0, 1.0, scale - 1, 0.0))
+            if at_begin:
+                mixes.append((row, row, at_begin, 0, 1.0, -scale, 0.0))
+    recipe = np.concatenate([later.recipe[~_is_of_motion(later)], of_earlier, np.array(mixes, dtype=DRAW)])
+    return replace(later, recipe=recipe, spare_rows=max(int(motion.rows[-1]) for motion in earlier.motions) + 1)
+
+
+def _is_of_motion(draws: Draws) -> Bools:
+    return np.isin(draws.recipe["row"], np.concatenate([motion.rows for motion in draws.motions]))

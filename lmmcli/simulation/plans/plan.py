@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from lmmcli.arrays import Floats, Ints
 from lmmcli.market.curves.curve import Curves
@@ -15,6 +16,7 @@ from lmmcli.simulation.kernels.draws import Draws
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
     FRONT,
+    NEVER,
     ROLLED,
     Smile,
     Sums,
@@ -78,31 +80,30 @@ class SimulationPlan:
         """Room for the blocks' observables, [row, path], in whole tiles."""
         return aligned(self.rows, TILE * sum(len(block.tiles) for block in blocks), make=np.empty)
 
-    def tile(self, kept: PlacedNodes | None = None) -> Tile:
+    def tile(self, kept: PlacedNodes | None = None, predicted_as: DTypeLike | None = None) -> Tile:
         """Room to evolve one tile of paths. The adjoint gives the nodes whose states are to be `kept`."""
         model = self.model
         inputs = KernelInputs(model.arrays, model.local, self.smile, self.sums, model.steps_in_single)
-        return model.tile_class(inputs, kept or self.compact, keeps_predicted=kept is not None)
+        return model.tile_class(inputs, kept or self.compact, predicted_as)
 
-    def held(self, tile: Tile) -> Floats:
-        """The time and the maturity of `HeldPaths` on each of a tile's paths, [2, path]; or NEVER."""
-        times, rates = tile.held()
+    def held(self, at_bound: Floats) -> Floats:
+        """The time and the maturity of `HeldPaths`, or NEVER, from a tile's time and rate. Each is [2, path]."""
+        times, rates = at_bound
         return np.array([times, self.model.unspoilt_until(rates)])
 
     def run(self, blocks: Sequence[Block], roots: Floats | None = None) -> Observed:
         out = self.output(blocks)
         tile = self.tile()
-        draws = self.draws.workspace()
         column = 0
-        held = []
+        at_bound = []
         for block in blocks:
-            key = block.key(self.model.settings.seed)
-            for start in block.tiles:
-                self.draws.fill(key, start, draws)
-                tile.run(self.today if roots is None else roots[:, column : column + TILE], draws, out, column)
-                held.append(self.held(tile)[:, : block.paths_in_tile(start)])
-                column += TILE
-        return Observed(out[:, : sum(block.count for block in blocks)], HeldPaths.among(np.hstack(held)))
+            columns = slice(column, column + TILE * len(block.tiles))
+            starts = self.today[:, None] if roots is None else roots[:, columns]
+            held = tile.run_block(self.draws, block.key(self.model.settings.seed), block.tiles, starts, out, column)
+            at_bound.append(held[:, : block.count])
+            column = columns.stop
+        held = np.hstack(at_bound)
+        return Observed(out[:, : held.shape[1]], HeldPaths(*self.held(held[:, held[0] < NEVER])))
 
     def replay(self, stored: StoredBlock) -> Floats:
         model = self.model

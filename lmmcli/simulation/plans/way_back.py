@@ -82,8 +82,9 @@ class WayBack:
         if block.count % TILE:
             out_bar = np.pad(out_bar, ((0, 0), (0, -block.count % TILE)))
         gradient = self._zero_gradient()
-        scratch = Scratch.of(plan.model.arrays, self.owners, np.float32 if self.in_single else np.float64)
-        tile = plan.tile(kept=self.main_chain)
+        real = np.float32 if self.in_single else np.float64
+        scratch = Scratch.of(plan.model.arrays, self.owners, real)
+        tile = plan.tile(kept=self.main_chain, predicted_as=real)
         assert tile.predicted is not None
         draws = plan.draws.workspace()
         key = block.key(plan.model.settings.seed)

@@ -6,12 +6,15 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple, assert_never
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from lmmcli.arrays import Floats
 from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels import evolve, evolve_single, evolve_smile
 from lmmcli.simulation.kernels.compiled import aligned
+from lmmcli.simulation.kernels.draws import Draws
+from lmmcli.simulation.kernels.evolve_block import sweep_block
 from lmmcli.simulation.kernels.layout import (
     FRONT,
     INTEGRAL,
@@ -26,6 +29,7 @@ from lmmcli.simulation.kernels.layout import (
     Smile,
     Sums,
 )
+from lmmcli.simulation.kernels.single import Single
 from lmmcli.simulation.kernels.variance import integrate
 from lmmcli.simulation.steps.timeline import PlacedNodes
 
@@ -51,17 +55,18 @@ class Tile(ABC):
     archived_rows: ClassVar[Mapping[str, int]] = {}  # the ones that an archive holds, by the names of its arrays
     has_floor = False  # whether rates are held above `LEAST_GROWTH`
 
-    def __init__(self, inputs: KernelInputs, placed: PlacedNodes, keeps_predicted: bool = False) -> None:
+    def __init__(self, inputs: KernelInputs, placed: PlacedNodes, predicted_as: DTypeLike | None = None) -> None:
+        """The adjoint also needs each state before the corrector, which is kept in the precision `predicted_as`."""
         self.inputs = inputs
         self.nodes, rows = placed
         self.state = aligned(rows, TILE)
-        self.predicted = aligned(rows, TILE) if keeps_predicted else None  # the state before the corrector
+        self.predicted = None if predicted_as is None else aligned(rows, TILE, make=np.empty, dtype=predicted_as)
         self.bonds = aligned(len(inputs.model.accruals) + 2, TILE)
         self.bonds[1] = 1.0
         root, own_rows = self.nodes[0], len(self.own_state)
         rates = max(int(root["stop"] - root["front"]), 0)
         self._root_rows = int(root["target"]) - own_rows, own_rows + FRONT + rates  # the first, and how many
-        self.work, self._single_kernel, self._double_kernel = self._kernels()
+        self.work, self._kernel = self._work_and_kernel()
 
     @staticmethod
     @abstractmethod
@@ -69,8 +74,8 @@ class Tile(ABC):
         """Whether its steps can be taken in single precision."""
 
     @abstractmethod
-    def _kernels(self) -> tuple[Floats, Callable[..., int], Callable[..., None]]:
-        """The double kernel's work array; and the single and the double kernel, each `_bound` to its arrays."""
+    def _work_and_kernel(self) -> tuple[Floats, Callable[..., None]]:
+        """The double kernel's work array; and the kernel of its precision, `_bound` to its arrays."""
 
     def _bound(self, kernel: Callable[..., Any], **arrays: Any) -> Callable[..., Any]:
         model, sums = self.inputs.model, self.inputs.sums
@@ -91,12 +96,24 @@ class Tile(ABC):
         self.restart(root)
         self.sweep(self.nodes, draws, out, column)
 
+    def run_block(self, draws: Draws, key: np.uint64, tiles: range, roots: Floats, out: Floats, column: int) -> Floats:
+        """Draw and run some tiles, into `out` from this column on. `roots` is [row, path], or [row, 1] for all.
+
+        Returns what `held` does, as [2, path].
+        """
+        drawn = draws.workspace()
+        held = []
+        for start in tiles:
+            first = start - tiles.start
+            draws.fill(key, start, drawn)
+            self.run(roots if roots.shape[1] == 1 else roots[:, first : first + TILE], drawn, out, column + first)
+            held.append(np.array(self.held()))
+        return np.hstack(held)
+
     def sweep(self, nodes: Nodes, draws: Floats, out: Floats, column: int) -> None:
-        """Evolve and observe these nodes, into out[:, column : column + TILE]. The single kernel may stop short."""
+        """Evolve and observe these nodes, into out[:, column : column + TILE]."""
         assert draws.shape[1] == TILE
-        done = self._single_kernel(nodes=nodes, draws=draws, out=out, column=column) if self.inputs.in_single else 0
-        if done < len(nodes):
-            self._double_kernel(nodes=nodes[done:], draws=draws, out=out, column=column)
+        self._kernel(nodes=nodes, draws=draws, out=out, column=column)
 
     def held(self) -> tuple[Floats, Floats]:
         """On each path, when a rate was first held at a bound since the restart, and which rate; or NEVER."""
@@ -111,10 +128,37 @@ class ShiftedTile(Tile):
     def has_single_kernel(overnight: bool) -> bool:
         return True
 
-    def _kernels(self) -> tuple[Floats, Callable[..., int], Callable[..., None]]:
+    def _work_and_kernel(self) -> tuple[Floats, Callable[..., None]]:
         work = evolve.workspace(self.inputs.model)
-        in_single = self._bound(evolve_single.sweep, single_work=evolve_single.workspace())
-        return work, in_single, self._bound(evolve.sweep, local=self.inputs.local, work=work)
+        if self.inputs.in_single:
+            return work, self._bound(evolve_single.sweep, single_work=evolve_single.workspace(), work=work)
+        return work, self._bound(evolve.sweep, local=self.inputs.local, work=work)
+
+    def run_block(self, draws: Draws, key: np.uint64, tiles: range, roots: Floats, out: Floats, column: int) -> Floats:
+        if not self.inputs.in_single:
+            return super().run_block(draws, key, tiles, roots, out, column)
+        first_row, rows = self._root_rows
+        held = np.empty((2, TILE * len(tiles)))
+        sweep_block(
+            nodes=self.nodes,
+            model=self.inputs.model,
+            sums=self.inputs.sums,
+            source=draws.arrays(),
+            normals=np.empty(TILE, Single),
+            key=key,
+            start=tiles.start,
+            roots=np.ascontiguousarray(roots[:rows]),
+            first_row=first_row,
+            draws=draws.workspace(),
+            state=self.state,
+            single_work=evolve_single.workspace(),
+            work=self.work,
+            bonds=self.bonds,
+            out=out,
+            column=column,
+            held=held,
+        )
+        return held
 
 
 class LocalVolTile(ShiftedTile):
@@ -136,7 +180,7 @@ class SkewTile(Tile):
     def has_single_kernel(overnight: bool) -> bool:
         return not overnight
 
-    def _kernels(self) -> tuple[Floats, Callable[..., int], Callable[..., None]]:
+    def _work_and_kernel(self) -> tuple[Floats, Callable[..., None]]:
         assert self.inputs.smile is not None
         self.smile = self.inputs.smile
         self.variances = aligned(len(self.smile.times), TILE)
@@ -144,8 +188,10 @@ class SkewTile(Tile):
         self.integrals = aligned(3, 3, TILE)
         arrays = {"smile": self.smile, "variances": self.variances, "integrals": self.integrals}
         work = evolve_smile.workspace(self.inputs.model)
-        in_single = self._bound(evolve_single.sweep_smile, single_work=evolve_single.workspace(), **arrays)
-        return work, in_single, self._bound(evolve_smile.sweep, work=work, **arrays)
+        if self.inputs.in_single:
+            single_work = evolve_single.workspace()
+            return work, self._bound(evolve_single.sweep_smile, single_work=single_work, work=work, **arrays)
+        return work, self._bound(evolve_smile.sweep, work=work, **arrays)
 
 
 class VarianceTile(SkewTile):

@@ -22,7 +22,7 @@ from lmmcli.products.signs import Owner
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.simulation.estimates import check_finite
 from lmmcli.trades.diary.fixings import with_forward_fixings
-from lmmcli.trades.diary.flows import Forwards, day_before, paid_between, supposing
+from lmmcli.trades.diary.flows import Forwards, day_before, decisions_of, paid_between, supposing
 from lmmcli.trades.notes import AnyNote, Note
 from lmmcli.trades.swaps import Swap
 from lmmcli.trades.terms import Deal, Markets
@@ -159,7 +159,7 @@ def todays_decision(
 ) -> TodaysDecision | None:
     """Of several exercises that are decided today, the best for its owner."""
     clock = markets.domestic.clock
-    today = [each for each in product.decisions if each.state == "open" and clock.time(each.day) <= 0]
+    today = [each for each in decisions_of(deal, product) if each.state == "open" and clock.time(each.day) <= 0]
     if not today:
         return None
     owner = owner_of(deal)

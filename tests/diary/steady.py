@@ -159,6 +159,12 @@ ONE_CURRENCY = {
         f"called inside {name}": CALLED_INSIDE | {"coupon": coupon, "exercised": INSIDE}
         for name, coupon in COUPONS.items()
     },
+    "autocall": NOTE | {"coupon": COUPONS["fixed"], "ends_when": "paid + rate * accrual > 5%"},
+    "ended before its call": CALLED_INSIDE | {"coupon": COUPONS["floating"], "ends_when": "index > 1%"},
+    "called before its end": CALLABLE | {"coupon": COUPONS["fixed"], "ends_when": "index > 9%", "exercised": CALL},
+    "called inside before its end": CALLED_INSIDE
+    | {"coupon": COUPONS["fixed"], "ends_when": "cms(5Y) > 9%", "exercised": INSIDE},
+    "named credit": CALLABLE | {"coupon": COUPONS["capped"], "exercised": CALL, "credit_spread": "ACME"},
     "called amortising": CALLABLE | AMORTISING | {"coupon": COUPONS["fixed"], "exercised": CALL},
     "put": NOTE | {"type": "puttable_note", "coupon": COUPONS["fixed"], "put": BROKEN, "exercised": INSIDE},
 }

@@ -38,7 +38,8 @@ def mark(deal, markets, exercise):
     product = deal.resolve(markets)
     values = product.values(Forwards(markets))
     right = product.exercise_right
-    if right is None:
+    if right is None or exercise is None:
+        values = values if right is None else right.outcomes(values)[-1]
         return float(values.sum())
     clock = markets.domestic.clock
     return float(right.outcomes(values)[np.abs(right.effective - clock.time(clock.point(exercise))).argmin(), 0])

@@ -146,6 +146,9 @@ def _laid_out(entry: BookEntry, place: int, markets: MarketFiles) -> BookDeal:
     except InputError as error:
         return BookDeal(entry, place, error=error)
     assert entry.deal is not None
+    if entry.deal.solve is not None:
+        failure = Message("not-supported", "a diary solves for nothing; give the value that `lmm price` finds")
+        return BookDeal(entry, place).failed(failure)
     unbooked = unbooked_on_curves(entry.deal, product, source.markets)
     return BookDeal(
         entry,

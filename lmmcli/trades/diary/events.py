@@ -18,7 +18,7 @@ from lmmcli.products.exercise_record import Decision, ExerciseRecord
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon
 from lmmcli.trades.diary.fixings import forward_fixing
-from lmmcli.trades.diary.flows import FlowKind, as_promised, day_before, flows_of, supposing, unpaid_since
+from lmmcli.trades.diary.flows import FlowKind, as_promised, day_before, decisions_of, flows_of, supposing, unpaid_since
 from lmmcli.trades.terms import Deal, Markets
 
 Kind = Literal["fixing", "decision"] | FlowKind
@@ -42,7 +42,8 @@ def events_between(deal: Deal, markets: Markets, first: float, last: float) -> l
     """The deal's events from the day `first` to `last`, both included. A missing fixing raises `Invalid`."""
     deal = as_promised(deal)
     markets = unpaid_since(markets, day_before(markets.domestic.clock, first))
-    decisions = deal.resolve(markets, replace(deal.exercise_record(markets), diary=(first, last))).decisions
+    booked = replace(deal.exercise_record(markets), diary=(first, last))
+    decisions = decisions_of(deal, deal.resolve(markets, booked))
     still_open = [decision for decision in decisions if decision.state == "open"]
     # The first exercise brings or ends the most. It alone stands for the days of an American window.
     bearing = still_open[:1] + [each for each in still_open[1:] if each.day < last + SAME and not each.is_daily]

@@ -23,6 +23,7 @@ from lmmcli.products.futures import Margined
 from lmmcli.products.payoff import ForwardPath, in_bonds
 from lmmcli.products.product import CashFlows, Product
 from lmmcli.trades.diary.fixings import each_market
+from lmmcli.trades.endings import MayEnd
 from lmmcli.trades.notes import AnyNote
 from lmmcli.trades.terms import Deal, Markets
 
@@ -82,6 +83,12 @@ def supposing(deal: Deal, markets: Markets, exercised: Decision | None = None) -
     if exercised is not None:
         return ExerciseRecord(exercised=exercised.effective, is_supposed=True)
     return booked if booked.exercised is not None else ExerciseRecord(lapsed=EVERY_DATE, is_supposed=True)
+
+
+def decisions_of(deal: Deal, product: Product) -> list[Decision]:
+    """A deal that is known to end by itself has no open decision left."""
+    has_ended = isinstance(deal, MayEnd) and deal.ends_when is not None and product.exercise_right is None
+    return [decision for decision in product.decisions if not (has_ended and decision.state == "open")]
 
 
 def as_promised(deal: Deal) -> Deal:

@@ -51,7 +51,7 @@ class StubRate:
 
     def rate(self, curves: Curves) -> float:
         rates = self.known.copy()
-        for row in np.flatnonzero(np.isnan(rates)):
+        for row in np.flatnonzero(np.isnan(rates)).tolist():
             start, end = curves.of_index(self.indexes[row]).discount(np.array([self.starts[row], self.ends[row]]))
             rates[row] = (start / end - 1) / self.index_accruals[row]
         return float(self.shares @ rates)

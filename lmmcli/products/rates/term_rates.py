@@ -234,7 +234,7 @@ def _remark_on_stubs(index: LegIndex, rate: IndexRate, tenor: Tenor) -> None:
     """Warn of a period that takes the index's fixing, though it is over a week longer or shorter than its tenor."""
     clock = index.clock
     deposits = rate.periods
-    for row in np.flatnonzero(deposits.fixing <= 0):
+    for row in np.flatnonzero(deposits.fixing <= 0).tolist():
         if rate.projections and rate.projections[row].resets.stubs:
             continue
         day = deposits.fixing_date[row]

@@ -8,10 +8,11 @@ import numpy as np
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import CapletTerms, CollarTerms
+from lmmcli.products.formula.named import digital
 from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView
 from lmmcli.products.product import Product, expired
-from lmmcli.products.rates.coupons import Coupon, Digital, Geared
+from lmmcli.products.rates.coupons import Coupon, Geared
 from lmmcli.products.rates.held_options import HeldOptions
 from lmmcli.products.rates.indexes import Index, IndexRate
 from lmmcli.products.rates.leg_index import LegIndex
@@ -56,10 +57,10 @@ def cap(
     strikes = schedule.column(strike, "strike")
     payouts = schedule.bound(payout, "payout")
     coupon: Coupon
-    if payouts is None:
+    if payout is None:
         coupon = Optionlets(index, gearing=sign.value, spread=-sign * strikes, floor=0.0 * strikes)
     else:
-        coupon = Digital(index, strikes=strikes, sign=sign, payouts=payouts)
+        coupon = digital(schedule, index, strike, sign, payout)
     product = strip(schedule, notional, coupon, "caplet" if sign is CallPut.CALL else "floorlet")
     live = schedule.live
     if not len(live):

@@ -73,10 +73,11 @@ class DigitalCap(_Strip):
 class _CmsStrip(_Strip):
     fixings: f.ByTime[f.Rate] | None = None
     """The swap rate, or the difference of two, on past fixing dates."""
+    in_arrears: f.Flag = False
 
     def swap_rate(self, schedule: Schedule, tenors: list[tuple[float, Tenor]]) -> indexes.SwapRates:
         refuse(leg_keys(self), INDEX_KEYS - FIXING_KEYS, "a swap rate is that of the market's own swap; leave this out")
-        return indexes.swap_rate(schedule, tenors)
+        return indexes.swap_rate(schedule, tenors, self.in_arrears)
 
 
 class CmsCap(_CmsStrip):

@@ -17,7 +17,7 @@ _NOT_MODELLED = {
     ),
     "make_whole make_whole_spread make_whole_call": "a make-whole call is not modelled; calls at a set `price` are",
     "soft_call call_trigger trigger_price call_barrier autocall": (
-        "a call that depends on a trigger is not modelled; a call here is the issuer's free choice"
+        "a call here is the issuer's free choice; write one that a trigger forces as `ends_when`"
     ),
     "tax_call regulatory_call clean_up_call change_of_control change_of_control_put survivor_option": (
         "a right that depends on an event outside the rates market is not modelled; leave it out to price without it"
@@ -38,7 +38,7 @@ _NOT_MODELLED = {
     "stub_indexes stub_interpolation": "name the index of a stub, or the two that it lies between, in `stub_index`",
     "inflation inflation_index": "inflation is not modelled",
     "fra_discounting": "a coupon that is discounted and paid in advance is not modelled; a `fra` is",
-    "knock_out knock_in barrier": "barriers are not modelled",
+    "knock_out knock_in barrier": "write a barrier as a `formula` coupon, or as `ends_when` on a note or a swap",
 }
 NOT_MODELLED = {key: reason for keys, reason in _NOT_MODELLED.items() for key in keys.split()}
 """Terms of real trades that would change a price, and that nothing here approximates."""

@@ -7,10 +7,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, model_validator
 
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Key, at_key
 from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.parsing import fields as f
+from lmmcli.products.formula.ending import Ending, with_ending
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon, Fixed
@@ -20,7 +21,8 @@ from lmmcli.products.swaps import swap as swaps
 from lmmcli.products.swaps import swaptions
 from lmmcli.products.swaps.swap_leg import SwapLeg
 from lmmcli.trades import terms as t
-from lmmcli.trades.coupons import CouponTerms, FloatingCoupon, Rates, is_fixed, is_on_index
+from lmmcli.trades.coupons import CouponTerms, FixedCoupon, FloatingCoupon, Rates, is_fixed, is_on_index
+from lmmcli.trades.endings import MayEnd, coupons_by_key
 from lmmcli.trades.exercise import ExerciseBlock
 from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, LegBlock, LegKeys, Notionals, leg_keys, refuse
 from lmmcli.trades.phases import Coupons, CouponsByDate, LegByDate, coupons_maker, every_coupon
@@ -190,7 +192,7 @@ class AnySwap(SwapTerms):
         return swaps.ResolvedSwap.of_legs(legs, is_held=isinstance(self, Swap))
 
 
-class Swap(AnySwap):
+class Swap(AnySwap, MayEnd):
     type: Annotated[Literal["swap", "cancellable_swap"], f.Words] = "swap"
     exercise: ExerciseBlock | None = None
     """When a cancellable swap can be ended."""
@@ -208,10 +210,57 @@ class Swap(AnySwap):
         if self.exercise is None and "cancelled_by" in self.model_fields_set:
             raise Invalid("this is for `type: cancellable_swap`; change the type, or leave it out", "cancelled_by")
         swap, strike = self.swap(resolver)
+        if ending := self._ending(swap):
+            ended = replace(swap, legs=[replace(leg, schedule=ending.cut(leg.schedule)) for leg in swap.legs])
+            swap = replace(
+                swap, legs=[replace(leg, make_coupon=ending.surviving(leg.make_coupon)) for leg in swap.legs]
+            )
         if self.exercise is None:
             product = swaps.plain_swap(swap)
         else:
             with at_key("exercise"):
                 exercise = self.exercise.resolve(resolver)
             product = swaptions.cancellable(swap, exercise, Owner[self.cancelled_by.upper()])
+        if ending and resolver.record.exercised is None and ending.leaves_no_choice(product):
+            product = swaps.plain_swap(swaps.ResolvedSwap([leg for leg in ended.legs if len(leg.schedule.live)]))
+        elif ending:
+            product = with_ending(product, ending)
         return t.with_strike(product, strike)
+
+    @property
+    def _judged_place(self) -> int:
+        """`ends_when` is judged on the first leg whose coupon is neither fixed nor floating, or else on the first."""
+        for place, block in enumerate(self.legs or ()):
+            if not all(isinstance(each, FixedCoupon | FloatingCoupon) for each in every_coupon(block.coupon)):
+                return place
+        return 0
+
+    @property
+    def judged_coupons(self) -> dict[Key, CouponTerms]:
+        if self.legs is None:
+            return coupons_by_key(self.coupon)
+        return coupons_by_key(self.legs[self._judged_place].coupon, "legs", self._judged_place)
+
+    def _ending(self, swap: swaps.ResolvedSwap) -> Ending | None:
+        """Where the judged leg is on no index, the condition's `index` is that of the first leg that is."""
+        if self.ends_when is None or not any(len(leg.schedule.live) for leg in swap.legs):
+            return None
+        block: LegBlock | None = self.fixed_leg
+        of_index = leg_keys(self.floating_leg)
+        if self.legs:
+            block = self.legs[self._judged_place]
+            on_index = [
+                {**leg_keys(leg), **leg_keys(coupon)}
+                for leg in (block, *self.legs)
+                for coupon in every_coupon(leg.coupon)
+                if is_on_index(coupon)
+            ]
+            of_index = on_index[0] if on_index else {}
+        elif any(map(is_on_index, every_coupon(self.coupon))):
+            of_index = {}
+        leg = swap.legs[self._judged_place]
+
+        def make_coupon(schedule: Schedule) -> Coupon | Fixed:
+            return replace(leg, schedule=schedule).coupon
+
+        return self.ending(leg.schedule, make_coupon, leg_keys(block), {**leg_keys(self), **of_index})

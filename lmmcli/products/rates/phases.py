@@ -12,7 +12,7 @@ from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.clock import Clock
 from lmmcli.market.dates.schedule import Periods
-from lmmcli.products.payoff import PathQuantity, PathView
+from lmmcli.products.payoff import PathQuantity, PathView, stacked
 from lmmcli.products.rates.coupons import Coupon, Fixed, SetFrom
 from lmmcli.products.rates.held_options import HeldOptions
 from lmmcli.products.rates.indexes import Index
@@ -69,7 +69,19 @@ class Phased(Coupon):
         return any(coupon.builds_up for coupon in self.coupons)
 
     def values(self, view: PathView) -> Floats:
-        return _stacked([coupon.values(view)[own] for coupon, _, own in self.phases])
+        return stacked([coupon.values(view)[own] for coupon, _, own in self.phases])
+
+    def index_rates(self, view: PathView) -> Floats:
+        return stacked(
+            [
+                coupon.index_rates(view)[own] if isinstance(coupon, Coupon) else np.nan * coupon.rates[own]
+                for coupon, _, own in self.phases
+            ]
+        )
+
+    @property
+    def has_forwards(self) -> bool:
+        return all(coupon.has_forwards for coupon, _, _ in self._on_paths())
 
     def fixings(self, clock: Clock) -> SetFrom:
         count = len(self.times)
@@ -96,7 +108,7 @@ class Phased(Coupon):
             for coupon, _, own in self.phases
         ]
         return [
-            _stacked([states[place] if place < len(states) else 0.0 * states[0] for states in memories])
+            stacked([states[place] if place < len(states) else 0.0 * states[0] for states in memories])
             for place in range(max(map(len, memories)))
         ]
 
@@ -111,12 +123,6 @@ class Phased(Coupon):
                 periods = np.maximum(held.periods - own.start, 0) + rows.start
                 options.append(replace(held, periods=periods, strikes=strikes))
         return options
-
-
-def _stacked(parts: Sequence[Floats]) -> Floats:
-    """Rows one under another. Those that are the same on every path are spread over the paths."""
-    paths = max(part.shape[1] for part in parts)
-    return np.concatenate([part if part.shape[1] == paths else part * np.ones(paths) for part in parts])
 
 
 def coupons_of(coupon: Coupon | Fixed) -> list[Coupon | Fixed]:

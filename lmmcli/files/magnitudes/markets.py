@@ -24,6 +24,7 @@ _MOST_NORMAL_VOL = 0.03
 _HIGH_RATES = 0.1
 """Above this, normal vols have no usual size."""
 _NO_VOL_AT_ALL = 1e-5
+_WIDEST_BARE_CREDIT = 0.15
 
 _LARGEST_BARE = {"convexity": 0.005, "spread": 0.02, "tolerance": 0.1}
 
@@ -37,7 +38,9 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
             yield doubt
         elif reading.kind != "years" and reading.name not in ("convexity", "spread") and reading.key[0] != "model":
             ends = [place for place, part in enumerate(reading.key) if part in _SERIES_KEYS]
-            if ends:
+            if reading.key[0] in ("swap_rate_fixings", "credit_curves"):
+                series.setdefault(reading.key[:2], []).append(reading)
+            elif ends:
                 series.setdefault(reading.key[: ends[0] + 1], []).append(reading)
         elif reading.key[:2] == ("model", "volatility") and reading.kind == "black_vol":
             series.setdefault(reading.key[:2], []).append(reading)
@@ -55,7 +58,9 @@ def market_doubts(schema: MarketFile, readings: Iterable[Reading], market: Marke
         for doubt in _odd_one_out(members) if "smile" not in key else ():
             odd_curves.add(key)
             yield doubt
-        if key[-1] == "fixings":
+        if key[0] == "credit_curves":
+            yield from filter(None, [bare_doubt(max(members, key=lambda member: member.value), _WIDEST_BARE_CREDIT)])
+        elif key[-1] == "fixings" or key[0] == "swap_rate_fixings":
             yield from _fixings(members, market, level)
         elif key[-1] != "vols":
             yield from _curve(members, has_preset=schema.index in PRESETS)

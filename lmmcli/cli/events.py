@@ -22,6 +22,7 @@ def events(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    party: o.Party = None,
     tags: o.Tags = None,
     group_by: Annotated[
         list[str] | None, o.option("Output", "Total the cash by these tags, such as book; or by type.", metavar="NAMES")
@@ -59,7 +60,7 @@ def events(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags or ()),
             threads=threads,
             outputs=[path for path in (output, report) if path],

@@ -49,3 +49,21 @@ deals:
     exercise: {notice: 10D}
 
   - {id: quoted, type: swaption, side: payer, notional: 25_000_000, strike: atm, expiry: 2Y, tenor: 5Y}
+  - {id: straddle, type: swaption, side: straddle, notional: 25_000_000, strike: atm, expiry: 1Y, tenor: 5Y}
+  - {id: fra, type: fra, side: payer, notional: 100_000_000, strike: 2%, start: 3M, tenor: 3M, index: EURIBOR-3M}
+  - {id: collar, type: collar, notional: 20_000_000, cap: 3%, floor: 1%, start: 6M, end: 5Y}
+  - {id: fee, type: payment, amount: -15_000, date: 2025-12-15}
+
+  - id: fixed-to-floating
+    type: callable_note
+    convention: bond
+    notional: 1_000_000
+    start: 2025-03-17
+    end: 2031-03-17
+    frequency: {2025-03-17: 1Y, 2028-03-17: 3M}
+    day_count: {2025-03-17: ACT/ACT-ICMA, 2028-03-17: ACT/360}
+    coupon:
+      2025-03-17: {type: fixed, rate: 3.5%}
+      2028-03-17: {type: floating, index: EURIBOR-3M, spread: 120bp}
+    call: {first: 2028-03-17, every: 1Y}
+    credit_spread: 130bp

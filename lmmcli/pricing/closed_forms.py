@@ -1,7 +1,7 @@
 """The Black price beside each simulated one: at the market's quotes where it has them, else at the model's vols."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import assert_never
 
@@ -184,10 +184,10 @@ def _optionlets(form: CapletTerms, calibrated: CalibratedModel) -> BlackValue:
 def _collar(form: CollarTerms, calibrated: CalibratedModel) -> BlackValue:
     """The cap less the floor, each at its own vols. No one vol gives that price."""
     cap = _optionlets(form.cap, calibrated)
-    floor = _optionlets(replace(form.floor, sizes=-form.floor.sizes), calibrated)
-    assert cap.rows is not None and floor.rows is not None and cap.vols is not None and floor.vols is not None
-    rows = np.append(cap.rows, -floor.rows)
-    return BlackValue(float(rows.sum()), cap.source, rows, np.append(cap.vols, floor.vols), cap.vol_type)
+    floor = _optionlets(form.floor, calibrated)
+    assert cap.rows is not None and floor.rows is not None
+    rows = cap.rows - floor.rows
+    return BlackValue(float(rows.sum()), cap.source, rows)
 
 
 def _replicated(form: CmsTerms, calibrated: CalibratedModel) -> BlackValue:

@@ -1,10 +1,10 @@
 """Strips of options on a rate."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import CapletTerms, CollarTerms
@@ -12,7 +12,7 @@ from lmmcli.products.formula.named import digital
 from lmmcli.products.legs import cms_terms, coupon_flows
 from lmmcli.products.payoff import ForwardPath, PathQuantity, PathView
 from lmmcli.products.product import Product, expired
-from lmmcli.products.rates.coupons import Coupon, Geared
+from lmmcli.products.rates.coupons import Coupon, Geared, IndexCoupon
 from lmmcli.products.rates.held_options import HeldOptions
 from lmmcli.products.rates.indexes import Index, IndexRate
 from lmmcli.products.rates.leg_index import LegIndex
@@ -28,6 +28,24 @@ class Optionlets(Geared):
     def options(self, forwards: PathView) -> list[HeldOptions]:
         name = "caplets" if self.gearing == CallPut.CALL else "floorlets"
         return [replace(held, name=name) for held in super().options(forwards)]
+
+
+@dataclass(frozen=True, eq=False)
+class Collared(IndexCoupon):
+    """A caplet less a floorlet."""
+
+    cap: Floats
+    floor: Floats
+
+    def values(self, view: PathView) -> Floats:
+        rate = self.index.values(view)
+        return np.maximum(rate - self.cap, 0.0) - np.maximum(self.floor - rate, 0.0)
+
+    def options(self, forwards: PathView) -> list[HeldOptions]:
+        return [
+            HeldOptions.by_period("caplets", "kink", self.index, self.cap, 1.0),
+            HeldOptions.by_period("floorlets", "kink", self.index, self.floor, -1.0),
+        ]
 
 
 def strip(schedule: Schedule, notional: ByDate, coupon: Coupon, name: str = "caplet") -> Product:
@@ -83,14 +101,12 @@ def cap(
 
 def collar(schedule: Schedule, notional: ByDate, index: Index, *, cap_strike: ByDate, floor_strike: ByDate) -> Product:
     """A cap that is bought, and a floor that is sold."""
-    if np.any(schedule.column(floor_strike, "floor") > schedule.column(cap_strike, "cap")):
+    coupon = Collared(index, cap=schedule.column(cap_strike, "cap"), floor=schedule.column(floor_strike, "floor"))
+    if np.any(coupon.floor > coupon.cap):
         raise Invalid("the cap is below the floor; swap them", "cap")
-    if not len(schedule.live):
-        return expired()
-    short = {when: -amount for when, amount in notional.items()} if isinstance(notional, Mapping) else -notional
-    bought = cap(schedule, notional, index, strike=cap_strike, sign=CallPut.CALL)
-    sold = cap(schedule, short, index, strike=floor_strike, sign=CallPut.PUT)
-    form = None
-    if isinstance(bought.closed_form, CapletTerms) and isinstance(sold.closed_form, CapletTerms):
-        form = CollarTerms(bought.closed_form, sold.closed_form)
-    return Product([*bought.flows, *sold.flows], closed_form=form, legs=[*bought.legs, *sold.legs])
+    product = strip(schedule, notional, coupon, "collar")
+    bought = cap(schedule, notional, index, strike=cap_strike, sign=CallPut.CALL).closed_form
+    sold = cap(schedule, notional, index, strike=floor_strike, sign=CallPut.PUT).closed_form
+    if isinstance(bought, CapletTerms) and isinstance(sold, CapletTerms):
+        return replace(product, closed_form=CollarTerms(bought, sold))
+    return product

@@ -33,7 +33,7 @@ class CapletTerms:
 
 @dataclass(frozen=True, eq=False)
 class CollarTerms:
-    """Caplets, and then floorlets whose sizes are negative."""
+    """Caplets less floorlets."""
 
     cap: CapletTerms
     floor: CapletTerms

@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 
 import lmmcli
+from tests.counterparty.books import column, exposure, in_set, near
 from tests.products.markets import FEW, Peer, dated, day, factors, fixing, history, prices, refusal
 from tests.support import flat_market, within
 
@@ -146,3 +147,14 @@ def test_a_straddle_is_the_sum_of_its_swaptions(desk, settlement):
         totals = [row["greeks"]["totals"][greek]["value"] for row in (both, payer, receiver)]
         assert totals[0] == pytest.approx(totals[1] + totals[2], rel=1e-4)
     assert not both["warnings"]
+
+
+def test_exposure_is_that_of_the_options_inside(desk):
+    """A FRA's is a caplet that expires on the date. A straddle's stays at its price, until cash settles it."""
+    fra = FRA | {"notional": 1e6, "strike": 0.04, "start": 2, "end": 3}
+    deals = in_set("fra", fra=fra) | in_set("straddle", straddle=STRADDLE | {"settlement": "collateralized_cash"})
+    sets = exposure(desk, deals, dates=[1, 2.5])
+    near(sets["fra"]["profile"][1], "epe", 1e6 / 1.04**3 * black(0.04, 0.04, 0.2, 1))
+    straddle = 1e6 / 1.04**3 * sum(black(0.04, 0.045, 0.2 * sqrt(2), sign) for sign in (1, -1))
+    near(sets["straddle"]["profile"][1], "epe", straddle)
+    assert [column(figures, "epe")[2] for figures in sets.values()] == [0, 0]

@@ -85,7 +85,7 @@ class Bdt:
         if isinstance(form, CapletTerms) and form.payouts is None:
             return self._cap(form)
         if isinstance(form, CollarTerms):
-            return self._cap(form.cap) + self._cap(form.floor)
+            return self._cap(form.cap) - self._cap(form.floor)
         raise Invalid(
             "the tree prices caps, floors, physical swaptions, Bermudans and fixed-coupon notes only",
             code="not-supported",

@@ -3,7 +3,7 @@
 `group_prices` reads no file and changes nothing. What it takes and returns can be sent to a worker.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -11,6 +11,7 @@ from lmmcli.calibration.calibrated import CrossCurrencyModel
 from lmmcli.errors import Invalid, Message
 from lmmcli.pipeline.deals import Strictness, alone, attempted
 from lmmcli.pipeline.decisions import TodaysDecision, todays_decision, unbooked
+from lmmcli.pipeline.revaluing import OtherMarket
 from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings
 from lmmcli.pricing.closed_forms import BlackValue, black_value
 from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
@@ -53,6 +54,11 @@ class BatchDeal:
     simulated: SimulatedProduct
     trade: Deal
     warnings: Sequence[Message]  # of its terms
+    priced: "DealFigures | None" = None  # where it has its price, and only risk is wanted
+    scenarios: frozenset[str] | None = None  # the names of those that it needs, if that is not all
+
+    def wants(self, scenario: str) -> bool:
+        return self.scenarios is None or scenario in self.scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +69,7 @@ class PricingBatch:
     markets: Markets  # that its deals are laid out on
     valuer: Valuer
     deals: Sequence[BatchDeal]
+    other_markets: Mapping[str, OtherMarket | Message] = field(default_factory=dict)  # of scenarios that `set` keys
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from lmmcli.errors import Invalid, Message
 from lmmcli.pipeline.batch import Analytics, BatchDeal, DealFigures, PricingBatch, group_prices
 from lmmcli.pipeline.deals import alone
 from lmmcli.pipeline.monitor import monitor
+from lmmcli.pipeline.scenario_changes import MovedMarkets, moved_markets, scenario_changes
 from lmmcli.pipeline.sharing import as_found, by_groups, pricing_seconds, shared_seconds
 from lmmcli.pricing.checks.price import terminal_measure_holds
 from lmmcli.pricing.valuer import Valuer
@@ -117,7 +118,7 @@ def _announce(batch: PricingBatch) -> None:
 
 def _note_ignored_moves(batch: PricingBatch, scenarios: Sequence[Scenario]) -> None:
     for scenario in scenarios:
-        if ignored := ignored_keys(batch.valuer.calibrated, scenario):
+        if ignored := ignored_keys(batch.valuer.calibrated, scenario, batch.market):
             message = f"scenario {scenario.name}: nothing in {batch.market} answers to {', '.join(ignored)}"
             monitor().say("note", message)
 
@@ -131,7 +132,9 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
         return BatchFigures(dict.fromkeys(places, fault), [])
 
     def prices() -> dict[int, DealFigures | Message]:
-        work = partial(group_prices, replace(batch, deals=()), replace(analytics, scenarios=()))
+        if known := {deal.place: deal.priced for deal in batch.deals if deal.priced}:
+            return dict(known)
+        work = partial(group_prices, replace(batch, deals=(), other_markets={}), replace(analytics, scenarios=()))
         found = by_groups(valuer.runner, "Pricing deals", work, batch.deals, costs.price, costs.price_shared)
         return dict(zip(places, found, strict=True))
 
@@ -142,21 +145,22 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
 
     request = RiskRequest(
         greeks=analytics.greeks,
-        scenarios=analytics.scenarios,
         totals_only=analytics.totals_only,
         will_fail=analytics.strictness.fails,
     )
     products = [deal.simulated for deal in batch.deals]
-    by_deal, market = valuer.runner.both(
-        prices, partial(alone, market_work, lambda _: MarketRisk.of(valuer, products, request))
-    )
-    if isinstance(market, Message):
-        return BatchFigures(
-            {place: each if isinstance(each, Message) else market for place, each in by_deal.items()}, []
-        )
+
+    def markets(_: object) -> tuple[MarketRisk, MovedMarkets]:
+        market = MarketRisk.of(valuer, products, request)
+        return market, moved_markets(batch, analytics.scenarios, market.fitted) if analytics.scenarios else {}
+
+    by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets))
+    if isinstance(made, Message):
+        return BatchFigures({place: each if isinstance(each, Message) else made for place, each in by_deal.items()}, [])
+    market, moved = made
     if moves := market.moves:
         monitor().say("detail", f"{len(moves.buckets)} buckets, by {'adjoint' if moves.by_adjoint else 'bumping'}")
-    return _with_risk(batch, by_deal, request, market, costs)
+    return _with_risk(batch, by_deal, request, market, moved, costs)
 
 
 def _check_measure(valuer: Valuer) -> None:
@@ -186,6 +190,7 @@ def _with_risk(
     prices: dict[int, DealFigures | Message],
     request: "RiskRequest",
     market: "MarketRisk",
+    moved: MovedMarkets,
     costs: _Costs,
 ) -> BatchFigures:
     """Each deal's replicates go into its group's sum as they come, and are not kept."""
@@ -203,7 +208,7 @@ def _with_risk(
     for index, found in as_found(
         batch.valuer.runner,
         "Deals' risk",
-        partial(_group_risks, batch.valuer, replace(request, scenarios=()), market),
+        partial(_group_risks, batch.valuer, request, market, moved),
         deals,
         [costs.risk[index] for index in priced],
         [costs.risk_shared[index] for index in priced],
@@ -226,7 +231,7 @@ def _with_risk(
 
 
 def _group_risks(
-    valuer: Valuer, request: "RiskRequest", market: "MarketRisk", deals: Sequence[_PricedDeal]
+    valuer: Valuer, request: "RiskRequest", market: "MarketRisk", moved: MovedMarkets, deals: Sequence[_PricedDeal]
 ) -> list[_Risk]:
     from lmmcli.risk.book import Stake, book_risk
     from lmmcli.risk.revaluation import PricedDeals
@@ -239,6 +244,7 @@ def _group_risks(
         ],
         request,
         market,
+        partial(scenario_changes, moved, [deal for deal, _ in deals]) if moved else None,
     )
     sums = {
         members[0]: GroupRisk([deals[index].deal.place for index in members], total) for members, total in risk.by_group

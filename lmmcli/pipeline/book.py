@@ -17,6 +17,7 @@ from lmmcli.pipeline.deals import BookDeal, Strictness
 from lmmcli.pipeline.monitor import announce, monitor
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
+from lmmcli.pipeline.solving import solved_entries
 from lmmcli.results.audit import BookRecord
 from lmmcli.risk.sensitivities import GroupRisk
 from lmmcli.simulation.settings import SimulationSettings
@@ -88,7 +89,7 @@ def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_fil
     if len(book.entries) >= ENOUGH_TO_GUESS:
         paths = planner.flags.get("paths", SimulationSettings.paths)
         planner.runner.expect(len(book.entries) * paths * request.seconds_a_path, is_guess=True)
-    deals = planner.admit_all(book.entries)
+    deals = planner.admit_all(solved_entries(book.entries, planner))
     sources = planner.markets.sources
     files = book.files | other_files
     for source in sources:

@@ -88,6 +88,10 @@ class BatchPlanner:
                 message = f"the archive was written {written}; leave out --{key}, or write it again"
                 raise refusal(self.archive.path, message, code="archive-mismatch")
 
+    def afresh(self) -> "BatchPlanner":
+        """A planner with these markets and models, but no deals yet."""
+        return replace(self, runs=[], _members=[], _places={})
+
     def admit_all(self, entries: Sequence[BookEntry]) -> list[BookDeal]:
         """The first deal is taken alone, so that its market is calibrated while any workers start."""
         deals = [self.admit(entry, place) for place, entry in enumerate(entries[:1])]

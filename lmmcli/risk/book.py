@@ -1,15 +1,13 @@
 """The Greeks and scenarios of deals that have been priced together."""
 
-from collections.abc import Callable, Iterator, Sequence
-from copy import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple, assert_never
 
 import numpy as np
 
 from lmmcli.calibration.calibrated import PricingModel
-from lmmcli.errors import CalibrationError, Invalid, Message, message_of
+from lmmcli.errors import Invalid, Message, message_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
@@ -17,7 +15,6 @@ from lmmcli.risk.checks import greek_warnings, noise_warnings
 from lmmcli.risk.gamma import ShiftedMarkets, gamma_shift, gammas, shifted_markets
 from lmmcli.risk.greeks import Booking, BucketGreeks
 from lmmcli.risk.market_moves import BucketMoves
-from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sampling import Bookings
 from lmmcli.risk.sensitivities import (
@@ -33,7 +30,7 @@ from lmmcli.risk.sensitivities import (
 from lmmcli.risk.stored_fits import on_own_fit, own_fit
 from lmmcli.risk.theta import thetas
 from lmmcli.simulation.blocks import Estimate
-from lmmcli.simulation.estimates import check_finite, combined, constant, difference, scaled
+from lmmcli.simulation.estimates import check_finite, combined, constant, scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +40,6 @@ class MarketRisk:
     fitted: PricingModel  # this version's own fit
     shifted: ShiftedMarkets  # for gamma
     moves: BucketMoves | None
-    scenarios: dict[str, PricingModel | Message]  # by name: the moved market, or why it cannot be fitted
 
     @staticmethod
     def of(valuer: Valuer, products: Sequence[SimulatedProduct], request: "RiskRequest") -> "MarketRisk":
@@ -54,18 +50,7 @@ class MarketRisk:
         if not request.greeks.isdisjoint(BY_BUCKET):
             needs_model = not all(product.is_known for product in products)
             moves = BucketMoves.of(fitted, request.greeks, valuer.runner, needs_model)
-        scenarios = {}
-        if request.scenarios:
-            moved = valuer.runner.map("Fits for scenarios", partial(_moved, fitted), request.scenarios)
-            scenarios = {scenario.name: model for scenario, model in moved}
-        return MarketRisk(fitted, shifted, moves, scenarios)
-
-
-def _moved(calibrated: PricingModel, scenario: Scenario) -> PricingModel | Message:
-    try:
-        return with_scenario(calibrated, scenario)
-    except (Invalid, CalibrationError) as error:
-        return message_of(error)
+        return MarketRisk(fitted, shifted, moves)
 
 
 def single_figures(
@@ -93,12 +78,17 @@ class Stake(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class RiskRequest:
     greeks: frozenset[str]
-    scenarios: Sequence[Scenario]
     totals_only: bool  # the buckets of the groups, and of no deal
     will_fail: Callable[[Sequence[Message]], bool]  # whether a deal with these warnings will, and so goes into no sum
 
 
-def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest, market: MarketRisk) -> BookRisk:
+def book_risk(
+    deals: PricedDeals,
+    stakes: Sequence[Stake],
+    request: RiskRequest,
+    market: MarketRisk,
+    scenarios: Callable[[PricedDeals], Sequence[Mapping[str, Estimate | Message]]] | None = None,
+) -> BookRisk:
     """The buckets come last, since a sum of several deals' cannot afterwards leave out one that fails.
 
     Unless only totals are wanted, each deal is a group of its own, for the caller to add up.
@@ -107,8 +97,8 @@ def book_risk(deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest,
     risks = [DealRisk(warnings=tuple(warnings))] * len(stakes)
     if request.greeks:
         risks = list(_with_singles(risks, deals, stakes, request, market))
-    if market.scenarios:
-        risks = list(_with_scenarios(risks, deals, stakes, market))
+    if scenarios:
+        risks = list(_with_scenarios(risks, stakes, scenarios(deals)))
     if market.moves is None:
         return BookRisk(risks, [])
     return _with_buckets(risks, deals, stakes, request, market.moves)
@@ -143,41 +133,17 @@ def _with_singles(
 
 
 def _with_scenarios(
-    risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], market: MarketRisk
+    risks: Sequence[DealRisk], stakes: Sequence[Stake], holders: Sequence[Mapping[str, Estimate | Message]]
 ) -> Iterator[DealRisk]:
-    base_prices = deals.prices_in(deals.calibrated, deals.settings)
-    models = list(market.scenarios.values())
-    revalued = partial(_scenario_changes, deals, base_prices)
-    if 0 < deals.runner.worker_count <= len(models):  # these deals were too few for the workers
-        by_scenario = [changes for _, changes in deals.runner.map("Scenarios", revalued, models)]
-    else:
-        by_scenario = list(map(revalued, models))
-    answers = dict(zip(market.scenarios, by_scenario, strict=True))
-    for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
-        changes: dict[str, Estimate | Message] = {}
+    for risk, stake, answers in zip(risks, stakes, holders, strict=True):
+        changes = dict(answers)
         warnings = []
-        for name, by_deal in answers.items():
-            if isinstance(answer := by_deal[index], Message):
-                changes[name] = answer
+        for name, answer in answers.items():
+            if isinstance(answer, Message):
                 warnings.append(Message("scenario-failed", f"scenario {name} failed: {answer}"))
-            else:
-                changes[name] = answer if stake.position == 1 else scaled(answer, stake.position)
+            elif stake.position != 1:
+                changes[name] = scaled(answer, stake.position)
         yield _warned(replace(risk, scenarios=changes), warnings)
-
-
-def _scenario_changes(
-    deals: PricedDeals, base_prices: Sequence[Estimate], moved: PricingModel | Message
-) -> list[Estimate | Message]:
-    """Each deal's change in price, on the same random numbers; or why it has none."""
-    if isinstance(moved, Message):
-        return [moved] * len(base_prices)
-    try:
-        moved_prices = deals.prices_in(copy(moved), deals.settings)  # so that its loadings are not kept
-    except (Invalid, CalibrationError) as error:
-        return [message_of(error)] * len(base_prices)
-    changes = [difference(price, base) for price, base in zip(moved_prices, base_prices, strict=True)]
-    not_finite = Message("not-finite", "the simulation gave no finite value")
-    return [change if np.isfinite(change.error) else not_finite for change in changes]
 
 
 def _with_buckets(

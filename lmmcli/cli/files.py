@@ -1,4 +1,4 @@
-"""The commands that price nothing: `validate`, `schema` and `init`."""
+"""The commands that price nothing: `validate`, `convert`, `schema` and `init`."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -7,6 +7,8 @@ from typing import Annotated
 import typer
 
 from lmmcli.cli import options as o
+from lmmcli.cli.output import check_outputs
+from lmmcli.cli.price import SOME_FAILED
 from lmmcli.cli.streams import tell, write_out
 from lmmcli.cli.voice import speaking
 from lmmcli.errors import InputError
@@ -30,6 +32,7 @@ def validate(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    party: o.Party = None,
     tags: o.Tags = None,
     show: Annotated[
         bool, o.option("Output", "Print each table as it was understood, with what was left out.", "--show")
@@ -43,7 +46,7 @@ def validate(
         from lmmcli.pipeline.commands.validate import run_validate
 
         lines, problems, tables = run_validate(
-            files, market, table_options(date_order, decimal, sheet), column_names(tags or ())
+            files, market, table_options(date_order, decimal, sheet, party), column_names(tags or ())
         )
     if show:
         from lmmcli.report.formats.terminal import as_text
@@ -54,6 +57,33 @@ def validate(
     write_out("".join(f"ok: {text(line)}\n" for line in lines))
     if problems:
         raise InputError(problems)
+
+
+def convert(
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILES...", help="FpML, ORE portfolios, or folders of them.", show_default=False),
+    ],
+    party: o.Party = None,
+    output: Annotated[
+        Path | None, o.option("Output", "Write the deal file here.", "--output", "-o", metavar="FILE")
+    ] = None,
+) -> None:
+    """Print the trades of XML files as a deal file. Those that fail are left out (exit code 4)."""
+    check_outputs(output, None, files)
+    with speaking(False, False):
+        from lmmcli.pipeline.commands.convert import run_convert
+
+        deal_file, problems = run_convert(files, party, output)
+    if output:
+        with whole_file(output) as file:
+            file.write(deal_file.encode())
+    else:
+        write_out(deal_file, for_people=False)
+    for problem in problems:
+        tell("error", str(problem))
+    if problems:
+        raise typer.Exit(SOME_FAILED)
 
 
 class Kind(StrEnum):

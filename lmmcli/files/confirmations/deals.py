@@ -88,7 +88,7 @@ def _strip(stream: Stream, payments: Sequence[Payment]) -> Keys | None:
     kind = _STRIPS.get((underlying.pop("type", ""), " ".join(option.kind for option in options)))
     is_strangle = len(options) == 2 and options[0].sign == options[1].sign
     compounds_spread = stream.keys.get("spread_compounded") or stream.keys.get("compounding")
-    if kind is None or is_strangle or stream.is_geared or compounds_spread:
+    if kind is None or is_strangle or stream.is_geared or stream.formula or compounds_spread:
         return None
     paying = Adjustment(stream.keys["payment_business_day"], stream.keys["payment_calendar"])
     for payment in payments:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
 from lmmcli.files.confirmations.elements import Node
-from lmmcli.files.confirmations.schedules import Keys, Layout
+from lmmcli.files.confirmations.schedules import Adjustment, Keys, Layout
 from lmmcli.market.dates.tenor import Tenor
 
 ByPeriod = list[Decimal]
@@ -99,7 +99,7 @@ class Stream:
     floor: ByPeriod = field(default_factory=list)
     cap: ByPeriod = field(default_factory=list)
     options: list[Option] = field(default_factory=list)
-    formula: str = ""  # in place of all that: what it pays, in terms of {rate} and of `let`
+    formula: str = ""  # what it pays instead, in terms of all that as {rate}, and of `let`
     let: Keys = field(default_factory=dict)
     coupon_terms: Keys = field(default_factory=dict)  # such as `in_arrears`
     exchanges: Exchanges = field(default_factory=Exchanges)
@@ -158,16 +158,17 @@ class Stream:
             let[f"strike_{place}"] = self.rates(option.strikes)
             excess = f"{rate} - strike_{place}" if option.kind == "cap" else f"strike_{place} - ({rate})"
             payoffs.append(f"{'+' if option.sign > 0 else '-'} max({excess}, 0)")
-        rate = self.formula.format(rate=rate) if self.formula else " ".join(payoffs).removeprefix("+ ") or rate
+        rate = (self.formula or "{rate}").format(rate=" ".join(payoffs).removeprefix("+ ") or rate)
         let |= self.let
         return {"type": "formula", "rate": rate} | ({"let": let} if let else {})
 
     def principals(self) -> list[Payment]:
-        """Whoever receives the leg lends its notional. Each later exchange is paid with its period's coupon."""
+        """Whoever receives the leg lends its notional. A payment lag delays only the coupons."""
         notionals = self.notionals
-        flows = [(self.layout.days[0], -notionals[0])] if self.exchanges.initial else []
+        days = list(map(Adjustment(self.keys["payment_business_day"], self.keys["payment_calendar"]), self.layout.days))
+        flows = [(days[0], -notionals[0])] if self.exchanges.initial else []
         if self.exchanges.interim:
-            flows += zip(self.layout.payments, map(Decimal.__sub__, notionals, notionals[1:]), strict=False)
+            flows += zip(days[1:], map(Decimal.__sub__, notionals, notionals[1:]), strict=False)
         if self.exchanges.final:
-            flows.append((self.layout.payments[-1], notionals[-1]))
+            flows.append((days[-1], notionals[-1]))
         return [Payment(self.node, day, self.sign * amount, self.currency) for day, amount in flows if amount]

@@ -96,7 +96,7 @@ def _by_rules(node: Node) -> Schedule:
     last = replace(adjust, rule=node.read("TermConvention", rule, adjust.rule))
     how = node.read("Rule", lambda given: given.choice(_RULES), "Forward")
     month_ends = node.read("EndOfMonth", Node.flag, False) and step.months > 0
-    at_month_end = replace(adjust, rule=node.read("EndOfMonthConvention", rule, _month_end_rule(adjust)))
+    at_month_end = replace(adjust, rule=node.read("EndOfMonthConvention", rule, adjust.rule))
     first_regular, last_regular = node.read("FirstDate", Node.day, start), node.read("LastDate", Node.day, end)
     if not start <= first_regular <= last_regular <= end or start == end:
         raise node.refused("its dates are out of order; check the start, the end and any stub's", "bad-value")
@@ -126,10 +126,6 @@ def _by_rules(node: Node) -> Schedule:
             inner = [day if adjust(day) == at_month_end(day) else at_month_end(day) for day in inner]
     inner = list({adjust(day): day for day in inner if adjust(start) < adjust(day) < last(end)}.values())
     return Schedule([start, *inner, end], terms)
-
-
-def _month_end_rule(adjust: Adjustment) -> BusinessDay:
-    return "unadjusted" if adjust.rule == "unadjusted" else "preceding"
 
 
 def by_period(nodes: list[Node], layout: Layout) -> ByPeriod:

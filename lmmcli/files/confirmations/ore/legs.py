@@ -11,7 +11,7 @@ from lmmcli.files.confirmations.streams import Exchanges, Option, Payment, Perce
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing.values import quoted
 
-_LONGEST_DURATION = 60
+_LONGEST_DURATION = 30
 
 
 class Index:
@@ -44,7 +44,7 @@ def cashflows(node: Node) -> list[Payment] | None:
         node.read(name, Node.text, "")
     amounts = node.all("CashflowData/Cashflow/Amount") or [node.need("CashflowData/Cashflow/Amount")]
     currency = node.need("Currency").text()
-    days = [(each.find("@Date") or each.need("@date")).day() for each in amounts]
+    days = [each.need("@date").day() for each in amounts]
     return [Payment(each, day, sign * each.number(), currency) for each, day in zip(amounts, days, strict=True)]
 
 
@@ -78,10 +78,7 @@ def stream(node: Node) -> Stream:
 def _notionals(leg: Stream, node: Node) -> None:
     leg.notionals = by_period(node.all("Notional"), leg.layout)
     if exchanges := node.find("Exchanges"):
-        flags = (
-            exchanges.read(f"Notional{when}Exchange", Node.flag, False) for when in ("Initial", "Amortizing", "Final")
-        )
-        leg.exchanges = Exchanges(*flags)
+        leg.exchanges = _exchanges(exchanges)
     if reset := node.given("FXReset"):
         leg.resets_to = (reset.need("ForeignCurrency").text(), [reset.need("ForeignAmount").number()])
         leg.exchanges = leg.exchanges._replace(interim=True)
@@ -96,6 +93,14 @@ def _notionals(leg: Stream, node: Node) -> None:
     if not leg.notionals:
         node.need("Notional")
     leg.notionals = dates.amortised(leg.notionals, leg.node.all("Amortizations/AmortizationData"), leg.layout)
+
+
+def _exchanges(node: Node) -> Exchanges:
+    """ORE's guide says that a principal which the block leaves out is not exchanged, but ORE exchanges it."""
+    first, last = (node.read(f"Notional{when}Exchange", Node.flag, None) for when in ("Initial", "Final"))
+    if first is None or last is None:
+        node.warn("term-assumed", "a first or last principal that this leaves out is exchanged, as in ORE; give both")
+    return Exchanges(first is not False, node.read("NotionalAmortizingExchange", Node.flag, False), last is not False)
 
 
 def _fixed(leg: Stream, data: Node) -> None:
@@ -158,6 +163,8 @@ def _floating(leg: Stream, data: Node) -> None:
     for name in ("Lookback", "RateCutoff") if lookback or lockout else ():
         if given := data.given(name):
             given.leave_out("this is for an overnight rate, and ORE too passes it over on a term rate")
+    if has_parts and index.tenor.days and leg.keys["frequency"].months:
+        data.need("HasSubPeriods").warn("term-assumed", "resets run from each period's start; ORE counts from its end")
     if has_parts and is_averaged:
         leg.keys |= {"reset_frequency": index.tenor, "averaging": "simple"}
     elif has_parts:
@@ -205,14 +212,15 @@ def _cms_spread(leg: Stream, data: Node) -> None:
 
 
 def _duration_adjusted(leg: Stream, data: Node) -> None:
-    """The rate times its own annuity over n years is 1 - (1 + rate) ^ -n."""
+    """What the coupon would pay, times the sum of (1 + swap rate) ^ -i for i from 1 to the duration."""
     _cms(leg, data)
     years = data.read("Duration", Node.whole, 0)
     if not 0 <= years <= _LONGEST_DURATION:
         raise data.need("Duration").refused(f"give from 0 to {_LONGEST_DURATION} years", "bad-value")
     if years and leg.underlying:
-        leg.let["growth"] = f"1 + {leg.underlying.formula}"
-        leg.underlying = Underlying({}, f"(1 - 1 / ({' * '.join(['growth'] * years)}))")
+        leg.let["growth"] = f"100% + {leg.underlying.formula}"
+        leg.let["annuity"] = " + ".join("1" + " / growth" * year for year in range(1, years + 1))
+        leg.formula = "annuity * ({rate})"
 
 
 def _digital(inner: str, read_rate: Callable[[Stream, Node], None]) -> Callable[[Stream, Node], None]:

@@ -70,7 +70,7 @@ def _cap(data: Node) -> Keys:
     """LongShort gives the sign, whoever the leg says pays. A collar is long the cap and short the floor."""
     position = data.need("LongShort").choice(names.POSITIONS)
     leg = replace(stream(data.need("LegData")), pays=position < 0)
-    if leg.floor or leg.cap or leg.options or leg.formula or leg.underlying is None:
+    if leg.floor or leg.cap or leg.options or "if(" in leg.formula or leg.underlying is None:
         raise leg.node.refused("a cap's leg must be a floating rate with no floor or cap of its own")
     if (daily := leg.node.find("FloatingLegData/LocalCapFloor")) and daily.content and daily.flag():
         raise daily.refused("a floor or a cap on each daily rate is not modelled")
@@ -83,7 +83,7 @@ def _cap(data: Node) -> Keys:
 
 
 def _fra(data: Node) -> Keys:
-    """Whoever is long pays the strike. The day count and the fixing are the index's."""
+    """Whoever is long pays the strike. The day count, the fixing and the rule for the end are the index's."""
     currency = data.need("Currency").text()
     index = Index(data.need("Index"), currency)
     if index.tenor is None or index.is_cms:
@@ -96,7 +96,8 @@ def _fra(data: Node) -> Keys:
         "strike": Percent(data.need("Strike").number()),
         "start": data.need("StartDate").day(),
         "end": data.need("EndDate").day(),
-        "business_day": "unadjusted",
+        "first_business_day": "unadjusted",
+        "payment_business_day": "unadjusted",
         "index": index.name,
     }
 

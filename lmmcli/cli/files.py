@@ -29,6 +29,7 @@ def validate(
         ),
     ],
     market: o.Override = None,
+    replaced: o.Set = None,
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
@@ -42,11 +43,16 @@ def validate(
 ) -> None:
     """Check files, with every fault and its line, and price nothing."""
     with speaking(quiet, verbose):
+        from lmmcli.files.replacements import replacements
         from lmmcli.pipeline.arguments import column_names, table_options
         from lmmcli.pipeline.commands.validate import run_validate
 
         lines, problems, tables = run_validate(
-            files, market, table_options(date_order, decimal, sheet, party), column_names(tags or ())
+            files,
+            market,
+            table_options(date_order, decimal, sheet, party),
+            column_names(tags or ()),
+            replacements(replaced),
         )
     if show:
         from lmmcli.report.formats.terminal import as_text

@@ -4,23 +4,18 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from lmmcli import limits
 from lmmcli.errors import InputError, Message
-from lmmcli.files.book_entries import FAILED_LOOKUP, BookEntry, entries_of_document, entries_of_table
+from lmmcli.files.book_entries import BookEntry, entries_of_document, entries_of_table
 from lmmcli.files.folders import DEAL_FILES, DOCUMENTS, TABLES, XML, expanded, is_ours, not_priced, with_files_named
 from lmmcli.files.inputs import Input, ShownTable, beside
 from lmmcli.files.layouts.deals import expected_of_deals, holds_deals
-from lmmcli.files.magnitudes.runs import size_doubts
 from lmmcli.files.readers.tables import TableOptions, read_records
 from lmmcli.files.readers.text import FileOrData, GivenData, bad_table, refusal
 from lmmcli.files.readers.words import column_name
-from lmmcli.files.schemas.runs import ScenarioFile
-from lmmcli.market.market import index_curve_key
 from lmmcli.parsing.fields import word
-from lmmcli.parsing.readings import Readings
-from lmmcli.risk.moves.scenarios import Scenario
 
 _MOST_NAMESAKES = 50
 """A deal is compared with this many earlier ones of its id at most, since each file may have a `deal 1`."""
@@ -170,38 +165,6 @@ def _have_one_market(first: BookEntry, second: BookEntry) -> bool:
     return first.market == second.market
 
 
-class ScenarioSet(NamedTuple):
-    """A scenario file as it was read."""
-
-    scenarios: list[Scenario]
-    files: dict[str, str]  # the file, with its SHA-256
-    warnings: list[Message]
-
-    @staticmethod
-    def read(path: FileOrData) -> "ScenarioSet":
-        source = Input.read(path)
-        for key in source.failed_lookups():
-            raise source.error(FAILED_LOOKUP, *key)
-        readings = Readings()
-        schema = source.check(ScenarioFile.model_validate, readings=readings)
-        with source.located():
-            scenarios = schema.build()
-        source.warnings += map(source.placed, size_doubts(readings.within(schema)))
-        for place, scenario in enumerate(scenarios):
-            if not moves_of(scenario):
-                message = f"{scenario.name} moves nothing; give it a move, or remove it"
-                source.warn("idle-scenario", message, "scenarios", place)
-        return ScenarioSet(scenarios, source.files, source.warnings)
-
-
-def moves_of(scenario: Scenario) -> list[str]:
-    """The keys by which a scenario departs from today's market."""
-    shifts = {key: shift for key, shift in vars(scenario).items() if key not in ("name", "index_curves")}
-    shifts |= {index_curve_key(name): shift for name, shift in scenario.index_curves.items()}
-    shifts["vol_scale"] -= 1
-    return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
-
-
 def is_table(path: FileOrData) -> bool:
     return path.suffix.lower() in (*TABLES, ".txt") if isinstance(path, Path) else not _is_document(path)
 
@@ -226,6 +189,8 @@ def kind_of(source: Input) -> Literal["deals", "scenarios", "credit", "market", 
         return "output"
     if has("grid", "curve", "valuation_date", "volatilities", "domestic", "foreign", "fx", "fingerprint"):
         return "market"
+    if has("scenarios", "history"):
+        return "scenarios"
     if has("counterparties", "netting_sets", "own", "quantile") or list(map(word, source.data)) == ["dates"]:
         return "credit"
-    return "scenarios" if has("scenarios") else "deals"
+    return "deals"

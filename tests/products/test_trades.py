@@ -195,7 +195,7 @@ def test_values_make_the_trade_and_the_product_of_the_yaml(desk, markets, trade,
         ({"tenor": timedelta(7)}, "not a timedelta"),
         ({"notice": Tenor(days=-3)}, "not a tenor"),
         ({"fixed_leg": CurrencyLeg(rate=0.05)}, "give a LegBlock here"),
-        ({"barrier": 0.05}, "not modelled"),
+        ({"daily_cap": 0.05}, "not modelled"),
     ],
 )
 def test_bad_values_are_refused(terms, message):

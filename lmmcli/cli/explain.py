@@ -27,6 +27,7 @@ def explain(
     date_order: o.DateOrder = None,
     decimal: o.Decimal = None,
     sheet: o.Sheet = None,
+    party: o.Party = None,
     tags: o.Tags = None,
     group_by: Annotated[
         list[str] | None, o.option("Output", "Total by these tags, such as book,trader; or by type.", metavar="NAMES")
@@ -76,7 +77,7 @@ def explain(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags or ()),
             threads=threads,
             scheduler=scheduler,

@@ -10,7 +10,7 @@ from lmmcli.cli.calibrate import calibrate
 from lmmcli.cli.events import events
 from lmmcli.cli.explain import explain
 from lmmcli.cli.exposure import exposure
-from lmmcli.cli.files import init, schema, validate
+from lmmcli.cli.files import convert, init, schema, validate
 from lmmcli.cli.price import price
 from lmmcli.cli.process import is_stopping, run_as_process
 from lmmcli.cli.simulate import simulate
@@ -68,7 +68,7 @@ def main(
     """Price interest-rate derivatives in the LIBOR market model, next to their Black prices."""
 
 
-for command in (calibrate, simulate, price, exposure, events, explain, validate, schema, init):
+for command in (calibrate, simulate, price, exposure, events, explain, validate, convert, schema, init):
     app.command(cls=Command)(command)
 
 

@@ -87,6 +87,7 @@ def simulate(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    party: str | None = None,
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
@@ -102,6 +103,7 @@ def simulate(
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
+        party: In FpML, our side: a party's id, `partyId` or name.
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
@@ -124,7 +126,7 @@ def simulate(
             replaced=replacements(set),
             output=_path(output),
             deals=_deals(deals),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
@@ -153,6 +155,7 @@ def price(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    party: str | None = None,
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
@@ -161,7 +164,7 @@ def price(
     """Price deals by simulation, beside their Black prices.
 
     Args:
-        deals: A deal file or its mapping, a table, a folder, records or a DataFrame; or a list of those.
+        deals: A deal file or its mapping, a table, FpML or ORE's XML, a folder, records or a DataFrame; or several.
         market: A market, as `simulate` takes it, in place of those that the deals name.
         set: Keys of the market to replace for this run, such as {"model.correlation.beta": 0.1}.
         archive: Price on the paths that `simulate` wrote to this file.
@@ -179,6 +182,7 @@ def price(
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
+        party: In FpML, our side: a party's id, `partyId` or name.
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
@@ -213,7 +217,7 @@ def price(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
@@ -234,6 +238,7 @@ def exposure(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    party: str | None = None,
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
@@ -252,6 +257,7 @@ def exposure(
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
+        party: In FpML, our side: a party's id, `partyId` or name.
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
@@ -279,7 +285,7 @@ def exposure(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
@@ -302,6 +308,7 @@ def events(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    party: str | None = None,
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
 ) -> EventsResult:
@@ -320,6 +327,7 @@ def events(
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals, `since` and `until`.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
+        party: In FpML, our side: a party's id, `partyId` or name.
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
 
@@ -344,7 +352,7 @@ def events(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags),
             threads=threads,
         )
@@ -365,6 +373,7 @@ def explain(
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    party: str | None = None,
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
@@ -385,6 +394,7 @@ def explain(
         date_order: "dmy" or "mdy", for dates such as 03/04/2025 in a table of deals.
         decimal: "point" or "comma", for numbers such as 1.000 in a table of deals.
         sheet: The sheet of a workbook of deals.
+        party: In FpML, our side: a party's id, `partyId` or name.
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
@@ -414,7 +424,7 @@ def explain(
             strict=strict,
             strict_market=strict_market,
             allow=allowed_codes(allow),
-            table_options=table_options(date_order, decimal, sheet),
+            table_options=table_options(date_order, decimal, sheet, party),
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,

@@ -30,6 +30,7 @@ from lmmcli.products.closed_form_terms import (
     FutureTerms,
     FxOptionTerms,
     LinearTerms,
+    StrangleTerms,
     SwaptionTerms,
 )
 from lmmcli.products.payoff import ForwardPath
@@ -75,6 +76,10 @@ def _closed_form(form: ClosedForm | None, calibrated: PricingModel) -> BlackValu
             return _replicated(form, calibrated.domestic)
         case SwaptionTerms():
             return _europeans(form, calibrated.domestic)
+        case StrangleTerms():
+            payer, receiver = (_europeans(side, calibrated.domestic) for side in (form.payer, form.receiver))
+            rows = np.array([payer.price, receiver.price])
+            return BlackValue(float(rows.sum()), payer.source, rows)
         case FutureTerms():
             return _future(form, calibrated.domestic)
         case FxOptionTerms():

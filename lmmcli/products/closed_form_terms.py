@@ -74,6 +74,14 @@ class SwaptionTerms:
 
 
 @dataclass(frozen=True, eq=False)
+class StrangleTerms:
+    """A straddle with an exercise fee, which sets the strikes of its two options apart."""
+
+    payer: SwaptionTerms
+    receiver: SwaptionTerms
+
+
+@dataclass(frozen=True, eq=False)
 class FutureTerms:
     """A future, whose price is base + slope * futures rate."""
 
@@ -103,4 +111,6 @@ class FxOptionTerms:
     sign: CallPut
 
 
-ClosedForm = LinearTerms | CapletTerms | CollarTerms | CmsTerms | SwaptionTerms | FutureTerms | FxOptionTerms
+ClosedForm = (
+    LinearTerms | CapletTerms | CollarTerms | CmsTerms | SwaptionTerms | StrangleTerms | FutureTerms | FxOptionTerms
+)

@@ -81,8 +81,6 @@ class Swaption(_OnSwap):
     def product(self, resolver: t.Resolver) -> Product:
         if self.side != "straddle":
             return self._option(resolver)
-        if self.fee:
-            raise Invalid("a straddle is always exercised; give this as a `premium`", "fee")
         payer, receiver = (self.model_copy(update={"side": side})._option(resolver) for side in ("payer", "receiver"))
         if resolver.record.exercised is None:
             return swaptions.straddle(payer, receiver)

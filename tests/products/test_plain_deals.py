@@ -136,9 +136,9 @@ def test_a_straddle_on_one_period_is_a_caplet_and_a_floorlet(desk):
     assert with_premium["price"] == pytest.approx(row["price"] - 1000 / 1.04)
 
 
-@pytest.mark.parametrize("settlement", ["physical", "cash", "collateralized_cash"])
-def test_a_straddle_is_the_sum_of_its_swaptions(desk, settlement):
-    deal = STRADDLE | {"end": 5, "settlement": settlement}
+@pytest.mark.parametrize("terms", [{}, {"settlement": "cash"}, {"settlement": "collateralized_cash"}, {"fee": 5000}])
+def test_a_straddle_is_the_sum_of_its_swaptions(desk, terms):
+    deal = STRADDLE | {"end": 5, **terms}
     sides = [deal | {"side": side} for side in ("straddle", "payer", "receiver")]
     both, payer, receiver = desk.price(flat_market(tenor="1Y"), *sides, paths=1024, greeks=True)
     for figure in (lambda row: row["price"], lambda row: row["black_price"]):
@@ -147,6 +147,10 @@ def test_a_straddle_is_the_sum_of_its_swaptions(desk, settlement):
         totals = [row["greeks"]["totals"][greek]["value"] for row in (both, payer, receiver)]
         assert totals[0] == pytest.approx(totals[1] + totals[2], rel=1e-4)
     assert not both["warnings"]
+
+
+def test_a_straddle_cannot_be_paid_for_its_exercise(desk):
+    assert "both sides exercised" in refusal(desk, flat_market(), STRADDLE | {"fee": -100})
 
 
 def test_exposure_is_that_of_the_options_inside(desk):

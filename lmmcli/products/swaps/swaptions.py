@@ -8,7 +8,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.curves.bonds import BondSums, fixed_flows
-from lmmcli.products.closed_form_terms import SwaptionTerms
+from lmmcli.products.closed_form_terms import StrangleTerms, SwaptionTerms
 from lmmcli.products.exercise.dates import ExerciseDates, ExerciseTerms
 from lmmcli.products.exercise.rights import Settlement, with_general_option, with_linear_option
 from lmmcli.products.legs import plain_index
@@ -57,7 +57,8 @@ def straddle(payer: Product, receiver: Product) -> Product:
     if not len(payer.times):
         return payer
     form = payer.closed_form
-    if not isinstance(form, SwaptionTerms):
+    other = receiver.closed_form
+    if not isinstance(form, SwaptionTerms) or not isinstance(other, SwaptionTerms):
         message = "a straddle is on a fixed rate against the index; write any other as two swaptions"
         raise Invalid(message, "side", code="not-supported")
     flows = [
@@ -65,7 +66,11 @@ def straddle(payer: Product, receiver: Product) -> Product:
         for side, option in (("payer", payer), ("receiver", receiver))
         for part in option.flows
     ]
-    return replace(payer, flows=flows, closed_form=replace(form, is_straddle=True))
+    fees = -float((form.gains.terms.amount + other.gains.terms.amount).sum())  # the two swaps cancel
+    if fees < 0:
+        raise Invalid("a fee that is received would have both sides exercised; give it as a `premium`", "fee")
+    terms = StrangleTerms(form, other) if fees else replace(form, is_straddle=True)
+    return replace(payer, flows=flows, closed_form=terms)
 
 
 def _check_settlement(swap: ResolvedSwap, cash: bool) -> None:

@@ -27,7 +27,7 @@ LEAST_SECONDS = 0.1
 FIXED_SECONDS = 1.0
 """The cost of a group where the book alone is to decide the cuts."""
 
-SERIAL_SHARE = 0.25
+SERIAL_SHARE = 0.3
 """The share of a group's work that stays with its caller, when only its blocks of paths are shared out."""
 
 Work = Callable[[Sequence[Member]], Sequence[Found | Message]]

@@ -69,7 +69,7 @@ class _Costs(NamedTuple):
             has_adjoint = len(currencies) == 1 and valuer.calibrated.domestic.dynamics.has_adjoint
             revaluations += 2 if has_adjoint else 20 + quotes
             refits += 3
-            reading = 0.0 if analytics.totals_only else 5e-3
+            reading = 0.0 if analytics.totals_only else 2e-3
         risk = [revaluations * seconds + reading for seconds in own]
         return _Costs(price, shared, risk, [revaluations * seconds for seconds in shared], 2e-3 * refits * quotes)
 

@@ -7,6 +7,7 @@ rough seconds of one core. They steer only where work runs.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 from lmmcli.errors import Message
@@ -134,7 +135,8 @@ def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None)
     total = left = sum(seconds)
     indexes: list[int] = []
     taken = 0.0
-    for count, index in enumerate(sorted(range(len(seconds)), key=lambda index: -shared[index]), 1):
+    order = sorted(range(len(seconds)), key=lambda index: -shared[index])
+    for index, following in zip_longest(order, order[1:]):
         indexes.append(index)
         taken += seconds[index]
         worthwhile = WORTH_ITS_PATHS * shared[indexes[0]]
@@ -144,7 +146,8 @@ def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None)
             enough = max(left / (2 * workers), min(worthwhile, total / workers), LEAST_SECONDS)
         else:
             enough = math.inf
-        if taken >= enough or (len(indexes) >= MANY_DEALS and taken >= worthwhile) or count == len(seconds):
+        is_full = len(indexes) >= MANY_DEALS and taken >= worthwhile
+        if following is None or is_full or taken + seconds[following] / 2 >= enough:
             yield _Group(indexes, taken, shared[indexes[0]])
             left -= taken
             indexes = []

@@ -23,7 +23,7 @@ from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.risk.cap_gamma import cap_difference
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.sampling import FEWEST_PATHS, Bookings, Job, sampled
+from lmmcli.risk.sampling import Bookings, Job, sampled
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.runtime.runner import Runner
@@ -61,6 +61,11 @@ class _Shift(NamedTuple):
     size: float
     models: tuple[PricingModel, PricingModel, PricingModel]  # up, base and down
 
+    def settings(self, deals: PricedDeals) -> SimulationSettings:
+        """The noise from a kink goes as 1 / sqrt(shift * paths), so a smaller shift has more paths."""
+        precise = deals.in_double() if self.size < LEAST_IN_SINGLE else deals
+        return precise.fewer_paths(share=_SHARE_OF_PATHS.get(self.size, 1))
+
     def per_bp_squared(self, difference: Estimate) -> Estimate:
         return scaled(difference, (1e4 * self.size) ** -2)
 
@@ -76,10 +81,11 @@ def gammas(
     shifts = {index: shift for index, shift in enumerate(choices) if isinstance(shift, _Shift)}
     known: dict[int, Estimate] = {}
     for shift, indexes in _by_shift(shifts, shifts).items():
-        known |= {index: shift.per_bp_squared(found) for index, found in _without_paths(deals, indexes, shift)}
-    shifts_to_simulate = {index: shift for index, shift in shifts.items() if index not in known}
-    simulation = _Simulation(deals, shifts_to_simulate)
-    most_paths = {index: simulation.most_paths(index) for index in shifts_to_simulate}
+        for way in (_of_known_deals, _of_caps, _of_callables):
+            known |= {index: shift.per_bp_squared(difference) for index, difference in way(deals, indexes, shift)}
+    rest = {index: shift for index, shift in shifts.items() if index not in known}
+    simulation = _Simulation(deals, rest)
+    most_paths = {index: shift.settings(deals).paths for index, shift in rest.items()}
     figures = sampled("Gamma", simulation.jobs, most_paths, deals.runner, known=known, totals=totals)
     return [
         SingleFigure(figures[index], shift=choice.size) if isinstance(choice, _Shift) else choice
@@ -153,65 +159,64 @@ def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -
     return float(np.sqrt(variances[variances > 1e-24].min(initial=np.inf)))
 
 
-def _without_paths(deals: PricedDeals, indexes: list[int], shift: _Shift) -> Iterator[tuple[int, Estimate]]:
-    """The second differences of those deals that are known today, and of caps that their formula suits."""
+_Differences = Iterator[tuple[int, Estimate]]
+"""The second differences of those of some deals that one way suits."""
+
+
+def _second_difference(up: Estimate, base: Estimate, down: Estimate) -> Estimate:
+    return Estimate(up.means - 2 * base.means + down.means, base.paths)
+
+
+def _of_known_deals(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
     known = [index for index in indexes if deals.simulated_products[index].is_known]
     prices = [deals.only(known).prices_in(model, deals.settings) for model in shift.models]
-    for index, up, base, down in zip(known, *prices, strict=True):
-        yield index, Estimate(up.means - 2 * base.means + down.means, base.paths)
-    if deals.valuer.method.controls and deals.prices_repeat:
-        for index in set(indexes) - set(known):
-            product, price = deals.simulated_products[index].product, deals.valuations[index].price
-            if difference := cap_difference(product, price, shift.models):
-                yield index, difference
+    return zip(known, map(_second_difference, *prices), strict=True)
+
+
+def _of_caps(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
+    for index in indexes if deals.valuer.method.controls and deals.prices_repeat else ():
+        simulated, price = deals.simulated_products[index], deals.valuations[index].price
+        if not simulated.is_known and (difference := cap_difference(simulated.product, price, shift.models)):
+            yield index, difference
+
+
+def _of_callables(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
+    """Differences of prices, which do not need an optimal rule.
+
+    A path that changes its exercise date adds noise that goes as shift^-1.5, so only the widest shift can bear them.
+    The training paths serve if there are enough: hindsight flatters all three prices alike.
+    """
+    chosen = [index for index in indexes if deals.rules[index] and shift.size == SHIFTS[0]]
+    callables, settings = deals.only(chosen), shift.settings(deals)
+
+    def prices_in(model: PricingModel) -> list[Estimate]:
+        if settings.paths > deals.valuer.method.training_paths:
+            return callables.prices_in(model, settings)
+        return [rule.in_sample for rule in callables.rules_in(model, settings) if rule]
+
+    return zip(chosen, map(_second_difference, *map(prices_in, shift.models)), strict=True)
 
 
 class _Simulation:
-    """The jobs for the deals whose gammas are simulated. Each deal's rule is trained once in each moved market."""
+    """The jobs for the other deals. Each one's rule is trained once in each moved market."""
 
     def __init__(self, deals: PricedDeals, shifts: Mapping[int, _Shift]) -> None:
         self.deals = deals
         self.shifts = shifts
         self.rules: dict[int, Sequence[ExerciseRule | None]] = {}  # up, base and down
         for shift, indexes in _by_shift(shifts, shifts).items():
-            by_market = [deals.only(indexes).rules_in(model, self._settings(shift)) for model in shift.models]
+            by_market = [deals.only(indexes).rules_in(model, shift.settings(deals)) for model in shift.models]
             self.rules |= zip(indexes, zip(*by_market, strict=True), strict=True)
-
-    def most_paths(self, index: int) -> int:
-        """The noise from a kink goes as 1 / sqrt(shift * paths), so a smaller shift has more paths."""
-        size = self.shifts[index].size
-        paths = self.deals.fewer_paths(share=_SHARE_OF_PATHS.get(size, 1)).paths
-        if size == SHIFTS[0] and self._has_good_rule(index):  # freezing its decisions halves the error
-            return max(paths // 4, min(paths, FEWEST_PATHS))
-        return paths
 
     def jobs(self, indexes: list[int]) -> Iterator[tuple[list[int], Job]]:
         for shift, alike in _by_shift(self.shifts, indexes).items():
-            settings = self._settings(shift)
+            settings = shift.settings(self.deals)
             for group in self.deals.groups(alike, settings):
-                requests = [self.deals.simulated_products[index].observables for index in group]
+                products = [self.deals.simulated_products[index] for index in group]
+                requests = [product.observables for product in products]
                 plans = [model.simulator(settings).compile(requests) for model in shift.models]
-                yield group, _SecondDifference([self._member(index) for index in group], plans, shift.size)
-
-    def _settings(self, shift: _Shift) -> SimulationSettings:
-        return (self.deals.in_double() if shift.size < LEAST_IN_SINGLE else self.deals).settings
-
-    def _has_good_rule(self, index: int) -> bool:
-        """A regression on the known gains from exercise leaves almost no gap to the best rule."""
-        rule = self.deals.rules[index]
-        return rule is not None and rule.linear and not rule.boundaries
-
-    def _member(self, index: int) -> "_Member":
-        """A path that changes its exercise date adds noise that goes as shift^-1.5, which only the widest can bear."""
-        by_prices = self.deals.rules[index] and self.shifts[index].size == SHIFTS[0] and not self._has_good_rule(index)
-        control_weight = self.deals.valuations[index].control_weight if by_prices else None
-        return _Member(self.deals.simulated_products[index], self.rules[index], control_weight)
-
-
-class _Member(NamedTuple):
-    product: SimulatedProduct
-    rules: Sequence[ExerciseRule | None]  # up, base and down
-    control_weight: float | None  # of a callable whose prices are differenced; None where decisions are frozen
+                rules = list(zip(*(self.rules[index] for index in group), strict=True))
+                yield group, _ChangeInDelta(products, plans, rules, shift.size)
 
 
 class _Decided(NamedTuple):
@@ -220,46 +225,38 @@ class _Decided(NamedTuple):
     outcomes: Floats  # [outcome, path]
     stops: Ints  # [path]
 
-    @staticmethod
-    def of(values: Floats) -> "_Decided":
-        """Of a deal that has one outcome."""
-        return _Decided(values[None], np.zeros(len(values), dtype=np.int64))
-
 
 @dataclass(frozen=True, eq=False)
-class _SecondDifference:
-    """Each deal's gamma, summed over a block. Mostly, jumps are smoothed and no path is compared across exercise dates.
+class _ChangeInDelta:
+    """Each gamma, summed over a block, with jumps smoothed and no path compared across exercise dates.
 
     An optimal rule is indifferent on its boundary, so the change in price over a shift is the integral of the delta
-    with frozen decisions. The trapezium rule takes the mean of those frozen at the shift's two ends. A difference of
-    prices is noisier, but does not need an optimal rule.
+    with frozen decisions. The trapezium rule takes the mean of those frozen at the shift's two ends.
     """
 
-    members: Sequence[_Member]
+    products: Sequence[SimulatedProduct]
     plans: Sequence[PathGenerator]  # up, base and down
+    rules: Sequence[Sequence[ExerciseRule | None]]  # in each of those markets, for each deal
     shift: float
 
     def __call__(self, block: Block) -> list[float]:
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-            markets = [list(self._decided(market, block)) for market in range(len(self.plans))]
+            markets = [self._decided(plan, rules, block) for plan, rules in zip(self.plans, self.rules, strict=True)]
             differences = [_change(base, up) + _change(base, down) for up, base, down in zip(*markets, strict=True)]
             return [float(difference.sum()) / (1e4 * self.shift) ** 2 for difference in differences]
 
-    def _decided(self, market: int, block: Block) -> Iterator[_Decided]:
-        plan = self.plans[market]
+    def _decided(self, plan: PathGenerator, rules: Sequence[ExerciseRule | None], block: Block) -> list[_Decided]:
         values = plan.run([block]).values
-        for (product, rules, control_weight), where in zip(self.members, plan.where, strict=True):
+        decided = []
+        for product, rule, where in zip(self.products, rules, plan.where, strict=True):
             paths = SimulatedPaths(values, where)
-            flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP) if control_weight is None else paths)
-            if (rule := rules[market]) is None:
-                yield _Decided.of(flows.sum(axis=0))
-                continue
-            exercise_data = product.exercise_data(paths, flows)
-            exercised = rule.apply(exercise_data)
-            if control_weight is None:
-                yield _Decided(exercise_data.outcomes, exercised.stops)
+            flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP))
+            if rule is None:
+                decided.append(_Decided(flows.sum(axis=0, keepdims=True), np.zeros(block.count, dtype=np.int64)))
             else:
-                yield _Decided.of(exercised.values - control_weight * exercised.controls)
+                exercise_data = product.exercise_data(paths, flows)
+                decided.append(_Decided(exercise_data.outcomes, rule.apply(exercise_data).stops))
+        return decided
 
 
 def _change(base: _Decided, moved: _Decided) -> Floats:

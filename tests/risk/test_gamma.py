@@ -5,6 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from lmmcli.formulas.black import black
+from tests.pricing.lattice import option_value
 from tests.support import flat_market, within
 
 DAY = 1 / 365
@@ -72,3 +73,41 @@ def test_a_deals_gamma_is_its_own_and_a_near_fixing_leaves_a_long_deals_quiet(de
     assert far == desk.price(flat_market(6), cap(0.5), greeks=True)[0]["greeks"]["gamma"]
     assert (near["shift"], far["shift"]) == (1e-4, 10e-4)
     assert near["std_error"] < 0.02 * near["value"]
+
+
+def test_a_seasoned_overnight_caps_formula_is_its_simulated_gamma_and_far_quieter(desk):
+    given = flat_market("3Y", vol=0.25) | {"valuation_date": "2025-03-14", "index": "SOFR"}
+    given |= {"fixings": {f"2025-03-{day:02}": 0.04 for day in range(3, 14)}}
+    cap = {"type": "cap", "notional": 1e6, "strike": 0.042, "start": "2025-03-04", "end": "2027-03-04"}
+    deals = [cap, cap | {"type": "floor", "position": "short"}]
+    by_formula = desk.price(given, *deals, only_greeks="gamma")
+    simulated = desk.price(given, *deals, only_greeks="gamma", controls=False, paths=2**19)
+    for row, reference in zip(by_formula, simulated, strict=True):
+        gamma, expected = row["greeks"]["gamma"], reference["greeks"]["gamma"]
+        within(gamma, expected["value"], expected["std_error"], key="value")
+        assert 0 < gamma["std_error"] < expected["std_error"] / 4
+
+
+def test_overnight_caplets_far_shorter_than_the_grids_periods_are_simulated(desk):
+    """Their formula is some percent out."""
+    given = flat_market(2, "1Y", vol=0.25) | {"conventions": {"rate": "overnight"}}
+    deal = {"type": "floor", "notional": 1e6, "strike": 0.035, "start": 0.25, "end": 1.25, "frequency": "1M"}
+    (row,), (simulated,) = (desk.price(given, deal, only_greeks="gamma", controls=each) for each in (True, False))
+    assert row["greeks"]["gamma"] == simulated["greeks"]["gamma"]
+
+
+@pytest.mark.parametrize("paths", [{"paths": 2**19}, {"training_paths": 2**17}], ids=["fresh", "training"])
+@pytest.mark.parametrize(("side", "strike"), [(1, 0.04), (-1, 0.035)])
+def test_a_bermudan_has_the_gamma_of_ho_and_lees_lattice(desk, side, strike, paths):
+    deal = {"type": "bermudan_swaption", "side": "payer" if side > 0 else "receiver", "notional": 1e6, "strike": strike}
+    deal |= {"start": 1, "end": 5, "frequency": "1Y", "exercise": {"every": "1Y"}}
+    (row,) = desk.price(flat_market(5, vol=0.0025, shift="399.99%"), deal, only_greeks="gamma", **paths)
+
+    def price(shift):
+        flows = [[1.0] + [-strike] * (years - 1) + [-1 - strike] for years in (4, 3, 2, 1)]
+        exercises = [(1.0 + k, 1.0 + np.arange(k, 5), side * 1e6 * np.array(flows[k])) for k in range(4)]
+        return option_value(lambda times: (1.01 + shift / 4) ** (-4 * times), 0.0025 * 4, exercises)
+
+    gamma = row["greeks"]["gamma"]
+    within(gamma, (price(1e-3) - 2 * price(0.0) + price(-1e-3)) / 100, key="value")
+    assert gamma["shift"] == 1e-3 and gamma["std_error"] < 0.03 * gamma["value"]

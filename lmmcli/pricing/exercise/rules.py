@@ -1,6 +1,6 @@
 """An exercise rule: trained backwards on one set of paths, then applied to others."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from lmmcli.pricing.exercise.regression import Part
 from lmmcli.pricing.exercise.regression_kernels import REGRESS, STOP, WAIT, Coefficients, Verdicts, walk
 from lmmcli.pricing.settings import RuleName
 from lmmcli.runtime.runner import shared_work
+from lmmcli.simulation.blocks import Estimate, replicate_sizes
+from lmmcli.simulation.estimates import constant
 
 
 def worth_considering(exercise_data: ExerciseData, linear: bool) -> Bools:
@@ -41,6 +43,7 @@ class ExerciseRule:
     coefficients: Coefficients
     boundaries: dict[int, Boundary | Cubic]  # by date, where they decide instead of the regression
     triggers: list[float | None]  # the swap rate that splits the training paths as the rule does
+    in_sample: Estimate  # the deal's value on the training paths, which their hindsight flatters
 
     def verdicts(self, exercise_data: ExerciseData) -> Verdicts:
         """Whether to wait, to stop, or to ask the regression, as [date, path]."""
@@ -90,7 +93,7 @@ def _known_gain(exercise_data: ExerciseData, date: int, linear: bool) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class TrainingSet:
-    """The training paths come in parts, whose sums are added in order however many threads work on them."""
+    """The training paths, replicate by replicate, come in parts, whose sums are added in order on any threads."""
 
     parts: list[ExerciseData]
     owner: float
@@ -106,7 +109,12 @@ def train(training: TrainingSet) -> ExerciseRule:
     paths = sum(exercise_data.outcomes.shape[1] for exercise_data in training.parts)
     coefficients = regression.blank(sample)
     rule = ExerciseRule(
-        owner=training.owner, linear=training.linear, coefficients=coefficients, boundaries={}, triggers=[None] * dates
+        owner=training.owner,
+        linear=training.linear,
+        coefficients=coefficients,
+        boundaries={},
+        triggers=[None] * dates,
+        in_sample=constant(np.nan, paths),
     )
     if not all(-1e100 < array.min() <= array.max() < 1e100 for array in (sample.outcomes, sample.regressors)):
         coefficients.weights[:] = np.nan  # so that the deal fails, alone, when it is priced
@@ -134,7 +142,9 @@ def train(training: TrainingSet) -> ExerciseRule:
             if len(rates):
                 rule.triggers[date] = _trigger(rates[0], np.concatenate(stops))
         regress(-1)  # the control from today to the first date
-    return rule
+    firsts = np.cumsum([0, *replicate_sizes(paths)[:-1]])
+    sums = np.add.reduceat(np.concatenate([part.values for part in parts]), firsts)
+    return replace(rule, in_sample=Estimate.of(sums, paths))
 
 
 def _fit_boundary(training: TrainingSet, parts: list[Part], date: int, rates: Floats) -> Boundary | Cubic | None:

@@ -104,4 +104,4 @@ def _shares(lengths: Floats, stub: float) -> Floats:
     if abs(second - first) < SAME or not lengths.min() - A_WEEK < stub < lengths.max() + A_WEEK:
         message = f"a stub of {365 * stub:.0f} days is not between these; name a shorter tenor and a longer one"
         raise Invalid(message, "stub_index")
-    return np.array([second - stub, stub - first]) / float(second - first)
+    return np.asarray(np.array([second - stub, stub - first]) / (second - first))

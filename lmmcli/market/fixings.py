@@ -36,7 +36,7 @@ class Fixings:
         rate = self._given(round(point, 6))
         if rate is None and point < self.clock.today - SAME:
             lacking = [part.where for _, part in self.published if part._given(round(point, 6)) is None]
-            where = f"{' and '.join(lacking)}, or to {self.where}" if lacking else self.where
+            where = f"{self.where}, or to {' and '.join(lacking)}" if lacking else self.where
             message = f"the fixing of {self.clock.label(point)} is missing; add it to {where}"
             raise Invalid(message, code="missing-fixing")
         return rate

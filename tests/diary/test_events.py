@@ -16,6 +16,7 @@ from tests.diary.steady import (
     COUPONS,
     END,
     EUROPEAN,
+    ONE_CURRENCY,
     START,
     SWAP,
     TWO_CURRENCIES,
@@ -115,6 +116,14 @@ def test_a_futures_margin_is_paid_once_it_has_left_the_mark():
     margin = 2500 * (100 - 100 * index_fixing("EURIBOR-6M", date(2025, 6, 13)) - 95)
     assert [(row["date"], row["amount"], row["known"]) for row in result["cash"]] == [
         ("2025-06-14", pytest.approx(margin), True)
+    ]
+
+
+def test_a_target_that_is_known_to_be_met_ends_the_diary():
+    deal = ONE_CURRENCY["target"] | {"target": "2%"}
+    assert rows(diary(deal, until=END), "date", "kind", "amount") == [
+        (str(CALL), "coupon", pytest.approx(20_000)),
+        (str(CALL), "principal", 1_000_000),
     ]
 
 

@@ -44,7 +44,7 @@ def test_a_deals_own_fixing_comes_first_and_a_missing_one_names_its_tenor(desk):
     own = SPREAD_NOTE | {"coupon": COUPONS["spread"] | {"fixings": {SET_ON: "0.5%"}}}
     for each in (given, market("EURIBOR-6M", TODAY)):
         assert first_coupon(desk, each, own)["amount"] == pytest.approx(1e6 * 0.06 * 182 / 360)
-    assert "add it to the market's `swap_rate_fixings.5Y`, or to this deal's own" in refusal(desk, given, SPREAD_NOTE)
+    assert "own `fixings`, or to the market's `swap_rate_fixings.5Y`" in refusal(desk, given, SPREAD_NOTE)
 
 
 def test_a_notional_resets_on_a_table_of_exchange_rates(desk):

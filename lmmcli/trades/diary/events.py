@@ -6,6 +6,7 @@ What all of these share is certain, and the rest is contingent.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 from math import isclose
 from typing import Literal, NamedTuple
 
@@ -19,6 +20,8 @@ from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon
 from lmmcli.trades.diary.fixings import forward_fixing
 from lmmcli.trades.diary.flows import FlowKind, as_promised, day_before, decisions_of, flows_of, supposing, unpaid_since
+from lmmcli.trades.notes import TargetRedemptionNote
+from lmmcli.trades.single_flows import Payment
 from lmmcli.trades.terms import Deal, Markets
 
 Kind = Literal["fixing", "decision"] | FlowKind
@@ -76,18 +79,33 @@ def _decision(decision: Decision) -> Event:
     return Event(decision.day, "decision", name, is_known=is_booked, effective=decision.effective)
 
 
-def _events(deal: Deal, markets: Markets, record: ExerciseRecord) -> Iterator[Event]:
+def _events(deal: Deal, markets: Markets, record: ExerciseRecord) -> list[Event]:
     """The fixings and the payments of one outcome, and its exercise, even if that pays nothing."""
     domestic, foreign = _watched(markets.domestic), markets.foreign and _watched(markets.foreign)
     product = deal.resolve(replace(markets, domestic=domestic, foreign=foreign), record)
+    events = list(_overnight_fixings(product, markets))
     for market in filter(None, (domestic, foreign)):
-        yield from _fixings(markets, market, is_foreign=market is foreign)
-    yield from _overnight_fixings(product, markets)
-    flows = flows_of(product, markets)
-    for flow in flows:
-        yield Event(flow.day, flow.kind, flow.name, flow.is_foreign, flow.is_known, flow.amount)
-    if not any(flow.kind == "exercise" for flow in flows):
-        yield from (Event(each.paid, "exercise", "exercise") for each in product.decisions if each.state == "exercised")
+        events += _fixings(markets, market, is_foreign=market is foreign)
+    for flow in flows_of(product, markets):
+        kind = "principal" if isinstance(deal, Payment) and flow.kind == "coupon" else flow.kind
+        events.append(Event(flow.day, kind, flow.name, flow.is_foreign, flow.is_known, flow.amount))
+    if not any(event.kind == "exercise" for event in events):
+        events += [Event(each.paid, "exercise", "exercise") for each in product.decisions if each.state == "exercised"]
+    return _up_to_target(events, deal.notional) if isinstance(deal, TargetRedemptionNote) else events
+
+
+def _up_to_target(events: list[Event], notional: float) -> list[Event]:
+    """A target redemption note's last flow has its principal in it. Once that flow is known, nothing follows it."""
+    paying = [event for event in events if event.kind == "coupon" and event.amount]
+    if not paying:
+        return [event for event in events if event.kind == "premium"]
+    last = paying[-1]
+    is_left = [event.kind == "premium" or not last.is_known or event.day <= last.day for event in events]
+    return [
+        *(event for event in compress(events, is_left) if event is not last),
+        last._replace(amount=(last.amount or 0.0) - notional),
+        last._replace(kind="principal", amount=notional),
+    ]
 
 
 def _watched(market: Market) -> Market:

@@ -153,7 +153,7 @@ def flows_of(product: Product, markets: Markets) -> list[Flow]:
             is_steady = np.isclose(paid.amounts, if_moved.amounts, rtol=1e-9, atol=0.0)
             for row, label in enumerate(part.labels):
                 name = label.rpartition(" ")[0]
-                kind = next((kind for word, kind in _KINDS.items() if word in name.split()), "coupon")
+                kind = _kind_of(name)
                 is_set = stated.get(label, stated.get(label.replace(" coupon ", " "), paid.set_at[row] <= 0))
                 is_known = bool(is_set and is_steady[row])
                 if paid.amounts[row] or (kind == "coupon" and not is_known):
@@ -162,6 +162,11 @@ def flows_of(product: Product, markets: Markets) -> list[Flow]:
                         day += 1  # a future is in the mark up to its last day
                     flows.append(Flow(day, float(paid.amounts[row]) + 0.0, paid.is_foreign, kind, name, is_known))
     return flows
+
+
+def _kind_of(name: str) -> FlowKind:
+    kinds = [kind for word, kind in _KINDS.items() if word in name.split()]
+    return kinds[0] if kinds else "coupon"
 
 
 class _Amounts(NamedTuple):

@@ -30,6 +30,7 @@ class DealSums(NamedTuple):
     flow_controls: Floats  # [row]: each one's part of a linear control
     stops: Floats  # [outcome]
     one_date: Floats  # [outcome]
+    life: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,7 @@ class PricingJob:
             flow_controls=controls if self.by_row else np.empty(0),
             stops=np.empty(0),
             one_date=np.empty(0),
+            life=np.empty(0),
         )
 
     def _callable_sums(self, deal: SimulatedProduct, rule: ExerciseRule, view: SimulatedPaths) -> DealSums:
@@ -81,6 +83,7 @@ class PricingJob:
             flow_controls=np.zeros(len(flows) if self.by_row else 0),
             stops=np.bincount(exercised.stops, minlength=len(received)).astype(float),
             one_date=_one_date_sums(exercise_data, deal.exercise_right, view),
+            life=np.asarray(deal.exercise_right.life(exercised.stops, view).sum()),
         )
 
 
@@ -107,6 +110,7 @@ class Valuation:
     one_date: Estimate | None  # [outcome]: the deal if it could be exercised at that date alone, or never
     rule: ExerciseRule | None
     exploded: int
+    life: float | None = None  # how long a callable deal lasts, on average
 
 
 def value(
@@ -220,6 +224,7 @@ def _valuation(
         one_date=Estimate.of(sums.one_date, paths) if rule else None,
         rule=rule,
         exploded=exploded,
+        life=float(sums.life.sum()) / paths if rule else None,
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Real
 from lmmcli.market.observables import Observable
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths
@@ -23,6 +23,9 @@ SMOOTHING = 5e-4
 
 SHARE_OF_DEVIATION = 0.15
 """A ramp of half-width w adds w^2 / 3 to its rate's variance, which at this share is under 1% of it."""
+
+NO_RATE = 0.04
+"""What deviates by more is no rate but, say, an exchange rate. Its ramp is a rate's for each 1% that it has more."""
 
 WIDE_RAMP = 15e-4
 """Gamma and theta take this wider ramp, since its corners make them noisier than they make a delta."""
@@ -59,7 +62,7 @@ class SmoothedPaths:
         return ramp + 2 * (high + low) / (high - low) * np.minimum(ramp, 1.0 - ramp)
 
 
-def _ramps(rates: Floats, widest: float) -> tuple[Floats, Floats]:
+def _ramps(rates: Floats, widest: Real) -> tuple[Floats, Floats]:
     """Where each row's ramp begins and ends, as columns.
 
     A ramp stops short of any outcome that paths share, as where coupons at their cap just meet a target. No small
@@ -67,6 +70,9 @@ def _ramps(rates: Floats, widest: float) -> tuple[Floats, Floats]:
     """
     by_row = rates.reshape(-1, rates.shape[-1])
     deviations = by_row.std(axis=1)
+    if deviations.max(initial=0.0) > NO_RATE:
+        middle_half = np.ptp(np.quantile(by_row, [0.25, 0.75], axis=1), axis=0)  # as a ratio may have wild tails
+        widest = widest * np.maximum(1.0, 100 * (np.minimum(middle_half, deviations) - NO_RATE))
     widths = np.clip(SHARE_OF_DEVIATION * deviations, ROUNDING, widest)
     low, high = _short_of_shared(by_row, widths)
     is_cut = high - low < 2 * widths

@@ -45,6 +45,6 @@ def check_finite(estimate: Estimate) -> None:
     if not (np.isfinite(estimate.means).all() and np.isfinite(estimate.error).all()):
         raise Invalid(
             "the simulation gave no finite value; rates have exploded, so lower the vols, raise the shift or use the "
-            "spot measure",
+            "spot measure; or else a formula divides by zero",
             code="not-finite",
         )

@@ -21,6 +21,7 @@ class ExerciseData(NamedTuple):
     shocks: Floats  # [stretch, SHOCKS, path]: independent normals of the stretch's mean variance, or zeros
     variance: Floats  # [stretch, VARIANCE_SHOCKS, path] as in `VarianceShocks`; with no rows if it is always one
     rates: Floats  # [BOUNDARY_RATES or 0, date, path]: the swap rate, the short rate and the next swap rate
+    is_open: Floats  # [date, path]: zero where the deal has ended by itself; with no rows if it cannot
 
     @property
     def random_variance(self) -> Floats | None:

@@ -7,14 +7,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Bools, Floats
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.observables import BrownianIncrement
 from lmmcli.pricing.exercise.data import BOUNDARY_RATES, SHOCKS, VARIANCE_SHOCKS, ExerciseData
 from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
-from lmmcli.products.payoff import Observation, PathQuantity, PathView
+from lmmcli.products.payoff import Observation, PathQuantity, PathView, shared
 from lmmcli.products.product import ExerciseRight, Product
 from lmmcli.simulation.kernels.compiled import kernel, log
 from lmmcli.simulation.numeraire import Deflator
@@ -157,7 +157,13 @@ class ExerciseObserver:
     def rows_a_date(self) -> int:
         """The rows that its `ExerciseData` has for each date: an outcome, a deflator, and the rest."""
         shocks = SHOCKS + VARIANCE_SHOCKS if self.variance_shocks else SHOCKS
-        return 2 + len(self.regressors) + shocks + (BOUNDARY_RATES if self.boundary_rates else 0)
+        return (
+            2
+            + bool(self.exercise_right.is_open)
+            + len(self.regressors)
+            + shocks
+            + (BOUNDARY_RATES if self.boundary_rates else 0)
+        )
 
     def data(self, view: PathView, flows: Floats) -> ExerciseData:
         """The deal's exercise data on some paths, given its flows in today's money, [row, path]."""
@@ -170,14 +176,28 @@ class ExerciseObserver:
         if self.motions and self.held_gains:
             shocks = shocks.copy()
             shocks[:-1, -1] = self.held_gains.moves(view, deflators)
-        return ExerciseData(
+        exercise_data = ExerciseData(
             outcomes=outcomes,
             deflators=deflators,
             regressors=_stacked(view, self.regressors),
             shocks=shocks,
             variance=self.variance_shocks.values(view) if self.variance_shocks else np.empty((dates + 1, 0, paths)),
             rates=self.boundary_rates.values(view) if self.boundary_rates else np.empty((0, dates, paths)),
+            is_open=np.empty((0, paths)),
         )
+        is_open = self.exercise_right.is_open
+        return exercise_data if is_open is None else _while_open(exercise_data, is_open.values(view) > np.zeros(paths))
+
+
+def _while_open(exercise_data: ExerciseData, is_open: Bools) -> ExerciseData:
+    """A path on which the deal has ended shows nothing, and holds no control."""
+    has_control = np.vstack([np.ones_like(is_open[:1]), is_open])[:, None]
+    return exercise_data._replace(
+        regressors=np.where(is_open, exercise_data.regressors, 0.0),
+        shocks=exercise_data.shocks * has_control,
+        variance=exercise_data.variance * has_control,
+        is_open=is_open.astype(float),
+    )
 
 
 def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
@@ -187,7 +207,8 @@ def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
         if len(rows) == len(regressors) and all(before.stop == after.start for before, after in pairwise(rows)):
             adjacent = np.ascontiguousarray(view.values[rows[0].start : rows[-1].stop])
             return adjacent.reshape(len(rows), -1, view.values.shape[1])
-    return np.array([regressor.values(view) for regressor in regressors])
+    view = shared(view)
+    return np.array(np.broadcast_arrays(*(regressor.values(view) for regressor in regressors)))
 
 
 def _motions(source: PathSimulator, edges: Floats, horizon: float) -> BrownianIncrement:

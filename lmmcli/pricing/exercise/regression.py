@@ -13,7 +13,7 @@ See docs/mathematics.md#the-regression and #the-controls.
 
 import numpy as np
 
-from lmmcli.arrays import Bools, Floats
+from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.pricing.exercise import regression_kernels as kernels
 from lmmcli.pricing.exercise.data import ExerciseData
 from lmmcli.pricing.exercise.regression_kernels import MOST_BINS, WAIT, BinPaths, Coefficients, Size, Verdicts
@@ -78,24 +78,51 @@ class Part:
         self._batch = BinPaths.of(self.size, width)
         self._grams = aligned(MOST_BINS, width, width)
 
+    def _open_paths(self, date: int) -> Ints | None:
+        """The paths on which the deal has not ended by itself, unless that is all of them."""
+        is_open = self.exercise_data.is_open
+        return None if date < 0 or not len(is_open) or is_open[date].all() else np.flatnonzero(is_open[date])
+
+    def sample(self, date: int) -> tuple[Floats, Floats]:
+        """The date's regressors and the gains from waiting, on the paths that are fitted."""
+        paths = self._open_paths(date)
+        chosen = slice(None) if paths is None or len(paths) < 2 else paths
+        return self.exercise_data.regressors[:, date, chosen], self.waiting[chosen]
+
     def normal_equations(self, date: int) -> Floats:
         """Each bin's normal equations, in the lower triangle of [bin, term, term]. Those of several parts add up."""
         self._grams.fill(0.0)
+        paths = self._open_paths(date)
+        if paths is None:
+            self._accumulate(self.rule, date + 1, self.exercise_data, self.waiting, self._coordinates)
+            return self._grams
+        stretches = slice(date, date + 2)  # so that the date is the first, and only it is copied
+        open_data = self.exercise_data._replace(
+            regressors=self.exercise_data.regressors[:, date : date + 1].take(paths, axis=2),
+            shocks=self.exercise_data.shocks[stretches].take(paths, axis=2),
+            variance=self.exercise_data.variance[stretches].take(paths, axis=2),
+        )
+        z = np.empty((len(self._coordinates), len(paths)))
+        self._accumulate(Coefficients(*(part[stretches] for part in self.rule)), 1, open_data, self.waiting[paths], z)
+        self._coordinates.fill(0.0)
+        self._coordinates[:, paths] = z
+        return self._grams
+
+    def _accumulate(self, rule: Coefficients, stretch: int, shown: ExerciseData, target: Floats, z: Floats) -> None:
         kernels.accumulate(
             size=self.size,
-            rule=self.rule,
-            stretch=date + 1,
-            regressors=self.exercise_data.regressors,
-            shocks=self.exercise_data.shocks[date + 1],
-            variance=self.exercise_data.random_variance,
-            target=self.waiting,
-            z=self._coordinates,
-            order=np.empty(len(self.values), np.uint32),
+            rule=rule,
+            stretch=stretch,
+            regressors=shown.regressors,
+            shocks=shown.shocks[stretch],
+            variance=shown.random_variance,
+            target=target,
+            z=z,
+            order=np.empty(len(target), np.uint32),
             starts=np.empty(MOST_BINS + 2, np.int64),
             batch=self._batch,
             grams=self._grams,
         )
-        return self._grams
 
     def step_back(self, date: int) -> Bools:
         """Apply the date's fit, and return which paths stop."""

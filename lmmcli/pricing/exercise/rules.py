@@ -20,6 +20,8 @@ from lmmcli.simulation.estimates import constant
 
 def worth_considering(exercise_data: ExerciseData, linear: bool) -> Bools:
     """Exercise cannot be optimal if it is known to gain nothing, or less than at the next date. Gives [date, path]."""
+    if len(exercise_data.is_open):
+        return exercise_data.is_open > 0
     if not linear:
         return np.ones(exercise_data.deflators.shape, dtype=bool)
     now, later = exercise_data.regressors[:2]
@@ -60,6 +62,8 @@ class ExerciseRule:
         stops = self.boundaries[date].stops(exercise_data.rates[:, date], gain)
         if self.linear:
             stops &= gain > 0
+        elif len(exercise_data.is_open):
+            stops &= exercise_data.is_open[date] > 0
         return np.where(stops, STOP, WAIT).astype(np.int8)
 
     def apply(self, exercise_data: ExerciseData, after: int = -1) -> Exercised:
@@ -129,9 +133,9 @@ def train(training: TrainingSet) -> ExerciseRule:
             regression.solve(coefficients, date + 1, reduce(np.add, equations))
 
         for date in range(dates - 1, -1, -1):
-            regression.set_coordinates(
-                coefficients, date + 1, sample=sample.regressors[:, date], target=parts[0].waiting, paths=paths
-            )
+            regressors, target = parts[0].sample(date)
+            fitted_on = paths * len(target) // len(parts[0].waiting)
+            regression.set_coordinates(coefficients, date + 1, sample=regressors, target=target, paths=fitted_on)
             regress(date)
             rates = np.hstack([exercise_data.rates[:, date] for exercise_data in training.parts])
             if boundary := _fit_boundary(training, parts, date, rates):

@@ -122,6 +122,7 @@ def test_a_futures_margin_is_paid_once_it_has_left_the_mark():
 def test_a_target_that_is_known_to_be_met_ends_the_diary():
     deal = ONE_CURRENCY["target"] | {"target": "2%"}
     assert rows(diary(deal, until=END), "date", "kind", "amount") == [
+        ("2025-06-13", "fixing", None),  # its price reads this until it is repaid
         (str(CALL), "coupon", pytest.approx(20_000)),
         (str(CALL), "principal", 1_000_000),
     ]

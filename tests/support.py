@@ -12,7 +12,7 @@ from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.runtime.runner import Runner
 
 ROOT = Path(__file__).parents[1]
-NOT_DEALS = ("scenarios", "credit")  # the stems of the other files in configs/
+NOT_DEALS = ("scenarios", "history", "credit")  # the stems of the other files in configs/
 SNAPSHOTS = Path(os.environ.get("LMM_MARKETS", ROOT.parent / "shared" / "markets"))
 needs_snapshots = pytest.mark.skipif(not SNAPSHOTS.is_dir(), reason="LMM_MARKETS does not name the public markets")
 

@@ -281,7 +281,8 @@ def test_the_schemas_accept_the_examples_and_refuse_a_wrong_key(markets, deals):
         assert paths
         for path in paths:
             data = as_an_editor_reads(yaml.safe_load(path.read_text("utf-8")))
-            checker = checkers["scenarios" if "scenarios" in data else "credit" if "counterparties" in data else kind]
+            is_scenarios = "scenarios" in data or "history" in data
+            checker = checkers["scenarios" if is_scenarios else "credit" if "counterparties" in data else kind]
             assert [error.message[:200] for error in checker.iter_errors(data)] == [], path
             assert not checker.is_valid(data | {"colour": "red"})
     assert checkers["deal"].is_valid({"deals": [CAP | {"market": "own.yaml"}]})

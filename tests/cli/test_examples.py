@@ -3,11 +3,11 @@ import shutil
 import subprocess
 import sys
 
+import openpyxl
 import pytest
-import yaml
 
 from tests.cli.running import FEW, environment, lmm
-from tests.support import NOT_DEALS, ROOT, flat_market
+from tests.support import NOT_DEALS, ROOT
 
 BOOKS = sorted(
     path.name
@@ -35,17 +35,16 @@ def test_the_nightly_script(desk):
         code = subprocess.run(command, env=env, capture_output=True).returncode
         return code, {path.name: path.read_bytes() for path in out.iterdir()}
 
-    for name, index in (("sofr", "SOFR"), ("euribor", "EURIBOR-6M")):  # few quotes, so that the Greeks are quick
-        market = yaml.safe_load((folder / f"market_data/{name}.yaml").read_text("utf-8"))
-        kept = {key: market[key] for key in ("valuation_date", "fixings")}
-        desk.write(f"market_data/{name}.yaml", flat_market(end="12Y", tenor="1Y") | kept | {"index": index})
-    with (folder / "configs/book.csv").open("a") as book:
-        book.write("X-006,../market_data/sofr.yaml,swap,payer,,1000000,3%,2025-02-30,2030-02-28,,,,,\n")
+    with (folder / "configs/book_2025-09-16.yaml").open("a") as book:
+        book.write("  - {id: bad, type: swap, side: payer, notional: 1e6, strike: 3%, start: 2025-02-30, end: 2Y}\n")
     code, files = night()
-    assert code == 4 and set(files) == {"fit_sofr.csv", "fit_euribor.csv", "prices.json"}
+    assert code == 4
+    assert set(files) == {"fit.csv", "events.csv", "prices.json", "value_at_risk.json", "pnl.xlsx", "exposure.csv"}
     prices = json.loads(files["prices.json"])
     assert [row["status"] for row in prices["results"]] == ["ok"] * 5 + ["error"]
-    assert [(total["currency"], total["deals"]) for total in prices["totals"]] == [("USD", 4), ("EUR", 1)]
     assert all(total["greeks"]["delta"] and len(total["scenarios"]) == 4 for total in prices["totals"])
-    (folder / "market_data/sofr_fixings.csv").write_text("")
+    assert b"value_at_risk" in files["value_at_risk.json"]
+    pnl = dict(zip(*openpyxl.load_workbook(out / "pnl.xlsx")["Totals"].values, strict=True))
+    assert (pnl["cash"], pnl["end"]) == pytest.approx((-205_000, prices["totals"][0]["price"]))
+    (folder / "market_data/days/2025-09-16.yaml").write_text("")
     assert night() == (2, files)

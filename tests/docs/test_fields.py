@@ -30,7 +30,7 @@ def test_the_json_of_simulate(desk):
     assert {*run, *run["martingale"][0]} - fields_of("simulate") == set()
 
 
-@pytest.mark.parametrize("name", ["calibrate", "simulate", "price", "exposure"])
+@pytest.mark.parametrize("name", ["calibrate", "simulate", "price", "exposure", "events", "explain"])
 def test_the_arguments(name):
     parameters = inspect.signature(getattr(lmmcli, name)).parameters.values()
     arguments = {parameter.name for parameter in parameters if parameter.kind is not parameter.VAR_KEYWORD}

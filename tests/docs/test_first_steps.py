@@ -36,7 +36,7 @@ def test_the_tutorial_shows_the_files_as_they_are():
 def run_lines(script, monkeypatch):
     """Each line must end with the exit code in its comment, or else with 0 and no warning. Returns the last output."""
     printed = ""
-    for line in script.splitlines():
+    for line in script.replace("\\\n", "").splitlines():
         match words(line):
             case ["set", "-e"]:
                 pass

@@ -111,11 +111,14 @@ def _cross_currency_swap(node: Node, streams: Sequence[Stream], payments: Sequen
     _check_currencies(payments, first.currency, second.currency)
     keys: Keys = {"type": "cross_currency_swap", "side": "payer" if first.pays else "receiver"}
     exchange = _exchange(first)
-    if exchange is None or exchange != _exchange(second):
+    joint = Adjustment("following", "+".join(stream.keys["payment_calendar"] for stream in streams))
+    principals = [] if first.resets_to or second.resets_to else [*first.principals(), *second.principals()]
+    move_together = all(joint(principal.day) == principal.day for principal in principals)
+    if exchange is None or exchange != _exchange(second) or not move_together:
         if first.resets_to or second.resets_to:
             raise node.refused("where a notional resets, both legs must exchange their principals alike")
         exchange = "none"
-        payments = [*payments, *first.principals(), *second.principals()]
+        payments = [*payments, *principals]
     keys["exchange"] = exchange
     for name, stream, other in (("domestic", first, second), ("foreign", second, first)):
         if not stream.is_plain:

@@ -3,6 +3,7 @@
 import difflib
 import io
 import re
+from collections import ChainMap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ Descriptive = Mapping[str, str]
 
 _NUMBER = re.compile(r"[+-]?([0-9]{1,30}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,2})?")
 _DATE = re.compile(r"([0-9]{4})[-/.]?([0-9]{2})[-/.]?([0-9]{2})(Z|[+-][0-9]{2}:[0-9]{2})?")
+_TOO_DEEP = f"elements are nested deeper than the limit of {limits.NESTING}; check the closing tags"
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
 
@@ -41,7 +43,7 @@ class Node:
     name: str
     line: int
     parent: "Node | None"
-    ids: dict[str, list["Node"]]  # the whole file's
+    ids: ChainMap[str, list["Node"]]  # its own trade's, and then the whole file's
     content: str = ""
     children: list["Node"] = field(default_factory=list)
     is_read: bool = False
@@ -53,6 +55,8 @@ class Node:
         outer, _, name = path.rpartition("/")
         holder = self.find(outer) if outer else self
         found = [child for child in holder.children if child.name == name] if holder else []
+        if len(found) > limits.PERIODS and holder and holder.parent:
+            raise holder.refused(f"this lists more than {limits.PERIODS:,} of {name}; shorten it", "past-limit")
         for child in found:
             child.is_read = True
         return found
@@ -81,14 +85,9 @@ class Node:
         """The element that this one's `href` names. Of several, it is the one in the same trade."""
         name = self.need("@href").text()
         found = self.ids.get(name, [])
-        if len(found) > 1:
-            found = [node for node in found if node._top() is self._top()]
         if len(found) != 1:
             raise self.refused(f"its href, {quoted(name)}, must be the id of one element of this file", "bad-value")
         return found[0]
-
-    def _top(self) -> "Node":
-        return self.parent._top() if self.parent and self.parent.parent else self
 
     def text(self) -> str:
         self.is_content_read = True
@@ -197,7 +196,7 @@ def parse(raw: bytes, path: Path) -> tuple[Node, str]:
         remove_comments=True,
         remove_pis=True,
     )
-    ids: dict[str, list[Node]] = {}
+    ids: ChainMap[str, list[Node]] = ChainMap()
     opened: list[Node] = []
     namespace = ""
     try:
@@ -208,21 +207,25 @@ def parse(raw: bytes, path: Path) -> tuple[Node, str]:
                 del element[:]
                 continue
             if len(opened) == limits.NESTING:
-                message = f"elements are nested deeper than the limit of {limits.NESTING}; check the closing tags"
-                raise refusal(path, message, element.sourceline, "past-limit")
+                raise refusal(path, _TOO_DEEP, element.sourceline, "past-limit")
             if not opened:
                 namespace = element.tag.rpartition("}")[0].lstrip("{")
+            if len(opened) == 1:
+                ids = opened[0].ids.new_child()
             node = Node(element.tag.removeprefix(f"{{{namespace}}}"), element.sourceline, None, ids)
             for name, value in element.items():
                 if not name.startswith("{http://www.w3.org/2001/XMLSchema-instance}"):
                     node.children.append(Node(f"@{name}", node.line, node, ids, value.strip()))
             if name := element.get("id"):
-                ids.setdefault(name.strip(), []).append(node)
+                for scope in ids.maps:
+                    scope.setdefault(name.strip(), []).append(node)
             if opened:
                 node.parent = opened[-1]
                 opened[-1].children.append(node)
             opened.append(node)
     except etree.XMLSyntaxError as error:
+        if "Excessive depth" in error.msg:  # libxml2 has a limit too, and reads ahead
+            raise refusal(path, _TOO_DEEP, error.lineno, "past-limit") from None
         raise unreadable(path, f"this is not well-formed XML: {error.msg}", error.lineno or 1) from None
     node.is_read = True
     return node, namespace

@@ -10,8 +10,7 @@ from lmmcli.files.confirmations import deals
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.schedules import A_WEEK, Adjustment, Keys
 from lmmcli.files.confirmations.streams import Block, Payment, Stream
-
-_LONGEST_NOTICE = 520  # business days
+from lmmcli.market.dates.quantlib import business_days, serial
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,14 @@ def notional_on(streams: Sequence[Stream], effect: date) -> Decimal:
     """The notional that an exercise enters or cancels."""
     lead = lead_of(streams)
     return lead.notionals[min(lead.layout.first_from(effect), len(lead.layout) - 1)]
+
+
+def entry_days(streams: Sequence[Stream], right: Right) -> list[date]:
+    """The day on which each exercise enters or ends the swap."""
+    layout = lead_of(streams).layout
+    if right.cuts_periods:
+        return [max(effect, layout.days[0]) for effect in right.effects]
+    return [layout.days[layout.first_from(effect)] for effect in right.effects]
 
 
 def cancellable(streams: Sequence[Stream], right: Right, payments: Sequence[Payment]) -> Keys:
@@ -156,10 +163,7 @@ def _dates_and_notice(lead: Stream, right: Right, exercises: list[tuple[date, da
 
 
 def _notice(lead: Stream, decision: date, effect: date) -> int:
-    counted = Adjustment(calendar=lead.keys["calendar"])
-    return next(
-        (days for days in range(_LONGEST_NOTICE) if counted.add_days(effect, -days) <= decision), _LONGEST_NOTICE
-    )
+    return max(business_days(serial(decision), serial(effect), lead.keys["calendar"], frozenset()), 0)
 
 
 def _window(lead: Stream, right: Right) -> Keys:

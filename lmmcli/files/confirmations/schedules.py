@@ -1,6 +1,7 @@
 """A leg's dates with no market at hand: as its keys lay them out, and the fewest keys that give a list of them."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -68,11 +69,15 @@ class Layout:
 
     def place_of(self, day: date) -> int | None:
         """Which of the dates this is, adjusted or not."""
-        return next((place for place, both in enumerate(zip(self.points, self.days, strict=True)) if day in both), None)
+        place = self._first_date_from(day)
+        return place if place <= len(self) and day in (self.points[place], self.days[place]) else None
 
     def first_from(self, day: date) -> int:
         """The first period that starts on or after a day, adjusted or not; or the number of periods."""
-        return next((row for row in range(len(self)) if max(self.points[row], self.days[row]) >= day), len(self))
+        return min(self._first_date_from(day), len(self))
+
+    def _first_date_from(self, day: date) -> int:
+        return min(bisect_left(self.points, day), bisect_left(self.days, day))
 
 
 def schedule_keys(points: Sequence[date], terms: Keys) -> Keys:

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.fpml.dates import StreamDates
+from lmmcli.files.confirmations.schedules import A_WEEK
 from lmmcli.files.confirmations.streams import Stream
 
 _SHOWN = 3
@@ -17,8 +18,7 @@ def check_cashflows(cashflows: Node, leg: Stream, dates: StreamDates, fixings: l
     payments = cashflows.all("paymentCalculationPeriod")
     exchanges = cashflows.all("principalExchange")
     match = cashflows.need("cashflowsMatchParameters")
-    if not match.flag() and (payments or exchanges):
-        raise match.refused("the cash flows listed are not those of the terms, and only terms can be priced")
+    matches = match.flag()
     differences = []
     if payments and len(payments) != len(dates.paid):
         differences.append(f"they list {len(payments)} payments, and the terms give {len(dates.paid)}")
@@ -28,9 +28,22 @@ def check_cashflows(cashflows: Node, leg: Stream, dates: StreamDates, fixings: l
         given = node.day() if node.name.endswith("Date") else node.number()
         if fact is not None and given != fact:
             differences.append(f"{node.name} on line {node.line} is {given}, not {fact}")
+    if not matches and (payments or differences):
+        raise match.refused("the cash flows listed are not those of the terms, and only terms can be priced")
     if differences:
         more = f"; and {len(differences) - _SHOWN} more" if len(differences) > _SHOWN else ""
         cashflows.warn("cashflows-differ", f"the price follows the terms: {'; '.join(differences[:_SHOWN])}{more}")
+
+
+def check_events(option: Node, decisions: list[date]) -> None:
+    """An option may list its dates once more, adjusted."""
+    for listed in option.all(f"{option.name}AdjustedDates"):
+        listed.pass_over()
+        days = [node.day() for node in listed.walk() if node.name == "adjustedExerciseDate"]
+        for day in sorted(set(days) - set(decisions))[:1]:
+            listed.warn("cashflows-differ", f"the terms give no exercise on {day}, and the price follows them")
+        for node in listed.walk():
+            node.is_read = node.name.endswith(("Date", "Dates", "Event"))
 
 
 def _periods(payments: list[Node], leg: Stream, dates: StreamDates, fixings: list[date]) -> _Facts:
@@ -67,7 +80,8 @@ def _exchanges(exchanges: list[Node], leg: Stream) -> _Facts:
     principals = [] if leg.resets_to else leg.principals()
     for place, exchange in enumerate(exchanges):
         due = principals[place] if place < len(principals) else None
-        yield exchange.find("unadjustedPrincipalExchangeDate"), None
+        unadjusted = exchange.find("unadjustedPrincipalExchangeDate")
+        yield unadjusted, due.day if due and unadjusted and abs(unadjusted.day() - due.day) > A_WEEK else None
         yield exchange.find("adjustedPrincipalExchangeDate"), due.day if due else None
         nothing = None if leg.resets_to else Decimal(0)
         yield exchange.find("principalExchangeAmount"), leg.sign * due.amount if due else nothing

@@ -1,7 +1,7 @@
 """FpML's dates: adjustable, relative to others, and a stream's schedules."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from itertools import pairwise
 
 from lmmcli.files.confirmations.elements import Node
@@ -16,6 +16,9 @@ from lmmcli.files.confirmations.schedules import (
     usual_length,
 )
 from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import DatedClock
+from lmmcli.market.dates.conventions import Conventions
+from lmmcli.market.dates.rolls import Rolling
 from lmmcli.market.dates.tenor import Tenor
 
 _UNITS = {"D": Tenor(days=1), "W": Tenor(days=7), "M": Tenor(1), "Y": Tenor(12), "T": None}
@@ -134,9 +137,10 @@ def compare(given: Node | None, day: date) -> None:
         given.warn("cashflows-differ", f"the terms give {day}, and the price follows them")
 
 
-def expect_reference(holder: Node, name: str, target: Node) -> None:
-    if (reference := holder.find(name)) and reference.target() is not target:
-        raise reference.refused(f"only a reference to this stream's own {target.name} is supported")
+def expect_reference(holder: Node, name: str, *targets: Node | None) -> None:
+    if (reference := holder.find(name)) and reference.target() not in targets:
+        meant = " or ".join(target.name for target in targets if target)
+        raise reference.refused(f"only a reference to this stream's own {meant} is supported")
 
 
 @dataclass(frozen=True)
@@ -161,35 +165,35 @@ class StreamDates:
         payments = stream.need("paymentDates")
         expect_reference(payments, "calculationPeriodDatesReference", periods)
         payment_terms = _payment_terms(payments)
-        points, terms = _calculation_points(periods, payment_terms["payment_calendar"], new_end)
-        terms |= payment_terms
-        step = terms.get("frequency")
-        calculation_keys = schedule_keys(points, {"frequency": usual_length(points)} | terms)
-        calculated = Layout.of(calculation_keys)
-        front, back = (step is not None and not _is_regular(ends, terms) for ends in (points[:2], points[-2:]))
-        if len(points) == 2 and front:  # a lone period is one stub
-            front = periods.find("lastRegularPeriodEndDate") is None
-            back = not front
-
+        step = frequency(periods.need("calculationPeriodFrequency"))
         paid_every = frequency(payments.need("paymentFrequency"))
-        paid_points = _payment_points(payments, calculated, step, paid_every, front)
-        if paid_points == calculated.points:
-            return StreamDates(calculation_keys, calculated, calculation_keys, calculated, front, back)
-        keys = schedule_keys(paid_points, terms | {"frequency": paid_every or usual_length(paid_points, step)})
-        dates = StreamDates(keys, Layout.of(keys), calculation_keys, calculated, front, back)
-        dates._check_resets(payments, terms)
-        return dates
-
-    def _check_resets(self, payments: Node, terms: Keys) -> None:
-        """lmm finds the parts of a payment period by counting from one of its ends, which gives no long stub."""
-        inner = {key: term for key, term in terms.items() if key not in ("first_business_day", "last_business_day")}
-        points = [self.paid.points[0]]
-        for row, (start, end) in enumerate(pairwise(self.paid.points)):
-            is_front = row == 0 and self.keys.get("stub", "short_front").endswith("front")
-            stub = "short_front" if is_front else "short_back"
-            points += Layout.of(inner | {"start": start, "end": end, "stub": stub}).points[1:]
-        if points != self.calculated.points:
+        restarts = bool(step and step.days and paid_every and paid_every.months)  # weeks do not fill months
+        rolled = paid_every if restarts else step
+        points, terms = _calculation_points(periods, rolled, payment_terms["payment_calendar"], new_end)
+        terms |= payment_terms
+        keys = schedule_keys(points, {"frequency": usual_length(points)} | terms)
+        layout = Layout.of(keys)
+        front, back = _stubs(periods, layout, terms) if rolled else (False, False)
+        paid_points = _payment_points(payments, layout, rolled, paid_every, front)
+        if restarts and step:
+            parts = {key: term for key, term in terms.items() if key != "roll"} | {"frequency": step}
+            parts["dates"] = _parts(layout.days, parts, "short_back")
+            return StreamDates(keys, layout, parts, Layout.of(parts), False, False)
+        if paid_points == layout.points:
+            return StreamDates(keys, layout, keys, layout, front, back)
+        paid = schedule_keys(paid_points, terms | {"frequency": paid_every or usual_length(paid_points, step)})
+        if _parts(paid_points, terms, paid.get("stub", "short_front").replace("long", "short")) != layout.points:
             raise payments.refused("a long stub among the periods of one payment is not supported")
+        return StreamDates(paid, Layout.of(paid), keys, layout, front, back)
+
+
+def _parts(points: list[date], terms: Keys, first_stub: str) -> list[date]:
+    """The dates of the resets that lmm finds in each payment period, by counting from one of its ends."""
+    inner = {key: term for key, term in terms.items() if key not in ("first_business_day", "last_business_day")}
+    parts = points[:1]
+    for row, (start, end) in enumerate(pairwise(points)):
+        parts += Layout.of(inner | {"start": start, "end": end, "stub": "short_back" if row else first_stub}).points[1:]
+    return parts
 
 
 def _payment_terms(payments: Node) -> Keys:
@@ -204,7 +208,9 @@ def _payment_terms(payments: Node) -> Keys:
     return {"payment_lag": lag, "payment_calendar": paying.calendar, "payment_business_day": paying.rule}
 
 
-def _calculation_points(periods: Node, payment_calendar: str, new_end: date | None) -> tuple[list[date], Keys]:
+def _calculation_points(
+    periods: Node, step: Tenor | None, payment_calendar: str, new_end: date | None
+) -> tuple[list[date], Keys]:
     """The unadjusted dates, and the terms that adjust them."""
     start, first = adjustable(periods.find("relativeEffectiveDate") or periods.need("effectiveDate"))
     if earlier := periods.find("firstPeriodStartDate"):
@@ -215,9 +221,7 @@ def _calculation_points(periods: Node, payment_calendar: str, new_end: date | No
     calendars = (inner.calendar, last.calendar, first.calendar, payment_calendar)
     calendar = next((name for name in calendars if name != NO_HOLIDAYS), NO_HOLIDAYS)
 
-    every = periods.need("calculationPeriodFrequency")
-    step = frequency(every)
-    roll = every.read("rollConvention", lambda node: node.choice(names.ROLLS), None)
+    roll = periods.read("calculationPeriodFrequency/rollConvention", lambda node: node.choice(names.ROLLS), None)
     rules: Keys = {"stub": periods.read("stubPeriodType", lambda node: node.choice(names.STUBS), "short_front")}
     for key, name in (("first_regular", "firstRegularPeriodStartDate"), ("last_regular", "lastRegularPeriodEndDate")):
         rules[key] = periods.read(name, Node.day, None)
@@ -241,9 +245,21 @@ def _calculation_points(periods: Node, payment_calendar: str, new_end: date | No
     return [ends[0], *points[1:-1], ends[1]], terms
 
 
-def _is_regular(ends: list[date], terms: Keys) -> bool:
-    """Whether a period is of the usual length, but for what a holiday or a month's end may move."""
-    return abs(add_tenor(ends[0], terms["frequency"]) - ends[1]) <= timedelta(6 if terms.get("roll") == "imm" else 3)
+def _stubs(periods: Node, layout: Layout, terms: Keys) -> tuple[bool, bool]:
+    """Whether the first period is irregular, and the last. A lone period is one stub at most."""
+    inner = Adjustment(terms["business_day"], terms["calendar"])
+    clock = DatedClock(Conventions(calendar=inner.calendar, business_day=inner.rule))
+    rolling = Rolling(clock, terms["frequency"], terms.get("roll"))
+    front, back = (
+        not rolling.is_regular(*map(quantlib.serial, ends)) for ends in (layout.points[:2], layout.points[-2:])
+    )
+    first, last, kind = map(periods.find, ("firstRegularPeriodStartDate", "lastRegularPeriodEndDate", "stubPeriodType"))
+    if len(layout) == 1:
+        return front and not last, front and bool(last)
+    for place, is_unstated in (("first", front and not first), ("last", back and not last)):
+        if is_unstated and not kind:
+            periods.warn("term-assumed", f"whole periods do not fit and no stub is stated, so the {place} is short")
+    return front, back
 
 
 def _payment_points(

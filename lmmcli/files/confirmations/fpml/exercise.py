@@ -1,13 +1,15 @@
 """The days, fees and settlement of an FpML option."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.fpml import names
+from lmmcli.files.confirmations.fpml.cashflows import check_events
 from lmmcli.files.confirmations.fpml.dates import Offset, adjusted, adjustment, listed
-from lmmcli.files.confirmations.rights import Right, notional_on
+from lmmcli.files.confirmations.rights import Right, entry_days, notional_on
 from lmmcli.files.confirmations.schedules import Layout
 from lmmcli.files.confirmations.streams import Stream
 
@@ -29,6 +31,7 @@ def right(option: Node, position: int, streams: Sequence[Stream], sign_of: Calla
     """`sign_of` tells whether we receive a payment."""
     exercise = exercise_of(option)
     decisions = decisions_of(exercise, streams)
+    check_events(option, decisions)
     is_american = exercise.name == "americanExercise"
     effects = decisions
     relevant = exercise.find("relevantUnderlyingDate")
@@ -51,9 +54,9 @@ def right(option: Node, position: int, streams: Sequence[Stream], sign_of: Calla
             automatic.warn(
                 "term-left-out", f"the option is exercised whenever that pays, with no threshold of {threshold}"
             )
-    fees = _fees(exercise, streams, decisions, effects, lambda payment: -position * sign_of(payment))
     cuts_periods = relevant is not None and (not is_american or relevant.find("relativeDates") is not None)
-    return Right(exercise, position, decisions, effects, is_american, cuts_periods, fees)
+    held = Right(exercise, position, decisions, effects, is_american, cuts_periods)
+    return replace(held, fees=_fees(held, streams, sign_of))
 
 
 def _several(node: Node, streams: Sequence[Stream], exercise: Node, decisions: list[date]) -> list[date]:
@@ -82,21 +85,15 @@ def _several(node: Node, streams: Sequence[Stream], exercise: Node, decisions: l
     return list(map(adjustment(further), days)) if further else days
 
 
-def _fees(
-    exercise: Node,
-    streams: Sequence[Stream],
-    decisions: list[date],
-    effects: list[date],
-    sign_of: Callable[[Node], int],
-) -> list[Decimal]:
-    fee = exercise.find("exerciseFee") or exercise.find("exerciseFeeSchedule")
+def _fees(held: Right, streams: Sequence[Stream], sign_of: Callable[[Node], int]) -> list[Decimal]:
+    fee = held.node.find("exerciseFee") or held.node.find("exerciseFeeSchedule")
     if fee is None:
         return []
     if reference := fee.find("notionalReference"):
         reference.target()
     if paid := fee.find("feePaymentDate"):
         paid.need("dateRelativeTo").target()
-        if list(map(Offset.of(paid), decisions)) != effects:
+        if list(map(Offset.of(paid), held.decisions)) != entry_days(streams, held):
             paid.warn("term-left-out", "the fee is paid on the day on which the exercise takes effect")
     given = next(filter(None, map(fee.find, ("feeRate", "feeAmountSchedule", "feeRateSchedule"))), None)
     given = given or fee.need("feeAmount")
@@ -104,10 +101,11 @@ def _fees(
         raise currency.refused("a fee must be in the swap's own currency")
     steps = {date.min: given.number() if given.content else given.need("initialValue").number()}
     steps |= {step.need("stepDate").day(): step.need("stepValue").number() for step in given.all("step")}
+    sign = -held.position * sign_of(fee)
     fees = []
-    for effect in effects:
+    for effect in held.effects:
         value = steps[max(day for day in steps if day <= effect)]
-        fees.append(sign_of(fee) * value * (notional_on(streams, effect) if "Rate" in given.name else 1))
+        fees.append(sign * value * (notional_on(streams, effect) if "Rate" in given.name else 1))
     return fees
 
 
@@ -129,10 +127,9 @@ def settlement(option: Node, held: Right, streams: Sequence[Stream]) -> str:
     valued = cash.find("cashSettlementValuationDate")
     if valued and (valued.need("dateRelativeTo").target() not in held.node.walk() or Offset.of(valued).length.years):
         valued.leave_out("the cash is worked out on the day of the exercise")
-    if paid := cash.find("cashSettlementPaymentDate"):
-        start = min(stream.layout.days[0] for stream in streams)
-        if _payment_days(paid, held) != [max(effect, start) for effect in held.effects]:
-            paid.leave_out("the cash is paid on the day on which the swap would start")
+    paid = cash.find("cashSettlementPaymentDate")
+    if paid and _payment_days(paid, held) != entry_days(streams, held):
+        paid.leave_out("the cash is paid on the day on which the swap would start")
     return names.CASH_METHODS[method.name] if method else "collateralized_cash"
 
 

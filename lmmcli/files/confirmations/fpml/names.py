@@ -50,7 +50,6 @@ REFUSED = {
     "inflationRateCalculation": "inflation is not modelled",
     "discounting": "a coupon that is discounted and paid in advance is not modelled, except as a FRA",
     "stubAmount": "a stub of an agreed amount is not modelled; give it as a stubRate",
-    "weeklyRollConvention": "resets on one day of the week are not modelled",
 }
 
 BUSINESS_DAYS: dict[str, BusinessDay] = {
@@ -119,8 +118,9 @@ TERM_FAMILIES = {
     "CME Term SOFR": "SOFR",
     "SOFR CME Term": "SOFR",
 }
+WEEKLY = {"SIFMA Municipal Swap Index": "SIFMA", "Municipal Swap Index": "SIFMA"}
 SUFFIXES = (
-    r"([- ](Reuters|Telerate|Bloomberg|BBA|SIDE|Banxico|NIBR|OIBOR|DKNA13|HKAB|SAFEX|WIBO|PRBO|H\.15|"
+    r"([- ](Reuters|Telerate|Bloomberg|BBA|SIDE|Banxico|DTIBOR01|17097|NIBR|OIBOR|DKNA13|HKAB|SAFEX|WIBO|PRBO|H\.15|"
     r"OIS|COMPOUND|Compounded Index|ICE Compounded Index))*"
 )
 SWAP_RATE = r".*(Swap Rate|-CMS\b).*"

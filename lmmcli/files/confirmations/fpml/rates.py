@@ -37,6 +37,8 @@ class Index(NamedTuple):
         months = tenor(length) if length else None
         if family in names.OVERNIGHT:
             return Index(names.OVERNIGHT[family], None)
+        if family in names.WEEKLY:
+            return Index(term_index(currency, names.WEEKLY[family], _A_DAY * 7), _A_DAY * 7)
         if months is None or months == _A_DAY:
             return Index(f"{currency}-{family}", None)
         if re.fullmatch(names.SWAP_RATE, node.text()):
@@ -56,14 +58,16 @@ def floating_rate(leg: Stream, rate: Node, dates: StreamDates, compounding: str)
     if resets := leg.node.find("resetDates"):
         expect_reference(resets, "calculationPeriodDatesReference", leg.node.need("calculationPeriodDates"))
     if index.tenor is None:
-        leg.keys |= _daily_terms(rate, resets, dates, compounding)
+        leg.keys |= _daily_terms(leg, rate, dates, compounding)
         _stubs(leg, index, dates, [])
         return []
     resets = leg.node.need("resetDates")
     leg.keys |= _reset_terms(rate, resets, index, dates, compounding)
     fixings = _fixing_days(leg, resets, dates)
     if agreed := rate.find("initialRate"):
-        row = 1 if dates.has_front_stub and len(fixings) > 1 else 0  # it is the first regular period's
+        row = 1 if dates.has_front_stub and len(fixings) > 1 else 0
+        if row:
+            agreed.warn("term-assumed", "this is the first regular period's rate, as FpML has it, and not the stub's")
         leg.keys["fixings"] = {fixings[row]: Percent(agreed.number())}
     _stubs(leg, index, dates, fixings)
     return fixings
@@ -82,6 +86,10 @@ def fixing_terms(offset_node: Node, resets: list[date]) -> tuple[Keys, list[date
     return {"fixing_lag": lag} | own_calendar, days
 
 
+def _periods_of(resets: Node) -> Node | None:
+    return resets.parent.find("calculationPeriodDates") if resets.parent else None
+
+
 def _fixing_days(leg: Stream, resets: Node, dates: StreamDates) -> list[date]:
     is_late = resets.read("resetRelativeTo", lambda node: node.choice(_IS_AT_THE_END), False)
     if is_late:
@@ -90,7 +98,7 @@ def _fixing_days(leg: Stream, resets: Node, dates: StreamDates) -> list[date]:
     moving = adjustment(resets.need("resetDatesAdjustments"))
     reset_days = list(map(moving, dates.calculated.points[ends]))
     offset = resets.need("fixingDates")
-    expect_reference(offset, "dateRelativeTo", resets)
+    expect_reference(offset, "dateRelativeTo", resets, _periods_of(resets))
     terms, fixings = fixing_terms(offset, reset_days)
     leg.keys |= terms
     if list(map(Offset.of(offset), dates.calculated.days[ends])) != fixings:
@@ -123,21 +131,26 @@ def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, com
         node.warn("term-assumed", "a period has several resets and no averagingMethod; they are weighted by their days")
     elif not is_weighted:
         raise method.refused("only an average that weights each rate by its days is modelled")
+    if weekday := node.find("weeklyRollConvention"):
+        weekday.leave_out("resets are a week apart from each period's start, whatever its day of the week")
     return {"reset_frequency": every, "averaging": "simple"}
 
 
-def _daily_terms(rate: Node, resets: Node | None, dates: StreamDates, compounding: str) -> Keys:
+def _daily_terms(leg: Stream, rate: Node, dates: StreamDates, compounding: str) -> Keys:
     """An overnight rate's keys. Its reset at a period's end says only that the rate is known by then."""
     index = rate.need("floatingRateIndex")
     keys: Keys = {}
     is_daily = False
-    if resets:
+    if agreed := rate.find("initialRate"):
+        raise agreed.refused("an agreed rate for a period of an overnight leg is not supported")
+    if resets := leg.node.find("resetDates"):
         is_daily = frequency(resets.need("resetFrequency")) == _A_DAY
         keys |= _daily_resets(resets, is_daily, is_described=rate.find("calculationParameters") is not None)
     if dates.compounds and dates.calculation_keys["frequency"] != _A_DAY:
-        index.warn("term-assumed", "the rate compounds daily through all the calculation periods of a payment")
         if compounding == "none":
             raise index.refused("overnight rates of several periods that are added up for one payment are not modelled")
+        if any(leg.spread) or leg.is_geared or rate.find("averagingMethod") or rate.find("calculationParameters"):
+            index.warn("term-assumed", "the calculation periods of one payment are taken as one period")
     if parameters := rate.find("calculationParameters"):
         keys |= _calculation_parameters(parameters)
     elif method := rate.find("averagingMethod"):
@@ -163,7 +176,7 @@ def _daily_resets(resets: Node, is_daily: bool, is_described: bool) -> Keys:
     adjustment(resets.need("resetDatesAdjustments"))
     keys: Keys = {}
     if offset := resets.find("fixingDates"):
-        expect_reference(offset, "dateRelativeTo", resets)
+        expect_reference(offset, "dateRelativeTo", resets, _periods_of(resets))
         lag = fixing_terms(offset, [])[0]["fixing_lag"]
         if lag and is_daily:
             keys["lookback"] = lag
@@ -218,6 +231,9 @@ def _stubs(leg: Stream, index: Index, dates: StreamDates, fixings: list[date]) -
             indexes = [
                 Index.of(rate.need("floatingRateIndex"), rate.find("indexTenor"), leg.currency) for rate in rates
             ]
+            if index.tenor and indexes[0].tenor is None and len(rates) == 1 and not rates[0].find("indexTenor"):
+                stub.warn("term-assumed", f"this gives no indexTenor, so it takes the leg's {index.tenor}")
+                indexes = [index]
             if set(indexes) != {index} and not (index.name and index.tenor and all(each.name for each in indexes)):
                 raise stub.refused("only a term rate's stub may be set from other indexes")
             if set(indexes) != {index} and not exists:

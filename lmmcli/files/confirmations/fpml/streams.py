@@ -43,6 +43,10 @@ def stream(node: Node, pays: bool, new_end: date | None = None) -> Stream:
         schedule = calculation.need("notionalSchedule/notionalStepSchedule")
         leg.currency = schedule.need("currency").text()
         leg.notionals = by_period(schedule, dates)
+        if rule := calculation.find("notionalSchedule/notionalStepParameters"):
+            if not schedule.all("step"):
+                raise rule.refused("this only restates the steps of the notional; list them in notionalStepSchedule")
+            rule.leave_out("the notionals are those of the steps listed")
     if (settled := node.find("settlementProvision/settlementCurrency")) and settled.text() != leg.currency:
         raise settled.refused(names.REFUSED["nonDeliverableSettlement"])
 
@@ -55,8 +59,8 @@ def stream(node: Node, pays: bool, new_end: date | None = None) -> Stream:
         leg = _fixed(leg, calculation, dates, compounding)
     else:
         rate = calculation.need("floatingRateCalculation")
-        fixings = floating_rate(leg, rate, dates, compounding)
         _add_to_index(leg, rate, dates)
+        fixings = floating_rate(leg, rate, dates, compounding)
     if cashflows := node.find("cashflows"):
         check_cashflows(cashflows, leg, dates, fixings)
     return leg

@@ -5,6 +5,7 @@ from datetime import date
 from lmmcli.files.confirmations import deals, rights
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.fpml import exercise, names
+from lmmcli.files.confirmations.fpml.cashflows import check_events
 from lmmcli.files.confirmations.fpml.dates import adjustable, adjusted, expect_reference, listed
 from lmmcli.files.confirmations.fpml.rates import Index, fixing_terms
 from lmmcli.files.confirmations.fpml.streams import known_amounts, stream
@@ -121,6 +122,7 @@ class Confirmation:
         option = exercise.exercise_of(provision)
         short = self._option_streams(swap)
         decisions = exercise.decisions_of(option, short)
+        check_events(provision, decisions)
         given = option.need("relevantUnderlyingDate/adjustableDates")
         ends = listed(given)
         if option.name == "americanExercise":  # to extend early gains nothing

@@ -1,6 +1,7 @@
 """ORE's schedules, and its values by period."""
 
 import re
+from bisect import bisect_left
 from dataclasses import replace
 from datetime import date, timedelta
 from decimal import Decimal
@@ -144,7 +145,7 @@ def by_period(nodes: list[Node], layout: Layout) -> ByPeriod:
         if start is None or start <= previous or node is nodes[0]:
             raise node.refused("give the first no startDate, and each of the others a later one", "bad-value")
         previous = start
-        row = next((row for row in range(len(layout)) if layout.days[row] >= start), len(layout))
+        row = min(bisect_left(layout.days, start), len(layout))
         if row and start - layout.days[row - 1] < min(A_WEEK, (layout.days[row] - layout.days[row - 1]) / 3):
             missed = layout.days[row - 1]
             node.warn(

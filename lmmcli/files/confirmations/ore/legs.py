@@ -22,8 +22,8 @@ class Index:
         own_currency, *parts = text.upper().split("-")
         if own_currency != currency or not parts:
             raise node.refused(f"{quoted(text)} is no {currency} index; a leg on another currency's is not supported")
-        if parts[0] in ("SIFMA", "BMA"):
-            raise node.refused("an average of rates that are set on one day of the week is not modelled")
+        self.is_weekly = parts[0] in ("SIFMA", "BMA")
+        parts = ["SIFMA", "1W"] if self.is_weekly else parts
         self.tenor = dates.tenor_of(parts[-1]) if len(parts) > 1 else None
         family = "-".join(parts[:-1] if self.tenor else parts)
         self.is_cms = parts[0] == "CMS" and self.tenor is not None
@@ -42,6 +42,8 @@ def cashflows(node: Node) -> list[Payment] | None:
     sign = -1 if node.need("Payer").flag() else 1
     for name in ("DayCounter", "PaymentConvention"):  # ORE asks for these, and its amounts are paid as listed
         node.read(name, Node.text, "")
+    if (exchanges := node.find("Notionals/Exchanges")) and any(_exchanges(exchanges)):
+        raise exchanges.refused("a leg of listed amounts has no principal", "bad-value")
     amounts = node.all("CashflowData/Cashflow/Amount") or [node.need("CashflowData/Cashflow/Amount")]
     currency = node.need("Currency").text()
     days = [each.need("@date").day() for each in amounts]
@@ -163,7 +165,12 @@ def _floating(leg: Stream, data: Node) -> None:
     for name in ("Lookback", "RateCutoff") if lookback or lockout else ():
         if given := data.given(name):
             given.leave_out("this is for an overnight rate, and ORE too passes it over on a term rate")
-    if has_parts and index.tenor.days and leg.keys["frequency"].months:
+    if index.is_weekly:
+        data.need("Index").warn(
+            "term-assumed", "resets are a week apart from each period's start, and not on Thursdays"
+        )
+        has_parts = is_averaged = True
+    elif has_parts and index.tenor.days and leg.keys["frequency"].months:
         data.need("HasSubPeriods").warn("term-assumed", "resets run from each period's start; ORE counts from its end")
     if has_parts and is_averaged:
         leg.keys |= {"reset_frequency": index.tenor, "averaging": "simple"}
@@ -219,7 +226,7 @@ def _duration_adjusted(leg: Stream, data: Node) -> None:
         raise data.need("Duration").refused(f"give from 0 to {_LONGEST_DURATION} years", "bad-value")
     if years and leg.underlying:
         leg.let["growth"] = f"100% + {leg.underlying.formula}"
-        leg.let["annuity"] = " + ".join("1" + " / growth" * year for year in range(1, years + 1))
+        leg.let["annuity"] = "(100% + " * (years - 1) + "1 / growth" + ") / growth" * (years - 1)
         leg.formula = "annuity * ({rate})"
 
 

@@ -13,11 +13,18 @@ def _by_spelling(table: dict[T, str]) -> dict[str, T]:
 
 DESCRIPTIVE = {
     "AdditionalFields": "*",
+    "NettingSetDetails": "AgreementType CallType InitialMarginType LegalEntityId",
     "PortfolioIds": "PortfolioId",
     "@name": "",  # of a schedule
     "PayOffAtExpiry": "",  # it has no meaning for an option on a swap,
     "OptionType": "",  # and nor has this: the legs say who pays
 }
+
+MAY_BE_EMPTY = {
+    *("ExercisePrices", "Indexings", "SettlementData", "LastRecentPeriod", "LastRecentPeriodCalendar", "TradeActions"),
+    *("PaymentDates", "PaymentSchedule", "LastPeriodDayCounter", "NotionalPaymentLag", "ScheduleData", "Amortizations"),
+}
+"""Terms that lmm lacks, or lacks on some legs, and that say nothing when they are empty."""
 
 REFUSED = {
     "Indexings": "amounts that follow an index, as in non-deliverable settlement, are not modelled",

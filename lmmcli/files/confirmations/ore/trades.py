@@ -36,10 +36,13 @@ class Portfolio:
             ("id", "@id"),
             ("counterparty", "Envelope/CounterParty"),
             ("netting_set", "Envelope/NettingSetId"),
+            ("netting_set", "Envelope/NettingSetDetails/NettingSetId"),
         ):
             if node := trade.given(path):
                 labels[key] = node.text()
-        trade.given("TradeActions")
+        for node in trade.walk():
+            if node.name in names.MAY_BE_EMPTY and not node.content and not node.children:
+                node.pass_over()
 
     def terms(self, trade: Node) -> Keys:
         kind = trade.need("TradeType")

@@ -80,7 +80,7 @@ class Processes(Workers):
             if not (is_guess or self.count):
                 self._all[0].wait_until_ready()
         except (OSError, EOFError) as error:
-            self._say(f"a worker process could not start ({error or 'it ended at once'}), so no more are tried")
+            self._say(f"a worker process could not start ({str(error) or 'it ended at once'}), so no more are tried")
             self._cores = 1
             if not self.count:
                 self._stop_all()

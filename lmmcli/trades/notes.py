@@ -41,7 +41,9 @@ def _percent(text: str, _: Any) -> float:
 
 
 def _spread_or_name(text: str, context: f.Context) -> float | str:
-    return text.strip() if re.match(r"\s*[^\W\d]|.*[^\W\d]{4}", text) else f.rate(text, context)
+    """A name starts with a letter, or has a word in it. A number that is not finite is refused as any rate is."""
+    is_name = re.match(r"\s*[^\W\d]|.*[^\W\d]{4}", text) and f.word(text).lstrip("+_") not in ("nan", "inf", "infinity")
+    return text.strip() if is_name else f.rate(text, context)
 
 
 Spread = Annotated[

@@ -37,6 +37,8 @@ class PathQuantity(Protocol):
 
 def stacked(parts: Sequence[Floats]) -> Floats:
     """Rows one under another. Those that are the same on every path are spread over the paths."""
+    if len(parts) == 1:
+        return parts[0]
     paths = max(part.shape[1] for part in parts)
     return np.concatenate([part if part.shape[1] == paths else part + np.zeros(paths) for part in parts])
 

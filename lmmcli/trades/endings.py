@@ -1,8 +1,9 @@
 """`ends_when`: a condition on which a note or a swap ends early."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Self
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
@@ -15,8 +16,8 @@ from lmmcli.products.formula.ending import Ending
 from lmmcli.products.formula.tree import INDEX, Node, Settings
 from lmmcli.products.legs import MakeCoupon
 from lmmcli.products.schedule import Schedule
-from lmmcli.trades.coupons import CouponTerms
-from lmmcli.trades.formulas import FormulaKeys
+from lmmcli.trades.coupons import CouponTerms, FormulaCoupon
+from lmmcli.trades.formulas import FormulaKeys, said
 from lmmcli.trades.legs import INDEX_KEYS, LegKeys, Terms, leg_keys
 from lmmcli.trades.phases import CouponsByDate
 
@@ -76,6 +77,13 @@ class MayEnd(Terms):
     def ends_on_the_index(self) -> bool:
         return (condition := self.condition) is not None and INDEX in condition.observes
 
+    @property
+    def condition_settings(self) -> Settings:
+        """The keys that the coupons give, and over those the condition's own."""
+        blocks = [*self.judged_coupons.values(), *([self.ends_when] if isinstance(self.ends_when, EndsWhen) else [])]
+        keys = {"in_arrears", "observe_every", "initial"}
+        return Settings(**{key: getattr(block, key) for block in blocks for key in keys & block.model_fields_set})
+
     def ending(self, leg: Schedule, make_coupon: MakeCoupon, around: LegKeys, index_keys: LegKeys) -> Ending | None:
         """`around` has the keys given for the leg, and `index_keys` those that the deal gives its index."""
         if (condition := self.condition) is None:
@@ -90,7 +98,7 @@ class MayEnd(Terms):
                 fixings[rate] = {**(fixings.get(rate) or {}), **given}
         block = self.ends_when if isinstance(self.ends_when, EndsWhen) else None
         own = {rate: {stamp.when: level for stamp, level in given.items()} for rate, given in fixings.items() if given}
-        settings = Settings(**_keys_of([*coupons, block] if block else coupons), fixings=own)
+        settings = replace(self.condition_settings, fixings=own)
         first = -np.inf
         if block and block.first is not None:
             with at_key("ends_when", "first"):
@@ -99,7 +107,12 @@ class MayEnd(Terms):
         return Ending.of(condition, leg, make_coupon, settings, index_terms, first)
 
 
-def _keys_of(blocks: Sequence[f.Schema]) -> dict[str, Any]:
-    """The keys beside a formula that some blocks give, each block over the one before."""
-    keys = {"in_arrears", "observe_every", "initial"}
-    return {key: getattr(block, key) for block in blocks for key in keys & block.model_fields_set}
+def formulas_said(block: object, key: Key = ()) -> Iterator[str]:
+    """A line on each formula in a deal's terms."""
+    if isinstance(block, FormulaCoupon):
+        yield f"`{'.'.join(map(str, key))}` {said(block.tree, Settings(block.in_arrears, block.observe_every))}"
+    elif isinstance(block, f.Schema | Mapping | list):
+        for name, value in enumerate(block) if isinstance(block, list) else dict(block).items():
+            yield from formulas_said(value, (*key, str(name)))
+    if isinstance(block, MayEnd) and (condition := block.condition):
+        yield f"`ends_when` {said(condition, block.condition_settings)}"

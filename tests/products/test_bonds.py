@@ -132,7 +132,7 @@ def test_a_note_that_is_repaid_before_it_settles(desk):
         ({"market_price": "99-32"}, "99-32"),
         ({"market_price": -3}, "no price in percent"),
         ({"make_whole": "25bp"}, "make-whole call is not modelled"),
-        ({"type": "callable_note", "call": {"soft_call": "130%"}}, "trigger is not modelled"),
+        ({"type": "callable_note", "call": {"soft_call": "130%"}}, "as `ends_when`"),
         ({"Ex-Coupon Days": 7}, "ex-coupon periods are not modelled"),
     ],
 )

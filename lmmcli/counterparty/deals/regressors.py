@@ -17,8 +17,8 @@ from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.bonds.target import TargetRedemption
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.products.formula.coupon import AsOf
 from lmmcli.products.formula.ending import Ending, ending_of, periods_survived
+from lmmcli.products.formula.foresight import AsOf
 from lmmcli.products.legs import Picked, is_linear
 from lmmcli.products.payoff import PathQuantity, PathView, Taken, shared
 from lmmcli.products.product import Product

@@ -10,6 +10,7 @@ import numpy as np
 from lmmcli.arrays import Bools, Floats, Ints
 from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.products.formula.evaluation import Evaluation, Observations, Term
+from lmmcli.products.formula.foresight import AsOf, SoFar, foresight, upcoming
 from lmmcli.products.formula.options import Probe, held_options
 from lmmcli.products.formula.tree import REMEMBERED, Observed
 from lmmcli.products.payoff import PathQuantity, PathView, once, stacked, untaped
@@ -221,11 +222,9 @@ class FormulaRates(Coupon):
 
     def regressors(self, rows: Sequence[int], times: Floats) -> list[PathQuantity]:
         """Each rate's next fixing, and the sum of the coupons so far. A rule sees the latest rate of any coupon."""
-        regressors = []
+        regressors = foresight(self.root, self.observations, times)
         for index in {rate: term.value for term, rate in self.observed.items()}.values():
-            is_to_come = index.times > times[:, None] + SAME
-            upcoming = np.where(is_to_come.any(axis=1), is_to_come.argmax(axis=1), len(index.times) - 1)
-            regressors += index.regressors(upcoming.tolist(), times)
+            regressors += index.regressors(upcoming(index, times).tolist(), times)
         if "paid" in self._states:
             known_at = np.maximum.accumulate(np.append(self.past.times, self.times))
             regressors.append(AsOf.latest(partial(self._state, "paid"), known_at, times))
@@ -240,7 +239,7 @@ class FormulaRates(Coupon):
         is_running = is_open & (np.cumsum(is_open, axis=1) == 1)
         shares = (is_running @ self.observations.shares) * (seen_at < times[:, None] + SAME)
         averaged = [term.args[0] for term in self.root.walk() if term.op == "average"] if shares[1:].any() else []
-        return [_SoFar(partial(self._of_term, term), shares, times) for term in averaged]
+        return [SoFar(partial(self._of_term, term), shares, times) for term in averaged]
 
     def _of_term(self, term: Term, view: PathView) -> Floats:
         return Evaluation(view.indicator, self.observations, self._known(view)).of(term)
@@ -253,31 +252,3 @@ class FormulaRates(Coupon):
 def spreads_among(observed: dict[Term, Observed]) -> tuple[SwapRates, ...]:
     swap_rates = [term for term, rate in observed.items() if rate.kind == "cms"]
     return tuple(spread_of(a.value, b.value) for a, b in combinations(swap_rates, 2) if a.is_watched == b.is_watched)
-
-
-@dataclass(frozen=True, eq=False)
-class AsOf:
-    """One row of some values at each time, or zero where the row is -1."""
-
-    rows_on: Callable[[PathView], Floats]
-    rows: Ints
-    times: Floats
-
-    @staticmethod
-    def latest(rows_on: Callable[[PathView], Floats], known_at: Floats, times: Floats) -> "AsOf":
-        return AsOf(rows_on, np.searchsorted(known_at, times + SAME, side="right") - 1, times)
-
-    def values(self, view: PathView) -> Floats:
-        return np.where(self.rows[:, None] < 0, 0.0, self.rows_on(view)[self.rows])
-
-
-@dataclass(frozen=True, eq=False)
-class _SoFar:
-    """The part of the running period's average that has been seen by each time."""
-
-    observed_on: Callable[[PathView], Floats]
-    shares: Floats  # [time, observation]
-    times: Floats
-
-    def values(self, view: PathView) -> Floats:
-        return self.shares @ self.observed_on(view)

@@ -17,7 +17,8 @@ from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.dates.clock import SAME, Clock
 from lmmcli.market.dates.schedule import Periods
 from lmmcli.products.formula.building import laid_out
-from lmmcli.products.formula.coupon import AsOf, CouponRows
+from lmmcli.products.formula.coupon import CouponRows
+from lmmcli.products.formula.foresight import AsOf
 from lmmcli.products.formula.layout import on_index_of
 from lmmcli.products.formula.tree import INDEX, Node, Settings
 from lmmcli.products.legs import MakeCoupon, Paid, Picked
@@ -28,6 +29,11 @@ from lmmcli.products.rates.held_options import HeldOptions
 from lmmcli.products.rates.indexes import Index
 from lmmcli.products.rates.phases import Phased
 from lmmcli.products.schedule import Schedule
+
+
+def _run(rows: Ints) -> Ints | slice:
+    """Rows that follow each other as a slice, which costs no copy."""
+    return slice(rows[0], rows[-1] + 1) if len(rows) and np.all(np.diff(rows) == 1) else rows
 
 
 def while_alive(values: Floats, alive: Floats) -> Floats:
@@ -215,7 +221,7 @@ class Surviving(Coupon):
         return all(coupon.has_forwards for coupon in coupons if isinstance(coupon, Coupon))
 
     def values(self, view: PathView) -> Floats:
-        return while_alive(self.rates.values(view), self.ending.alive(view)[self.after])
+        return while_alive(self.rates.values(view), self.ending.alive(view)[_run(self.after)])
 
     def fixings(self, clock: Clock) -> SetFrom:
         return self.rates.fixings(clock)
@@ -254,7 +260,7 @@ class Contingent:
 
     def values(self, view: PathView) -> Floats:
         alive = self.ending.alive(view)
-        return self.on_ending * alive[self.after] + (self.going_on - self.on_ending) * alive[self.later]
+        return self.on_ending * alive[_run(self.after)] + (self.going_on - self.on_ending) * alive[_run(self.later)]
 
     def flows(self, labels: Sequence[str], earliest: Floats, pay: Floats) -> CashFlows:
         return CashFlows(labels, Paid(self, BondSums.single(np.maximum(self.times, earliest), pay)), pay)

@@ -129,6 +129,8 @@ class Evaluation:
                 self.faults[term] = is_zero | self.faults.get(term, False)
                 quotients: Floats = args[0] / (args[1] + is_zero)
                 return quotients
+            case "each" | "average" if self.observations is None:  # one observation stands for each period
+                return args[0]
             case "each":
                 return args[0][self._watching.period_of]
             case "average":
@@ -144,8 +146,8 @@ class Evaluation:
                 faults = [faults[0], holds & faults[1], fails & faults[2]]
             case "and" | "or":
                 faults = [faults[0], (holds if term.op == "and" else fails) & faults[1]]
-            case "each":
+            case "each" if self.observations:
                 faults = [np.asarray(faults[0])[self._watching.period_of]]
-            case "average":
+            case "average" if self.observations:
                 faults = [self._watching.shares @ faults[0] > 0]
         return np.asarray(reduce(operator.or_, faults))

@@ -17,7 +17,6 @@ from lmmcli.products.payoff import PathQuantity, PathView
 from lmmcli.products.rates.held_options import FixingSums, HeldOptions
 from lmmcli.products.rates.indexes import ExchangeRates, FloatingRate, Index
 from lmmcli.products.schedule import Schedule
-from lmmcli.products.signs import CallPut
 
 
 def jump(view: PathView, excess: Floats, known: Bools) -> Floats:
@@ -179,21 +178,6 @@ class Geared(IndexCoupon):
                 options.append(HeldOptions.by_period(name, "kink", self.index, strikes, side * np.abs(self.gearing)))
                 is_free &= (levels > strikes) == (side * gearing > 0)  # on a strike, the slope is that below it
         return [*options, HeldOptions.by_period("rate", "slope", self.index, levels, self.gearing * is_free)]
-
-
-@dataclass(frozen=True, eq=False)
-class Digital(IndexCoupon):
-    """The payout, where the index is above the strike (a call) or below it (a put)."""
-
-    strikes: Floats
-    sign: CallPut
-    payouts: Floats
-
-    def values(self, view: PathView) -> Floats:
-        return self.payouts * jump(view, self.sign * (self.index.values(view) - self.strikes), self.fixed_already)
-
-    def options(self, forwards: PathView) -> list[HeldOptions]:
-        return [HeldOptions.by_period("payout", "jump", self.index, self.strikes, self.sign * self.payouts)]
 
 
 @dataclass(frozen=True, eq=False)

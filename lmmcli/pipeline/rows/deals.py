@@ -132,7 +132,7 @@ def _extras(figures: DealFigures, position: float, rule_name: str, options: RowO
     elif figures.bdt_price is not None:
         extras["bdt_price"] = _ours(figures.bdt_price, position)
     if product.exercise_right and valuation.stops:
-        extras["exercise"] = _exercise(product.exercise_right, valuation.stops, rule_name)
+        extras["exercise"] = _exercise(product.exercise_right, valuation.stops, valuation.life or 0.0, rule_name)
     if figures.today:
         exercise = extras.get("exercise") or _exercise_of_european(figures.today, rule_name)
         extras["exercise"] = {**exercise, "today": _today(figures.today, position)}
@@ -152,11 +152,11 @@ def _extras(figures: DealFigures, position: float, rule_name: str, options: RowO
     return extras
 
 
-def _exercise(exercise_right: ExerciseRight, stops: Estimate, rule_name: str) -> Exercise:
+def _exercise(exercise_right: ExerciseRight, stops: Estimate, life: float, rule_name: str) -> Exercise:
     shares = stops.value[:-1].tolist()  # the last outcome is never to exercise
     return Exercise(
         rule=rule_name,
-        expected_life=deal_figures.expected_life(exercise_right, stops),
+        expected_life=life,
         probability=deal_figures.exercise_probability(stops),
         dates=[
             ExerciseDate(date=label, time=time, probability=share)

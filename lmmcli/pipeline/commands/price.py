@@ -98,7 +98,8 @@ def run_price(request: PriceRequest) -> PriceResult:
         deals = judged(deals, planner, request.strictness)
         totals = Totals(deals, figures, group_risks)
         if asked.history:
-            totals.replay = replay = _replayed(asked.history, kept, totals, request, greeks)
+            replay = _replayed(asked.history, kept, totals, request, greeks)
+            totals.losses = replay.figures
             announce(replay.warnings)
             warnings += replay.warnings
 
@@ -106,8 +107,10 @@ def run_price(request: PriceRequest) -> PriceResult:
     by_currency = totals.by_currency()
     groups = totals.by_group(request.group_by) if request.group_by else []
     buckets = bucket_terms(_deals_buckets(figures) | totals.buckets, planner.markets.sources)
+    made = made_by()
     result: PriceResult = {
-        **made_by(),
+        "format": made["format"],
+        "version": made["version"],
         "command": "price",
         "results": _rows(deals, figures, totals.shares, record["runs"], request),
         "totals": by_currency,
@@ -178,8 +181,7 @@ def _rows(
             row = priced_row(deal, found, runs[deal.run]["exercise_rule"], options)
             if deal.entry.solved:
                 row["solved"] = deal.entry.solved
-            row.update(shares.get(deal.place, {}))
-            rows.append(row)
+            rows.append({**row, **shares[deal.place]} if deal.place in shares else row)
         if len(rows) % LARGE_BOOK == 0:
             give_back_freed_memory(len(deals))
     return rows

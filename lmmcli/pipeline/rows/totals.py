@@ -1,6 +1,6 @@
 """A book's totals: by currency, and by group."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
 from lmmcli.errors import Message
@@ -9,9 +9,8 @@ from lmmcli.pipeline.deals import BookDeal
 from lmmcli.pipeline.rows import finite, plain
 from lmmcli.pipeline.rows.deals import failed_scenario
 from lmmcli.pipeline.rows.greeks import greeks_section
-from lmmcli.pipeline.scenarios.replay import Replay
 from lmmcli.results.prices import GroupTotal, ScenarioRow, Total
-from lmmcli.results.risk import ShortfallShares
+from lmmcli.results.risk import ShortfallShares, ValueAtRisk
 from lmmcli.risk.aggregation import BookPart, book_sensitivities
 from lmmcli.risk.moves.buckets import Bucket
 from lmmcli.risk.sensitivities import GroupRisk
@@ -30,7 +29,7 @@ class Totals:
         self.groups = {group.members[0]: group.sensitivities for group in groups}  # members stand or fail together
         self.buckets: dict[Bucket, None] = {}  # those of the totals made so far
         self.shares: dict[int, ShortfallShares] = {}  # likewise, by the deal's place
-        self.replay: Replay | None = None
+        self.losses: Callable[[Sequence[BookDeal]], tuple[ValueAtRisk, dict[int, float]]] | None = None  # and shares
 
     def members(self, names: Sequence[str] = ()) -> list[list[BookDeal]]:
         """The deals of each total: by currency, within the groups of any `names`."""
@@ -80,9 +79,9 @@ class Totals:
             total["greeks"] = greeks_section(greeks)
         if risks and (names := risks[deals[0]].scenarios):
             total["scenarios"] = [_scenario(name, [risk.scenarios[name] for risk in risks.values()]) for name in names]
-        if self.replay:
-            losses, shares = self.replay.figures(deals)
-            total.update(losses)
+        if self.losses:
+            losses, shares = self.losses(deals)
+            total = {**total, **losses}
             for place, share in shares.items():
                 self.shares.setdefault(place, {})[share_name] = share
         return total

@@ -142,7 +142,7 @@ def _markets_of_history(source: Input, given: Any) -> list[MarketSource]:
     """The first few faults are reported together, as every day may have the same."""
     entries: list[tuple[Any, Key]] = []
     for place, entry in enumerate(given) if isinstance(given, list) else [(None, given)]:
-        key = ("history",) if place is None else ("history", place)
+        key: Key = ("history",) if place is None else ("history", place)
         if isinstance(entry, str) and os.path.isdir(folder := beside(source.path, entry)):
             entries += [(path, key) for path in _documents_in(folder)]
         else:

@@ -84,8 +84,10 @@ class Replay:
         """Estimate every day. `at_hand` names the Greeks that the deals' figures have already."""
         kinds = {bucket.kind for moves in self._batches.values() for bucket in moves.by_bucket}
         greeks = frozenset({"delta", "gamma", *kinds})
-        risks = {deal.place: deal.priced and deal.priced.risk for batch in self._batches for deal in batch.deals}
-        if not greeks <= at_hand:
+        risks: Mapping[int, DealRisk | Message | None]
+        if greeks <= at_hand:
+            risks = {deal.place: deal.priced.risk for batch in self._batches for deal in batch.deals if deal.priced}
+        else:
             risks = _risks(list(self._batches), Analytics(greeks=greeks))
         still = np.zeros(len(self.history.days))
         for batch, moves in self._batches.items():
@@ -100,7 +102,7 @@ class Replay:
                 if matrix is None:
                     matrix = np.array([moves.by_bucket.get(bucket, still) for bucket in buckets]).T
                 gamma = risk.singles.singles.get("gamma")
-                parts = predicted(buckets, risk.ladders.values, gamma and gamma.estimate.value, matrix)
+                parts = predicted(buckets, risk.ladders.values, gamma.estimate.value if gamma else None, matrix)
                 self.estimates[deal.place] = np.sum(list(parts.values()), axis=0)
 
     def reprice(self, totals: Sequence[Sequence[BookDeal]]) -> None:

@@ -62,7 +62,7 @@ def csv_columns(result: PriceResult) -> list[str]:
     if totals or "history" in result:
         columns += ["deals", "failed"]
     columns += [*_tag_columns(result).values(), "codes", *_solved_columns(result)]
-    with_greeks = (row for row in (*priced(result["results"]), *totals) if "greeks" in row)
+    with_greeks: list[PricedDeal | Total] = [*priced(result["results"]), *totals]
     if "notional" not in columns and any(
         item.notional is not None for row in with_greeks for item in _greek_items(row)
     ):

@@ -16,7 +16,15 @@ from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market
 from lmmcli.model.correlation import CorrelationMatrix, SchoenmakersCoffey
 from lmmcli.model.volatility import Piecewise, Volatility
-from lmmcli.risk.moves.buckets import RATES_UNIT, Bucket, curve_buckets, fx_rate_buckets, quote_buckets, sabr_buckets
+from lmmcli.risk.moves.buckets import (
+    RATES_UNIT,
+    Bucket,
+    Side,
+    curve_buckets,
+    fx_rate_buckets,
+    quote_buckets,
+    sabr_buckets,
+)
 from lmmcli.risk.moves.bumps import fx_vol_buckets
 from lmmcli.risk.moves.smile import skew_buckets, variance_bucket
 
@@ -41,13 +49,14 @@ class Snapshot:
         currencies = [
             Currency(model.market, model.spec.with_smile_of(model.parameters)) for model in by_side(calibrated).values()
         ]
-        is_joint = isinstance(calibrated, CrossCurrencyModel)
-        return Snapshot(currencies, (calibrated.fx, calibrated.spec) if is_joint else None)
+        if isinstance(calibrated, CrossCurrencyModel):
+            return Snapshot(currencies, (calibrated.fx, calibrated.spec))
+        return Snapshot(currencies)
 
     @cached_property
     def buckets(self) -> list[Bucket]:
         """All that a scenario can move."""
-        sides = ("domestic", "foreign") if self.fx else ("",)
+        sides: tuple[Side, ...] = ("domestic", "foreign") if self.fx else ("",)
         buckets = [
             replace(bucket, side=side)
             for side, currency in zip(sides, self.currencies, strict=True)

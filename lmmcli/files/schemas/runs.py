@@ -4,7 +4,7 @@ import re
 from dataclasses import fields
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from lmmcli import limits
 from lmmcli.errors import Invalid, at_key
@@ -108,6 +108,10 @@ def _bucket_moves(given: dict[str, str]) -> dict[str, float]:
     return moves
 
 
+def _by_issuer(shifts: Any) -> Any:
+    return shifts if shifts is None or isinstance(shifts, dict) else {"all": shifts}
+
+
 class ScenarioBlock(f.Schema):
     name: f.Text
     curve: Shift = 0.0
@@ -115,6 +119,8 @@ class ScenarioBlock(f.Schema):
     discount_curve: Shift | None = None
     index_curves: dict[f.Text, Shift] | None = None
     """Shifts by the name of an index. One that is not named moves as `curve` does."""
+    credit_curves: Annotated[dict[f.Text, Shift] | None, BeforeValidator(_by_issuer)] = None
+    """One shift of every issuer's spreads; or shifts by name, with `all` for the others."""
     foreign_curve: Shift = 0.0
     black_vol: f.OwnRate = 0.0
     """Added to Black quotes, or to the model's vols where nothing is fitted."""
@@ -170,7 +176,8 @@ class ScenarioFile(f.Schema):
                 raise Invalid(f"another scenario is called {block.name}; rename one", "scenarios", place, "name")
             keys: dict[str, Any] = dict(block)
             keys |= {key: f.by_date(value) for key, value in block if key.endswith("curve")}
-            keys["index_curves"] = {name: f.by_date(shift) for name, shift in (block.index_curves or {}).items()}
+            for key in ("index_curves", "credit_curves"):
+                keys[key] = {name: f.by_date(shift) for name, shift in (keys[key] or {}).items()}
             with at_key("scenarios", place):
                 if (keys.pop("before") is None) != (keys.pop("to") is None):
                     raise Invalid("give both `from` and `to`, or neither", code="missing-key")

@@ -67,7 +67,9 @@ def run_validate(
         except InputError as error:
             problems += error.problems
     for source in markets.sources:
-        tables += [table for currency in source.inputs.currencies.values() for table in currency.source.tables]
+        files = [currency.source for currency in source.inputs.currencies.values()]
+        files += [source.inputs.source] if len(files) > 1 else []
+        tables += [table for file in files for table in file.tables]
     return Findings(lines, list(dict.fromkeys(problems)), tables)
 
 

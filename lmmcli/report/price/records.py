@@ -9,7 +9,7 @@ from lmmcli.report.price.ladders import LADDERS
 from lmmcli.report.price.portfolios import priced
 from lmmcli.report.price.sheets import black_basis
 from lmmcli.results.greeks import SINGLE_GREEKS, BucketRow
-from lmmcli.results.prices import DealRow, GroupTotal, PricedDeal, PriceResult, Total
+from lmmcli.results.prices import DealRow, DecisionToday, GroupTotal, PricedDeal, PriceResult, Total
 
 _DEAL_COLUMNS = (
     *("id", "type", "status", "currency", "price", "std_error", "black_price", "implied_vol", "market_vol", "vol_type"),
@@ -62,6 +62,8 @@ def csv_columns(result: PriceResult) -> list[str]:
     if totals or "history" in result:
         columns += ["deals", "failed"]
     columns += [*_tag_columns(result).values(), "codes", *_solved_columns(result)]
+    if any(map(_decision_today, priced(result["results"]))):
+        columns += DecisionToday.__annotations__
     with_greeks: list[PricedDeal | Total] = [*priced(result["results"]), *totals]
     if "notional" not in columns and any(
         item.notional is not None for row in with_greeks for item in _greek_items(row)
@@ -130,6 +132,7 @@ def tables(result: PriceResult) -> dict[str, FlatTable]:
     losses += [{"of": "group", **group, **record} for record, group in groups if "worst_days" in group]
     days = ({**total, "error": None, **day} for total in losses for day in total["worst_days"])
     shares = (record for record, _ in sound_rows if "shortfall_share" in record)
+    decisions = ({"id": deal["id"], **today} for deal in deals if (today := _decision_today(deal)))
     return {
         "Prices": FlatTable(columns, [record for record, _ in rows], ("id", "type", "status", "price", "std_error")),
         "Totals": FlatTable(_TOTAL_COLUMNS, result["totals"]),
@@ -142,6 +145,7 @@ def tables(result: PriceResult) -> dict[str, FlatTable]:
         "Shortfall by deal": FlatTable(["id", *tags, "currency", *_SHARES], shares),
         "Cash flows": FlatTable(["id", "label", "price", "std_error", "black_price", "vol"], flows),
         "Periods": FlatTable(["id", *_PERIOD_COLUMNS], periods),
+        "Decisions today": FlatTable(["id", *DecisionToday.__annotations__], decisions),
         "Exercise": FlatTable(["id", "date", "time", "probability"], dates),
     }
 
@@ -166,7 +170,7 @@ def _risk_table(
 def _tag_columns(result: PriceResult) -> dict[str, str]:
     """The column of each tag. One whose name is taken, such as `label`, is written as `tags.label`."""
     taken = {*_DEAL_COLUMNS, *_MORE_DEAL_COLUMNS, *_PERIOD_COLUMNS, *Item._fields, *_TOTAL_COLUMNS, "codes"}
-    taken |= {*_SOLVED_COLUMNS, *_SHARES, *_LOSS_COLUMNS}
+    taken |= {*DecisionToday.__annotations__, *_SOLVED_COLUMNS, *_SHARES, *_LOSS_COLUMNS}
     if "history" in result:
         taken |= {"of", "date", "pnl", "estimate", "worst_days"}
     tags = dict.fromkeys(tag for row in result["results"] for tag in row["tags"])
@@ -183,7 +187,12 @@ def _deal_record(deal: DealRow, result: PriceResult, tag_columns: Mapping[str, s
         if "exercise" in deal:
             record["exercise_probability"] = deal["exercise"]["probability"]
             record["expected_life"] = deal["exercise"]["expected_life"]
+            record |= _decision_today(deal)
     return record | {column: deal["tags"].get(tag) for tag, column in tag_columns.items()}
+
+
+def _decision_today(deal: PricedDeal) -> Record:
+    return deal["exercise"].get("today", {}) if "exercise" in deal else {}
 
 
 def _group_record(group: GroupTotal, tag_columns: Mapping[str, str]) -> Record:

@@ -32,6 +32,7 @@ def price_sheets(result: PriceResult, view: View) -> Iterator[Sheet]:
     is_abridged = len(rows) > LARGE_BOOK and not (view.every_deal or view.detail)
     yield _price_list(result, rows, is_abridged)
     yield _group_list(result)
+    yield _decisions_today(deals)
     yield _solved(deals, most=LARGEST_LINES if is_abridged else len(deals))
     if is_abridged:
         yield _widest_bounds(deals, widest=FAILED_LINES)
@@ -213,6 +214,26 @@ def _exercise(deals: Sequence[PricedDeal]) -> Sheet:
             figures = [f"{exercise['probability']:.1%}", f"{exercise['expected_life']:.2f}"]
             rows.append([text(deal["id"]), *figures, *(_money(deal, amount) for amount in amounts)])
     return Sheet(title="Exercise", columns=["Deal", "Exercised", "Life (y)", "Lower", "Upper", "Gap's s.e."], rows=rows)
+
+
+def _decisions_today(deals: Sequence[PricedDeal]) -> Sheet:
+    rows = []
+    for deal in deals:
+        if "exercise" in deal and (today := deal["exercise"].get("today")):
+            amounts = (today["exercise_value"], today["hold_value"], today["hold_value_std_error"])
+            places = decimals(largest(amounts), today["hold_value_std_error"])
+            shift = None if today["break_even"] is None else f"{number(1e4 * today['break_even'], 1, sign=True)}bp"
+            advice = today["advice"] if today["decided_by"] == "us" else f"they {today['advice']}"
+            names = [text(deal["id"]), today["effective_date"], advice]
+            rows.append([*names, *(number(amount, places) for amount in amounts), shift or NOTHING])
+    return Sheet(
+        title="Decisions that fall today",
+        columns=["Deal", "Effective", "Advice", "If exercised", "If held", "± s.e.", "Break-even"],
+        rows=rows,
+        remarks=["The break-even is the parallel shift of the curves at which the two are equal."],
+        labels=3,
+        expendable=["Effective"],
+    )
 
 
 def _notes(deals: Sequence[PricedDeal]) -> Sheet:

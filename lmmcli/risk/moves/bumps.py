@@ -16,7 +16,7 @@ from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import targets
 from lmmcli.market.fx import FxMarket
-from lmmcli.market.market import Market
+from lmmcli.market.market import Market, is_credit_curve
 from lmmcli.market.vols.quotes import CurrencySide, VolQuotes
 from lmmcli.model.volatility import as_tuples
 from lmmcli.risk.moves.buckets import Bucket, curve_buckets, fx_rate_buckets, quote_unit, sabr_buckets
@@ -44,13 +44,14 @@ def _one_currency(
     spec = calibrated.spec
     refit = fit.linearised(spec, fit.solver_for(calibrated)) if refits and method_of(market, spec) != "none" else None
 
-    def following(moved: Market) -> CalibratedModel:
-        parameters = refit(moved) if refit else calibrated.parameters
+    def following(moved: Market, refits: bool = True) -> CalibratedModel:
+        parameters = refit(moved) if refit and refits else calibrated.parameters
         return CalibratedModel(moved, spec, parameters, like=calibrated.factor_loadings)
 
     for curve, inputs in market.inputs.items():
         for bucket, only_this in zip(_with_annuities(market, curve), np.eye(len(inputs.labels)), strict=True):
-            yield bucket, partial(following, market.with_rates_moved({curve: BUMP * 1e-4 * only_this}))
+            moved = market.with_rates_moved({curve: BUMP * 1e-4 * only_this})
+            yield bucket, partial(following, moved, refits=not is_credit_curve(curve))
     for block, quotes in market.quotes.blocks().items():
         is_read = _read_by_calibration(calibrated, block) & refits
         for place, name in enumerate(quotes.names):

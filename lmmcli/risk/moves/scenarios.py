@@ -18,7 +18,7 @@ from lmmcli.errors import Invalid
 from lmmcli.market.curves.curve import CurveInputs
 from lmmcli.market.dates.conventions import same_index
 from lmmcli.market.dates.tenor import When
-from lmmcli.market.market import Market, index_curve_key
+from lmmcli.market.market import Market, credit_curve_key, index_curve_key
 from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance, with_smile
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
@@ -50,6 +50,7 @@ class Scenario:
     curve: Shift = 0.0
     discount_curve: Shift | None = None  # as `curve` unless given
     index_curves: Mapping[str, Shift] = field(default_factory=dict)  # by name; each as `curve` unless given
+    credit_curves: Mapping[str, Shift] = field(default_factory=dict)  # by name, or `all`; `curve` leaves them alone
     foreign_curve: Shift = 0.0
     black_vol: float = 0.0
     normal_vol: float = 0.0
@@ -66,9 +67,10 @@ class Scenario:
     @property
     def moves(self) -> list[str]:
         """The keys by which it departs from today's market."""
-        apart = ("name", "index_curves", "buckets", "change", "set")
+        apart = ("name", "index_curves", "credit_curves", "buckets", "change", "set")
         shifts = {key: shift for key, shift in vars(self).items() if key not in apart}
         shifts |= {index_curve_key(name): shift for name, shift in self.index_curves.items()}
+        shifts |= {credit_curve_key(name): shift for name, shift in self.credit_curves.items()}
         shifts |= {f"buckets.{name}": amount for name, amount in self.buckets.items()}
         shifts |= {"vol_scale": self.vol_scale - 1, "from": self.change is not None, "set": bool(self.set)}
         return [key for key, shift in shifts.items() if (any(shift.values()) if isinstance(shift, Mapping) else shift)]
@@ -152,6 +154,9 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario, file: str = "") -
     has_discount_curve = any("discount_curve" in currency.market.inputs for currency in currencies)
     has_fx = isinstance(calibrated, CrossCurrencyModel)
 
+    issuers = {name.casefold() for name in calibrated.market.curves.credit}
+    issuers |= {"all"} if issuers else set()
+
     def has_index(name: str) -> bool:
         return any(same_index(name, known) for currency in currencies for known in currency.market.curves.others)
 
@@ -165,6 +170,10 @@ def ignored_keys(calibrated: PricingModel, scenario: Scenario, file: str = "") -
         ("black_vol", scenario.black_vol, has_black_vols or (has_own_vols and not dynamics.has_normal_vols)),
         ("discount_curve", scenario.discount_curve, has_discount_curve),
         *((index_curve_key(name), shift, has_index(name)) for name, shift in scenario.index_curves.items()),
+        *(
+            (credit_curve_key(name), shift, name.casefold() in issuers)
+            for name, shift in scenario.credit_curves.items()
+        ),
         ("foreign_curve", scenario.foreign_curve, has_fx),
         ("fx_spot", scenario.fx_spot, has_fx),
         ("fx_vol", scenario.fx_vol, has_fx),
@@ -269,6 +278,9 @@ def _with_curves_moved(market: Market, scenario: Scenario) -> Market:
         if same_index(name, index)
     }
     shifts |= {index_curve_key(index): scenario.curve for index in market.curves.others} | own
+    by_issuer = {name.casefold(): shift for name, shift in scenario.credit_curves.items()}
+    for issuer in market.curves.credit if by_issuer else ():
+        shifts[credit_curve_key(issuer)] = by_issuer.get(issuer.casefold(), by_issuer.get("all", 0.0))
 
     def moves(name: str, inputs: CurveInputs) -> Real:
         """A turn stays, and so does a basis swap's spread unless its own curve is named."""

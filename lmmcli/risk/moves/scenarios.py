@@ -218,7 +218,8 @@ def _is_of_a_smile(bucket: Bucket) -> bool:
 
 
 def _following_smiles(calibrated: CalibratedModel, market: Market) -> Dynamics:
-    return fit.calibrate(market, calibrated.spec).model.dynamics
+    """As today's was, the smile is fitted before the formula's bias is corrected."""
+    return fit.calibrate(market, replace(calibrated.spec, corrections={})).model.dynamics
 
 
 def _moved_volatility(parameters: LmmParameters, scenario: Scenario) -> Volatility:

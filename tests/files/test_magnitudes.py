@@ -119,7 +119,7 @@ def test_low_fixings_in_a_table_keep_their_reading_and_name_their_line(desk):
 
 def test_the_examples_raise_no_doubt():
     markets = {
-        path: resolve(Input.read(path)) for path in (ROOT / "market_data").glob("*.yaml") if ".params" not in path.name
+        path: resolve(Input.read(path)) for path in (ROOT / "market_data").rglob("*.yaml") if ".params" not in path.name
     }
     book = Book.read([ROOT / "configs"], {})
     warnings = [warning for inputs in markets.values() for warning in inputs.warnings] + book.warnings

@@ -20,6 +20,7 @@ from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.running import running
 from lmmcli.pipeline.scenarios.reading import ScenarioSet
 from lmmcli.pipeline.solving import check_solve
+from lmmcli.trades.endings import formulas_said
 from lmmcli.wording import counted
 
 
@@ -64,6 +65,7 @@ def run_validate(
                 waiting = others + waiting
                 if book.entries or not others:
                     lines.append(f"{path}: {_deals(path, book, markets)}")
+                    lines += [f"  {entry.id}: {line}" for entry in book.entries for line in formulas_said(entry.deal)]
         except InputError as error:
             problems += error.problems
     for source in markets.sources:

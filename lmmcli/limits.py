@@ -39,6 +39,9 @@ PERIODS = 20_000
 # Dates in one exposure profile.
 EXPOSURE_DATES = 2_000
 
+# Periods of a deal that has `ends_when`.
+ENDINGS = 2_000
+
 # Characters in one formula.
 FORMULA_CHARACTERS = 4_000
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import combinations
+from itertools import accumulate, combinations
 
 import numpy as np
 
@@ -191,7 +191,8 @@ class FormulaRates(Coupon):
         known = {}
         for term in self._memories:
             if term.op == "paid":
-                known[term] = np.cumsum(stacked([opening["paid"], (self.accruals * rates)[:-1]]), axis=0)
+                coupons = (accrual * rates[row : row + 1] for row, accrual in enumerate(self.accruals[:-1, 0]))
+                known[term] = stacked(list(accumulate(coupons, initial=opening["paid"])))  # quicker than np.cumsum
             else:
                 known[term] = rates if term.op == "rate" else stacked([opening["previous"], rates[:-1]])
         return known

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lmmcli import limits
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
 from lmmcli.market.curves.bonds import BondSums
@@ -62,6 +63,9 @@ class Ending:
         first: float,
     ) -> "Ending":
         """It is judged in the periods that end on the day `first` or later."""
+        if len(leg.whole) > limits.ENDINGS:
+            message = f"this is judged in more than {limits.ENDINGS:,} periods; watch the rates with `share` instead"
+            raise Invalid(message, "ends_when", code="past-limit")
         coupon = make_coupon(leg.past_too) if tree.remembers else None
         conditions = []
         for phase in leg.by_phase() or [leg]:
@@ -91,11 +95,10 @@ class Ending:
         return once(self.survival, view)
 
     def survival(self, view: PathView) -> Floats:
-        goes_on = 1.0 - self.condition.values(view)
-        alive = [np.ones(goes_on.shape[1])]
-        step = while_alive if np.isnan(untaped(goes_on)).any() else np.multiply
+        ends = self.condition.values(view)
+        alive = [np.ones(ends.shape[1])]
         for period in range(len(self.periods)):
-            alive.append(step(goes_on[period], alive[-1]))
+            alive.append(while_alive(1.0 - ends[period], alive[-1]))
         return np.stack(alive)
 
     def over_by(self, times: Floats) -> Ints:
@@ -258,9 +261,15 @@ class Contingent:
     def times(self) -> Floats:
         return self.ending.times[self.later]
 
+    @cached_property
+    def _weights(self) -> Floats:
+        """[row, row of `alive`]"""
+        each = np.arange(len(self.ending.times))
+        is_after, is_later = each == self.after[:, None], each == self.later[:, None]
+        return np.asarray(self.on_ending * is_after + (self.going_on - self.on_ending) * is_later)
+
     def values(self, view: PathView) -> Floats:
-        alive = self.ending.alive(view)
-        return self.on_ending * alive[_run(self.after)] + (self.going_on - self.on_ending) * alive[_run(self.later)]
+        return self._weights @ self.ending.alive(view)
 
     def flows(self, labels: Sequence[str], earliest: Floats, pay: Floats) -> CashFlows:
         return CashFlows(labels, Paid(self, BondSums.single(np.maximum(self.times, earliest), pay)), pay)

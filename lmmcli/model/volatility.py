@@ -8,7 +8,7 @@ for it can be kept. Besides `vols`, each has `bumped`, which moves its parameter
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cached_property, cache, lru_cache
 from typing import Any, assert_never
 
 import numpy as np
@@ -183,6 +183,14 @@ class Piecewise:
 
     values: tuple[Numbers, ...]
     reference: Abcd | None = None
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """It is kept, as a calibration's Jacobian looks up the same thousands of vols for every quote."""
+        return hash(self.values)
 
     @staticmethod
     def of(vols: Floats, grid: Grid, reference: Abcd | None) -> "Piecewise":

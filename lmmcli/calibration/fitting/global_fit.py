@@ -114,7 +114,7 @@ class _Step:
         """Rows summed over each quote's pieces, with the latest expiry first."""
         firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
         sums = np.zeros((self.reach, by_piece.shape[1]))
-        sums[self.places[firsts]] = np.add.reduceat(by_piece, firsts)
+        sums[self.places[firsts]] = by_piece if len(firsts) == len(by_piece) else np.add.reduceat(by_piece, firsts)
         return sums
 
 

@@ -16,9 +16,12 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.products.payoff import Observation, PathQuantity, PathView, shared
 from lmmcli.products.product import ExerciseRight, Product
+from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.indexes import SwapRates
 from lmmcli.simulation.kernels.compiled import kernel, log
 from lmmcli.simulation.numeraire import Deflator
 from lmmcli.simulation.protocols import PathSimulator
+from lmmcli.simulation.simulator import orthonormal
 from lmmcli.simulation.steps.variance import VarianceShocks
 
 LONG_DEAL = 20.5
@@ -140,7 +143,7 @@ class ExerciseObserver:
             regressors += [Observation(state) for state in source.state_regressors(times)]
             edges = np.concatenate([[0.0], times, [max(product.times.max(), times[-1])]])
             edges = np.minimum(edges, source.times[-1])
-            motions = _motions(source, edges, horizon)
+            motions = _motions(source, edges, horizon, _swap_tenors(product))
             variance_shocks = source.variance_shocks(edges)
         needs_rates = method.exercise_rule != "regression" or method.boundary
         return ExerciseObserver(
@@ -211,10 +214,23 @@ def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
     return np.array(np.broadcast_arrays(*(regressor.values(view) for regressor in regressors)))
 
 
-def _motions(source: PathSimulator, edges: Floats, horizon: float) -> BrownianIncrement:
-    """The Brownian motions' changes over each stretch, weighted to be independent with a variance of one, or zero."""
-    weights = [
-        source.directions(start, end, horizon) / np.sqrt(max(end - start, SAME))
-        for start, end in pairwise(edges.tolist())
-    ]
+def _swap_tenors(product: Product) -> list[float]:
+    """Those of the swap rates that its coupons observe one by one, shortest first."""
+    indexes = [index for leg in product.legs if isinstance(leg.coupon, Coupon) for index in leg.coupon.indexes]
+    return sorted({index.tenors[0] for index in indexes if isinstance(index, SwapRates) and len(index.parts) == 1})
+
+
+def _motions(source: PathSimulator, edges: Floats, horizon: float, tenors: Sequence[float]) -> BrownianIncrement:
+    """The Brownian motions' changes over each stretch, weighted to be independent with a variance of one, or zero.
+
+    The control has most terms in the first. For a deal on two swap rates, that is what moves their spread.
+    """
+    weights = []
+    for start, end in pairwise(edges.tolist()):
+        directions = source.directions(start, end, horizon)
+        if len(tenors) > 1 and len(source.currencies) == 1:
+            model = source.currencies[0]
+            short, long = (model.curve_moves(start, end, min(end + n, horizon))[0] / n for n in (tenors[0], tenors[-1]))
+            directions = orthonormal(np.vstack([long - short, directions[:-1]]))
+        weights.append(directions / np.sqrt(max(end - start, SAME)))
     return BrownianIncrement(np.repeat(edges[1:], SHOCKS), np.repeat(edges[:-1], SHOCKS), np.vstack(weights))

@@ -4,17 +4,17 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Discriminator, Tag
+from pydantic import BeforeValidator
 
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.errors import Invalid, Key, at_key
 from lmmcli.files.schemas.curves import (
     ConventionsBlock,
     CurveBlock,
-    FixingsBlock,
     FromFile,
     GridBlock,
 )
+from lmmcli.files.schemas.fixings import AnyFixings, AnyFxFixings, SwapRateFixings, built_fixings, index_fixings
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
 from lmmcli.market.curves import given_curves
@@ -84,37 +84,6 @@ def _check_defined(name: str, block: ConventionsBlock) -> None:
         )
 
 
-def _fixings_shape(value: Any) -> str:
-    """Fixings are a block with keys such as `file`, or simply a mapping from date to rate."""
-    if isinstance(value, dict) and any(f.word(key) in FixingsBlock.model_fields for key in value):
-        return "<block>"
-    return "<dates>"
-
-
-AnyFixings = Annotated[
-    Annotated[FixingsBlock, Tag("<block>")] | Annotated[dict[f.TimeKey, f.RateOrGap], Tag("<dates>")],
-    Discriminator(_fixings_shape),
-]
-
-
-def _exchange_rate(text: str, context: f.Context) -> float:
-    if (rate := f.number(text, context)) <= 0:
-        raise Invalid("an exchange rate is positive; give domestic units for one foreign unit")
-    return rate
-
-
-ExchangeRates = dict[f.TimeKey, Annotated[float | None, f.Parsed(_exchange_rate, gaps=True)]]
-
-
-class FxFixingsBlock(FromFile):
-    rates: ExchangeRates | None = None
-
-
-AnyFxFixings = Annotated[
-    Annotated[FxFixingsBlock, Tag("<block>")] | Annotated[ExchangeRates, Tag("<dates>")], Discriminator(_fixings_shape)
-]
-
-
 Spreads = f.Stepped[Annotated[f.Rate, f.within(-1, 2)]]
 
 
@@ -130,19 +99,6 @@ class CreditCurveBlock(FromFile):
 def _as_credit_block(given: Any) -> Any:
     is_block = isinstance(given, dict) and any(f.word(key) in CreditCurveBlock.model_fields for key in given)
     return given if is_block or isinstance(given, CreditCurveBlock) else {"spreads": given}
-
-
-def _sharing_keys(by_tenor: Any) -> Any:
-    """A `unit` or `date_order` beside the tenors holds for each of them."""
-    if not isinstance(by_tenor, dict):
-        return by_tenor
-    shared = {f.word(key): value for key, value in by_tenor.items() if f.word(key) in ("unit", "date_order")}
-    if not shared:
-        return by_tenor
-    blocks = {key: value for key, value in by_tenor.items() if f.word(key) not in shared}
-    return {
-        key: shared | (each if _fixings_shape(each) == "<block>" else {"rates": each}) for key, each in blocks.items()
-    }
 
 
 class IndexCurveBlock(CurveBlock):
@@ -171,18 +127,6 @@ class IndexCurveBlock(CurveBlock):
         return replace(market, conventions=terms)
 
 
-def _built_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
-    if isinstance(fixings, FixingsBlock | FxFixingsBlock):
-        with at_key("rates"):
-            return f.build_fixings(clock, fixings.rates or {}, where)
-    return f.build_fixings(clock, fixings or {}, where)
-
-
-def _index_fixings(fixings: Any, clock: Clock, where: str = "the market's `fixings`") -> Fixings:
-    published = _built_fixings(fixings, clock, where)
-    return replace(published, rates=clock.simple_rates(published.rates))
-
-
 class MarketFile(f.Schema):
     """One currency's market, and the model to fit to it."""
 
@@ -202,7 +146,7 @@ class MarketFile(f.Schema):
     index_curves: dict[f.Text, IndexCurveBlock] | None = None
     """The currency's other indexes by name, each at a deterministic spread to the one that the model moves."""
     fixings: AnyFixings | None = None
-    swap_rate_fixings: Annotated[dict[f.Text, AnyFixings], BeforeValidator(_sharing_keys)] | None = None
+    swap_rate_fixings: SwapRateFixings | None = None
     """The past of the market's standard swap rates, by tenor; or a `file` with all the tenors."""
     credit_curves: dict[f.Text, Annotated[CreditCurveBlock, BeforeValidator(_as_credit_block)]] | None = None
     """Issuers' spreads by name, which a note's `credit_spread` may give."""
@@ -253,7 +197,7 @@ class MarketFile(f.Schema):
         faults = f.Faults()
         fixings = f.build_fixings(clock, {})
         with faults.gathered("fixings"):
-            fixings = _index_fixings(self.fixings, clock)
+            fixings = index_fixings(self.fixings, clock)
         curve_inputs: dict[str, CurveInputs] = {}
         for name, block in (("curve", self.curve), ("discount_curve", self.discount_curve)):
             if block:
@@ -266,7 +210,7 @@ class MarketFile(f.Schema):
                     raise Invalid("the market has a curve for this index already; keep one")
                 other_clock = other.clock(name, clock)
                 with at_key("fixings"):
-                    given = _index_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
+                    given = index_fixings(other.fixings, other_clock, f"`index_curves.{name}.fixings`")
                 other_fixings[name] = replace(given, series=name)
                 curve_inputs[index_curve_key(name)] = other.build(
                     dates.for_index(other_clock), other_fixings[name], market=dates
@@ -303,7 +247,7 @@ class MarketFile(f.Schema):
                 tenor = parse_tenor(name)
                 if tenor.years <= 0 or tenor in by_tenor:
                     raise Invalid("name each swap's tenor once, such as 10Y")
-                by_tenor[tenor] = _built_fixings(given, clock).rates
+                by_tenor[tenor] = built_fixings(given, clock).rates
         return by_tenor
 
     def _quotes(self, dates: Dates, curves: Curves | None, faults: f.Faults) -> VolQuotes:
@@ -343,7 +287,7 @@ class FxBlock(f.Schema):
 
     def rates_fixed(self, clock: Clock) -> Mapping[float, float]:
         with at_key("fixings"):
-            return _built_fixings(self.fixings, clock).rates
+            return built_fixings(self.fixings, clock).rates
 
     def build(self, domestic: Market, foreign: Market) -> tuple[FxMarket, FxSpec]:
         correlations = CrossCorrelations(**dict(self.correlations))

@@ -125,7 +125,7 @@ class Facts(TypedDict, total=False):
     formula_futures_rate: float | None
 
 
-class Extras(TypedDict, total=False):
+class Extras(ShortfallShares, total=False):
     """Figures that are there only when they were asked for, or for a callable deal."""
 
     solved: Solved
@@ -140,7 +140,7 @@ class Extras(TypedDict, total=False):
     charts: DealCharts  # for the HTML report alone
 
 
-class PricedDeal(DealName, Facts, Extras, ShortfallShares):
+class PricedDeal(DealName, Facts, Extras):
     status: Literal["ok"]
     market: str
     currency: str | None

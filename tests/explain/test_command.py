@@ -3,13 +3,15 @@
 import csv
 import io
 import json
+from functools import partial
 
 import openpyxl
 import pytest
 
 import lmmcli
 from tests.cli.running import FEW, lmm
-from tests.explain.test_steps import MONDAY, SWAP, SWAPTION, TUESDAY, ZERO, market
+from tests.explain.test_steps import MONDAY, SWAP, SWAPTION, TUESDAY, ZERO, market, two_currencies
+from tests.pipeline.test_sharing import same_on_workers  # noqa: F401
 
 BOOK = [SWAP | {"book": "linear"}, ZERO | {"book": "linear"}, SWAPTION | {"id": "=<b>&", "book": "options"}]
 
@@ -98,5 +100,9 @@ def test_no_output_replaces_an_input(run):
     assert run("-o", "monday.yaml").code == 2
 
 
-def test_the_digits_do_not_depend_on_the_cores(run):
-    assert run("--format", "json").out == run("--format", "json", "--threads", 2).out
+def test_workers_give_the_digits_of_one_thread(same_on_workers):  # noqa: F811
+    option = {"id": "fx", "type": "fx_option", "option": "call", "notional": 1e6, "strike": 1.1, "expiry": ZERO["date"]}
+    first, second = two_currencies(MONDAY, 1.10, 0.02, "8%"), two_currencies(TUESDAY, 1.11, 0.021, "8.1%")
+    books = {"deals": [*BOOK, option], "before": [option | {"notional": 2e6}, *BOOK[1:], SWAPTION]}
+    result = same_on_workers(partial(lmmcli.explain, **books, from_market=first, to_market=second, paths=64))
+    assert result["totals"][0]["deals"] == 5

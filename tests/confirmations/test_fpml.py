@@ -352,6 +352,13 @@ REFUSED = {
     "cashflowsMatchParameters": f.swap(f.fixed(cashflows=listing(False, notionalAmount=1))),
     "extendibleProvision": f.swap(cancelableProvision="", extendibleProvision=""),
     "inflationRateCalculation": f.swap(f.fixed(terms={"inflationRateCalculation": {"inflationLag": 3}})),
+    "rollConvention": f.swap(f.fixed(every="1W", roll="THU", end="2026-06-15")),
+    "resetFrequency": f.swap(f.floating(resets={"resetFrequency": f.length("1Y")})),
+    "averagingMethod": f.swap(
+        f.floating(
+            "EUR-EuroSTR", None, rate={"averagingMethod": "Unweighted"}, resets={"resetFrequency": f.length("1D")}
+        )
+    ),
     "creditDefaultSwap": {"creditDefaultSwap": {"generalTerms": ""}},
 }
 

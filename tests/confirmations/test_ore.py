@@ -37,6 +37,7 @@ def right(kind, terms, *legs):
 
 
 EXCHANGES = {f"Notional{when}Exchange": True for when in ("Initial", "Final", "Amortizing")}
+RESET = {"ForeignCurrency": "USD", "ForeignAmount": 1e6, "FXIndex": "FX-ECB-EUR-USD"}
 LISTED = {"Dates": {"Dates": {"Date": ["2026-03-14", "20260915", "2027-05-01"]}}}
 LEGS = {
     "backward": fixed(schedule=rules("6M", "2026-01-20", Rule="Backward", Calendar="US,UK"), DayCounter="ACT"),
@@ -151,8 +152,7 @@ def test_the_counterparty_cancels_a_swap_that_is_worth_something_to_us(read):
 
 def test_a_notional_that_resets_on_the_first_leg(read):
     exchanges = {"Exchanges": EXCHANGES}
-    reset = {"FXReset": {"ForeignCurrency": "USD", "ForeignAmount": 1e6, "FXIndex": "FX-ECB-EUR-USD"}}
-    euros = floating(terms={"Notionals": reset | exchanges})
+    euros = floating(terms={"Notionals": {"FXReset": RESET} | exchanges})
     dollars = floating("USD-LIBOR-6M", pays=True, terms={"Currency": "USD", "Notionals": {"Notional": 1e6} | exchanges})
     row = read(swap("", euros, dollars), two_currencies(market("2025-02-10", "USD", "USD-LIBOR-6M"), EUROS, 1.25))
     assert [period["notional"] for period in row["periods"] if period["leg"] == "foreign"] == pytest.approx([8e5] * 10)
@@ -166,6 +166,7 @@ REFUSED = {
     "CPILegData": swap("", leg("CPI", {"Index": "EUHICPXT"}, rules("1Y"))),
     "TradeType": trade("", "CallableBond", CallData="", PutData=""),
     "Index": swap("", yearly("FormulaBased", Index="exp({EUR-CMS-10Y})")),
+    "LegData": swap("", fixed(Notionals={"Notional": 1, "FXReset": RESET})),
     "Rule": swap("", fixed(schedule=rules("3M", Rule="CDS"))),
 }
 

@@ -27,6 +27,7 @@ def swap(node: Node, streams: Sequence[Stream], payments: Sequence[Payment]) -> 
     """A deal with no right to exercise."""
     if len({stream.currency for stream in streams}) > 1:
         return _cross_currency_swap(node, streams, payments)
+    _refuse_resets(streams)
     payments = [*payments, *(principal for stream in streams for principal in stream.principals())]
     if not streams:
         return _payments_alone(node, payments)
@@ -34,6 +35,12 @@ def swap(node: Node, streams: Sequence[Stream], payments: Sequence[Payment]) -> 
         return strip
     currency = streams[0].currency
     return {"type": "swap", "currency": currency, "legs": legs(streams)} | premium(payments, currency)
+
+
+def _refuse_resets(streams: Sequence[Stream]) -> None:
+    for stream in streams:
+        if stream.resets_to:
+            raise stream.node.refused("a notional that resets needs a second leg, in the currency that it follows")
 
 
 def legs(streams: Sequence[Stream]) -> list[Keys]:
@@ -151,6 +158,7 @@ def check_exercisable(node: Node, streams: Sequence[Stream]) -> None:
     """Refuse what lmm's options on swaps cannot hold."""
     if len({stream.currency for stream in streams}) != 1:
         raise node.refused("an option on a swap must have legs, and all in one currency")
+    _refuse_resets(streams)
     if netted([principal for stream in streams for principal in stream.principals()]):
         exchanging = next(stream for stream in streams if stream.exchanges != Exchanges())
         raise exchanging.node.refused("principals that are exchanged only if the swap runs are not modelled")

@@ -175,14 +175,17 @@ class StreamDates:
         layout = Layout.of(keys)
         front, back = _stubs(periods, layout, terms) if rolled else (False, False)
         paid_points = _payment_points(payments, layout, rolled, paid_every, front)
-        if restarts and step:
+        if restarts and step and paid_points == layout.points:
             parts = {key: term for key, term in terms.items() if key != "roll"} | {"frequency": step}
             parts["dates"] = _parts(layout.days, parts, "short_back")
             return StreamDates(keys, layout, parts, Layout.of(parts), False, False)
         if paid_points == layout.points:
             return StreamDates(keys, layout, keys, layout, front, back)
         paid = schedule_keys(paid_points, terms | {"frequency": paid_every or usual_length(paid_points, step)})
-        if _parts(paid_points, terms, paid.get("stub", "short_front").replace("long", "short")) != layout.points:
+        if (
+            restarts
+            or _parts(paid_points, terms, paid.get("stub", "short_front").replace("long", "short")) != layout.points
+        ):
             raise payments.refused("a long stub among the periods of one payment is not supported")
         return StreamDates(paid, Layout.of(paid), keys, layout, front, back)
 
@@ -242,6 +245,12 @@ def _calculation_points(
             terms[key] = "unadjusted" if is_own_calendar else own.rule
     with periods.blamed():
         points = Layout.of({"start": start, "end": end} | terms | rules).points if step else [start, end]
+    if not {rules["first_regular"], rules["last_regular"]} <= {None, start, end} and not step:
+        raise periods.refused("one period for the whole term has no stub; check the frequency", "bad-value")
+    weekday = periods.given("calculationPeriodFrequency/rollConvention")
+    weekdays = {names.WEEKDAYS[point.weekday()] for point in points[1:-1]}
+    if weekday and weekday.text() in names.WEEKDAYS and weekdays - {weekday.text()}:
+        raise weekday.refused("the periods do not end on this day; give firstRegularPeriodStartDate", "bad-value")
     return [ends[0], *points[1:-1], ends[1]], terms
 
 
@@ -277,6 +286,8 @@ def _payment_points(
                 raise node.refused("no calculation period ends on this day; check it", "bad-value")
             places[name] = place
     if paid_every is None or count == 1:
+        if places.get("firstPaymentDate", count) != count:
+            raise payments.refused("a stream that pays once must pay at its end; check firstPaymentDate", "bad-value")
         return [calculated.points[0], calculated.points[-1]]
     stride = round(paid_every.years / step.years) if step else 0
     if not step or step * stride != paid_every:

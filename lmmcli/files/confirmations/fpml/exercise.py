@@ -40,6 +40,10 @@ def right(option: Node, position: int, streams: Sequence[Stream], sign_of: Calla
         start = min(stream.layout.days[0] for stream in streams)
         if option.name == "swaption" and effects[0] < start:
             relevant.warn("term-assumed", f"an exercise before {start} enters the swap that starts on that day")
+        if is_american and len(effects) == 1:  # every decision has the one effect, so the last day is the best
+            decisions, is_american = decisions[-1:], False
+        elif is_american and relevant.need("relativeDates/dateRelativeTo").target() not in exercise.walk():
+            raise relevant.refused("an American exercise must take effect on one date, or some days after it is made")
         if len(effects) == 1:
             effects *= len(decisions)
         if len(effects) != len(decisions):  # each decision is for the next of the days listed
@@ -54,8 +58,7 @@ def right(option: Node, position: int, streams: Sequence[Stream], sign_of: Calla
             automatic.warn(
                 "term-left-out", f"the option is exercised whenever that pays, with no threshold of {threshold}"
             )
-    cuts_periods = relevant is not None and (not is_american or relevant.find("relativeDates") is not None)
-    held = Right(exercise, position, decisions, effects, is_american, cuts_periods)
+    held = Right(exercise, position, decisions, effects, is_american, cuts_periods=relevant is not None)
     return replace(held, fees=_fees(held, streams, sign_of))
 
 

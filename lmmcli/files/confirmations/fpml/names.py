@@ -61,11 +61,13 @@ BUSINESS_DAYS: dict[str, BusinessDay] = {
     "MODPRECEDING": "modified_preceding",
 }
 
+WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
+
 ROLLS: dict[str, Roll | None] = {
     **{str(day): day for day in range(1, 31)},
     "EOM": "end_of_month",
     "IMM": "imm",
-    **dict.fromkeys(("NONE", "MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")),
+    **dict.fromkeys(("NONE", *WEEKDAYS)),
 }
 
 STUBS = {

@@ -118,6 +118,8 @@ def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, com
     method = rate.find("averagingMethod")
     is_weighted = method is None or method.choice({"Weighted": True, "Unweighted": False})
     is_averaged = every.years < period.years
+    if every.years > period.years and len(dates.calculated) > 1:
+        raise node.refused("one rate for several calculation periods is not supported")
     if index.name is None:
         if is_averaged or dates.compounds:
             raise node.refused("a swap rate must be set once for each payment")
@@ -139,6 +141,9 @@ def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, com
 def _daily_terms(leg: Stream, rate: Node, dates: StreamDates, compounding: str) -> Keys:
     """An overnight rate's keys. Its reset at a period's end says only that the rate is known by then."""
     index = rate.need("floatingRateIndex")
+    says_compounded = re.search("compound|CDI", index.text(), re.IGNORECASE)
+    if "IBOR" in index.text():
+        rate.need("indexTenor")
     keys: Keys = {}
     is_daily = False
     if agreed := rate.find("initialRate"):
@@ -155,14 +160,14 @@ def _daily_terms(leg: Stream, rate: Node, dates: StreamDates, compounding: str) 
         keys |= _calculation_parameters(parameters)
     elif method := rate.find("averagingMethod"):
         is_weighted = method.choice({"Weighted": True, "Unweighted": False})
-        if is_daily and not is_weighted:
-            raise method.refused("only an average that weights each rate by its days is modelled")
-        keys["averaging"] = "simple" if is_daily else "compound"
+        if not says_compounded and not (is_daily and is_weighted):
+            raise method.refused("only an average of daily rates that weights each by its days is modelled")
+        keys["averaging"] = "compound" if says_compounded else "simple"
     elif dates.compounds:
         keys["averaging"] = "simple" if compounding == "none" else "compound"
     else:
         keys["averaging"] = "compound"
-        if not re.search("compound|CDI", index.text(), re.IGNORECASE):
+        if not says_compounded:
             index.warn("term-assumed", "this has no indexTenor and no method, and is taken to be compounded daily")
     if dates.compounds and compounding == "compound":
         keys["spread_compounded"] = True

@@ -6,7 +6,7 @@ from lmmcli.files.confirmations import deals, rights
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.fpml import exercise, names
 from lmmcli.files.confirmations.fpml.cashflows import check_events
-from lmmcli.files.confirmations.fpml.dates import adjustable, adjusted, expect_reference, listed
+from lmmcli.files.confirmations.fpml.dates import adjustable, adjusted, compare, expect_reference, listed
 from lmmcli.files.confirmations.fpml.rates import Index, fixing_terms
 from lmmcli.files.confirmations.fpml.streams import known_amounts, stream
 from lmmcli.files.confirmations.schedules import Keys
@@ -55,7 +55,7 @@ class Confirmation:
             "swaption": self._swaption,
             "capFloor": self._cap,
             "fra": self._fra,
-            "bulletPayment": lambda node: deals.swap(node, [], [self._payment(node.need("payment"))]),
+            "bulletPayment": self._bullet,
         }
         for name, read in products.items():
             if product := trade.find(name):
@@ -74,8 +74,7 @@ class Confirmation:
     def _payment(self, node: Node) -> Payment:
         money = node.need("paymentAmount")
         day = adjusted(node.find("paymentDate") or node.find("adjustedPaymentDate") or node.need("paymentDate"))
-        if given := node.find("adjustedPaymentDate"):
-            given.day()
+        compare(node.find("adjustedPaymentDate"), day)
         return Payment(node, day, self._sign(node) * money.need("amount").number(), money.need("currency").text())
 
     def _payments(self, product: Node) -> list[Payment]:
@@ -147,6 +146,9 @@ class Confirmation:
     def _cap(self, cap: Node) -> Keys:
         node = cap.need("capFloorStream")
         return deals.swap(cap, [stream(node, self._sign(node) < 0)], self._payments(cap))
+
+    def _bullet(self, bullet: Node) -> Keys:
+        return deals.swap(bullet, [], [self._payment(bullet.need("payment"))])
 
     def _fra(self, fra: Node) -> Keys:
         """Its buyer pays the fixed rate."""

@@ -75,6 +75,8 @@ def _cap(data: Node) -> Keys:
     leg = replace(stream(data.need("LegData")), pays=position < 0)
     if leg.floor or leg.cap or leg.options or "if(" in leg.formula or leg.underlying is None:
         raise leg.node.refused("a cap's leg must be a floating rate with no floor or cap of its own")
+    if any(leg.exchanges):
+        raise leg.node.need("Notionals").refused("a cap exchanges no principal; remove its Exchanges", "bad-value")
     if (daily := leg.node.find("FloatingLegData/LocalCapFloor")) and daily.content and daily.flag():
         raise daily.refused("a floor or a cap on each daily rate is not modelled")
     caps, floors = (dates.by_period(data.all(f"{name}s/{name}"), leg.layout) for name in ("Cap", "Floor"))

@@ -19,7 +19,7 @@ PILLARS = (0.25, 1, 2, 3, 5, 7, 10, 15, 20, 30)
 
 
 def history(bench: Bench, days: int = DAYS) -> Path:
-    """A folder of made-up SOFR markets. Rates move about 6 bp a day and vols 1 bp, with fat tails and several factors."""
+    """A folder of made-up SOFR markets. Rates move about 6 bp a day and vols 1 bp, with fat tails."""
     path, today, _ = bench.sofr
     market = lmmcli.calibrate(path, output=bench.folder / "fitted.yaml")["stored"]["market"]
     swaptions = market["volatilities"]["swaptions"]
@@ -30,7 +30,7 @@ def history(bench: Bench, days: int = DAYS) -> Path:
     )
     random = np.random.default_rng(1)
     (bench.folder / "history").mkdir(exist_ok=True)
-    for day in np.busday_offset(str(today), np.arange(-days, 1)).tolist():
+    for day in np.busday_offset([today], np.arange(-days, 1)).tolist():
         rates += 5e-4 * random.standard_t(5, 3) @ shapes
         vols += 0.7 * random.standard_t(5) + 0.4 * random.standard_normal((len(vols), 1))
         rows = [[None if np.isnan(vol) else round(vol, 2) for vol in row] for row in vols.tolist()]

@@ -23,7 +23,7 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, Stream, blocks
+from lmmcli.simulation.blocks import BLOCK, REPLICATES, TILE, Block, Estimate, Stream, batched, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
 PILOT_PATHS = 16
@@ -43,8 +43,8 @@ def duality_gap(
     """The gap between the two bounds. Noise in the inner simulations can only raise it, so it stays a bound."""
     job = _GapJob(simulated_product, rule, source, method)
     sums = np.zeros(REPLICATES)
-    for block, total in runner.map("Dual bound", job, blocks(Stream.OUTER, method.outer_paths, TILE)):
-        sums[block.replicate] += total
+    for batch, totals in runner.map("Dual bound", job, batched(blocks(Stream.OUTER, method.outer_paths, TILE), TILE)):
+        np.add.at(sums, [block.replicate for block in batch], totals)
     return Estimate.of(sums, method.outer_paths)
 
 
@@ -97,9 +97,9 @@ class _Branch:
 
 
 class _Fork(NamedTuple):
-    """Some paths of an outer block, at the date from which inner paths branch."""
+    """Some paths of a batch of outer blocks, at the date from which inner paths branch."""
 
-    block: Block
+    block: Block  # the batch's first, which gives the inner paths their address
     outer: SimulatedPaths
     date: int
     paths: Ints
@@ -113,7 +113,7 @@ class _Stage(IntEnum):
 
 
 class _GapJob:
-    """Sums the gap over a block of outer paths."""
+    """Sums the gap over each of a few blocks of outer paths. Together they fill the inner paths' tiles."""
 
     def __init__(
         self, deal: SimulatedProduct, rule: ExerciseRule, source: PathSimulator, method: ValuationSettings
@@ -128,22 +128,23 @@ class _GapJob:
         self.plan = source.compile([[*deal.observables, *self.snapshots]])
         self.branches = [_Branch.of(deal, source, time) for time in times]
 
-    def __call__(self, block: Block) -> float:
-        outer = SimulatedPaths(self.plan.run([block]).values, self.plan.where[0])
+    def __call__(self, batch: list[Block]) -> Floats:
+        outer = SimulatedPaths(np.hstack([self.plan.run([block]).values for block in batch]), self.plan.where[0])
+        counts = [block.count for block in batch]
         exercise_data = self.deal.exercise_data(outer)
         considered = worth_considering(exercise_data, self.rule.linear)
-        gap = np.zeros(block.count)
-        given_up = np.zeros(block.count)  # the sum of d over the rule's stops so far
+        gap = np.zeros(sum(counts))
+        given_up = np.zeros(sum(counts))  # the sum of d over the rule's stops so far
         for date in range(len(self.branches)):
             stops = self.rule.apply(exercise_data, date - 1).stops == date
             needed = np.flatnonzero(stops | considered[date])
-            advantage = np.full(block.count, -np.inf)
+            advantage = np.full(sum(counts), -np.inf)
             if len(needed):
-                fork = _Fork(block, outer, date, needed)
+                fork = _Fork(batch[0], outer, date, needed)
                 advantage[needed] = self._advantage(fork, stops[needed], to_beat=(gap + given_up)[needed])
             gap = np.maximum(gap, np.where(stops, 0.0, advantage) - given_up)
             given_up += np.where(stops, advantage, 0.0)
-        return float(np.maximum(gap, -given_up).sum())
+        return np.add.reduceat(np.maximum(gap, -given_up), np.cumsum([0, *counts[:-1]]))
 
     def _advantage(self, fork: _Fork, stops: Bools, to_beat: Floats) -> Floats:
         """[outer path]: d, on as many inner paths as a pilot shows that it needs.

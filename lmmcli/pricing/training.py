@@ -14,7 +14,7 @@ from lmmcli.pricing.settings import ValuationSettings
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memory_groups
 from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.blocks import Block, Stream, blocks
+from lmmcli.simulation.blocks import Block, Stream, batched, blocks
 from lmmcli.simulation.protocols import PathGenerator, PathSimulator
 
 TRAINING_PART = 4096
@@ -65,7 +65,8 @@ def _train_together(
     deals: list[SimulatedProduct], source: PathSimulator, method: ValuationSettings, runner: Runner
 ) -> list[ExerciseRule]:
     job = _TrainingJob(source.compile([deal.observables for deal in deals]), deals)
-    parts = [part for _, part in runner.map("Training", job, _training_parts(method.training_paths))]
+    batches = batched(blocks(Stream.TRAINING, method.training_paths), TRAINING_PART)
+    parts = [part for _, part in runner.map("Training", job, batches)]
     # Several deals are fitted side by side. One alone shares its parts among the threads.
     threads = runner.executor.count if len(deals) == 1 else 1
     training_sets = []
@@ -82,12 +83,6 @@ def _train_together(
         )
     longest_first = training_sets[::-1]  # so that the threads finish together
     return [rule for _, rule in runner.map("Fitting rules", train, longest_first)][::-1]
-
-
-def _training_parts(paths: int) -> list[list[Block]]:
-    training_blocks = blocks(Stream.TRAINING, paths)
-    size = max(TRAINING_PART // training_blocks[0].count, 1)
-    return [training_blocks[first : first + size] for first in range(0, len(training_blocks), size)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,12 @@ def blocks(stream: Stream, paths: int, size: int = BLOCK, after: int = 0) -> lis
     ]
 
 
+def batched(run: list[Block], paths: int) -> list[list[Block]]:
+    """A run's blocks, in batches of up to this many paths, unless one block has more."""
+    size = max(paths // run[0].count, 1)
+    return [run[first : first + size] for first in range(0, len(run), size)]
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """Means by replicate, of one quantity or an array of them. Estimates on the same paths can be combined."""

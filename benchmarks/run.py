@@ -12,6 +12,7 @@ from pathlib import Path
 from books import book, greeks, large_book
 from cores import cores
 from harness import Bench, processor
+from lock import lock
 from one_deal import calibration, equal_error, precision, scaling, speed, startup, variance
 from summary import summary
 
@@ -22,7 +23,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
         *(summary, speed, equal_error, variance, precision, scaling, startup, calibration),
-        *(greeks, cores, book, large_book),
+        *(greeks, cores, lock, book, large_book),
     )
 }
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, is_dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from lmmcli.arrays import Floats
+from lmmcli.arrays import Floats, Ints
 from lmmcli.calibration import defaults
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel, currency_of, two_currencies
 from lmmcli.calibration.fitting.methods import fits_correlation_quotes, fits_volatility
@@ -31,6 +31,7 @@ VOL_TOLERANCE = 0.04
 PRICE_TOLERANCE = 0.0025
 """The share of its flows' gross value by which a deal must move for that to matter."""
 
+MOST_FIXINGS = 120
 _FACTORS_TRIED = (2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40)
 _QUANTILES = ndtri((np.arange(64) + 0.5) / 64)
 
@@ -100,7 +101,7 @@ class _Spread:
     def of(index: SwapRates, calibrated: CalibratedModel) -> "_Spread":
         market = calibrated.market
         spec = calibrated.spec
-        rows = np.flatnonzero(np.isnan(index.known)).tolist()
+        rows = _rows_tried(index).tolist()
         long, short = (swaps.seen_at(rows, index.times[rows]) for _, swaps in index.parts)
         elasticities = spreads.of_swaps(market, long, short, calibrated.factor_loadings.convention, spec.approximation)
         fits_swaptions = market.quotes.swaptions is not None and method_of(market, spec) != "caplets"
@@ -110,6 +111,12 @@ class _Spread:
     def deviations(self, moments: PairMoments) -> Floats:
         """The spread's normal deviation at each fixing."""
         return replace(self.fitted_vols or moments, correlation=moments.correlation).spread
+
+
+def _rows_tried(index: SwapRates) -> Ints:
+    """The fixings to come; or of a spread that is watched every few days, some that stand for the rest."""
+    rows = np.flatnonzero(np.isnan(index.known))
+    return rows[np.unique(np.linspace(0, len(rows) - 1, MOST_FIXINGS).round().astype(int))]
 
 
 def _at_full_rank(elasticities: PairElasticities, calibrated: CalibratedModel, correlation: Correlation) -> PairMoments:
@@ -166,7 +173,8 @@ def _flow_values(product: Product, calibrated: PricingModel, index: SwapRates, d
     """Each flow's mean over the quantiles of a normal spread, which all its fixings share."""
     long = index.parts[0][1]
     moves = np.zeros((len(index.times), len(_QUANTILES)))
-    moves[np.isnan(index.known)] = deviations[:, None] * _QUANTILES
+    to_come = np.flatnonzero(np.isnan(index.known))
+    moves[to_come] = np.interp(to_come, _rows_tried(index), deviations)[:, None] * _QUANTILES
     annuities = long.annuity.today(calibrated.market.curves)
     return np.asarray(product.values(_SpreadPaths(calibrated, long.floating, annuities[:, None] * moves)).mean(axis=1))
 

@@ -252,3 +252,16 @@ def test_a_step_that_no_model_fits_is_left_to_the_next():
 def test_a_deal_to_be_solved_is_refused():
     with pytest.raises(lmmcli.InputError, match="solve for another deal"):
         explain([SWAP | {"solve": {"for": "strike"}}], market(MONDAY), market(TUESDAY))
+
+
+def test_a_target_error_leaves_the_steps_on_shared_paths():
+    first, second = market(MONDAY), market(TUESDAY, 0.0401)
+    paths = lmmcli.price([SWAPTION], market=first, target_error=100, **FEW)["results"][0]["paths"]
+    (row,), (plain,) = (
+        explain([SWAPTION], first, second, target_error=100),
+        explain([SWAPTION], first, second, paths=paths),
+    )
+    assert paths > FEW["paths"]
+    assert [parts(row)[name] for name in ("time", "curves")] == pytest.approx(
+        [parts(plain)[name] for name in ("time", "curves")]
+    )

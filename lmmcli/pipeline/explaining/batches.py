@@ -52,7 +52,7 @@ def _together(
     models = planner.models.setdefault(to_market, MarketModels(to_market, planner.runner))
     whole = later.whole_model if later else models.calibrated(entry.head, entry.source, coterminals)
     new = whole if isinstance(old, CrossCurrencyModel) else whole.domestic
-    has_same_paths = later and later.valuer.settings == valuer.settings and later.valuer.method == valuer.method
+    has_same_settings = later and later.valuer.settings == valuer.settings and later.valuer.method == valuer.method
 
     walkers = []
     seconds, shared = [], []
@@ -60,8 +60,9 @@ def _together(
     prices = sum(stage.is_new for stage in way)
     for first, second in deals:
         assert first is not None
-        is_same = second and has_same_paths and change_of(first.trade, second.trade) is None
-        walkers.append(Walker(first.deal.id, first.trade, first.price, second.price if second and is_same else None))
+        end = second.price if second and has_same_settings and not change_of(first.trade, second.trade) else None
+        is_at_hand = end is not None and end.paths == first.price.paths
+        walkers.append(Walker(first.deal.id, first.trade, first.price, end if is_at_hand else None))
         simulated = valuer.prepare(first.figures.product)
         seconds.append(prices * pricing_seconds(simulated, valuer))
         shared.append(prices * shared_seconds(simulated, valuer))

@@ -1,7 +1,7 @@
 """The first day's deals, valued at each stage on the way to the second day's market."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from lmmcli.errors import Message
@@ -77,11 +77,16 @@ def walked(valuer: Valuer, route: Route, stages: Sequence[Stage], walkers: Seque
 def _prices(
     valuer: Valuer, stage: Stage, markets: Markets, walkers: Sequence[Walker]
 ) -> dict[Walker, Estimate | Message]:
-    model = stage.model
-    if isinstance(model, Message):
-        return dict.fromkeys(walkers, model)
-    found = attempted(lambda: revalued(valuer, model, markets, [walker.trade for walker in walkers])) if walkers else []
-    return dict.fromkeys(walkers, found) if isinstance(found, Message) else dict(zip(walkers, found, strict=True))
+    """Each deal keeps the paths of its first price, which a `target_error` makes its own."""
+    if isinstance(stage.model, Message):
+        return dict.fromkeys(walkers, stage.model)
+    prices: dict[Walker, Estimate | Message] = {}
+    for paths in {walker.start.paths for walker in walkers}:
+        alike = [walker for walker in walkers if walker.start.paths == paths]
+        on_paths = valuer.moved(valuer.calibrated, replace(valuer.settings, paths=paths))
+        found = attempted(partial(revalued, on_paths, stage.model, markets, [walker.trade for walker in alike]))
+        prices |= dict.fromkeys(alike, found) if isinstance(found, Message) else zip(alike, found, strict=True)
+    return prices
 
 
 def worth(price: Estimate | Message, paid: tuple[float, float] | Message, spot: float) -> Worth | Message:

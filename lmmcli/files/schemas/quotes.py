@@ -283,7 +283,7 @@ class VolatilitiesBlock(f.Schema):
     swaptions: SwaptionsBlock | None = None
     cms_spreads: CmsSpreadsBlock | None = None
 
-    def build(self, dates: Dates, curves: Curves | None = None) -> VolQuotes:
+    def build(self, dates: Dates, curves: Curves | None) -> VolQuotes:
         if self.caplets and self.caps:
             raise Invalid("caplets and caps both set the caplet vols; keep one", "caps")
         built = {}

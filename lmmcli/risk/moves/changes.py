@@ -138,7 +138,9 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
 
 
 def _outrights_like(fx: FxMarket, other: FxMarket) -> Floats:
-    """Another market's rate for each of these deliveries, as far after its spot date."""
+    """Another market's rate for each of these deliveries, as far after its spot date, or of the same tenor."""
+    if fx.forwards.labels == other.forwards.labels and np.allclose(fx.times, other.times, rtol=0, atol=SAME_MATURITY):
+        return other.rates
     order = np.argsort(other.times)
     return np.asarray(np.interp(fx.times - fx.delivery, other.times[order] - other.delivery, other.rates[order]))
 

@@ -7,7 +7,7 @@ from tests.support import ROOT
 
 HEAVY = (
     *("scipy.optimize", "scipy.linalg", "scipy.stats", "scipy.integrate", "scipy.interpolate"),
-    *("matplotlib", "distributed", "openpyxl", "lmmcli.counterparty.kernels", "lmmcli.pricing.bdt.tree"),
+    *("matplotlib", "distributed", "openpyxl", "lark", "lmmcli.counterparty.kernels", "lmmcli.pricing.bdt.tree"),
     "lmmcli.simulation.kernels.adjoint",
     "numba.np.linalg",  # of what Numba needs only to compile
 )

@@ -199,7 +199,7 @@ def _structured(cell: str) -> Any:
     if isinstance(cell, Nested):
         return cell.value
     parts = [part.strip() for part in re.split(r"[|;]", cell) if part.strip()]
-    pairs = [part.split("=", 1) for part in parts]
+    pairs = [re.split(r"(?<![<>])=", part, maxsplit=1) for part in parts]  # a formula's <= is no pair
     if parts and all(len(pair) == 2 for pair in pairs):
         mapping = {key.strip(): value.strip() for key, value in pairs}
         if len(mapping) == len(pairs):

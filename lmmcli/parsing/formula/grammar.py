@@ -69,6 +69,8 @@ class Formula:
 
 def formula(text: str, _: Any = None) -> Formula:
     text = str(text).strip()
+    if not text:
+        raise Invalid("this is empty; give a formula")
     if len(text) > limits.FORMULA_CHARACTERS:
         raise Invalid(f"this has more than {limits.FORMULA_CHARACTERS:,} characters; shorten it", code="past-limit")
     return Formula(text, _tree(text))

@@ -50,7 +50,8 @@ class Ending:
 
     condition: Phased
     periods: Periods
-    leg: Schedule
+    whole: Periods  # all the leg's
+    clock: Clock
     coupon: Coupon | Fixed | None  # the leg's, with its paid periods, where the condition needs its rates
 
     @staticmethod
@@ -84,7 +85,7 @@ class Ending:
         if not conditions:
             raise Invalid("no period ends on or after this date; move it earlier", "ends_when", "first")
         counts = [len(condition.times) for condition in conditions]
-        return Ending(Phased(conditions, counts), leg.whole[-sum(counts) :], leg, coupon)
+        return Ending(Phased(conditions, counts), leg.whole[-sum(counts) :], leg.whole, leg.clock, coupon)
 
     @cached_property
     def times(self) -> Floats:
@@ -112,9 +113,9 @@ class Ending:
     @cached_property
     def ended_on(self) -> float | None:
         """The day on which the deal ends, if the fixings have settled that."""
-        is_settled = np.logical_and.accumulate(self.condition.fixings(self.leg.clock).has_fixed)
+        is_settled = np.logical_and.accumulate(self.condition.fixings(self.clock).has_fixed)
         if isinstance(self.coupon, Coupon):
-            has_fixed = np.logical_and.accumulate(self.coupon.fixings(self.leg.clock).has_fixed)
+            has_fixed = np.logical_and.accumulate(self.coupon.fixings(self.clock).has_fixed)
             is_settled &= np.append(np.ones(len(self.periods), dtype=bool), has_fixed)[-len(self.periods) :]
         ends = self.periods.end_date[is_settled & (self.alive(ObservableCollector())[1:, 0] == 0)]
         return float(ends[0]) if len(ends) else None
@@ -137,7 +138,7 @@ class Ending:
         """What makes a leg's coupons, which stop when the deal ends."""
 
         def make(schedule: Schedule) -> Surviving:
-            is_judged = schedule.whole is self.leg.whole
+            is_judged = schedule.whole is self.whole
             coupon = self.coupon if is_judged and self.coupon is not None else make_coupon(schedule)
             if isinstance(coupon, Fixed) and coupon.deferred is not None:
                 message = "a zero coupon pays nothing before its end; write what it pays as a `formula`"

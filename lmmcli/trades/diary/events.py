@@ -10,16 +10,21 @@ from itertools import compress
 from math import isclose
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.dates.leg import Leg
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import FX, Series
 from lmmcli.market.market import Market
 from lmmcli.products.exercise_record import Decision, ExerciseRecord
+from lmmcli.products.formula.ending import ending_of
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon
+from lmmcli.products.rates.indexes import IndexRate
 from lmmcli.trades.diary.fixings import forward_fixing
 from lmmcli.trades.diary.flows import FlowKind, as_promised, day_before, decisions_of, flows_of, supposing, unpaid_since
+from lmmcli.trades.endings import MayEnd
 from lmmcli.trades.notes import TargetRedemptionNote
 from lmmcli.trades.single_flows import Payment
 from lmmcli.trades.terms import Deal, Markets
@@ -86,12 +91,21 @@ def _events(deal: Deal, markets: Markets, record: ExerciseRecord) -> list[Event]
     events = list(_overnight_fixings(product, markets))
     for market in filter(None, (domestic, foreign)):
         events += _fixings(markets, market, is_foreign=market is foreign)
+    if isinstance(deal, MayEnd) and deal.ends_when and ending_of(product) is None:  # it is known to end early
+        needed = np.nanmax([markets.domestic.clock.today, *_last_fixings(product)])
+        events = [event for event in events if event.day < needed + SAME]
     for flow in flows_of(product, markets):
         kind = "principal" if isinstance(deal, Payment) and flow.kind == "coupon" else flow.kind
         events.append(Event(flow.day, kind, flow.name, flow.is_foreign, flow.is_known, flow.amount))
     if not any(event.kind == "exercise" for event in events):
         events += [Event(each.paid, "exercise", "exercise") for each in product.decisions if each.state == "exercised"]
     return _up_to_target(events, deal.notional) if isinstance(deal, TargetRedemptionNote) else events
+
+
+def _last_fixings(product: Product) -> Iterator[float]:
+    for leg in product.legs:
+        if isinstance(leg.coupon, Coupon):
+            yield from leg.coupon.fixings(leg.index_clock).last_days.tolist()
 
 
 def _up_to_target(events: list[Event], notional: float) -> list[Event]:
@@ -134,6 +148,8 @@ def _overnight_fixings(product: Product, markets: Markets) -> Iterator[Event]:
     for leg in product.legs:
         index = leg.index_clock.conventions
         if index.rate != "overnight" or not isinstance(leg.coupon, Coupon) or not len(leg.periods):
+            continue
+        if not any(isinstance(each, IndexRate) for each in leg.coupon.indexes):  # a formula on swap rates alone
             continue
         fixings = leg.coupon.fixings(leg.index_clock)
         is_foreign = markets.foreign is not None and leg.curves is markets.foreign.curves

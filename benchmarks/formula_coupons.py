@@ -1,4 +1,4 @@
-"""What a formula costs beside its named coupon, and a long callable on a spread: `python benchmarks/formula_coupons.py`.
+"""What a formula costs beside its named coupon, and a callable on a spread: `python benchmarks/formula_coupons.py`.
 
 The callable is priced on the SOFR snapshot's cube, and is left out if that is not beside the checkout.
 """

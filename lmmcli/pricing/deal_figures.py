@@ -28,11 +28,6 @@ def price_bounds(price: float, gap: float, exercise_right: ExerciseRight, positi
     return min(price, other_bound), max(price, other_bound)
 
 
-def expected_life(exercise_right: ExerciseRight, stops: Estimate) -> float:
-    """`stops` is the share of paths with each outcome, the last of which is never to exercise."""
-    return float(exercise_right.lives @ stops.value)
-
-
 def exercise_probability(stops: Estimate) -> float:
     return 1 - float(stops.value[-1])
 

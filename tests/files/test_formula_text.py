@@ -41,7 +41,7 @@ PIECES = [
 def test_a_fuzzed_formula_gives_a_tree_or_an_error_that_shows_its_place():
     draw = random.Random(1)
     names = {name: (("let", name), 0.04) for name in ("x", "step", "slope")}
-    trees = 0
+    errors = []
     for seed in range(4000):
         text = Formulas(seed).rate(depth=seed % 3).text if seed % 4 else ""
         for _ in range(draw.randrange(3) if text else draw.randrange(12)):
@@ -49,10 +49,12 @@ def test_a_fuzzed_formula_gives_a_tree_or_an_error_that_shows_its_place():
             text = text[:place] + draw.choice(PIECES) + text[place + draw.randrange(3) :]
         try:
             written_out(parsed(text), (), names, "number")
-            trees += 1
         except Invalid as error:
-            assert re.fullmatch(r"at character \d+, .*>>>.*: .+; .+|this is empty; .+", str(error)), text
-    assert 100 < trees < 3000
+            errors.append(str(error))
+    assert [
+        each for each in errors if not re.fullmatch(r"at character \d+, .*>>>.*: .+; .+|this is empty; .+", each)
+    ] == []
+    assert 1000 < len(errors) < 3500
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 import QuantLib as ql
 
 from lmmcli.products.rates import coupons
-from lmmcli.products.rates.held_options import FixingSums
+from lmmcli.products.rates.held_options import FixingSums, gearings_of_sums
 from tests.products.markets import plain
 
 QUICK = {"paths": 2048, "training_paths": 1024}
@@ -71,6 +71,12 @@ HOLDING_OPTIONS = {
     "floored cms": paying("cms", swap_tenor="3Y", floor=0.02),
     "cms convexity": paying("cms", swap_tenor="3Y", gearing=3),
     "snowball": paying("snowball", initial=0.04, spread=0.04),
+    "knock-out formula": paying("formula", rate="if(index > 5.2%, 0, index)"),
+    "cms range formula": paying("formula", rate="5% * share(2.5% < cms(3Y) < 5.5%)", observe_every="3M"),
+    "snowbear formula": paying("formula", rate="max(previous + index - 4%, 0)", initial=0.04),
+    "autocall": paying("fixed", rate=0.01) | {"ends_when": "index > 5.2%"},
+    "target formula": paying("formula", rate="min(max(6% - index, 0), (15% - paid) / accrual)")
+    | {"ends_when": "paid + rate * accrual >= 15%"},
     "flexi cap": STRIP | {"type": "flexi_cap", "strike": 0.06, "max_exercises": 2},
     "ratchet cap": STRIP | {"type": "ratchet_cap", "spread": 0.015},
     "sticky cap": STRIP | {"type": "sticky_cap", "spread": 0.015},
@@ -204,11 +210,13 @@ def test_a_sum_of_fixings_has_the_variance_of_a_random_walks():
     sizes = np.array([1.0, 2.0, 1.5, 0.5, 1.0])
     marks = np.array([True, True, False, True, False])
     running = -sizes * np.array([[1, 0, 0, 0, 0], [0, 1, 0, 0, 0], [0, 1, 1, 0, 0], [0, 0, 0, 1, 0], [0, 0, 0, 1, 1]])
+    restarting = np.column_stack([-sizes, ~marks, np.zeros(5)])
     differences = np.eye(5)
     for row, earlier in ((1, 0), (2, 1), (3, 1), (4, 3)):
         differences[row, earlier] = -sizes[earlier] / sizes[row]
     for sums, weights, sign in (
-        (FixingSums.running(index, np.zeros(5), -sizes, marks), running, -1),
+        (FixingSums.running(index, np.zeros(5), -sizes), -sizes * np.tri(5), -1),
+        (FixingSums(index, np.zeros(5), gearings_of_sums(index.times, restarting, restarting, sizes)), running, -1),
         (FixingSums.differences(index, np.zeros(5), marks, sizes), differences, 1),
     ):
         deviations = np.sqrt(np.diag(weights @ covariance @ weights.T))

@@ -7,6 +7,7 @@ from lmmcli.risk.greeks import Booking
 from lmmcli.risk.sampling import sampled
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import REPLICATES
+from lmmcli.simulation.plans import way_back
 from tests.support import flat_market
 
 
@@ -54,3 +55,22 @@ def test_a_long_deal_whose_rates_explode_changes_no_digit_of_a_short_one(desk, m
     (alone,), (beside, other) = (desk.price(given, *deals, **options) for deals in ([short], [short, long]))
     assert any("was held" in warning for warning in other["warnings"])
     assert (alone["price"], alone["greeks"]) == (beside["price"], beside["greeks"])
+
+
+SKEW = {"vol": "100bp", "skew": 0}
+MODELS = {"shifted": {}, "two factors": {"factors": 2}, "skew": SKEW, "variance": SKEW | VARIANCE}
+
+
+@pytest.mark.parametrize("rate", ["term", "overnight"])
+@pytest.mark.parametrize("name", MODELS)
+def test_the_adjoint_reads_nothing_that_another_side_chain_left(desk, monkeypatch, name, rate):
+    """Side chains take turns in the same rows, unless there is room for them all."""
+    given = flat_market(8, "1Y", **(CORRELATED | MODELS[name])) | {"conventions": {"rate": rate}}
+    cap = {"type": "cms_cap", "notional": 1e4, "strike": 0.04, "frequency": "3M", "start": 1, "end": 5}
+    deals = [cap | {"swap_tenor": tenor} for tenor in ("1Y", "2Y", "3Y")]
+
+    def greeks(rows):
+        monkeypatch.setattr(way_back, "STRETCH_ROWS", rows)
+        return [row["greeks"] for row in desk.price(given, *deals, only_greeks="delta,vega", paths=256, threads=1)]
+
+    assert greeks(1) == greeks(100) == greeks(10**6)

@@ -50,15 +50,19 @@ from lmmcli.simulation.kernels.layout import ACCRUING, FADE, FADE_MEAN, FADE_SPR
 
 
 @loop
-def weigh(node: Any, smile: Smile | None, state: Floats, weights: Reals) -> None:
-    """Set the weights of one rate's step. Where a term rate has fixed, its fade is zero."""
+def weigh(node: Any, overnight: bool, smile: Smile | None, state: Floats, weights: Reals) -> None:
+    """Set the weights of one rate's step. Where a term rate has fixed, its fade is zero.
+
+    Only an overnight rate's fade is in the state. For a term rate those rows hold whatever another node left there.
+    """
     at = node.target
     fade, spread, speed = doubles(node.fade_mean), doubles(node.fade_spread), doubles(1.0)
     ordinary, accruing = weights[0], weights[1]
     for paths in spans(TILE):
         if smile is not None:
-            fade, spread = state[at + FADE_MEAN, paths], state[at + FADE_SPREAD, paths]
             speed = state[at + SPEED, paths]
+            if overnight:
+                fade, spread = state[at + FADE_MEAN, paths], state[at + FADE_SPREAD, paths]
         ordinary[ON_SUMS, paths] = 1.0
         ordinary[ON_FEED, paths] = speed
         ordinary[ON_VARIANCE, paths] = speed

@@ -192,7 +192,7 @@ def step_back(
     count = furthest - period + node.inside
     padded = model.loadings.shape[2]
     header = padded if smile is None else padded + VARIANCE_ROWS
-    weigh(node, smile, state, scratch.weights)
+    weigh(node, model.overnight, smile, state, scratch.weights)
     rebuild_sums(node, count, header, model, state, predicted, scratch)
     _rates_back(node, count, (first_slot, last_slot, side_owner), model, scratch, gradient)
     for slot in range(first_slot, last_slot):

@@ -95,6 +95,15 @@ class FxMarket:
         """Q(0), the rate for delivery today, whose forward to the spot date is `spot`."""
         return self.spot / float(forward_rate(1.0, domestic, abroad, self.delivery))
 
+    def forward(self, domestic: Market, foreign: Market, times: Floats) -> Floats:
+        curves = domestic.curves, self.abroad(domestic, foreign).curves
+        return forward_rate(self.today(*curves), *curves, times)
+
+    def delivered_at(self, time: float) -> "FxMarket":
+        """The same rates with another spot date, and each outright as far after it as before."""
+        forwards = replace(self.forwards, times=self.forwards.times + (time - self.delivery))
+        return replace(self, delivery=time, forwards=forwards)
+
 
 def fx_market(domestic: Clock, foreign: Clock, spot: float, spot_lag: int, forwards: Mapping[Stamp, float]) -> FxMarket:
     """The spot and the outrights, without options. The lag and the tenors count on both markets' holidays."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lmmcli.arrays import Floats, Real
-from lmmcli.risk.moves.buckets import Bucket
+from lmmcli.risk.moves.buckets import SPREAD_UNIT, Bucket
 
 CANCELLED = 0.05
 """Deltas whose sum is less than this share of their sizes' sum no longer say which rate the deal depends on."""
@@ -26,7 +26,7 @@ def predicted(buckets: Sequence[Bucket], values: Floats, gamma: Real | None, mov
 def moves_with_gamma(bucket: Bucket) -> bool:
     """Whether a bucket is an input of the curves whose parallel shift gamma is to."""
     is_rate = bucket.curve in ("curve", "discount_curve") or bucket.curve.startswith("index_curves.")
-    return bucket.kind == "delta" and is_rate and bucket.side in ("", "domestic")
+    return bucket.kind == "delta" and is_rate and bucket.unit != SPREAD_UNIT and bucket.side in ("", "domestic")
 
 
 def _own_shift(deltas: Floats, moves: Floats) -> Floats:

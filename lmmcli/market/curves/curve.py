@@ -131,6 +131,14 @@ class CurveInputs:
         market = Curves(index or discount, discount) if discount else None
         return self.build(self.rates[:first_turn], turns, market)
 
+    def after(self, elapsed: float) -> "CurveInputs":
+        """The inputs some time later: each pillar at its maturity, and what is left of each turn on its day."""
+        turns = []
+        for start, end, accrual in self.turns:
+            new_start, new_end = max(start - elapsed, 0.0), max(end - elapsed, 0.0)
+            turns.append((new_start, new_end, accrual * (new_end - new_start) / (end - start)))
+        return replace(self, turns=tuple(turns)) if turns and elapsed else self
+
     def moved(self, change: Real) -> "CurveInputs":
         """One number moves the level of rates, and an array moves each input."""
         return replace(self, rates=self.rates + (change if np.ndim(change) else change * ~self.is_spread))

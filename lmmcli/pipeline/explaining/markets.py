@@ -1,22 +1,27 @@
 """The markets between two days. All have the second date, and each has one more of the second day's inputs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies
+from lmmcli.market.curves.curve import CurveInputs
 from lmmcli.market.dates.schedule import Dates, Periods
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market, build_curves
-from lmmcli.market.vols.quotes import SwapPairs, VolQuotes
+from lmmcli.market.vols.implied import VolSource
+from lmmcli.market.vols.quotes import SwapPairs, SwaptionQuotes, VolQuotes
 from lmmcli.parsing.faults import Faults
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.results.explain import StepName
-from lmmcli.risk.moves.changes import SAME_MATURITY, vols_like
+from lmmcli.risk.moves.changes import SAME_MATURITY, curve_moves, rates_like, vols_like
 from lmmcli.trades.terms import Markets
+
+_ROLLS_OFF = 0.3
+"""A dated quote leaves a curve as it starts or ends, and so within this many years of its pillar."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,8 @@ class CurrencySteps:
         if dates is not vols.dates:
             vols = replace(vols, dates=dates, quotes=_quotes_on(dates, new, like=vols.quotes))
         old_quotes = _quotes_on(dates, old, like=vols.quotes)
-        curves = vols if _levels(old_quotes) == _levels(vols.quotes) else replace(vols, quotes=old_quotes)
+        is_same = _levels(old_quotes.on(vols.curves)) == _levels(vols.quotes)
+        curves = vols if is_same else replace(vols, quotes=old_quotes)
         blocks = [(each.source.get("model"), each.source.get("calibration")) for each in (old, new)]
         has_new_model = blocks[0] != blocks[1] or vols is not new.market
         return CurrencySteps(_with_old_curves(curves, old, new), curves, vols, has_new_model)
@@ -123,6 +129,8 @@ def _quotes_on(dates: Dates, currency: OneCurrency, like: VolQuotes) -> VolQuote
     own = currency.market.quotes.blocks()
     for name, block in quotes.blocks().items():  # a premium's vol would change with its swap's dates
         is_own = own_layout and len(block.vols) == len(own[name].vols)
+        if own_layout and isinstance(block, SwaptionQuotes) and block.sabr:
+            continue
         vols = own[name].vols if is_own else vols_like(block, own.get(name))
         held: Any = replace(block, vols=np.where(np.isnan(vols), block.vols, vols))
         quotes = replace(quotes, **{name: held})
@@ -132,27 +140,39 @@ def _quotes_on(dates: Dates, currency: OneCurrency, like: VolQuotes) -> VolQuote
 def _levels(quotes: VolQuotes) -> list[object]:
     """All of some quotes that can differ between two files of one date."""
     blocks = [block for block in vars(quotes).values() if block is not None]
-    return [[plain_values(value) for value in vars(block).values()] for block in blocks]
+    return [[plain_values(getattr(block, each.name)) for each in fields(block)] for block in blocks]
 
 
 def plain_values(value: Any) -> object:
-    """An array as its bytes, so that equal ones compare as equal. What follows from the dates does not count."""
+    """An array as its bytes, so that equal ones compare as equal. What follows from the rest does not count."""
     if isinstance(value, np.ndarray):
-        return value.tobytes()
-    return None if isinstance(value, Periods | SwapPairs) else value
+        return value.round(13).tobytes()
+    return None if isinstance(value, Periods | SwapPairs | VolSource) else value
 
 
 def _with_old_curves(market: Market, old: OneCurrency, new: OneCurrency) -> Market:
-    """The market with the first day's curves and credit spreads, each input held at its tenor."""
+    """The market with the first day's curves and credit spreads, each input held at its tenor or its dates."""
     old_kinds, new_kinds = _kinds(old), _kinds(new)
+    elapsed = old.market.clock.time(market.clock.today)
+    moves_back = curve_moves(market, market, old.market)
     inputs = {key: given for key, given in market.inputs.items() if key != "discount_curve"}  # a new index is as it is
     for key, given in old.market.inputs.items():
         later = market.inputs.get(key)
-        if later is None or later.labels != given.labels or old_kinds.get(key) != new_kinds.get(key):
-            inputs[key] = given  # a curve knows times and no dates, so this holds each maturity's zero rate
-        else:
-            inputs[key] = later if np.array_equal(later.rates, given.rates) else replace(later, rates=given.rates)
+        if later is None or old_kinds.get(key) != new_kinds.get(key) or not _has_rolled(given, later, elapsed):
+            inputs[key] = given.after(elapsed)  # a curve knows times and no dates, so this holds its zero rates
+            continue
+        held = rates_like(later, given)
+        rates = np.where(np.isnan(held), np.where(later.is_turn, 0.0, later.rates + moves_back[key]), held)
+        inputs[key] = later if np.array_equal(later.rates, rates) else replace(later, rates=rates)
     return market if inputs == market.inputs else replace(market, inputs=inputs, curves=build_curves(inputs))
+
+
+def _has_rolled(first: CurveInputs, second: CurveInputs, elapsed: float) -> bool:
+    """Whether the second day still has the first's inputs, but for those that time has taken."""
+    if first.labels == second.labels:
+        return True
+    is_gone = np.isnan(rates_like(first, second))
+    return len(first.times) == len(is_gone) and bool(np.all(first.times[is_gone] < elapsed + _ROLLS_OFF))
 
 
 def _kinds(currency: OneCurrency) -> dict[str, object]:
@@ -166,7 +186,7 @@ def _kinds(currency: OneCurrency) -> dict[str, object]:
 def _old_exchange_rates(old: FxMarket, new: FxMarket) -> FxMarket:
     """The first day's spot and outrights, for the second day's deliveries if they are quoted alike."""
     if old.forwards.labels != new.forwards.labels:
-        return old
+        return old.delivered_at(new.delivery)
     if np.array_equal(old.rates, new.rates):
         return new
     return replace(new, spot=old.spot, forwards=replace(new.forwards, rates=old.forwards.rates))

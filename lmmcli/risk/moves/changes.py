@@ -5,7 +5,7 @@ maturity, so they may have other pillars and layouts than today's.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -86,14 +86,13 @@ def counterpart(market: Market, other: Snapshot, place: int) -> Currency | None:
 
 
 def _currency_moves(now: Currency, before: Currency, after: Currency, fits_smile: bool) -> Iterator[_Part]:
-    for curve in now.market.inputs:
-        moves = _curve_moves(curve, now.market, before.market, after.market)
-        yield _Part(curve, dict(zip(curve_buckets(now.market, curve), moves.tolist(), strict=True)))
-    for block, quotes in now.market.quotes.blocks().items():
-        # The vols that premiums or SABR imply follow the curves by themselves, so both days' are read on today's.
-        others = (each.market.quotes.on(now.market.curves).blocks().get(block) for each in (before, after))
-        old, new = (vols_like(quotes, each) for each in others)
-        yield _Part(block, dict(zip(quote_buckets(now.market, block), (new - old).tolist(), strict=True)))
+    market = now.market
+    by_curve = curve_moves(market, before.market, after.market)
+    for curve in market.inputs:
+        yield _Part(curve, dict(zip(curve_buckets(market, curve), by_curve[curve].tolist(), strict=True)))
+    for block in market.quotes.blocks():
+        moves = _vol_moves(block, market, before.market, after.market, by_curve)
+        yield _Part(block, dict(zip(quote_buckets(market, block), moves.tolist(), strict=True)))
     old_levels, new_levels = (_levels_like(now, each) for each in (before, after))
     for bucket, level in model_levels(now).items():
         move = _move(bucket, old_levels.get(bucket, math.nan), new_levels.get(bucket, math.nan))
@@ -127,7 +126,8 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
     old, new = fx_levels(*before.fx), fx_levels(*after.fx)
     buckets = fx_levels(*now.fx)
     moves = {bucket: _move(bucket, old.get(bucket, math.nan), new.get(bucket, math.nan)) for bucket in buckets}
-    growths = _outrights_like(now.fx[0], after.fx[0]) / _outrights_like(now.fx[0], before.fx[0])
+    within = _same_maturity(now.currencies[0].market, before.currencies[0].market)
+    growths = _outrights_like(now.fx[0], after, within) / _outrights_like(now.fx[0], before, within)
     moves |= zip(fx_rate_buckets(now.fx[0]), (growths - 1).tolist(), strict=True)
     if quoted := [bucket for bucket in buckets if bucket.quote]:
         quotes = now.fx[0].quotes
@@ -137,18 +137,39 @@ def _fx_moves(now: Snapshot, before: Snapshot, after: Snapshot) -> _Part:
     return _Part("fx vols", moves)
 
 
-def _outrights_like(fx: FxMarket, other: FxMarket) -> Floats:
-    """Another market's rate for each of these deliveries, as far after its spot date, or of the same tenor."""
-    if fx.forwards.labels == other.forwards.labels and np.allclose(fx.times, other.times, rtol=0, atol=SAME_MATURITY):
+def _same_maturity(now: Market, before: Market) -> float:
+    """By how much the times of an input and its namesake may differ. In a change from today, it is the same trade."""
+    return math.inf if before is now else SAME_MATURITY
+
+
+def _outrights_like(fx: FxMarket, day: Snapshot, within: float) -> Floats:
+    """Another day's rate for each of these deliveries: its own quote, or else its forward as far after its spot."""
+    assert day.fx
+    other = day.fx[0]
+    if fx.forwards.labels == other.forwards.labels and np.all(np.abs(fx.times - other.times) < within):
         return other.rates
-    order = np.argsort(other.times)
-    return np.asarray(np.interp(fx.times - fx.delivery, other.times[order] - other.delivery, other.rates[order]))
+    domestic, foreign = (currency.market for currency in day.currencies)
+    return other.forward(domestic, foreign, fx.times - fx.delivery + other.delivery)
 
 
-def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Floats:
-    """The moves dx of one curve's inputs. Those that are not shared solve J dx = dz, the change in its zero rates."""
+def curve_moves(now: Market, before: Market, after: Market) -> dict[str, Floats]:
+    """The moves of each curve's inputs, found in the order in which the curves are built."""
+    moves: dict[str, Floats] = {}
+    for name in sorted(now.inputs, key=lambda name: name != "discount_curve"):
+        moves[name] = _input_moves(name, now, before, after, earlier=moves)
+    return moves
+
+
+def _input_moves(name: str, now: Market, before: Market, after: Market, earlier: Mapping[str, Floats]) -> Floats:
+    """The moves dx of one curve's inputs. Those that are not shared solve J dx = dz, the change in its zero rates.
+
+    A curve of quotes follows the `earlier` curves, in full if they are basis swaps. That much of dz needs no move.
+    """
     inputs = now.inputs[name]
-    moves = _rates_like(inputs, after.inputs.get(name)) - _rates_like(inputs, before.inputs.get(name))
+    old_rates, new_rates = (
+        rates_like(inputs, each.inputs.get(name), _same_maturity(now, before)) for each in (before, after)
+    )
+    moves = new_rates - old_rates
     moves[inputs.is_turn & np.isnan(moves)] = 0.0  # a turn is of its own dates, and no other stands for it
     is_open = np.isnan(moves)
     old, new = _curve_of(before, name), _curve_of(after, name)
@@ -156,18 +177,29 @@ def _curve_moves(name: str, now: Market, before: Market, after: Market) -> Float
         return moves
     times, jacobian = _zero_rate_jacobian(now, name)
     left = _zero_rates(new, times) - _zero_rates(old, times) - jacobian[:, ~is_open] @ moves[~is_open]
+    if inputs.annuities and earlier:
+        own, followed = _curve_of(now, name), _curve_of(_with_moves(now, earlier), name)
+        assert own and followed
+        left -= _zero_rates(followed, times) - _zero_rates(own, times)
     moves[is_open] = np.linalg.lstsq(jacobian[:, is_open], left, rcond=1e-6)[0]
     return moves
 
 
-def _rates_like(inputs: CurveInputs, others: CurveInputs | None) -> Floats:
-    """Another market's rate for each of these inputs, or NaN where it has no such input."""
+def _with_moves(market: Market, moves: Mapping[str, Floats]) -> Market:
+    return market.with_rates_moved({name: np.nan_to_num(each) for name, each in moves.items()})
+
+
+def rates_like(inputs: CurveInputs, others: CurveInputs | None, within: float = math.inf) -> Floats:
+    """Another market's rate for each of these inputs, or NaN where it has none so named and of about that maturity."""
     rates = np.full(len(inputs.labels), np.nan)
-    if others is None or others.quoted_as != inputs.quoted_as:
+    if others is None:
         return rates
     places = {label: place for place, label in enumerate(others.labels)}
-    for place, label in enumerate(inputs.labels):
-        if label in places and abs(others.times[places[label]] - inputs.times[place]) < SAME_MATURITY:
+    for place, (label, is_turn) in enumerate(zip(inputs.labels, inputs.is_turn, strict=True)):
+        if label not in places:
+            continue
+        is_near = abs(others.times[places[label]] - inputs.times[place]) < within
+        if is_turn or (is_near and others.quoted_as == inputs.quoted_as):
             rates[place] = others.rates[places[label]]
     return rates
 
@@ -193,6 +225,32 @@ def _zero_rate_jacobian(market: Market, name: str) -> tuple[Floats, Floats]:
     times = curves[0].times
     base, *moved = (_zero_rates(curve, times) for curve in curves if curve)
     return times, (np.array(moved) - base).T / _BP
+
+
+def _vol_moves(block: str, now: Market, before: Market, after: Market, by_curve: Mapping[str, Floats]) -> Floats:
+    """The moves of one block's vols. Those of premiums or SABR follow the curves by themselves, which is left out."""
+    quotes = now.quotes.blocks()[block]
+    old, new = (each.quotes.blocks().get(block) for each in (before, after))
+    if not isinstance(quotes, SwaptionQuotes) or quotes.source is None:
+        return vols_like(quotes, new) - vols_like(quotes, old)
+    if (old_today := _read_today(quotes, old)) and (new_today := _read_today(quotes, new)):
+        return vols_like(quotes, new_today) - vols_like(quotes, old_today)
+    followed = quotes.on(_with_moves(now, by_curve).curves)
+    return np.asarray(vols_like(quotes, new) - vols_like(quotes, old) - (followed.vols - quotes.vols))
+
+
+def _read_today(today: SwaptionQuotes, other: Quotes | None) -> SwaptionQuotes | None:
+    """Another day's premiums or parameters on today's curves, if today has the same kind.
+
+    A premium keeps its own dates, since it is the price of so many days' variance.
+    """
+    assert today.source
+    if not isinstance(other, SwaptionQuotes) or type(other.source) is not type(today.source):
+        return None
+    nodes = today.source.nodes
+    if other.sabr and other.sabr.nodes.labels == nodes.labels:
+        return other.following(replace(other.sabr, nodes=nodes))
+    return other.on(nodes.curves)
 
 
 def vols_like(quotes: Quotes, others: Quotes | None) -> Floats:

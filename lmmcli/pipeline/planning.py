@@ -36,7 +36,7 @@ from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.trades.exercise import ExerciseBlock
 from lmmcli.trades.terms import Deal, Markets
 
-RESOLVING_SECONDS = 1.5e-3
+RESOLVING_SECONDS = 2e-3
 """Roughly what it takes to lay a deal out."""
 
 

@@ -23,7 +23,7 @@ TASK_SECONDS = 0.05
 TASKS_AHEAD = 3
 """The tasks that are out for each worker. With no limit, finished results could pile up behind a slow one."""
 
-KEPT_BYTES = 128 * 2**20
+KEPT_BYTES = 96 * 2**20
 
 
 class WorkerDied(LmmError):

@@ -232,6 +232,7 @@ def _serve(pipe: Any, preload: Sequence[str], parent: int) -> None:
         for module in preload[1:]:
             if not pipe.poll():
                 import_module(module)
+        gc.freeze()  # so that no collection walks the libraries
         while True:
             pipe.send_bytes(_answer(pipe, pipe.recv_bytes()))
 

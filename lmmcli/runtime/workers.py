@@ -1,5 +1,6 @@
 """What this machine's worker processes and a cluster's have in common: a job is sent once, and then its items."""
 
+import gc
 import pickle
 import time
 import uuid
@@ -50,6 +51,8 @@ def run_items(name: str, fetch_job: Callable[[], bytes], items: Sequence[Any]) -
         kept = [(other, its) for other, its in list(_JOBS.items())[-1:] if its[0] + len(job) < KEPT_BYTES]
         _JOBS.clear()
         _JOBS.update(kept)
+        if len(job) > KEPT_BYTES / 8:
+            gc.collect()  # a fit's closures refer to each other, so an old job does not go by itself
         known = _JOBS[name] = (len(job), *pickle.loads(job))
         del job
     _, function, error_state = known

@@ -15,6 +15,7 @@ from lmmcli.files.markets import MarketInputs, resolve
 from lmmcli.files.readers.python_data import document_of
 from lmmcli.files.readers.text import GivenData
 from lmmcli.files.schemas.curves import FromFile
+from lmmcli.files.schemas.runs import DealFileHead
 from lmmcli.parsing.fields import word
 from lmmcli.parsing.values import quoted
 
@@ -77,9 +78,24 @@ def _resolved_again(inputs: MarketInputs, replaced: Replacements) -> MarketInput
     return replace(again, warnings=(*inputs.warnings, *(each for each in again.warnings if each.message not in said)))
 
 
+def head_with(deal_file: Input, replaced: Replacements) -> DealFileHead:
+    """A deal file's own `model` and `calibration`, which beat the market's, but not a key that is set."""
+    blocks = {name: deepcopy(deal_file.get(name)) for name in ("model", "calibration")}
+    document = replace(deal_file, data={"deals": [{}], **blocks})
+    for key, value in replaced.items():
+        parts = [word(part) for part in _parts(key)]
+        if parts[0] in blocks and document.get(*parts[:2]) is not None:
+            _put(document, key, value if len(parts) > 2 else None)  # a whole key is left to the market, which has it
+    return document.check(DealFileHead.model_validate)
+
+
+def _parts(key: str) -> list[str]:
+    return [part for part in re.split(r"[.\[\]]", key) if part]
+
+
 def _put(document: Input, key: str, value: Any) -> bool:
     """Whether the key was replaced. It is not where its value is in a file that has yet to be read."""
-    parts = [part for part in re.split(r"[.\[\]]", key) if part]
+    parts = _parts(key)
     block: Any = document.data
     with document.located():
         if not parts:

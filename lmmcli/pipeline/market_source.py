@@ -11,9 +11,8 @@ from lmmcli.files.inputs import Input
 from lmmcli.files.markets import MarketInputs, OneCurrency, TwoCurrencies, fingerprint, resolve
 from lmmcli.files.parameter_files import ParameterFile, is_parameter_file
 from lmmcli.files.readers.text import FileOrData
-from lmmcli.files.replacements import Replacements, resolved_with
+from lmmcli.files.replacements import Replacements, head_with, resolved_with
 from lmmcli.files.schemas.runs import DealFileHead
-from lmmcli.parsing.fields import word
 from lmmcli.pricing.market_fit import MarketFit, fit_currency, fit_exchange_rate
 from lmmcli.runtime.runner import Runner
 from lmmcli.trades.terms import Markets
@@ -72,16 +71,13 @@ class MarketSource:
 
     def spec(self, head: DealFileHead | None, deal_file: Input | None) -> CalibrationSpec:
         """What the market asks of a calibration, with any keys that a deal file replaces."""
-        if head is None or not (head.model or head.calibration):
+        if head is None or deal_file is None or not (head.model or head.calibration):
             return self.home.spec
         if len(self.inputs.currencies) > 1:
-            assert deal_file is not None
             key = "model" if head.model else "calibration"
             raise deal_file.error("with two currencies, set this in their market files", key, code="not-supported")
-        for block, key, *_ in (word(name).split(".") for name in self.replaced if "." in name):
-            if deal_file is not None and block in ("model", "calibration") and deal_file.get(block, key) is not None:
-                message = f"this replaces the market's {block}.{key}, so setting that would do nothing; remove one"
-                raise deal_file.error(message, block, key, code="bad-usage")
+        if self.replaced:
+            head = head_with(deal_file, self.replaced)
         with _blamed(self.home.source, deal_file):
             return self.home.spec_with(head.model, head.calibration)
 

@@ -4,6 +4,7 @@ from typing import Literal, TypedDict
 
 from lmmcli.results.audit import InputFile, MadeBy, MarketRecord, MessageRow
 from lmmcli.results.prices import DealName, FailedDeal
+from lmmcli.results.risk import Solved
 
 
 class EventRow(TypedDict):
@@ -42,6 +43,7 @@ class ListedDeal(DealName):
     status: Literal["ok"]
     market: str
     events: int  # how many it has
+    solved: Solved | None
     warnings: list[str]
     messages: list[MessageRow]
 

@@ -103,10 +103,9 @@ def _changed(node: Any, parts: list[str], change: Callable[[Any], Any]) -> Any:
         entries = dict(enumerate(node)) if isinstance(node, list) else dict(node)
         named = [key for key in entries if f.word(str(key)) == name]
         if not named and isinstance(node, list) and any(isinstance(entry, f.Schema) for entry in node):
-            raise Invalid(
-                f"say which of the {len(node)} entries is meant, by its place from 0, such as legs.0.notional"
-            )
-        for key in named or entries:
+            raise Invalid(f"say which of the {len(node)} entries is meant, by its place from 0, such as `legs[0]`")
+        with_key = [key for key, entry in entries.items() if isinstance(entry, f.Schema) and name in dict(entry)]
+        for key in named or with_key or entries:  # of coupons by date, only some may have the key
             entries[key] = _changed(entries[key], parts[1:] if named else parts, change)
         return list(entries.values()) if isinstance(node, list) else entries
     if parts:

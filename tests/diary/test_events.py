@@ -166,3 +166,12 @@ def test_strict_fails_a_swaption_that_expired_in_the_money_unbooked():
     result = diary([EUROPEAN, EUROPEAN | {"exercised": CALL}], given, strict=True, allow="expired-deal")
     assert [row["status"] for row in result["results"]] == ["error", "ok"]
     assert {event["place"] for event in result["events"]} == {1}
+
+
+def test_a_deal_to_be_solved_is_listed_as_it_is_solved():
+    note = {"type": "note", "notional": 100, "start": 0, "end": 2, "coupon": {"type": "fixed", "rate": "1%"}}
+    deals = [note | {"solve": {"for": key}} for key in ("coupon.rate", "coupon.cap")]
+    result = lmmcli.events(deals, market=flat_market(3, "1Y", 0.04), until=1)
+    assert [event["amount"] for event in result["events"]] == pytest.approx([4])
+    assert result["results"][0]["solved"]["value"] == pytest.approx(0.04)
+    assert result["results"][1]["status"] == "error"

@@ -40,6 +40,8 @@ def caplet(strike):
         ({"type": "swap", "legs": LEGS, **TERMS}, {"for": "legs[1].coupon.spread"}, 0.01, 0),
         (NOTE, {"for": "coupon.rate"}, 0.04, 1e6),
         (NOTE | {"position": "short"}, {"for": "coupon.rate", "price": "99%"}, 0.04 - 0.01 / ANNUITY, -99e4),
+        (NOTE | {"coupon": {0: NOTE["coupon"], 2: {"type": "floating"}}}, {"for": "coupon.rate"}, 0.04, 1e6),
+        (SWAP | {"type": "fra", "start": 2, "end": 3}, {"for": "strike"}, 0.04, 0),
         (NOTE, {"for": "redemption"}, 1 + 0.03 * ANNUITY / DISCOUNTS[-1], 1e6),
     ],
 )
@@ -47,6 +49,7 @@ def test_a_linear_deal_is_solved_exactly(desk, deal, solve, value, price):
     (row,) = desk.price(MARKET, deal | {"solve": solve})
     assert row["solved"] == {"key": solve["for"], "value": pytest.approx(value, rel=1e-9), "std_error": 0}
     assert row["price"] == pytest.approx(price, abs=1e-4)
+    assert not row["warnings"]
 
 
 @pytest.mark.parametrize("guess", ["atm", "0.1%", "30%"])

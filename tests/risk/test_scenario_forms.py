@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import lmmcli
 from lmmcli.errors import InputError
-from tests.support import ROOT, flat_market
+from tests.support import ROOT, flat_market, within
 
 FEW = {"paths": 2048, "training_paths": 2048, "threads": 1}
 MODEL = {"volatility": {"type": "constant", "value": 0.2}, "correlation": {"beta": 0.1}, "factors": 2}
@@ -153,10 +153,22 @@ def test_a_bad_replacement_is_refused(given, fault):
         lmmcli.price([PAYMENT], market=zeros({"5Y": 0.04, "6Y": 0.04}), set=given)
 
 
-def test_a_key_that_a_deal_file_replaces_cannot_be_set():
-    book = {"model": {"correlation": {"beta": 0.3}}, "deals": [PAYMENT]}
-    with pytest.raises(InputError, match="would do nothing"):
-        lmmcli.price(book, market=zeros({"5Y": 0.04, "6Y": 0.04}), set={"model.correlation.beta": 0.2})
+@pytest.mark.parametrize(
+    ("given", "vol"),
+    [
+        ({"model.volatility.value": 0.25}, 0.25),
+        ({"Model.volatility": {"type": "constant", "value": 0.25}}, 0.25),
+        ({"model": MODEL}, 0.2),
+        ({"model.factors": 1}, 0.3),
+    ],
+)
+def test_a_key_that_is_set_beats_a_deal_files_model(given, vol):
+    book = {"model": {"volatility": {"type": "constant", "value": 0.3}}, "deals": [CAPLET]}
+    market = flat_market(6, "1Y") | {"model": MODEL}
+    (row,) = lmmcli.price(book, market=market, set=given, **FEW)["results"]
+    within(row, black_caplet(0.04, 0.04, vol))
+    (base,) = lmmcli.price(book, market=market, scenarios=[{"name": "set", "set": given}], **FEW)["results"]
+    assert base["price"] + base["scenarios"][0]["pnl"] == pytest.approx(row["price"], abs=4 * row["std_error"])
 
 
 def test_the_notionals_of_par_delta_are_swaps_that_leave_none():

@@ -1,4 +1,4 @@
-"""`lmm events`: a book's diary of fixings, payments and decisions. It neither calibrates nor simulates."""
+"""`lmm events`: a book's diary of fixings, payments and decisions. Only a deal to be solved needs a model."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from lmmcli.errors import InputError, Invalid, Message
 from lmmcli.files.book_entries import BookEntry
+from lmmcli.files.books import Book
 from lmmcli.market.dates.tenor import Tenor, When
 from lmmcli.parsing.values import as_text, parse_when
 from lmmcli.pipeline.arguments import refuse_to_replace_inputs
@@ -16,11 +17,13 @@ from lmmcli.pipeline.deals import BookDeal, attempted
 from lmmcli.pipeline.decisions import unbooked_on_curves
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import announce
+from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.rows.audit import input_records, made_by, market_record, message_rows
 from lmmcli.pipeline.rows.deals import failed_row
 from lmmcli.pipeline.running import running
 from lmmcli.pipeline.sharing import by_groups
+from lmmcli.pipeline.solving import solved_entries
 from lmmcli.results.events import CashRow, EventRow, EventsResult, GroupCash, ListedDeal
 from lmmcli.trades.diary.events import Event, events_between
 from lmmcli.trades.terms import Deal, Markets
@@ -56,8 +59,16 @@ class _Dated(NamedTuple):
 def run_events(request: EventsRequest) -> EventsResult:
     since, until = (_when(request, flag) for flag in ("since", "until"))
     book = read_book(request, request.group_by)
-    markets = MarketFiles(request.market, request.replaced)
-    deals = [_laid_out(entry, place, markets) for place, entry in enumerate(book.entries)]
+    with running(request.threads) as runner:
+        planner = BatchPlanner(markets=MarketFiles(request.market, request.replaced), flags={}, runner=runner)
+        return _diary(request, book, planner, since, until)
+
+
+def _diary(
+    request: EventsRequest, book: Book, planner: BatchPlanner, since: When | None, until: When | None
+) -> EventsResult:
+    markets = planner.markets
+    deals = [_laid_out(entry, place, planner) for place, entry in enumerate(solved_entries(book.entries, planner))]
     days = {source: _days(source, since, until) for source in markets.sources}
     files = book.files | {name: digest for source in days for name, digest in source.files.items()}
     overrides = [request.market] if request.market else []
@@ -71,8 +82,7 @@ def run_events(request: EventsRequest) -> EventsResult:
         for place, source in sources.items()
         if (trade := deals[place].entry.deal)
     }
-    with running(request.threads) as runner:
-        diaries = by_groups(runner, "Listing events", _diaries, list(jobs.values()), [SECONDS_A_DEAL] * len(jobs))
+    diaries = by_groups(planner.runner, "Listing events", _diaries, list(jobs.values()), [SECONDS_A_DEAL] * len(jobs))
     rows: dict[int, list[_Dated]] = {}
     for (place, job), diary in zip(jobs.items(), diaries, strict=True):
         if isinstance(diary, Message):
@@ -138,17 +148,16 @@ def _days(source: MarketSource, since: When | None, until: When | None) -> tuple
     return first, last
 
 
-def _laid_out(entry: BookEntry, place: int, markets: MarketFiles) -> BookDeal:
+def _laid_out(entry: BookEntry, place: int, planner: BatchPlanner) -> BookDeal:
     """The deal with the warnings and the faults that its terms have in a price."""
+    if entry.deal and entry.deal.solve:  # it could not be solved, and the planner says why
+        return planner.admit(entry, place)
     try:
-        source = markets.of(entry)
+        source = planner.markets.of(entry)
         product = lay_out(entry, source)
     except InputError as error:
         return BookDeal(entry, place, error=error)
     assert entry.deal is not None
-    if entry.deal.solve is not None:
-        failure = Message("not-supported", "a diary solves for nothing; give the value that `lmm price` finds")
-        return BookDeal(entry, place).failed(failure)
     unbooked = unbooked_on_curves(entry.deal, product, source.markets)
     return BookDeal(
         entry,
@@ -241,6 +250,7 @@ def _listed(deal: BookDeal, events: int) -> ListedDeal:
         tags=entry.tags,
         market=deal.market,
         events=events,
+        solved=entry.solved,
         warnings=list(map(str, deal.warnings)),
         messages=message_rows(deal.warnings),
     )

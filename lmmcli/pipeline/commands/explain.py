@@ -94,7 +94,8 @@ def _both_books(request: ExplainRequest, first: MarketSource, second: MarketSour
         before = read_book(replace(request, deals=request.before, market=request.from_market, tags=tags))
         matches = matched(before.entries, after.entries)
     refuse_to_replace_inputs(request.outputs, read=(), entries=[*before.entries, *after.entries])
-    entries = [_on(second, entry) for entry in after.entries] + [_on(first, entry) for entry in before.entries]
+    entries = [replace(entry, market=second.path) for entry in after.entries]
+    entries += [replace(entry, market=first.path) for entry in before.entries]
     book = Book(entries=entries, files=after.files | before.files, warnings=[*after.warnings, *before.warnings])
     return book, [Match(None if old is None else old + len(after.entries), new) for old, new in matches]
 
@@ -104,13 +105,6 @@ def _as_it_stood(entry: BookEntry, first: MarketSource) -> BookEntry:
     deal = entry.deal
     booked = deal and attempted(lambda: as_booked_on(deal, first.markets))
     return entry if isinstance(booked, Message) else replace(entry, deal=booked)
-
-
-def _on(market: MarketSource, entry: BookEntry) -> BookEntry:
-    if entry.source and getattr(entry.deal, "solve", None):
-        message = "each day would solve for another deal; give the value that was traded, and leave this out"
-        return replace(entry, error=entry.source.error(message, "deals", entry.place, "solve", code="not-supported"))
-    return replace(entry, market=market.path)
 
 
 def _only(batches: Sequence[PricingBatch], places: set[int | None] | set[int]) -> Iterator[PricingBatch]:

@@ -51,12 +51,14 @@ def change_of(before: Deal | None, after: Deal | None) -> Change | None:
     return "amended" if differing else None
 
 
-def rolling_warnings(deal: Deal, takes_time: bool) -> list[Message]:
+def rolling_warnings(entry: BookEntry, takes_time: bool) -> list[Message]:
     """A warning for a deal whose terms are set by the day's market, and so make it another deal on each day."""
-    keys = list(dict.fromkeys(_rolling_keys(deal, takes_time)))
+    assert entry.deal is not None
+    solved = [entry.solved["key"]] if entry.solved else []
+    keys = list(dict.fromkeys([*solved, *_rolling_keys(entry.deal, takes_time)]))
     message = (
         f"its `{'`, `'.join(keys)}` would be set afresh by each day's market, so this is the P&L of no one trade; give "
-        "dates, and a rate for a strike"
+        "the dates and rates that were traded"
     )
     return [Message("rolling-terms", message)] if keys else []
 

@@ -73,7 +73,7 @@ def pnl_of(marks: TwoMarks, walk: Walk, moves: BucketMoves, route: Route) -> Pnl
     nothing = Worth(constant(0.0, latest.price.paths), 0.0)
     ours = partial(_ours, first.deal.position if first else 0.0)
     chain = [ours(Worth(first.price, 0.0)) if first else nothing]
-    warnings = rolling_warnings(latest.trade, route.takes_time) if first else []
+    warnings = rolling_warnings(latest.deal.entry, route.takes_time) if first else []
     failures: dict[Message, list[str]] = {}
     for name, found in zip(STEPS[:-1], walk or [nothing] * len(STEPS[:-1]), strict=True):
         chain.append(chain[-1] if isinstance(found, Message) else ours(found))

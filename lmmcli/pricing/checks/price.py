@@ -57,7 +57,7 @@ def price_warnings(
         warnings += _control_disagrees(valuation)
     only_premium_left = product.premium is not None and len(product.premium.times) == len(product.times)
     if isinstance(product.closed_form, LinearTerms) and black.price is not None and not only_premium_left:
-        warnings += _misses_curve(valuation, black.price)
+        warnings += _misses_curve(valuation, black.price, _rounding(product, calibrated))
     return warnings + against_market_vols(product, valuation, black, calibrated, NOISE)
 
 
@@ -122,6 +122,8 @@ def _blind_rule(valuation: Valuation, calibrated: PricingModel) -> list[Message]
 def _rounding(product: Product, calibrated: PricingModel) -> float:
     """The rounding error in a swap's value, which is a difference of two legs and so may itself be no more."""
     form = product.closed_form
+    if isinstance(form, LinearTerms):
+        return 1e-12 * sum(float(np.abs(bonds.terms.amount).sum()) for bonds in form.bonds)
     if not isinstance(form, SwaptionTerms):
         return 0.0
     return 1e-12 * float(np.abs(form.swaps.annuity.today(calibrated.market.curves)).max(initial=0.0))
@@ -163,10 +165,10 @@ def _control_disagrees(valuation: Valuation) -> list[Message]:
     return [Message("controls-disagree", text)]
 
 
-def _misses_curve(valuation: Valuation, curve_price: float) -> list[Message]:
+def _misses_curve(valuation: Valuation, curve_price: float, rounding: float) -> list[Message]:
     """A warning where a deal with no option in it is not worth its flows on today's curves."""
     miss = abs(float(valuation.price.value) - curve_price)
-    if miss <= NOISE * valuation.price.error + MATERIAL * valuation.size + 1e-9 * abs(curve_price):
+    if miss <= NOISE * valuation.price.error + MATERIAL * valuation.size + 1e-9 * abs(curve_price) + rounding:
         return []
     text = (
         f"the simulation misses this deal's value on the curves by {miss:,.6g}; the steps are too long for these "

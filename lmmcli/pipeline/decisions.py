@@ -3,6 +3,7 @@
 Each side is the deal laid out with that outcome booked. So it is what the deal will be marked at once it is.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -12,7 +13,7 @@ from lmmcli.errors import CalibrationError, Invalid, Message
 from lmmcli.market.dates.clock import SAME
 from lmmcli.market.market import is_credit_curve
 from lmmcli.pipeline.deals import attempted
-from lmmcli.pricing.solve import Measured
+from lmmcli.pricing.solve import Measured, Range, Search
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.products.closed_form_terms import LinearTerms
@@ -30,9 +31,8 @@ from lmmcli.trades.terms import Deal, Markets
 RECENT = 10
 """The business days for which a decision that has passed is still warned of."""
 
-FIRST_SHIFT = 0.0025
-LARGEST_SHIFT = 0.05
-"""The break-even is looked for within this, to either side."""
+SHIFTS = Range(0.0, step=0.001, lowest=-0.05, highest=0.05)
+"""Where the break-even is looked for."""
 
 TRIAL_PATHS = 8192
 """The break-even's trials are on at most this many paths, and train on half as many."""
@@ -172,9 +172,7 @@ def todays_decision(
         hold = Measured(float(valuation.price.value), float(valuation.price.error))
     else:
         hold = held.value(markets, valuer)
-    break_even = _break_even(
-        (outcomes[best], held), Measured(values[best].value - hold.value, hold.std_error), markets, valuer
-    )
+    break_even = _break_even((outcomes[best], held), values[best].value - hold.value, markets, valuer)
     return TodaysDecision(clock.label(best.day), clock.label(best.effective), owner, values[best], hold, break_even)
 
 
@@ -184,54 +182,32 @@ def _holds_today(product: Product, valuation: Valuation) -> bool:
     return bool(right and valuation.stops and not valuation.stops.value[:-1][right.times <= 0].any())
 
 
-def _break_even(sides: Sequence[_Outcome], gain: Measured, markets: Markets, valuer: Valuer) -> float | None:
+def _break_even(sides: Sequence[_Outcome], gain: float, markets: Markets, valuer: Valuer) -> float | None:
     """The parallel shift s of the curves, with the vol quotes held, at which exercising gains nothing over holding.
 
-    The trials g are on fewer paths, so only their change is used: gain + g(s) - g(0) = 0, to within the noise.
+    The trials g are on fewer paths, so only their change is used: gain + g(s) - g(0) = 0, to within their noise.
     """
-    from scipy.optimize import brentq
-
     settings = replace(valuer.settings, paths=min(valuer.settings.paths, TRIAL_PATHS))
     valuer = valuer.with_method(training_paths=min(valuer.method.training_paths, TRIAL_PATHS // 2))
-    needs_model = any(side.needs_model for side in sides)
 
     @cache
-    def trial(shift: float) -> float:
+    def trial(shift: float) -> Measured:
         home = markets.domestic
         moves = {name: shift for name in home.inputs if not is_credit_curve(name)}
         moved = replace(markets, domestic=home.with_rates_moved(dict(moves)))
         model = valuer.calibrated
-        if shift and needs_model:
-            model = with_scenario(model, Scenario("break-even", curve=shift))
-        exercise, hold = (side.value(moved, valuer.moved(model, settings)).value for side in sides)
-        return exercise - hold
+        if shift and any(side.needs_model for side in sides):
+            try:
+                model = with_scenario(model, Scenario("break-even", curve=shift))
+            except CalibrationError as error:  # the search then steps back
+                raise Invalid(str(error)) from None
+        exercise, hold = (side.value(moved, valuer.moved(model, settings)) for side in sides)
+        return Measured(exercise.value - hold.value, math.hypot(exercise.std_error, hold.std_error))
 
-    def gain_at(shift: float) -> float:
-        found = gain.value + trial(shift) - trial(0.0)
-        return 0.0 if abs(found) < gain.std_error / 2 else found
+    def gain_at(shift: float) -> Measured:
+        return trial(shift)._replace(value=gain + trial(shift).value - trial(0.0).value)
 
     try:
-        bracket = _bracket(gain_at)
-        precision = 1e-5 if needs_model else 1e-10
-        return None if bracket is None else float(brentq(gain_at, *bracket, xtol=precision))
-    except (Invalid, CalibrationError):  # no model fits the curves as far off as that
+        return Search(gain_at, SHIFTS).root(0.0, None)[0].value
+    except Invalid:
         return None
-
-
-def _bracket(gain_at: Callable[[float], float]) -> tuple[float, float] | None:
-    """Two shifts that hold a root. Each step follows the secant, and aims further beyond its zero."""
-    last, shift = 0.0, FIRST_SHIFT
-    for reach in (1.2, 2.0, 3.0, 4.0, 4.0):
-        if gain_at(last) * gain_at(shift) <= 0:
-            return (last, shift) if gain_at(last) != gain_at(shift) else None
-        if abs(gain_at(shift)) > abs(gain_at(last)):
-            last, shift = shift, last
-        closed = gain_at(last) - gain_at(shift)
-        if abs(closed) <= 1e-9 * abs(gain_at(shift)):
-            return None
-        following = shift + reach * (shift - last) * gain_at(shift) / closed
-        following = min(max(following, -LARGEST_SHIFT), LARGEST_SHIFT)
-        if following == shift:
-            return None
-        last, shift = shift, following
-    return (last, shift) if gain_at(last) * gain_at(shift) <= 0 else None

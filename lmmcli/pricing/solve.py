@@ -72,12 +72,12 @@ def solve(
     """The x at which `product_at(x)` has the target price. `excess` takes today's value, and gives what is over."""
     valuer = valuer.with_method(detail=False, boundary=False)
 
-    def search_on(paths: Valuer) -> _Search:
+    def search_on(paths: Valuer) -> Search:
         def excess_at(value: float) -> Measured:
             product = product_at(value)
             return excess(product, _value_today(product, paths))
 
-        return _Search(excess_at, searched)
+        return Search(excess_at, searched)
 
     start, slope = searched.start, None
     rough = _on_fewer_paths(valuer)
@@ -136,7 +136,7 @@ def _value_today(product: Product, valuer: Valuer) -> Measured:
 
 
 @dataclass(frozen=True)
-class _Search:
+class Search:
     """The price's excess over its target, at each value that is tried. None is valued twice."""
 
     excess_at: Callable[[float], Measured]

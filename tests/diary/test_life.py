@@ -24,7 +24,10 @@ DAYS = sorted(
     ]
 )
 ON_EURIBOR = steady.ONE_CURRENCY | steady.TERM_RATES_ONLY
-del ON_EURIBOR["broken bermudan"]  # its stub takes the six-month fixing, and warns of that
+# Without a `stub_index` its stub would take the six-month fixing, and warn of that.
+ON_EURIBOR["broken bermudan"] = ON_EURIBOR["broken bermudan"] | {
+    "floating_leg": {"stub_index": {"front": "EURIBOR-6M"}}
+}
 ON_SOFR = {name: deal for name, deal in steady.ONE_CURRENCY.items() if name != "called inside snowball"}  # refused
 CASES = [
     *(("EURIBOR-6M", name, deal) for name, deal in ON_EURIBOR.items()),

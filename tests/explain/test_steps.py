@@ -249,9 +249,24 @@ def test_a_step_that_no_model_fits_is_left_to_the_next():
     assert "step-not-valued" in codes(row) and nonzero(row) == {"time", "model"}
 
 
-def test_a_deal_to_be_solved_is_refused():
-    with pytest.raises(lmmcli.InputError, match="solve for another deal"):
-        explain([SWAP | {"solve": {"for": "strike"}}], market(MONDAY), market(TUESDAY))
+def test_the_first_days_solution_takes_the_steps_and_the_seconds_is_an_amendment():
+    first, second = market(MONDAY), market(TUESDAY, 0.041)
+    (row,) = explain([ZERO | {"solve": {"for": "amount", "price": 500}}], first, second)
+    gain = 500 * zero(0.041, 729) / zero(0.04, 730) - 500
+    assert (row["start"], row["end"], row["change"]) == (pytest.approx(500), pytest.approx(500), "amended")
+    assert parts(row)["trades"] == pytest.approx(-gain)
+    assert codes(row) == {"rolling-terms"}
+
+
+@pytest.mark.parametrize("moved", ["curve", "discount_curve"])
+def test_a_straddles_gamma_takes_the_move_of_its_index_and_not_of_its_discounting(moved):
+    first = market(MONDAY, discount_curve={"zero_rates": 0.04})
+    straddle = SWAPTION | {"side": "straddle", "strike": "4.1%"}
+    (row,) = explain([straddle], first, first | {moved: {"zero_rates": 0.041}}, paths=8192)
+    # Bachelier's gamma at the money, 2 annuity / (vol sqrt(2 pi T)), times half the move squared
+    gamma = 1e7 * 1.84 / (0.0094 * math.sqrt(2 * math.pi * 1.02)) * 0.00103**2
+    assert abs(row["unexplained"]) < 0.1 * gamma
+    assert parts(row, "predicted")["gamma"] == pytest.approx(gamma * (moved == "curve"), abs=0.1 * gamma)
 
 
 def test_a_target_error_leaves_the_steps_on_shared_paths():

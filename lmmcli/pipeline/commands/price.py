@@ -62,19 +62,20 @@ def run_price(request: PriceRequest) -> PriceResult:
         raise InputError([Message("bad-usage", message, "--archive")])
     greeks = _chosen_greeks(request)
     book = read_book(request, request.group_by)
-    asked = ScenarioSet.read(request.scenarios) if request.scenarios else ScenarioSet()
-    warnings = [*book.warnings, *asked.warnings]
     archive = Archive.open(request.archive) if request.archive else None
-    analytics = Analytics(
-        vol_and_oas=True,
-        bounds=request.bounds,
-        bdt=request.bdt,
-        greeks=greeks,
-        totals_only=request.total_greeks,
-        scenarios=asked.scenarios,
-        strictness=request.strictness,
-    )
     with running(request.threads, request.scheduler) as runner:
+        readers = runner.here() if request.scheduler else runner
+        asked = ScenarioSet.read(request.scenarios, readers) if request.scenarios else ScenarioSet()
+        warnings = [*book.warnings, *asked.warnings]
+        analytics = Analytics(
+            vol_and_oas=True,
+            bounds=request.bounds,
+            bdt=request.bdt,
+            greeks=greeks,
+            totals_only=request.total_greeks,
+            scenarios=asked.scenarios,
+            strictness=request.strictness,
+        )
         planner = BatchPlanner(
             markets=MarketFiles(request.market, request.replaced),
             flags=flags,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -25,10 +26,12 @@ from lmmcli.results.risk import HistoryRecord
 from lmmcli.risk.moves.scenarios import Scenario
 from lmmcli.risk.moves.snapshots import Currency, Snapshot
 from lmmcli.risk.value_at_risk import days_in_tail
+from lmmcli.runtime.runner import Runner
 from lmmcli.wording import counted, first_few
 
 MOST_MARKETS = 10_000
 MOST_FAULTS = 20
+READING_SECONDS = 0.02
 
 LONGEST_WEEKEND = 5
 """Days between two markets. More than this, and than three times the usual, is a gap."""
@@ -60,7 +63,8 @@ class ScenarioSet:
     warnings: Sequence[Message] = ()
 
     @staticmethod
-    def read(path: FileOrData) -> "ScenarioSet":
+    def read(path: FileOrData, runner: Runner | None = None) -> "ScenarioSet":
+        """The `runner`'s workers must see this machine's files."""
         source = Input.read(path)
         for key in source.failed_lookups():
             raise source.error(FAILED_LOOKUP, *key)
@@ -79,7 +83,7 @@ class ScenarioSet:
             if not scenarios[place].moves:
                 message = f"{block.name} moves nothing; give it a move, or remove it"
                 source.warn("idle-scenario", message, "scenarios", place)
-        history = None if schema.history is None else _history(source, schema)
+        history = None if schema.history is None else _history(source, schema, runner or Runner())
         return ScenarioSet(scenarios, history, source.files, list(dict.fromkeys(source.warnings)))
 
 
@@ -115,8 +119,8 @@ class _Dated(NamedTuple):
     market: MarketSource
 
 
-def _history(source: Input, schema: ScenarioFile) -> History:
-    markets = _markets_of_history(source, schema.history)
+def _history(source: Input, schema: ScenarioFile, runner: Runner) -> History:
+    markets = _markets_of_history(source, schema.history, runner)
     _check_currencies(source, markets, ("history",))
     dated = []
     for market in markets:
@@ -138,7 +142,7 @@ def _history(source: Input, schema: ScenarioFile) -> History:
     return History(dated[0].day.isoformat(), days, schema.quantile, schema.reprice)
 
 
-def _markets_of_history(source: Input, given: Any) -> list[MarketSource]:
+def _markets_of_history(source: Input, given: Any, runner: Runner) -> list[MarketSource]:
     """The first few faults are reported together, as every day may have the same."""
     entries: list[tuple[Any, Key]] = []
     for place, entry in enumerate(given) if isinstance(given, list) else [(None, given)]:
@@ -152,25 +156,35 @@ def _markets_of_history(source: Input, given: Any) -> list[MarketSource]:
 
     markets = []
     problems: list[Message] = []
-    with monitor().progress("Reading the history", len(entries)) as advance:
-        for entry, key in entries:
-            try:
-                if not isinstance(entry, Path):
-                    markets.append(_market(source, entry, key))
-                elif kind_of(document := Input.read(entry)) == "market":
-                    markets.append(MarketSource.of(document))
-                    source.files |= markets[-1].files
-                else:
-                    monitor().say("note", f"{entry} is no market, and is passed over")
-            except InputError as error:
-                problems += error.problems
-                if len(problems) >= MOST_FAULTS:
-                    break
-            advance()
+    if all(isinstance(entry, Path) or type(entry) is str for entry, _ in entries):  # as data is slow to send
+        runner.expect(READING_SECONDS * len(entries))
+    if not runner.worker_count:  # threads would only queue for QuantLib
+        runner = Runner(progress=monitor().progress)
+    for (entry, _), found in runner.map("Reading the history", partial(_day, source), entries):
+        if found is None:
+            monitor().say("note", f"{entry} is no market, and is passed over")
+        elif isinstance(found, MarketSource):
+            markets.append(found)
+            source.files |= found.files
+        else:
+            problems += found.problems
+            if len(problems) >= MOST_FAULTS:
+                break
     if problems:
         raise InputError(problems)
     parts = {name for market in markets for name in market.files if name != str(market.path)}  # of two currencies
     return [market for market in markets if str(market.path) not in parts]
+
+
+def _day(source: Input, entry: tuple[Any, Key]) -> MarketSource | InputError | None:
+    """One market of a history. A folder's file may be of another kind."""
+    given, key = entry
+    try:
+        if not isinstance(given, Path):
+            return _market(source, given, key)
+        return MarketSource.of(document) if kind_of(document := Input.read(given)) == "market" else None
+    except InputError as error:
+        return error
 
 
 def _documents_in(folder: FileOrData) -> Iterator[Path]:

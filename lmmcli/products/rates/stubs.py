@@ -22,9 +22,12 @@ def stub_rates(index: LegIndex, resets: Periods, step: Tenor | None) -> dict[int
     """The rate of each reset that the leg's `stub_index` sets, by its row. Regular resets are `step` apart."""
     schedule = index.schedule
     points = schedule.laid_out
+    start = schedule.whole.unadjusted_start[:1]
+    is_entered_inside = not schedule.is_cut and not np.isin(start, points).all()  # as a Bermudan's swap may be
+    first = start[0] if is_entered_inside else points[0]
     rates = {}
     for place, names in _by_place(index).items():
-        is_stub = resets.unadjusted_start == points[0] if place == "front" else resets.unadjusted_end == points[-1]
+        is_stub = resets.unadjusted_start == first if place == "front" else resets.unadjusted_end == points[-1]
         for row in np.flatnonzero(is_stub).tolist():
             is_agreed = round(resets.fixing_date[row], 6) in index.fixings.agreed
             if not is_agreed and row not in rates and (others := _in_the_market(index, names)):
@@ -49,7 +52,8 @@ def _by_place(index: LegIndex) -> Mapping[str, Sequence[str]]:
         ends = {"front": points[:2], "back": points[-2:]}
         places = [place for place in own if not rolling.is_regular(*ends[place])]
     if not places and len(own) == len(_PLACES):
-        raise Invalid("this leg has no stub; check its dates, or leave this out", "stub_index")
+        remedy = "check its dates, or give {front: ...} for the stub of an exercise inside a period"
+        raise Invalid(f"this leg has no stub; {remedy}", "stub_index")
     return dict.fromkeys(places, given)
 
 

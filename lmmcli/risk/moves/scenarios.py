@@ -18,7 +18,7 @@ from lmmcli.errors import Invalid
 from lmmcli.market.curves.curve import CurveInputs
 from lmmcli.market.dates.conventions import same_index
 from lmmcli.market.dates.tenor import When
-from lmmcli.market.market import Market, credit_curve_key, index_curve_key
+from lmmcli.market.market import Market, credit_curve_key, index_curve_key, is_credit_curve
 from lmmcli.model.dynamics import Dynamics, Shifted, Skewed, WithLocalVol, WithVariance, with_smile
 from lmmcli.model.fx import CrossCorrelations
 from lmmcli.model.parameters import LmmParameters
@@ -194,7 +194,8 @@ def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> Calibrated
             raise Invalid(f"scenario {scenario.name} takes away more than all the decorrelation; give at most 100%")
         parameters = with_less_decorrelation(parameters, kept=1 - less)
         spec = with_correlation_of(parameters, spec)
-    if method_of(market, calibrated.spec) != "none":
+    has_moved = parameters != calibrated.parameters or _fitted_to(market) != _fitted_to(calibrated.market)
+    if has_moved and method_of(market, calibrated.spec) != "none":
         parameters = fit.calibrate(market, spec, fit.solver_for(calibrated).warm()).model
     if not fits_volatility(market, spec):
         try:
@@ -203,6 +204,12 @@ def _one_currency(calibrated: CalibratedModel, scenario: Scenario) -> Calibrated
             raise Invalid(f"scenario {scenario.name} {error}", code=error.code) from None
         check_random_levels(market, parameters)
     return CalibratedModel(market, spec, parameters, like=calibrated.factor_loadings)
+
+
+def _fitted_to(market: Market) -> list[list[float]]:
+    """All that a scenario can move of what a fit sees. A fit to the same again would move only by its tolerance."""
+    rates = [inputs.rates for name, inputs in market.inputs.items() if not is_credit_curve(name)]
+    return [each.tolist() for each in (*rates, *(quotes.vols for quotes in market.quotes.blocks().values()))]
 
 
 def _moves_smiles(calibrated: CalibratedModel, scenario: Scenario) -> bool:

@@ -6,6 +6,9 @@ from operator import getitem
 
 import pytest
 
+import lmmcli
+from lmmcli.report.price import portfolios
+from lmmcli.report.price.ladder_sheets import side_by_side
 from tests.market import test_desk_curves as curves
 from tests.market import test_fx_forwards as fx
 from tests.market import test_implied_vols as vols
@@ -81,3 +84,9 @@ def test_a_move_of_the_spot_takes_the_outrights_along(desk):
     scenarios = {"scenarios": [{"name": "up", "fx_spot": "1%"}]}
     (row,) = desk.price(FX, fx.forward("2026-09-16", 141.9), paths=64, scenarios=scenarios)
     assert row["scenarios"][0]["pnl"] == pytest.approx(1e6 * 1.419 * 2.718281828 ** (-0.007 * 370 / 365))
+
+
+def test_the_table_of_delta_has_both_totals():
+    result = lmmcli.price([ON_3M, ON_3M | {"id": "other"}], market=BASIS, paths=64, only_greeks=["delta"])
+    sheet = side_by_side("Delta", [*portfolios.of_deals(result["results"]), *portfolios.of_books(result)])
+    assert [footer[:2] for footer in sheet.footers] == [["total", "bp"], ["total", "bp of spread"]]

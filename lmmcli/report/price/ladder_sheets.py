@@ -76,8 +76,8 @@ def side_by_side(title: str, portfolios: Sequence[Portfolio]) -> Sheet:
         for label, row in columns[-1].items()
         if label in shown
     ]
-    totals = [{total["label"]: total for total in ladders.totals_of(greeks, "delta")} for greeks in all_greeks]
-    footers = [line(label, row["unit"], [column.get(label) for column in totals]) for label, row in totals[-1].items()]
+    totals = [{(row["label"], row["unit"]): row for row in ladders.totals_of(greeks, "delta")} for greeks in all_greeks]
+    footers = [line(*name, [column.get(name) for column in totals]) for name in totals[-1]]
     folded = [row for label, row in columns[-1].items() if label not in shown]
     hedges = [row.get("notional") for label, row in columns[-1].items() if label in shown]
     has_hedges = any(hedge is not None for hedge in hedges)

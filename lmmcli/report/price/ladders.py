@@ -67,7 +67,7 @@ def totals_of(greeks: Greeks, greek: LadderGreek) -> list[GreekTotal]:
 def hedge_falls_short(greeks: Greeks) -> bool:
     """Whether the hedge's total is far from vega's, as it is when the quotes span only part of the risk."""
     hedges = totals_of(greeks, "hedge_vega")
-    vegas = totals_of(greeks, "vega")
+    vegas = [total for total in totals_of(greeks, "vega") if not total["unit"].startswith("0.01 of")]  # not SABR's own
     if len(hedges) != 1 or [total["unit"] for total in vegas] != [hedges[0]["unit"]]:
         return False
     gap = abs((hedges[0]["value"] or 0.0) - (vegas[0]["value"] or 0.0))

@@ -7,6 +7,7 @@ from typing import Literal, get_args
 
 WarningCode = Literal[
     "archive-calendar-changed",
+    "basis-extrapolated",
     "cashflows-differ",
     "coarse-exposure-dates",
     "compounding-assumed",

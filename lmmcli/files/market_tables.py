@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from lmmcli.errors import InputError, Key, Message
 from lmmcli.files.inputs import Input, typed_key
-from lmmcli.files.layouts import credit_curves, curves, fixings, sabr, swaptions, vols
+from lmmcli.files.layouts import credit_curves, curves, fixings, outrights, sabr, swaptions, vols
 from lmmcli.files.layouts.block_table import BlockTable
 from lmmcli.files.layouts.strikes import offset_in_label
 from lmmcli.files.readers.headers import Expected
@@ -41,6 +41,7 @@ _LAYOUTS: dict[BlockKey, _Layout] = {
     ("fixings",): _FIXINGS,
     ("swap_rate_fixings",): _Layout(fixings.swap_rates_by_tenor, fixings.EXPECTED),
     ("fx", "fixings"): _Layout(fixings.exchange_rates, fixings.EXPECTED, ("column",)),
+    ("fx", "forwards"): _Layout(outrights.outrights, outrights.EXPECTED, ("column",)),
     ("volatilities", "caplets"): _Layout(vols.caplets, vols.EXPECTED, ("column",)),
     ("volatilities", "caps"): _Layout(vols.caps, vols.EXPECTED, ("column",)),
     ("volatilities", "swaptions", "smile"): _SWAPTIONS,

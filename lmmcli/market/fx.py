@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lmmcli.arrays import Bools, Floats, Real
-from lmmcli.errors import Invalid, at_key
+from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.formulas.vol_convention import BLACK
 from lmmcli.market.curves.curve import Curve, Curves
 from lmmcli.market.dates.clock import SAME, Clock, DatedClock, Stamp, pillar_times
@@ -99,6 +99,13 @@ class FxMarket:
         curves = domestic.curves, self.abroad(domestic, foreign).curves
         return forward_rate(self.today(*curves), *curves, times)
 
+    def doubt_over_basis(self, horizon: float) -> Message | None:
+        """The warning, if any, for a deal that runs more than twice as far as the outrights."""
+        if not self.forwards.labels or horizon <= 2 * self.times.max() + GRACE:
+            return None
+        cause = f"the deal runs for {horizon:.1f} years, and the last outright is for {self.forwards.labels[-1]}"
+        return Message("basis-extrapolated", f"{cause}, whose basis is taken to last; quote `fx.forwards` that far")
+
     def delivered_at(self, time: float) -> "FxMarket":
         """The same rates with another spot date, and each outright as far after it as before."""
         forwards = replace(self.forwards, times=self.forwards.times + (time - self.delivery))
@@ -117,6 +124,8 @@ def fx_market(domestic: Clock, foreign: Clock, spot: float, spot_lag: int, forwa
     with at_key("forwards"):
         times = pillar_times(clock, forwards)
         for (stamp, rate), time in zip(forwards.items(), times, strict=True):
+            if spot_lag and stamp.text.lower() in ("on", "o/n", "overnight"):
+                raise Invalid("a tenor counts from the spot date; give this delivery's date", stamp.text)
             if abs(time - delivery) < SAME:
                 raise Invalid("this is the spot date, which has `spot`; remove it, or give `spot_lag`", stamp.text)
             if abs(math.log(rate / spot)) > MOST_CARRY * (abs(time - delivery) + 0.02):

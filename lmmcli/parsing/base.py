@@ -62,7 +62,7 @@ class Schema(BaseModel):
         if "unit" in cls.model_fields:
             info.context.setdefault("unit", None)
         if "vols" in cls.model_fields and "type" in cls.model_fields:
-            info.context["normal"] = word(block.get("type")) == "normal"
+            info.context["vol_type"] = word(block.get("type"))
         for key in block.keys() - cls.model_fields.keys():
             info.context.get("keys", {})[key] = [field.alias or name for name, field in cls.model_fields.items()]
         try:

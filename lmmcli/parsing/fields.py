@@ -74,6 +74,7 @@ _MOVE = Quantity("a shift", "bp", largest_bare=0.05, takes_block_unit=False)
 _SHARE = Quantity("a share", "percent", largest_bare=3.0, takes_block_unit=False)
 _BLACK_VOL = Quantity("a volatility", "percent", largest_bare=3.0, kind="black_vol")
 _NORMAL_VOL = Quantity("a normal vol", "bp", largest_bare=0.05, kind="normal_vol")
+_PREMIUM = Quantity("a premium", "bp", largest_bare=1.0, kind="black_vol")
 _LOADING = Quantity("a volatility", "percent", largest_bare=10.0)
 _CORRELATION = Quantity("a correlation", "percent", largest_bare=INFINITY, takes_block_unit=False)
 
@@ -83,8 +84,8 @@ def rate(text: str, context: Context) -> float:
 
 
 def _signed_vol(text: str, context: Context) -> float:
-    if not context.get("normal"):
-        return _BLACK_VOL.parse(text, context)
+    if (kind := context.get("vol_type")) != "normal":
+        return (_PREMIUM if kind == "premium" else _BLACK_VOL).parse(text, context)
     vol = _NORMAL_VOL.parse(text, context)
     if vol > 0.1:
         raise Invalid(f"{quoted(text)} is a normal vol of {vol * 1e4:,.0f} bp; check `unit`, or use `type: black`")

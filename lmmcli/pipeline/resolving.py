@@ -7,6 +7,7 @@ from pathlib import Path
 from lmmcli.errors import InputError, Message
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.files.inputs import is_there
+from lmmcli.files.markets import TwoCurrencies
 from lmmcli.files.readers.text import FileOrData
 from lmmcli.files.replacements import Replacements
 from lmmcli.pipeline.market_source import MarketSource
@@ -31,7 +32,13 @@ def lay_out(entry: BookEntry, source: MarketSource, resolved: Product | None = N
         grids = [markets.domestic.grid]
         if markets.foreign and needs_two_currencies(product):
             grids.append(markets.foreign.grid)
-        check_horizon(list(observables_of(product).observables), grids)
+        horizon = check_horizon(list(observables_of(product).observables), grids)
+    if (
+        len(grids) > 1
+        and isinstance(source.inputs, TwoCurrencies)
+        and (doubt := source.inputs.fx.doubt_over_basis(horizon))
+    ):
+        product = replace(product, warnings=(*product.warnings, doubt))
     is_booked = entry.deal.exercised is not None or entry.deal.lapsed is not None
     if not len(product.times) and not is_booked:
         return replace(product, warnings=(*product.warnings, _EXPIRED))

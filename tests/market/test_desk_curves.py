@@ -148,6 +148,9 @@ def test_the_level_of_rates_moves_without_the_spreads(desk):
     [
         "Tenor,Spread (bp)\n1Y,8.5\n2Y,7.9\n3Y,-2\n",
         "instrument,tenor,spread\nBasis Swap,1Y,8.5bp\nbasis,2Y,7.9bp\nbasis_swap,3Y,-2bp\n",
+        "Tenor,Basis (bp)\n1Y,8.5\n2Y,7.9\n3Y,-2\n",
+        "Tenor,Bid Spread (bp),Ask Spread (bp)\n1Y,8,9\n2Y,7.8,8\n3Y,-3,-1\n",
+        "Type,Tenor,Mid (bp)\nBasis,1Y,8.5\nBasis,2Y,7.9\nBasis,3Y,-2\n",
     ],
 )
 def test_basis_swaps_come_from_a_table(desk, table):
@@ -158,7 +161,22 @@ def test_basis_swaps_come_from_a_table(desk, table):
     assert not inputs.warnings
 
 
-@pytest.mark.parametrize("header", ["Instrument,Start,End,Rate", "Type,Start Date,End Date,Par Rate"])
+def test_spreads_that_are_read_as_outright_rates_are_doubted(desk):
+    market = basis_market("EURIBOR-6M", "EURIBOR-3M", by_tenor("swap", {"1Y": "8.5bp", "3Y": "8bp"}))
+    (warning,) = read(desk, market).warnings
+    assert "give a basis swap's quote as its `spread`" in warning.message
+
+
+def test_a_meeting_next_week_is_not_moved_to_spot_for_its_tenor(desk):
+    table = "Instrument,Tenor,Start,End,Par Rate\nOIS,6W,2025-07-30,2025-09-10,4.33%\n"
+    (desk.folder / "meetings.csv").write_text(table, "utf-8")
+    inputs = read(desk, dated("2025-07-21", "FED-FUNDS", curve={"file": "meetings.csv", "extrapolate": True}))
+    assert inputs.market.inputs["curve"].labels == ("ois 2025-07-30 to 2025-09-10",)
+
+
+@pytest.mark.parametrize(
+    "header", ["Instrument,Start,End,Rate", "Type,Start Date,End Date,Par Rate", "Type,Effective Date,Maturity,Mid"]
+)
 def test_meetings_come_from_a_table(desk, header):
     rows = [f"OIS,{quote['start']},{quote['end']},{100 * quote['rate']:.2f}%" for quote in between_meetings()]
     (desk.folder / "meetings.csv").write_text("\n".join([header, *rows]), "utf-8")

@@ -63,8 +63,34 @@ def test_a_tenor_counts_from_the_spot_date(desk):
     [
         ({"2025-09-16": 147.5}, "this is the spot date"),
         ({"3M": 1.4}, "not its points"),
+        ({"O/N": 147.5}, "give this delivery's date"),
         ({"2025-09-10": 147.5}, "before the valuation date"),
     ],
 )
 def test_an_outright_that_cannot_be_meant_is_refused(desk, forwards, words):
     assert words in refusal(desk, market(forwards=forwards)).message
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Tenor,Outright\n3M,146.1\n1Y,141.9\n",
+        "Tenor;Value Date;Bid;Ask;Points\n3M;16.12.2025;146,05;146,15;-140\n1Y;16.09.2026;141,8;142;-560\n",
+    ],
+)
+def test_outrights_come_from_a_table(desk, table):
+    (desk.folder / "forwards.csv").write_text(table, "utf-8")
+    inputs = read(desk, market(forwards={"file": "forwards.csv"}))
+    assert inputs.fx.rates.tolist() == pytest.approx([147.5, 146.1, 141.9])
+    assert (365 * inputs.fx.times).tolist() == pytest.approx([5, 96, 370])
+    assert not inputs.warnings
+
+
+def test_points_are_not_taken_for_outrights(desk):
+    (desk.folder / "forwards.csv").write_text("Tenor,Forward Points\n1Y,140\n", "utf-8")
+    assert "points are not read" in refusal(desk, market(forwards={"file": "forwards.csv"})).message
+
+
+def test_a_deal_far_past_the_last_outright_warns(desk):
+    rows = desk.price(market(forwards=OUTRIGHTS), forward("2027-06-16", 140), forward("2028-06-16", 140), paths=64)
+    assert [[each["code"] for each in row["messages"]] for row in rows] == [[], ["basis-extrapolated"]]

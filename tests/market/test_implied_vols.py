@@ -85,7 +85,13 @@ def test_the_vols_follow_a_move_of_the_curve(desk, swaptions):
         (
             PREMIUMS,
             {"type": "premium", "paid": "expiry"},
-            "expiry,tenor,premium (bp)\n1Y,1Y,70\n1Y,3Y,205\n3Y,1Y,125\n3Y,3Y,350\n",
+            "expiry,tenor,Straddle Forward Premium (bp)\n1Y,1Y,70\n1Y,3Y,205\n3Y,1Y,125\n3Y,3Y,350\n",
+        ),
+        (
+            SABR,
+            {"type": "sabr", "beta": 0.5},
+            "Expiry,Tenor,Alpha (%),Correlation,Vol of Vol (%),Displacement (bp)\n"
+            "1Y,1Y,4.2,-0.1,35,200\n1Y,3Y,4,-0.15,35,200\n3Y,1Y,3.9,0.1,35,200\n3Y,3Y,3.7,-0.2,35,200\n",
         ),
     ],
 )
@@ -118,3 +124,9 @@ def test_an_absurd_vol_is_doubted(desk, swaptions):
 )
 def test_a_cube_that_cannot_be_meant_is_refused(desk, swaptions, words):
     assert words in refusal(desk, market(swaptions)).message
+
+
+def test_a_table_that_is_paid_on_another_day_warns(desk):
+    (desk.folder / "cube.csv").write_text("Expiry,Tenor,Spot Premium (bp)\n1Y,1Y,70\n", "utf-8")
+    (warning,) = read(desk, market({"type": "premium", "paid": "expiry", "file": "cube.csv"})).warnings
+    assert "says paid: today" in warning.message

@@ -149,6 +149,11 @@ class Account:
                 break
         return self.taken[column]
 
+    def understand(self, column: int, word: str) -> None:
+        """Account for a word in the heading of a column that was taken."""
+        heading = self.headings[column]
+        self.headings[column] = heading._replace(rest=tuple(each for each in heading.rest if each != word))
+
     def leave(self, columns: Iterable[int], reason: str) -> None:
         """Account for columns that are understood, and not needed."""
         self.roles |= {column: reason for column in columns if column not in self.roles}

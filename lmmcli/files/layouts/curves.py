@@ -16,9 +16,10 @@ from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.words import CODES, Words, terms_of_code, words_of
 from lmmcli.files.schemas.curves import CurveQuote
 from lmmcli.market.dates import quantlib
+from lmmcli.market.dates.clock import DatedClock
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.parsing.fields import word
-from lmmcli.parsing.values import looks_like_tenor, number_readings, quoted, split_unit
+from lmmcli.parsing.values import date_readings, looks_like_tenor, number_readings, parse_date, quoted, split_unit
 
 _PLAINLY_PILLARS = re.compile(
     r"(discount(_factors?)?|df|zero(_rates?)?|forwards?|forward_rate|fwd)(_in)?(_pct|_percent|_bps?)?"
@@ -26,6 +27,7 @@ _PLAINLY_PILLARS = re.compile(
 """The names that are read in preference to par quotes beside them."""
 
 _INSTRUMENT_COLUMNS = ("instrument", "type", "instrument_type", "inst_type", "rate_type")
+_ENDS_OF_QUOTES = ("end", "end_date", "accrual_end", "to", "maturity_date", "maturity")
 _FREQUENCY_COLUMN = re.compile(r"(fixed_)?(leg_)?(pay_|payment_|coupon_)?freq(uency)?")
 _DAY_COUNT_COLUMN = re.compile(r"(fixed_)?(leg_)?(day_?count(_convention|_basis)?|dcc|basis)")
 _INSTRUMENTS = {
@@ -224,11 +226,12 @@ def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
     rate_columns = block.chosen(alike)
     is_said = bool(block.option("holds") or {"par_rates", "prices"} & {*block.by_row("holds")})
     cells = _terms_of_quotes(block, [column for column in block.quoted("prices") if column not in rate_columns])
-    has_basis_swaps = not rate_columns or "basis_swap" in map(word, cells.get("instrument", ()))
-    spreads = [column for column in block.free if block.heading(column).get("holds") == "spreads"]
-    if spreads and has_basis_swaps and block.key[0] == "index_curves":
+    if spread_columns := _spread_columns(block, rate_columns, cells):
+        rate_columns = [column for column in rate_columns if column not in spread_columns]
         block.allow("holds", "spreads")
-        cells["spread"] = block.rates(spreads[0], block.named(spreads[0], "spread"))
+        cells["spread"] = block.rates(spread_columns[0], block.mids(spread_columns, "spread"))
+        for column in spread_columns:
+            block.understand(column, "basis")
     has_values = rate_columns or "spread" in cells or ("price" in cells and "instrument" in cells)
     if form != "par_rates" or not has_values or not cells.keys() & {"instrument", "tenor", "end"}:
         raise block.error(
@@ -264,6 +267,26 @@ def _quotes(block: BlockTable, form: str) -> list[dict[str, str]]:
     return quotes
 
 
+def _spread_columns(block: BlockTable, rate_columns: list[int], cells: dict[str, Cells]) -> list[int]:
+    """The column of basis swaps' spreads, or their bids' and asks'. Where all are basis swaps, any quote is one."""
+    if block.key[0] != "index_curves":
+        return []
+    named = [
+        column
+        for column in block.free
+        if block.heading(column).get("holds") == "spreads"
+        or (block.stem(column) == "basis" and block.has_numbers(column))
+    ]
+    instruments = set(map(word, cells.get("instrument", ())))
+    if set(rate_columns) & set(named) or (instruments == {"basis_swap"} and not named):
+        return rate_columns
+    spreads = block.best(named)
+    if not spreads or not rate_columns or "basis_swap" in instruments:
+        return spreads
+    are_both_quoted = any(map(all, zip(block.peek(rate_columns[0]), block.peek(spreads[0]), strict=True)))
+    return [] if instruments or are_both_quoted else spreads
+
+
 def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
     """The quotes' cells by key, but for the rates."""
     header = block.table.header
@@ -272,13 +295,15 @@ def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
     if column is not None and not all(_says_only_par(cell) for cell in block.peek(column)):
         cells["instrument"] = [_INSTRUMENTS.get(word(cell), cell) for cell in block.named(column, "instrument")]
     tenors = sorted(
-        (column for column in block.free if block.stem(column) in (*TENORS, "time") and any(block.peek(column))),
+        (column for column in block.free if block.stem(column) in (*TENORS, "time") and _has_lengths(block, column)),
         key=lambda column: (*TENORS, "time").index(block.stem(column)),
     )
     is_timed = block.find_times("time") is not None and block.find_times(*STARTS) is None
     if tenors and (block.stem(tenors[0]) != "time" or is_timed):
         cells["tenor"] = block.times(tenors[0], "tenor")
-    for key, stems in (("start", ("start", "start_date")), ("end", ("end", "end_date"))):
+    is_dated = "tenor" not in cells and block.find_times(*STARTS) is not None  # else other names are of a tenor's dates
+    for key, stems in (("start", STARTS), ("end", _ENDS_OF_QUOTES)):
+        stems = stems if is_dated else stems[:2]
         if (column := block.find(*stems)) is not None:
             cells[key] = block.times(column, key)
     if prices:
@@ -298,11 +323,18 @@ def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
         ("day_count",) * 2 + (_DAY_COUNT_COLUMN,),
     ):
         for column in [column for column in block.free if names.fullmatch(header[column])][:1]:
+            if header[column] == "basis" and block.key[0] == "index_curves" and block.has_numbers(column):
+                continue  # spreads
             cells[key] = block.taken[column] = _leg_terms(block, column, key)
             if len(legs) == 1:
                 block.allow(facet)
     block.warn_of_failed_lookups([column for column, role in block.roles.items() if role in cells and role != "price"])
     return cells
+
+
+def _has_lengths(block: BlockTable, column: int) -> bool:
+    """A `Maturity` may be a tenor, or a date."""
+    return any(cell and not date_readings(cell) for cell in block.peek(column))
 
 
 def _says_only_par(cell: str | None) -> bool:
@@ -379,9 +411,19 @@ def _in_our_terms(block: BlockTable, quote: dict[str, str], line: int) -> dict[s
     ):
         length = block.years(quote["tenor"], line)
         wanted = {key: years for key, years in (("start", 0.0), ("end", length)) if key in quote}
-        if all(abs(block.years(quote[key], line) - years) < 0.03 + 0.001 * years for key, years in wanted.items()):
+        gaps = [abs(block.years(quote[key], line) - years) - 0.001 * years for key, years in wanted.items()]
+        if all(gap < 0.03 for gap in gaps) and not _starts_after_spot(block, quote.get("start", "")):
             return {key: cell for key, cell in quote.items() if key not in wanted}
     return quote
+
+
+def _starts_after_spot(block: BlockTable, start: str) -> bool:
+    """By more than another calendar could explain, as an OIS from next week's meeting does."""
+    with suppress(Invalid):
+        if block.today:
+            clock = DatedClock(block.conventions, quantlib.serial(block.today))
+            return quantlib.serial(parse_date(start)) > clock.add_days(clock.spot, 2)
+    return False
 
 
 def history(block: BlockTable) -> dict[str, Any]:

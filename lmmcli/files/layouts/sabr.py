@@ -6,10 +6,17 @@ from lmmcli.files.layouts.block_table import BlockTable
 from lmmcli.files.layouts.strikes import SMILE_OFFSETS
 from lmmcli.files.layouts.swaptions import expiries_and_tenors, swaptions
 from lmmcli.files.layouts.vols import Cube, Point, open_vols
-from lmmcli.files.readers.words import peeled
+from lmmcli.files.readers.words import Words, peeled
 from lmmcli.parsing.fields import word
 
-_PARAMETERS = ("alpha", "beta", "rho", "nu", "shift")
+_PARAMETERS = {
+    "alpha": ("alpha", "\N{GREEK SMALL LETTER ALPHA}"),
+    "beta": ("beta", "\N{GREEK SMALL LETTER BETA}"),
+    "rho": ("rho", "\N{GREEK SMALL LETTER RHO}", "correlation"),
+    "nu": ("nu", "\N{GREEK SMALL LETTER NU}", "vol_of_vol", "vol_vol", "volvol", "vov"),
+    "shift": ("shift", "displacement"),
+}
+"""Each key, and the names of its column."""
 
 
 def swaptions_of_any_type(block: BlockTable) -> dict[str, Any]:
@@ -19,11 +26,14 @@ def swaptions_of_any_type(block: BlockTable) -> dict[str, Any]:
 def _sabr(block: BlockTable) -> dict[str, Any]:
     """Each parameter that has a column, laid out as `vols` is."""
     open_vols(block, "swaptions")
-    names = {peeled(block.table.header[column], "unit")[0]: column for column in block.free}
-    columns = {name: names[name] for name in _PARAMETERS if name in names}
+    named = {column: peeled(block.table.header[column], "unit") for column in block.free}
+    columns = {key: column for key, names in _PARAMETERS.items() for column in named if named[column][0] in names}
     if not columns:
         raise block.error("give the columns expiry and tenor, and one for each of alpha, beta, rho and nu")
-    cells = {name: block.with_units(column, block.named(column, name)) for name, column in columns.items()}
+    for name, column in columns.items():
+        unit = named[column][1]
+        block.take(column, name, Words((("unit", unit),) if unit else ()))
+    cells = {name: block.with_units(column, block.peek(column)) for name, column in columns.items()}
     expiries, tenors = expiries_and_tenors(block, block.free)
     keys: dict[str, Any] = {}
     for name, values in cells.items():

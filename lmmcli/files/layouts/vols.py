@@ -80,6 +80,7 @@ def open_vols(block: BlockTable, option: str) -> None:
     block.allow("vol_type", *filter(None, [word(block.source.get(*holder, "type"))]))
     block.allow("shift", "shifted" if re.search("[1-9]", str(block.source.get(*holder, "shift"))) else "none")
     block.allow("holds", _values_of(block))
+    block.allow("paid", *filter(None, [word(block.option("paid"))]))
     block.allow("option", option)
     block.allow("period", "a year")
     block.settle("index", block.index)

@@ -9,6 +9,7 @@ from lmmcli.errors import Invalid, Key, Message
 from lmmcli.files.magnitudes.doubts import CurveLevel, bare_doubt, in_bp, percent, tenor_doubt, unit_doubt
 from lmmcli.files.magnitudes.spikes import spike_doubts
 from lmmcli.files.schemas.market import MarketFile
+from lmmcli.market.curves.curve import Curve
 from lmmcli.market.dates.conventions import PRESETS
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
@@ -149,13 +150,16 @@ def _curve(members: list[Reading], *, has_preset: bool) -> Iterator[Message]:
 
 
 def _two_curves(market: Market, level: CurveLevel) -> Iterator[Message]:
-    discounting = float(np.median(market.curves.discount.forwards(market.grid)))
-    smaller, larger = sorted((abs(discounting), abs(level.median)))
-    if larger > 0.02 and 0 < 20 * smaller < larger:
-        message = (
-            f"this curve is at {percent(discounting)} and the index's at {percent(level.median)}; check their units"
-        )
-        yield unit_doubt(message, ("discount_curve",))
+    """Each other curve beside the index's. One of another index may be its basis swaps, read as outright rates."""
+    others: list[tuple[Key, Curve, float, str]] = [(("discount_curve",), market.curves.discount, 20, "")]
+    remedy = ", and give a basis swap's quote as its `spread`"
+    others += [(("index_curves", name), curve, 5, remedy) for name, curve in market.curves.others.items()]
+    for key, curve, ratio, remedy in others:
+        rate = float(np.median(curve.forwards(market.grid)))
+        smaller, larger = sorted((abs(rate), abs(level.median)))
+        if larger > 0.02 and 0 < ratio * smaller < larger:
+            levels = f"this curve is at {percent(rate)} and the index's at {percent(level.median)}"
+            yield unit_doubt(f"{levels}; check their units{remedy}", key)
 
 
 def _vols(members: list[Reading], quotes: Quotes, level: CurveLevel, *, is_spread: bool) -> Iterator[Message]:

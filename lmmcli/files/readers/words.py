@@ -51,6 +51,10 @@ VOCABULARY: dict[str, dict[str, str]] = {
         "caps": r"(flat|cap|floor)(?=_vol)|^(cap|floor)s?$",
         "swaptions": r"swaption(?=_vol)",
     },
+    "paid": {
+        "expiry": r"(straddle_)?(forward|fwd|deferred)(?=(_straddle)?_premi)",
+        "today": r"(straddle_)?(spot|upfront)(?=(_straddle)?_premi)",
+    },
     "holds": {
         "instantaneous forwards": r"inst(antaneous)?(_nominal)?(_(forward|fwd)s?)?(?=_(rate|curve)|$)",
         "discount_factors": r"disc(ount)?_?factors?|discount(?!_rate)|dfs?",
@@ -59,7 +63,7 @@ VOCABULARY: dict[str, dict[str, str]] = {
         "par_rates": r"par|(market|swap|ois)_rates?|market_quote",
         "vols": r"vols?|volatilit(y|ies)",
         "spreads": r"spreads?|skew",
-        "prices": r"(?<!bid_)(?<!ask_)(?<!mid_)(?<!last_)(?<!closing_)prices?|premiums?|premia",
+        "prices": r"(?<!bid_)(?<!ask_)(?<!mid_)(?<!last_)(?<!closing_)prices?|(straddle_)?premi(ums?|a)",
     },
     "side": {"mid": r"mid", "bid": r"bid", "ask": r"ask|offer", "last": r"last|clos(e|ing)|settle"},
     "compounding": {

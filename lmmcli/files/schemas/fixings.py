@@ -1,4 +1,4 @@
-"""A market file's past rates: an index's, swap rates by tenor, and exchange rates."""
+"""A market file's rates by day: an index's fixings, swap rates by tenor, and exchange rates, past and forward."""
 
 from dataclasses import replace
 from typing import Annotated, Any
@@ -43,6 +43,16 @@ class FxFixingsBlock(FromFile):
 
 AnyFxFixings = Annotated[
     Annotated[FxFixingsBlock, Tag("<block>")] | Annotated[ExchangeRates, Tag("<dates>")], Discriminator(_fixings_shape)
+]
+
+
+class OutrightsBlock(FromFile):
+    rates: f.ByTime[f.Positive]
+
+
+AnyOutrights = Annotated[
+    Annotated[OutrightsBlock, Tag("<block>")] | Annotated[f.ByTime[f.Positive], Tag("<dates>")],
+    Discriminator(_fixings_shape),
 ]
 
 

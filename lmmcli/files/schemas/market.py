@@ -14,7 +14,15 @@ from lmmcli.files.schemas.curves import (
     FromFile,
     GridBlock,
 )
-from lmmcli.files.schemas.fixings import AnyFixings, AnyFxFixings, SwapRateFixings, built_fixings, index_fixings
+from lmmcli.files.schemas.fixings import (
+    AnyFixings,
+    AnyFxFixings,
+    AnyOutrights,
+    OutrightsBlock,
+    SwapRateFixings,
+    built_fixings,
+    index_fixings,
+)
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock
 from lmmcli.files.schemas.quotes import SwapCorrelationsBlock, VolatilitiesBlock
 from lmmcli.market.curves import given_curves
@@ -272,7 +280,7 @@ class FxBlock(f.Schema):
     """Domestic units for one foreign unit."""
     spot_lag: f.Lag = 0
     """The business days of both markets after which `spot` is delivered."""
-    forwards: f.ByTime[f.Positive] | None = None
+    forwards: AnyOutrights | None = None
     """Outrights by delivery date. They set the curve that discounts foreign flows."""
     volatility: f.Stepped[f.Vol] | None = None
     """The vol of spot plus shift: one value, or values that each hold up to their date."""
@@ -298,7 +306,8 @@ class FxBlock(f.Schema):
         if self.quotes is None and (self.volatility is None or self.smile):
             raise Invalid("give `volatility`, or at-the-money `quotes` to fit it to (a `smile` needs those too)")
         spec = self._spec(domestic.clock, correlations)
-        fx = fx_market(domestic.clock, foreign.clock, self.spot, self.spot_lag, self.forwards or {})
+        forwards = self.forwards.rates if isinstance(self.forwards, OutrightsBlock) else self.forwards
+        fx = fx_market(domestic.clock, foreign.clock, self.spot, self.spot_lag, forwards or {})
         if self.quotes is None:
             return fx, spec
         horizon = min(domestic.grid.times[-1], foreign.grid.times[-1])

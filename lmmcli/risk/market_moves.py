@@ -83,9 +83,12 @@ def has_adjoint(calibrated: PricingModel) -> bool:
 
 def _of_inputs(calibrated: PricingModel, wanted: Collection[str], refits: bool) -> Iterator[tuple[Bucket, list[_Term]]]:
     if "delta" in wanted or "vega" in wanted:
-        for bucket, make in bumped(calibrated, refits):
+        for bucket, moves in bumped(calibrated, refits):
             if bucket.kind in wanted:
-                yield bucket, [_Term(make, 1 / BUMP)] if make else []
+                yield (
+                    bucket,
+                    [_Term(make, sign / BUMP / len(moves)) for make, sign in zip(moves, (1, -1), strict=False)],
+                )
 
 
 def _of_differences(calibrated: PricingModel, moves: list[Difference]) -> Iterator[tuple[Bucket, list[_Term]]]:

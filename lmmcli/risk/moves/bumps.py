@@ -1,8 +1,9 @@
 """A market with each of its inputs moved a little, and its calibration following."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from lmmcli.calibration import fit
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel, by_side
 from lmmcli.calibration.fitting.fx_fit import FxSpec
 from lmmcli.calibration.fitting.methods import fits_volatility
-from lmmcli.calibration.fitting.shift_fit import skew_quotes
+from lmmcli.calibration.fitting.shift_fit import fits_shift, skew_quotes
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import method_of
 from lmmcli.calibration.quotes import targets
@@ -26,9 +27,13 @@ BUMP = 1e-3
 
 FX_SPOT = Bucket("delta", "1%", side="fx", pillar="spot")
 
+Model = TypeVar("Model", bound=PricingModel)
+Make = Callable[[], Model]
+"""Makes a moved market with its calibration, on any thread."""
 
-def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
-    """Each input, and what moves it by `BUMP` of its unit, on any thread; None for one that nothing depends on.
+
+def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Bucket, Sequence[Make[PricingModel]]]]:
+    """Each input, and what moves it by `BUMP` of its unit: up; or up and down; or nothing, if nothing depends on it.
 
     Deals that are worth the same in any model can do without `refits`.
     """
@@ -39,7 +44,7 @@ def bumped(calibrated: PricingModel, refits: bool = True) -> Iterator[tuple[Buck
 
 def _one_currency(
     calibrated: CalibratedModel, refits: bool
-) -> Iterator[tuple[Bucket, Callable[[], CalibratedModel] | None]]:
+) -> Iterator[tuple[Bucket, Sequence[Make[CalibratedModel]]]]:
     market = calibrated.market
     spec = calibrated.spec
     refit = fit.linearised(spec, fit.solver_for(calibrated)) if refits and method_of(market, spec) != "none" else None
@@ -51,21 +56,24 @@ def _one_currency(
     for curve, inputs in market.inputs.items():
         for bucket, only_this in zip(_with_annuities(market, curve), np.eye(len(inputs.labels)), strict=True):
             moved = market.with_rates_moved({curve: BUMP * 1e-4 * only_this})
-            yield bucket, partial(following, moved, refits=not is_credit_curve(curve))
+            yield bucket, [partial(following, moved, refits=not is_credit_curve(curve))]
+    # A smile's quote can move a fitted shift by thousands of times its own bump, and the square of that would show.
+    smile_signs = (1, -1) if fits_shift(market, spec) else (1,)
     for block, quotes in market.quotes.blocks().items():
         is_read = _read_by_calibration(calibrated, block) & refits
         for place, name in enumerate(quotes.names):
             change = BUMP * quotes.bump * (np.arange(len(is_read)) == place)
-            bucket = Bucket("vega", quote_unit(quotes), quote=name)
-            yield bucket, partial(following, market.with_vols_moved(block, change)) if is_read[place] else None
+            signs = () if not is_read[place] else smile_signs if name.strike else (1,)
+            moves = [partial(following, market.with_vols_moved(block, sign * change)) for sign in signs]
+            yield Bucket("vega", quote_unit(quotes), quote=name), moves
     for bucket, moved_quotes in _sabr_bumps(calibrated, refits):
-        yield bucket, partial(following, replace(market, quotes=moved_quotes)) if moved_quotes else None
+        yield bucket, [partial(following, replace(market, quotes=moved_quotes))] if moved_quotes else []
     if not fits_volatility(market, spec):
         unit, size = ("bp", 1e-4) if calibrated.dynamics.has_normal_vols else ("vol point", 1e-2)
         for parameter, volatility in calibrated.parameters.volatility.bumped(BUMP * size):
             parameters = replace(calibrated.parameters, volatility=volatility)
             bucket = Bucket("vega", unit, parameter=f"model {parameter}")
-            yield bucket, partial(CalibratedModel, market, spec, parameters, like=calibrated.factor_loadings)
+            yield bucket, [partial(CalibratedModel, market, spec, parameters, like=calibrated.factor_loadings)]
 
 
 def _with_annuities(market: Market, curve: str) -> list[Bucket]:
@@ -98,24 +106,22 @@ def _read_by_calibration(calibrated: CalibratedModel, block: str) -> Bools:
     return np.asarray(inside & (swaptions.at_the_money if skews is None else swaptions.at_the_money | skews))
 
 
-def _two_currencies(
-    joint: CrossCurrencyModel, refits: bool
-) -> Iterator[tuple[Bucket, Callable[[], PricingModel] | None]]:
+def _two_currencies(joint: CrossCurrencyModel, refits: bool) -> Iterator[tuple[Bucket, Sequence[Make[PricingModel]]]]:
     newton = joint.refitted(Solver()).solver.linearised()
 
-    def following(side: CurrencySide, make: Callable[[], CalibratedModel]) -> PricingModel:
+    def following(side: CurrencySide, make: Make[CalibratedModel]) -> PricingModel:
         return joint.with_currency(side, make(), newton)
 
     for side, currency in by_side(joint).items():
-        for bucket, make in _one_currency(currency, refits):
+        for bucket, moves in _one_currency(currency, refits):
             if side == "foreign" and bucket.per_notional:  # its notional is foreign, and its delta domestic
-                bucket = replace(bucket, per_notional=bucket.per_notional * joint.fx.spot)
-            yield replace(bucket, side=side), partial(following, side, make) if make else None
+                bucket = replace(bucket, per_notional=bucket.per_notional * joint.spot)
+            yield replace(bucket, side=side), [partial(following, side, make) for make in moves]
     for bucket, only_this in zip(fx_rate_buckets(joint.fx), np.eye(len(joint.fx.rates)), strict=True):
-        yield bucket, partial(joint.refitted, newton, fx=joint.fx.moved(BUMP / 100 * only_this))
+        yield bucket, [partial(joint.refitted, newton, fx=joint.fx.moved(BUMP / 100 * only_this))]
     buckets = fx_vol_buckets(joint.fx, joint.spec)
     for bucket, only_this in zip(buckets, np.eye(len(buckets)), strict=True):
-        yield bucket, partial(with_fx_vols(joint, BUMP / 100 * only_this).refitted, newton)
+        yield bucket, [partial(with_fx_vols(joint, BUMP / 100 * only_this).refitted, newton)]
 
 
 def fx_vol_buckets(fx: FxMarket, spec: FxSpec) -> list[Bucket]:

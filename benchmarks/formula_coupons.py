@@ -16,6 +16,7 @@ import lmmcli
 
 MOST_RATIO = 1.3
 MOST_GAP = 0.001
+TRAINING_PATHS, OUTER_PATHS = 65_536, 256
 
 MARKET = {
     "grid": {"tenor": "3M", "end": 20},
@@ -40,7 +41,10 @@ def formula(rate: str, **terms: Any) -> dict[str, Any]:
 
 
 SNOWBALL = paying("snowball", initial="4%", spread="4%"), formula("max(previous + 4% - index, 0)", initial="4%")
-RANGE = paying("range_accrual", rate="6%", low="2%", high="5%"), formula("6% * share(index >= 2% and index <= 5%)")
+RANGE = (
+    paying("range_accrual", rate="6%", low="2%", high="5%", observe_every="1M"),
+    formula("6% * share(index >= 2% and index <= 5%)", observe_every="1M"),
+)
 PAIRS = {
     "Capped floater": (paying("floating", spread="1%", cap="6%"), formula("min(index + 1%, 6%)")),
     "Steepener": (
@@ -97,9 +101,10 @@ def spread_range_accrual(bench: Bench) -> float:
     market = bench.write("cube.yaml", cube() | {"grid": {"tenor": "6M", "end": "46Y"}, "model": model})
     fit_seconds, _ = cpu_timed(partial(lmmcli.calibrate, market, threads=1))
     path = bench.write("spread.yaml", {"market": str(market), "deals": [SPREAD_RANGE]})
-    price(path, threads=1, paths=256, training_paths=256)  # loads the kernels
-    seconds, _ = cpu_timed(partial(price, path, threads=1))
-    with_bounds, row = cpu_timed(partial(price, path, threads=1, bounds=True))
+    run = partial(price, path, threads=1)
+    run(paths=256, training_paths=256)  # loads the kernels
+    seconds, _ = cpu_timed(partial(run, training_paths=TRAINING_PATHS))
+    with_bounds, row = cpu_timed(partial(run, training_paths=TRAINING_PATHS, bounds=True, outer_paths=OUTER_PATHS))
     bounds = row["bounds"]
     figures = [f"{row['price']:.1f} ± {row['std_error']:.1f}", f"{bounds['gap']:.1f} ± {bounds['gap_std_error']:.1f}"]
     table(

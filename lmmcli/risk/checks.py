@@ -67,7 +67,7 @@ def greek_warnings(ours: Sensitivities, position: float, deals: PricedDeals, ind
     product = deals.simulated_products[index].product
     size = deals.valuations[index].size
     warnings = noise_warnings(ours, size)
-    if any(isinstance(leg.coupon, Coupon) and leg.coupon.latches for leg in product.legs):
+    if ours.buckets and any(isinstance(leg.coupon, Coupon) and leg.coupon.latches for leg in product.legs):
         message = (
             "its formula jumps on its own earlier coupons, and few paths may carry the risk of such a jump, which the "
             "Greeks and their errors then miss; check them with --scenarios of 10 bp each way"

@@ -8,7 +8,7 @@ import pytest
 import lmmcli
 from tests.counterparty.books import column, exposure
 from tests.products.markets import FEW, dated, discounts, plain, prices, refusal, sensitivities
-from tests.products.test_formulas import CALLED, FORWARDS, NOTE, TODAY, formula, moving, named
+from tests.products.test_formulas import CALLED, FORWARDS, NOTE, TODAY, formula, moving, named, two_currencies
 from tests.support import within
 
 BONDS = discounts(FORWARDS)
@@ -77,6 +77,22 @@ def test_a_seasoned_deal_has_ended_or_not_by_its_fixings(desk):
     assert over["price"] == 0 and [each["code"] for each in over["messages"]] == ["expired-deal"]
     assert prices([ending, called, own, swap]) == pytest.approx(np.array([1.05, 1.05, 1.05, 0.01]) / 1.03**0.5)
     assert called["std_error"] == 0 and "exercise" not in called and ending["accrued_interest"] == pytest.approx(0.025)
+
+
+def test_a_call_that_has_been_announced_is_paid_only_if_the_deal_lasts_until_then(desk):
+    call = {"type": "callable_note", "call": {"first": -0.5, "notice": "9M", "price": 1.1}, "exercised": 0.5}
+    terms = UNIT | FIXED | call | {"start": -1.5, "end": 3.5}
+    deals = [
+        terms | {"ends_when": {"condition": f"index > {barrier}", "in_arrears": True, "first": 0.5}}
+        for barrier in (0.02, 0.04)
+    ]
+    assert prices(desk.price(plain(0.03, end=5), *deals, **FEW)) == pytest.approx(np.array([1.05, 1.15]) / 1.03**0.5)
+
+
+def test_a_fixed_rate_has_accrued_though_an_exchange_rate_may_end_the_note(desk):
+    deal = UNIT | FIXED | {"start": -0.5, "end": 2.5, "ends_when": "fx < 96"}
+    (row,) = desk.price(two_currencies(volatility=0.0), deal, **FEW)  # whose forward is 98.5 and then 95.7
+    assert (row["price"], row["accrued_interest"]) == pytest.approx((0.05 / 1.01**0.5 + 1.05 / 1.01**1.5, 0.025))
 
 
 def test_a_formula_may_divide_by_zero_once_its_deal_has_ended(desk):

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from lmmcli.errors import InputError
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.products.payoff import ForwardPath, in_bonds
 from tests.products.markets import FEW, build, dated, discounts, fixing, plain, prices, refusal, sensitivities
@@ -91,15 +92,15 @@ def test_a_digital_a_target_and_a_cap_that_is_no_line_are_their_named_deals(desk
             assert ours["value"] == pytest.approx(theirs["value"], abs=allowed)
 
 
-def two_currencies(desk, **fx):
-    sides = [plain(rate, vol=fx.pop("vol", 0.0) if rate < 0.02 else 0.0, end=8) for rate in (0.01, 0.04)]
+def two_currencies(vol=0.0, **fx):
+    sides = [plain(0.01, vol=vol, end=8), plain(0.04, end=8)]
     sides[1] |= {"index": "ABROAD", "conventions": {"tenor": "1Y"}}
     correlations = {"domestic_foreign": 0.3, "fx_domestic": 0.2, "fx_foreign": -0.2}
     return {"domestic": sides[0], "foreign": sides[1], "fx": {"spot": 100, "correlations": correlations, **fx}}
 
 
 def test_a_power_reverse_dual_as_a_formula(desk):
-    market = two_currencies(desk, volatility=0.1, vol=0.2)
+    market = two_currencies(volatility=0.1, vol=0.2)
     coupons = named("power_reverse_dual", foreign_rate=0.12, domestic_rate=0.08, initial_fx=100, cap=0.06)
     deals = [NOTE | CALLED | coupons, NOTE | CALLED | formula("min(max(12% * fx / 100 - 8%, 0), 6%)")]
     known, written = desk.price(market, *deals, paths=512, training_paths=512)
@@ -167,7 +168,7 @@ def test_a_coupon_that_can_lock_itself_in_warns_of_its_greeks(desk):
 
 def test_a_jump_on_an_exchange_rate_has_the_delta_of_a_digital(desk):
     """With no vol in rates it is Black's: d/dS of N(d2), for 1% of the spot."""
-    market = two_currencies(desk, volatility=0.1)
+    market = two_currencies(volatility=0.1)
     deal = {"type": "swap", "notional": 1e4, "start": 1, "end": 2, "legs": [{"side": "receive"}]}
     deal["legs"][0] |= formula("if(fx > 95, 5%, 0)")
     (row,) = desk.price(market, deal, paths=16_384, only_greeks="delta")
@@ -179,7 +180,7 @@ def test_a_jump_on_an_exchange_rate_has_the_delta_of_a_digital(desk):
 
 
 def test_the_other_currencys_index_is_a_quanto(desk):
-    market = two_currencies(desk, volatility=0.1)
+    market = two_currencies(volatility=0.1)
     market["foreign"]["model"]["volatility"]["value"] = 0.2
     strip = {"notional": 1e4, "start": 1, "end": 4}
     leg = {"side": "receive"} | formula("max(index(abroad) - 4%, 0)")
@@ -203,7 +204,7 @@ def test_a_branch_that_is_not_taken_may_divide_by_zero(desk):
 
 def test_a_division_by_zero_that_is_taken_fails_the_deal(desk):
     assert "'1%>>>/ (paid" in refusal(desk, moving(), NOTE | formula("1%/ (paid * 2)"))
-    with pytest.raises((AssertionError, Exception), match="divides by zero"):
+    with pytest.raises(InputError, match="divides by zero"):
         desk.price(moving(), NOTE | formula("1bp / max(index - 3%, 0)"), paths=256)
 
 

@@ -136,9 +136,9 @@ class _Builder:
                 links = [self._compared(sign, *sides) for sign, sides in zip(tokens, pairwise(args), strict=True)]
                 return reduce(lambda left, right: Node("and", (left, right), place=right.place), links)
             case "unary" if word != "not":
-                return Node(word, (Node("number", value=0.0, place=place), *args), place=place)
+                return Node(cast(Op, word), (Node("number", value=0.0, place=place), *args), place=place)
             case _:
-                return Node(word, args, place=place)
+                return Node(cast(Op, word), args, place=place)
 
     def _place(self, token: Any) -> Place:
         return Place((), self.text, token.start_pos)

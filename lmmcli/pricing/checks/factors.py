@@ -116,7 +116,7 @@ class _Spread:
 def _rows_tried(index: SwapRates) -> Ints:
     """The fixings to come; or of a spread that is watched every few days, some that stand for the rest."""
     rows = np.flatnonzero(np.isnan(index.known))
-    return rows[np.unique(np.linspace(0, len(rows) - 1, MOST_FIXINGS).round().astype(int))]
+    return np.asarray(rows[np.unique(np.linspace(0, len(rows) - 1, MOST_FIXINGS).round().astype(int))])
 
 
 def _at_full_rank(elasticities: PairElasticities, calibrated: CalibratedModel, correlation: Correlation) -> PairMoments:

@@ -9,7 +9,7 @@ from lmmcli.arrays import Floats, Ints
 from lmmcli.market.curves.bonds import BondSums, BondTerms, fixed_flows
 from lmmcli.market.dates.schedule import ByDate
 from lmmcli.products.closed_form_terms import LinearTerms
-from lmmcli.products.formula.ending import Contingent, Ending
+from lmmcli.products.formula.ending import Contingent, Ending, Surviving
 from lmmcli.products.legs import MakeCoupon, cms_terms, coupon_flows, coupons_today, is_linear, unpaid_rates
 from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import CashFlows, CreditSpread, Product, ShownTerms, expired, survival
@@ -108,6 +108,8 @@ class ResolvedNote:
         if coupon.builds_up or schedule.phases:
             schedule = schedule.cut(schedule.whole[schedule.whole.start < time], day)
             coupon = self.make_coupon(schedule)
+        if isinstance(coupon, Surviving):  # a running period is paid, whatever ends the deal after it
+            coupon = coupon.rates
         if isinstance(coupon, Coupon) and not coupon.has_forwards:
             return None  # a coupon set from a later exchange rate has no accrued interest yet
         rates = unpaid_rates(coupon, schedule).values(ForwardPath(schedule.market.curves))[running, 0]

@@ -37,6 +37,10 @@ def _run(rows: Ints) -> Ints | slice:
     return slice(rows[0], rows[-1] + 1) if len(rows) and np.all(np.diff(rows) == 1) else rows
 
 
+def _first_periods(coupon: Coupon | Fixed, leg: Schedule, count: int) -> tuple[PathQuantity, Periods]:
+    return CouponRows(coupon, 0, count), leg.whole[:count]
+
+
 def while_alive(values: Floats, alive: Floats) -> Floats:
     """values * alive. A formula may divide by zero once its deal has ended."""
     if (is_missing := np.isnan(untaped(values))).any():
@@ -80,7 +84,7 @@ class Ending:
             judged = before = None
             if coupon is not None:
                 judged = CouponRows(coupon, start, start + len(periods))
-                before = partial(tuple, (CouponRows(coupon, 0, start), leg.whole[:start])) if start else None
+                before = partial(_first_periods, coupon, leg, start) if start else None
             conditions.append(laid_out(tree, replace(part, earlier=before), settings, judged))
         if not conditions:
             raise Invalid("no period ends on or after this date; move it earlier", "ends_when", "first")
@@ -187,7 +191,7 @@ class Ending:
 
     def life(self, view: PathView) -> Floats:
         """[path]: the time at which the deal ends, or infinity if the condition never holds."""
-        return np.append(self.periods.end, np.inf)[np.count_nonzero(self.alive(view)[1:], axis=0)]
+        return np.append(self.periods.end, np.inf).take(np.count_nonzero(self.alive(view)[1:], axis=0))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ period's coupon, with all other rates at their forwards.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -101,7 +100,8 @@ def _name(term: Term) -> str:
     return f"{name} at character {term.place.offset + 1} of the formula" if term.place.text else name
 
 
-class _Underlying(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Underlying:
     """What some slopes are all slopes in: an index, which moves as one of the formula's rates does."""
 
     index: Index
@@ -126,7 +126,7 @@ def _on_rate(probe: Probe, term: Term, excess: Term, rate: Term) -> Iterator[Hel
     periods = probe.periods_of(term)
     rows = np.arange(len(periods))
     if rate.is_watched and not term.is_watched:
-        rows = sum(np.searchsorted(probe.periods_of(rate), periods, side) for side in ("left", "right")) // 2
+        rows = np.searchsorted(probe.periods_of(rate), periods) + np.bincount(probe.periods_of(rate)) // 2
     for moves in _crossings(probe, excess, rate, rows):
         is_found = np.isfinite(moves)
         struck = probe.moved(rate, np.nan_to_num(moves), term)
@@ -171,8 +171,10 @@ def _on_sums(
     probe: Probe, term: Term, excess: Term, accruals: Floats, judged: list[HeldOptions] | None
 ) -> Iterator[HeldOptions]:
     """An option that looks back is one on a sum of fixings, whose weights are its slopes at the forwards."""
-    memories = {inside.op: inside for inside in probe.root.walk() if inside.op in ("previous", "paid", "rate")}
-    rates = [rate for rate in _rates_in(probe.root) if not rate.is_watched]
+    memories: dict[str, Term] = {
+        inside.op: inside for inside in probe.root.walk() if inside.op in ("previous", "paid", "rate")
+    }
+    rates = [each for each in _rates_in(probe.root) if not each.is_watched]
     zeros = np.zeros((len(accruals), 1))
 
     def slopes_of(of: Term, rate: Term | None) -> Floats:
@@ -180,11 +182,12 @@ def _on_sums(
         inputs = (rate, *map(memories.get, ("previous", "paid", "rate")))
         return np.hstack([zeros if by is None else probe.slope(of, by) for by in inputs])
 
-    by_rate = {rate: np.hstack([probe.slope(excess, rate), probe.slope(probe.root, rate)]) for rate in rates}
+    rate: Term | None
+    by_rate = {each: np.hstack([probe.slope(excess, each), probe.slope(probe.root, each)]) for each in rates}
     if judged is None:
         if (underlying := _underlying(probe, by_rate)) is None:
             return
-        index, rate, forwards = underlying
+        index, rate, forwards = underlying.index, underlying.rate, underlying.forwards
         rows = np.arange(len(accruals))
         coupon = slopes_of(probe.root, rate)[:, :3]
     else:  # a coupon that is taken not to look back itself

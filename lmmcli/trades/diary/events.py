@@ -19,6 +19,7 @@ from lmmcli.market.fixings import FX, Series
 from lmmcli.market.market import Market
 from lmmcli.products.exercise_record import Decision, ExerciseRecord
 from lmmcli.products.formula.ending import ending_of
+from lmmcli.products.payoff import ForwardPath
 from lmmcli.products.product import Product
 from lmmcli.products.rates.coupons import Coupon
 from lmmcli.products.rates.indexes import IndexRate
@@ -88,7 +89,7 @@ def _events(deal: Deal, markets: Markets, record: ExerciseRecord) -> list[Event]
     """The fixings and the payments of one outcome, and its exercise, even if that pays nothing."""
     domestic, foreign = _watched(markets.domestic), markets.foreign and _watched(markets.foreign)
     product = deal.resolve(replace(markets, domestic=domestic, foreign=foreign), record)
-    events = list(_overnight_fixings(product, markets))
+    events = list(dict.fromkeys(_overnight_fixings(product, markets)))
     for market in filter(None, (domestic, foreign)):
         events += _fixings(markets, market, is_foreign=market is foreign)
     if isinstance(deal, MayEnd) and deal.ends_when and ending_of(product) is None:  # it is known to end early
@@ -149,11 +150,12 @@ def _overnight_fixings(product: Product, markets: Markets) -> Iterator[Event]:
         index = leg.index_clock.conventions
         if index.rate != "overnight" or not isinstance(leg.coupon, Coupon) or not len(leg.periods):
             continue
-        if not any(isinstance(each, IndexRate) for each in leg.coupon.indexes):  # a formula on swap rates alone
-            continue
-        fixings = leg.coupon.fixings(leg.index_clock)
         is_foreign = markets.foreign is not None and leg.curves is markets.foreign.curves
-        for row, first, last in zip(leg.rows()[::-1], fixings.first_days[::-1], fixings.last_days[::-1], strict=False):
-            if first < last:
-                name = f"{index.name or 'index'} from {leg.index_clock.label(first)}"
-                yield Event(float(last), "fixing", name, is_foreign, row["known"], rate=row["index_rate"])
+        for rate in leg.coupon.indexes:
+            if isinstance(rate, IndexRate) and rate.compounded and rate.opening.foreign == is_foreign:
+                levels = rate.values(ForwardPath(leg.curves))[:, 0].tolist()
+                days = zip(*rate.fixing_days(leg.index_clock), strict=True)
+                for (first, last), is_known, level in zip(days, rate.has_fixed.tolist(), levels, strict=True):
+                    if first < last:
+                        name = f"{index.name or 'index'} from {leg.index_clock.label(first)}"
+                        yield Event(float(last), "fixing", name, is_foreign, is_known, rate=level)

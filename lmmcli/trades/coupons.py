@@ -102,10 +102,7 @@ class _Geared(_Limited):
         return coupons.Geared(index, gearing, spread, *self.limits(schedule))
 
 
-class FloatingCoupon(_Geared, OnIndex):
-    """gearing * index + spread."""
-
-    type: Annotated[Literal["floating"], f.Words] = "floating"
+class FloatingTerms(_Geared):
     in_arrears: f.Flag = False
 
     def build(self, schedule: Schedule) -> coupons.Geared:
@@ -113,6 +110,12 @@ class FloatingCoupon(_Geared, OnIndex):
         spread = column(schedule, self.spread, "spread")
         floor, cap = self.limits(schedule)
         return floating_coupon(schedule, spread, gearing=gearing, floor=floor, cap=cap, in_arrears=self.in_arrears)
+
+
+class FloatingCoupon(FloatingTerms, OnIndex):
+    """gearing * index + spread."""
+
+    type: Annotated[Literal["floating"], f.Words] = "floating"
 
 
 class InverseFloaterCoupon(_Limited, OnIndex):

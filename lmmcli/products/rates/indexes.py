@@ -181,9 +181,9 @@ class IndexRate:
 
 @dataclass(frozen=True, eq=False)
 class CompoundedRate:
-    """A term rate that resets several times in a period. Each reset is simulated, and joined as `Resets` joins them."""
+    """A rate that resets several times in a period. Each reset is simulated, and joined as `Resets` joins them."""
 
-    resets: IndexRate  # a row for each reset of each period
+    resets: "FloatingRate"  # a row for each reset, or each calculation period, of each period
     rows: Ints  # [place in the period, period] a period with fewer resets repeats its last, with no weight
     weights: Floats  # [place in the period, period, 1]
     spreads: Floats  # [period, 1] where the spread is part of the rate
@@ -211,8 +211,8 @@ class CompoundedRate:
         return self.as_one.regressors(rows, times)
 
     def fixing_days(self, clock: Clock) -> tuple[Floats, Floats]:
-        days = self.resets.periods.fixing_date
-        return days[self.rows[0]], days[self.rows[-1]]
+        first, last = self.resets.fixing_days(clock)
+        return first[self.rows[0]], last[self.rows[-1]]
 
     @property
     def has_fixed(self) -> Bools:

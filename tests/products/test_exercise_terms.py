@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from tests.confirmations.markets import market as flat
 from tests.products.markets import FEW, dated, plain, refusal
 from tests.support import flat_market, within
 
@@ -98,6 +99,15 @@ def test_a_bermudan_in_cash_with_one_date_is_the_european(desk):
 def test_on_a_flat_curve_that_moves_as_one_cash_is_worth_the_swap(desk):
     cash, physical = desk.price(flat_market(4, "1Y"), BERMUDAN | {"settlement": "cash"}, BERMUDAN, **SOME)
     within(cash, physical["price"], physical["std_error"])
+
+
+@pytest.mark.parametrize("day_count", ["ACT/360", "ACT/365F", "30/360"])
+def test_on_a_flat_curve_the_par_yield_annuity_is_the_swaps_own_in_any_day_count(desk, day_count):
+    terms = {"type": "swaption", "side": "payer", "notional": 1e6, "strike": "1%", "day_count": day_count}
+    terms |= {"start": "2026-03-16", "end": "2029-03-16"}
+    deals = [terms | {"settlement": settlement} for settlement in ("cash", "physical")]
+    cash, physical = desk.price(flat("2025-02-10", "EUR", "EURIBOR-6M", years=5), *deals, paths=64)
+    assert cash["price"] == pytest.approx(physical["price"], rel=1e-4)
 
 
 def test_a_zero_coupon_leg_is_not_cancelled_inside_a_period(desk):

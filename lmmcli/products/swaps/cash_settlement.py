@@ -1,7 +1,7 @@
 """An option on a swap that is settled in cash, at the par yield."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,15 @@ from lmmcli.arrays import Floats
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.products.exercise.dates import ExerciseDates
 from lmmcli.products.payoff import ForwardSwaps, PathView
+from lmmcli.products.schedule import Schedule
 from lmmcli.products.swaps.swap import ResolvedSwap
+
+
+def par_yield_lengths(fixed: Schedule) -> Floats:
+    """Each unpaid period's accrual between its unadjusted dates, as in ISDA's unadjusted method."""
+    leg = replace(fixed.leg, accrual_dates="unadjusted", first_business_day=None, last_business_day=None)
+    day_count = fixed.market.dates.day_count(leg, fixed.laid_out)
+    return np.array(list(map(day_count, fixed.live.unadjusted_start, fixed.live.unadjusted_end)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +29,7 @@ class ParYieldAnnuity:
 
     swaps: ForwardSwaps
     settlement: BondSums
-    lengths: Floats  # [period, date, 1] in years; zero after a swap's last period
+    lengths: Floats  # [period, date, 1] in the fixed leg's day count; zero after a swap's last period
     notionals: Floats  # [period, date, 1]
 
     @staticmethod
@@ -34,10 +42,9 @@ class ParYieldAnnuity:
         notionals = np.zeros_like(lengths)
         for date, (swap, entry) in enumerate(zip(swaps, exercise_dates.dates, strict=True)):
             entered = swap.lead.since(entry)
-            periods = swap.lead.schedule.live[entered]
-            years = swap.lead.schedule.clock.years
-            lengths[: len(periods), date, 0] = list(map(years, periods.start_date, periods.end_date))
-            notionals[: len(periods), date, 0] = swap.lead.notionals[entered]
+            own = par_yield_lengths(swap.lead.schedule)[entered]
+            lengths[: len(own), date, 0] = own
+            notionals[: len(own), date, 0] = swap.lead.notionals[entered]
         settlement = BondSums.single(exercise_dates.times, exercise_dates.effective)
         return ParYieldAnnuity(swaps=market_swaps, settlement=settlement, lengths=lengths, notionals=notionals)
 

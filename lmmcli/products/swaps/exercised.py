@@ -17,7 +17,7 @@ from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.rates.coupons import Fixed, Geared
 from lmmcli.products.rates.leg_index import LegIndex
 from lmmcli.products.signs import Owner
-from lmmcli.products.swaps.cash_settlement import CashSettled, ParYieldAnnuity
+from lmmcli.products.swaps.cash_settlement import CashSettled, ParYieldAnnuity, par_yield_lengths
 from lmmcli.products.swaps.swap import ResolvedSwap, plain_swap
 from lmmcli.products.swaps.swap_exercise import swap_fees
 from lmmcli.products.swaps.swap_leg import SwapLeg
@@ -126,7 +126,7 @@ class _CashAtFixing:
         annuity = fixed_flows(fixed.sizes, periods.pay - ago)
         coupons = fixed_flows(fixed.sizes * (rate - fixed.coupon.rates[:, 0]), periods.pay - ago)
         spreads = fixed_flows(floating.sizes * floating.coupon.spread[:, 0], floating.schedule.live.pay - ago)
-        lengths = np.array(list(map(fixed.schedule.clock.years, periods.start_date, periods.end_date)))
+        lengths = par_yield_lengths(fixed.schedule)
         at_par_yield = float(fixed.notionals @ (lengths / np.cumprod(1 + lengths * rate)))
         return _CashAtFixing(
             gain=BondSums.sums(np.zeros(1), [(coupons + spreads) * swap.side]),

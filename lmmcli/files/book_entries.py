@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
@@ -31,11 +31,8 @@ from lmmcli.trades.catalogue import AnyDeal
 from lmmcli.trades.terms import Deal, Markets
 
 FAILED_LOOKUP = "this is a failed lookup, so the value is missing; give it, or leave the key out"
-_IN_ONE_CURRENCY = (
-    *("swap", "cancellable_swap", "swaption", "bermudan_swaption", "fra", "cap", "floor", "collar"),
-    *("cms_cap", "cms_floor", "cms_spread_option"),
-)
-"""Deals whose flows are all in the domestic currency, whichever one they name."""
+_IN_EITHER_CURRENCY = ("payment", "fx_forward", "fx_option", "cross_currency_swap", "quanto_cap", "quanto_floor")
+"""Deals that may name either of two currencies. Any other pays the domestic one, whichever it names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +67,24 @@ class BookEntry:
         """Refuse a deal that names another currency than its market's."""
         with self.located():
             _currency_doubt(self.currencies, markets)
-            foreign = markets.foreign and markets.foreign.clock.conventions.currency
-            if foreign and (foreign, "currency") in self.currencies and self.type in _IN_ONE_CURRENCY:
+            if (foreign := self._foreign_named(markets)) and not self._needs_both(markets):
                 message = f"{foreign} is this market's foreign currency; price the deal on the {foreign} market itself"
                 raise Invalid(message, "currency")
+
+    def _foreign_named(self, markets: Markets) -> str | None:
+        """The foreign currency, if a deal that pays the domestic one gives that as its own."""
+        foreign = markets.foreign.clock.conventions.currency if markets.foreign else None
+        return foreign if (foreign, "currency") in self.currencies and self.type not in _IN_EITHER_CURRENCY else None
+
+    def _needs_both(self, markets: Markets) -> bool:
+        """Whether it observes the foreign market, as a power reverse dual does."""
+
+        def resolves(on: Markets) -> bool:
+            with suppress(Invalid):
+                return self.deal is not None and self.deal.resolve(on) is not None
+            return False
+
+        return not resolves(Markets(markets.domestic)) and resolves(markets)
 
     def warnings_on(self, markets: Markets) -> list[Message]:
         """All its warnings, with those of numbers that are out of place on this market."""
@@ -85,6 +96,9 @@ class BookEntry:
             doubts += deal_doubts(self.type or "", self.readings, levels)
         if markets.domestic.clock.conventions.currency is None and (doubt := _currency_doubt(self.currencies, markets)):
             doubts.append(doubt)
+        if (foreign := self._foreign_named(markets)) and self._needs_both(markets):
+            message = f"this deal pays in the domestic currency, and only observes {foreign}; name the one that it pays"
+            doubts.append(Message("doubtful-currency", message, key=("currency",)))
         try:
             _currency_doubt(self.shown_currencies, markets)
         except Invalid as fault:

@@ -16,24 +16,24 @@ from lmmcli.products.fx.exchange import Converted
 from lmmcli.products.fx.resetting import FX_SPOT_LAG, FxResets
 from lmmcli.products.payoff import Observation
 from lmmcli.products.product import CashFlows, Product
+from lmmcli.products.rates.coupons import Fixed
 from lmmcli.products.schedule import Schedule, need_foreign
 from lmmcli.products.signs import Direction
 from lmmcli.trades import terms as t
-from lmmcli.trades.coupons import Rates, coupon_keys
+from lmmcli.trades.coupons import FloatingTerms, Rates, coupon_keys
 from lmmcli.trades.legs import INDEX_KEYS, LEG_KEYS, Days, LegKeys, Notionals, leg_keys, leg_of, refuse
 
 _PAIRS = {"domestic": "foreign", "domestic_leg": "foreign_leg", "payer": "receiver"}
 _OTHER = _PAIRS | {second: first for first, second in _PAIRS.items()}
 
 
-class CurrencyLeg(t.Dated):
+class CurrencyLeg(FloatingTerms, t.Dated):
     currency: f.Text | None = None
     """If it is the other market's, the two legs change places, and `side` and `resetting` with them."""
     notional: Notionals | None = None
     """In the leg's own currency. Of a resetting leg it is the first period's, which is otherwise reset too."""
     rate: Rates | None = None
-    """Fixed; without it the leg pays its currency's index plus `spread`."""
-    spread: Rates = 0.0
+    """Fixed; without it the leg pays `gearing` times its currency's index, plus `spread`."""
     payments: f.ByTime[f.Number] | None = None
     """Other amounts in the leg's currency, by the day on which the holder receives them; negative if paid."""
 
@@ -45,10 +45,9 @@ class CurrencyLeg(t.Dated):
     def paying(
         self, schedule: Schedule, notional: ByDate | FxResets, direction: Direction
     ) -> cross_currency.ResolvedCurrencyLeg:
-        rate = None if self.rate is None else f.by_date(self.rate)
-        return cross_currency.ResolvedCurrencyLeg(
-            schedule=schedule, notional=notional, rate=rate, spread=f.by_date(self.spread), direction=direction
-        )
+        with at_key("foreign_leg" if schedule.is_foreign else "domestic_leg"):
+            coupon = self.build(schedule) if self.rate is None else Fixed.of(schedule, f.by_date(self.rate), "rate")
+        return cross_currency.ResolvedCurrencyLeg(schedule, notional, coupon, direction)
 
 
 class CrossCurrencySwap(t.DealWithPeriods):
@@ -150,6 +149,8 @@ class CrossCurrencySwap(t.DealWithPeriods):
             elif block.spread:
                 raise Invalid("a fixed leg has no spread; add it to the rate", "spread")
             else:
+                for term in sorted(block.model_fields_set & {"gearing", "floor", "cap", "in_arrears"}):
+                    raise Invalid("this is for a floating leg; leave it or `rate` out", term)
                 coupon_keys(None, around=leg_keys(block))
                 leg = dates.fixed_leg(leg_of(joint, leg_keys(self, LEG_KEYS - INDEX_KEYS), leg_keys(block)))
         schedule = resolver.schedule(*block.span(resolver, leg, default=self), leg, foreign)

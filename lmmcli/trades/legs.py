@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, model_validator
 
 from lmmcli.errors import Invalid
-from lmmcli.market.dates.conventions import Averaging, BusinessDay, Roll, Stub
-from lmmcli.market.dates.leg import AccrualDates, Leg, ResetCompounding
+from lmmcli.market.dates.conventions import BusinessDay, Roll, Stub
+from lmmcli.market.dates.leg import AccrualDates, Leg, ResetAveraging, ResetCompounding
 from lmmcli.parsing import fields as f
 from lmmcli.parsing.values import quoted
 
@@ -111,7 +111,11 @@ class IndexTerms(FixingTerms):
     """The days' weights are looked back too."""
     lockout: Days | None = None
     """So many last business days repeat the rate before them."""
-    averaging: Annotated[Averaging, f.Words] | None = None
+    averaging: Annotated[ResetAveraging, f.Words] | None = None
+    calculation_frequency: f.Length | None = None
+    """An overnight or averaged rate is worked out for each part of this length, and `compounding` joins those."""
+    first_rate: f.Rate | None = None
+    """Agreed for the first period of an overnight leg, before any spread."""
     spread_compounded: f.Flag | None = None
     """The spread is added to each overnight rate, and not to the period's."""
 

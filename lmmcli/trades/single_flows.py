@@ -24,7 +24,8 @@ from lmmcli.trades import terms as t
 from lmmcli.trades.legs import leg_keys, paying_leg, refuse
 
 _OF_SEVERAL_RATES = frozenset(
-    {"frequency", "stub", "first_regular", "last_regular", "dates", "reset_frequency", "compounding", "averaging"}
+    {"frequency", "stub", "first_regular", "last_regular", "dates"}
+    | {"reset_frequency", "calculation_frequency", "compounding", "averaging"}
 )
 
 

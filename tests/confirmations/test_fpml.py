@@ -148,7 +148,7 @@ def test_a_limit_is_on_the_index_before_its_spread(read):
         ({"lookback": {"offsetDays": 2}}, {"lookback": 2}, []),
         ({"lookback": ""}, {"lookback": 5}, ["term-assumed"]),
         ({"observationShift": {"offsetDays": 3}}, {"lookback": 3, "observation_shift": True}, []),
-        ({"calculationMethod": "Averaging", "lockout": {"offsetDays": 4}}, {"averaging": "simple", "lockout": 4}, []),
+        ({"calculationMethod": "Averaging", "lockout": {"offsetDays": 4}}, {"averaging": "simple", "lockout": 3}, []),
     ],
 )
 def test_overnight_terms(read, parameters, keys, warned):
@@ -156,6 +156,27 @@ def test_overnight_terms(read, parameters, keys, warned):
     row = read(f.swap(f.fixed(), f.overnight(**parameters)), on)
     assert row["price"] == pytest.approx(typed(on, type="swap", **SWAP, payment_lag=0, floating_leg=keys), abs=1e-6)
     assert codes(row) == warned
+
+
+def test_overnight_periods_of_one_payment_and_an_agreed_first_rate(read):
+    rate = {"calculationParameters": {"calculationMethod": "Compounding"}, "initialRate": 0.07}
+    dates = {"paid": "6M", "end": "2026-09-16", "resetDates": None}
+    row = read(f.swap(f.floating("EUR-EuroSTR", None, "3M", rate=rate | {"spreadSchedule": f.steps(0.01)}, **dates)))
+    interest = 0.07 * years("2026-03-16", "2026-06-16") + discount("2026-06-16") / discount("2026-09-16") - 1
+    interest += 0.01 * years("2026-03-16", "2026-09-16")
+    assert row["price"] == pytest.approx(1e6 * interest * discount("2026-09-16"))
+    assert codes(row) == ["term-assumed"]
+
+
+def test_daily_resets_that_are_averaged_and_then_compounded(read):
+    resets = {"resetFrequency": f.length("1D"), "rateCutOffDaysOffset": f.length("-2D", dayType="Business")}
+    terms = {"rate": {"averagingMethod": "Unweighted"}, "terms": {"compoundingMethod": "Flat"}, "end": "2026-09-16"}
+    on = market(TODAY, "EUR", "EURIBOR-1M", rate={"1Y": "1%", "3Y": "7%"}, years=3)
+    leg = {"side": "receive", "coupon": {"type": "floating"}, "start": "2026-03-16", "end": "2026-09-16"}
+    leg |= {"calendar": "TARGET", "fixing_lag": 2, "frequency": "3M", "calculation_frequency": "1M"}
+    leg |= {"compounding": "flat", "reset_frequency": "1D", "averaging": "unweighted", "lockout": 1}
+    row = read(f.swap(f.floating(tenor="1M", every="1M", paid="3M", resets=resets, **terms)), on)
+    assert row["price"] == pytest.approx(typed(on, type="swap", notional=1e6, legs=[leg]), abs=1e-6)
 
 
 def test_an_ois_that_resets_at_its_end_is_compounded(read):
@@ -294,6 +315,27 @@ def test_two_currencies_either_way_round(read, resets):
     assert read(product, two_currencies(EUROS, DOLLARS, 0.8))["price"] == pytest.approx(0.8 * in_dollars, abs=0.1)
 
 
+def test_a_geared_and_capped_leg_in_arrears_in_the_second_currency(read):
+    rate = {"floatingRateMultiplierSchedule": f.steps(1.5), "capRateSchedule": f.steps(0.05)}
+    euros = f.floating(rate=rate, resets={"resetRelativeTo": "CalculationPeriodEndDate"})
+    alone = read(f.swap(euros), LIVELY)
+    both = read(f.swap(f.fixed(0, currency="USD"), euros), two_currencies(DOLLARS, LIVELY, 1.25))
+    error = math.hypot(both["std_error"], 1.25 * alone["std_error"])
+    assert both["price"] == pytest.approx(1.25 * alone["price"], abs=4 * error)
+    assert error < 0.01 * both["price"]
+
+
+def test_the_foreign_currency_is_a_doubt_only_where_a_deal_observes_it():
+    note = {"type": "note", "currency": "EUR", "notional": 1e6, "start": 0, "end": "2Y"}
+    dual = {"type": "power_reverse_dual", "foreign_rate": "5%", "domestic_rate": "2%", "initial_fx": 1.25}
+    deals = [note | {"coupon": dual}, note | {"coupon": {"type": "fixed", "rate": "3%"}}]
+    observing, plain, unnamed = priced(
+        {"deals": [*deals, note | {"coupon": dual, "currency": "USD"}]}, two_currencies(DOLLARS, EUROS, 1.25)
+    )
+    assert (observing["price"], codes(observing)) == (unnamed["price"], ["doubtful-currency"])
+    assert "foreign currency" in plain["error"]
+
+
 def test_a_swap_is_not_priced_in_the_other_currency_of_its_market(read):
     with pytest.raises(InputError, match="foreign currency"):
         read(f.swap(f.fixed()), two_currencies(DOLLARS, EUROS, 1.25))
@@ -355,9 +397,10 @@ REFUSED = {
     "rollConvention": f.swap(f.fixed(every="1W", roll="THU", end="2026-06-15")),
     "resetFrequency": f.swap(f.floating(resets={"resetFrequency": f.length("1Y")})),
     "averagingMethod": f.swap(
-        f.floating(
-            "EUR-EuroSTR", None, rate={"averagingMethod": "Unweighted"}, resets={"resetFrequency": f.length("1D")}
-        )
+        f.floating("EUR-EuroSTR", None, rate={"averagingMethod": "Weighted"}, resets={"resetRelativeTo": None})
+    ),
+    "floatingRateMultiplierSchedule": f.swap(
+        f.floating(paid="1Y", rate={"floatingRateMultiplierSchedule": f.steps(2)}, terms={"compoundingMethod": "Flat"})
     ),
     "creditDefaultSwap": {"creditDefaultSwap": {"generalTerms": ""}},
 }

@@ -50,6 +50,8 @@ LEGS = {
     "dated notionals": fixed(Notionals={"Notional": [1e6, {"@startDate": "2028-01-01", "": 4e5}]}),
     "fixed amortisation": amortising("FixedAmount", 3e5, StartDate="2027-01-01", Frequency="1Y"),
     "relative amortisation": amortising("RelativeToPreviousNotional", 0.1, EndDate="2029-01-01"),
+    "annuity": fixed(Amortizations={"AmortizationData": {"Type": "Annuity", "Value": 150_000}}),
+    "icma": fixed(schedule=rules("6M", "2026-01-05", FirstDate="2026-09-16"), DayCounter="ActActISMA"),
     "principals": fixed(Notionals={"Notional": [1e6, 8e5, 5e5], "Exchanges": EXCHANGES}, PaymentLag=3),
     "zero coupon": leg("ZeroCouponFixed", each(Rate=0.03), rules("1Y", Rule="Zero")),
     "payments": {"LegType": "Cashflow", "Payer": True, "Currency": "EUR"}
@@ -95,6 +97,8 @@ NPVS = {
     "dated notionals": -73_101.77,
     "fixed amortisation": -51_753.01,
     "relative amortisation": -56_011.79,
+    "annuity": -84_473.74,
+    "icma": -116_080.89,
     "principals": 15_137.52,
     "zero coupon": 134_786.51,
     "payments": -2_778.67,

@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 
 from lmmcli.errors import InputError
+from tests.confirmations.markets import market as flat
 from tests.products.markets import FEW, Peer, dated, day, factors, fixing, history, model, refusal
 
 TODAY = date(2025, 6, 16)
@@ -189,3 +190,10 @@ def test_an_overnight_rate_on_business_days_is_published_as_compounded_over_a_ye
     expected = 1e6 * (1.149 ** (10 / 252) - exp(-0.09 * 168 / 365))
     assert one_leg(desk, CDI | {"fixings": fixings}, **terms)["price"] == pytest.approx(expected)
     assert one_leg(desk, CDI, **terms, fixings=fixings)["price"] == pytest.approx(expected)
+
+
+def test_a_plain_leg_in_weeks_has_one_rate_unless_it_says_otherwise(desk):
+    market = flat("2025-02-10", "MXN", "TIIE-28D", years=2)
+    row = one_leg(desk, market, start="2025-03-17", end="2025-06-09", frequency="12W")
+    assert column(row, "first_fixing_date") == column(row, "fixing_date")
+    assert [message["code"] for message in row["messages"]] == ["no-tenor-basis"]

@@ -128,8 +128,9 @@ def _cross_currency_swap(node: Node, streams: Sequence[Stream], payments: Sequen
         payments = [*payments, *principals]
     keys["exchange"] = exchange
     for name, stream, other in (("domestic", first, second), ("foreign", second, first)):
-        if not stream.is_plain:
-            raise stream.node.refused("a leg in a second currency must pay a fixed rate, or its index plus a spread")
+        coupon = stream.coupon()
+        if coupon.pop("type") not in ("fixed", "floating"):
+            raise stream.node.refused("a leg of a swap in two currencies must pay a fixed rate, or one on its index")
         leg: Keys = {"currency": stream.currency}
         if stream.resets_to:
             currency, notionals = stream.resets_to
@@ -138,8 +139,7 @@ def _cross_currency_swap(node: Node, streams: Sequence[Stream], payments: Sequen
             keys["resetting"] = name
         if stream.notionals:
             leg["notional"] = stream.notionals[0] if stream.resets_to else stream.by_date(stream.notionals)
-        if stream.spread:
-            leg["spread" if stream.underlying else "rate"] = stream.rates(stream.spread)
+        leg |= coupon
         if own := netted([payment for payment in payments if payment.currency == stream.currency]):
             leg["payments"] = own
         keys[f"{name}_leg"] = Block(stream.node, leg | stream.keys)

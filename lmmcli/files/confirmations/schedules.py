@@ -51,6 +51,7 @@ class Layout:
     points: list[date]  # unadjusted
     days: list[date]
     payments: list[date]
+    accruals: list[float]
 
     @staticmethod
     def of(keys: Keys) -> "Layout":
@@ -62,6 +63,7 @@ class Layout:
             points=[start, *map(to_date, periods.unadjusted_end)],
             days=[to_date(periods.start_date[0]), *map(to_date, periods.end_date)],
             payments=list(map(to_date, periods.pay_date)),
+            accruals=periods.accrual.tolist(),
         )
 
     def __len__(self) -> int:

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from lmmcli.market.dates.conventions import Averaging, BusinessDay, Roll, Stub
+from lmmcli.market.dates.conventions import BusinessDay, Roll, Stub
 from lmmcli.market.dates.tenor import Tenor, When
 
 AccrualDates = Literal["adjusted", "unadjusted"]
+ResetAveraging = Literal["compound", "simple", "unweighted"]
 ResetCompounding = Literal["compound", "flat", "spread_exclusive", "none"]
 StubIndex = Sequence[str] | Mapping[str, Sequence[str]]
 """One index, or two to interpolate between: for every stub, or by its place, `front` or `back`."""
@@ -48,13 +49,19 @@ class Leg:
     reset_business_day: BusinessDay | None = None
     stub_index: StubIndex | None = None
 
-    averaging: Averaging = "compound"
+    averaging: ResetAveraging = "compound"
+    calculation_frequency: Tenor | None = None  # of the parts of a period, each of which has a rate of several fixings
+    lockout: int = 0
 
     # Of an overnight rate.
     lookback: int = 0
     observation_shift: bool = False
-    lockout: int = 0
     spread_compounded: bool = False
+    first_rate: float | None = None
+
+    @property
+    def is_average(self) -> bool:
+        return self.averaging != "compound"
 
     @property
     def has_own_dates(self) -> bool:
@@ -97,8 +104,10 @@ class Leg:
             "lookback": self.lookback > 0,
             "observation_shift": self.observation_shift,
             "lockout": self.lockout > 0,
-            "averaging": self.averaging != "compound",
+            "averaging": self.is_average,
             "spread_compounded": self.spread_compounded,
+            "first_rate": self.first_rate is not None,
+            "calculation_frequency": self.calculation_frequency is not None,
         }
         return [key for key, given in departs.items() if given]
 

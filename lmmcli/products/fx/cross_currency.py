@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from lmmcli.products.fx.resetting import FxResets, OnNotionals, ResetNotionals
 from lmmcli.products.legs import Paid, Picked, coupon_flows, coupons_today, is_linear
 from lmmcli.products.product import CashFlows, Product, expired
 from lmmcli.products.rates.coupons import Fixed, Geared
-from lmmcli.products.rates.floating import floating_coupon
 from lmmcli.products.schedule import Schedule
 from lmmcli.products.signs import Direction
 from lmmcli.products.statement import LegStatement
@@ -53,23 +51,16 @@ class LegParts:
 
 @dataclass(frozen=True, eq=False)
 class ResolvedCurrencyLeg:
-    """A fixed rate, or the currency's index plus a spread. Whoever receives it has lent its notional."""
+    """A fixed rate, or one on the currency's index. Whoever receives it has lent its notional."""
 
     schedule: Schedule
     notional: ByDate | FxResets
-    rate: ByDate | None
-    spread: ByDate
+    coupon: Geared | Fixed
     direction: Direction
 
     @property
     def name(self) -> str:
         return "foreign" if self.schedule.is_foreign else "domestic"
-
-    @cached_property
-    def coupon(self) -> Geared | Fixed:
-        if self.rate is None:
-            return floating_coupon(self.schedule, self.schedule.column(self.spread, "spread"))
-        return Fixed.of(self.schedule, self.rate, "rate")
 
     def on_set_notionals(self, notional: ByDate, principal: PrincipalTerms) -> LegParts:
         schedule = self.schedule

@@ -122,7 +122,7 @@ class LegIndex:
                 ends=deposits.end[one],
                 index_accruals=deposits.index_accrual[one],
                 weights=deposits.index_accrual[one],
-                stubs={0: stubs[row]} if row in stubs else {},
+                composites={0: stubs[row]} if row in stubs else {},
             )
             projections.append(Projection(resets, deposits.start[row], deposits.end[row], deposits.index_accrual[row]))
         return IndexRate.projected(deposits, projections, compounded=False, foreign=foreign)

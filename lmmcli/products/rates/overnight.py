@@ -17,28 +17,39 @@ def overnight_rate(index: LegIndex, spreads: Floats | None) -> IndexRate:
     schedule = index.schedule
     leg = schedule.leg
     periods = schedule.periods
-    if leg.observation_shift and not leg.lookback:
-        raise Invalid("this shifts the period by the days of `lookback`; give those too", "observation_shift")
-    if leg.spread_compounded and leg.averaging == "simple":
+    if leg.spread_compounded and leg.is_average:
         raise Invalid("an average compounds nothing; leave this out", "spread_compounded")
     if not leg.overnight_terms and index.curve is None and index.on_business_days(periods):
         return IndexRate.from_fixings(index.fixings, periods, compounded=True, foreign=schedule.is_foreign)
+    return day_by_day(index, spreads)
 
+
+def day_by_day(index: LegIndex, spreads: Floats | None) -> IndexRate:
+    """The same, with each day's rate in its `projections`."""
+    schedule = index.schedule
+    leg = schedule.leg
+    periods = schedule.periods
+    if leg.observation_shift and not leg.lookback:
+        raise Invalid("this shifts the period by the days of `lookback`; give those too", "observation_shift")
     projections = []
     first_days = []
     last_days = []
     for row in range(len(periods)):
         full_end = schedule.clock.adjust(periods.unadjusted_end[row])
         days, next_days, weights = _observations(index, periods.start_date[row], full_end, until=periods.end_date[row])
+        is_first = schedule.has_legs_ends[0] and periods.unadjusted_start[row] == schedule.laid_out[0]
+        agreed = leg.first_rate if is_first else None
+        if agreed is not None:
+            days, next_days, weights = days[:1], next_days[-1:], weights.sum(keepdims=True)
         resets = Resets(
             index=index.curve,
-            known=known_rates(index.fixings, days),
+            known=known_rates(index.fixings, days) if agreed is None else np.array([agreed]),
             starts=index.clock.times(days),
             ends=index.clock.times(next_days),
             index_accruals=np.array(list(map(index.clock.index_accrual, days, next_days))),
-            weights=weights,
+            weights=np.full(len(days), weights.mean()) if leg.averaging == "unweighted" else weights,
             spread=0.0 if spreads is None else float(spreads[row]),
-            reinvestment="none" if leg.averaging == "simple" else "rate_and_spread",
+            reinvestment="none" if leg.is_average else "rate_and_spread",
         )
         first_open = int(np.argmax(np.isnan(resets.known)))
         accrual_to_come = index.clock.index_accrual(days[first_open], next_days[-1])

@@ -72,14 +72,15 @@ class Resets:
     weights: Floats  # the accrual for which it counts
     spread: float = 0.0
     reinvestment: Reinvestment = "rate_and_spread"
-    stubs: Mapping[int, StubRate] = field(default_factory=dict)  # the resets that other indexes set, by their place
+    # By its place, each rate that is no single forward: a stub on other indexes, or a calculation period's own resets.
+    composites: Mapping[int, "StubRate | Resets"] = field(default_factory=dict)
 
     def rate(self, curves: Curves) -> float:
         """The coupon's rate, if today's forwards come true."""
         starts, ends = curves.of_index(self.index).discount(np.array([self.starts, self.ends]))
         forwards = (starts / ends - 1) / self.index_accruals
-        for place, stub in self.stubs.items():
-            forwards[place] = stub.rate(curves)
+        for place, composite in self.composites.items():
+            forwards[place] = composite.rate(curves)
         return self.rate_with(forwards)
 
     def rate_with(self, to_come: Floats | float) -> float:

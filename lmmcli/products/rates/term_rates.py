@@ -5,32 +5,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from lmmcli import limits
 from lmmcli.arrays import Floats, Ints
 from lmmcli.errors import Invalid
-from lmmcli.market.dates.clock import SAME
-from lmmcli.market.dates.leg import ResetCompounding
 from lmmcli.market.dates.schedule import Periods
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.products.rates.indexes import CompoundedRate, FloatingRate, IndexRate
 from lmmcli.products.rates.leg_index import LegIndex
-from lmmcli.products.rates.resets import Projection, Reinvestment, Resets
+from lmmcli.products.rates.parts import Parts, cut_into
 from lmmcli.products.rates.stubs import A_WEEK, stub_rates
 from lmmcli.products.schedule import multiple
-
-_REINVESTMENT: dict[ResetCompounding, Reinvestment] = {
-    "compound": "rate_and_spread",
-    "flat": "rate",
-    "spread_exclusive": "rate",
-    "none": "none",
-}
 
 
 def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
     """Whether a leg that pays less often than its index resets takes every reset.
 
-    It does if it names its index or how resets join, or if its coupon `is_plain`: the index with no option on it.
-    Otherwise each period has one rate, of its own length.
+    It does if it names its index or how resets join, or if its periods are whole months and its coupon `is_plain`:
+    the index with no option on it. Otherwise each period has one rate, of its own length.
     """
     leg = index.schedule.leg
     if leg.reset_frequency:
@@ -43,9 +33,9 @@ def resets_in_a_period(index: LegIndex, is_plain: bool) -> bool:
         )
     if leg.frequency is None or index.tenor is None or leg.frequency.years <= index.tenor.years:
         return False
-    if leg.compounding or leg.index or leg.averaging == "simple":
+    if leg.compounding or leg.index or leg.is_average:
         return True
-    return is_plain and multiple(leg.frequency, index.conventions.index_tenor) > 1
+    return is_plain and not leg.frequency.days and multiple(leg.frequency, index.conventions.index_tenor) > 1
 
 
 def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_plain: bool) -> FloatingRate:
@@ -61,7 +51,7 @@ def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_p
     elif not len(periods):
         return index.set_once(periods, {})
     elif (step := leg.reset_frequency or index.tenor) and resets_in_a_period(index, is_plain):
-        rate = _compounded(index, *_resets(index, step), spreads=spreads, step=step)
+        rate = _compounded(index, *_as_averaged(index, *cut_into(schedule, step)), spreads=spreads, step=step)
     elif _own_tenor(index, leg.frequency):
         rate = _compounded(index, periods, np.arange(len(periods) + 1), spreads=None, step=leg.frequency)
     else:
@@ -72,17 +62,16 @@ def term_rate(index: LegIndex, spreads: Floats | None, *, in_arrears: bool, is_p
 
 def _check_resets(index: LegIndex, in_arrears: bool) -> None:
     leg = index.schedule.leg
-    is_average = leg.averaging == "simple"
-    if is_average and leg.compounding not in (None, "none"):
+    if leg.is_average and leg.compounding not in (None, "none"):
         raise Invalid("an average compounds nothing; leave this out", "compounding")
-    if is_average and not leg.reset_frequency and not resets_in_a_period(index, is_plain=True):
+    if leg.is_average and not leg.reset_frequency and not resets_in_a_period(index, is_plain=True):
         message = f"{index.name} is a term rate that is set once in each period; give `reset_frequency` too"
         raise Invalid(message, "averaging")
     if not in_arrears:
         return
-    has_several = (is_average or leg.reset_frequency) and resets_in_a_period(index, is_plain=True)
+    has_several = (leg.is_average or leg.reset_frequency) and resets_in_a_period(index, is_plain=True)
     if leg.compounding or has_several:
-        key = "compounding" if leg.compounding else "averaging" if is_average else "reset_frequency"
+        key = "compounding" if leg.compounding else "averaging" if leg.is_average else "reset_frequency"
         message = "resets that are compounded or averaged are set in advance; leave this or `in_arrears` out"
         raise Invalid(message, key, code="not-supported")
     if leg.stub_index:
@@ -99,79 +88,48 @@ def _own_tenor(index: LegIndex, step: Tenor | None) -> Tenor | None:
     return index.tenor if leg.index and index.tenor and step and step.years < index.tenor.years else None
 
 
-def _resets(index: LegIndex, step: Tenor) -> tuple[Periods, Ints]:
-    """The resets of all the periods, and where each period's begin among them, with their number last.
-
-    Resets run from each period's start. But where they fill a regular period, those of a front stub are counted back
-    from its end, which keeps them on the leg's roll days.
-    """
-    schedule = index.schedule
-    dates = schedule.market.dates
-    periods = schedule.periods
-    rolling = dates.rolling(schedule.leg, schedule.laid_out, step)
-    keeps_roll_days = multiple(schedule.leg.frequency, step) > 0
-    spans: list[tuple[float, float]] = []
-    accrual_ends = []
-    firsts = [0]
-    for start, end, accrual_end in zip(periods.unadjusted_start, periods.unadjusted_end, periods.end_date, strict=True):
-        is_front = keeps_roll_days and schedule.leg.stub.endswith("front") and start not in schedule.laid_out[1:]
-        first = schedule.clock.adjust(start) if step.days and not keeps_roll_days else start
-        for span in pairwise(rolling.dates(first, end, "short_front" if is_front else "short_back")):
-            if schedule.clock.adjust(span[0]) < accrual_end - SAME:
-                spans.append(span)
-                accrual_ends.append(accrual_end)
-        firsts.append(len(spans))
-        if len(spans) > limits.PERIODS:
-            raise Invalid(f"this leg has more than {limits.PERIODS:,} resets; shorten it", code="past-limit")
-    resets = dates.spans([start for start, _ in spans], [end for _, end in spans], schedule.leg)
-    return replace(resets, accrual=schedule.accrued(resets, np.array(accrual_ends))), np.array(firsts)
-
-
 def _compounded(
     index: LegIndex, resets: Periods, firsts: Ints, *, spreads: Floats | None, step: Tenor | None
 ) -> CompoundedRate:
     """Period i is made of resets firsts[i] to firsts[i + 1]. Regular ones are `step` apart."""
-    schedule = index.schedule
-    periods = schedule.periods
-    spreads = np.zeros(len(periods)) if spreads is None else spreads
-    leg = schedule.leg
-    reinvestment = "none" if leg.averaging == "simple" else _REINVESTMENT[leg.compounding or "spread_exclusive"]
     tenor = _own_tenor(index, step)
     stubs = stub_rates(index, resets, step)
     deposits = index.deposits(resets, tenor)
-    spanned = index.deposits(resets) if tenor else deposits
-    known = index.known(deposits, stubs)
-    rows = np.zeros((int(np.diff(firsts).max()), len(periods)), dtype=np.int64)
-    weights = np.zeros(rows.shape)
-    projections = []
-    for period, (first, stop) in enumerate(pairwise(map(int, firsts))):
-        of_period = slice(first, stop)
-        accruals = resets.accrual[of_period] if resets.accrual[of_period].any() else resets.index_accrual[of_period]
-        rows[:, period] = np.minimum(first + np.arange(len(rows)), stop - 1)
-        weights[: stop - first, period] = accruals
-        coupon = Resets(
-            index=index.curve,
-            known=known[of_period],
-            starts=deposits.start[of_period],
-            ends=deposits.end[of_period],
-            index_accruals=deposits.index_accrual[of_period],
-            weights=accruals,
-            spread=float(spreads[period]),
-            reinvestment=reinvestment,
-            stubs={row - first: stub for row, stub in stubs.items() if first <= row < stop},
-        )
-        first_open = first + int(np.argmax(np.isnan(coupon.known)))
-        accrual_to_come = float(spanned.index_accrual[first_open:stop].sum())
-        projections.append(Projection(coupon, spanned.start[first_open], spanned.end[stop - 1], accrual_to_come))
-    return CompoundedRate(
-        resets=index.set_once(deposits, stubs),
-        rows=rows,
-        weights=weights[:, :, None],
-        spreads=spreads[:, None],
-        reinvestment=reinvestment,
-        as_one=IndexRate.projected(periods, projections, compounded=False, foreign=schedule.is_foreign),
-        is_linear=tenor is None and reinvestment != "none",
+    parts = Parts(
+        rate=index.set_once(deposits, stubs),
+        firsts=firsts,
+        accruals=resets.accrual,
+        known=index.known(deposits, stubs),
+        deposits=deposits,
+        spanned=index.deposits(resets) if tenor else deposits,
+        composites=stubs,
+        is_linear=tenor is None,
     )
+    return parts.joined(index, spreads, "none" if index.schedule.leg.is_average else index.schedule.leg.compounding)
+
+
+def _as_averaged(index: LegIndex, resets: Periods, firsts: Ints) -> tuple[Periods, Ints]:
+    """The resets that count in an average, each with its weight as its accrual.
+
+    Unweighted, each counts once. The last `lockout` of a period give their weights to the one before them.
+    """
+    schedule = index.schedule
+    leg = schedule.leg
+    if leg.averaging != "unweighted" and not leg.lockout:
+        return resets, firsts
+    is_counted = resets.end_date > resets.start_date  # a holiday has no reset of its own
+    weights = resets.index_accrual[is_counted].mean() * is_counted if leg.averaging == "unweighted" else resets.accrual
+    weights = weights.copy()
+    for first, stop in pairwise(firsts):
+        rows = first + np.flatnonzero(is_counted[first:stop])
+        if leg.lockout and not schedule.is_cut:
+            if leg.lockout >= len(rows):
+                day = schedule.clock.label(resets.start_date[first])
+                raise Invalid(f"the period from {day} has only {len(rows)} resets; lock out fewer", "lockout")
+            locked = rows[-leg.lockout :]
+            weights[rows[-leg.lockout - 1]] += weights[locked].sum()
+            is_counted[locked] = False
+    return replace(resets, accrual=weights)[is_counted], np.append(0, np.cumsum(is_counted))[firsts]
 
 
 def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
@@ -180,8 +138,9 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
     leg = schedule.leg
     if schedule.is_cut:  # the whole leg has had its remarks
         return
-    deposits = rate.resets.periods if isinstance(rate, CompoundedRate) else rate.periods
-    _remark_on_unused_fixings(index, deposits)
+    resets = rate.resets if isinstance(rate, CompoundedRate) else rate
+    assert isinstance(resets, IndexRate)
+    _remark_on_unused_fixings(index, resets.periods)
     tenor = index.conventions.index_tenor
     if tenor is None or leg.frequency is None:
         return
@@ -193,7 +152,7 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
             "those fixings, with no basis; name its `index`, with a curve in the market's `index_curves`",
         )
         return
-    is_joined_as_meant = leg.compounding or leg.averaging == "simple"
+    is_joined_as_meant = leg.compounding or leg.is_average
     if not is_joined_as_meant and leg.reset_frequency and resets_in_a_period(index, is_plain=True):
         schedule.warn(
             "compounding-assumed",
@@ -206,7 +165,7 @@ def _remark_on(index: LegIndex, rate: FloatingRate) -> None:
             f"a leg pays every {leg.frequency} and {index.name} resets every {tenor}, so its resets are compounded "
             f"and any spread is added after; give `compounding` to confirm, or name the {leg.frequency} `index`",
         )
-    _remark_on_stubs(index, rate.resets if isinstance(rate, CompoundedRate) else rate, tenor)
+    _remark_on_stubs(index, resets, tenor)
 
 
 def _remark_on_unused_fixings(index: LegIndex, deposits: Periods) -> None:
@@ -235,7 +194,7 @@ def _remark_on_stubs(index: LegIndex, rate: IndexRate, tenor: Tenor) -> None:
     clock = index.clock
     deposits = rate.periods
     for row in np.flatnonzero(deposits.fixing <= 0).tolist():
-        if rate.projections and rate.projections[row].resets.stubs:
+        if rate.projections and rate.projections[row].resets.composites:
             continue
         day = deposits.fixing_date[row]
         start = deposits.start_date[row]

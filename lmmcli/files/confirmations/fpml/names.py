@@ -90,6 +90,8 @@ DAY_COUNTS = {
 
 COMPOUNDING = {"None": "none", "Flat": "flat", "Straight": "compound", "SpreadExclusive": "spread_exclusive"}
 
+AVERAGING = {"Weighted": "simple", "Unweighted": "unweighted"}
+
 DAILY_METHODS = {"Compounding": "compound", "CompoundedIndex": "compound", "Averaging": "simple"}
 
 DEFAULT_OFFSET_DAYS = 5

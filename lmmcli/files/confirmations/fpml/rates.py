@@ -64,6 +64,9 @@ def floating_rate(leg: Stream, rate: Node, dates: StreamDates, compounding: str)
     resets = leg.node.need("resetDates")
     leg.keys |= _reset_terms(rate, resets, index, dates, compounding)
     fixings = _fixing_days(leg, resets, dates)
+    if "averaging" in leg.keys:
+        for given in (node for node in leg.node.walk() if node.name in ("initialRate", "stubRate")):
+            given.warn("term-assumed", "this is taken for the first reset of its period, and averaged with the rest")
     if agreed := rate.find("initialRate"):
         row = 1 if dates.has_front_stub and len(fixings) > 1 else 0
         if row:
@@ -116,7 +119,7 @@ def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, com
     node = resets.need("resetFrequency")
     every = frequency(node) or period
     method = rate.find("averagingMethod")
-    is_weighted = method is None or method.choice({"Weighted": True, "Unweighted": False})
+    averaging = method.choice(names.AVERAGING) if method else "simple"
     is_averaged = every.years < period.years
     if every.years > period.years and len(dates.calculated) > 1:
         raise node.refused("one rate for several calculation periods is not supported")
@@ -127,15 +130,19 @@ def _reset_terms(rate: Node, resets: Node, index: Index, dates: StreamDates, com
     if not is_averaged:
         own_resets = {} if period == index.tenor else {"reset_frequency": period}
         return own_resets | ({"compounding": compounding} if dates.compounds else {})
-    if dates.compounds:
-        raise node.refused("rates that are averaged and then compounded are not modelled")
     if method is None:
         node.warn("term-assumed", "a period has several resets and no averagingMethod; they are weighted by their days")
-    elif not is_weighted:
-        raise method.refused("only an average that weights each rate by its days is modelled")
     if weekday := node.find("weeklyRollConvention"):
         weekday.leave_out("resets are a week apart from each period's start, whatever its day of the week")
-    return {"reset_frequency": every, "averaging": "simple"}
+    keys = {"reset_frequency": every, "averaging": averaging} | _calculation_periods(dates, compounding)
+    return keys | (_cut_off(resets) if every == _A_DAY else {})
+
+
+def _calculation_periods(dates: StreamDates, compounding: str) -> Keys:
+    """The keys that join several rates in one payment, where each is itself made of several."""
+    if not dates.compounds:
+        return {}
+    return {"calculation_frequency": dates.calculation_keys["frequency"], "compounding": compounding}
 
 
 def _daily_terms(leg: Stream, rate: Node, dates: StreamDates, compounding: str) -> Keys:
@@ -146,32 +153,33 @@ def _daily_terms(leg: Stream, rate: Node, dates: StreamDates, compounding: str) 
         rate.need("indexTenor")
     keys: Keys = {}
     is_daily = False
-    if agreed := rate.find("initialRate"):
-        raise agreed.refused("an agreed rate for a period of an overnight leg is not supported")
     if resets := leg.node.find("resetDates"):
         is_daily = frequency(resets.need("resetFrequency")) == _A_DAY
         keys |= _daily_resets(resets, is_daily, is_described=rate.find("calculationParameters") is not None)
-    if dates.compounds and dates.calculation_keys["frequency"] != _A_DAY:
-        if compounding == "none":
-            raise index.refused("overnight rates of several periods that are added up for one payment are not modelled")
-        if any(leg.spread) or leg.is_geared or rate.find("averagingMethod") or rate.find("calculationParameters"):
-            index.warn("term-assumed", "the calculation periods of one payment are taken as one period")
+    if agreed := rate.find("initialRate"):
+        if is_daily or dates.has_front_stub:
+            raise agreed.refused("on an overnight leg this must be the rate of the first period, as a whole")
+        agreed.warn("term-assumed", "this is taken as the rate of the whole first calculation period, and not of a day")
+        keys["first_rate"] = Percent(agreed.number())
+    has_daily_periods = dates.compounds and dates.calculation_keys["frequency"] == _A_DAY
     if parameters := rate.find("calculationParameters"):
         keys |= _calculation_parameters(parameters)
     elif method := rate.find("averagingMethod"):
-        is_weighted = method.choice({"Weighted": True, "Unweighted": False})
-        if not says_compounded and not (is_daily and is_weighted):
-            raise method.refused("only an average of daily rates that weights each by its days is modelled")
-        keys["averaging"] = "compound" if says_compounded else "simple"
-    elif dates.compounds:
+        averaging = method.choice(names.AVERAGING)
+        if not says_compounded and not is_daily:
+            raise method.refused("only an average of each day's overnight rate is modelled")
+        keys["averaging"] = "compound" if says_compounded else averaging
+    elif has_daily_periods:
         keys["averaging"] = "simple" if compounding == "none" else "compound"
     else:
         keys["averaging"] = "compound"
         if not says_compounded:
             index.warn("term-assumed", "this has no indexTenor and no method, and is taken to be compounded daily")
-    if dates.compounds and compounding == "compound":
-        keys["spread_compounded"] = True
-    return keys
+    if not has_daily_periods:
+        return keys | _calculation_periods(dates, compounding)
+    if compounding == "flat" and any(leg.spread):
+        raise rate.need("spreadSchedule").refused("flat compounding of a spread from day to day is not modelled")
+    return keys | ({"spread_compounded": True} if compounding == "compound" else {})
 
 
 def _daily_resets(resets: Node, is_daily: bool, is_described: bool) -> Keys:
@@ -187,12 +195,20 @@ def _daily_resets(resets: Node, is_daily: bool, is_described: bool) -> Keys:
             keys["lookback"] = lag
         elif lag:
             offset.warn("term-assumed", f"this is taken to say when the rate is known, and not as a lookback of {lag}")
-    if cut_off := resets.find("rateCutOffDaysOffset"):
-        cut_off.read("dayType", lambda kind: kind.choice({"Business": True}), True)
-        cut_off.need("period").choice({"D": True})
-        # The day of the cut-off has its own rate, and only the days after it repeat that.
-        keys["lockout"] = max(abs(cut_off.need("periodMultiplier").whole()) - 1, 0)
-    return keys
+    return keys | _cut_off(resets)
+
+
+def _cut_off(resets: Node) -> Keys:
+    if (cut_off := resets.find("rateCutOffDaysOffset")) is None:
+        return {}
+    cut_off.read("dayType", lambda kind: kind.choice({"Business": True}), True)
+    cut_off.need("period").choice({"D": True})
+    return {"lockout": _repeats(abs(cut_off.need("periodMultiplier").whole()))}
+
+
+def _repeats(days_before_end: int) -> int:
+    """The day of a cut-off or a lockout has its own rate, and only the days after it repeat that."""
+    return max(days_before_end - 1, 0)
 
 
 def _calculation_parameters(parameters: Node) -> Keys:
@@ -206,6 +222,8 @@ def _calculation_parameters(parameters: Node) -> Keys:
             keys[key] = node.read("offsetDays", Node.whole, names.DEFAULT_OFFSET_DAYS)
             if not node.given("offsetDays"):
                 node.warn("term-assumed", f"this gives no offsetDays, so it is ISDA's default of {keys[key]}")
+    if "lockout" in keys:
+        keys["lockout"] = _repeats(keys["lockout"])
     if shift := parameters.find("observationShift"):
         keys["observation_shift"] = True
         shift.read("observationPeriodDates", lambda dates: dates.choice({"Standard": True}), True)
@@ -225,11 +243,13 @@ def _stubs(leg: Stream, index: Index, dates: StreamDates, fixings: list[date]) -
         stub = leg.node.find(f"stubCalculationPeriodAmount/{name}")
         indexes = [index] if exists else []
         if stub and (agreed := stub.find("stubRate")):
-            if not fixings:
-                raise agreed.refused("an agreed rate for a period of an overnight leg is not supported")
-            leg.keys["fixings"] = dict(
-                sorted((leg.keys.get("fixings", {}) | {fixings[row]: Percent(agreed.number())}).items())
-            )
+            agreed_rate = Percent(agreed.number())
+            if fixings:
+                leg.keys["fixings"] = dict(sorted((leg.keys.get("fixings", {}) | {fixings[row]: agreed_rate}).items()))
+            elif place == "front" and exists:
+                leg.keys["first_rate"] = agreed_rate
+            else:
+                raise agreed.refused("on an overnight leg, only a front stub may have an agreed rate")
             continue
         if stub:
             rates = stub.all("floatingRate") or [stub.need("floatingRate")]

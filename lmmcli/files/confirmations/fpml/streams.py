@@ -60,6 +60,8 @@ def stream(node: Node, pays: bool, new_end: date | None = None) -> Stream:
     else:
         rate = calculation.need("floatingRateCalculation")
         _add_to_index(leg, rate, dates)
+        if leg.is_geared and dates.compounds and compounding != "none":
+            raise rate.need("floatingRateMultiplierSchedule").refused("a multiple that is compounded is not modelled")
         fixings = floating_rate(leg, rate, dates, compounding)
     if cashflows := node.find("cashflows"):
         check_cashflows(cashflows, leg, dates, fixings)

@@ -11,7 +11,7 @@ from lmmcli import limits
 from lmmcli.files.confirmations.elements import Node
 from lmmcli.files.confirmations.ore import names
 from lmmcli.files.confirmations.schedules import A_WEEK, NO_HOLIDAYS, Adjustment, Keys, Layout, add_tenor
-from lmmcli.files.confirmations.streams import ByPeriod
+from lmmcli.files.confirmations.streams import ByPeriod, Stream
 from lmmcli.market.dates import quantlib
 from lmmcli.market.dates.conventions import BusinessDay
 from lmmcli.market.dates.quantlib import serial, to_date
@@ -20,6 +20,7 @@ from lmmcli.parsing.values import quoted
 
 _UNITS = {"D": Tenor(days=1), "W": Tenor(days=7), "M": Tenor(1), "Y": Tenor(12)}
 _RULES = {name: name for name in ("Forward", "Backward", "Zero", "ThirdWednesday")}
+_AMORTISATIONS = ("FixedAmount", "RelativeToInitialNotional", "RelativeToPreviousNotional", "Annuity")
 
 
 def tenor_of(text: str) -> Tenor | None:
@@ -155,26 +156,37 @@ def by_period(nodes: list[Node], layout: Layout) -> ByPeriod:
     return by_row
 
 
-def amortised(notionals: ByPeriod, blocks: list[Node], layout: Layout) -> ByPeriod:
+def amortised(leg: Stream, blocks: list[Node]) -> ByPeriod:
     """Each block takes an amount off in the periods from its start to its end, and at most once in its frequency."""
-    notionals = list(notionals)
+    notionals = list(leg.notionals)
     for block in blocks:
-        kinds = ("FixedAmount", "RelativeToInitialNotional", "RelativeToPreviousNotional")
-        kind = block.need("Type").choice({name: name for name in kinds})
+        kind = block.need("Type").choice({name: name for name in _AMORTISATIONS})
         value = block.need("Value").number()
         start, end = block.read("StartDate", Node.day, date.min), block.read("EndDate", Node.day, date.max)
         every = block.read("Frequency", tenor, Tenor())
         may_underflow = block.read("Underflow", Node.flag, False)
+        interest = [Decimal(0)] * len(notionals)
+        if kind == "Annuity":  # each period's interest and repayment add up to the value
+            interest, every = _fixed_interest(leg, block), Tenor()
         latest: date | None = None
-        for row, day in enumerate(layout.days[1:-1], 1):
+        for row, day in enumerate(leg.layout.days[1:-1], 1):
+            before = notionals[row - 1]
             is_due = latest is None or day > add_tenor(latest, every) - timedelta(4)  # a holiday may bring it forward
             if start <= day < end and is_due:
-                base = {kinds[0]: Decimal(1), kinds[1]: notionals[0], kinds[2]: notionals[row - 1]}[kind]
-                notionals[row] = notionals[row - 1] - value * base
+                base = {"RelativeToInitialNotional": notionals[0], "RelativeToPreviousNotional": before}.get(kind, 1)
+                notionals[row] = before * (1 + interest[row - 1]) - value * base
                 latest = day
             elif latest:
-                notionals[row] = notionals[row - 1]
+                notionals[row] = before
             if notionals[row] < 0 and may_underflow:
                 raise block.refused("a notional below zero is not supported")
-            notionals[row] = max(round(notionals[row], 8), Decimal(0)) if notionals[row] < 10**18 else notionals[row]
+            if notionals[row] < 10**18:
+                notionals[row] = round(max(notionals[row], Decimal(0)), 8)
     return notionals
+
+
+def _fixed_interest(leg: Stream, annuity: Node) -> ByPeriod:
+    """Each period's interest on a notional of one."""
+    if leg.underlying or leg.coupon_terms:
+        raise annuity.need("Type").refused("only an annuity at a fixed rate has notionals that are known today")
+    return [rate * Decimal(accrual) for rate, accrual in zip(leg.spread, Layout.of(leg.keys).accruals, strict=True)]

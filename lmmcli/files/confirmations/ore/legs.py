@@ -61,6 +61,10 @@ def stream(node: Node) -> Stream:
     schedule = node.need("ScheduleData")
     points, terms = Schedule.of(schedule)
     resets = index.tenor if index and data.read("HasSubPeriods", Node.flag, False) else None
+    day_count = node.need("DayCounter").choice(names.DAY_COUNTS)
+    if day_count == "ACT/ACT-ICMA" and "frequency" not in terms and len(points) > 1:
+        text = f"with no Tenor, a regular period is taken to be {usual_length(points, resets)}; ORE counts whole months"
+        node.need("DayCounter").warn("term-assumed", text)
     if len(points) > 1:
         terms = {"frequency": usual_length(points, resets)} | terms
     own_calendar = index.calendar if index and index.tenor is None else terms["calendar"]
@@ -70,10 +74,12 @@ def stream(node: Node) -> Stream:
     with schedule.blamed():
         keys = schedule_keys(points if len(points) > 1 else points * 2, terms)
         layout = Layout.of(keys)
-    keys["day_count"] = node.need("DayCounter").choice(names.DAY_COUNTS)
+    keys["day_count"] = day_count
     leg = Stream(node, node.need("Payer").flag(), currency, keys, layout)
     _notionals(leg, node.need("Notionals"))
     read_coupon(leg, data)
+    if not leg.resets_to:
+        leg.notionals = dates.amortised(leg, node.all("Amortizations/AmortizationData"))
     return leg
 
 
@@ -91,10 +97,8 @@ def _notionals(leg: Stream, node: Node) -> None:
             calendar.leave_out("resets are counted on the swap's payment days")
         if len(set(leg.notionals)) > 1:
             raise node.refused("a notional that resets takes one amount, for its first period", "bad-value")
-        return
-    if not leg.notionals:
+    elif not leg.notionals:
         node.need("Notional")
-    leg.notionals = dates.amortised(leg.notionals, leg.node.all("Amortizations/AmortizationData"), leg.layout)
 
 
 def _exchanges(node: Node) -> Exchanges:

@@ -132,6 +132,7 @@ ErrorCode = Literal[
     "calibration-failed",
     "no-solution",
     "not-finite",
+    "no-gpu",
     "out-of-memory",
     "worker-died",
     "strict",

@@ -113,9 +113,7 @@ def _of_swaptions(market: Market, spec: CalibrationSpec) -> _SkewQuotes | None:
     if quotes is None or options is None:
         return None
     forwards = options.elasticities.forwards
-    offsets = options.strikes - forwards
-    places = list(zip(options.times.tolist(), quotes.tenors[chosen].tolist(), offsets.tolist(), strict=True))
-    at_the_money = np.array([quotes.level(time, tenor) for time, tenor, _ in places])
+    at_the_money = quotes.levels(options.times, quotes.tenors[chosen])
     root_times = np.sqrt(options.times)
     return _SkewQuotes(
         forwards=forwards,
@@ -126,7 +124,7 @@ def _of_swaptions(market: Market, spec: CalibrationSpec) -> _SkewQuotes | None:
         underlying=np.arange(len(forwards)),
         sizes=np.ones(len(forwards)),
         strikes=options.strikes,
-        vols=at_the_money + [quotes.spread(*place) for place in places],
+        vols=quotes.vols[chosen],
         weights=options.weights,
     )
 

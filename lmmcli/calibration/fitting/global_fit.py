@@ -18,7 +18,7 @@ import threading
 from collections.abc import Callable
 from copy import copy
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from typing import ClassVar
 
@@ -285,7 +285,7 @@ class GlobalProblem:
         return slopes
 
     def newton_step(self, x: Floats) -> Callable[["GlobalProblem"], Floats]:
-        inverse = self.inverse_hessian(x)
+        inverse = _inverse_at_solution(self, x.tobytes())
         gradient = self.gradient(x)
         response = QuoteResponse(self, x, inverse)
 
@@ -295,11 +295,15 @@ class GlobalProblem:
 
         return change
 
-    def minimise(self, start: Floats | None) -> Floats:
+    def minimise(self, start: Floats | None, like: "GlobalProblem | None" = None) -> Floats:
         final = self.penalties.quotes
         level = self.targets.level
-        x = start
-        if x is None:
+        if start is not None and like is not None:  # the Hessian of a market that has moved a little still serves
+            inverse = _inverse_at_solution(like, start.tobytes())
+            first = start - inverse(self.gradient(start))
+            if first.min() > 0 and (end := self._coast(first, final, inverse, level, 1e-8 * level)) is not None:
+                return end
+        if (x := start) is None:
             x = np.maximum(self.reference.vols(self.grid)[self.live], level / 5)
             stages = 30.0 ** np.arange(1, 12)  # raising the quotes' weight by stages keeps Newton's steps long
             for strength in stages[stages < final / 3]:
@@ -337,21 +341,28 @@ class GlobalProblem:
             x = x + size * step
             value = trial
             near = size == 1.0
-            if near and (end := self._coast(x, strength, inverse, step, tolerance)) is not None:
+            if near and (end := self._coast(x, strength, inverse, np.abs(step).max(), tolerance)) is not None:
                 return end, True
         return x, False
 
     def _coast(
-        self, x: Floats, strength: float, inverse: Callable[[Floats], Floats], step: Floats, tolerance: float
+        self, x: Floats, strength: float, inverse: Callable[[Floats], Floats], last_step: float, tolerance: float
     ) -> Floats | None:
         """The minimum, if steps on the last Hessian shrink quickly to it. Each costs a tenth of a new Hessian."""
-        while np.abs(step).max() >= tolerance:
-            longest = np.abs(step).max() * _SHRINKING
+        while last_step >= tolerance:
+            longest = last_step * _SHRINKING
             step = -inverse(self.gradient(x, strength))
             x = x + step
-            if not (np.abs(step).max() <= longest and x.min() > 0):
+            last_step = np.abs(step).max()
+            if not (last_step <= longest and x.min() > 0):
                 return None
         return x
+
+
+@lru_cache(maxsize=2)
+def _inverse_at_solution(problem: GlobalProblem, x: bytes) -> Callable[[Floats], Floats]:
+    """The Jacobian and every moved market's fit share this. It is kept here, as it is too large to send to workers."""
+    return problem.inverse_hessian(np.frombuffer(x))
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,8 @@ Value = TypeVar("Value")
 class Minimisation(Protocol):
     """An objective in the unknowns x, with what a Newton step needs."""
 
-    def minimise(self, start: Floats | None) -> Floats: ...
+    def minimise(self, start: Floats | None, like: Any = None) -> Floats:
+        """The solution. `like` is any problem of this kind that `start` solved."""
 
     def newton_step(self, x: Floats) -> Callable[[Any], Floats]:
         """The change -H^-1 (g(x) - g_0(x)) in the solution x, for a nearby problem of this kind with gradient g."""
@@ -34,12 +35,13 @@ class Solver:
 
     starts: dict[str, Floats] = field(default_factory=dict)
     solved: dict[str, tuple[Minimisation, Floats]] = field(default_factory=dict)
+    like: dict[str, Minimisation] = field(default_factory=dict)  # the problems that `starts` solved, until they change
     earlier_fit: EarlierFit | None = None  # around which the last round restated its quotes
     latest_fit: EarlierFit | None = None  # the last round's own, where there is no smile
     held: dict[str, object] = field(default_factory=dict)
 
     def solve(self, name: str, problem: Minimisation) -> Floats:
-        x = problem.minimise(self.starts.get(name))
+        x = problem.minimise(self.starts.get(name), self.like.pop(name, None))
         self.solved[name] = problem, x
         return x
 
@@ -59,7 +61,8 @@ class Solver:
     def warm(self) -> "Solver":
         """A solver that starts from this one's solutions, and holds any smile that it fitted."""
         starts = {name: x for name, (_, x) in self.solved.items()}
-        return Solver(starts, earlier_fit=self.earlier_fit, latest_fit=self.latest_fit)
+        like = {name: problem for name, (problem, _) in self.solved.items()}
+        return Solver(starts, like=like, earlier_fit=self.earlier_fit, latest_fit=self.latest_fit)
 
     def linearised(self) -> "Solver":
         steps = {name: (x, problem.newton_step(x)) for name, (problem, x) in self.solved.items()}
@@ -123,7 +126,7 @@ class LeastSquares:
     def at_bound(self, x: Floats) -> Bools:
         return np.asarray((x <= self.lower) | (x >= self.upper))
 
-    def minimise(self, start: Floats | None) -> Floats:
+    def minimise(self, start: Floats | None, like: Any = None) -> Floats:
         from scipy.optimize import least_squares
 
         first = self.start if start is None or len(start) != len(self.start) else start

@@ -129,9 +129,7 @@ class EarlierFit:
 
     def _terms_of(self, options: QuotedOptions) -> _Terms:
         key = tuple(options.names)
-        if key not in self._terms:
-            self._terms[key] = self._find_terms(options)
-        return self._terms[key]
+        return self._terms.get(key) or self._terms.setdefault(key, self._find_terms(options))
 
     def _find_terms(self, options: QuotedOptions) -> _Terms:
         rates = options.elasticities

@@ -94,20 +94,21 @@ def memory_groups(
 ) -> Iterator[list[int]]:
     """Groups whose shares of the memory allowed sum to at most one, unless a deal alone takes more.
 
-    Deals of like length go together, so that short ones do not evolve far rates. Those that are known today are
-    kept apart from the others, as one path is enough for them.
+    Deals of like length go together, so that short ones do not evolve far rates. Groups fill from the longest, so the
+    one left part empty is the cheapest; each lists its shortest first. Those that are known today are kept apart from
+    the others, as one path is enough for them.
     """
     group: list[int] = []
     taken = 0.0
     is_known = [product.is_known for product in simulated_products]
-    for index in sorted(shares, key=lambda index: (is_known[index], simulated_products[index].horizon)):
+    for index in sorted(shares, key=lambda index: (is_known[index], -simulated_products[index].horizon)):
         if group and (
             not source.deals_share_paths or taken + shares[index] > 1 or is_known[index] != is_known[group[0]]
         ):
-            yield group
+            yield group[::-1]
             group = []
             taken = 0.0
         group.append(index)
         taken += shares[index]
     if group:
-        yield group
+        yield group[::-1]

@@ -16,7 +16,6 @@ from lmmcli.risk.gamma import ShiftedMarkets, gamma_shift, gammas, shifted_marke
 from lmmcli.risk.greeks import Booking, BucketGreeks
 from lmmcli.risk.market_moves import BucketMoves
 from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.sampling import Bookings
 from lmmcli.risk.sensitivities import (
     BY_BUCKET,
     GREEKS,
@@ -53,15 +52,13 @@ class MarketRisk:
         return MarketRisk(fitted, shifted, moves)
 
 
-def single_figures(
-    name: SingleName, deals: PricedDeals, market: MarketRisk, totals: Bookings | None
-) -> Sequence[SingleFigure | Message]:
+def single_figures(name: SingleName, deals: PricedDeals, market: MarketRisk) -> Sequence[SingleFigure | Message]:
     """Each deal's figure to its holder, or why it has none."""
     match name:
         case "gamma":
-            return gammas(deals, market.shifted, totals)
+            return gammas(deals, market.shifted)
         case "theta":
-            return thetas(deals, totals)
+            return thetas(deals)
         case _:
             assert_never(name)
 
@@ -112,11 +109,10 @@ def _with_singles(
     risks: Sequence[DealRisk], deals: PricedDeals, stakes: Sequence[Stake], request: RiskRequest, market: MarketRisk
 ) -> Iterator[DealRisk]:
     wanted = request.greeks
-    books = [Booking(stake.group, stake.position * stake.is_money) for stake in stakes]
     answers: dict[SingleName, Sequence[SingleFigure | Message]] = {}
     for greek in SINGLE_GREEKS:
         if greek.name in wanted:
-            answers[greek.name] = single_figures(greek.name, deals, market, books if request.totals_only else None)
+            answers[greek.name] = single_figures(greek.name, deals, market)
     no_values = constant(np.empty(0), deals.settings.paths)
     for index, (risk, stake) in enumerate(zip(risks, stakes, strict=True)):
         singles = {}

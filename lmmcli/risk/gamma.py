@@ -4,7 +4,7 @@ A shift h averages the gamma over +-h. Where rates move by a deviation s before 
 takes off a share of about h^2 / (12 s^2). So each deal has the largest shift that is small beside its own s.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -20,10 +20,9 @@ from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
-from lmmcli.risk.cap_gamma import cap_difference
+from lmmcli.risk.cap_formula import CapFormula
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
-from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.sampling import Bookings, Job, sampled
+from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.runtime.runner import Runner
@@ -70,23 +69,14 @@ class _Shift(NamedTuple):
         return scaled(difference, (1e4 * self.size) ** -2)
 
 
-def gammas(
-    deals: PricedDeals, markets: ShiftedMarkets | None = None, totals: Bookings | None = None
-) -> list[SingleFigure | Message]:
-    """Each deal's gamma, or why it has none. Any market that `markets` lacks is fitted here.
-
-    Give the deals' books where only their `totals` are wanted, since those may need fewer paths.
-    """
+def gammas(deals: PricedDeals, markets: ShiftedMarkets | None = None) -> list[SingleFigure | Message]:
+    """Each deal's gamma, or why it has none. Any market that `markets` lacks is fitted here."""
     choices = _shifts(deals, dict(markets or {}))
-    shifts = {index: shift for index, shift in enumerate(choices) if isinstance(shift, _Shift)}
-    known: dict[int, Estimate] = {}
-    for shift, indexes in _by_shift(shifts, shifts).items():
-        for way in (_of_known_deals, _of_caps, _of_callables):
-            known |= {index: shift.per_bp_squared(difference) for index, difference in way(deals, indexes, shift)}
-    rest = {index: shift for index, shift in shifts.items() if index not in known}
-    simulation = _Simulation(deals, rest)
-    most_paths = {index: shift.settings(deals).paths for index, shift in rest.items()}
-    figures = sampled("Gamma", simulation.jobs, most_paths, deals.runner, known=known, totals=totals)
+    figures: dict[int, Estimate] = {}
+    for shift in dict.fromkeys(choice for choice in choices if isinstance(choice, _Shift)):
+        for way in (_of_known_deals, _of_caps, _of_callables, _by_changes_in_delta):
+            left = [index for index, choice in enumerate(choices) if choice == shift and index not in figures]
+            figures |= {index: shift.per_bp_squared(difference) for index, difference in way(deals, left, shift)}
     return [
         SingleFigure(figures[index], shift=choice.size) if isinstance(choice, _Shift) else choice
         for index, choice in enumerate(choices)
@@ -110,13 +100,6 @@ def _shifts(deals: PricedDeals, markets: ShiftedMarkets) -> list[_Shift | Messag
         return Message(reason.code, f"with the curve moved by {1e4 * size:g} bp, {reason}")
 
     return [from_size(size) for size in first_choices]
-
-
-def _by_shift(shifts: Mapping[int, _Shift], indexes: Iterable[int]) -> dict[_Shift, list[int]]:
-    alike: dict[_Shift, list[int]] = {}
-    for index in indexes:
-        alike.setdefault(shifts[index], []).append(index)
-    return alike
 
 
 def shifted_markets(calibrated: PricingModel, shifts: Collection[float], runner: Runner) -> ShiftedMarkets:
@@ -174,10 +157,10 @@ def _of_known_deals(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _D
 
 
 def _of_caps(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
-    for index in indexes if deals.valuer.method.controls and deals.prices_repeat else ():
-        simulated, price = deals.simulated_products[index], deals.valuations[index].price
-        if not simulated.is_known and (difference := cap_difference(simulated.product, price, shift.models)):
-            yield index, difference
+    up, _, down = shift.models
+    for index in indexes:
+        if formula := CapFormula.of(deals, index):
+            yield index, formula.second_difference(up, down)
 
 
 def _of_callables(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
@@ -197,26 +180,18 @@ def _of_callables(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Dif
     return zip(chosen, map(_second_difference, *map(prices_in, shift.models)), strict=True)
 
 
-class _Simulation:
-    """The jobs for the other deals. Each one's rule is trained once in each moved market."""
-
-    def __init__(self, deals: PricedDeals, shifts: Mapping[int, _Shift]) -> None:
-        self.deals = deals
-        self.shifts = shifts
-        self.rules: dict[int, Sequence[ExerciseRule | None]] = {}  # up, base and down
-        for shift, indexes in _by_shift(shifts, shifts).items():
-            by_market = [deals.only(indexes).rules_in(model, shift.settings(deals)) for model in shift.models]
-            self.rules |= zip(indexes, zip(*by_market, strict=True), strict=True)
-
-    def jobs(self, indexes: list[int]) -> Iterator[tuple[list[int], Job]]:
-        for shift, alike in _by_shift(self.shifts, indexes).items():
-            settings = shift.settings(self.deals)
-            for group in self.deals.groups(alike, settings):
-                products = [self.deals.simulated_products[index] for index in group]
-                requests = [product.observables for product in products]
-                plans = [model.simulator(settings).compile(requests) for model in shift.models]
-                rules = list(zip(*(self.rules[index] for index in group), strict=True))
-                yield group, _ChangeInDelta(products, plans, rules, shift.size)
+def _by_changes_in_delta(deals: PricedDeals, indexes: list[int], shift: _Shift) -> _Differences:
+    """The way that suits any deal. A rule is trained in each moved market."""
+    settings = shift.settings(deals)
+    for group in deals.groups(indexes, settings):
+        chosen = deals.only(group)
+        requests = [product.observables for product in chosen.simulated_products]
+        job = _ChangeInDelta(
+            products=chosen.simulated_products,
+            plans=[model.simulator(settings).compile(requests) for model in shift.models],
+            rules=[chosen.rules_in(model, settings) for model in shift.models],
+        )
+        yield from zip(group, means_of("Gamma", job, settings.paths, deals.runner), strict=True)
 
 
 class _Decided(NamedTuple):
@@ -228,7 +203,7 @@ class _Decided(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _ChangeInDelta:
-    """Each gamma, summed over a block, with jumps smoothed and no path compared across exercise dates.
+    """Each second difference, summed over a block, with jumps smoothed and no path compared across exercise dates.
 
     An optimal rule is indifferent on its boundary, so the change in price over a shift is the integral of the delta
     with frozen decisions. The trapezium rule takes the mean of those frozen at the shift's two ends.
@@ -237,13 +212,12 @@ class _ChangeInDelta:
     products: Sequence[SimulatedProduct]
     plans: Sequence[PathGenerator]  # up, base and down
     rules: Sequence[Sequence[ExerciseRule | None]]  # in each of those markets, for each deal
-    shift: float
 
     def __call__(self, block: Block) -> list[float]:
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
             markets = [self._decided(plan, rules, block) for plan, rules in zip(self.plans, self.rules, strict=True)]
             differences = [_change(base, up) + _change(base, down) for up, base, down in zip(*markets, strict=True)]
-            return [float(difference.sum()) / (1e4 * self.shift) ** 2 for difference in differences]
+            return [float(difference.sum()) for difference in differences]
 
     def _decided(self, plan: PathGenerator, rules: Sequence[ExerciseRule | None], block: Block) -> list[_Decided]:
         values = plan.run([block]).values

@@ -1,7 +1,9 @@
 """Deals priced again in a moved market, on the same random numbers."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel
 from lmmcli.pricing.exercise.rules import ExerciseRule
@@ -9,7 +11,7 @@ from lmmcli.pricing.simulated_product import SimulatedProduct, block_share, memo
 from lmmcli.pricing.valuation import Valuation
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.blocks import Estimate
+from lmmcli.simulation.blocks import REPLICATES, Block, Estimate, Stream, blocks
 from lmmcli.simulation.settings import SimulationSettings
 
 FEWEST_PATHS = 16_384
@@ -95,6 +97,15 @@ class PricedDeals:
         """These deals, in groups that are simulated together."""
         shares = {index: block_share(self.simulated_products[index], settings.paths) for index in indexes}
         return memory_groups(self.simulated_products, shares, self.valuer.simulator)
+
+
+def means_of(title: str, job: Callable[[Block], list[float]], paths: int, runner: Runner) -> list[Estimate]:
+    """Some deals' figures on the pricing paths. `job` gives each one's, summed over a block."""
+    run = blocks(Stream.PRICING, paths)
+    by_block = np.array([sums for _, sums in runner.map(title, job, run)])
+    by_replicate = np.zeros((REPLICATES, by_block.shape[1]))
+    np.add.at(by_replicate, [block.replicate for block in run], by_block)
+    return [Estimate.of(sums, paths) for sums in by_replicate.T.copy()]
 
 
 def sharing_draws(calibrated: PricingModel, like: PricingModel) -> PricingModel:

@@ -10,9 +10,8 @@ A credit spread s runs from the day of valuation, so for an issuer's flows P is 
 Both sets of paths have the same random numbers, so V' - V has a small error.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -26,13 +25,14 @@ from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import survival
-from lmmcli.risk.revaluation import PricedDeals
-from lmmcli.risk.sampling import Bookings, Job, sampled
+from lmmcli.risk.cap_formula import CapFormula
+from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import Block, Estimate
 from lmmcli.simulation.estimates import constant
 from lmmcli.simulation.protocols import PathGenerator
+from lmmcli.simulation.settings import SimulationSettings
 
 NEAR = 7.5 / 365
 """Exercise decisions up to this time are taken afresh. That is noisier, so such a deal has all the paths."""
@@ -43,11 +43,8 @@ def one_day(clock: Clock) -> float:
     return clock.time(clock.today + 1) if isinstance(clock, DatedClock) else 1 / 365
 
 
-def thetas(deals: PricedDeals, totals: Bookings | None = None) -> list[SingleFigure | Message]:
-    """Each deal's theta for a calendar day, or why it has none.
-
-    Give the deals' books where only their `totals` are wanted, since those may need fewer paths.
-    """
+def thetas(deals: PricedDeals) -> list[SingleFigure | Message]:
+    """Each deal's theta for a calendar day, or why it has none."""
     market = deals.calibrated.market
     day = one_day(market.clock)
     if any(side.factor_loadings.grid.times[1] < day - SAME for side in deals.valuer.simulator.currencies):
@@ -57,7 +54,7 @@ def thetas(deals: PricedDeals, totals: Bookings | None = None) -> list[SingleFig
     days_growth = 1 / float(market.curves.discount.discount(day))
     answers: list[SingleFigure | Message] = []
     for simulated, valuation, decay in zip(
-        deals.simulated_products, deals.valuations, _decays(deals, day, totals), strict=True
+        deals.simulated_products, deals.valuations, _decays(deals, day), strict=True
     ):
         product = simulated.product
         price = float(valuation.price.value)
@@ -70,35 +67,33 @@ def thetas(deals: PricedDeals, totals: Bookings | None = None) -> list[SingleFig
     return answers
 
 
-def _decays(deals: PricedDeals, day: float, totals: Bookings | None) -> list[Estimate]:
-    """Each deal's V' - V."""
-    most_paths = {
-        index: (deals.settings if _near_dates(product) else deals.fewer_paths()).paths
-        for index, product in enumerate(deals.simulated_products)
-        if product.last_time > 0
-    }
+def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
+    """Each deal's V' - V. Deals share paths if they have as many, and no decision of their own in the first step."""
     # Starting an instant early leaves tomorrow's events their own steps, and so every later step its draws.
-    jobs = partial(_jobs, deals, max(day - 2 * SAME, 0.0))
-    decays = sampled("Theta", jobs, most_paths, deals.runner, known={}, totals=totals)
-    return [decays.get(index, constant(0.0, deals.settings.paths)) for index in range(len(deals.simulated_products))]
-
-
-def _jobs(deals: PricedDeals, start: float, indexes: list[int]) -> Iterator[tuple[list[int], Job]]:
-    """Deals share paths unless they have a decision of their own in the first step."""
+    start = max(day - 2 * SAME, 0.0)
     simulator = deals.valuer.simulator
     first_step_end = float(simulator.times[simulator.times > start + SAME][0])
-    alike: dict[tuple[float, ...], list[int]] = {}
-    for index in indexes:
-        right = deals.simulated_products[index].exercise_right
-        decisions = right.times if right else np.empty(0)
-        first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
-        alike.setdefault(tuple(first_decision), []).append(index)
-    for decision, alike_indexes in alike.items():
-        for group in deals.groups(alike_indexes, deals.settings):
+    decays: dict[int, Estimate] = {}
+    alike: dict[tuple[SimulationSettings, tuple[float, ...]], list[int]] = {}
+    for index, product in enumerate(deals.simulated_products):
+        if product.last_time <= 0:
+            decays[index] = constant(0.0, deals.settings.paths)
+        elif formula := CapFormula.of(deals, index):
+            decays[index] = formula.decay(day)
+        else:
+            settings = deals.settings if _near_dates(product) else deals.fewer_paths()
+            decisions = product.exercise_right.times if product.exercise_right else np.empty(0)
+            first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
+            alike.setdefault((settings, tuple(first_decision)), []).append(index)
+
+    for (settings, decision), indexes in alike.items():
+        for group in deals.groups(indexes, settings):
             chosen = deals.only(group)
             requests = [product.observables for product in chosen.simulated_products]
             now, later = simulator.now_and_later(requests, start, np.array(decision))
-            yield group, _Decay(chosen.simulated_products, chosen.rules, now, later, _seen_today(chosen))
+            job = _Decay(chosen.simulated_products, chosen.rules, now, later, _seen_today(chosen))
+            decays |= zip(group, means_of("Theta", job, settings.paths, deals.runner), strict=True)
+    return [decays[index] for index in range(len(deals.simulated_products))]
 
 
 def _seen_today(deals: PricedDeals) -> Bools:

@@ -65,12 +65,12 @@ def replicate_sizes(paths: int) -> list[int]:
     return [size + 1 if replicate < left_over else size for replicate in range(count)]
 
 
-def blocks(stream: Stream, paths: int, size: int = BLOCK, after: int = 0) -> list[Block]:
-    """A run's blocks, replicate by replicate. It leaves out a run of `after` paths, which must be in whole tiles."""
+def blocks(stream: Stream, paths: int, size: int = BLOCK) -> list[Block]:
+    """A run's blocks, replicate by replicate."""
     return [
         Block((int(stream),), replicate, start, min(size, total - start))
         for replicate, total in enumerate(replicate_sizes(paths))
-        for start in range(after // REPLICATES, total, size)
+        for start in range(0, total, size)
     ]
 
 

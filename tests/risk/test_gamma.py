@@ -75,25 +75,27 @@ def test_a_deals_gamma_is_its_own_and_a_near_fixing_leaves_a_long_deals_quiet(de
     assert near["std_error"] < 0.02 * near["value"]
 
 
-def test_a_seasoned_overnight_caps_formula_is_its_simulated_gamma_and_far_quieter(desk):
+@pytest.mark.parametrize(("greek", "quieter"), [("gamma", 4), ("theta", 0.3)])
+def test_a_seasoned_overnight_caps_formula_is_its_simulated_greek(desk, greek, quieter):
     given = flat_market("3Y", vol=0.25) | {"valuation_date": "2025-03-14", "index": "SOFR"}
     given |= {"fixings": {f"2025-03-{day:02}": 0.04 for day in range(3, 14)}}
     cap = {"type": "cap", "notional": 1e6, "strike": 0.042, "start": "2025-03-04", "end": "2027-03-04"}
     deals = [cap, cap | {"type": "floor", "position": "short"}]
-    by_formula = desk.price(given, *deals, only_greeks="gamma")
-    simulated = desk.price(given, *deals, only_greeks="gamma", controls=False, paths=2**19)
+    by_formula = desk.price(given, *deals, only_greeks=greek)
+    simulated = desk.price(given, *deals, only_greeks=greek, controls=False, paths=2**19)
     for row, reference in zip(by_formula, simulated, strict=True):
-        gamma, expected = row["greeks"]["gamma"], reference["greeks"]["gamma"]
-        within(gamma, expected["value"], expected["std_error"], key="value")
-        assert 0 < gamma["std_error"] < expected["std_error"] / 4
+        figure, expected = row["greeks"][greek], reference["greeks"][greek]
+        within(figure, expected["value"], expected["std_error"], key="value")
+        assert 0 < figure["std_error"] < expected["std_error"] / quieter
 
 
-def test_overnight_caplets_far_shorter_than_the_grids_periods_are_simulated(desk):
-    """Their formula is some percent out."""
-    given = flat_market(2, "1Y", vol=0.25) | {"conventions": {"rate": "overnight"}}
-    deal = {"type": "floor", "notional": 1e6, "strike": 0.035, "start": 0.25, "end": 1.25, "frequency": "1M"}
-    (row,), (simulated,) = (desk.price(given, deal, only_greeks="gamma", controls=each) for each in (True, False))
-    assert row["greeks"]["gamma"] == simulated["greeks"]["gamma"]
+@pytest.mark.parametrize(("tenor", "frequency"), [("1Y", "1M"), ("3M", "1Y")])
+def test_overnight_caplets_far_from_lognormal_are_simulated(desk, tenor, frequency):
+    """Their formula is a percent out, or more."""
+    given = flat_market(2, tenor, vol=0.25) | {"conventions": {"rate": "overnight"}}
+    deal = {"type": "floor", "notional": 1e6, "strike": 0.035, "start": 0.25, "end": 1.25, "frequency": frequency}
+    (row,), (simulated,) = (desk.price(given, deal, only_greeks="gamma,theta", controls=each) for each in (True, False))
+    assert row["greeks"] == simulated["greeks"]
 
 
 @pytest.mark.parametrize("paths", [{"paths": 2**19}, {"training_paths": 2**17}], ids=["fresh", "training"])

@@ -25,7 +25,7 @@ def assert_theta(row, today, tomorrow, growth=GROWTH, errors=0.02):
     assert theta(row)["std_error"] < errors * abs(expected)
 
 
-@pytest.mark.parametrize("options", [{}, {"measure": "terminal"}])
+@pytest.mark.parametrize("options", [{}, {"controls": False}, {"controls": False, "measure": "terminal"}])
 @pytest.mark.parametrize("expiry", [0.25, 2.0])
 def test_a_caplet_loses_a_day_of_blacks_variance(desk, expiry, options):
     (row,) = desk.price(flat_market(3), CAPLET | {"start": expiry, "end": expiry + 0.25}, greeks=True, **options)
@@ -35,9 +35,10 @@ def test_a_caplet_loses_a_day_of_blacks_variance(desk, expiry, options):
     assert theta(row)["carry"] == pytest.approx(row["price"] * (GROWTH - 1))
 
 
-def test_a_running_overnight_caplet_loses_the_day_in_which_it_is_most_volatile(desk):
+@pytest.mark.parametrize("controls", [True, False], ids=["formula", "simulated"])
+def test_a_running_overnight_caplet_loses_the_day_in_which_it_is_most_volatile(desk, controls):
     given = flat_market(1) | {"conventions": {"rate": "overnight"}}
-    (row,) = desk.price(given, CAPLET | {"start": 0, "end": 0.25}, greeks=True)
+    (row,) = desk.price(given, CAPLET | {"start": 0, "end": 0.25}, greeks=True, controls=controls)
     variances = (0.2**2 * left**3 / (3 * 0.25**2) for left in (0.25, 0.25 - DAY))
     assert_theta(row, *(0.25e6 / 1.01 * float(black(0.04, 0.0405, np.sqrt(variance))) for variance in variances))
 

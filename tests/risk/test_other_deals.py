@@ -1,46 +1,9 @@
-"""The paths that a figure takes, and digits that do not depend on the deals which share them."""
+"""A deal's digits do not depend on the deals which share its paths."""
 
-import numpy as np
 import pytest
 
-from lmmcli.risk.greeks import Booking
-from lmmcli.risk.sampling import sampled
-from lmmcli.runtime.runner import Runner
-from lmmcli.simulation.blocks import REPLICATES
 from lmmcli.simulation.plans import way_back
 from tests.support import flat_market
-
-
-def values(replicate, level, noise, paths):
-    return level + noise * np.random.default_rng(replicate).standard_normal(paths)
-
-
-def figures(deals, most, totals=None):
-    """Each deal is a level and a multiple of the same noise."""
-
-    def jobs(indexes):
-        def job(block):
-            return [values(block.replicate, *deals[k], block.start + block.count)[block.start :].sum() for k in indexes]
-
-        return [(indexes, job)] if indexes else []
-
-    found = sampled("", jobs, dict.fromkeys(range(len(deals)), most), Runner(), known={}, totals=totals)
-    return [found[index] for index in range(len(deals))]
-
-
-@pytest.mark.parametrize(("most", "first"), [(1000, 1000), (8191, 8191), (16_384, 4096), (100_000, 24_576)])
-def test_only_a_noisy_figure_takes_all_its_paths(most, first):
-    quiet, noisy, unseen = figures([(1.0, 0.1), (1.0, 3.0), (0.0, 0.0)], most)
-    assert (quiet.paths, noisy.paths, unseen.paths) == (first, most, most)
-    sizes = [len(part) for part in np.array_split(np.arange(most), REPLICATES)]
-    assert noisy.means == pytest.approx([values(k, 1.0, 3.0, size).mean() for k, size in enumerate(sizes)])
-
-
-def test_deals_stop_early_where_their_books_total_is_quiet():
-    deals = [(3.0, 9.0), (1.0, 9.0), (3.0, 9.0), (1.0, 9.0)]
-    books = [Booking("hedged", 1.0), Booking("hedged", -1.0), Booking("open", 1.0), Booking("open", 1.0)]
-    assert [figure.paths for figure in figures(deals, 16_384, books)] == [4096, 4096, 16_384, 16_384]
-
 
 CORRELATED = {"factors": 3, "correlation": {"type": "exponential", "beta": 0.1}}
 VARIANCE = {"stochastic_volatility": {"mean_reversion": 1.0, "vol_of_variance": 2.0}}

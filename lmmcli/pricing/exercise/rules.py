@@ -144,7 +144,7 @@ def train(training: TrainingSet) -> ExerciseRule:
                     part.verdicts[date] = rule.by_boundary(part.exercise_data, date)
             stops = [part.step_back(date) for part in parts]  # quicker than waking a thread
             if len(rates):
-                rule.triggers[date] = _trigger(rates[0], np.concatenate(stops))
+                rule.triggers[date] = trigger(rates[0], np.concatenate(stops))
         regress(-1)  # the control from today to the first date
     firsts = np.cumsum([0, *replicate_sizes(paths)[:-1]])
     sums = np.add.reduceat(np.concatenate([part.values for part in parts]), firsts)
@@ -166,7 +166,7 @@ def _fit_boundary(training: TrainingSet, parts: list[Part], date: int, rates: Fl
     return Boundary.fit(form, rates, advantage * deflators, allowed)
 
 
-def _trigger(swap_rates: Floats, stops: Bools) -> float | None:
+def trigger(swap_rates: Floats, stops: Bools) -> float | None:
     """The swap rate that has as many paths beyond it as stop."""
     if stops.all() or not stops.any():
         return None

@@ -10,8 +10,8 @@ from lmmcli import InputError
 from tests.confirmations.markets import legs_of, market, priced, two_currencies
 from tests.support import ROOT
 
-TRADES = Path(os.environ.get("LMM_TRADES", ROOT.parent / "shared" / "trades"))
-pytestmark = pytest.mark.skipif(not TRADES.is_dir(), reason="LMM_TRADES does not name the public trades")
+TRADES = Path(os.environ.get("LMM_PUBLIC_TRADES", ROOT.parent / "shared" / "trades"))
+pytestmark = pytest.mark.skipif(not TRADES.is_dir(), reason="LMM_PUBLIC_TRADES does not name the public trades")
 
 
 def expected(name):

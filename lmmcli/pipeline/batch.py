@@ -15,7 +15,6 @@ from lmmcli.pipeline.revaluing import OtherMarket
 from lmmcli.pricing.checks.price import SPOT_PATHS, against_spot_measure, price_warnings
 from lmmcli.pricing.closed_forms import BlackValue, black_value
 from lmmcli.pricing.deal_figures import plus_premium, premium_values, sampling_warnings, without_premium
-from lmmcli.pricing.dual_bound import duality_gap
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.solve import Measured, option_adjusted_spread
 from lmmcli.pricing.valuation import Valuation
@@ -136,7 +135,7 @@ def _own_figures(batch: PricingBatch, analytics: Analytics, valuation: Valuation
         except Invalid as error:
             figures = figures.warned([Message("no-oas", f"no OAS: {error}")])
     if analytics.bounds and valuation.rule:
-        gap = duality_gap(deal.simulated, valuation.rule, valuer.simulator, valuer.method, valuer.runner)
+        gap = valuer.duality_gap(deal.simulated, valuation.rule)
         check_finite(gap)
         figures = replace(figures, gap=gap)
     return figures

@@ -16,7 +16,7 @@ from lmmcli.pipeline.batch_figures import price_batches
 from lmmcli.pipeline.deals import BookDeal, Strictness
 from lmmcli.pipeline.monitor import announce, monitor
 from lmmcli.pipeline.planning import BatchPlanner
-from lmmcli.pipeline.rows.audit import input_records, message_rows, run_record
+from lmmcli.pipeline.rows.audit import input_records, message_rows, not_on_gpu, run_record
 from lmmcli.pipeline.solving import solved_entries
 from lmmcli.results.audit import BookRecord
 from lmmcli.risk.sensitivities import GroupRisk
@@ -44,6 +44,7 @@ class BookRequest:
     tags: Sequence[str] = ()
     threads: int | None = None
     scheduler: str | None = None
+    device: str = "cpu"
     simulation: dict[str, Any] = field(default_factory=dict)
     outputs: Sequence[Path] = ()  # files that the caller will write, which must be no inputs
 
@@ -84,8 +85,13 @@ class PlannedBook(NamedTuple):
     market_warnings: list[Message]  # of the markets' files
 
 
-def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_files: dict[str, str]) -> PlannedBook:
-    """Each deal finds its batch. By then every input is known, and no output may replace one."""
+def plan_book(
+    request: BookRequest, book: Book, planner: BatchPlanner, other_files: dict[str, str], cpu_work: Sequence[str] = ()
+) -> PlannedBook:
+    """Each deal finds its batch. By then every input is known, and no output may replace one.
+
+    `cpu_work` names what the command does that a GPU cannot.
+    """
     if len(book.entries) >= ENOUGH_TO_GUESS:
         paths = planner.flags.get("paths", SimulationSettings.paths)
         planner.runner.expect(len(book.entries) * paths * request.seconds_a_path, is_guess=True)
@@ -99,7 +105,18 @@ def plan_book(request: BookRequest, book: Book, planner: BatchPlanner, other_fil
     overrides = [request.market] if request.market else []
     refuse_to_replace_inputs(request.outputs, read=files, markets=overrides, entries=book.entries)
     warnings = [warning for source in sources for warning in source.warnings]
+    for note in _device_notes(planner, cpu_work):
+        monitor().say("note", note)
     return PlannedBook(deals, planner.take_batches(), files, warnings)
+
+
+def _device_notes(planner: BatchPlanner, cpu_work: Sequence[str]) -> list[str]:
+    notes = (
+        f"the GPU does not cover {lacked}, so the CPU takes that work"
+        for run in planner.runs
+        for lacked in not_on_gpu(run.valuer, cpu_work)
+    )
+    return list(dict.fromkeys(notes))
 
 
 class PricedBook(NamedTuple):
@@ -158,15 +175,17 @@ def raise_if_none_priced(deals: Sequence[BookDeal]) -> None:
     raise InputError(dict.fromkeys(problem for deal in deals for problem in deal.problems))
 
 
-def book_record(planner: BatchPlanner, files: dict[str, str], warnings: Sequence[Message]) -> BookRecord:
+def book_record(
+    planner: BatchPlanner, files: dict[str, str], warnings: Sequence[Message], cpu_work: Sequence[str] = ()
+) -> BookRecord:
     """What a result records of its run. The notes and warnings of its models follow the `warnings` given."""
-    notes = []
+    notes = _device_notes(planner, cpu_work)
     for source, models in planner.models.items():
         notes += [f"{source.path}: {note}" for note in models.notes]
         warnings = [*warnings, *(warning.about(str(source.path)) for warning in models.warnings)]
     by_text = {str(warning): warning for warning in warnings}
     return BookRecord(
-        runs=[run_record(run.source, run.whole_model, run.valuer, planner.archive) for run in planner.runs],
+        runs=[run_record(run.source, run.whole_model, run.valuer, planner.archive, cpu_work) for run in planner.runs],
         inputs=input_records(files),
         notes=notes,
         warnings=list(by_text),

@@ -8,6 +8,7 @@ then a mean over fresh paths. So it has no bias, however few those are, and the 
 See docs/mathematics.md#the-dual-bound.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, assert_never
@@ -99,17 +100,52 @@ class _Branch:
 class _Fork(NamedTuple):
     """Some paths of a batch of outer blocks, at the date from which inner paths branch."""
 
-    block: Block  # the batch's first, which gives the inner paths their address
+    block: Block  # the batch's first
     outer: SimulatedPaths
     date: int
     paths: Ints
 
 
-class _Stage(IntEnum):
+class Stage(IntEnum):
     """Independent families of inner paths."""
 
     PILOT = 0
     ESTIMATE = 1
+
+
+def inner_blocks(outer: Block, date: int, stage: Stage, paths: int) -> list[Block]:
+    """The inner paths of a batch of outer blocks, whose first gives them their address."""
+    stream = (int(Stream.INNER), outer.replicate, outer.start, int(stage))
+    return [Block(stream, date, start, min(BLOCK, paths - start)) for start in range(0, paths, BLOCK)]
+
+
+def path_gaps(stops: Bools, considered: Bools, advantage_at: Callable[[int, Ints, Bools, Floats], Floats]) -> Floats:
+    """[outer path]: its gap, from where the rule stops and where that is worth considering, each [date, path].
+
+    `advantage_at` takes a date and some paths, with whether each stops and what its d has to beat. It gives their d.
+    """
+    gap = np.zeros(stops.shape[1])
+    given_up = np.zeros(len(gap))  # the sum of d over the rule's stops so far
+    for date, stopping in enumerate(stops):
+        needed = np.flatnonzero(stopping | considered[date])
+        advantage = np.full(len(gap), -np.inf)
+        if len(needed):
+            advantage[needed] = advantage_at(date, needed, stopping[needed], (gap + given_up)[needed])
+        gap = np.maximum(gap, np.where(stopping, 0.0, advantage) - given_up)
+        given_up += np.where(stopping, advantage, 0.0)
+    return np.maximum(gap, -given_up)
+
+
+class GapPlans:
+    """The outer paths, with a snapshot at each exercise date; and the paths that branch from each."""
+
+    def __init__(self, deal: SimulatedProduct, source: PathSimulator, method: ValuationSettings) -> None:
+        assert deal.exercise_right is not None
+        self.inner_paths = -(-method.inner_paths // TILE) * TILE
+        times = np.minimum(deal.exercise_right.times, source.times[-1]).tolist()
+        self.snapshots = [source.snapshot(time, deal.horizon) for time in times]
+        self.outer = source.compile([[*deal.observables, *self.snapshots]])
+        self.branches = [_Branch.of(deal, source, time) for time in times]
 
 
 class _GapJob:
@@ -118,68 +154,55 @@ class _GapJob:
     def __init__(
         self, deal: SimulatedProduct, rule: ExerciseRule, source: PathSimulator, method: ValuationSettings
     ) -> None:
-        assert deal.exercise_right is not None
         self.deal = deal
         self.rule = rule
         self.controls = method.controls
-        self.inner_paths = -(-method.inner_paths // TILE) * TILE
-        times = np.minimum(deal.exercise_right.times, source.times[-1]).tolist()
-        self.snapshots = [source.snapshot(time, deal.horizon) for time in times]
-        self.plan = source.compile([[*deal.observables, *self.snapshots]])
-        self.branches = [_Branch.of(deal, source, time) for time in times]
+        self.plans = GapPlans(deal, source, method)
 
     def __call__(self, batch: list[Block]) -> Floats:
-        outer = SimulatedPaths(np.hstack([self.plan.run([block]).values for block in batch]), self.plan.where[0])
-        counts = [block.count for block in batch]
+        plan = self.plans.outer
+        outer = SimulatedPaths(np.hstack([plan.run([block]).values for block in batch]), plan.where[0])
         exercise_data = self.deal.exercise_data(outer)
-        considered = worth_considering(exercise_data, self.rule.linear)
-        gap = np.zeros(sum(counts))
-        given_up = np.zeros(sum(counts))  # the sum of d over the rule's stops so far
-        for date in range(len(self.branches)):
-            stops = self.rule.apply(exercise_data, date - 1).stops == date
-            needed = np.flatnonzero(stops | considered[date])
-            advantage = np.full(sum(counts), -np.inf)
-            if len(needed):
-                fork = _Fork(batch[0], outer, date, needed)
-                advantage[needed] = self._advantage(fork, stops[needed], to_beat=(gap + given_up)[needed])
-            gap = np.maximum(gap, np.where(stops, 0.0, advantage) - given_up)
-            given_up += np.where(stops, advantage, 0.0)
-        return np.add.reduceat(np.maximum(gap, -given_up), np.cumsum([0, *counts[:-1]]))
+        dates = range(len(self.plans.branches))
+        gaps = path_gaps(
+            np.array([self.rule.apply(exercise_data, date - 1).stops == date for date in dates]),
+            worth_considering(exercise_data, self.rule.linear),
+            lambda date, paths, stops, to_beat: self._advantage(_Fork(batch[0], outer, date, paths), stops, to_beat),
+        )
+        return np.add.reduceat(gaps, np.cumsum([0, *(block.count for block in batch[:-1])]))
 
     def _advantage(self, fork: _Fork, stops: Bools, to_beat: Floats) -> Floats:
         """[outer path]: d, on as many inner paths as a pilot shows that it needs.
 
         The pilot's own paths are dropped. Kept only where they look harmless, they would bias the gap downwards.
         """
-        pilot = self._samples(fork, np.full(len(fork.paths), PILOT_PATHS), _Stage.PILOT).reshape(-1, PILOT_PATHS)
+        pilot = self._samples(fork, np.full(len(fork.paths), PILOT_PATHS), Stage.PILOT).reshape(-1, PILOT_PATHS)
         margins = to_beat + np.where(stops, 1.0, -1.0) * pilot.mean(axis=1)
-        counts = inner_counts(margins, pilot.std(axis=1), most=self.inner_paths)
+        counts = inner_counts(margins, pilot.std(axis=1), most=self.plans.inner_paths)
         order = np.argsort(-counts, kind="stable")  # largest first, so each gets a balanced run of Sobol points
-        samples = self._samples(fork._replace(paths=fork.paths[order]), counts[order], _Stage.ESTIMATE)
+        samples = self._samples(fork._replace(paths=fork.paths[order]), counts[order], Stage.ESTIMATE)
         sums = np.empty(len(counts))
         sums[order] = np.add.reduceat(samples, np.cumsum(counts[order]) - counts[order])
         return sums / counts
 
-    def _samples(self, fork: _Fork, counts: Ints, stage: _Stage) -> Floats:
+    def _samples(self, fork: _Fork, counts: Ints, stage: Stage) -> Floats:
         """[inner path]: what stopping gains over following the rule, on counts[k] paths from the fork's k-th."""
         parents = np.repeat(fork.paths, counts)
-        stream = (int(Stream.INNER), fork.block.replicate, fork.block.start, int(stage))
         samples = np.empty(len(parents))
-        for start in range(0, len(parents), BLOCK):
-            count = min(BLOCK, len(parents) - start)
-            whole_tiles = np.resize(parents[start : start + count], -(-count // TILE) * TILE)
-            inner_block = Block(stream, replicate=fork.date, start=start, count=len(whole_tiles))
-            samples[start : start + count] = self._follow_rule(fork, inner_block, whole_tiles)[:count]
+        for block in inner_blocks(fork.block, fork.date, stage, len(parents)):
+            own = slice(block.start, block.start + block.count)
+            whole_tiles = np.resize(parents[own], TILE * len(block.tiles))
+            samples[own] = self._follow_rule(fork, replace(block, count=len(whole_tiles)), whole_tiles)[: block.count]
         return samples
 
     def _follow_rule(self, fork: _Fork, inner_block: Block, parents: Ints) -> Floats:
         """[inner path]: the samples of one block, whose paths branch from these outer ones."""
-        branch = self.branches[fork.date]
+        branch = self.plans.branches[fork.date]
         outer = fork.outer
         values = np.empty((self.deal.rows, len(parents)))
         values[branch.past] = outer.values[branch.past].take(parents, axis=1)
         if len(branch.future):
-            roots = outer(self.snapshots[fork.date]).take(parents, axis=1)
+            roots = outer(self.plans.snapshots[fork.date]).take(parents, axis=1)
             values[branch.future] = branch.plan.run([inner_block], roots).values
         exercise_data = self.deal.exercise_data(SimulatedPaths(values, outer.where))
         later = self.rule.apply(exercise_data, fork.date)

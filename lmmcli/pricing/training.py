@@ -1,8 +1,9 @@
 """Simulates the training paths of callable deals, and fits their rules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -28,9 +29,15 @@ MOST_TRAINING_BYTES = 8 * 2**30
 
 
 def train_rules(
-    simulated_products: Sequence[SimulatedProduct], source: PathSimulator, method: ValuationSettings, runner: Runner
+    simulated_products: Sequence[SimulatedProduct],
+    source: PathSimulator,
+    method: ValuationSettings,
+    runner: Runner,
+    on_gpu: Callable[[list[SimulatedProduct]], list[ExerciseRule]] | None = None,
 ) -> list[ExerciseRule | None]:
     """A rule for each deal; None for one with nothing to decide."""
+    here = runner.here()  # training sets are slower to send than to make
+    train_group = on_gpu or partial(_train_together, source=source, method=method, runner=here)
     shares = {
         index: max(training_bytes(deal, method) / TRAINING_BYTES, block_share(deal, method.training_paths))
         for index, deal in enumerate(simulated_products)
@@ -38,8 +45,7 @@ def train_rules(
     }
     rules: list[ExerciseRule | None] = [None] * len(simulated_products)
     for group in memory_groups(simulated_products, shares, source):
-        deals = [simulated_products[index] for index in group]
-        trained = _train_together(deals, source, method, runner.here())  # its sets are slower to send than to make
+        trained = train_group([simulated_products[index] for index in group])
         for index, rule in zip(group, trained, strict=True):
             rules[index] = rule
     return rules

@@ -1,8 +1,9 @@
 """Prices by simulation. Deals share the same paths; they are compiled in groups only to bound memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -120,8 +121,10 @@ def value(
     method: ValuationSettings,
     runner: Runner,
     stream: Stream = Stream.PRICING,
+    on_gpu: Callable[[PricingJob, Sequence[Block]], tuple[list[DealSums], list[int]]] | None = None,
 ) -> list[Valuation]:
     """Each deal that misses `target_error` goes on to more paths by itself, so its price is that of a plain run."""
+    add_up = on_gpu or partial(_sums_by_replicate, runner=runner)
     valuations: dict[int, Valuation] = {}
     waiting_by_paths = {source.settings.paths: list(range(len(simulated_products)))}
     while waiting_by_paths:
@@ -138,7 +141,7 @@ def value(
             if deals[0].is_known:
                 valuations.update(zip(group, _known_valuations(job, blocks(stream, paths)[0], paths), strict=True))
                 continue
-            totals, counts = _sums_by_replicate(job, blocks(stream, paths), runner)
+            totals, counts = add_up(job, blocks(stream, paths))
             for index, sums, exploded in zip(group, totals, counts, strict=True):
                 valuations[index] = _valuation(sums, rules[index], method, paths=paths, exploded=exploded)
                 if more_paths := _paths_to_try_next(valuations[index].price, method):

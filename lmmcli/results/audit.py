@@ -45,7 +45,13 @@ class PathSettings(TypedDict):
     precision: str
 
 
-class RunRecord(MarketRecord, PathSettings):
+class DeviceRecord(TypedDict):
+    device: Literal["cpu", "gpu"]  # where its deals were trained, priced and bounded
+    card: NotRequired[str]  # these two are there if a GPU was asked for: its name, with CuPy's version ...
+    not_on_gpu: NotRequired[str | None]  # ... and what the run had that it lacks
+
+
+class RunRecord(MarketRecord, PathSettings, DeviceRecord):
     """What one batch of deals was priced with."""
 
     model_fingerprint: str

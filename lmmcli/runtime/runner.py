@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from lmmcli.runtime.workers import Item, Result, WorkerDied, Workers
 
@@ -19,6 +19,8 @@ THREADS_SPEED = 2.0
 
 TRIAL_SECONDS = 0.5
 """A job that nobody gave notice of is timed for this long."""
+
+Device = Literal["cpu", "gpu"]
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 """A progress display takes a title and a number of steps, and its context yields what to call after each step."""
@@ -77,6 +79,7 @@ class Runner:
     executor: Threads = Threads(1)
     progress: Progress = no_progress
     workers: Workers | None = None
+    device: Device = "cpu"  # that a valuer is asked to use. One process drives a GPU, so there are then no workers
 
     def __reduce__(self) -> tuple[type["Runner"], tuple[()]]:
         """Whatever is sent to a worker has one core there."""
@@ -94,7 +97,7 @@ class Runner:
 
     def here(self) -> "Runner":
         """A runner on threads, for results that are slower to send than to make."""
-        return Runner(self.executor, self.progress)
+        return Runner(self.executor, self.progress, device=self.device)
 
     def both(self, shared_out: Callable[[], Result], own: Callable[[], Item]) -> tuple[Result, Item]:
         """The results of two calls. While the workers are busy with the first, this thread gets on with the second."""

@@ -46,9 +46,10 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
     credit = CreditSource.read(request.credit) if request.credit else CreditSource()
     book = read_book(request)
     strictness = request.strictness
-    with running(request.threads, request.scheduler) as runner:
+    cpu_work = ["exposure"]
+    with running(request.threads, request.scheduler, request.device) as runner:
         planner = BatchPlanner(markets=MarketFiles(request.market, request.replaced), flags=flags, runner=runner)
-        deals, batches, files, market_warnings = plan_book(request, book, planner, credit.files)
+        deals, batches, files, market_warnings = plan_book(request, book, planner, credit.files, cpu_work)
         sets = netting_sets_of(failed_by_warnings(deals, strictness), credit)
         warnings = [*book.warnings, *credit.warnings, *doubtful_names(sets, credit), *market_warnings]
         if any(batch.valuer.method.target_error for batch in batches):
@@ -69,7 +70,7 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
     deals = in_book_order(deal for each in sets for deal in figures[each.place].applied_to(each.deals))
     deals = judged(deals, planner, strictness)
 
-    record = book_record(planner, files, warnings)
+    record = book_record(planner, files, warnings, cpu_work)
     return {
         **made_by(),
         "command": "exposure",

@@ -1,6 +1,6 @@
 """What each result records, so that its run can be repeated."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Message
@@ -9,7 +9,16 @@ from lmmcli.files.parameter_files import model_fingerprint
 from lmmcli.files.replacements import as_written
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pricing.valuer import Valuer
-from lmmcli.results.audit import OUTPUT_FORMAT, InputFile, MadeBy, MarketRecord, MessageRow, PathSettings, RunRecord
+from lmmcli.results.audit import (
+    OUTPUT_FORMAT,
+    DeviceRecord,
+    InputFile,
+    MadeBy,
+    MarketRecord,
+    MessageRow,
+    PathSettings,
+    RunRecord,
+)
 from lmmcli.runtime.versions import library_versions
 from lmmcli.simulation.settings import SimulationSettings
 from lmmcli.version import __version__
@@ -48,7 +57,28 @@ def path_settings(settings: SimulationSettings) -> PathSettings:
     )
 
 
-def run_record(source: MarketSource, calibrated: PricingModel, valuer: Valuer, archive: Archive | None) -> RunRecord:
+def not_on_gpu(valuer: Valuer, cpu_work: Sequence[str]) -> list[str]:
+    """What a run that asked for a GPU leaves to the CPU: the whole of it, or the command's `cpu_work`."""
+    if valuer.runner.device != "gpu":
+        return []
+    return [valuer.not_on_gpu] if valuer.not_on_gpu else list(cpu_work)
+
+
+def _device_record(valuer: Valuer, cpu_work: Sequence[str]) -> DeviceRecord:
+    if valuer.runner.device != "gpu":
+        return DeviceRecord(device="cpu")
+    from lmmcli.pricing.gpu.card import the_card
+
+    return DeviceRecord(
+        device="cpu" if valuer.not_on_gpu else "gpu",
+        card=f"{the_card().name}, with CuPy {the_card().cupy.__version__}",
+        not_on_gpu=" and ".join(not_on_gpu(valuer, cpu_work)) or None,
+    )
+
+
+def run_record(
+    source: MarketSource, calibrated: PricingModel, valuer: Valuer, archive: Archive | None, cpu_work: Sequence[str]
+) -> RunRecord:
     method = valuer.method
     return {
         **market_record(source),
@@ -62,5 +92,6 @@ def run_record(source: MarketSource, calibrated: PricingModel, valuer: Valuer, a
         "outer_paths": method.outer_paths,
         "inner_paths": method.inner_paths,
         "archive": str(archive.path) if archive else None,
+        **_device_record(valuer, cpu_work),
         "libraries": library_versions(),
     }

@@ -50,7 +50,7 @@ class BoundaryRates:
     def values(self, view: PathView) -> Floats:
         """The swap rate, the short rate and the next date's swap rate, as [3, date, path]."""
         short_rates = (view(self.start_bonds) / view(self.end_bonds) - 1) / self.lengths
-        return np.array([self.swaps.values(view), short_rates, self.next_swaps.values(view)])
+        return np.stack([self.swaps.values(view), short_rates, self.next_swaps.values(view)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +65,17 @@ class Compressed:
         return self.bonds.times
 
     def values(self, view: PathView) -> Floats:
-        bonds = np.ascontiguousarray(view(self.bonds))
+        bonds = _contiguous(view(self.bonds))
+        if not isinstance(bonds, np.ndarray):  # on a GPU
+            return np.arcsinh(bonds / self.unit)
         compressed = np.empty_like(bonds)
         _arcsinh(bonds.ravel(), 1 / self.unit, compressed.ravel())
         return compressed
+
+
+def _contiguous(values: Floats) -> Floats:
+    """With `like`, an array that is on a GPU stays there."""
+    return np.ascontiguousarray(values, like=values)
 
 
 @kernel
@@ -108,7 +115,8 @@ class HeldGains:
         """What each stretch up to a date earns in the money of its start, as [date, path]. Its mean is zero."""
         at_end = view(self.now) * deflators
         at_end[1:] /= deflators[:-1]
-        return np.asarray((at_end - np.vstack([view(self.today), view(self.later)[:-1]])) / self.unit)
+        moves: Floats = (at_end - np.vstack([view(self.today), view(self.later)[:-1]])) / self.unit
+        return moves
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,9 +181,9 @@ class ExerciseObserver:
         outcomes = self.exercise_right.outcomes(flows)
         dates = len(self.exercise_right.times)
         paths = outcomes.shape[1]
-        shocks = np.ascontiguousarray(view(self.motions)) if self.motions else np.zeros((SHOCKS * (dates + 1), paths))
-        shocks = shocks.reshape(dates + 1, SHOCKS, paths)
-        deflators = np.ascontiguousarray(self.deflator.values(view))
+        deflators = _contiguous(self.deflator.values(view))
+        shape = (dates + 1, SHOCKS, paths)
+        shocks = _contiguous(view(self.motions)).reshape(shape) if self.motions else np.zeros(shape, like=deflators)
         if self.motions and self.held_gains:
             shocks = shocks.copy()
             shocks[:-1, -1] = self.held_gains.moves(view, deflators)
@@ -208,10 +216,10 @@ def _stacked(view: PathView, regressors: Sequence[PathQuantity]) -> Floats:
     if isinstance(view, SimulatedPaths):
         rows = [view.where[regressor.observable] for regressor in regressors if isinstance(regressor, Observation)]
         if len(rows) == len(regressors) and all(before.stop == after.start for before, after in pairwise(rows)):
-            adjacent = np.ascontiguousarray(view.values[rows[0].start : rows[-1].stop])
+            adjacent = _contiguous(view.values[rows[0].start : rows[-1].stop])
             return adjacent.reshape(len(rows), -1, view.values.shape[1])
     view = shared(view)
-    return np.array(np.broadcast_arrays(*(regressor.values(view) for regressor in regressors)))
+    return np.stack(np.broadcast_arrays(*(regressor.values(view) for regressor in regressors)))
 
 
 def _swap_tenors(product: Product) -> list[float]:

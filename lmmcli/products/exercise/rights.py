@@ -56,8 +56,8 @@ class Latest:
 
     def values(self, view: PathView) -> Floats:
         rows = _count_known(self.coupon, self.times) - 1
-        rates = self.coupon.values(view)[np.maximum(rows, 0)]
-        return np.asarray(rates * (rows >= 0)[:, None])
+        rates: Floats = self.coupon.values(view)[np.maximum(rows, 0)] * (rows >= 0)[:, None]
+        return rates
 
 
 def with_linear_option(

@@ -64,7 +64,7 @@ class VarianceShocks:
         integral = view(self.integral)
         surprise = view(self.surprise)
         integral_surprise = view(self.integral_surprise)
-        shocks = np.empty((len(lengths), 3, integral.shape[1]))
+        shocks = np.empty((len(lengths), 3, integral.shape[1]), like=integral)  # which may be on a GPU
         speeds, in_level, in_integral = shocks.transpose(1, 0, 2)  # filled in place, as this is done for every block
 
         np.subtract(integral[1:], integral[:-1], out=speeds)

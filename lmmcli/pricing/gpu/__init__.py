@@ -1,0 +1,1 @@
+"""Training, pricing and the dual bound on an NVIDIA card (docs/gpu.md). Paths stay there, and only sums return."""

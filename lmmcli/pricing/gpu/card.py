@@ -91,7 +91,7 @@ class Card:
 
     def kernels(self, files: tuple[str, ...], definitions: Mapping[str, Definition]) -> Kernels:
         """The kernels in these files of kernels/, built with these constants and types."""
-        key = (files, *map(str, definitions.values()))
+        key = (files, *definitions.items())
         if key not in self._kernels:
             folder = Path(__file__).with_name("kernels")
             sources = [(folder / f"{name}.cu").read_text("utf-8") for name in ("common", *files)]

@@ -182,10 +182,10 @@ class FormulaRates(Coupon):
             if self.root in one.faults:
                 faults[period] = one.faults[self.root]
         joined = stacked(rates)
-        has_fault = np.zeros(joined.shape if faults else (1, 1), dtype=bool)
-        for period, fault in faults.items():
-            has_fault[period] = fault[0]
-        return joined, has_fault
+        if not faults:
+            return joined, np.zeros((1, 1), dtype=bool)
+        sound = np.zeros((1, joined.shape[1]), dtype=bool)
+        return joined, np.concatenate([sound | faults.get(period, False) for period in range(len(rates))])
 
     def _remembered(self, rates: Floats, view: PathView) -> dict[Term, Floats]:
         """`rate`, `previous` and `paid` in every period, once the rates are known."""

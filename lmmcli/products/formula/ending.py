@@ -191,7 +191,8 @@ class Ending:
 
     def life(self, view: PathView) -> Floats:
         """[path]: the time at which the deal ends, or infinity if the condition never holds."""
-        return np.append(self.periods.end, np.inf).take(np.count_nonzero(self.alive(view)[1:], axis=0))
+        ends: Floats = np.where(self.alive(view)[1:] == 0, self.periods.end[:, None], np.inf).min(axis=0)
+        return ends
 
 
 @dataclass(frozen=True, eq=False)

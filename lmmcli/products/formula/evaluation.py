@@ -141,7 +141,7 @@ class Evaluation:
                 return _ARITHMETIC[term.op](*args)
 
     def _inherited_faults(self, term: Term, args: list[Floats]) -> Bools:
-        faults = [self.faults.get(arg, np.False_) for arg in term.args]
+        faults: list[Any] = [self.faults.get(arg, np.False_) for arg in term.args]
         holds, fails = untaped(args[0]) > 0.5, untaped(args[0]) <= 0.5
         match term.op:
             case "if":
@@ -149,7 +149,8 @@ class Evaluation:
             case "and" | "or":
                 faults = [faults[0], (holds if term.op == "and" else fails) & faults[1]]
             case "each" if self.observations:
-                faults = [np.asarray(faults[0])[self._watching.period_of]]
+                faults = [self.faults[term.args[0]][self._watching.period_of]]
             case "average" if self.observations:
                 faults = [self._watching.shares @ faults[0] > 0]
-        return np.asarray(reduce(operator.or_, faults))
+        inherited: Bools = reduce(operator.or_, faults)
+        return inherited

@@ -81,7 +81,7 @@ def _resolved_again(inputs: MarketInputs, replaced: Replacements) -> MarketInput
 def head_with(deal_file: Input, replaced: Replacements) -> DealFileHead:
     """A deal file's own `model` and `calibration`, which beat the market's, but not a key that is set."""
     blocks = {name: deepcopy(deal_file.get(name)) for name in ("model", "calibration")}
-    document = replace(deal_file, data={"deals": [{}], **blocks})
+    document = replace(deal_file, data={"deals": [{}], "date_order": deal_file.date_order, **blocks})
     for key, value in replaced.items():
         parts = [word(part) for part in _parts(key)]
         if parts[0] in blocks and document.get(*parts[:2]) is not None:

@@ -16,7 +16,7 @@ from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
 from lmmcli.products.closed_form_terms import SwaptionTerms
-from lmmcli.risk.moves.changes import BucketMoves, bucket_moves
+from lmmcli.risk.moves.changes import MarketChange, bucket_moves
 from lmmcli.risk.moves.snapshots import Snapshot
 from lmmcli.trades.diary.fixings import with_forward_fixings
 
@@ -29,7 +29,7 @@ def explained(
     alike: dict[tuple[int, int | None], list[int]] = {}
     for place, marks in enumerate(deals):
         if marks.first is None:
-            found[place] = pnl_of(marks, [], BucketMoves({}, []), route)
+            found[place] = pnl_of(marks, [], MarketChange({}, []), route)
         else:
             alike.setdefault((marks.first.deal.run, marks.second and marks.second.deal.run), []).append(place)
     for places in alike.values():

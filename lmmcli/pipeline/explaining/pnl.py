@@ -16,7 +16,7 @@ from lmmcli.pipeline.explaining.markets import Route
 from lmmcli.pipeline.explaining.walk import Walk, Worth, cash_since, worth
 from lmmcli.results.explain import STEPS, Change, PredictionName
 from lmmcli.risk.moves.buckets import Bucket
-from lmmcli.risk.moves.changes import BucketMoves
+from lmmcli.risk.moves.changes import MarketChange
 from lmmcli.risk.prediction import predicted
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import combined, constant, scaled
@@ -65,7 +65,7 @@ class Pnl:
     warnings: Sequence[Message]
 
 
-def pnl_of(marks: TwoMarks, walk: Walk, moves: BucketMoves, route: Route) -> Pnl | Message:
+def pnl_of(marks: TwoMarks, walk: Walk, moves: MarketChange, route: Route) -> Pnl | Message:
     """Each step is the change in price plus cash. A step that could not be valued is left to the next."""
     first, second = marks
     latest = second or first
@@ -123,7 +123,7 @@ def _by_greeks(figures: DealFigures, moves: Mapping[Bucket, float]) -> dict[Pred
     return {name: float(parts[name][0]) for name in GREEKS}
 
 
-def _not_predicted(moves: BucketMoves, steps: Sequence[Estimate]) -> list[Message]:
+def _not_predicted(moves: MarketChange, steps: Sequence[Estimate]) -> list[Message]:
     """A warning of what changed with no Greek to predict it. A deal that no vol moved is told only of curves."""
     names = list(moves.unmatched)
     if any(move for bucket, move in moves.moves.items() if bucket.kind == "correlation"):

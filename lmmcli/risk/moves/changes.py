@@ -35,7 +35,7 @@ SAME_MATURITY = 10 / 365
 _BP = 1e-4
 
 
-class BucketMoves(NamedTuple):
+class MarketChange(NamedTuple):
     moves: dict[Bucket, float]  # each in its bucket's unit
     unmatched: list[str]  # what the change cannot be carried over to, and so stays
 
@@ -52,7 +52,7 @@ class _Part(NamedTuple):
     amounts: dict[Bucket, float]
 
 
-def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> BucketMoves:
+def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> MarketChange:
     now = Snapshot.of(today)
     parts = []
     for place, (side, model) in enumerate(by_side(today).items()):
@@ -69,7 +69,7 @@ def bucket_moves(today: PricingModel, before: Snapshot, after: Snapshot) -> Buck
         has_pair = has_pair and all(counterpart(now.currencies[1].market, each, 1) for each in (before, after))
         parts.append(_fx_moves(now, before, after) if has_pair else _Part("fx", {FX_SPOT: math.nan}))
     amounts = {bucket: amount for part in parts for bucket, amount in part.amounts.items()}
-    return BucketMoves(
+    return MarketChange(
         moves={bucket: amount / bucket.size for bucket, amount in amounts.items() if not math.isnan(amount)},
         unmatched=[part.name for part in parts if any(map(math.isnan, part.amounts.values()))],
     )

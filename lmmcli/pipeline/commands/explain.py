@@ -45,9 +45,10 @@ def run_explain(request: ExplainRequest) -> ExplainResult:
     with second.inputs.source.located():
         route = Route.between(first.inputs, second.inputs)
     book, matches = _both_books(request, first, second)
-    with running(request.threads, request.scheduler) as runner:
+    cpu_work = ["the Greeks"]
+    with running(request.threads, request.scheduler, request.device) as runner:
         planner = BatchPlanner(markets=markets, flags=flags, runner=runner)
-        deals, batches, files, market_warnings = plan_book(request, book, planner, {})
+        deals, batches, files, market_warnings = plan_book(request, book, planner, {}, cpu_work)
         warnings = [*book.warnings, *market_warnings]
         announce(warnings)
         firsts = {match.before for match in matches}
@@ -79,7 +80,7 @@ def run_explain(request: ExplainRequest) -> ExplainResult:
         "totals": [total] if total["deals"] else [],
         "group_by": list(request.group_by),
         "groups": groups_of(shown, found, request.group_by),
-        **book_record(planner, files, warnings),
+        **book_record(planner, files, warnings, cpu_work),
     }
 
 

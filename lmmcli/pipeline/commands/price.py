@@ -63,7 +63,7 @@ def run_price(request: PriceRequest) -> PriceResult:
     greeks = _chosen_greeks(request)
     book = read_book(request, request.group_by)
     archive = Archive.open(request.archive) if request.archive else None
-    with running(request.threads, request.scheduler) as runner:
+    with running(request.threads, request.scheduler, request.device) as runner:
         readers = runner.here() if request.scheduler else runner
         asked = ScenarioSet.read(request.scenarios, readers) if request.scenarios else ScenarioSet()
         warnings = [*book.warnings, *asked.warnings]
@@ -76,6 +76,7 @@ def run_price(request: PriceRequest) -> PriceResult:
             scenarios=asked.scenarios,
             strictness=request.strictness,
         )
+        cpu_work = ["the Greeks"] if greeks or asked.history else []
         planner = BatchPlanner(
             markets=MarketFiles(request.market, request.replaced),
             flags=flags,
@@ -85,7 +86,7 @@ def run_price(request: PriceRequest) -> PriceResult:
             detail=request.detail,
             boundary=request.charts,
         )
-        deals, batches, files, market_warnings = plan_book(request, book, planner, asked.files)
+        deals, batches, files, market_warnings = plan_book(request, book, planner, asked.files, cpu_work)
         rereading = Rereading(asked.scenarios)
         batches = [rereading.added_to(batch, run, deals) for batch, run in zip(batches, planner.runs, strict=True)]
         refuse_to_replace_inputs(request.outputs, read=rereading.files)
@@ -104,7 +105,7 @@ def run_price(request: PriceRequest) -> PriceResult:
             announce(replay.warnings)
             warnings += replay.warnings
 
-    record = book_record(planner, files, warnings)
+    record = book_record(planner, files, warnings, cpu_work)
     by_currency = totals.by_currency()
     groups = totals.by_group(request.group_by) if request.group_by else []
     buckets = bucket_terms(_deals_buckets(figures) | totals.buckets, planner.markets.sources)

@@ -5,12 +5,12 @@ import sys
 import tomllib
 from pathlib import Path
 
-TOOLS = ("test", "lint")  # extras that users do not run
+LEFT_OUT = ("test", "lint", "gpu")  # extras that users do not run, and one that needs a card
 
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))["project"]
 requirements = list(project["dependencies"])
 for extra, needed in project["optional-dependencies"].items():
-    if extra not in TOOLS:
+    if extra not in LEFT_OUT:
         requirements += needed
 
 for requirement in requirements:

@@ -52,12 +52,14 @@ def cash_by_hand(history):
     floating = np.array([interest(*period) for period in pairwise(QUARTERS)])
     accruals = np.array([(end - start).days / 360 for start, end in pairwise(QUARTERS)])
     swap_rates = np.array([history.two_year[days_on(start, -2)] for start in QUARTERS[:-1]])
+    year = 365 / 360  # of the settled swap's fixed leg
+    growth = 1 + year * swap_rates[1]
     return {
         "swap": NOTIONAL * (floating - 0.04 * accruals).sum(),
         "cap": -NOTIONAL * np.maximum(floating - 0.03 * accruals, 0).sum(),
         "bermudan": NOTIONAL * (0.065 * accruals - floating)[1:].sum(),
         "lapses": -500,
-        "settled": 1e6 * (0.065 - swap_rates[1]) * (1 / (1 + swap_rates[1]) + 1 / (1 + swap_rates[1]) ** 2),
+        "settled": 1e6 * (0.065 - swap_rates[1]) * year * (1 / growth + 1 / growth**2),
         "cms": NOTIONAL * (1 + swap_rates @ accruals),
         "called": NOTIONAL * (1 + 0.08 * accruals[0]),
     }

@@ -303,8 +303,7 @@ def _terms_of_quotes(block: BlockTable, prices: list[int]) -> dict[str, Cells]:
         cells["tenor"] = block.times(tenors[0], "tenor")
     is_dated = "tenor" not in cells and block.find_times(*STARTS) is not None  # else other names are of a tenor's dates
     for key, stems in (("start", STARTS), ("end", _ENDS_OF_QUOTES)):
-        stems = stems if is_dated else stems[:2]
-        if (column := block.find(*stems)) is not None:
+        if (column := block.find(*stems[: None if is_dated else 2])) is not None:
             cells[key] = block.times(column, key)
     if prices:
         cells["price"] = block.take(prices[0], "price")

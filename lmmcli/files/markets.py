@@ -15,7 +15,7 @@ from lmmcli.files.market_tables import checked_with_tables
 from lmmcli.files.schemas.market import FxMarketFile, MarketFile
 from lmmcli.files.schemas.model import CalibrationBlock, ModelBlock, build_spec
 from lmmcli.market.dates.clock import Clock
-from lmmcli.market.fx import FxMarket
+from lmmcli.market.fx import FxMarket, fx_clock
 from lmmcli.market.market import Market
 from lmmcli.market.vols.quotes import CurrencySide
 from lmmcli.parsing.fields import Schema
@@ -192,7 +192,11 @@ def _two_currencies(source: Input) -> TwoCurrencies:
     with source.located("fx"):
         fx, spec = fx_block.build(domestic.market, foreign.market)
         fixed = fx_block.rates_fixed(domestic.market.clock)
-    domestic, foreign = (replace(side, market=replace(side.market, fx_fixings=fixed)) for side in (domestic, foreign))
+    has_own_dates = fx_block.spot_lag or fx_block.forwards
+    clock = fx_clock(domestic.market.clock, foreign.market.clock, fx_block.spot_lag) if has_own_dates else None
+    domestic, foreign = (
+        replace(side, market=replace(side.market, fx_fixings=fixed, fx_clock=clock)) for side in (domestic, foreign)
+    )
     for lookup in source.failed_lookups():
         if lookup[0] == "fx" and "fixings" not in lookup:
             source.warn("failed-lookup", _FAILED_LOOKUP, *lookup)

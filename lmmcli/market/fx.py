@@ -112,19 +112,23 @@ class FxMarket:
         return replace(self, delivery=time, forwards=forwards)
 
 
-def fx_market(domestic: Clock, foreign: Clock, spot: float, spot_lag: int, forwards: Mapping[Stamp, float]) -> FxMarket:
-    """The spot and the outrights, without options. The lag and the tenors count on both markets' holidays."""
+def fx_clock(domestic: Clock, foreign: Clock, spot_lag: int) -> Clock:
+    """The clock of the exchange rate's spot date, on both markets' holidays."""
     clock = domestic
     if isinstance(domestic, DatedClock):
         clock = domestic.on_calendar(f"{domestic.conventions.calendar}+{foreign.conventions.calendar}")
     elif spot_lag:
         raise Invalid("a market in plain years has no calendar; give a valuation_date, or leave this out", "spot_lag")
-    clock = replace(clock, market_spot=clock.add_days(clock.today, spot_lag))
+    return replace(clock, market_spot=clock.add_days(clock.today, spot_lag))
+
+
+def fx_market(clock: Clock, spot: float, forwards: Mapping[Stamp, float]) -> FxMarket:
+    """The spot and the outrights, without options."""
     delivery = clock.time(clock.spot)
     with at_key("forwards"):
         times = pillar_times(clock, forwards)
         for (stamp, rate), time in zip(forwards.items(), times, strict=True):
-            if spot_lag and stamp.text.lower() in ("on", "o/n", "overnight"):
+            if delivery and stamp.text.lower() in ("on", "o/n", "overnight"):
                 raise Invalid("a tenor counts from the spot date; give this delivery's date", stamp.text)
             if abs(time - delivery) < SAME:
                 raise Invalid("this is the spot date, which has `spot`; remove it, or give `spot_lag`", stamp.text)

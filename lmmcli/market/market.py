@@ -43,6 +43,7 @@ class Market:
     other_fixings: dict[str, Fixings] = field(default_factory=dict)  # by the name of each of the other indexes
     swap_rate_fixings: Mapping[Tenor, Mapping[float, float]] = field(default_factory=dict)  # by tenor, and then by day
     fx_fixings: Mapping[float, float] = field(default_factory=dict)  # by day; each market of a pair has the same
+    fx_clock: Clock | None = None  # on which the tenors of outrights count, if the pair gives a spot date or any
     paid_through: float = 0.0  # the time up to which flows count as paid. A diary of the past moves it back.
 
     def __post_init__(self) -> None:

@@ -1,8 +1,10 @@
 """Deals in two currencies."""
 
+from datetime import date
 from typing import Annotated, Any, Literal
 
-from lmmcli.errors import Invalid
+from lmmcli.errors import Invalid, at_key
+from lmmcli.market.dates.tenor import When
 from lmmcli.parsing import fields as f
 from lmmcli.products.closed_form_terms import FxOptionTerms
 from lmmcli.products.exercise_record import Decision
@@ -18,6 +20,15 @@ def _fx_strike(text: str, context: Any) -> float | None:
     return None if f.word(text) in ("atm", "atmf") else f.number(text, context)
 
 
+def _day(resolver: t.Resolver, when: When, key: str) -> float:
+    """A tenor ends on the day on which the market's outright of that tenor does."""
+    market = resolver.domestic
+    if market.fx_clock is None or isinstance(when, date):
+        return market.clock.adjust(resolver.point(when, key))
+    with at_key(key):
+        return market.fx_clock.adjust(market.fx_clock.point(when))
+
+
 class _Exchange(t.Deal):
     notional: f.Positive
     """In the foreign currency."""
@@ -30,8 +41,8 @@ class _Exchange(t.Deal):
     def exchange(self, resolver: t.Resolver, sign: CallPut, optional: bool) -> Product:
         foreign = need_foreign(resolver.foreign)
         clock = resolver.domestic.clock
-        expiry_day = clock.adjust(resolver.point(self.expiry, "expiry"))
-        delivery_day = expiry_day if self.delivery is None else clock.adjust(resolver.point(self.delivery, "delivery"))
+        expiry_day = _day(resolver, self.expiry, "expiry")
+        delivery_day = expiry_day if self.delivery is None else _day(resolver, self.delivery, "delivery")
         expiry, delivery = clock.times([expiry_day, delivery_day])
         if delivery < expiry:
             raise Invalid("this is before the expiry; move it later", "delivery")

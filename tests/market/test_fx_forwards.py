@@ -94,3 +94,14 @@ def test_points_are_not_taken_for_outrights(desk):
 def test_a_deal_far_past_the_last_outright_warns(desk):
     rows = desk.price(market(forwards=OUTRIGHTS), forward("2027-06-16", 140), forward("2028-06-16", 140), paths=64)
     assert [[each["code"] for each in row["messages"]] for row in rows] == [[], ["basis-extrapolated"]]
+
+
+@pytest.mark.parametrize("spot_lag", [0, 2])
+def test_an_outright_by_tenor_entered_as_a_deal_is_worth_nothing(desk, spot_lag):
+    """The foreign market's holiday on the 4th of July puts spot after the domestic market's."""
+    rates = {"1M": 147.0, "1Y": 141.9}
+    pair = market(forwards=rates, spot_lag=spot_lag)
+    for side in ("domestic", "foreign"):
+        pair[side]["valuation_date"] = "2025-07-02"
+    deals = [forward(tenor, rate) | {"expiry": tenor} for tenor, rate in ({"0D": 147.5} | rates).items()]
+    assert [row["price"] for row in desk.price(pair, *deals, paths=64)] == pytest.approx([0, 0, 0], abs=1e-3)

@@ -34,7 +34,7 @@ from lmmcli.market.dates.holidays import LAST_YEAR
 from lmmcli.market.dates.schedule import Dates
 from lmmcli.market.dates.tenor import Tenor
 from lmmcli.market.fixings import Fixings
-from lmmcli.market.fx import FxMarket, fx_market, fx_quotes
+from lmmcli.market.fx import FxMarket, fx_clock, fx_market, fx_quotes
 from lmmcli.market.market import Market, build_curves, credit_curve_key, index_curve_key
 from lmmcli.market.vols.quotes import VolQuotes
 from lmmcli.model.fx import CrossCorrelations
@@ -307,7 +307,7 @@ class FxBlock(f.Schema):
             raise Invalid("give `volatility`, or at-the-money `quotes` to fit it to (a `smile` needs those too)")
         spec = self._spec(domestic.clock, correlations)
         forwards = self.forwards.rates if isinstance(self.forwards, OutrightsBlock) else self.forwards
-        fx = fx_market(domestic.clock, foreign.clock, self.spot, self.spot_lag, forwards or {})
+        fx = fx_market(fx_clock(domestic.clock, foreign.clock, self.spot_lag), self.spot, forwards or {})
         if self.quotes is None:
             return fx, spec
         horizon = min(domestic.grid.times[-1], foreign.grid.times[-1])

@@ -8,8 +8,8 @@ from lmmcli.errors import Key
 from lmmcli.files.layouts.account import Cells
 from lmmcli.files.layouts.block_table import ENDS, EXPIRIES, FIXING_DATES, PILLARS, STARTS, TIMES, BlockTable
 from lmmcli.files.layouts.comparisons import compare_quotes, compare_times
-from lmmcli.files.layouts.curves import frequency_words
 from lmmcli.files.layouts.days import keep_todays
+from lmmcli.files.layouts.par_quotes import frequency_words
 from lmmcli.files.layouts.strikes import CAP_STRIKES, StrikeAxis, as_number, in_percent, in_strike_unit
 from lmmcli.files.readers.headers import Expected
 from lmmcli.files.readers.words import Words, words_of

@@ -7,27 +7,19 @@ multiple of a price's change in one moved market, or of the difference of two.
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
 from lmmcli.risk.adjoint import AdjointMoves
-from lmmcli.risk.bumping import BumpedMoves, MakeMove
+from lmmcli.risk.bumping import BumpedMoves
 from lmmcli.risk.hedge_vega import VegaHedge
 from lmmcli.risk.moves.buckets import Bucket, Difference
-from lmmcli.risk.moves.bumps import BUMP, bumped
+from lmmcli.risk.moves.bumps import Terms, bumped
 from lmmcli.risk.moves.correlation import correlation_moves
 from lmmcli.risk.moves.smile import skew_moves, variance_moves
 from lmmcli.runtime.runner import Runner
-
-
-class _Term(NamedTuple):
-    """How the change in price in one moved market counts towards a sensitivity."""
-
-    make: MakeMove
-    multiple: float
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,11 +44,11 @@ class BucketMoves:
             differences += skew_moves(calibrated.domestic)
         by_bucket = [*_of_inputs(calibrated, wanted, needs_model), *_of_differences(calibrated, differences)]
 
-        terms = [(column, term) for column, (_, its_terms) in enumerate(by_bucket) for term in its_terms]
-        multiples = np.zeros((len(terms), len(by_bucket)))
-        for move, (column, term) in enumerate(terms):
-            multiples[move, column] = term.multiple
-        makers = [term.make for _, term in terms]
+        makers = list(dict.fromkeys(make for _, terms in by_bucket for make in terms))  # buckets may share some
+        rows = {make: row for row, make in enumerate(makers)}
+        multiples = np.zeros((len(makers), len(by_bucket)))
+        for column, (_, terms) in enumerate(by_bucket):
+            multiples[[rows[make] for make in terms], column] = list(terms.values())
         by_adjoint = has_adjoint(calibrated)
         small = AdjointMoves(calibrated.domestic, makers, runner) if by_adjoint else BumpedMoves.made(makers, runner)
 
@@ -81,20 +73,17 @@ def has_adjoint(calibrated: PricingModel) -> bool:
     return isinstance(calibrated, CalibratedModel) and calibrated.dynamics.has_adjoint
 
 
-def _of_inputs(calibrated: PricingModel, wanted: Collection[str], refits: bool) -> Iterator[tuple[Bucket, list[_Term]]]:
+def _of_inputs(
+    calibrated: PricingModel, wanted: Collection[str], refits: bool
+) -> Iterator[tuple[Bucket, Terms[PricingModel]]]:
     if "delta" in wanted or "vega" in wanted:
-        for bucket, moves in bumped(calibrated, refits):
-            if bucket.kind in wanted:
-                yield (
-                    bucket,
-                    [_Term(make, sign / BUMP / len(moves)) for make, sign in zip(moves, (1, -1), strict=False)],
-                )
+        yield from ((bucket, terms) for bucket, terms in bumped(calibrated, refits) if bucket.kind in wanted)
 
 
-def _of_differences(calibrated: PricingModel, moves: list[Difference]) -> Iterator[tuple[Bucket, list[_Term]]]:
+def _of_differences(calibrated: PricingModel, moves: list[Difference]) -> Iterator[tuple[Bucket, Terms[PricingModel]]]:
     for move in moves:
         ends = ((move.after, 1 / move.size), (move.before, -1 / move.size))
-        yield move.bucket, [_Term(partial(_as_it_is, end), multiple) for end, multiple in ends if end is not calibrated]
+        yield move.bucket, {partial(_as_it_is, end): multiple for end, multiple in ends if end is not calibrated}
 
 
 def _as_it_is(model: PricingModel) -> PricingModel:

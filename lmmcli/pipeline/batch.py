@@ -104,6 +104,9 @@ def group_prices(batch: PricingBatch, analytics: Analytics, deals: Sequence[Batc
     """Every figure but risk. The deals are valued together, and then each by itself; the sound ones go on together."""
     valuer = batch.valuer
     valuations = valuer.value_prepared([deal.simulated for deal in deals])
+    for place, (deal, valuation) in enumerate(zip(deals, valuations, strict=True)):
+        if valuation.exploded and len(deals) > 1:  # the count has paths on which only the others' rates were held
+            (valuations[place],) = valuer.value_prepared([deal.simulated], [valuation.rule])
     own = {
         deal: alone(deal, partial(_own_figures, batch, analytics, valuation))
         for deal, valuation in zip(deals, valuations, strict=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from books import book, greeks, large_book
 from cores import cores
+from gpu import gpu
 from harness import Bench, processor
 from lock import lock
 from one_deal import calibration, equal_error, precision, scaling, speed, startup, variance
@@ -23,7 +24,7 @@ SECTIONS: dict[str, Callable[[Bench], None]] = {
     section.__name__: section
     for section in (
         *(summary, speed, equal_error, variance, precision, scaling, startup, calibration),
-        *(greeks, cores, lock, book, large_book),
+        *(greeks, cores, lock, book, large_book, gpu),
     )
 }
 

@@ -53,6 +53,7 @@ def explain(
     exercise_rule: Annotated[str | None, o.option("Simulation", "As for `price`.", metavar="NAME")] = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
+    device: o.Device = "cpu",
 ) -> None:
     """Explain the change in each deal's value between two days, beside what the first day's Greeks predicted.
 
@@ -81,6 +82,7 @@ def explain(
             tags=column_names(tags or ()),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             simulation=settings_among(context.params),
             outputs=[path for path in (output, report) if path],
         )

@@ -52,6 +52,7 @@ def exposure(
     exercise_rule: Annotated[str | None, o.option("Simulation", "As for `price`.", metavar="NAME")] = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
+    device: o.Device = "cpu",
 ) -> None:
     """Measure each netting set's future exposure, with its CVA and DVA.
 
@@ -78,6 +79,7 @@ def exposure(
             tags=column_names(tags or ()),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             simulation=settings_among(context.params),
             outputs=[path for path in (output, report) if path],
         )

@@ -87,6 +87,7 @@ Threads = Annotated[int | None, option("Machine", "The cores to use. Default: al
 Scheduler = Annotated[
     str | None, option("Machine", "Run on a Dask cluster; `local` starts one here.", metavar="ADDRESS")
 ]
+Device = Annotated[str, option("Machine", "cpu (default), or gpu, which needs lmmcli[gpu].", metavar="NAME")]
 
 Override = Annotated[
     Path | None, option("Input", "A market or parameter file, in place of the deals' own.", "--market", metavar="FILE")

@@ -90,6 +90,7 @@ def price(
     ] = None,
     threads: o.Threads = None,
     scheduler: o.Scheduler = None,
+    device: o.Device = "cpu",
 ) -> None:
     """Price deals by simulation, beside their Black prices.
 
@@ -121,6 +122,7 @@ def price(
             allow=allowed_codes(allow),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             table_options=table_options(date_order, decimal, sheet, party),
             simulation=settings_among(context.params),
             tags=column_names(tags or ()),

@@ -99,6 +99,7 @@ def explain(
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
+    device: str = "cpu",
     **simulation: Any,
 ) -> ExplainResult:
     """Explain the change in each deal's value between two days, beside what the first day's Greeks predicted.
@@ -120,6 +121,7 @@ def explain(
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
+        device: "gpu" to train, price and bound on an NVIDIA card, which needs lmmcli[gpu].
         **simulation: Any key of a `simulation` block, such as `paths` or `seed`. These beat the deal files'.
 
     Returns:
@@ -150,6 +152,7 @@ def explain(
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             simulation=simulation,
         )
     )

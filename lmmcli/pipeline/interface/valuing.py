@@ -144,6 +144,7 @@ def price(
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
+    device: str = "cpu",
     **simulation: Any,
 ) -> PriceResult:
     """Price deals by simulation, beside their Black prices.
@@ -171,6 +172,7 @@ def price(
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
+        device: "gpu" to train, price and bound on an NVIDIA card, which needs lmmcli[gpu].
         **simulation: Any key of a `simulation` block, such as `paths` or `seed`. These beat the deal files'.
 
     Returns:
@@ -206,6 +208,7 @@ def price(
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             simulation=simulation,
         )
     )
@@ -227,6 +230,7 @@ def exposure(
     tags: str | Sequence[str] | None = (),
     threads: int | None = None,
     scheduler: str | None = None,
+    device: str = "cpu",
     **simulation: Any,
 ) -> ExposureResult:
     """Measure each netting set's future exposure, with its CVA and DVA.
@@ -246,6 +250,7 @@ def exposure(
         tags: Names of columns that only describe a deal, besides the usual ones such as `book`.
         threads: By default, as many as the CPUs that this process may use.
         scheduler: The address of a Dask scheduler to run on, or "local" to start one.
+        device: "gpu" to train, price and bound on an NVIDIA card, which needs lmmcli[gpu].
         **simulation: `paths`, `seed`, `measure`, `scheme`, `theta`, `substeps`, `generator`, `precision`,
             `training_paths` and `exercise_rule`. These beat the deal files'.
 
@@ -274,6 +279,7 @@ def exposure(
             tags=column_names(tags),
             threads=threads,
             scheduler=scheduler,
+            device=device,
             simulation=simulation,
         )
     )

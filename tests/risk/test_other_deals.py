@@ -20,6 +20,15 @@ def test_a_long_deal_whose_rates_explode_changes_no_digit_of_a_short_one(desk, m
     assert (alone["price"], alone["greeks"]) == (beside["price"], beside["greeks"])
 
 
+def test_a_deal_counts_only_the_paths_on_which_its_own_rates_were_held(desk):
+    given = flat_market(30, "1Y", vol=0.6, **CORRELATED)
+    short = {"type": "swaption", "side": "payer", "notional": 1e6, "strike": 0.04, "start": 8.3, "end": 12.3}
+    long = {"type": "cap", "notional": 1e6, "strike": 0.04, "start": 1, "end": 30}
+    (alone,), (beside, _) = (desk.price(given, *deals, paths=4096) for deals in ([short], [short, long]))
+    assert any("was held" in warning for warning in alone["warnings"])
+    assert alone["warnings"] == beside["warnings"]
+
+
 SKEW = {"vol": "100bp", "skew": 0}
 MODELS = {"shifted": {}, "two factors": {"factors": 2}, "skew": SKEW, "variance": SKEW | VARIANCE}
 

@@ -1,8 +1,8 @@
 """The plain options inside a formula, found by running it near the path on which the forwards come true.
 
-Each `min` or `max` is a kink and each comparison a jump, struck where its two sides meet. It is listed where it hangs
-on one rate, or on the spread of two swap rates, as only those have quotes. Its size is what it does to its own
-period's coupon, with all other rates at their forwards.
+Each `min` or `max` is a kink and each comparison a jump, struck where its two sides meet. It is listed on the spread
+of two swap rates if it hangs on that, and else on each of its rates, as only those have quotes. Its size is what it
+does to its own period's coupon, with all other rates at their forwards.
 """
 
 from collections.abc import Iterator
@@ -131,7 +131,7 @@ def _on_rate(probe: Probe, term: Term, excess: Term, rate: Term) -> Iterator[Hel
         is_found = np.isfinite(moves)
         struck = probe.moved(rate, np.nan_to_num(moves), term)
         slopes = {each: struck.slope(excess, each) * is_found for each in _rates_in(term)}
-        underlying = _underlying(probe, slopes)
+        underlying = _underlying(probe, slopes) or _underlying(probe, {rate: slopes[rate]})
         if underlying and underlying.rate is rate:
             shape = _SHAPES[term.op]
             amounts = struck.size(term) * (np.abs(slopes[rate]) if shape == "kink" else np.sign(slopes[rate]))

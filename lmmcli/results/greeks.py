@@ -66,7 +66,7 @@ class SingleRow(Figure):
 
 class Greeks(TypedDict):
     method: NotRequired[str]  # adjoint or bump; a book has none
-    smoothing: NotRequired[float | None]  # the most that a jump was spread to either side
+    smoothing: NotRequired[float | None]  # how far a jump in a rate is usually spread to either side
     delta: list[BucketRow]
     hedge_vega: list[BucketRow]
     vega: list[BucketRow]

@@ -10,7 +10,6 @@ from lmmcli.market.curves.curve import Curves
 from lmmcli.pricing.checks.price import NOISE
 from lmmcli.products.closed_form_terms import CapletTerms, FxOptionTerms, SwaptionTerms
 from lmmcli.products.product import Product
-from lmmcli.products.rates.coupons import Coupon
 from lmmcli.results.greeks import SINGLE_GREEKS
 from lmmcli.risk.revaluation import PricedDeals
 from lmmcli.risk.sensitivities import Sensitivities
@@ -67,12 +66,6 @@ def greek_warnings(ours: Sensitivities, position: float, deals: PricedDeals, ind
     product = deals.simulated_products[index].product
     size = deals.valuations[index].size
     warnings = noise_warnings(ours, size)
-    if ours.buckets and any(isinstance(leg.coupon, Coupon) and leg.coupon.latches for leg in product.legs):
-        message = (
-            "its formula jumps on its own earlier coupons, and few paths may carry the risk of such a jump, which the "
-            "Greeks and their errors then miss; check them with --scenarios of 10 bp each way"
-        )
-        warnings.append(Message("noisy-greek", message))
     for headline in _headlines(ours):
         figure = headline._replace(estimate=scaled(headline.estimate, position))
         lowest, highest, reason = _bounds(figure.greek, ours, position, product, size, deals.calibrated.market.curves)

@@ -195,7 +195,7 @@ def _method_remarks(shown: Sequence[Portfolio]) -> list[str]:
     methods = {"adjoint" if greeks["method"] == "adjoint" else "bumping" for greeks in all_greeks if "method" in greeks}
     remarks = [f"By {' and '.join(sorted(methods))}."] if methods else []
     if smoothing := largest(greeks.get("smoothing") for greeks in all_greeks):
-        remarks.append(f"Jumps are smoothed over ±{1e4 * smoothing:g} bp at most.")
+        remarks.append(f"Jumps in a rate are smoothed over about ±{1e4 * smoothing:g} bp.")
     for greeks in all_greeks:
         absent = {greek: reason for greek, reason in greeks["absent"].items() if reason != NOT_ASKED}
         if reason := absent.get("hedge_vega"):

@@ -6,6 +6,7 @@ a little, so the price changes by sum(derivative * change in the array). Exercis
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from lmmcli.calibration.calibrated import CalibratedModel
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
 from lmmcli.risk.bumping import JACOBIAN, MakeMove
+from lmmcli.risk.chained_jumps import ChainedJumps
 from lmmcli.risk.deal_groups import DealGroup, Member, PriceChanges
 from lmmcli.risk.hedge_vega import vol_directions
 from lmmcli.risk.moves.arrays import MovedArrays, Unmoved
@@ -46,17 +48,24 @@ class Sweep:
         """Replace each observed value by its deal's derivative by it. Returns [row]: the owner, where there is one."""
         owners = np.full(len(observed), UNUSED)
         for member, where in zip(self.members, self.way_back.plan.where, strict=True):
-            view = SimulatedPaths(observed, where)
-            taped_view = TapedPaths(view)
+            taped_view = TapedPaths(SimulatedPaths(observed, where))
             with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-                flows = taped_view.flows(member.product)
-                plain_flows = None if member.product.jumps else flows.value
-                flows.propagate(member.position * flows_received(member.product, member.rule, view, plain_flows))
+                _propagate(member, taped_view)
             for observable, taped in taped_view.inputs.items():
                 if taped.bar is not None:
                     observed[where[observable]] = taped.bar
                     owners[where[observable]] = member.owner
         return owners
+
+
+def _propagate(member: Member, taped_view: TapedPaths) -> None:
+    product, rule, view = member.product, member.rule, taped_view.view
+    if member.chains_jumps:
+        values: Any = ChainedJumps.of(product, rule, view).values(taped_view)
+        values.propagate(np.full(values.shape, member.position))
+    else:
+        flows = taped_view.flows(product)
+        flows.propagate(member.position * flows_received(product, rule, view, None if product.jumps else flows.value))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.pricing.simulated_paths import SimulatedPaths
 from lmmcli.pricing.simulated_product import SimulatedProduct, block_share
-from lmmcli.risk.deal_groups import DealGroup, PriceChanges
+from lmmcli.risk.chained_jumps import ChainedJumps
+from lmmcli.risk.deal_groups import DealGroup, Member, PriceChanges
 from lmmcli.risk.views import SmoothedPaths, flows_received
 from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Block
@@ -66,16 +67,21 @@ class _Repricing:
             return [SimulatedPaths(values, where) for where in plan.where]
 
         def prices_on(views: Sequence[SimulatedPaths]) -> Floats:
-            flows = (member.product.flows(SmoothedPaths(view)) for member, view in zip(members, views, strict=True))
-            return np.array([np.sum(rows * kept) for rows, kept in zip(flows, received, strict=True)])
+            return np.array([np.sum(payoff(view)) for payoff, view in zip(payoffs, views, strict=True)])
 
         base_views = views_of(self.base_plan)
-        received = [
-            flows_received(member.product, member.rule, view) for member, view in zip(members, base_views, strict=True)
-        ]
+        payoffs = list(map(_smooth_payoff, members, base_views))
         base_prices = prices_on(base_views)
         by_deal = np.array([prices_on(views_of(plan)) - base_prices for plan in self.moved_plans]).T
         changes = np.zeros((self.group.owners, len(self.moved_plans)))
         for member, deal_changes in zip(members, by_deal, strict=True):
             changes[member.owner] += member.position * deal_changes
         return changes
+
+
+def _smooth_payoff(member: Member, base: SimulatedPaths) -> Callable[[SimulatedPaths], Floats]:
+    """What the deal is paid on paths near these, whose decisions it keeps."""
+    if member.chains_jumps:
+        return ChainedJumps.of(member.product, member.rule, base).values
+    received = flows_received(member.product, member.rule, base)
+    return lambda view: member.product.flows(SmoothedPaths(view)) * received

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from lmmcli.arrays import Floats
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.risk.chained_jumps import chains_jumps
 from lmmcli.simulation.blocks import ONE_PATH, Block, Stream, blocks, replicate_sizes
 from lmmcli.simulation.protocols import Request
 from lmmcli.simulation.settings import SimulationSettings
@@ -21,6 +23,10 @@ class Member:
     rule: ExerciseRule | None
     owner: int  # counted from zero within the group
     position: float  # what its payoff is multiplied by
+
+    @cached_property
+    def chains_jumps(self) -> bool:
+        return chains_jumps(self.product)
 
 
 @dataclass(frozen=True, eq=False)

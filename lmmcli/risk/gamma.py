@@ -21,6 +21,7 @@ from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.risk.cap_formula import CapFormula
+from lmmcli.risk.chained_jumps import chains_jumps, realised
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
@@ -224,8 +225,9 @@ class _ChangeInDelta:
         decided = []
         for product, rule, where in zip(self.products, rules, plan.where, strict=True):
             paths = SimulatedPaths(values, where)
-            flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP))
-            if rule is None:
+            is_chained = chains_jumps(product)
+            flows = realised(product, rule, paths) if is_chained else product.flows(SmoothedPaths(paths, WIDE_RAMP))
+            if rule is None or is_chained:
                 decided.append(_Decided(flows.sum(axis=0, keepdims=True), np.zeros(block.count, dtype=np.int64)))
             else:
                 exercise_data = product.exercise_data(paths, flows)

@@ -26,6 +26,7 @@ from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import survival
 from lmmcli.risk.cap_formula import CapFormula
+from lmmcli.risk.chained_jumps import chains_jumps, realised
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
@@ -125,6 +126,8 @@ class _Decay:
 def _decay(
     product: SimulatedProduct, rule: ExerciseRule | None, today: SimulatedPaths, tomorrow: SimulatedPaths
 ) -> float:
+    if chains_jumps(product):
+        return float(np.sum(realised(product, rule, tomorrow) - realised(product, rule, today)))
     flows_today, flows_tomorrow = (product.flows(SmoothedPaths(paths, widest=WIDE_RAMP)) for paths in (today, tomorrow))
     if rule is None:
         return float(np.sum(flows_tomorrow - flows_today))

@@ -54,7 +54,7 @@ class SmoothedPaths:
         return self.paths(observable)
 
     def indicator(self, rate: Any) -> Any:
-        low, high = _ramps(plain(rate), self.widest)
+        low, high = ramps(plain(rate), self.widest)
         ramp = np.minimum(np.maximum((rate - low) / (high - low), 0.0), 1.0)
         if np.array_equal(low, -high):
             return ramp
@@ -62,7 +62,7 @@ class SmoothedPaths:
         return ramp + 2 * (high + low) / (high - low) * np.minimum(ramp, 1.0 - ramp)
 
 
-def _ramps(rates: Floats, widest: Real) -> tuple[Floats, Floats]:
+def ramps(rates: Floats, widest: Real, lopsided_multiple: float = LOPSIDED_MULTIPLE) -> tuple[Floats, Floats]:
     """Where each row's ramp begins and ends, as columns.
 
     A ramp stops short of any outcome that paths share, as where coupons at their cap just meet a target. No small
@@ -77,7 +77,7 @@ def _ramps(rates: Floats, widest: Real) -> tuple[Floats, Floats]:
     low, high = _short_of_shared(by_row, widths)
     is_cut = high - low < 2 * widths
     if is_cut.any():
-        longer = np.clip(LOPSIDED_SHARE * deviations, ROUNDING, LOPSIDED_MULTIPLE * widest)
+        longer = np.clip(LOPSIDED_SHARE * deviations, ROUNDING, lopsided_multiple * widest)
         low, high = _short_of_shared(by_row, np.where(is_cut, longer, widths))
     shape = (*rates.shape[:-1], 1)
     return low.reshape(shape), high.reshape(shape)

@@ -146,26 +146,6 @@ def test_the_greeks_of_random_formulas_are_those_of_bumps(desk, smooth):
             assert greek["value"] == pytest.approx(bumped, abs=(0.25 if smooth else 4) * noise + 1e-4)
 
 
-@pytest.mark.parametrize("condition", ["{} >= 1", "{} < 100%", "{} > 0", "{} <= 0"])
-def test_a_barrier_that_is_touched_has_the_price_of_its_share_and_the_vega_of_bumps(desk, condition):
-    touched = condition.format("share(index < 4.5%)")
-    deals = [
-        NOTE | {"start": 1} | formula(f"if({each}, 6%, 0)", observe_every="3M")
-        for each in (touched, touched.replace("share", "1 * share"))
-    ]
-    moves = [{"name": str(vol), "set": {"model.volatility.value": f"{vol}bp"}} for vol in (108, 92)]
-    row, plainly = desk.price(moving(), *deals, paths=16_384, only_greeks="vega", scenarios=moves)
-    assert row["price"] == pytest.approx(plainly["price"])
-    (vega,), (up, down) = row["greeks"]["totals"], row["scenarios"]
-    noise = np.hypot(vega["std_error"], np.hypot(up["std_error"], down["std_error"]) / 16)
-    assert abs(vega["value"] - (up["pnl"] - down["pnl"]) / 16) < 4 * noise
-
-
-def test_a_coupon_that_can_lock_itself_in_warns_of_its_greeks(desk):
-    (row,) = desk.price(moving(), NOTE | formula("if(paid > 0, 3%, max(index - 4.5%, 0))"), paths=256, greeks=True)
-    assert any("jumps on its own earlier coupons" in warning for warning in row["warnings"])
-
-
 def test_a_jump_on_an_exchange_rate_has_the_delta_of_a_digital(desk):
     """With no vol in rates it is Black's: d/dS of N(d2), for 1% of the spot."""
     market = two_currencies(volatility=0.1)
@@ -274,6 +254,7 @@ def options_in(desk, rate, forward=0.04, **terms):
         ("if(abs(index - 4%) < 1%, 3%, 0)", [("jump", (), 0.03, 0.03), ("jump", (), 0.05, -0.03)]),
         ("5% * share(cms(2Y) - cms(5Y) < 0.2%)", [("jump", (5, 2), -0.002, 0.05)]),
         ("abs(cms(3Y) - 5%)", [("kink", (3,), 0.05, 2), ("slope", (3,), 0.04, -1)]),
+        ("max(index - 1%, cms(3Y))", [("kink", (), 0.05, 1), ("kink", (3,), 0.03, 1), ("slope", (3,), 0.04, 1)]),
         ("max(average(index), 3%) + 0 * index", [("kink", (), 0.03, 1), ("slope", (), 0.04, 1)]),
     ],
 )

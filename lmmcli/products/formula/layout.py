@@ -38,8 +38,6 @@ class Layout:
     _made: dict[tuple[Any, ...], Term] = field(default_factory=dict)
 
     def term(self, node: Node, is_watched: bool = False) -> Term:
-        if not is_watched and (touch := self._touch(node)):
-            return touch
         is_average = node.op in ("share", "average")
         args = tuple(self.term(arg, is_watched or is_average) for arg in node.args)
         if node.op == "observed":
@@ -59,23 +57,6 @@ class Layout:
             args[0].is_shared = True
             return self._once("max", (args[0], self._once("-", (zero, args[0]), is_watched)), is_watched, node.place)
         return self._once("average" if is_average else node.op, args, is_watched, node.place)
-
-    def _touch(self, node: Node) -> Term | None:
-        """A share compared with zero or one, as min(how often its condition holds, or fails, 1).
-
-        Under Greeks the share is smoothed already. A second ramp would move the barrier to the edge of the first.
-        """
-        if node.op not in (">", ">=") or sorted(arg.op for arg in node.args) != ["number", "share"]:
-            return None
-        is_left = node.args[0].op == "share"
-        share, number = node.args if is_left else node.args[::-1]
-        counts_holding = is_left == (node.op == ">")  # share > 0 and 0 >= share; or else 1 > share and share >= 1
-        if number.value != (0.0 if counts_holding else 1.0):
-            return None
-        condition = self.term(share.args[0] if counts_holding else Node.of("not", *share.args), is_watched=True)
-        count = Term("average", (condition,), value="count")
-        is_touched = Term("min", (count, self.term(Node("number", value=1.0))))
-        return is_touched if node.op == ">" else Term("not", (is_touched,))
 
     def _once(self, op: Any, args: tuple[Term, ...], is_watched: bool, place: Place = NOWHERE) -> Term:
         if (op, args) in self._made:

@@ -63,11 +63,6 @@ class Coupon(ABC):
         return False
 
     @property
-    def latches(self) -> bool:
-        """Whether a rate jumps on earlier ones, so that each period may steepen the ramp of the one before."""
-        return False
-
-    @property
     def needs_whole_past(self) -> bool:
         """Whether it must have a row for each period that has been paid."""
         return self.remembers

@@ -61,10 +61,6 @@ class Phased(Coupon):
         return any(coupon.remembers for coupon in self.coupons)
 
     @property
-    def latches(self) -> bool:
-        return any(coupon.latches for coupon, _, _ in self._on_paths())
-
-    @property
     def needs_whole_past(self) -> bool:
         return False  # each phase has built its own
 

@@ -1,0 +1,68 @@
+"""Payoffs in which one jump sets off another, or changes a decision."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from tests.products.markets import plain
+from tests.products.test_formulas import CALLED, NOTE, formula, moving, named
+
+CHAINED = {
+    "locks on paid": formula("if(paid > 0, 3%, max(index - 4.5%, 0))"),
+    "locks at its own barrier": formula("if(paid > 0, 3%, if(index > 4.5%, index - 4.5%, 0))"),
+    "locks on previous": formula("if(previous > 0, 3%, if(index > 4.5%, index - 4.5%, 0))", initial=0),
+    "knocks in": formula("if(paid > 0 or index > 5%, max(index - 4%, 0), 0)"),
+    "most of the time": formula("if(share(index < 4%) > 50%, 6%, 0)", observe_every="1M"),
+    "never touched": formula("if(share(index < 4.5%) >= 1, 6%, 0)", observe_every="1M"),
+    "callable autocall": CALLED | named("fixed", rate=0.06) | {"ends_when": "index > 4.5%"},
+    "with a bonus": CALLED | formula("if(index > 4.5%, 8%, 5%)") | {"ends_when": "index > 4.5%", "position": "short"},
+    "callable lock": CALLED | formula("if(previous >= 8% or index > 4.5%, 8%, 1%)", initial=0.01),
+    "callable target": CALLED | formula("max(13% - 2 * index, 0)") | {"ends_when": "paid + rate * accrual >= 10%"},
+    "digital target": formula("if(index < 4%, 8%, 0)") | {"type": "target_redemption_note", "target": 0.1},
+}
+
+
+def assert_as_bumped(rows, size):
+    for row in rows:
+        for greek, up, down in zip(row["greeks"]["totals"], row["scenarios"][::2], row["scenarios"][1::2], strict=True):
+            bumped = (up["pnl"] - down["pnl"]) / (2 * size)
+            noise = np.hypot(greek["std_error"], np.hypot(up["std_error"], down["std_error"]) / (2 * size))
+            assert greek["value"] == pytest.approx(bumped, abs=4 * noise), row["id"]
+
+
+def moves(size, *keys):
+    return [{"name": f"{key} {sign}", key: f"{sign * size}bp"} for key in keys for sign in (1, -1)]
+
+
+def test_the_adjoint_gives_the_delta_and_vega_of_plain_prices(desk):
+    deals = [NOTE | {"id": name, "start": 1, "frequency": "6M"} | terms for name, terms in CHAINED.items()]
+    scenarios = moves(8, "curve", "normal_vol")
+    rows = desk.price(moving(), *deals, paths=32_768, only_greeks="delta,vega", scenarios=scenarios)
+    assert_as_bumped(rows, 8)
+
+
+def test_so_does_a_model_that_is_bumped(desk):
+    market = plain(0.04, vol=0.05, end=5)
+    market["model"]["local_volatility"] = {"type": "cev", "exponent": 0.5}
+    del market["model"]["shift"]
+    deals = [NOTE | CHAINED[name] for name in ("locks on paid", "callable autocall")]
+    rows = desk.price(market, *deals, paths=16_384, only_greeks="delta", scenarios=moves(8, "curve"))
+    assert {row["greeks"]["method"] for row in rows} == {"bump"}
+    assert_as_bumped(rows, 8)
+
+
+def test_a_coupon_that_follows_a_caplets_payment_has_the_delta_of_a_digital(desk):
+    """The first forward is lognormal in the measure of its payment, and the second has no vol."""
+    market = plain([0.04] * 3)
+    market["model"]["volatility"] = {"type": "piecewise", "values": [[0.2, 0.0], [0.0]]}
+    leg = {"side": "receive"} | formula("if(paid > 0, 3%, size * max(index - 4.5%, 0))", let={"size": {1: 1, 2: 0}})
+    deal = {"type": "swap", "notional": 1e4, "start": 1, "end": 3, "legs": [leg]}
+    (row,) = desk.price(market, deal, paths=262_144, only_greeks="delta")
+
+    def value(forward):
+        d2 = np.log(forward / 0.045) / 0.2 - 0.1
+        caplet = forward * norm.cdf(d2 + 0.2) - 0.045 * norm.cdf(d2)
+        return 1e4 * (caplet + 0.03 * norm.cdf(d2) / 1.04) / 1.04 / (1 + forward)
+
+    delta = row["greeks"]["delta"][1]
+    assert abs(delta["value"] - (value(0.04005) - value(0.03995))) < 4 * delta["std_error"] < 0.2 * delta["value"]

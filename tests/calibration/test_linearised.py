@@ -1,5 +1,7 @@
 """Vegas and deltas go through `linearised`, so it must move the model as a whole new calibration would."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -77,3 +79,14 @@ def test_the_linearised_calibration_follows_a_quote_and_a_curve_input(desk, name
         up, down = (described(fit.calibrate(moved(size), spec).model, market.grid) for size in (0.5, -0.5))
         slope = (described(refit(moved(1e-3)), market.grid) - described(calibration.model, market.grid)) / 1e-3
         assert np.linalg.norm(slope - (up - down)) <= 0.01 * np.linalg.norm(up - down) + 1e-9, moved.__name__
+
+
+@pytest.mark.parametrize("shift", [1e-4, -1e-3, 2e-2])
+@pytest.mark.parametrize("name", ["global term", "global between quotes"])
+def test_a_fit_on_the_unmoved_markets_hessian_ends_where_newtons_method_does(desk, name, shift):
+    inputs = read(desk, MARKETS[name])
+    market, spec = inputs.market, inputs.spec
+    solver = fit.calibrate(market, spec).solver
+    moved = market.with_rates_moved({"curve": np.full(len(market.inputs["curve"].rates), shift)})
+    quick, plain = (fit.calibrate(moved, spec, each).model for each in (solver.warm(), replace(solver.warm(), like={})))
+    assert quick.vols(market.grid) == pytest.approx(plain.vols(market.grid), abs=1e-7)

@@ -21,6 +21,7 @@ from lmmcli.calibration.quotes.crowding import crowded
 from lmmcli.calibration.quotes.targets import QuotedOptions
 from lmmcli.formulas.black import out_of_the_money
 from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import GRACE
 from lmmcli.market.vols.caplets import Caplets
 from lmmcli.market.vols.quotes import CapletQuotes, CapQuotes, SwaptionQuotes
 from lmmcli.model.loadings import FactorLoadings
@@ -189,7 +190,10 @@ def _caplets(calibrated: CalibratedModel, quotes: CapletQuotes) -> _Instruments 
     trusted = options.weights > 0
     own = Caplets.of(quotes.periods, calibrated.market.curves, calibrated.market.grid.overnight)
     root_times = np.sqrt(own.variance_time)
-    by_quote = own.annuity * root_times * quotes.convention.vega(own.forward, own.forward, quotes.vols * root_times)
+    vols = np.interp(quotes.periods.start, quotes.times, quotes.vols)
+    by_period = own.annuity * root_times * quotes.convention.vega(own.forward, own.forward, vols * root_times)
+    is_on_grid = quotes.times <= quotes.periods.start[-1] + GRACE
+    by_quote = np.interp(quotes.times, quotes.periods.start, by_period) * is_on_grid
     return _Instruments(
         _single_options(calibrated, options, quotes.bump)[trusted], shares[trusted], by_quote * quotes.bump
     )

@@ -113,7 +113,7 @@ def test_bad_usage_exits_2(desk, flags, said):
 def test_all_faults_of_a_file_come_at_once_with_their_lines(desk):
     desk.write("market.yaml", QUOTED)
     lines = ["market: market.yaml", "simulation: {pahts: 5}", "deals:", "  - type: cap", "    notional: -1"]
-    desk.write("deals.yaml", "\n".join([*lines, "    strike: 4.5", "  - {type: collar}"]))
+    desk.write("deals.yaml", "\n".join([*lines, "    strike: 4.5", "  - {type: corridor}"]))
     ran = lmm("price", "deals.yaml")
     assert ran.code == 2
     expected = [

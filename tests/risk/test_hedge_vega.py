@@ -128,3 +128,16 @@ def test_the_table_remarks_where_the_quotes_span_little_of_the_risk(desk):
     captions = {sheet.title: sheet.caption for sheet in sheets(result, View())}
     assert "only part" in captions["Hedge vega of late (per vol point)"]
     assert "only part" not in captions["Hedge vega of quoted (per vol point)"]
+
+
+@pytest.mark.parametrize("vols", [{1: 0.2, 3: 0.24, 4: 0.22}, [0.2, None, 0.24, 0.22], {1: 0.2, 3: 0.24, 9: 0.22}])
+def test_a_quoted_caplet_is_hedged_by_its_own_notional_where_others_are_not_quoted(desk, vols):
+    market = {
+        "grid": {"tenor": "1Y", "end": 5},
+        "curve": {"forwards": 0.04},
+        "volatilities": {"caplets": {"type": "black", "vols": vols}},
+    }
+    caplet = {"id": "caplet", "type": "cap", "notional": 1e6, "strike": 0.04, "start": 3, "end": 4}
+    (row,) = desk.price(market, caplet, paths=8192, only_greeks=["hedge_vega"])
+    notionals = {each["label"]: each.get("notional") for each in row["greeks"]["hedge_vega"]}
+    assert notionals["caplet 3"] == pytest.approx(-1e6, rel=0.02)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -82,6 +83,6 @@ class _Repricing:
 def _smooth_payoff(member: Member, base: SimulatedPaths) -> Callable[[SimulatedPaths], Floats]:
     """What the deal is paid on paths near these, whose decisions it keeps."""
     if member.chains_jumps:
-        return ChainedJumps.of(member.product, member.rule, base).values
+        return partial(ChainedJumps.of(member.product, member.rule, base).tangent, base)
     received = flows_received(member.product, member.rule, base)
     return lambda view: member.product.flows(SmoothedPaths(view)) * received

@@ -24,6 +24,9 @@ from lmmcli.risk.views import SMOOTHING, flows_received, ramps
 MOST_FLIPS = 8
 """A block is valued again at most this many times. Past that, some of the paths near a jump stand for the rest."""
 
+STEP = 0.01
+"""The share of a move over which its slope is taken."""
+
 ONE_JUMP = 1e-10
 """Comparisons that a path misses by the same amount, to within this, are one jump written twice."""
 
@@ -107,7 +110,9 @@ class ChainedJumps:
     slopes: dict[int, Floats]  # of the price by those that differ between paths
 
     @staticmethod
-    def of(product: SimulatedProduct, rule: ExerciseRule | None, paths: SimulatedPaths) -> "ChainedJumps":
+    def of(
+        product: SimulatedProduct, rule: ExerciseRule | None, paths: SimulatedPaths, widest: float = SMOOTHING
+    ) -> "ChainedJumps":
         count = paths.values.shape[1]
         flows = product.flows(recorded := _Recorded(paths))
         received = flows_received(product, rule, paths, flows)
@@ -115,7 +120,7 @@ class ChainedJumps:
         calls = {call: rate for call, rate in enumerate(recorded.rates) if rate.shape[-1] == count}
         rates = np.vstack([np.zeros((0, count)), *calls.values()])  # [jump, path]
         slopes = np.zeros_like(rates)
-        for jumps, near, densities in _near_jumps(rates):
+        for jumps, near, densities in _near_jumps(rates, widest):
             flipped = _Flipped(paths.values.take(near, axis=1), paths.where, rates[jumps, near])
             others = realised(product, rule, flipped).sum(axis=0)
             slopes[jumps, near] = densities * np.sign(flipped.misses) * (values[near] - others)
@@ -130,11 +135,15 @@ class ChainedJumps:
             values = values + (slopes * recorded.rates[call]).sum(axis=0)
         return values
 
+    def tangent(self, base: SimulatedPaths, moved: SimulatedPaths) -> Floats:
+        """The same, to first order in the move. The whole of a move may take a rate past a floor beside a jump."""
+        return self.values(lambda each: base(each) + STEP * (moved(each) - base(each))) / STEP
 
-def _near_jumps(rates: Floats) -> Iterator[tuple[Ints, Ints, Floats]]:
+
+def _near_jumps(rates: Floats, widest: float) -> Iterator[tuple[Ints, Ints, Floats]]:
     """Each jump and path that lie on a ramp, with the ramp's slope there; a block's worth at a time."""
     count = rates.shape[1]
-    low, high = ramps(rates, SMOOTHING, lopsided_multiple=1)
+    low, high = ramps(rates, widest, lopsided_multiple=1)
     is_near = (low < rates) & (rates < high)
     bends = 2 * (high + low) / (high - low)
     densities = is_near * (1 + bends * np.sign(high + low - 2 * rates)) / (high - low)

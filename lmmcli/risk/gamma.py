@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmmcli.arrays import Floats, Ints
+from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
 from lmmcli.errors import CalibrationError, Invalid, Message, message_of
 from lmmcli.market.dates.clock import SAME
@@ -21,7 +21,7 @@ from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.risk.cap_formula import CapFormula
-from lmmcli.risk.chained_jumps import chains_jumps, realised
+from lmmcli.risk.chained_jumps import ChainedJumps, chains_jumps
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals, means_of
 from lmmcli.risk.sensitivities import SingleFigure
@@ -195,13 +195,6 @@ def _by_changes_in_delta(deals: PricedDeals, indexes: list[int], shift: _Shift) 
         yield from zip(group, means_of("Gamma", job, settings.paths, deals.runner), strict=True)
 
 
-class _Decided(NamedTuple):
-    """One deal in one market."""
-
-    outcomes: Floats  # [outcome, path]
-    stops: Ints  # [path]
-
-
 @dataclass(frozen=True, eq=False)
 class _ChangeInDelta:
     """Each second difference, summed over a block, with jumps smoothed and no path compared across exercise dates.
@@ -216,27 +209,40 @@ class _ChangeInDelta:
 
     def __call__(self, block: Block) -> list[float]:
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
-            markets = [self._decided(plan, rules, block) for plan, rules in zip(self.plans, self.rules, strict=True)]
-            differences = [_change(base, up) + _change(base, down) for up, base, down in zip(*markets, strict=True)]
-            return [float(difference.sum()) for difference in differences]
-
-    def _decided(self, plan: PathGenerator, rules: Sequence[ExerciseRule | None], block: Block) -> list[_Decided]:
-        values = plan.run([block]).values
-        decided = []
-        for product, rule, where in zip(self.products, rules, plan.where, strict=True):
-            paths = SimulatedPaths(values, where)
-            is_chained = chains_jumps(product)
-            flows = realised(product, rule, paths) if is_chained else product.flows(SmoothedPaths(paths, WIDE_RAMP))
-            if rule is None or is_chained:
-                decided.append(_Decided(flows.sum(axis=0, keepdims=True), np.zeros(block.count, dtype=np.int64)))
-            else:
-                exercise_data = product.exercise_data(paths, flows)
-                decided.append(_Decided(exercise_data.outcomes, rule.apply(exercise_data).stops))
-        return decided
+            values = [plan.run([block]).values for plan in self.plans]
+            differences = []
+            for deal, (product, *rules) in enumerate(zip(self.products, *self.rules, strict=True)):
+                paths = [SimulatedPaths(each, plan.where[deal]) for each, plan in zip(values, self.plans, strict=True)]
+                changes = (_chained_changes if chains_jumps(product) else _changes)(product, rules, paths)
+                differences.append(float(changes.sum()))
+            return differences
 
 
-def _change(base: _Decided, moved: _Decided) -> Floats:
-    """[path]: the change in value, as the mean of those with either market's decisions frozen."""
-    changes = moved.outcomes - base.outcomes
-    paths = np.arange(len(base.stops))
-    return np.asarray((changes[moved.stops, paths] + changes[base.stops, paths]) / 2)
+_FROZEN_AT = ((0, 0), (0, 1), (2, 2), (2, 1))
+"""Of up, base and down: each moved market, with each end of its move."""
+
+
+def _changes(product: SimulatedProduct, rules: Sequence[ExerciseRule | None], markets: list[SimulatedPaths]) -> Floats:
+    """[path]: the changes from base to up and to down, each the mean of those with either end's decisions frozen."""
+    outcomes, stops = [], []  # in each market: [outcome, path] and [path]
+    for rule, paths in zip(rules, markets, strict=True):
+        flows = product.flows(SmoothedPaths(paths, widest=WIDE_RAMP))
+        if rule is None:
+            outcomes.append(flows.sum(axis=0, keepdims=True))
+            stops.append(np.zeros(flows.shape[1], dtype=np.int64))
+        else:
+            exercise_data = product.exercise_data(paths, flows)
+            outcomes.append(exercise_data.outcomes)
+            stops.append(rule.apply(exercise_data).stops)
+    each = np.arange(len(stops[1]))
+    return np.asarray(sum((outcomes[moved] - outcomes[1])[stops[end], each] for moved, end in _FROZEN_AT) / 2)
+
+
+def _chained_changes(
+    product: SimulatedProduct, rules: Sequence[ExerciseRule | None], markets: list[SimulatedPaths]
+) -> Floats:
+    """The same, with either end's jumps frozen too."""
+    ends = [ChainedJumps.of(product, rule, paths, WIDE_RAMP) for rule, paths in zip(rules, markets, strict=True)]
+    return np.asarray(
+        sum(ends[end].values(markets[moved]) - ends[end].values(markets[1]) for moved, end in _FROZEN_AT) / 2
+    )

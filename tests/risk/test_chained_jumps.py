@@ -66,3 +66,30 @@ def test_a_coupon_that_follows_a_caplets_payment_has_the_delta_of_a_digital(desk
 
     delta = row["greeks"]["delta"][1]
     assert abs(delta["value"] - (value(0.04005) - value(0.03995))) < 4 * delta["std_error"] < 0.2 * delta["value"]
+
+
+def test_a_lock_has_the_risk_to_the_variance_of_plain_prices(desk):
+    market = moving()
+    market["model"]["stochastic_volatility"] = {"vol_of_variance": 1.0, "mean_reversion": 0.2}
+    scenarios = [{"name": move, "vol_of_variance": move} for move in ("+0.1", "-0.1")]
+    (row,) = desk.price(market, NOTE | CHAINED["locks on paid"], paths=2**18, only_greeks="smile", scenarios=scenarios)
+    (greek,) = (each for each in row["greeks"]["smile"] if each["label"] == "vol_of_variance")
+    up, down = row["scenarios"]
+    noise = np.hypot(greek["std_error"], np.hypot(up["std_error"], down["std_error"]) / 20)
+    assert abs(greek["value"] - (up["pnl"] - down["pnl"]) / 20) < 4 * noise < 0.3 * abs(greek["value"])
+
+
+def test_gamma_and_theta_of_a_rate_that_locks_in_are_a_digitals(desk):
+    """Two coupons of 5% hang on one normal forward, which is at its barrier less one deviation."""
+    market = plain([0.04] * 3)
+    market["model"] = {"volatility": {"type": "piecewise", "values": [[0.01, 0.0], [0.0]]}, "factors": 1, "skew": 0}
+    leg = {"side": "receive"} | formula("if(paid > 0 or index > 5%, 5%, 0)")
+    deal = {"type": "swap", "notional": 1e4, "start": 1, "end": 3, "legs": [leg]}
+    (row,) = desk.price(market, deal, paths=2**21, only_greeks="gamma,theta")
+
+    def value(rate=0.04, years=1.0):
+        return 500 * norm.cdf((rate - 0.05) / 0.01 / np.sqrt(years)) * (2 + rate) / (1 + rate) ** (2 + years)
+
+    expected = {"gamma": value(0.0401) + value(0.0399) - 2 * value(), "theta": value(years=1 - 1 / 365) - value()}
+    for name, figure in expected.items():
+        assert abs(row["greeks"][name]["value"] - figure) < 4 * row["greeks"][name]["std_error"] < abs(figure)

@@ -97,7 +97,7 @@ class _Flipped(SimulatedPaths):
 
 
 def _is_missed_by(rates: Floats, misses: Floats) -> Bools:
-    return np.abs(np.abs(rates) - np.abs(misses)) < ONE_JUMP
+    return np.asarray(np.abs(np.abs(rates) - np.abs(misses)) < ONE_JUMP)
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,10 +93,6 @@ class FormulaRates(Coupon):
         return self.root.remembers
 
     @property
-    def latches(self) -> bool:
-        return self.judges is None and any(term.remembers and term.op in (">", ">=") for term in self.root.walk())
-
-    @property
     def builds_up(self) -> bool:
         return self.is_earned_daily
 

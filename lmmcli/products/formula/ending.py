@@ -217,10 +217,6 @@ class Surviving(Coupon):
         return self.rates.remembers
 
     @property
-    def latches(self) -> bool:
-        return self.rates.latches
-
-    @property
     def needs_whole_past(self) -> bool:
         return False
 

@@ -35,8 +35,7 @@ _ARITHMETIC: dict[str, Callable[..., Floats]] = {
 class Term:
     """A node of a formula on a leg. A number's `value` is a column, and an observed rate's is its `Index`.
 
-    `each` repeats a period's value for each of its observations, and an `average` of value "count" is a plain sum.
-    What is written twice is one term.
+    `each` repeats a period's value for each of its observations. What is written twice is one term.
     """
 
     op: Op | Literal["each"]
@@ -135,8 +134,7 @@ class Evaluation:
             case "each":
                 return args[0][self._watching.period_of]
             case "average":
-                shares = self._watching.shares
-                return (np.sign(shares) if term.value == "count" else shares) @ args[0]
+                return self._watching.shares @ args[0]
             case _:
                 return _ARITHMETIC[term.op](*args)
 

@@ -16,7 +16,7 @@ import lmmcli
 
 MOST_RATIO = 1.3
 MOST_GAP = 0.001
-TRAINING_PATHS, OUTER_PATHS = 65_536, 256
+OUTER_PATHS = 256
 
 MARKET = {
     "grid": {"tenor": "3M", "end": 20},
@@ -103,8 +103,8 @@ def spread_range_accrual(bench: Bench) -> float:
     path = bench.write("spread.yaml", {"market": str(market), "deals": [SPREAD_RANGE]})
     run = partial(price, path, threads=1)
     run(paths=256, training_paths=256)  # loads the kernels
-    seconds, _ = cpu_timed(partial(run, training_paths=TRAINING_PATHS))
-    with_bounds, row = cpu_timed(partial(run, training_paths=TRAINING_PATHS, bounds=True, outer_paths=OUTER_PATHS))
+    seconds, _ = cpu_timed(run)
+    with_bounds, row = cpu_timed(partial(run, bounds=True, outer_paths=OUTER_PATHS))
     bounds = row["bounds"]
     figures = [f"{row['price']:.1f} ± {row['std_error']:.1f}", f"{bounds['gap']:.1f} ± {bounds['gap_std_error']:.1f}"]
     table(

@@ -21,7 +21,7 @@ from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.sharing import by_groups
-from lmmcli.pricing.settings import ValuationSettings
+from lmmcli.pricing.settings import MANY_REGRESSORS, MORE_TRAINING_PATHS, ValuationSettings
 from lmmcli.pricing.simulated_paths import needs_two_currencies
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.training import training_bytes
@@ -173,7 +173,7 @@ class BatchPlanner:
         coterminals = self._coterminals(entry, source, product)
         whole_model = self.models[source].calibrated(entry.head, entry.source, coterminals)
         calibrated = whole_model if needs_two_currencies(product) or self.archive else whole_model.domestic
-        key = (calibrated, *self._settings(entry))
+        key = (calibrated, *self._settings(entry, product))
         if key not in self._places:
             with entry.located():
                 valuer = self._valuer(*key)
@@ -192,9 +192,11 @@ class BatchPlanner:
             return terms
         return None
 
-    def _settings(self, entry: BookEntry) -> tuple[SimulationSettings, ValuationSettings]:
+    def _settings(self, entry: BookEntry, product: Product) -> tuple[SimulationSettings, ValuationSettings]:
         in_file = entry.head.simulation.given if entry.head and entry.head.simulation else {}
-        settings, method = settings_and_method(in_file | self.flags)
+        has_many = product.exercise_right and len(product.exercise_right.regressors) >= MANY_REGRESSORS
+        defaults = {"training_paths": MORE_TRAINING_PATHS} if has_many else {}
+        settings, method = settings_and_method(defaults | in_file | self.flags)
         method = replace(method, detail=self.detail, boundary=self.boundary)
         if self.archive:
             return self.archive.settings, replace(method, target_error=None)

@@ -5,6 +5,9 @@ from typing import Literal
 
 RuleName = Literal["regression", "cubic", "trigger", "hyperbola", "two_asymptotes"]
 
+MANY_REGRESSORS, MORE_TRAINING_PATHS = 7, 65_536
+"""A rule on this many regressors has over twice the usual terms to fit, and so by default has more paths."""
+
 
 @dataclass(frozen=True)
 class ValuationSettings:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+import lmmcli
 from lmmcli.errors import InputError
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.products.payoff import ForwardPath, in_bonds
@@ -234,6 +235,13 @@ def test_the_rule_sees_a_spread_that_the_deals_own_curve_does_not_show(desk):
     options = {"paths": 4096, "training_paths": 8192, "outer_paths": 256, "inner_paths": 256}
     (row,) = desk.price(moving(), deal | {"frequency": "6M"}, bounds=True, **options)
     assert row["bounds"]["gap"] < 2 + 4 * row["bounds"]["gap_std_error"] and row["exercise"]["probability"] > 0.3
+
+
+@pytest.mark.parametrize(("given", "expected"), [({}, [16_384, 65_536]), ({"training_paths": 4096}, [4096])])
+def test_a_rule_with_many_regressors_is_trained_on_more_paths_unless_told(desk, given, expected):
+    deals = [NOTE | CALLED | formula(rate) for rate in ("cms(3Y)", "if(cms(3Y) > cms(1Y), 8%, 0)")]
+    result = lmmcli.price(deals, market=moving(), paths=256, threads=1, **given)
+    assert [run["training_paths"] for run in result["runs"]] == expected
 
 
 def options_in(desk, rate, forward=0.04, **terms):

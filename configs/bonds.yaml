@@ -38,4 +38,5 @@ deals:
     end: 2030-03-16
     exercise: {every: 6M, into: broken_period}
     settlement: cash
+    cash_annuity: day_count
     premium: {amount: 90_000, date: 2025-06-18}

@@ -7,4 +7,4 @@ deals:
   - {id: floor, type: floor, notional: 1_000_000, strike: 1%, start: 2020-03-16, end: 2023-03-16}
   - {id: swap, type: swap, side: payer, notional: 1_000_000, strike: 1.4%, start: 0, tenor: 3Y}
   - {id: swaption, type: swaption, side: payer, notional: 1_000_000, strike: atm, start: 2Y, tenor: 2Y}
-  - {id: cash-settled, type: swaption, side: receiver, notional: 1_000_000, strike: atm-25bp, start: 1Y, tenor: 3Y, settlement: cash}
+  - {id: cash-settled, type: swaption, side: receiver, notional: 1_000_000, strike: atm-25bp, start: 1Y, tenor: 3Y, settlement: cash, cash_annuity: months}

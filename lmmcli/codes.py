@@ -9,6 +9,7 @@ WarningCode = Literal[
     "archive-calendar-changed",
     "basis-extrapolated",
     "cashflows-differ",
+    "cash-annuity-assumed",
     "coarse-exposure-dates",
     "compounding-assumed",
     "controls-disagree",

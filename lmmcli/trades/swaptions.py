@@ -8,10 +8,12 @@ from pydantic_core import PydanticKnownError
 
 from lmmcli.errors import Invalid, at_key
 from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import ByDate
 from lmmcli.parsing import fields as f
 from lmmcli.products.exercise.dates import ExerciseTerms
 from lmmcli.products.product import Product, collateralized_cash
 from lmmcli.products.swaps import exercised, swaptions
+from lmmcli.products.swaps.swap import CashAnnuity, ResolvedSwap
 from lmmcli.trades import terms as t
 from lmmcli.trades.exercise import ExerciseBlock, Fee, Notice, exercise_terms
 from lmmcli.trades.legs import BY_DATE_KEYS, LEG_KEYS, leg_keys, leg_of
@@ -37,6 +39,14 @@ class _OnSwap(AnySwap):
     """`cash` discounts at the swap rate itself (par yield); collateralized cash is worth the same as physical."""
     settlement_amount: f.Number | None = None
     """Once it is `exercised` for cash: the amount agreed, to the holder and before any fee."""
+    cash_annuity: Annotated[CashAnnuity, f.Words] | None = None
+    """How `cash` counts a period: in whole `months` (the default), or in the fixed leg's `day_count`."""
+
+    def swap(self, resolver: t.Resolver, start: float | None = None) -> tuple[ResolvedSwap, ByDate | None]:
+        if self.cash_annuity and self.settlement != "cash":
+            raise Invalid("this is for `settlement: cash`; leave it out", "cash_annuity")
+        swap, strike = super().swap(resolver, start)
+        return replace(swap, cash_annuity=self.cash_annuity), strike
 
     def _settling(self, exercise: ExerciseTerms) -> ExerciseTerms:
         if self.settlement_amount is not None and (self.settlement == "physical" or self.exercised is None):

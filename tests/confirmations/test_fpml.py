@@ -227,7 +227,8 @@ def test_a_cash_straddle(read):
     terms = {"cashSettlement": cash, "swaptionStraddle": True, "swaptionAdjustedDates": events}
     row = read(f.swaption(f.european("2026-03-12"), **terms), LIVELY)
     both = sum(
-        typed(LIVELY, type="swaption", settlement="cash", **SWAP | {"side": side}) for side in ("payer", "receiver")
+        typed(LIVELY, type="swaption", settlement="cash", cash_annuity="day_count", **SWAP | {"side": side})
+        for side in ("payer", "receiver")
     )
     assert row["price"] == pytest.approx(both) and "term-" not in str(codes(row))
 

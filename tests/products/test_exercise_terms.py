@@ -105,9 +105,25 @@ def test_on_a_flat_curve_that_moves_as_one_cash_is_worth_the_swap(desk):
 def test_on_a_flat_curve_the_par_yield_annuity_is_the_swaps_own_in_any_day_count(desk, day_count):
     terms = {"type": "swaption", "side": "payer", "notional": 1e6, "strike": "1%", "day_count": day_count}
     terms |= {"start": "2026-03-16", "end": "2029-03-16"}
-    deals = [terms | {"settlement": settlement} for settlement in ("cash", "physical")]
+    deals = [terms | {"settlement": "cash", "cash_annuity": "day_count"}, terms]
     cash, physical = desk.price(flat("2025-02-10", "EUR", "EURIBOR-6M", years=5), *deals, paths=64)
     assert cash["price"] == pytest.approx(physical["price"], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("day_count", "said", "warns"), [("ACT/360", None, True), ("ACT/360", "months", False), ("30/360", None, False)]
+)
+def test_the_par_yield_annuity_counts_months_unless_told_and_warns_where_that_matters(desk, day_count, said, warns):
+    terms = {"type": "swaption", "side": "payer", "notional": 1e6, "day_count": day_count, "cash_annuity": said}
+    terms |= {"start": "2026-03-16", "end": "2029-03-16", "settlement": "cash"}
+    deals = [terms | {"strike": strike} for strike in (0.0, 0.01)]
+    at_zero, at_one = desk.price(flat("2025-02-10", "EUR", "EURIBOR-6M", years=5), *deals, paths=64)
+    paid = {"type": "payment", "amount": 1e6, "date": "2026-03-16"}
+    (million,) = desk.price(flat("2025-02-10", "EUR", "EURIBOR-6M", years=5), paid, paths=64)
+    a_percent = at_zero["price"] - at_one["price"]  # both are deep in the money, at no vol
+    rate = 0.01 * at_zero["price"] / a_percent
+    assert a_percent == pytest.approx(0.01 * million["price"] * (1 - (1 + rate) ** -3) / rate, rel=1e-6)
+    assert ("cash-annuity-assumed" in [message["code"] for message in at_one["messages"]]) == warns
 
 
 def test_a_zero_coupon_leg_is_not_cancelled_inside_a_period(desk):
@@ -120,7 +136,8 @@ WINDOW = {"style": "american", "every": "2M", "into": "broken_period"}
 DATED = {"notional": 10_000, "start": date(2025, 3, 15), "end": date(2027, 3, 15)}
 VANILLA = DATED | {"side": "payer", "strike": 0.035}
 CALLABLES = {
-    "cash": VANILLA | {"type": "bermudan_swaption", "settlement": "cash", "exercise": WINDOW},
+    "cash": VANILLA
+    | {"type": "bermudan_swaption", "settlement": "cash", "cash_annuity": "day_count", "exercise": WINDOW},
     "cancellable": VANILLA | {"type": "cancellable_swap", "exercise": WINDOW, "premium": {"amount": 50, "date": "1Y"}},
     "floater": DATED
     | {"type": "callable_note", "convention": "bond", "settlement_lag": 1, "credit_spread": 0.005}

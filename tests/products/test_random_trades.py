@@ -234,10 +234,8 @@ def draw_broken_swap(dice, peer):
         if not cash:
             return sign * (floating - fixed) - fee_on(when)
         par = strike * floating / fixed
-        plain = ql.MakeSchedule(day(start), day(end), ql.Period("1Y"), convention=ql.Unadjusted, backwards=True)
-        unadjusted = {peer.calendar.adjust(point, MODIFIED): point for point in plain}
-        points = [unadjusted.get(later, later) for later in dates[0]]
-        lengths = np.array(list(map((ql.Actual360() if overnight else BOND_BASIS).yearFraction, points, points[1:])))
+        days = np.diff([later.serialNumber() for later in dates[0]])
+        lengths = np.array([round(count / 30.4375) / 12 or count / 365 for count in days])
         annuity = NOTIONAL * lengths @ np.cumprod(1 / (1 + par * lengths))
         return sign * (par - strike) * annuity * peer.discount.discount(when) - fee_on(when)
 

@@ -65,6 +65,8 @@ def swaption(
     keys: Keys = {"type": "swaption", "currency": currency} | deals.position_of(right.position)
     is_linear = all(stream.is_plain for stream in streams)
     keys["settlement"] = "physical" if settlement == "collateralized_cash" and not is_linear else settlement
+    if settlement == "cash":
+        keys["cash_annuity"] = "day_count"
     enters_all = all(stream.layout.first_from(right.effects[0]) == 0 for stream in streams)
     if len(right.decisions) == 1 and enters_all and right.decisions[0] <= min(each.layout.days[0] for each in streams):
         keys |= {"expiry": right.decisions[0]} | deals.DATES_AS_GIVEN | ({"fee": right.fees[0]} if right.fees else {})

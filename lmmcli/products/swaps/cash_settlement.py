@@ -9,15 +9,29 @@ from lmmcli.arrays import Floats
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.products.exercise.dates import ExerciseDates
 from lmmcli.products.payoff import ForwardSwaps, PathView
-from lmmcli.products.schedule import Schedule
 from lmmcli.products.swaps.swap import ResolvedSwap
 
+_NOTABLE = 0.003
+"""The share by which the two ways to count a swap's periods must differ, for a deal to be asked which it means."""
 
-def par_yield_lengths(fixed: Schedule) -> Floats:
-    """Each unpaid period's accrual between its unadjusted dates, as in ISDA's unadjusted method."""
+
+def par_yield_lengths(swap: ResolvedSwap) -> Floats:
+    """The length of each unpaid period of the fixed leg. Its day count is taken between unadjusted dates."""
+    fixed = swap.lead.schedule
+    periods = fixed.live
     leg = replace(fixed.leg, accrual_dates="unadjusted", first_business_day=None, last_business_day=None)
     day_count = fixed.market.dates.day_count(leg, fixed.laid_out)
-    return np.array(list(map(day_count, fixed.live.unadjusted_start, fixed.live.unadjusted_end)))
+    accruals = np.array(list(map(day_count, periods.unadjusted_start, periods.unadjusted_end)))
+    if swap.cash_annuity == "day_count":
+        return accruals
+    months = np.array(list(map(fixed.clock.years, periods.start_date, periods.end_date)))
+    if swap.cash_annuity is None and abs(accruals.sum() - months.sum()) > _NOTABLE * months.sum():
+        fixed.warn(
+            "cash-annuity-assumed",
+            "the par-yield annuity counts each period in whole months, where the fixed leg's day count gives another "
+            "amount; give `cash_annuity: day_count` to settle the coupons as they accrue, or `cash_annuity: months`",
+        )
+    return months
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +43,7 @@ class ParYieldAnnuity:
 
     swaps: ForwardSwaps
     settlement: BondSums
-    lengths: Floats  # [period, date, 1] in the fixed leg's day count; zero after a swap's last period
+    lengths: Floats  # [period, date, 1] in years; zero after a swap's last period
     notionals: Floats  # [period, date, 1]
 
     @staticmethod
@@ -42,7 +56,7 @@ class ParYieldAnnuity:
         notionals = np.zeros_like(lengths)
         for date, (swap, entry) in enumerate(zip(swaps, exercise_dates.dates, strict=True)):
             entered = swap.lead.since(entry)
-            own = par_yield_lengths(swap.lead.schedule)[entered]
+            own = par_yield_lengths(swap)[entered]
             lengths[: len(own), date, 0] = own
             notionals[: len(own), date, 0] = swap.lead.notionals[entered]
         settlement = BondSums.single(exercise_dates.times, exercise_dates.effective)

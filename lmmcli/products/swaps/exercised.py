@@ -126,12 +126,14 @@ class _CashAtFixing:
         annuity = fixed_flows(fixed.sizes, periods.pay - ago)
         coupons = fixed_flows(fixed.sizes * (rate - fixed.coupon.rates[:, 0]), periods.pay - ago)
         spreads = fixed_flows(floating.sizes * floating.coupon.spread[:, 0], floating.schedule.live.pay - ago)
-        lengths = par_yield_lengths(fixed.schedule)
-        at_par_yield = float(fixed.notionals @ (lengths / np.cumprod(1 + lengths * rate)))
+        at_par_yield = None
+        if settlement == "cash":
+            lengths = par_yield_lengths(swap)
+            at_par_yield = float(fixed.notionals @ (lengths / np.cumprod(1 + lengths * rate)))
         return _CashAtFixing(
             gain=BondSums.sums(np.zeros(1), [(coupons + spreads) * swap.side]),
             annuity=BondSums.sums(np.zeros(1), [annuity]),
-            par_yield_annuity=at_par_yield if settlement == "cash" else None,
+            par_yield_annuity=at_par_yield,
             paid_at=paid_at - ago,
             fee=fee,
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from operator import add
+from typing import Literal
 
 import numpy as np
 
@@ -39,6 +40,10 @@ def index_plus(spread: ByDate, in_arrears: bool = False) -> MakeCoupon:
     return partial(in_phases, make)
 
 
+CashAnnuity = Literal["months", "day_count"]
+"""How a par-yield annuity counts a period: in whole months, or in the fixed leg's day count."""
+
+
 @dataclass(frozen=True, eq=False)
 class ResolvedSwap:
     """Legs, of which one leads: exercise dates, fees and tenors follow it. Values are to the holder.
@@ -49,6 +54,7 @@ class ResolvedSwap:
 
     legs: Sequence[SwapLeg]
     lead_place: int = 0
+    cash_annuity: CashAnnuity | None = None  # where an option on it is settled at the par yield, and says
 
     @staticmethod
     def against_index(

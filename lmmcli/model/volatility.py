@@ -8,7 +8,7 @@ for it can be kept. Besides `vols`, each has `bumped`, which moves its parameter
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, assert_never
 
 import numpy as np

@@ -24,7 +24,8 @@ BOOK = {
     "cap": TERMS | {"type": "cap", "strike": 0.03, "position": "short"},
     "bermudan": SWAP | RECEIVER | {"type": "bermudan_swaption", "exercise": {"every": "3M"}},
     "lapses": SWAP | RECEIVER | {"type": "swaption", "side": "payer", "premium": {"amount": 500, "date": START}},
-    "settled": RECEIVER | {"type": "swaption", "notional": 1e6, "tenor": "2Y", "settlement": "cash"},
+    "settled": RECEIVER
+    | {"type": "swaption", "notional": 1e6, "tenor": "2Y", "settlement": "cash", "cash_annuity": "day_count"},
     "cms": NOTE | {"type": "note", "coupon": {"type": "cms", "swap_tenor": "2Y"}},
     "called": NOTE
     | {

@@ -63,7 +63,7 @@ def running(threads: int | None, scheduler: str | None = None, device: str = "cp
         else:
             from lmmcli.runtime.cluster import connect
 
-            cluster = stack.enter_context(connect(scheduler, count))
+            cluster = stack.enter_context(connect(scheduler, count, PRELOAD))
             for warning in cluster.warnings:
                 watcher.say("warning", warning)
             yield Runner(here, watcher.progress, cluster)

@@ -1,5 +1,6 @@
 """The same jobs on Dask distributed. Each job travels with its data, so workers need no shared disk."""
 
+import gc
 import logging
 import multiprocessing
 import os
@@ -11,6 +12,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, NamedTuple, cast
 
 import cloudpickle
@@ -101,6 +103,18 @@ def _same(job: bytes) -> bytes:
 def _leave_interrupts_to_the_client() -> None:
     """Ctrl-C reaches every process on the terminal, and each worker would print a traceback."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _get_ready(preload: Sequence[str]) -> None:
+    """A local worker's first task. It imports while the client calibrates, or else the client would wait for that."""
+    reuse_freed_memory()
+    gc.disable()  # importing makes many objects and little garbage
+    try:
+        for module in preload:
+            import_module(module)
+        gc.freeze()  # or the last collection would walk them all, while the client waits to close
+    finally:
+        gc.enable()
 
 
 class _Task(NamedTuple):
@@ -196,6 +210,7 @@ def _dask_settings() -> Iterator[None]:
         "distributed.comm.timeouts.connect": CONNECT_SECONDS,
         "distributed.admin.large-graph-warning-threshold": "4GB",
         "distributed.scheduler.allowed-failures": 1,  # of a scheduler that is started here
+        "distributed.worker.profile.enabled": False,  # for a dashboard, which it lacks
     }
     loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client")]  # each has its own level
     host_levels = {logger: logger.level for logger in loggers}
@@ -225,8 +240,11 @@ _DASK_SETTINGS = SharedSetting(_dask_settings)
 
 
 @contextmanager
-def connect(address: str, workers: int) -> Iterator[Cluster]:
-    """Connect to a scheduler; or, for "local", to worker processes started here on the loopback interface."""
+def connect(address: str, workers: int, preload: Sequence[str] = ()) -> Iterator[Cluster]:
+    """Connect to a scheduler; or, for "local", to worker processes started here on the loopback interface.
+
+    Those import the modules of `preload` while they wait for their first job.
+    """
     if not address.strip():  # Dask would take it as leave to choose
         raise _refusal("the address is empty; give tcp://HOST:PORT, or local")
     try:
@@ -274,8 +292,8 @@ def connect(address: str, workers: int) -> Iterator[Cluster]:
             unlike = compare_versions(client.get_versions(packages=list(NUMERICAL)), address)  # which sends no code
             _check_builds(client, address)
             if address == "local":
-                client.run(_leave_interrupts_to_the_client)
-                client.run(reuse_freed_memory)
+                for worker in client.run(_leave_interrupts_to_the_client):
+                    distributed.fire_and_forget(client.submit(_get_ready, preload, workers=[worker], pure=False))
         yield Cluster(client, address, unlike)
 
 

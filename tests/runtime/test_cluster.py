@@ -1,10 +1,12 @@
 """Real schedulers and worker processes, all on the loopback interface."""
 
+import gc
 import os
 import signal
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from types import SimpleNamespace
 
@@ -145,6 +147,17 @@ def test_a_cluster_that_goes_mid_run_is_an_error(desk):
 def test_local_starts_its_own_cluster(desk):
     command = ("price", small_book(desk), *FEW, "--format", "json", "--quiet")
     assert finish(start(*command, "--scheduler", "local")) == lmm(*command)
+
+
+def test_local_workers_import_before_they_are_given_a_job():
+    def is_ready():
+        return "lmmcli.risk.book" in sys.modules and gc.isenabled() and gc.get_freeze_count() > 0
+
+    with cluster.connect("local", 2, ["lmmcli.risk.book"]) as workers:
+        deadline = time.monotonic() + 120
+        while list(workers.client.run(is_ready).values()) != [True, True]:
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
 
 
 def test_a_scheduler_that_does_not_answer(desk, monkeypatch):

@@ -54,9 +54,10 @@ class ParYieldAnnuity:
         most_periods = max(len(swap.lead.schedule.live) for swap in swaps)
         lengths = np.zeros((most_periods, len(swaps), 1))
         notionals = np.zeros_like(lengths)
+        by_swap = {swap: par_yield_lengths(swap) for swap in dict.fromkeys(swaps)}  # co-terminal dates share one
         for date, (swap, entry) in enumerate(zip(swaps, exercise_dates.dates, strict=True)):
             entered = swap.lead.since(entry)
-            own = par_yield_lengths(swap)[entered]
+            own = by_swap[swap][entered]
             lengths[: len(own), date, 0] = own
             notionals[: len(own), date, 0] = swap.lead.notionals[entered]
         settlement = BondSums.single(exercise_dates.times, exercise_dates.effective)

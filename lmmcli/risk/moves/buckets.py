@@ -1,6 +1,6 @@
 """The inputs that a deal has a sensitivity to, and the pair of moved markets that measures one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -93,10 +93,12 @@ def sabr_buckets(market: Market) -> dict[str, list[Bucket]]:
     }
 
 
+FX_SPOT = Bucket("delta", "1%", side="fx", pillar="spot")
+
+
 def fx_rate_buckets(fx: FxMarket) -> list[Bucket]:
     """The spot, and then each outright."""
-    pillars = ["spot", *(f"forward {label}" for label in fx.forwards.labels)]
-    return [Bucket("delta", "1%", side="fx", pillar=pillar) for pillar in pillars]
+    return [FX_SPOT, *(replace(FX_SPOT, pillar=f"forward {label}") for label in fx.forwards.labels)]
 
 
 def quote_unit(quotes: Quotes) -> str:

@@ -25,8 +25,6 @@ from lmmcli.risk.moves.buckets import Bucket, curve_buckets, fx_rate_buckets, qu
 BUMP = 1e-3
 """The share of its unit by which an input is moved, for the derivatives of the model's arrays."""
 
-FX_SPOT = Bucket("delta", "1%", side="fx", pillar="spot")
-
 Model = TypeVar("Model", bound=PricingModel)
 Terms = dict[Callable[[], Model], float]
 """A sensitivity as a sum of multiples of the price's change in moved markets. Each key makes one, on any thread."""

@@ -18,8 +18,7 @@ from lmmcli.market.curves.curve import Curve, CurveInputs
 from lmmcli.market.fx import FxMarket
 from lmmcli.market.market import Market, index_curve_key
 from lmmcli.market.vols.quotes import Quotes, SwaptionQuotes
-from lmmcli.risk.moves.buckets import Bucket, curve_buckets, fx_rate_buckets, quote_buckets
-from lmmcli.risk.moves.bumps import FX_SPOT
+from lmmcli.risk.moves.buckets import FX_SPOT, Bucket, curve_buckets, fx_rate_buckets, quote_buckets
 from lmmcli.risk.moves.smile import skew_buckets
 from lmmcli.risk.moves.snapshots import (
     DECORRELATION,

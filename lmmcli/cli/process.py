@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory
+from lmmcli.runtime.host import ONE_BLAS_THREAD, OWN_PROCESS, reuse_freed_memory
 
 _SIGNALS: list[int] = []
 """The signals that have asked the process to stop."""
@@ -36,6 +36,7 @@ def _swallowed(unraisable: Any) -> None:
 
 def run_as_process(command: Callable[[], int]) -> NoReturn:
     """Run a command that gives an exit code, and exit."""
+    OWN_PROCESS.set()
     os.environ.update(ONE_BLAS_THREAD)
     for known in signal.Signals:
         if known.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") and signal.getsignal(known) != signal.SIG_IGN:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lmmcli.calibration.calibrated import by_side
 from lmmcli.errors import Invalid, Message
@@ -16,17 +16,21 @@ from lmmcli.pipeline.batch import Analytics, BatchDeal, DealFigures, PricingBatc
 from lmmcli.pipeline.deals import alone
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.scenario_changes import MovedMarkets, moved_markets, scenario_changes
-from lmmcli.pipeline.sharing import as_found, by_groups, pricing_seconds, shared_seconds
+from lmmcli.pipeline.sharing import Work, as_found, by_groups, pricing_seconds, shared_seconds
 from lmmcli.pricing.checks.price import terminal_measure_holds
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
 from lmmcli.risk.sensitivities import BY_BUCKET, DealRisk, GroupRisk, Sensitivities
+from lmmcli.runtime.runner import Runner
 from lmmcli.runtime.workers import WorkerDied
 
 if TYPE_CHECKING:  # a plain price does not wait for these to load
     from lmmcli.risk.book import MarketRisk, RiskRequest
 
 FEW_TRAINING_PATHS = 1024
+
+REFITTING_START = 0.2
+"""Before a worker can move a market, it repeats about this share of that work, such as the fit's Hessian."""
 
 
 class BatchFigures(NamedTuple):
@@ -72,6 +76,10 @@ class _Costs(NamedTuple):
             reading = 0.0 if analytics.totals_only else 2e-3
         risk = [revaluations * seconds + reading for seconds in own]
         return _Costs(price, shared, risk, [revaluations * seconds for seconds in shared], 2e-3 * refits * quotes)
+
+    def market_is_quicker_here(self, workers: int) -> bool:
+        """Whether one thread has done the market's part before the workers could have done both it and the prices."""
+        return workers > 0 and (1 - REFITTING_START) * self.market <= (self.market + sum(self.price)) / workers
 
     @property
     def total(self) -> float:
@@ -134,9 +142,13 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
     def prices() -> dict[int, DealFigures | Message]:
         if known := {deal.place: deal.priced for deal in batch.deals if deal.priced}:
             return dict(known)
-        work = partial(group_prices, replace(batch, deals=(), other_markets={}), replace(analytics, scenarios=()))
+        bare_batch = replace(batch, deals=(), other_markets={})
+        work = partial(_without_products, partial(group_prices, bare_batch, replace(analytics, scenarios=())))
         found = by_groups(valuer.runner, "Pricing deals", work, batch.deals, costs.price, costs.price_shared)
-        return dict(zip(places, found, strict=True))
+        return {
+            deal.place: _with_product(each, deal.simulated.product)
+            for deal, each in zip(batch.deals, found, strict=True)
+        }
 
     if not (analytics.greeks or analytics.scenarios):
         return BatchFigures(prices(), [])
@@ -149,18 +161,29 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
         will_fail=analytics.strictness.fails,
     )
     products = [deal.simulated for deal in batch.deals]
+    is_here = costs.market_is_quicker_here(valuer.runner.worker_count) and not batch.deals[0].priced
+    runner = Runner(progress=valuer.runner.progress) if is_here else valuer.runner
 
     def markets(_: object) -> tuple[MarketRisk, MovedMarkets]:
-        market = MarketRisk.of(valuer, products, request)
-        return market, moved_markets(batch, analytics.scenarios, market.fitted) if analytics.scenarios else {}
+        market = MarketRisk.of(valuer.calibrated, products, request, runner)
+        return market, moved_markets(batch, analytics.scenarios, market.fitted, runner) if analytics.scenarios else {}
 
-    by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets))
+    by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets), takes_a_core=is_here)
     if isinstance(made, Message):
         return BatchFigures({place: each if isinstance(each, Message) else made for place, each in by_deal.items()}, [])
     market, moved = made
     if moves := market.moves:
         monitor().say("detail", f"{len(moves.buckets)} buckets, by {'adjoint' if moves.by_adjoint else 'bumping'}")
     return _with_risk(batch, by_deal, request, market, moved, costs)
+
+
+def _without_products(work: Work[BatchDeal, DealFigures], deals: Sequence[BatchDeal]) -> list[DealFigures | Message]:
+    """A product is nearly all that it costs to send a deal's figures, and the caller has it already."""
+    return [_with_product(found, None) for found in work(deals)]
+
+
+def _with_product(found: DealFigures | Message, product: Any) -> DealFigures | Message:
+    return found if isinstance(found, Message) else replace(found, product=product)
 
 
 def _check_measure(valuer: Valuer) -> None:

@@ -1,6 +1,6 @@
 """Sorts deals into batches that share a model and settings."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -93,15 +93,18 @@ class BatchPlanner:
         return replace(self, runs=[], _members=[], _places={})
 
     def admit_all(self, entries: Sequence[BookEntry]) -> list[BookDeal]:
-        """The first deal is taken alone, so that its market is calibrated while any workers start."""
-        deals = [self.admit(entry, place) for place, entry in enumerate(entries[:1])]
-        resolved = self._resolved_by_workers(entries[1:])
-        return deals + [self.admit(entry, place, resolved.get(entry)) for place, entry in enumerate(entries[1:], 1)]
+        """The first deal is taken alone, so that its market is calibrated while workers start, or lay out the rest."""
+        first, rest = entries[:1], entries[1:]
+        if self.runner.worker_count:
+            resolved, deals = self.runner.both(self._resolving(rest), lambda: [self.admit(entry, 0) for entry in first])
+        else:
+            deals = [self.admit(entry, 0) for entry in first]
+            self.runner.expect(RESOLVING_SECONDS * len(rest))
+            resolved = self._resolving(rest)() if self.runner.worker_count else {}
+        return deals + [self.admit(entry, place, resolved.get(entry)) for place, entry in enumerate(rest, 1)]
 
-    def _resolved_by_workers(self, entries: Sequence[BookEntry]) -> dict[BookEntry, Product | Message]:
-        self.runner.expect(RESOLVING_SECONDS * len(entries))
-        if not self.runner.worker_count:
-            return {}
+    def _resolving(self, entries: Sequence[BookEntry]) -> Callable[[], dict[BookEntry, Product | Message]]:
+        """Reads the deals' markets, and gives a call that lays the deals out on the workers."""
         places: dict[MarketSource, int] = {}
         trades = {}
         for entry in entries:
@@ -110,8 +113,12 @@ class BatchPlanner:
                 assert entry.deal is not None
                 trades[entry] = _Trade(entry.id, entry.deal, market)
         work = partial(_resolved, [source.markets for source in places])
-        found = by_groups(self.runner, "Laying out", work, list(trades.values()), [RESOLVING_SECONDS] * len(trades))
-        return dict(zip(trades, found, strict=True))
+
+        def resolved() -> dict[BookEntry, Product | Message]:
+            found = by_groups(self.runner, "Laying out", work, list(trades.values()), [RESOLVING_SECONDS] * len(trades))
+            return dict(zip(trades, found, strict=True))
+
+        return resolved
 
     def admit(self, entry: BookEntry, place: int, resolved: Product | Message | None = None) -> BookDeal:
         """The deal in its batch; or with its error, and as much as was known of it by then."""

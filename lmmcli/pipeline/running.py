@@ -15,7 +15,7 @@ from lmmcli.runtime.runner import MOST_THREADS, Device, Runner, Threads, usable_
 from lmmcli.wording import counted
 
 PRELOAD = ("lmmcli.pipeline.book", "lmmcli.risk.book", "scipy.optimize", "lmmcli.pipeline.exposure_batch")
-"""What a worker imports while it waits for work, the most needed first."""
+"""What a worker needs, the most needed first."""
 
 
 @contextmanager

@@ -23,6 +23,9 @@ MANY_DEALS = 100
 WORTH_ITS_PATHS = 10
 """A group's deals should cost this many times as much as evolving the rates, which every group does again."""
 
+SHARE_OF_A_ROUND = 0.75
+"""Each worker's group takes up to this share of what is left for it. The rest makes up for wrong estimates."""
+
 LEAST_SECONDS = 0.1
 
 FIXED_SECONDS = 1.0
@@ -58,7 +61,7 @@ def _evolving_seconds(simulated: SimulatedProduct, valuer: Valuer) -> float:
     steps = int((simulator.times < simulated.last_time).sum())
     rates = sum(currency.stop_for(simulated.horizon) for currency in simulator.currencies)
     paths = valuer.settings.paths + (valuer.method.training_paths if simulated.exercise_right else 0)
-    return 2e-10 * paths * steps * rates * (simulator.factors + 1)
+    return 7e-11 * paths * steps * rates * (simulator.factors + 1)
 
 
 def by_groups(
@@ -132,9 +135,10 @@ class _Group(NamedTuple):
 
 def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None) -> Iterator[_Group]:
     """Deals of like length go together, the longest first. Groups shrink as the work runs out, so all end together."""
-    total = left = sum(seconds)
+    left = each_workers = sum(seconds)
     indexes: list[int] = []
     taken = 0.0
+    groups = 0
     order = sorted(range(len(seconds)), key=lambda index: -shared[index])
     for index, following in zip_longest(order, order[1:]):
         indexes.append(index)
@@ -143,12 +147,15 @@ def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None)
         if workers is None:
             enough = max(FIXED_SECONDS, worthwhile)
         elif workers:
-            enough = max(left / (2 * workers), min(worthwhile, total / workers), LEAST_SECONDS)
+            if groups % workers == 0:
+                each_workers = left / workers
+            enough = max(each_workers / 2, min(worthwhile, SHARE_OF_A_ROUND * each_workers), LEAST_SECONDS)
         else:
             enough = math.inf
         is_full = len(indexes) >= MANY_DEALS and taken >= worthwhile
         if following is None or is_full or taken + seconds[following] / 2 >= enough:
             yield _Group(indexes, taken, shared[indexes[0]])
+            groups += 1
             left -= taken
             indexes = []
             taken = 0.0

@@ -9,10 +9,9 @@ import numpy as np
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Invalid, Message, message_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
 from lmmcli.risk.checks import greek_warnings, noise_warnings
-from lmmcli.risk.gamma import ShiftedMarkets, gamma_shift, gammas, shifted_markets
+from lmmcli.risk.gamma import ShiftedMarkets, gamma_shifts, gammas, shifted_markets
 from lmmcli.risk.greeks import Booking, BucketGreeks
 from lmmcli.risk.market_moves import BucketMoves
 from lmmcli.risk.revaluation import PricedDeals
@@ -28,6 +27,7 @@ from lmmcli.risk.sensitivities import (
 )
 from lmmcli.risk.stored_fits import on_own_fit, own_fit
 from lmmcli.risk.theta import thetas
+from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite, combined, constant, scaled
 
@@ -41,14 +41,16 @@ class MarketRisk:
     moves: BucketMoves | None
 
     @staticmethod
-    def of(valuer: Valuer, products: Sequence[SimulatedProduct], request: "RiskRequest") -> "MarketRisk":
-        fitted = own_fit(valuer.calibrated, valuer.runner)
-        shifts = {gamma_shift(product, fitted) for product in products if "gamma" in request.greeks}
-        shifted = shifted_markets(fitted, shifts, valuer.runner)
+    def of(
+        calibrated: PricingModel, products: Sequence[SimulatedProduct], request: "RiskRequest", runner: Runner
+    ) -> "MarketRisk":
+        fitted = own_fit(calibrated, runner)
+        shifts = gamma_shifts(products, fitted) if "gamma" in request.greeks else []
+        shifted = shifted_markets(fitted, shifts, runner)
         moves = None
         if not request.greeks.isdisjoint(BY_BUCKET):
             needs_model = not all(product.is_known for product in products)
-            moves = BucketMoves.of(fitted, request.greeks, valuer.runner, needs_model)
+            moves = BucketMoves.of(fitted, request.greeks, runner, needs_model)
         return MarketRisk(fitted, shifted, moves)
 
 

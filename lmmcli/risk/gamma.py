@@ -4,7 +4,7 @@ A shift h averages the gamma over +-h. Where rates move by a deviation s before 
 takes off a share of about h^2 / (12 s^2). So each deal has the largest shift that is small beside its own s.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from lmmcli.arrays import Floats
 from lmmcli.calibration.calibrated import CalibratedModel, PricingModel
 from lmmcli.errors import CalibrationError, Invalid, Message, message_of
 from lmmcli.market.dates.clock import SAME
+from lmmcli.market.dates.schedule import Grid
 from lmmcli.market.observables import DiscountedUnit
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_paths import SimulatedPaths, observables_of
@@ -51,10 +52,12 @@ ShiftedMarkets = dict[float, PricingModel | Message]
 """The market fitted again at each of some shifts and at its opposite, or why it cannot be."""
 
 
-def gamma_shift(product: SimulatedProduct, calibrated: PricingModel) -> float:
-    """The largest of the `SHIFTS` that suits a deal."""
-    most = _deviation_to_kink(product, calibrated.domestic) / SHIFTS_IN_A_DEVIATION
-    return next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1])
+def gamma_shifts(products: Sequence[SimulatedProduct], calibrated: PricingModel) -> list[float]:
+    """The largest of the `SHIFTS` that suits each deal."""
+    grid = calibrated.domestic.factor_loadings.grid
+    variances_up_to = cache(partial(_normal_variances, calibrated.domestic))
+    limits = [_deviation_to_kink(product, grid, variances_up_to) / SHIFTS_IN_A_DEVIATION for product in products]
+    return [next((shift for shift in SHIFTS if shift <= most), SHIFTS[-1]) for most in limits]
 
 
 class _Shift(NamedTuple):
@@ -86,7 +89,7 @@ def gammas(deals: PricedDeals, markets: ShiftedMarkets | None = None) -> list[Si
 
 def _shifts(deals: PricedDeals, markets: ShiftedMarkets) -> list[_Shift | Message]:
     """Each deal's own shift, or the next by which the market can be moved; or why there is none."""
-    first_choices = [gamma_shift(product, deals.calibrated) for product in deals.simulated_products]
+    first_choices = gamma_shifts(deals.simulated_products, deals.calibrated)
     markets |= shifted_markets(deals.calibrated, set(first_choices) - set(markets), deals.runner)
 
     @cache
@@ -116,31 +119,35 @@ def _shifted(calibrated: PricingModel, shift: float) -> PricingModel | Message:
         return message_of(error)
 
 
-def _deviation_to_kink(product: SimulatedProduct, calibrated: CalibratedModel) -> float:
+def _deviation_to_kink(product: SimulatedProduct, grid: Grid, variances_up_to: Callable[[int], list[Floats]]) -> float:
     """The least normal deviation of rates up to any date after today on which the deal looks at them.
 
     On each date it is that of the next rate to fix, or of the average of the rates up to the deal's end if less.
     """
     if isinstance(product.product.closed_form, LinearTerms | FutureTerms):
         return np.inf
-    factor_loadings = calibrated.factor_loadings
-    grid = factor_loadings.grid
     observables = observables_of(product.product).observables
     times = np.unique(np.concatenate([observable.times for observable in observables]))
     times = times[times > SAME]
 
-    levels = calibrated.market.curves.index.forwards(grid) + factor_loadings.shifts
     last_rate = int(np.clip(np.searchsorted(grid.times, product.horizon - SAME), 1, grid.size)) - 1
     next_rates = np.minimum(np.searchsorted(grid.times, times - SAME), last_rate)
-    moves = factor_loadings.loadings[:, : last_rate + 1] * levels[: last_rate + 1, None]  # [step, rate, factor]
-    averages = np.cumsum(moves[:, ::-1], axis=1)[:, ::-1] / np.arange(last_rate + 1, 0, -1)[:, None]
     spans = grid.overlap(times)  # [time, step]
     variances = np.concatenate(
-        [np.einsum("tk,kt->t", spans, np.sum(rates**2, axis=2)[:, next_rates]) for rates in (moves, averages)]
+        [np.einsum("tk,kt->t", spans, yearly[:, next_rates]) for yearly in variances_up_to(last_rate)]
     )
     if any(isinstance(observable, DiscountedUnit) for observable in observables):
         variances /= 3  # a compounded rate is an average over the time that is left
     return float(np.sqrt(variances[variances > 1e-24].min(initial=np.inf)))
+
+
+def _normal_variances(calibrated: CalibratedModel, last_rate: int) -> list[Floats]:
+    """A year's variance of each rate up to the last, and of its average with the later ones. Each is [step, rate]."""
+    factor_loadings = calibrated.factor_loadings
+    levels = calibrated.market.curves.index.forwards(factor_loadings.grid) + factor_loadings.shifts
+    moves = factor_loadings.loadings[:, : last_rate + 1] * levels[: last_rate + 1, None]  # [step, rate, factor]
+    averages = np.cumsum(moves[:, ::-1], axis=1)[:, ::-1] / np.arange(last_rate + 1, 0, -1)[:, None]
+    return [np.sum(rates**2, axis=2) for rates in (moves, averages)]
 
 
 _Differences = Iterator[tuple[int, Estimate]]

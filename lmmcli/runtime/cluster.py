@@ -15,13 +15,11 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple, cast
 
-import cloudpickle
-
 from lmmcli.codes import Code
 from lmmcli.errors import InputError, Invalid, LmmError, Message
 from lmmcli.runtime.host import SharedSetting, reuse_freed_memory
 from lmmcli.runtime.versions import NUMERICAL, build, compare_versions
-from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
+from lmmcli.runtime.workers import Reply, WorkerDied, Workers, pickled, run_items
 
 CONNECT_SECONDS = 5
 
@@ -146,7 +144,7 @@ class Cluster(Workers):
 
         def submit(items: Sequence[Any]) -> _Task:
             with self.guarded():  # as bytes, or Dask would search the deals for its own objects
-                future = self.client.submit(_run, build(), name, shared, cloudpickle.dumps(items), pure=False)
+                future = self.client.submit(_run, build(), name, shared, pickled(items), pure=False)
             self._out.add(future)
             return _Task(future, again=lambda: self.submitter(name, job)(items))
 

@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,9 @@ MANY_DEALS = 500
 
 ONE_BLAS_THREAD = {f"{library}_THREADS": "1" for library in ("OPENBLAS_NUM", "MKL_NUM", "OMP_NUM", "VECLIB_MAXIMUM")}
 """The environment of a process of our own. The digits of a matrix product can depend on the count."""
+
+OWN_PROCESS = threading.Event()
+"""Set where the process is the `lmm` command, and so holds no other program's threads or state."""
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the settings of mallopt(3)
 
@@ -87,8 +90,15 @@ def one_blas_thread() -> Iterator[None]:
 
     Some libraries have one count for the process, and others one for each calling thread, so both are held.
     """
-    with _PROCESS_BLAS, _blas().limit(limits=1):
+    with nullcontext() if OWN_PROCESS.is_set() else _PROCESS_BLAS, _blas().limit(limits=1):
         yield
+
+
+def can_fork() -> bool:
+    """Whether a copy of this process is sure to work. Another thread might hold a lock, which the copy would never get."""
+    with suppress(OSError):
+        return OWN_PROCESS.is_set() and sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
+    return False
 
 
 def usable_memory() -> float:

@@ -216,13 +216,14 @@ def compiling_in_turn() -> Iterator[None]:
 
 @contextmanager
 def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once, if a kernel has to be compiled rather than loaded."""
+    """Call `announce` once, if a kernel has to be compiled rather than loaded. A forked worker has its own."""
+    process = os.getpid()
 
     class Listener(event.Listener):  # type: ignore[misc]
         announced = False
 
         def on_start(self, _: Any) -> None:
-            if not self.announced:
+            if not self.announced and os.getpid() == process:
                 self.announced = True
                 announce()
 

@@ -1,7 +1,8 @@
 """Worker processes on this machine. They start only for work that repays it, and end with the run.
 
-loky starts them without importing the calling script, which so needs no `__main__` guard. Each has a pipe of its own,
-in place of loky's pool: that cannot say which task killed a worker, and would send a large job again with every task.
+The `lmm` command forks them where it can, so that they import nothing and share its memory. Otherwise loky starts them,
+without importing the calling script, which so needs no `__main__` guard. Each has a pipe of its own, in place of loky's
+pool: that cannot say which task killed a worker, and would send a large job again with every task.
 """
 
 import gc
@@ -13,22 +14,23 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import Context
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from queue import LifoQueue
 from typing import Any
 
-from lmmcli.runtime.host import ONE_BLAS_THREAD, reuse_freed_memory, usable_memory
+from lmmcli.runtime.host import ONE_BLAS_THREAD, can_fork, reuse_freed_memory, usable_memory
 from lmmcli.runtime.kernel_cache import announcing_compilation
 from lmmcli.runtime.runner import THREADS_SPEED, usable_cpus
-from lmmcli.runtime.workers import Reply, WorkerDied, Workers, run_items
+from lmmcli.runtime.workers import Reply, WorkerDied, Workers, pickled, run_items
 
 START_SECONDS = 1.2
-"""What a worker takes to import the libraries and load the kernels."""
+"""What a worker takes to import the libraries and load the kernels. The kernels are a third of it."""
 
 LEAST_SECONDS = 0.2
 """No more workers are started than can each have this much work."""
@@ -51,8 +53,9 @@ class Processes(Workers):
     def __init__(
         self, *, cores: int, preload: Sequence[str], say: Callable[[str], None], announce_compiling: Callable[[], None]
     ) -> None:
-        """`preload` names the modules that a worker imports while it waits for its first job."""
+        """`preload` names the modules that a worker is to have before its first job, the most needed first."""
         self._cores = cores
+        self._preload = preload
         self._say = say
         self._new_worker = partial(_Worker, preload, announce_compiling)
         self._starting = threading.Lock()
@@ -65,7 +68,7 @@ class Processes(Workers):
             self._start_for(seconds, is_guess)
 
     def _start_for(self, seconds: float, is_guess: bool) -> None:
-        to_repay = START_SECONDS / 3 if self._all else START_SECONDS  # those that have started have yet to load kernels
+        to_repay = START_SECONDS / 3 if self._all or can_fork() else START_SECONDS
         if not self.count and seconds_saved(seconds, self._cores) <= to_repay:
             return
         cores = min(self._cores, usable_cpus(), _room_for(WORKER_BYTES))
@@ -74,9 +77,8 @@ class Processes(Workers):
         wanted = min(cores, max(math.ceil(seconds / LEAST_SECONDS), 2))
         try:
             while len(self._all) < wanted:
-                self._all.append(worker := self._new_worker())
-                self._idle.put(worker)
-                self._threads.submit(worker.start).result()  # where no Ctrl-C can cut in
+                self._start_one()
+            is_guess &= not self._all[0].is_forked  # a copy is ready at once
             if not (is_guess or self.count):
                 self._all[0].wait_until_ready()
         except (OSError, EOFError) as error:
@@ -89,6 +91,16 @@ class Processes(Workers):
             self.count = len(self._all)
             self._say(f"sharing the work among {self.count} processes")
 
+    def _start_one(self) -> None:
+        self._all.append(worker := self._new_worker())
+        self._idle.put(worker)
+        for module in self._preload if can_fork() else ():
+            import_module(module)
+        if can_fork():  # still, as a library may start threads
+            worker.fork()
+        else:
+            self._threads.submit(worker.start).result()  # where no Ctrl-C can cut in
+
     def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Future[Reply]]:
         holders = threading.Semaphore(_room_for(WORKER_BYTES + 2 * len(job)))  # its bytes, and what they become
         return lambda items: self._threads.submit(self._run, name, job, holders, items)
@@ -98,6 +110,15 @@ class Processes(Workers):
 
     def cancel(self, task: Future[Reply]) -> None:
         task.cancel()
+
+    @contextmanager
+    def leaving_a_core(self) -> Iterator[None]:
+        is_over = threading.Event()
+        try:
+            self._threads.submit(is_over.wait)  # a task that takes its turn, and no worker
+            yield
+        finally:
+            is_over.set()
 
     def close(self) -> None:
         self._stop_all()
@@ -147,36 +168,44 @@ class _Worker:
     """One process, as its parent sees it. When it dies, the next task starts another."""
 
     def __init__(self, preload: Sequence[str], announce_compiling: Callable[[], None]) -> None:
-        self.is_stopped = False
+        self.is_stopped = self.is_forked = False
         self._preload = preload
         self._announce_compiling = announce_compiling
         self._lock = threading.Lock()  # so that none starts after it is stopped
         self._process: Any = None
         self._pipe: Any = None
 
+    def fork(self) -> None:
+        from multiprocessing import get_context
+
+        gc.freeze()  # a collection would write to every object, and so copy the shared pages
+        with _signals_held():  # until the copy has handlers of its own
+            self._launch(get_context("fork"))
+        self.is_forked = True
+
     def start(self) -> None:
         from loky.backend import get_context
 
-        context = get_context("loky")
         # It finds modules where we do, and not in the working folder.
         environment = ONE_BLAS_THREAD | {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with self._lock:
             if self.is_stopped or self._process:
                 return
             _hold_back_interrupts()
-            self._pipe, theirs = context.Pipe()
-            with theirs:
-                process = context.Process(target=_serve, args=(theirs, self._preload, os.getpid()), env=environment)
-                process.start()
-            self._process = process
+            self._launch(get_context("loky"), env=environment)
+
+    def _launch(self, context: Any, **options: Any) -> None:
+        self._pipe, theirs = context.Pipe()
+        with theirs:
+            process = context.Process(target=_serve, args=(theirs, self._preload, os.getpid()), **options)
+            process.start()
+        self._process = process
 
     def wait_until_ready(self) -> None:
         self._pipe.recv()
 
     def run(self, name: str, job: bytes, items: Sequence[Any]) -> Reply:
-        import cloudpickle
-
-        task = cloudpickle.dumps((name, items))
+        task = pickled((name, items))
         try:
             self.start()
             self._pipe.send_bytes(task)
@@ -207,6 +236,15 @@ class _Worker:
                 self._process = None
 
 
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _hold_back_interrupts() -> None:
     """Ctrl-C reaches every process on the terminal. One that this thread starts is deaf to it, even as it imports."""
     if sys.platform != "win32":
@@ -223,6 +261,8 @@ def _serve(pipe: Any, preload: Sequence[str], parent: int) -> None:
     """A worker's life: it answers each task, until its parent stops it or is gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGTERM])
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     gc.set_threshold(500_000)  # importing makes many objects and little garbage
     reuse_freed_memory()
@@ -234,22 +274,20 @@ def _serve(pipe: Any, preload: Sequence[str], parent: int) -> None:
                 import_module(module)
         gc.freeze()  # so that no collection walks the libraries
         while True:
-            pipe.send_bytes(_answer(pipe, pipe.recv_bytes()))
+            pipe.send_bytes(Context().run(_answer, pipe, pipe.recv_bytes()))  # without a forked one's monitor
 
 
 def _answer(pipe: Any, task: bytes) -> bytes:
-    import cloudpickle
-
     def fetch_job() -> bytes:
         pipe.send(_LACKS_JOB)
         return bytes(pipe.recv_bytes())
 
     try:
         name, items = pickle.loads(task)
-        return bytes(cloudpickle.dumps(run_items(name, fetch_job, items)))
+        return pickled(run_items(name, fetch_job, items))
     except Exception as error:
         error.add_note(f"On a worker process:\n{traceback.format_exc()}")
-        return bytes(cloudpickle.dumps(error))
+        return pickled(error)
 
 
 def _end_with(parent: int) -> None:

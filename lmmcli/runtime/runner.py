@@ -99,14 +99,20 @@ class Runner:
         """A runner on threads, for results that are slower to send than to make."""
         return Runner(self.executor, self.progress, device=self.device)
 
-    def both(self, shared_out: Callable[[], Result], own: Callable[[], Item]) -> tuple[Result, Item]:
-        """The results of two calls. While the workers are busy with the first, this thread gets on with the second."""
-        if not self.worker_count:
+    def both(
+        self, shared_out: Callable[[], Result], own: Callable[[], Item], *, takes_a_core: bool = False
+    ) -> tuple[Result, Item]:
+        """The results of two calls. While the workers are busy with the first, this thread gets on with the second.
+
+        That `takes_a_core` from them if it is long, and shares out nothing itself.
+        """
+        if not (self.workers and self.worker_count):
             return shared_out(), own()
-        waiter = ThreadPoolExecutor(1)
-        first = waiter.submit(copy_context().run, shared_out)
-        waiter.shutdown(wait=False)  # if the second raises, the first ends with the workers
-        second = own()
+        with self.workers.leaving_a_core() if takes_a_core else nullcontext():
+            waiter = ThreadPoolExecutor(1)
+            first = waiter.submit(copy_context().run, shared_out)
+            waiter.shutdown(wait=False)  # if the second raises, the first ends with the workers
+            second = own()
         return first.result(), second
 
     def attempts(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:

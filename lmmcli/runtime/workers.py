@@ -7,6 +7,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -61,6 +62,18 @@ def run_items(name: str, fetch_job: Callable[[], bytes], items: Sequence[Any]) -
         return Reply([function(item) for item in items], time.perf_counter() - started)
 
 
+def pickled(thing: Any) -> bytes:
+    """Another thread may meanwhile add to a cache that the thing holds. That is harmless, but stops the pickler."""
+    import cloudpickle  # curves and fits hold closures
+
+    while True:
+        try:
+            return bytes(cloudpickle.dumps(thing))
+        except RuntimeError as error:
+            if "changed size" not in str(error):
+                raise
+
+
 class Workers(ABC):
     """Other processes, each of one core."""
 
@@ -81,12 +94,14 @@ class Workers(ABC):
     @abstractmethod
     def cancel(self, task: Any) -> None: ...
 
-    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
-        import cloudpickle  # curves and fits hold closures
+    def leaving_a_core(self) -> AbstractContextManager[None]:
+        """While this lasts, the calling thread has one of the workers' cores to itself, if they are this machine's."""
+        return nullcontext()
 
+    def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
         if not items:
             return
-        submit = self.submitter(uuid.uuid4().hex, cloudpickle.dumps((job, np.geterr())))
+        submit = self.submitter(uuid.uuid4().hex, pickled((job, np.geterr())))
         out = deque[tuple[Sequence[Item], Any]]()
         sent = 0
         size = 1

@@ -14,7 +14,7 @@ from lmmcli.counterparty import kernels
 from lmmcli.counterparty.credit import Collateral
 from lmmcli.counterparty.dates import ExposureDates, MarginPeriod
 from lmmcli.counterparty.deals.future_value import FutureValue, Values, last_payment
-from lmmcli.counterparty.sets.quantiles import BAND, EDGES
+from lmmcli.counterparty.sets.quantiles import BAND
 from lmmcli.counterparty.shared_paths import PathTable, SharedBlock, SharedPaths
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.market.observables import Observable
@@ -79,11 +79,10 @@ class NettingJob:
     long_sums: Mapping[FutureValue, Sequence[Observable]]  # of those that each deal asks of the dates
     cash: BondSums  # on each date
     deflator: Deflator
-    edges: Floats  # [line, edge] the levels above which paths are counted, for the quantile
 
     @staticmethod
     def of(netting_sets: Sequence[NettingSet], simulator: PathSimulator, dates: ExposureDates) -> "NettingJob":
-        """The job without its edges. The sets that have a margin period must have the same one."""
+        """The sets that have a margin period must have the same one."""
         times = dates.times[: max(netting_set.dates for netting_set in netting_sets)]
         cash = BondSums.single(times, times)
         deflator = Deflator.of(simulator.currencies[0], times)
@@ -100,7 +99,7 @@ class NettingJob:
         long_sums = {deal: now_table.long_sums(observables) for deal, observables in now.items()}
         moves = later[: len(now_table.times)] if period else None
         paths = SharedPaths(simulator, PathTable(simulator, past), now_table, moves)
-        return NettingJob(netting_sets, paths, long_sums, cash, deflator, edges=np.empty((0, EDGES)))
+        return NettingJob(netting_sets, paths, long_sums, cash, deflator)
 
     def exposures(self, shared: SharedBlock, block: Block) -> Iterator[Values]:
         """The exposures of each profile in turn: a set's deals, and then the set."""
@@ -131,18 +130,19 @@ class NettingJob:
                 values = deal.values(history, now.fork(), block.replicate).times(position)
                 yield values, deal.values(history, moved.fork(), block.replicate).times(position) if moved else None
 
-    def __call__(self, block: Block) -> Tally:
-        sums = np.empty((len(self.edges), 3))
-        above = np.empty(self.edges.shape, dtype=np.int32)
-        noise = np.zeros((len(self.edges), 4))
-        bands = np.ascontiguousarray(self.edges[:, BAND])
+    def __call__(self, block: Block, edges: Floats) -> Tally:
+        """`edges`, [line, edge], are the levels above which paths are counted, for the quantile."""
+        sums = np.empty((len(edges), 3))
+        above = np.empty(edges.shape, dtype=np.int32)
+        noise = np.zeros((len(edges), 4))
+        bands = np.ascontiguousarray(edges[:, BAND])
         first = 0
         with np.errstate(all="ignore"):  # what is not finite fails its own deal, later
             shared = self.paths.run(block)
             deflators = self.deflator.values(shared.now) * shared.now(self.cash)
             for exposures, their_noise in self.exposures(shared, block):
                 lines = slice(first, first + len(exposures))
-                kernels.tally(exposures, deflators, self.edges[lines], sums[lines], above[lines])
+                kernels.tally(exposures, deflators, edges[lines], sums[lines], above[lines])
                 if their_noise is not None:
                     kernels.tally_noise(exposures, their_noise, deflators, bands[lines], noise[lines])
                 first = lines.stop

@@ -1,7 +1,8 @@
 """Runs netting sets over all the paths, and adds the blocks' sums and counts up into profiles."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,16 +36,25 @@ class SetProfiles(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _PilotJob:
-    """Places the edges of each profile's quantile."""
+class _PilotedJob:
+    """Tallies a block between the edges that some pilot paths place around each profile's quantile.
+
+    Each worker runs those paths for itself. That is quicker than for all to wait while one does.
+    """
 
     job: NettingJob
     quantile: float
+    pilot: Block
 
-    def __call__(self, block: Block) -> Floats:
+    @cached_property
+    def edges(self) -> Floats:
         with np.errstate(all="ignore"):
-            profiles = self.job.exposures(self.job.paths.run(block), block)
+            profiles = self.job.exposures(self.job.paths.run(self.pilot), self.pilot)
             return np.vstack([edges_around(exposures.amounts, self.quantile) for exposures in profiles])
+
+    def __call__(self, block: Block) -> tuple[Tally, Floats | None]:
+        """The first block brings the edges too."""
+        return self.job(block, self.edges), self.edges if block.replicate == block.start == 0 else None
 
 
 class _Totals:
@@ -135,10 +145,13 @@ def _run(
     while size > TILE and job.paths.bytes_a_path * size > BLOCK_BYTES:
         size //= 2
     pilot = Block((int(Stream.PRICING),), replicate=0, start=0, count=min(PILOT_PATHS, size))
-    ((_, edges),) = runner.here().map("Pilot paths", _PilotJob(job, quantile), [pilot])
-    job = replace(job, edges=edges)
-    totals = _Totals(len(edges), len(job.netting_sets), paths)
-    for block, tally in runner.map("Exposure", job, blocks(Stream.PRICING, paths, size)):
+    piloted = _PilotedJob(job, quantile, pilot)
+    if not runner.worker_count:
+        _ = piloted.edges  # once for all the threads
+    for block, (tally, its_edges) in runner.map("Exposure", piloted, blocks(Stream.PRICING, paths, size)):
+        if its_edges is not None:
+            edges = its_edges
+            totals = _Totals(len(edges), len(job.netting_sets), paths)
         totals.add(block, tally)
     with np.errstate(all="ignore"):
         discounts = simulator.currencies[0].curves.discount.discount(dates.times)

@@ -80,7 +80,10 @@ class LmmParameters:
     def reduces_covariance(self, grid: Grid) -> bool:
         """Whether the level of the vols moves the directions of the loadings."""
         frozen = isinstance(self.volatility, GivenLoadings) or self.correlation is None
-        return self.reduction == "per_step" and not frozen and self._rank(grid) < grid.size - grid.first_random
+        return self.reduction == "per_step" and not frozen and not self.is_full_rank(grid)
+
+    def is_full_rank(self, grid: Grid) -> bool:
+        return self._rank(grid) == grid.size - grid.first_random
 
     def directions(self, grid: Grid, any_factors: bool = False) -> Floats:
         """Loadings of unit length, [step, rate, factor]. `any_factors` is for where only their products matter."""
@@ -95,7 +98,7 @@ class LmmParameters:
         correlation = self.correlation or Exponential(0.0)
         shape = shape_within_steps(form)
         if not self.reduces_covariance(grid):
-            is_full_rank = rank == grid.size - grid.first_random
+            is_full_rank = self.is_full_rank(grid)
             if is_full_rank and any_factors:
                 return triangular_loadings(grid, correlation, shape)
             return unit_loadings(grid, correlation, shape if is_full_rank else None, rank, self.reduction)

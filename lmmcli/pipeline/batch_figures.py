@@ -10,17 +10,17 @@ from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from lmmcli.calibration.calibrated import by_side
 from lmmcli.errors import Invalid, Message
 from lmmcli.pipeline.batch import Analytics, BatchDeal, DealFigures, PricingBatch, group_prices
+from lmmcli.pipeline.costs import BatchCosts
 from lmmcli.pipeline.deals import alone
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.scenario_changes import MovedMarkets, moved_markets, scenario_changes
-from lmmcli.pipeline.sharing import Work, as_found, by_groups, pricing_seconds, shared_seconds
+from lmmcli.pipeline.sharing import Work, as_found, by_groups
 from lmmcli.pricing.checks.price import terminal_measure_holds
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
-from lmmcli.risk.sensitivities import BY_BUCKET, DealRisk, GroupRisk, Sensitivities
+from lmmcli.risk.sensitivities import DealRisk, GroupRisk, Sensitivities
 from lmmcli.runtime.runner import Runner
 from lmmcli.runtime.workers import WorkerDied
 
@@ -28,9 +28,6 @@ if TYPE_CHECKING:  # a plain price does not wait for these to load
     from lmmcli.risk.book import MarketRisk, RiskRequest
 
 FEW_TRAINING_PATHS = 1024
-
-REFITTING_START = 0.2
-"""Before a worker can move a market, it repeats about this share of that work, such as the fit's Hessian."""
 
 
 class BatchFigures(NamedTuple):
@@ -40,55 +37,9 @@ class BatchFigures(NamedTuple):
     by_group: list[GroupRisk]
 
 
-class _Costs(NamedTuple):
-    """Rough seconds of one core. Each list is by deal, as `by_groups` takes it."""
-
-    price: list[float]
-    price_shared: list[float]
-    risk: list[float]
-    risk_shared: list[float]
-    market: float
-
-    @staticmethod
-    def of(batch: PricingBatch, analytics: Analytics) -> "_Costs":
-        valuer = batch.valuer
-        products = [deal.simulated for deal in batch.deals]
-        own = [pricing_seconds(product, valuer) for product in products]
-        shared = [shared_seconds(product, valuer) for product in products]
-        inner_paths = valuer.method.outer_paths * valuer.method.inner_paths if analytics.bounds else 0
-        price = [
-            seconds + (seconds + evolving) * inner_paths / valuer.settings.paths / 2
-            if product.exercise_right
-            else seconds
-            for product, seconds, evolving in zip(products, own, shared, strict=True)
-        ]
-
-        # Risk is counted in revaluations, and the market's part in refits of one quote.
-        currencies = by_side(valuer.calibrated).values()
-        quotes = sum(len(block.vols) for each in currencies for block in each.market.quotes.blocks().values())
-        revaluations = len(analytics.scenarios) + 2 * ("gamma" in analytics.greeks) + ("theta" in analytics.greeks)
-        refits = revaluations
-        reading = 0.0  # a deal's ladders off its derivatives
-        if not analytics.greeks.isdisjoint(BY_BUCKET):
-            has_adjoint = len(currencies) == 1 and valuer.calibrated.domestic.dynamics.has_adjoint
-            revaluations += 2 if has_adjoint else 20 + quotes
-            refits += 3
-            reading = 0.0 if analytics.totals_only else 2e-3
-        risk = [revaluations * seconds + reading for seconds in own]
-        return _Costs(price, shared, risk, [revaluations * seconds for seconds in shared], 2e-3 * refits * quotes)
-
-    def market_is_quicker_here(self, workers: int) -> bool:
-        """Whether one thread has done the market's part before the workers could have done both it and the prices."""
-        return workers > 0 and (1 - REFITTING_START) * self.market <= (self.market + sum(self.price)) / workers
-
-    @property
-    def total(self) -> float:
-        return sum(self.price) + max(self.price_shared) + sum(self.risk) + max(self.risk_shared) + self.market
-
-
 def price_batches(batches: Sequence[PricingBatch], analytics: Analytics) -> Iterator[BatchFigures]:
     """Each batch's figures. A small one goes whole to a worker, as a book may have a model for every deal."""
-    costs = {batch: _Costs.of(batch, analytics).total for batch in batches if batch.deals}
+    costs = {batch: BatchCosts.of(batch, analytics).total for batch in batches if batch.deals}
     if not costs:
         return
     runner = batches[0].valuer.runner
@@ -133,7 +84,7 @@ def _note_ignored_moves(batch: PricingBatch, scenarios: Sequence[Scenario]) -> N
 
 def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
     valuer = batch.valuer
-    costs = _Costs.of(batch, analytics)
+    costs = BatchCosts.of(batch, analytics)
     places = [deal.place for deal in batch.deals]
     market_work = SimpleNamespace(id=f"the work on {batch.market}")  # whose failure is that of all the deals
     if fault := alone(market_work, lambda _: _check_measure(valuer)):
@@ -144,7 +95,7 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
             return dict(known)
         bare_batch = replace(batch, deals=(), other_markets={})
         work = partial(_without_products, partial(group_prices, bare_batch, replace(analytics, scenarios=())))
-        found = by_groups(valuer.runner, "Pricing deals", work, batch.deals, costs.price, costs.price_shared)
+        found = by_groups(valuer.runner, "Pricing deals", work, batch.deals, costs.prices)
         return {
             deal.place: _with_product(each, deal.simulated.product)
             for deal, each in zip(batch.deals, found, strict=True)
@@ -214,7 +165,7 @@ def _with_risk(
     request: "RiskRequest",
     market: "MarketRisk",
     moved: MovedMarkets,
-    costs: _Costs,
+    costs: BatchCosts,
 ) -> BatchFigures:
     """Each deal's replicates go into its group's sum as they come, and are not kept."""
     from lmmcli.risk.book import added, checked_total
@@ -233,8 +184,7 @@ def _with_risk(
         "Deals' risk",
         partial(_group_risks, batch.valuer, request, market, moved),
         deals,
-        [costs.risk[index] for index in priced],
-        [costs.risk_shared[index] for index in priced],
+        [costs.risks[index] for index in priced],
         fixed_cuts=request.totals_only,
     ):
         deal, figures = deals[index]

@@ -18,11 +18,12 @@ from lmmcli.counterparty.sets.profiles import profiles
 from lmmcli.errors import Message
 from lmmcli.files.credit_files import CreditSource, DefaultCurves
 from lmmcli.pipeline.batch import BatchDeal, DealFigures, PricingBatch
+from lmmcli.pipeline.costs import exposure_cost
 from lmmcli.pipeline.deals import BookDeal, alone, together
 from lmmcli.pipeline.exposure_checks import held_warnings, margin_warnings, unseen_warnings
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.netting_sets import BookSet
-from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
+from lmmcli.pipeline.sharing import by_groups
 from lmmcli.pricing.exercise.rules import ExerciseRule
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.valuer import Valuer
@@ -201,9 +202,8 @@ class ExposureBatch:
         """The fitted value of each of these deals of one batch, or its failure."""
         work = partial(_fitted_values, self.shared.simulator, valuer, dates)
         ruled = [_RuledDeal(deal.id, deal.simulated, priced[deal.place].valuation.rule) for deal in deals]
-        seconds = [exposure_seconds(deal, valuer) / 2 for deal in deals]
-        shared = [shared_seconds(deal.simulated, valuer) for deal in deals]
-        answers = by_groups(valuer.runner, "Fitting deals", work, ruled, seconds, shared)
+        costs = [exposure_cost(deal.simulated, valuer) for deal in deals]
+        answers = by_groups(valuer.runner, "Fitting deals", work, ruled, costs)
         training_paths = valuer.method.training_paths
         is_fitted = any(isinstance(value, FutureValue) and value.pending for value in answers)
         if training_paths < FEW_TRAINING_PATHS and is_fitted:
@@ -261,11 +261,6 @@ class ExposureBatch:
             warnings += unseen or spacing_warnings(its_adjustments, remedy)
             warnings += noise_warnings(found.netted, list(found.alone.values()), its_adjustments)
         return replace(found, deal_warnings=by_deal, warnings=[*warnings, *found.warnings], errors=errors)
-
-
-def exposure_seconds(deal: BatchDeal, valuer: Valuer) -> float:
-    """Roughly what a deal's fits and paths cost one core."""
-    return 4 * pricing_seconds(deal.simulated, valuer) + 5e-8 * valuer.settings.paths * deal.simulated.horizon
 
 
 class _RuledDeal(NamedTuple):

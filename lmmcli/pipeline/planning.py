@@ -20,7 +20,7 @@ from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.monitor import monitor
 from lmmcli.pipeline.resolving import MarketFiles, lay_out
-from lmmcli.pipeline.sharing import by_groups
+from lmmcli.pipeline.sharing import Cost, by_groups
 from lmmcli.pricing.settings import MANY_REGRESSORS, MORE_TRAINING_PATHS, ValuationSettings
 from lmmcli.pricing.simulated_paths import needs_two_currencies
 from lmmcli.pricing.simulated_product import SimulatedProduct
@@ -113,9 +113,10 @@ class BatchPlanner:
                 assert entry.deal is not None
                 trades[entry] = _Trade(entry.id, entry.deal, market)
         work = partial(_resolved, [source.markets for source in places])
+        costs = [Cost(RESOLVING_SECONDS)] * len(trades)
 
         def resolved() -> dict[BookEntry, Product | Message]:
-            found = by_groups(self.runner, "Laying out", work, list(trades.values()), [RESOLVING_SECONDS] * len(trades))
+            found = by_groups(self.runner, "Laying out", work, list(trades.values()), costs)
             return dict(zip(trades, found, strict=True))
 
         return resolved

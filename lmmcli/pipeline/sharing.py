@@ -1,19 +1,16 @@
 """Work on a book, cut into groups of deals for the workers.
 
-How the book is cut depends on the cores, so a deal's figures must not depend on the others in its group. Costs are
-rough seconds of one core. They steer only where work runs.
+How the book is cut depends on the cores, so a deal's figures must not depend on the others in its group.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import zip_longest
 from typing import NamedTuple
 
 from lmmcli.errors import Message
 from lmmcli.pipeline.deals import Found, Member, killed_worker, together
-from lmmcli.pricing.simulated_product import SimulatedProduct
-from lmmcli.pricing.valuer import Valuer
 from lmmcli.runtime.runner import Runner
 from lmmcli.runtime.workers import WorkerDied
 
@@ -23,8 +20,11 @@ MANY_DEALS = 100
 WORTH_ITS_PATHS = 10
 """A group's deals should cost this many times as much as evolving the rates, which every group does again."""
 
-SHARE_OF_A_ROUND = 0.75
-"""Each worker's group takes up to this share of what is left for it. The rest makes up for wrong estimates."""
+WORTH_A_CUT = 4
+"""A smaller group than this would lose more in that way than it gains in balance, unless a worker has nothing else."""
+
+SHARE_OF_A_ROUND = float(__import__("os").environ.get("SH", 0.8))
+"""Each worker's group takes this share of what is left for it. The rest makes up for wrong estimates."""
 
 LEAST_SECONDS = 0.1
 
@@ -38,30 +38,21 @@ Work = Callable[[Sequence[Member]], Sequence[Found | Message]]
 """Takes some deals, and gives what is found of each, or why it fails."""
 
 
-def pricing_seconds(simulated: SimulatedProduct, valuer: Valuer) -> float:
-    """What a deal adds to the cost of pricing a group."""
-    if simulated.is_known:
-        return 5e-4
-    paths = valuer.settings.paths
-    if simulated.exercise_right:
-        paths = 3 * (paths + valuer.method.training_paths)
-    alone = 0.0 if valuer.simulator.deals_share_paths else _evolving_seconds(simulated, valuer)
-    return 1e-3 + 4.5e-9 * paths * simulated.rows + alone
+class Cost(NamedTuple):
+    """Rough seconds of one core."""
+
+    own: float  # what a deal adds to its group
+    shared: float = 0.0  # what the group costs before any deal is added, if this is its longest
+
+    def times(self, count: float) -> "Cost":
+        return Cost(count * self.own, count * self.shared)
+
+    def plus(self, other: "Cost") -> "Cost":
+        return Cost(self.own + other.own, self.shared + other.shared)
 
 
-def shared_seconds(simulated: SimulatedProduct, valuer: Valuer) -> float:
-    """What pricing a group costs before any deal is added, if this is its longest."""
-    return _evolving_seconds(simulated, valuer) if valuer.simulator.deals_share_paths else 0.0
-
-
-def _evolving_seconds(simulated: SimulatedProduct, valuer: Valuer) -> float:
-    if simulated.is_known:
-        return 0.0
-    simulator = valuer.simulator
-    steps = int((simulator.times < simulated.last_time).sum())
-    rates = sum(currency.stop_for(simulated.horizon) for currency in simulator.currencies)
-    paths = valuer.settings.paths + (valuer.method.training_paths if simulated.exercise_right else 0)
-    return 7e-11 * paths * steps * rates * (simulator.factors + 1)
+def in_one_group(costs: Sequence[Cost]) -> float:
+    return sum(cost.own for cost in costs) + max((cost.shared for cost in costs), default=0.0)
 
 
 def by_groups(
@@ -69,14 +60,13 @@ def by_groups(
     title: str,
     work: Work[Member, Found],
     deals: Sequence[Member],
-    seconds: Sequence[float],
-    shared: Sequence[float] | None = None,
+    costs: Sequence[Cost],
 ) -> list[Found | Message]:
-    """What `work` finds of each deal, in the deals' order. `seconds` and `shared` are as the functions above give.
+    """What `work` finds of each deal, in the deals' order.
 
     `work` is sent once to each worker, with all that it holds. A `Runner` in it has one thread there.
     """
-    found = dict(as_found(runner, title, work, deals, seconds, shared))
+    found = dict(as_found(runner, title, work, deals, costs))
     return [found[index] for index in range(len(deals))]
 
 
@@ -85,8 +75,7 @@ def as_found(
     title: str,
     work: Work[Member, Found],
     deals: Sequence[Member],
-    seconds: Sequence[float],
-    shared: Sequence[float] | None = None,
+    costs: Sequence[Cost],
     *,
     fixed_cuts: bool = False,
 ) -> Iterator[tuple[int, Found | Message]]:
@@ -94,9 +83,8 @@ def as_found(
 
     With `fixed_cuts` the groups do too, for work that adds up a group's deals.
     """
-    shared = shared or [0.0] * len(deals)
-    runner.expect(sum(seconds) + max(shared, default=0.0))
-    groups = list(_cut(seconds, shared, None if fixed_cuts else runner.worker_count))
+    runner.expect(in_one_group(costs))
+    groups = list(_cut(costs, None if fixed_cuts else runner.worker_count))
     # Too few groups for the workers are taken one by one here, and share out their blocks of paths.
     attempts = runner.attempts if _keep_busy(groups, runner.worker_count) else map
     job = partial(_each_or_why_not, work)
@@ -129,41 +117,45 @@ def _one_by_one(
 
 class _Group(NamedTuple):
     indexes: list[int]
-    seconds: float  # its deals' own
-    shared: float
+    seconds: float
 
 
-def _cut(seconds: Sequence[float], shared: Sequence[float], workers: int | None) -> Iterator[_Group]:
-    """Deals of like length go together, the longest first. Groups shrink as the work runs out, so all end together."""
-    left = each_workers = sum(seconds)
-    indexes: list[int] = []
-    taken = 0.0
-    groups = 0
-    order = sorted(range(len(seconds)), key=lambda index: -shared[index])
-    for index, following in zip_longest(order, order[1:]):
-        indexes.append(index)
-        taken += seconds[index]
-        worthwhile = WORTH_ITS_PATHS * shared[indexes[0]]
-        if workers is None:
-            enough = max(FIXED_SECONDS, worthwhile)
-        elif workers:
-            if groups % workers == 0:
-                each_workers = left / workers
-            enough = max(each_workers / 2, min(worthwhile, SHARE_OF_A_ROUND * each_workers), LEAST_SECONDS)
-        else:
-            enough = math.inf
-        is_full = len(indexes) >= MANY_DEALS and taken >= worthwhile
-        if following is None or is_full or taken + seconds[following] / 2 >= enough:
-            yield _Group(indexes, taken, shared[indexes[0]])
-            groups += 1
-            left -= taken
-            indexes = []
-            taken = 0.0
+def _cut(costs: Sequence[Cost], workers: int | None) -> Iterator[_Group]:
+    """Deals of like length go together, the longest first.
+
+    The workers get a group each in every round. Groups shrink from round to round, so that all end together.
+    """
+    waiting = deque(sorted(range(len(costs)), key=lambda index: -costs[index].shared))
+    total = left = sum(cost.own for cost in costs)
+    while waiting:
+        enough = SHARE_OF_A_ROUND * left / workers if workers else math.inf
+        for _ in range(workers or 1):
+            if not waiting:
+                return
+            shared = costs[waiting[0]].shared
+            if workers is None:
+                enough = max(FIXED_SECONDS, WORTH_ITS_PATHS * shared)
+            least = min(WORTH_A_CUT * shared, total / workers) if workers else 0.0
+            indexes, own = _taken(waiting, costs, max(enough, least, LEAST_SECONDS))
+            left -= own
+            yield _Group(indexes, own + shared)
+
+
+def _taken(waiting: deque[int], costs: Sequence[Cost], enough: float) -> tuple[list[int], float]:
+    """The next deals, up to about `enough` seconds of their own; and those seconds."""
+    indexes = [waiting.popleft()]
+    own, shared = costs[indexes[0]]
+    while waiting and own + costs[waiting[0]].own / 2 < enough:
+        if len(indexes) >= MANY_DEALS and own >= WORTH_ITS_PATHS * shared:
+            break
+        indexes.append(waiting.popleft())
+        own += costs[indexes[-1]].own
+    return indexes, own
 
 
 def _keep_busy(groups: Sequence[_Group], workers: int) -> bool:
     """Whether the workers would finish sooner with a group each than with each group's blocks."""
     if not workers or len(groups) < 2:
         return False
-    costs = [group.seconds + group.shared for group in groups]
+    costs = [group.seconds for group in groups]
     return max(*costs, sum(costs) / workers) <= sum(costs) * (SERIAL_SHARE + (1 - SERIAL_SHARE) / workers)

@@ -8,10 +8,11 @@ from typing import NamedTuple
 from lmmcli.errors import Invalid, Message, at_key
 from lmmcli.files.book_entries import BookEntry
 from lmmcli.pipeline.batch import BatchDeal, PricingBatch
+from lmmcli.pipeline.costs import pricing_cost
 from lmmcli.pipeline.deals import attempted
 from lmmcli.pipeline.planning import BatchPlanner
 from lmmcli.pipeline.revaluing import struck
-from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
+from lmmcli.pipeline.sharing import Cost, by_groups
 from lmmcli.pricing.deal_figures import premium_values
 from lmmcli.pricing.simulated_paths import needs_two_currencies
 from lmmcli.pricing.solve import Measured, NoSlope, OutOfRange, Range, solve
@@ -62,11 +63,8 @@ def solved_entries(entries: Sequence[BookEntry], planner: BatchPlanner) -> list[
 
 def _solutions(batch: PricingBatch) -> list[Solution | Message]:
     valuer = batch.valuer
-    seconds = [
-        PRICES_IN_A_SEARCH * (pricing_seconds(deal.simulated, valuer) + shared_seconds(deal.simulated, valuer))
-        for deal in batch.deals
-    ]
-    return by_groups(valuer.runner, "Solving", partial(_each, valuer, batch.markets), batch.deals, seconds)
+    costs = [Cost(PRICES_IN_A_SEARCH * sum(pricing_cost(deal.simulated, valuer))) for deal in batch.deals]
+    return by_groups(valuer.runner, "Solving", partial(_each, valuer, batch.markets), batch.deals, costs)
 
 
 def _each(valuer: Valuer, markets: Markets, deals: Sequence[BatchDeal]) -> list[Solution | Message]:

@@ -95,7 +95,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def can_fork() -> bool:
-    """Whether a copy of this process is sure to work. Another thread might hold a lock, which the copy would never get."""
+    """Whether a copy of this process is sure to work. Another thread might hold a lock, never to free it."""
     with suppress(OSError):
         return OWN_PROCESS.is_set() and sys.platform == "linux" and len(os.listdir("/proc/self/task")) == 1
     return False

@@ -141,8 +141,11 @@ def test_the_block_matrix_with_the_quotes_ranks_against_a_dense_solve():
         later = slice(edges[step + 1], edges[step + 1] + size - 1)
         dense[later, cells] = -2 * np.eye(size - 1, size) - 3 * np.eye(size - 1, size, k=1)
         dense[cells, later] = dense[later, cells].T
-    weights, right = random.uniform(0, 9, 5), random.standard_normal(10)
-    inverse = BlockMatrix(blocks, homogeneity=2, time=3).inverse_with(columns, weights)
+        dense[cells, cells] -= 0.5 * (np.eye(size, k=1) + np.eye(size, k=-1))
+    weights, diagonal, right = random.uniform(0, 9, 5), random.uniform(1, 2, 10), random.standard_normal(10)
+    dense += np.diag(diagonal)
+    matrix = BlockMatrix(blocks, diagonal, neighbours=0.5, homogeneity=2, time=3)
+    inverse = matrix.inverse_with(columns, weights)
     assert inverse(right) == pytest.approx(np.linalg.solve(dense + jacobian * weights @ jacobian.T, right))
 
 
@@ -151,7 +154,8 @@ def test_threads_can_share_the_inverse():
     size = 120
     columns = random.normal(size=(size, size))
     right = random.normal(size=(size, 40))
-    inverse = BlockMatrix([np.eye(size)], homogeneity=0, time=0).inverse_with([columns], np.ones(size))
+    identity = BlockMatrix([np.eye(size)], np.zeros(size), neighbours=0, homogeneity=0, time=0)
+    inverse = identity.inverse_with([columns], np.ones(size))
     expected = np.linalg.solve(np.eye(size) + columns @ columns.T, right)
     with ThreadPoolExecutor(16) as pool:
         for solved in pool.map(inverse, [right] * 200):

@@ -11,18 +11,25 @@ from lmmcli.arrays import Floats
 class BlockMatrix:
     """A symmetric block tridiagonal matrix H, each of whose blocks is a row smaller than the last.
 
+    Each block is given but for the `diagonal`, and for links of -`neighbours` between each cell and the next.
     Cell i of a step is linked to cell i of the next by -`homogeneity`, and to cell i - 1, the same rate, by -`time`.
     The steps are eliminated from the last one back, since the later a step is, the fewer quotes reach it.
     """
 
-    def __init__(self, blocks: Sequence[Floats], homogeneity: float, time: float) -> None:
+    def __init__(
+        self, blocks: Sequence[Floats], diagonal: Floats, *, neighbours: float, homogeneity: float, time: float
+    ) -> None:
         self._homogeneity = homogeneity
         self._time = time
         self._cells = [slice(*ends) for ends in pairwise(accumulate(map(len, blocks), initial=0))]
         inverses: list[Floats] = []
-        for block in reversed(blocks):
-            eliminated = self._to_earlier(self._to_earlier(inverses[-1]).T) if inverses else 0.0
-            inverses.append(np.asarray(np.linalg.inv(block - eliminated), dtype=float))
+        for block, cells in zip(reversed(blocks), reversed(self._cells), strict=True):
+            left = block - (self._to_earlier(self._to_earlier(inverses[-1]).T) if inverses else 0.0)
+            stride = len(left) + 1
+            left.flat[::stride] += diagonal[cells]
+            left.flat[1::stride] -= neighbours
+            left.flat[len(left) :: stride] -= neighbours
+            inverses.append(np.asarray(np.linalg.inv(left), dtype=float))
         self._inverses = inverses[::-1]
 
     def _to_later(self, values: Floats) -> Floats:

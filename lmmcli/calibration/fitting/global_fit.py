@@ -18,15 +18,16 @@ import threading
 from collections.abc import Callable
 from copy import copy
 from dataclasses import astuple, dataclass, replace
-from functools import cached_property, lru_cache
-from itertools import accumulate, pairwise
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
 
-from lmmcli.arrays import Bools, Floats, Ints
+from lmmcli.arrays import Bools, Floats
 from lmmcli.calibration.fitting import between
 from lmmcli.calibration.fitting.block_matrix import BlockMatrix
+from lmmcli.calibration.fitting.newton import Inverse, Newton
+from lmmcli.calibration.fitting.quote_variances import Moves, QuoteVariances
 from lmmcli.calibration.fitting.solver import Solver
 from lmmcli.calibration.fitting.task import CalibrationTask
 from lmmcli.calibration.quotes.crowding import uncrowded
@@ -41,10 +42,7 @@ _STEP = 1e-7
 """The step of a difference in each of the reference's parameters, and in the level as a share of it."""
 
 _QUOTES_AT_ONCE = 128
-
-
 _BARRIER = 100.0
-_SHRINKING = 0.4
 _USUAL_VOLS = 100  # under one option: its steps times its rates
 
 
@@ -100,25 +98,6 @@ def fit_piecewise(
 
 
 @dataclass(frozen=True, eq=False)
-class _Step:
-    """One step's random rates, and the pieces of the quotes whose variance they add to."""
-
-    directions: Floats  # [rate, factor], of unit length
-    loads: Floats  # [piece, rate]
-    spans: Floats  # [piece]
-    owners: Ints  # [piece]: its quote
-    places: Ints  # [piece]: its quote's place, with the latest expiry first
-    reach: int  # how many quotes last until this step or later
-
-    def by_quote(self, by_piece: Floats) -> Floats:
-        """Rows summed over each quote's pieces, with the latest expiry first."""
-        firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
-        sums = np.zeros((self.reach, by_piece.shape[1]))
-        sums[self.places[firsts]] = by_piece if len(firsts) == len(by_piece) else np.add.reduceat(by_piece, firsts)
-        return sums
-
-
-@dataclass(frozen=True, eq=False)
 class GlobalProblem:
     """The global fit's objective. Its unknowns are the cells of vols[step, rate] in which the rate is random."""
 
@@ -146,57 +125,14 @@ class GlobalProblem:
         return replace(self.unit_model, volatility=Piecewise.of(self.square(x), self.grid, shape))
 
     @cached_property
-    def steps(self) -> list[_Step]:
-        rates = self.targets.elasticities
-        first = self.grid.first_random
-        directions = self.unit_model.directions(self.grid)
-        tied = not self.grid.overnight and self.unit_model.stub == "stochastic"  # a stub moves with the next rate
-        places = np.argsort(self.latest_first)
-        steps = []
-        for step in range(self.grid.size - first):
-            pieces = np.flatnonzero(rates.spans[:, step])
-            unit = directions[step, step + first :]
-            loads = rates.loads[pieces, step + first :]
-            if tied:
-                loads[:, 0] += rates.loads[pieces, step]
-            steps.append(
-                _Step(
-                    directions=unit[:, unit.any(axis=0)],
-                    loads=loads,
-                    spans=rates.spans[pieces, step],
-                    owners=rates.owners[pieces],
-                    places=places[rates.owners[pieces]],
-                    reach=int(np.count_nonzero(self.lives > step)),
-                )
-            )
-        return steps
+    def quotes(self) -> QuoteVariances:
+        return QuoteVariances(self.targets.elasticities, self.unit_model)
 
-    @cached_property
-    def lives(self) -> Ints:
-        """Each quote's number of steps, up to the last one that adds to its variance, and at least one."""
-        rates = self.targets.elasticities
-        lives = np.ones(len(rates.forwards), dtype=np.int64)
-        np.maximum.at(lives, rates.owners, ((rates.spans > 0) * np.arange(1, self.grid.size + 1)).max(axis=1))
-        return lives
-
-    @cached_property
-    def latest_first(self) -> Ints:
-        return np.argsort(-self.lives, kind="stable")
-
-    def by_step(self, cells: Floats) -> list[Floats]:
-        edges = accumulate((len(step.directions) for step in self.steps), initial=0)
-        return [cells[first:stop] for first, stop in pairwise(edges)]
-
-    def _fit(self, x: Floats) -> tuple[list[Floats], Floats, Floats]:
-        """The pieces' own loadings, by step as [piece, factor]; the quotes' vols; and their misses."""
+    def _fit(self, x: Floats) -> tuple[Moves, Floats, Floats]:
+        """The pieces' moves, the quotes' vols, and their misses."""
         root_times = self.targets.root_times
-        moves = []
-        variances = np.zeros(len(root_times))
-        for step, vols in zip(self.steps, self.by_step(x), strict=True):
-            move = step.loads @ (vols[:, None] * step.directions)
-            variances += np.bincount(step.owners, step.spans * np.einsum("pf,pf->p", move, move), len(variances))
-            moves.append(move)
-        deviations = np.sqrt(np.maximum(variances, 1e-300))
+        moves = self.quotes.moves(x)
+        deviations = np.sqrt(np.maximum(self.quotes.variances(moves), 1e-300))
         return moves, deviations / root_times, (deviations - self.targets.deviations) / root_times
 
     def _pairs(self) -> list[tuple[float, tuple[slice, slice], tuple[slice, slice]]]:
@@ -237,50 +173,40 @@ class GlobalProblem:
     def quote_weights(self, strength: float | None = None) -> Floats:
         return (strength or self.penalties.quotes) * self.targets.weights**2
 
-    def value(self, x: Floats, strength: float) -> float:
-        return self.regularity(x)[0] + float(self.quote_weights(strength) @ self._fit(x)[2] ** 2) / 2
-
-    def gradient(self, x: Floats, strength: float | None = None) -> Floats:
+    def value_and_gradient(self, x: Floats, strength: float | None = None) -> tuple[float, Floats]:
         moves, vols, misses = self._fit(x)
-        pulls = self.quote_weights(strength) * misses / (vols * self.targets.root_times**2)
-        parts = []
-        for step, move in zip(self.steps, moves, strict=True):
-            by_loading = step.loads.T @ (move * (step.spans * pulls[step.owners])[:, None])
-            parts.append(np.einsum("if,if->i", by_loading, step.directions))
-        return np.asarray(self.regularity(x)[1] + np.concatenate(parts))
+        penalty, slopes, _ = self.regularity(x)
+        pulls = self.quote_weights(strength) * misses
+        of_quotes = self.quotes.gradient(moves, pulls / (vols * self.targets.root_times**2))
+        return penalty + float(pulls @ misses) / 2, slopes + of_quotes
 
-    def inverse_hessian(
-        self, x: Floats, strength: float | None = None, convex: bool = False
-    ) -> Callable[[Floats], Floats]:
+    def gradient(self, x: Floats) -> Floats:
+        return self.value_and_gradient(x)[1]
+
+    def inverse_hessian(self, x: Floats, convex: bool = False, strength: float | None = None) -> Inverse:
         """The Hessian's inverse, as a function. `convex` leaves out the terms that could make it indefinite."""
         moves, vols, misses = self._fit(x)
         weights = self.quote_weights(strength)
         scale = 1 / (vols * self.targets.root_times**2)  # a vol's derivative by half its variance
         pulls = weights * (np.maximum(misses, 0.0) if convex else misses)
-        blocks = []
-        for step, diagonal in zip(self.steps, self.by_step(self.regularity(x)[2]), strict=True):
-            unit = step.directions
-            spans = step.spans * scale[step.owners]
-            block = (step.loads.T * (spans * pulls[step.owners])) @ step.loads * (unit @ unit.T) + np.diag(diagonal)
-            blocks.append(block - self.penalties.neighbours * (np.eye(len(unit), k=1) + np.eye(len(unit), k=-1)))
+        penalties = self.penalties
+        matrix = BlockMatrix(
+            self.quotes.curvatures(scale * pulls),
+            self.regularity(x)[2],
+            neighbours=penalties.neighbours,
+            homogeneity=penalties.homogeneity,
+            time=penalties.time,
+        )
         curvature = weights if convex else weights - pulls / vols
-        matrix = BlockMatrix(blocks, self.penalties.homogeneity, self.penalties.time)
-        return matrix.inverse_with(self._slopes(moves, scale), curvature[self.latest_first])
-
-    def _slopes(self, moves: list[Floats], scale: Floats) -> list[Floats]:
-        """J, the quotes' vols' derivatives: by step, as [cell, quote] with the latest expiry first."""
-        return [
-            step.by_quote((step.spans * scale[step.owners])[:, None] * step.loads * (move @ step.directions.T)).T
-            for step, move in zip(self.steps, moves, strict=True)
-        ]
+        return matrix.inverse_with(self.quotes.slopes(moves, scale), curvature[self.quotes.latest_first])
 
     def vol_slopes(self, x: Floats) -> Floats:
         """The derivatives J of the quotes' vols, as [quote, cell]."""
         moves, vols, _ = self._fit(x)
         slopes = np.zeros((len(vols), len(x)))
         first = 0
-        for part in self._slopes(moves, 1 / (vols * self.targets.root_times**2)):
-            slopes[self.latest_first[: part.shape[1]], first : first + len(part)] = part.T
+        for part in self.quotes.slopes(moves, 1 / (vols * self.targets.root_times**2)):
+            slopes[self.quotes.latest_first[: part.shape[1]], first : first + len(part)] = part.T
             first += len(part)
         return slopes
 
@@ -298,17 +224,17 @@ class GlobalProblem:
     def minimise(self, start: Floats | None, like: "GlobalProblem | None" = None) -> Floats:
         final = self.penalties.quotes
         level = self.targets.level
+        newton = self._newton(final, tolerance=1e-8 * level)
         if start is not None and like is not None:  # the Hessian of a market that has moved a little still serves
-            inverse = _inverse_at_solution(like, start.tobytes())
-            first = start - inverse(self.gradient(start))
-            if first.min() > 0 and (end := self._coast(first, final, inverse, level, 1e-8 * level)) is not None:
+            end = newton.coast(start, _inverse_at_solution(like, start.tobytes()), longest=level)
+            if end is not None:
                 return end
         if (x := start) is None:
             x = np.maximum(self.reference.vols(self.grid)[self.live], level / 5)
             stages = 30.0 ** np.arange(1, 12)  # raising the quotes' weight by stages keeps Newton's steps long
             for strength in stages[stages < final / 3]:
-                x, _ = self._descend(x, strength, tolerance=1e-2 * level, iterations=10)
-        x, converged = self._descend(x, final, tolerance=1e-8 * level, iterations=150, near=start is not None)
+                x, _ = self._newton(strength, tolerance=1e-2 * level).descend(x, hessians=10)
+        x, converged = newton.descend(x, hessians=150, near=start is not None)
         if not converged:
             raise CalibrationError(
                 "the global fit did not converge; look for a quote in the wrong unit, or lower "
@@ -316,51 +242,17 @@ class GlobalProblem:
             )
         return x
 
-    def _descend(
-        self, x: Floats, strength: float, *, tolerance: float, iterations: int, near: bool = False
-    ) -> tuple[Floats, bool]:
-        """Damped Newton steps at this weight of the quotes: where they end, and whether they converged.
-
-        The exact Hessian is tried only `near` the minimum.
-        """
-        value = self.value(x, strength)
-        for _ in range(iterations):
-            gradient = self.gradient(x, strength)
-            for convex in (False, True) if near else (True,):
-                inverse = self.inverse_hessian(x, strength, convex)
-                step = -inverse(gradient)
-                if np.abs(step).max() < tolerance:
-                    return x + step, True
-                if step @ gradient >= 0 and not convex:
-                    continue
-                size = min(1.0, 0.7 / max(float(np.max(-step / x)), 1e-300))
-                while (trial := self.value(x + size * step, strength)) > value * (1 + 1e-13) and size > 1e-9:
-                    size /= 2
-                if convex or size > 0.2:
-                    break
-            x = x + size * step
-            value = trial
-            near = size == 1.0
-            if near and (end := self._coast(x, strength, inverse, np.abs(step).max(), tolerance)) is not None:
-                return end, True
-        return x, False
-
-    def _coast(
-        self, x: Floats, strength: float, inverse: Callable[[Floats], Floats], last_step: float, tolerance: float
-    ) -> Floats | None:
-        """The minimum, if steps on the last Hessian shrink quickly to it. Each costs a tenth of a new Hessian."""
-        while last_step >= tolerance:
-            longest = last_step * _SHRINKING
-            step = -inverse(self.gradient(x, strength))
-            x = x + step
-            last_step = np.abs(step).max()
-            if not (last_step <= longest and x.min() > 0):
-                return None
-        return x
+    def _newton(self, strength: float, tolerance: float) -> Newton:
+        """At this weight of the quotes."""
+        return Newton(
+            value_and_gradient=partial(self.value_and_gradient, strength=strength),
+            inverse_hessian=partial(self.inverse_hessian, strength=strength),
+            tolerance=tolerance,
+        )
 
 
 @lru_cache(maxsize=2)
-def _inverse_at_solution(problem: GlobalProblem, x: bytes) -> Callable[[Floats], Floats]:
+def _inverse_at_solution(problem: GlobalProblem, x: bytes) -> Inverse:
     """The Jacobian and every moved market's fit share this. It is kept here, as it is too large to send to workers."""
     return problem.inverse_hessian(np.frombuffer(x))
 
@@ -377,7 +269,7 @@ class QuoteResponse:
 
     problem: GlobalProblem
     x: Floats
-    inverse_hessian: Callable[[Floats], Floats]
+    inverse_hessian: Inverse
     _lock: ClassVar = threading.Lock()  # of the class, since a lock cannot be sent to a worker
 
     def change(self, moved: GlobalProblem) -> Floats | None:

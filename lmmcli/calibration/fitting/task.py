@@ -216,7 +216,7 @@ class CalibrationTask:
 
         def misses(volatility: Volatility, correlation: Correlation | None) -> Floats:
             model = self.model(volatility, correlation)
-            if only_reference and not model.reduces_covariance(self.market.grid):
+            if only_reference and model.is_full_rank(self.market.grid):  # with fewer factors they share them anyway
                 model = replace(model, volatility=_in_steps(volatility, self.market.grid))
             return quotes.misses(model)
 

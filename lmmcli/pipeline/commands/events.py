@@ -22,7 +22,7 @@ from lmmcli.pipeline.resolving import MarketFiles, lay_out
 from lmmcli.pipeline.rows.audit import input_records, made_by, market_record, message_rows
 from lmmcli.pipeline.rows.deals import failed_row
 from lmmcli.pipeline.running import running
-from lmmcli.pipeline.sharing import by_groups
+from lmmcli.pipeline.sharing import Cost, by_groups
 from lmmcli.pipeline.solving import solved_entries
 from lmmcli.results.events import CashRow, EventRow, EventsResult, GroupCash, ListedDeal
 from lmmcli.trades.diary.events import Event, events_between
@@ -82,7 +82,8 @@ def _diary(
         for place, source in sources.items()
         if (trade := deals[place].entry.deal)
     }
-    diaries = by_groups(planner.runner, "Listing events", _diaries, list(jobs.values()), [SECONDS_A_DEAL] * len(jobs))
+    costs = [Cost(SECONDS_A_DEAL)] * len(jobs)
+    diaries = by_groups(planner.runner, "Listing events", _diaries, list(jobs.values()), costs)
     rows: dict[int, list[_Dated]] = {}
     for (place, job), diary in zip(jobs.items(), diaries, strict=True):
         if isinstance(diary, Message):

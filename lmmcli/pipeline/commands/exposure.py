@@ -17,7 +17,8 @@ from lmmcli.pipeline.book import (
     price_book,
     read_book,
 )
-from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, exposure_seconds, on_shared_paths
+from lmmcli.pipeline.costs import exposure_cost
+from lmmcli.pipeline.exposure_batch import ExposureBatch, SetFigures, on_shared_paths
 from lmmcli.pipeline.monitor import announce
 from lmmcli.pipeline.netting_sets import BookSet, doubtful_names, in_book_order, netting_sets_of, unneeded
 from lmmcli.pipeline.planning import BatchPlanner
@@ -60,7 +61,9 @@ def run_exposure(request: ExposureRequest) -> ExposureResult:
         warnings += _curve_warnings(exposure_batches, sets)
         announce(warnings)
 
-        runner.expect(sum(exposure_seconds(deal, batch.valuer) for batch in batches for deal in batch.deals))
+        runner.expect(
+            sum(2 * exposure_cost(deal.simulated, each.valuer).own for each in batches for deal in each.deals)
+        )
         deals = in_book_order(deal for each in sets for deal in each.deals)
         deals, priced, _ = price_book(deals, map(_for_exposure, batches), Analytics())
         sets = [each.with_deals(deals) for each in sets]

@@ -5,6 +5,7 @@ from functools import partial
 
 from lmmcli.calibration.calibrated import CrossCurrencyModel
 from lmmcli.errors import Message
+from lmmcli.pipeline.costs import pricing_cost
 from lmmcli.pipeline.deals import attempted
 from lmmcli.pipeline.explaining.books import change_of
 from lmmcli.pipeline.explaining.markets import Route
@@ -14,7 +15,7 @@ from lmmcli.pipeline.explaining.walk import Walker, walked
 from lmmcli.pipeline.market_models import MarketModels
 from lmmcli.pipeline.market_source import MarketSource
 from lmmcli.pipeline.planning import BatchPlanner
-from lmmcli.pipeline.sharing import by_groups, pricing_seconds, shared_seconds
+from lmmcli.pipeline.sharing import by_groups
 from lmmcli.products.closed_form_terms import SwaptionTerms
 from lmmcli.risk.moves.changes import MarketChange, bucket_moves
 from lmmcli.risk.moves.snapshots import Snapshot
@@ -55,7 +56,7 @@ def _together(
     has_same_settings = later and later.valuer.settings == valuer.settings and later.valuer.method == valuer.method
 
     walkers = []
-    seconds, shared = [], []
+    costs = []
     way = stages(route, old, new, coterminals, planner.runner)
     prices = sum(stage.is_new for stage in way)
     for first, second in deals:
@@ -63,10 +64,8 @@ def _together(
         end = second.price if second and has_same_settings and not change_of(first.trade, second.trade) else None
         is_at_hand = end is not None and end.paths == first.price.paths
         walkers.append(Walker(first.deal.id, first.trade, first.price, end if is_at_hand else None))
-        simulated = valuer.prepare(first.figures.product)
-        seconds.append(prices * pricing_seconds(simulated, valuer))
-        shared.append(prices * shared_seconds(simulated, valuer))
-    walks = by_groups(planner.runner, "Steps", partial(walked, valuer, route, way), walkers, seconds, shared)
+        costs.append(pricing_cost(valuer.prepare(first.figures.product), valuer).times(prices))
+    walks = by_groups(planner.runner, "Steps", partial(walked, valuer, route, way), walkers, costs)
 
     moves = bucket_moves(old, Snapshot.of(old), Snapshot.of(new))
     return [

@@ -119,7 +119,7 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
         market = MarketRisk.of(valuer.calibrated, products, request, runner)
         return market, moved_markets(batch, analytics.scenarios, market.fitted, runner) if analytics.scenarios else {}
 
-    by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets), takes_a_core=is_here)
+    by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets))
     if isinstance(made, Message):
         return BatchFigures({place: each if isinstance(each, Message) else made for place, each in by_deal.items()}, [])
     market, moved = made

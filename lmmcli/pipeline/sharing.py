@@ -23,7 +23,7 @@ WORTH_ITS_PATHS = 10
 WORTH_A_CUT = 4
 """A smaller group than this would lose more in that way than it gains in balance, unless a worker has nothing else."""
 
-SHARE_OF_A_ROUND = float(__import__("os").environ.get("SH", 0.8))
+SHARE_OF_A_ROUND = 0.85
 """Each worker's group takes this share of what is left for it. The rest makes up for wrong estimates."""
 
 LEAST_SECONDS = 0.1

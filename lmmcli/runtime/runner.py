@@ -99,16 +99,11 @@ class Runner:
         """A runner on threads, for results that are slower to send than to make."""
         return Runner(self.executor, self.progress, device=self.device)
 
-    def both(
-        self, shared_out: Callable[[], Result], own: Callable[[], Item], *, takes_a_core: bool = False
-    ) -> tuple[Result, Item]:
-        """The results of two calls. While the workers are busy with the first, this thread gets on with the second.
-
-        That `takes_a_core` from them if it is long, and shares out nothing itself.
-        """
+    def both(self, shared_out: Callable[[], Result], own: Callable[[], Item]) -> tuple[Result, Item]:
+        """The results of two calls. While the workers are busy with the first, this thread gets on with the second."""
         if not (self.workers and self.worker_count):
             return shared_out(), own()
-        with self.workers.leaving_a_core() if takes_a_core else nullcontext():
+        with self.workers.leaving_a_core():
             waiter = ThreadPoolExecutor(1)
             first = waiter.submit(copy_context().run, shared_out)
             waiter.shutdown(wait=False)  # if the second raises, the first ends with the workers

@@ -95,7 +95,7 @@ class Workers(ABC):
     def cancel(self, task: Any) -> None: ...
 
     def leaving_a_core(self) -> AbstractContextManager[None]:
-        """While this lasts, the calling thread has one of the workers' cores to itself, if they are this machine's."""
+        """Where the workers are this machine's, one rests while this lasts, or until the caller shares out a job."""
         return nullcontext()
 
     def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:

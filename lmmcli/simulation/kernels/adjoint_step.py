@@ -28,9 +28,9 @@ from lmmcli.simulation.kernels.adjoint_layout import (
     Scratch,
 )
 from lmmcli.simulation.kernels.adjoint_slopes import rebuild_sums, set_slopes, weigh
-from lmmcli.simulation.kernels.compiled import helper, inlined
+from lmmcli.simulation.kernels.compiled import inlined
 from lmmcli.simulation.kernels.evolve import place
-from lmmcli.simulation.kernels.lanes import Lanes, Span, doubles, like, spans, total
+from lmmcli.simulation.kernels.lanes import Lanes, Span, doubles, fetch, like, spans, total
 from lmmcli.simulation.kernels.layout import ACCRUING, GROUP, VARIANCE_ROWS, ModelArrays, Smile
 
 
@@ -107,7 +107,7 @@ def _rate_back(
 
 @inlined
 def _usual_rate_back(
-    x_bar: Reals, sums_bar: Reals, loadings: Floats, corrector: float, scratch: Scratch, loadings_bar: Floats
+    x_bar: Reals, coming: Reals, sums_bar: Reals, loadings: Floats, corrector: float, scratch: Scratch, loadings_bar: Floats
 ) -> float:
     """`_rate_back` in one pass: for one group of factors, a rate that does not fade, and no iteration."""
     a0, a1, a2 = loadings[0], loadings[1], loadings[2]
@@ -116,6 +116,7 @@ def _usual_rate_back(
         s0, s1, s2 = sums_bar[0, S, paths], sums_bar[1, S, paths], sums_bar[2, S, paths]
         d0, d1, d2 = sums_bar[0, D, paths], sums_bar[1, D, paths], sums_bar[2, D, paths]
         final_bar = x_bar[paths]
+        fetch(coming, paths)
         fed_bar, change_bar = a0 * s0 + a1 * s1 + a2 * s2, a0 * d0 + a1 * d1 + a2 * d2
         guess_bar, added = _through_rate(scratch.slopes, final_bar, fed_bar, change_bar, paths)
         base_bar += added
@@ -132,7 +133,7 @@ def _usual_rate_back(
     return float(total(base_bar))
 
 
-@helper
+@inlined
 def _rates_back(
     node: Any, count: int, slots: tuple[int, int, int], model: ModelArrays, scratch: Scratch, gradient: Gradient
 ) -> None:
@@ -156,13 +157,13 @@ def _rates_back(
             x_bar = scratch.bars[ACCRUING_BAR if target == ACCRUING else rate, slot]
             sums_bar, loadings_bar = scratch.sums_bar[slot], gradient.loadings[period, rate, owner]
             if is_usual:
-                base_bar = _usual_rate_back(x_bar, sums_bar, loadings, model.corrector, scratch, loadings_bar)
+                base_bar = _usual_rate_back(x_bar, scratch.bars[rate - 1, slot], sums_bar, loadings, model.corrector, scratch, loadings_bar)
             else:
                 base_bar = _rate_back(x_bar, sums_bar, loadings[:width], weights, model, scratch, loadings_bar)
             gradient.bases[rate, owner] -= base_bar / model.bases[rate]
 
 
-@helper
+@inlined
 def step_back(
     node: Any,
     side_owner: int,

@@ -20,7 +20,7 @@ import numpy as np
 from lmmcli.arrays import Floats
 from lmmcli.simulation.blocks import TILE
 from lmmcli.simulation.kernels.compiled import aligned, bounded_exp, helper, inlined, kernel, log, loop
-from lmmcli.simulation.kernels.lanes import doubles, spans
+from lmmcli.simulation.kernels.lanes import doubles, fetch, spans
 from lmmcli.simulation.kernels.layout import (
     ACCRUING,
     CEILING,
@@ -46,6 +46,9 @@ FED, FED_CHANGE = 8 * SPAN, 9 * SPAN  # what this rate feeds to the sums
 SCALE = 10 * SPAN  # the local volatility's multiple
 HELD_AT, HELD_RATE = 11 * SPAN, 12 * SPAN  # the first time at which a rate was held at a bound; the lowest such rate
 COLUMNS = 13 * SPAN
+
+ROWS_AHEAD = 4
+"""A book's output is too large for the cache, so each row of it is fetched this many sums before it is used."""
 
 
 def workspace(model: ModelArrays) -> Floats:
@@ -319,7 +322,9 @@ def fill_bonds(node: Any, accruals: Floats, bases: Floats, state: Floats, bonds:
 def _add_up(sums: Sums, s: int, bonds: Floats, state: Floats, origin: int, out: Floats, column: int) -> None:
     """Add sum s to its row of the output. `origin` is the row of the node's first Brownian motion."""
     row = out[sums.rows[s]][column:]
+    coming = out[sums.rows[min(s + ROWS_AHEAD, len(sums.rows) - 1)]][column:]
     for paths in spans(TILE):
+        fetch(coming, paths)
         value = doubles(0.0) if sums.fresh[s] else row[paths]
         for entry in range(np.uint64(sums.starts[s]), np.uint64(sums.starts[s + 1])):
             slot = sums.slots[entry]

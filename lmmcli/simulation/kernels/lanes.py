@@ -279,6 +279,22 @@ def any_above(_: Any, x: Any, limit: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def fetch(_: Any, row: Any, paths: Any) -> Any:
+    """Start to bring these paths of a row into the cache, so that a later use of them does not wait for memory."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.bitcast(_address(context, builder, row, values), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [first.type, _INT32, _INT32, _INT32])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [first.type], kind)
+        to_read, far_cache, data = _INT32(0), _INT32(2), _INT32(1)
+        for line in range(0, WIDTH * row.dtype.bitwidth // 8, 64):
+            builder.call(prefetch, [builder.gep(first, [_INT32(line)]), to_read, far_cache, data])
+        return context.get_dummy_value()
+
+    return types.none(row, paths), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def low_bits_as_exponent(_: Any, x: Any) -> Any:
     """The singles whose exponents are the low bits of these: powers of two."""
 

@@ -94,14 +94,16 @@ class BatchPlanner:
 
     def admit_all(self, entries: Sequence[BookEntry]) -> list[BookDeal]:
         """The first deal is taken alone, so that its market is calibrated while workers start, or lay out the rest."""
-        first, rest = entries[:1], entries[1:]
+        if not entries:
+            return []
+        admit_first, rest = partial(self.admit, entries[0], 0), entries[1:]
         if self.runner.worker_count:
-            resolved, deals = self.runner.both(self._resolving(rest), lambda: [self.admit(entry, 0) for entry in first])
+            resolved, first = self.runner.both(self._resolving(rest), admit_first)
         else:
-            deals = [self.admit(entry, 0) for entry in first]
+            first = admit_first()
             self.runner.expect(RESOLVING_SECONDS * len(rest))
             resolved = self._resolving(rest)() if self.runner.worker_count else {}
-        return deals + [self.admit(entry, place, resolved.get(entry)) for place, entry in enumerate(rest, 1)]
+        return [first, *(self.admit(entry, place, resolved.get(entry)) for place, entry in enumerate(rest, 1))]
 
     def _resolving(self, entries: Sequence[BookEntry]) -> Callable[[], dict[BookEntry, Product | Message]]:
         """Reads the deals' markets, and gives a call that lays the deals out on the workers."""

@@ -46,12 +46,11 @@ class MarketRisk:
     ) -> "MarketRisk":
         fitted = own_fit(calibrated, runner)
         shifts = gamma_shifts(products, fitted) if "gamma" in request.greeks else []
-        shifted = shifted_markets(fitted, shifts, runner)
         moves = None
         if not request.greeks.isdisjoint(BY_BUCKET):
             needs_model = not all(product.is_known for product in products)
             moves = BucketMoves.of(fitted, request.greeks, runner, needs_model)
-        return MarketRisk(fitted, shifted, moves)
+        return MarketRisk(fitted, shifted_markets(fitted, shifts, runner), moves)
 
 
 def single_figures(name: SingleName, deals: PricedDeals, market: MarketRisk) -> Sequence[SingleFigure | Message]:

@@ -50,11 +50,11 @@ class BucketMoves:
         for column, (_, terms) in enumerate(by_bucket):
             multiples[[rows[make] for make in terms], column] = list(terms.values())
         by_adjoint = has_adjoint(calibrated)
+        hedge = VegaHedge.of(calibrated.domestic) if by_adjoint and "hedge_vega" in wanted else None
         small = AdjointMoves(calibrated.domestic, makers, runner) if by_adjoint else BumpedMoves.made(makers, runner)
 
         of_variance = variance_moves(calibrated.domestic) if "smile" in wanted else []
         buckets = [bucket for bucket, _ in by_bucket] + [move.bucket for move in of_variance]
-        hedge = VegaHedge.of(calibrated.domestic) if by_adjoint and "hedge_vega" in wanted else None
         if hedge:
             buckets += hedge.buckets
         elif "hedge_vega" in wanted:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, cast
 
 from lmmcli.codes import Code
 from lmmcli.errors import InputError, Invalid, LmmError, Message
-from lmmcli.runtime.host import SharedSetting, reuse_freed_memory
+from lmmcli.runtime.host import REUSE_FREED_MEMORY, SharedSetting
 from lmmcli.runtime.versions import NUMERICAL, build, compare_versions
 from lmmcli.runtime.workers import Reply, WorkerDied, Workers, pickled, run_items
 
@@ -105,7 +105,6 @@ def _leave_interrupts_to_the_client() -> None:
 
 def _get_ready(preload: Sequence[str]) -> None:
     """A local worker's first task. It imports while the client calibrates, or else the client would wait for that."""
-    reuse_freed_memory()
     gc.disable()  # importing makes many objects and little garbage
     try:
         for module in preload:
@@ -204,7 +203,9 @@ def _dask_settings() -> Iterator[None]:
     import dask
     from distributed.versions import VersionMismatchWarning  # `compare_versions` says that in a line
 
+    environment = dask.config.get("distributed.nanny.pre-spawn-environ", {}) | REUSE_FREED_MEMORY
     settings = {
+        "distributed.nanny.pre-spawn-environ": environment,  # of local workers
         "distributed.comm.timeouts.connect": CONNECT_SECONDS,
         "distributed.admin.large-graph-warning-threshold": "4GB",
         "distributed.scheduler.allowed-failures": 1,  # of a scheduler that is started here
@@ -216,7 +217,7 @@ def _dask_settings() -> Iterator[None]:
         "PYTHONHASHSEED",
         "DASK_PARENT",  # the older name of the next
         "__DASK_PARENT_PID",
-        *dask.config.get("distributed.nanny.pre-spawn-environ", {}),
+        *environment,
     }
     host_variables = {name: os.environ.get(name) for name in worker_variables}
     for logger in loggers:

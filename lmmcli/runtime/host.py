@@ -19,6 +19,9 @@ ONE_BLAS_THREAD = {f"{library}_THREADS": "1" for library in ("OPENBLAS_NUM", "MK
 OWN_PROCESS = threading.Event()
 """Set where the process is the `lmm` command, and so holds no other program's threads or state."""
 
+REUSE_FREED_MEMORY = {"MALLOC_ARENA_MAX": "1", "MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**30)}
+"""`reuse_freed_memory` as an environment, for a process that starts threads before it runs any code of ours."""
+
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # the settings of mallopt(3)
 
 

@@ -30,7 +30,7 @@ from lmmcli.runtime.runner import THREADS_SPEED, usable_cpus
 from lmmcli.runtime.workers import Reply, WorkerDied, Workers, pickled, run_items
 
 START_SECONDS = 1.2
-"""What a worker takes to import the libraries and load the kernels. The kernels are a third of it."""
+"""What a worker takes to import the libraries and load the kernels. One that has the libraries takes half."""
 
 LEAST_SECONDS = 0.2
 """No more workers are started than can each have this much work."""
@@ -69,13 +69,18 @@ class Processes(Workers):
             self._start_for(seconds, is_guess)
 
     def _start_for(self, seconds: float, is_guess: bool) -> None:
-        to_repay = START_SECONDS / 3 if self._all or can_fork() else START_SECONDS
+        to_repay = START_SECONDS / 2 if self._all or can_fork() else START_SECONDS
         if not self.count and seconds_saved(seconds, self._cores) <= to_repay:
             return
         cores = min(self._cores, usable_cpus(), _room_for(WORKER_BYTES))
         if not (self.count or (seconds_saved(seconds, cores) > to_repay and _can_start_python())):
             return
         wanted = min(cores, max(math.ceil(seconds / LEAST_SECONDS), 2))
+        if self._all and seconds / len(self._all) - seconds / wanted <= START_SECONDS:
+            wanted = len(self._all)  # more would start too late to help
+        if is_guess and can_fork():
+            for module in self._preload:  # once, for every copy and for the run to come
+                import_module(module)
         try:
             while len(self._all) < wanted:
                 self._start_one()
@@ -95,9 +100,7 @@ class Processes(Workers):
     def _start_one(self) -> None:
         self._all.append(worker := self._new_worker())
         self._idle.put(worker)
-        for module in self._preload if can_fork() else ():
-            import_module(module)
-        if can_fork():  # still, as a library may start threads
+        if can_fork():
             worker.fork()
         else:
             self._threads.submit(worker.start).result()  # where no Ctrl-C can cut in

@@ -156,7 +156,7 @@ def test_a_deal_that_runs_out_of_memory_fails_alone(desk, monkeypatch, stage):
     if stage == "fit":
         job, deals_in = training._FittingJob, lambda _, deals: deals
     else:
-        job, deals_in = NettingJob, lambda job, _: [deal for each in job.netting_sets for deal in each.deals]
+        job, deals_in = NettingJob, lambda job, *_: [deal for each in job.netting_sets for deal in each.deals]
     monkeypatch.setattr(job, "__call__", short_of_memory(job.__call__, deals_in))
     sets = sets_of(desk, deals, options={"paths": 256})
     greedy, other = sets["spoilt"]["deals"]

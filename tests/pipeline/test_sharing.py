@@ -13,6 +13,7 @@ import lmmcli
 from lmmcli.errors import Invalid
 from lmmcli.pipeline import running, sharing
 from lmmcli.pipeline.monitor import Monitor, watched
+from lmmcli.pipeline.sharing import Cost
 from lmmcli.runtime import runner as runner_module
 from lmmcli.runtime.runner import MOST_THREADS, Runner, Threads
 from lmmcli.runtime.workers import WorkerDied, Workers, run_items
@@ -163,7 +164,8 @@ def test_groups_keep_every_worker_busy(count):
     """Each group goes to the first worker that is free."""
     seconds = [(0.5, 0.1, 0.001)[number % 3] for number in range(900)]
     workers = StandIns(count)
-    found = sharing.by_groups(Runner(workers=workers), "", ids, named(900), seconds, [n / 1e5 for n in range(900)])
+    costs = [Cost(own, shared=number / 1e5) for number, own in enumerate(seconds)]
+    found = sharing.by_groups(Runner(workers=workers), "", ids, named(900), costs)
     assert found == ids(named(900))
     ends = [0.0] * count
     for group in (group for task in workers.tasks for group in task):
@@ -177,15 +179,15 @@ def test_a_deal_that_outweighs_the_rest_shares_out_its_blocks():
     def work(deals):
         return [runner.worker_count] * len(deals)
 
-    assert sharing.by_groups(runner, "", work, named(8), [1.0] * 8) == [0] * 8
-    assert sharing.by_groups(runner, "", work, named(8), [100.0] + [1.0] * 7) == [4] * 8
+    assert sharing.by_groups(runner, "", work, named(8), [Cost(1.0)] * 8) == [0] * 8
+    assert sharing.by_groups(runner, "", work, named(8), [Cost(100.0)] + [Cost(1.0)] * 7) == [4] * 8
 
 
 def test_a_fault_on_a_worker_keeps_its_code():
     def work(deals):
         raise Invalid("no good", code="not-supported")
 
-    found = sharing.by_groups(Runner(workers=StandIns(2)), "", work, named(4), [1.0] * 4)
+    found = sharing.by_groups(Runner(workers=StandIns(2)), "", work, named(4), [Cost(1.0)] * 4)
     assert [(message.code, str(message)) for message in found] == [("not-supported", "no good")] * 4
 
 

@@ -85,7 +85,7 @@ def test_a_deal_that_kills_its_workers_fails_by_name():
 
     deals = [SimpleNamespace(id=name) for name in ("first", "killer", "third", "fourth")]
     with cluster.connect("local", 2) as workers:
-        found = sharing.by_groups(Runner(workers=workers), "", work, deals, [1.0] * len(deals))
+        found = sharing.by_groups(Runner(workers=workers), "", work, deals, [sharing.Cost(1.0)] * len(deals))
     failure = found.pop(1)
     assert found == ["first", "third", "fourth"] and failure.code == "worker-died" and "killer" in str(failure)
 

@@ -2,12 +2,15 @@
 
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 import QuantLib as ql
@@ -18,6 +21,7 @@ from lmmcli.pipeline.monitor import Monitor, watched
 from lmmcli.runtime import processes
 from lmmcli.runtime.processes import Processes
 from lmmcli.runtime.runner import usable_cpus
+from lmmcli.runtime.workers import pickled
 from tests.cli.running import BERMUDAN, CAP, environment, finish, small_book, start
 from tests.runtime.test_kernel_cache import Package
 
@@ -136,6 +140,79 @@ def test_a_script_needs_no_main_guard_and_may_have_threads(desk):
     assert (ran.stdout, ran.stderr) == ("begun\n4 True\n", "")
 
 
+COMMAND = """
+import os, signal, sys
+from pathlib import Path
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from lmmcli.cli.main import run
+from lmmcli.pipeline import batch_figures, sharing
+from lmmcli.pipeline.monitor import monitor
+from lmmcli.runtime import processes
+
+processes.START_SECONDS, sharing.LEAST_SECONDS, sharing.SERIAL_SHARE = 0, 0, 1
+sys.is_the_command = True
+parent, group_prices = os.getpid(), batch_figures.group_prices
+
+def deadly(batch, analytics, deals):
+    if os.getpid() != parent:
+        monitor().say("note", "a worker has spoken")
+        if hasattr(sys, "is_the_command"):
+            Path(f"{os.getpid()}.copy").touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+    return group_prices(batch, analytics, deals)
+
+batch_figures.group_prices = deadly
+run()
+"""
+
+
+def test_the_command_forks_its_workers_and_replaces_those_that_die(desk):
+    small_book(desk, *(deal | {"id": f"deal {number}"} for number, deal in enumerate(3 * DEALS)))
+    command = [sys.executable, "-W", "error", desk.write("command.py", COMMAND), "price", "deals.yaml", "--greeks"]
+    command += ["--paths", "512", "--training-paths", "1024", "--format", "json", "--threads"]
+    one, two = (
+        subprocess.run([*command, cores], cwd=desk.folder, capture_output=True, env=environment(), timeout=300)
+        for cores in "12"
+    )
+    assert len(list(desk.folder.glob("*.copy"))) == 2
+    assert (two.returncode, two.stdout) == (0, one.stdout) and b"has spoken" not in two.stderr
+
+
+def test_a_worker_rests_while_the_caller_works_but_not_while_it_waits():
+    def overlapping(workers):
+        (_, first_end), (second_start, _) = sorted(workers.map(nap, "ab"))
+        return second_start < first_end
+
+    def meet(name):
+        """Ends only when two workers are in it at once."""
+        Path(name).touch()
+        while len(list(Path(name).parent.iterdir())) < 2:
+            time.sleep(0.001)
+        return os.getpid()
+
+    def nap(_):
+        start = time.monotonic()
+        time.sleep(0.05)
+        return start, time.monotonic()
+
+    workers = Processes(cores=2, preload=["lmmcli"], say=print, announce_compiling=print)
+    with closing(workers), TemporaryDirectory() as folder, ThreadPoolExecutor(1) as another_thread:
+        workers.expect(100.0, is_guess=False)
+        with workers.leaving_a_core():
+            assert not another_thread.submit(overlapping, workers).result()
+            assert len(set(workers.map(meet, [f"{folder}/a", f"{folder}/b"]))) == 2
+
+
+def test_a_cache_may_grow_while_it_is_pickled():
+    class Meddler:
+        def __reduce__(self):
+            cache.setdefault("later", 2)
+            return int, (1,)
+
+    cache = {"first": Meddler(), "second": 0}
+    assert pickle.loads(pickled(cache)) == {"first": 1, "second": 0, "later": 2}
+
+
 def living_in(session):
     found = []
     for stat in Path("/proc").glob("[0-9]*/stat"):
@@ -151,7 +228,7 @@ def living_in(session):
     [("SIGINT", "calibrating"), ("SIGINT", "pricing"), ("SIGTERM", "pricing"), ("SIGKILL", "pricing")],
 )
 def test_a_signal_leaves_no_process(desk, sent, after):
-    """Ctrl-C reaches the workers too, which at first are still importing. The others reach the command alone."""
+    """Ctrl-C reaches the workers too, which at first have only just started. The others reach the command alone."""
 
     def as_a_job():
         os.setsid()

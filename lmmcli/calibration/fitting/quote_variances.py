@@ -45,6 +45,7 @@ class QuoteVariances:
     """Each derivative is of half a quote's variance, times the multiple given for that quote."""
 
     def __init__(self, rates: Elasticities, unit_model: LmmParameters) -> None:
+        self._made_of = rates, unit_model
         grid = rates.grid
         first = grid.first_random
         lives = np.ones(len(rates.forwards), dtype=np.int64)  # in steps
@@ -81,6 +82,10 @@ class QuoteVariances:
         steps, pieces = np.nonzero(spans[: len(by_step)])
         self._spans = spans[steps, pieces]
         self._owners = self.latest_first[places[pieces]]
+
+    def __reduce__(self) -> tuple[type, tuple[Elasticities, LmmParameters]]:
+        """A worker makes its own, as a pickle would hold a copy of the loads for each step."""
+        return QuoteVariances, self._made_of
 
     def moves(self, x: Floats) -> Moves:
         return [(step.directions * x[step.cells]) @ step.loads for step in self._steps]

@@ -107,7 +107,13 @@ def _rate_back(
 
 @inlined
 def _usual_rate_back(
-    x_bar: Reals, coming: Reals, sums_bar: Reals, loadings: Floats, corrector: float, scratch: Scratch, loadings_bar: Floats
+    x_bar: Reals,
+    coming: Reals,
+    sums_bar: Reals,
+    loadings: Floats,
+    corrector: float,
+    scratch: Scratch,
+    loadings_bar: Floats,
 ) -> float:
     """`_rate_back` in one pass: for one group of factors, a rate that does not fade, and no iteration."""
     a0, a1, a2 = loadings[0], loadings[1], loadings[2]
@@ -157,7 +163,9 @@ def _rates_back(
             x_bar = scratch.bars[ACCRUING_BAR if target == ACCRUING else rate, slot]
             sums_bar, loadings_bar = scratch.sums_bar[slot], gradient.loadings[period, rate, owner]
             if is_usual:
-                base_bar = _usual_rate_back(x_bar, scratch.bars[rate - 1, slot], sums_bar, loadings, model.corrector, scratch, loadings_bar)
+                base_bar = _usual_rate_back(
+                    x_bar, scratch.bars[rate - 1, slot], sums_bar, loadings, model.corrector, scratch, loadings_bar
+                )
             else:
                 base_bar = _rate_back(x_bar, sums_bar, loadings[:width], weights, model, scratch, loadings_bar)
             gradient.bases[rate, owner] -= base_bar / model.bases[rate]

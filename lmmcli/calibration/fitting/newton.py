@@ -56,16 +56,14 @@ class Newton:
                 if convex or size > 0.2:
                     break
             near = size == 1.0
-            if near:
-                trial, end = self._coast(trial, inverse, longest=np.abs(step).max(), before=point)
-                if end is not None:
-                    return end, True
+            if near and (end := self._coast(trial, inverse, longest=np.abs(step).max(), before=point)) is not None:
+                return end, True
             point = trial
         return point.x, False
 
     def coast(self, x: Floats, inverse: Inverse, longest: float) -> Floats | None:
         """The minimum, if the Hessian of a like problem is enough to find it."""
-        return self._coast(self._at(x), inverse, longest)[1]
+        return self._coast(self._at(x), inverse, longest)
 
     def _damped(self, point: _Point, step: Floats) -> tuple[float, _Point]:
         """The share of a step that lowers the value and keeps the unknowns well above zero, and where that leads."""
@@ -74,10 +72,8 @@ class Newton:
             size /= 2
         return size, trial
 
-    def _coast(
-        self, point: _Point, inverse: Inverse, longest: float, before: _Point | None = None
-    ) -> tuple[_Point, Floats | None]:
-        """The lowest point reached; and the minimum, if that is found."""
+    def _coast(self, point: _Point, inverse: Inverse, longest: float, before: _Point | None = None) -> Floats | None:
+        """The minimum, if steps shrink quickly to it. If not they are given up, as they may have made for a saddle."""
         secants: list[_Secant] = []
         while True:
             if before:
@@ -86,11 +82,11 @@ class Newton:
             step = -_corrected(inverse, secants, point.gradient)
             length = np.abs(step).max()
             if length < self.tolerance:
-                return point, point.x + step
+                return point.x + step
             if not (length <= longest and np.all(point.x + step > 0)):
-                return point, None
+                return None
             if not (trial := self._at(point.x + step)).value <= point.value * _ROUNDING:
-                return point, None
+                return None
             longest = _SHRINKING * min(longest, _LEEWAY * length)
             before, point = point, trial
 

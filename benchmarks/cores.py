@@ -4,16 +4,21 @@ import hashlib
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import median
 from typing import Any, NamedTuple
 
 from exposure import PATHS as EXPOSURE_PATHS
 from exposure import credit_file, in_sets
-from harness import Bench, table
+from harness import Bench, process, table
 
+from lmmcli.runtime.cluster import connect
 from lmmcli.runtime.runner import usable_cpus
 
 BOOK_PATHS = 16_384
 SERVER = 16
+ROUNDS = 3
 
 COMMAND = """
 import atexit, resource
@@ -30,10 +35,14 @@ run()
 
 class Run(NamedTuple):
     seconds: float
-    own_cpu: float  # of the command's own process: all that is not shared out, even where workers are busy meanwhile
-    workers_cpu: float
+    cpu: float  # the seconds of the command and its workers
     worker_megabytes: float  # the peak of the largest
     digest: str  # of the output
+
+    @property
+    def unshared(self) -> float:
+        """Of a run on two cores, the seconds for which one was idle."""
+        return 2 * self.seconds - self.cpu
 
 
 def run(bench: Bench, arguments: list[Any], cores: int) -> Run:
@@ -45,82 +54,91 @@ def run(bench: Bench, arguments: list[Any], cores: int) -> Run:
     own, workers, peak = map(float, printed.split()[-3:])
     megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
     with output.open("rb") as file:
-        return Run(seconds, own, workers, megabytes, hashlib.file_digest(file, "sha256").hexdigest())
+        return Run(seconds, own + workers, megabytes, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+@contextmanager
+def stored_fit(bench: Bench) -> Iterator[None]:
+    """While this lasts the market has its parameter file, as after a night's `lmm calibrate`."""
+    before = set(bench.folder.iterdir())
+    process("calibrate", bench.sofr[0])
+    (parameter_file,) = set(bench.folder.iterdir()) - before
+    yield
+    parameter_file.unlink()
+
+
+def prices(bench: Bench, count: int, *flags: Any, paths: int = BOOK_PATHS) -> list[Any]:
+    return ["price", bench.book(count), "--paths", paths, *flags]
+
+
+def exposure(bench: Bench, count: int) -> list[Any]:
+    return ["exposure", in_sets(bench, count), "--credit", credit_file(bench), "--paths", EXPOSURE_PATHS]
+
+
+def by_cores(bench: Bench, title: str, works: dict[str, list[Any]], counts: list[int]) -> list[dict[int, Run]]:
+    """Each work's quickest run on each number of cores. They take turns, as a shared machine's speed drifts."""
+    found, rows = [], []
+    for work, arguments in works.items():
+        rounds = [[run(bench, arguments, count) for count in counts] for _ in range(ROUNDS)]
+        found.append(best := dict(zip(counts, map(min, *rounds), strict=True)))
+        peer = [bench.quantlib(40, 3).seconds for _ in range(ROUNDS)]
+        times = [_beside(each, best[1]) for each in best.values()]
+        shares = [f"{best[2].unshared / best[1].seconds:.1%}", f"{best[2].seconds / median(peer):.1f}"]
+        rows.append([work, *times, *shares, _are_same(*(each for runs in rounds for each in runs))])
+    table(title, ["Work", *map(str, counts), "Not shared out", "QuantLib prices, on 2", "Same bytes"], rows)
+    return found
 
 
 def cores(bench: Bench) -> None:
-    """The rows for 16 cores are left out on a machine with fewer."""
+    """It uses up to 16. On two it leaves out the 10,000 deals, which `large_book` times."""
     most = min(usable_cpus(), SERVER)
     if most < 2:
         print("\nThe section `cores` needs two cores.")
         return
-
-    def prices(count: int, *flags: Any, paths: int = BOOK_PATHS) -> list[Any]:
-        return ["price", bench.book(count), "--paths", paths, *flags]
-
-    def exposure(count: int) -> list[Any]:
-        return ["exposure", in_sets(bench, count), "--credit", credit_file(bench), "--paths", EXPOSURE_PATHS]
-
     bench.compile_kernels()
-    for warm_up in (prices(3, "--greeks", paths=256), exposure(3)):
+    for warm_up in (prices(bench, 3, "--greeks", paths=256), exposure(bench, 3)):
         run(bench, warm_up, 1)
 
-    works = {
-        "200 deals": prices(200),
-        "The same with `--greeks`": prices(200, "--greeks"),
-        "Their exposure": exposure(200),
-    }
-    if most > 2:
-        works["The benchmark at 16M paths"] = ["price", bench.bermudan(), "--paths", 2**24]
     counts = sorted({1, 2, min(4, most), most})
-    peer_seconds = [bench.quantlib(40, 3).seconds]
-    runs = {}
-    for work, arguments in works.items():
-        runs[work] = {count: run(bench, arguments, count) for count in counts}
-        peer_seconds.append(bench.quantlib(40, 3).seconds)
-    table(
-        "Seconds by cores, and speed over one",
-        ["Work", *map(str, counts), "Same bytes"],
-        [
-            [work, *(_beside(each, by_cores[1]) for each in by_cores.values()), _are_same(*by_cores.values())]
-            for work, by_cores in runs.items()
-        ],
-    )
+    books = {
+        "200 deals": prices(bench, 200),
+        "The same with `--greeks`": prices(bench, 200, "--greeks"),
+        "Their exposure": exposure(bench, 200),
+    }
+    others = {
+        "200 deals on 262,144 paths": prices(bench, 200, paths=2**18),
+        "The benchmark on 16M paths": ["price", bench.bermudan(), "--paths", 2**24],
+    }
+    *_, on_many_paths, _ = by_cores(bench, "Seconds by cores, and speed over one", books | others, counts)
+    with stored_fit(bench):
+        by_cores(bench, "The same, with the market's parameter file", books, counts)
+    _on_dask(bench, others["200 deals on 262,144 paths"], on_many_paths[1])
 
-    plain, greeks, exposures, *one_deal = runs.values()
-    peer = sorted(peer_seconds)[len(peer_seconds) // 2]
-    large = run(bench, prices(2000, "--greeks"), most)
-    on_many_paths = prices(200, paths=2**18)
-    alone, on_dask = run(bench, on_many_paths, 1), run(bench, [*on_many_paths, "--scheduler", "local"], 2)
-    rows = [
-        ["Two cores over one: 200 deals with Greeks", f"{greeks[1].seconds / greeks[2].seconds:.2f}x", "1.8x"],
-        ["The same for their exposure", f"{exposures[1].seconds / exposures[2].seconds:.2f}x", "1.8x"],
-        [
-            "The CPU time of that Greeks run that is not shared out",
-            f"{greeks[2].own_cpu / greeks[1].own_cpu:.1%}",
-            "8%",
-        ],
-        ["The same at 2,000 deals", f"{large.own_cpu / (large.own_cpu + large.workers_cpu):.1%}", "2%"],
-        [f"2,000 deals with Greeks on {most} cores", _with_memory(large), "1 GB a worker"],
-        ["200 deals on two cores, in QuantLib prices", f"{plain[2].seconds / peer:.2f}", "1.5"],
-        ["The same with `--greeks`", f"{greeks[2].seconds / peer:.1f}", "6"],
-        ["Two Dask workers over one thread, on 262,144 paths", f"{alone.seconds / on_dask.seconds:.2f}x", "1.7x"],
-        ["Their bytes are the same", _are_same(alone, on_dask), "Yes"],
-    ]
-    if most == SERVER:
-        targets = zip(works, (plain, greeks, exposures, *one_deal), ("3 s", "8 s", "5 s", "6 s"), strict=True)
-        rows += [[f"On 16 cores: {work}", _beside(by[most], by[1]), target] for work, by, target in targets]
-        largest = run(bench, prices(10_000, "--greeks"), most)
-        rows.append(["On 16 cores: 10,000 deals with Greeks", _with_memory(largest), "200 s, 1 GB a worker"])
-    table("Against the targets", ["Work", "Measured", "Target"], rows)
+    _large_book(bench, 2000, 2)
+    if most > 2:
+        _large_book(bench, 10_000, most)
+
+
+def _large_book(bench: Bench, count: int, cores: int) -> None:
+    found = run(bench, prices(bench, count, "--greeks"), cores)
+    unshared = f"{found.unshared / found.cpu:.1%}" if cores == 2 else ""
+    row = [f"{found.seconds:.0f} s", f"{found.worker_megabytes:,.0f} MB", unshared]
+    table(f"{count:,} deals with `--greeks`, on {cores} cores", ["Time", "A worker's memory", "Not shared out"], [row])
+
+
+def _on_dask(bench: Bench, arguments: list[Any], alone: Run) -> None:
+    def quickest(scheduler: str) -> Run:
+        return min(run(bench, [*arguments, "--scheduler", scheduler], 2) for _ in range(ROUNDS))
+
+    runs = {"Started for the run, by `--scheduler local`": quickest("local")}
+    with connect("local", 2) as cluster:
+        runs["Already running"] = quickest(cluster.client.scheduler.address)
+    rows = [[name, _beside(each, alone), _are_same(each, alone)] for name, each in runs.items()]
+    table("200 deals on 262,144 paths, on two Dask workers", ["Cluster", "Over one thread", "Same bytes"], rows)
 
 
 def _beside(many: Run, one: Run) -> str:
     return f"{many.seconds:.1f} s" + ("" if many is one else f", {one.seconds / many.seconds:.2f}x")
-
-
-def _with_memory(found: Run) -> str:
-    return f"{found.seconds:.0f} s, {found.worker_megabytes:,.0f} MB a worker"
 
 
 def _are_same(*runs: Run) -> str:

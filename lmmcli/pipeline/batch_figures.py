@@ -21,7 +21,6 @@ from lmmcli.pricing.checks.price import terminal_measure_holds
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.risk.moves.scenarios import Scenario, ignored_keys
 from lmmcli.risk.sensitivities import DealRisk, GroupRisk, Sensitivities
-from lmmcli.runtime.runner import Runner
 from lmmcli.runtime.workers import WorkerDied
 
 if TYPE_CHECKING:  # a plain price does not wait for these to load
@@ -112,12 +111,10 @@ def _price_batch(analytics: Analytics, batch: PricingBatch) -> BatchFigures:
         will_fail=analytics.strictness.fails,
     )
     products = [deal.simulated for deal in batch.deals]
-    is_here = costs.market_is_quicker_here(valuer.runner.worker_count) and not batch.deals[0].priced
-    runner = Runner(progress=valuer.runner.progress) if is_here else valuer.runner
 
     def markets(_: object) -> tuple[MarketRisk, MovedMarkets]:
-        market = MarketRisk.of(valuer.calibrated, products, request, runner)
-        return market, moved_markets(batch, analytics.scenarios, market.fitted, runner) if analytics.scenarios else {}
+        market = MarketRisk.of(valuer, products, request)
+        return market, moved_markets(batch, analytics.scenarios, market.fitted) if analytics.scenarios else {}
 
     by_deal, made = valuer.runner.both(prices, partial(alone, market_work, markets))
     if isinstance(made, Message):

@@ -24,9 +24,6 @@ OWN_WAY_BACK = 3  # and on a deal's own dates, besides a pass along the main cha
 QUOTE_SECONDS = 2e-3
 """A refit takes this long for each of the market's quotes."""
 
-REFITTING_START = 0.2
-"""Before a worker can move a market, it repeats about this share of that work, such as the fit's Hessian."""
-
 
 def _one_pass(simulated: SimulatedProduct, valuer: Valuer, paths: int) -> Cost:
     if simulated.is_known:
@@ -104,9 +101,3 @@ class BatchCosts(NamedTuple):
     @property
     def total(self) -> float:
         return in_one_group(self.prices) + in_one_group(self.risks) + self.market
-
-    def market_is_quicker_here(self, workers: int) -> bool:
-        """Whether one thread has done the market's part before the workers could have done both it and the prices."""
-        return (
-            workers > 0 and (1 - REFITTING_START) * self.market <= (self.market + in_one_group(self.prices)) / workers
-        )

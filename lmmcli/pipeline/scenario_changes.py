@@ -13,7 +13,6 @@ from lmmcli.pipeline.deals import attempted
 from lmmcli.pipeline.revaluing import OtherMarket, revalued, struck
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
 from lmmcli.risk.revaluation import PricedDeals, sharing_draws
-from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import difference
 
@@ -21,13 +20,11 @@ MovedMarkets = Mapping[str, OtherMarket | Message]
 """By the scenario's name. A message says why the model cannot carry it."""
 
 
-def moved_markets(
-    batch: PricingBatch, scenarios: Sequence[Scenario], fitted: PricingModel, runner: Runner
-) -> MovedMarkets:
+def moved_markets(batch: PricingBatch, scenarios: Sequence[Scenario], fitted: PricingModel) -> MovedMarkets:
     """The markets of those scenarios that any of the deals asks for."""
     wanted = [each.on_market(batch.market) for each in scenarios if any(deal.wants(each.name) for deal in batch.deals)]
     job = partial(_moved, fitted, batch.other_markets)
-    return {scenario.name: moved for scenario, moved in runner.map("Fits for scenarios", job, wanted)}
+    return {scenario.name: moved for scenario, moved in batch.valuer.runner.map("Fits for scenarios", job, wanted)}
 
 
 def _moved(fitted: PricingModel, others: MovedMarkets, scenario: Scenario) -> OtherMarket | Message:

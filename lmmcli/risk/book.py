@@ -9,6 +9,7 @@ import numpy as np
 from lmmcli.calibration.calibrated import PricingModel
 from lmmcli.errors import Invalid, Message, message_of
 from lmmcli.pricing.simulated_product import SimulatedProduct
+from lmmcli.pricing.valuer import Valuer
 from lmmcli.results.greeks import NOT_ASKED, SINGLE_GREEKS, SingleName
 from lmmcli.risk.checks import greek_warnings, noise_warnings
 from lmmcli.risk.gamma import ShiftedMarkets, gamma_shifts, gammas, shifted_markets
@@ -27,7 +28,6 @@ from lmmcli.risk.sensitivities import (
 )
 from lmmcli.risk.stored_fits import on_own_fit, own_fit
 from lmmcli.risk.theta import thetas
-from lmmcli.runtime.runner import Runner
 from lmmcli.simulation.blocks import Estimate
 from lmmcli.simulation.estimates import check_finite, combined, constant, scaled
 
@@ -41,10 +41,9 @@ class MarketRisk:
     moves: BucketMoves | None
 
     @staticmethod
-    def of(
-        calibrated: PricingModel, products: Sequence[SimulatedProduct], request: "RiskRequest", runner: Runner
-    ) -> "MarketRisk":
-        fitted = own_fit(calibrated, runner)
+    def of(valuer: Valuer, products: Sequence[SimulatedProduct], request: "RiskRequest") -> "MarketRisk":
+        runner = valuer.runner
+        fitted = own_fit(valuer.calibrated, runner)
         shifts = gamma_shifts(products, fitted) if "gamma" in request.greeks else []
         moves = None
         if not request.greeks.isdisjoint(BY_BUCKET):

@@ -61,7 +61,6 @@ class Processes(Workers):
         self._starting = threading.Lock()
         self._all: list[_Worker] = []
         self._idle = LifoQueue[_Worker]()  # so that a job that only a few may hold stays with those
-        self._resting: dict[int, threading.Event] = {}  # what ends a rest, by the thread that asked for it
         self._threads = ThreadPoolExecutor(cores, thread_name_prefix="lmmcli worker")
 
     def expect(self, seconds: float, *, is_guess: bool) -> None:
@@ -106,8 +105,6 @@ class Processes(Workers):
             self._threads.submit(worker.start).result()  # where no Ctrl-C can cut in
 
     def submitter(self, name: str, job: bytes) -> Callable[[Sequence[Any]], Future[Reply]]:
-        if resting := self._resting.get(threading.get_ident()):
-            resting.set()
         holders = threading.Semaphore(_room_for(WORKER_BYTES + 2 * len(job)))  # its bytes, and what they become
         return lambda items: self._threads.submit(self._run, name, job, holders, items)
 
@@ -117,14 +114,8 @@ class Processes(Workers):
     def cancel(self, task: Future[Reply]) -> None:
         task.cancel()
 
-    @contextmanager
-    def leaving_a_core(self) -> Iterator[None]:
-        is_over = self._resting[threading.get_ident()] = threading.Event()
-        try:
-            self._threads.submit(is_over.wait)  # a task that takes its turn, and no worker
-            yield
-        finally:
-            is_over.set()
+    def leave_a_core(self, until: threading.Event) -> None:
+        self._threads.submit(until.wait)  # a task that takes its turn, and no worker
 
     def close(self) -> None:
         self._stop_all()

@@ -5,8 +5,9 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
+from threading import Event
 from typing import Any, Literal
 
 from lmmcli.runtime.workers import Item, Result, WorkerDied, Workers
@@ -19,6 +20,9 @@ THREADS_SPEED = 2.0
 
 TRIAL_SECONDS = 0.5
 """A job that nobody gave notice of is timed for this long."""
+
+_WORKERS_ARE_FREE: ContextVar[Event] = ContextVar("workers are free")
+"""For the second call of `Runner.both`."""
 
 Device = Literal["cpu", "gpu"]
 
@@ -100,14 +104,24 @@ class Runner:
         return Runner(self.executor, self.progress, device=self.device)
 
     def both(self, shared_out: Callable[[], Result], own: Callable[[], Item]) -> tuple[Result, Item]:
-        """The results of two calls. While the workers are busy with the first, this thread gets on with the second."""
+        """The results of two calls. While the workers are busy with the first, this thread gets on with the second.
+
+        It does the second's jobs itself until they are free, since each worker that joins one must first get ready.
+        """
         if not (self.workers and self.worker_count):
             return shared_out(), own()
-        with self.workers.leaving_a_core():
-            waiter = ThreadPoolExecutor(1)
+        either_is_over = Event()
+        waiter = ThreadPoolExecutor(1)
+        try:
+            self.workers.leave_a_core(until=either_is_over)
             first = waiter.submit(copy_context().run, shared_out)
+            first.add_done_callback(lambda _: either_is_over.set())
+            context = copy_context()
+            context.run(_WORKERS_ARE_FREE.set, either_is_over)
+            second = context.run(own)
+        finally:
+            either_is_over.set()
             waiter.shutdown(wait=False)  # if the second raises, the first ends with the workers
-            second = own()
         return first.result(), second
 
     def attempts(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
@@ -115,6 +129,10 @@ class Runner:
         done = 0
         if not self.worker_count:
             done = yield from self._on_threads(job, items)
+        elif are_free := _WORKERS_ARE_FREE.get(None):
+            while done < len(items) and not are_free.is_set():
+                yield job(items[done])
+                done += 1
         if self.workers and done < len(items):
             yield from self.workers.map(job, items[done:])
 

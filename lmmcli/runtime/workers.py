@@ -7,7 +7,7 @@ import uuid
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from threading import Event
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -94,9 +94,8 @@ class Workers(ABC):
     @abstractmethod
     def cancel(self, task: Any) -> None: ...
 
-    def leaving_a_core(self) -> AbstractContextManager[None]:
-        """Where the workers are this machine's, one rests while this lasts, or until the caller shares out a job."""
-        return nullcontext()
+    def leave_a_core(self, until: Event) -> None:  # noqa: B027
+        """If the workers are this machine's, let one rest, so that the caller can work at full speed."""
 
     def map(self, job: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result | WorkerDied]:
         if not items:

@@ -70,6 +70,8 @@ def same_on_workers(monkeypatch):
                 patch.setattr(running, "Processes", lambda workers=workers, **_: workers)
                 patch.setattr(sharing, "LEAST_SECONDS", 0)
                 patch.setattr(sharing, "SERIAL_SHARE", 1 if count == 16 else sharing.SERIAL_SHARE)
+                if count == 16:  # so that the workers are free for all of the market's work
+                    patch.setattr(Runner, "both", lambda _, first, second: (first(), second()))
                 assert call(threads=1) == expected
             assert len(workers.tasks) > 2
         return expected

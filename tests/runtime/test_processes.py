@@ -7,10 +7,9 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from threading import Event
 
 import pytest
 import QuantLib as ql
@@ -20,7 +19,7 @@ from lmmcli.pipeline import batch_figures, sharing
 from lmmcli.pipeline.monitor import Monitor, watched
 from lmmcli.runtime import processes
 from lmmcli.runtime.processes import Processes
-from lmmcli.runtime.runner import usable_cpus
+from lmmcli.runtime.runner import Runner, usable_cpus
 from lmmcli.runtime.workers import pickled
 from tests.cli.running import BERMUDAN, CAP, environment, finish, small_book, start
 from tests.runtime.test_kernel_cache import Package
@@ -178,29 +177,33 @@ def test_the_command_forks_its_workers_and_replaces_those_that_die(desk):
     assert (two.returncode, two.stdout) == (0, one.stdout) and b"has spoken" not in two.stderr
 
 
-def test_a_worker_rests_while_the_caller_works_but_not_while_it_waits():
-    def overlapping(workers):
-        (_, first_end), (second_start, _) = sorted(workers.map(nap, "ab"))
-        return second_start < first_end
-
-    def meet(name):
-        """Ends only when two workers are in it at once."""
-        Path(name).touch()
-        while len(list(Path(name).parent.iterdir())) < 2:
-            time.sleep(0.001)
-        return os.getpid()
-
+def test_a_caller_takes_a_workers_place_until_the_workers_are_free():
     def nap(_):
         start = time.monotonic()
         time.sleep(0.05)
         return start, time.monotonic()
 
+    def shared_out():
+        naps = sorted(workers.map(nap, "ab"))
+        has_napped.set()
+        has_worked.wait()
+        return naps
+
+    def own():
+        has_napped.wait()
+        meanwhile = list(runner.attempts(lambda _: os.getpid(), "ab"))
+        has_worked.set()
+        while list(runner.attempts(lambda _: os.getpid(), "a")) == [os.getpid()]:
+            time.sleep(0.001)
+        return meanwhile
+
+    has_napped, has_worked = Event(), Event()
     workers = Processes(cores=2, preload=["lmmcli"], say=print, announce_compiling=print)
-    with closing(workers), TemporaryDirectory() as folder, ThreadPoolExecutor(1) as another_thread:
-        workers.expect(100.0, is_guess=False)
-        with workers.leaving_a_core():
-            assert not another_thread.submit(overlapping, workers).result()
-            assert len(set(workers.map(meet, [f"{folder}/a", f"{folder}/b"]))) == 2
+    runner = Runner(workers=workers)
+    with closing(workers):
+        runner.expect(100.0)
+        ((_, first_end), (second_start, _)), meanwhile = runner.both(shared_out, own)
+    assert first_end <= second_start and meanwhile == [os.getpid()] * 2
 
 
 def test_a_cache_may_grow_while_it_is_pickled():

@@ -107,11 +107,11 @@ def rebuild_sums(
         sums, later = scratch.sums[position], scratch.sums[position + 1]
         signed_length = sign * (node.time - node.start)
         a0, a1, a2 = loadings[0], loadings[1], loadings[2]
-        next_before = state[min(node.source + source + 2, len(state) - 1)]
-        next_guess = predicted[min(node.target + target + 2, len(state) - 1)]
+        coming_state = state[min(node.source + source + 2, len(state) - 1)]  # two rates on
+        coming_guess = predicted[min(node.target + target + 2, len(state) - 1)]
         for paths in spans(TILE):
-            fetch(next_before, paths)
-            fetch(next_guess, paths)
+            fetch(coming_state, paths)
+            fetch(coming_guess, paths)
             q, q_guess = _share(shares, before[paths], pole), _share(shares, guess[paths], pole)
             shares[Q, paths], shares[Q_GUESS, paths] = q, q_guess
             q_after = q_guess

@@ -163,9 +163,8 @@ def _rates_back(
             x_bar = scratch.bars[ACCRUING_BAR if target == ACCRUING else rate, slot]
             sums_bar, loadings_bar = scratch.sums_bar[slot], gradient.loadings[period, rate, owner]
             if is_usual:
-                base_bar = _usual_rate_back(
-                    x_bar, scratch.bars[rate - 1, slot], sums_bar, loadings, model.corrector, scratch, loadings_bar
-                )
+                coming = scratch.bars[rate - 1, slot]  # which is only fetched
+                base_bar = _usual_rate_back(x_bar, coming, sums_bar, loadings, model.corrector, scratch, loadings_bar)
             else:
                 base_bar = _rate_back(x_bar, sums_bar, loadings[:width], weights, model, scratch, loadings_bar)
             gradient.bases[rate, owner] -= base_bar / model.bases[rate]

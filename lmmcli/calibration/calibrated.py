@@ -130,6 +130,11 @@ def by_side(calibrated: PricingModel) -> dict[CurrencySide, CalibratedModel]:
     return {"": calibrated}
 
 
+def has_adjoint(calibrated: PricingModel) -> bool:
+    """Any other model is bumped, which is slower but always right."""
+    return isinstance(calibrated, CalibratedModel) and calibrated.dynamics.has_adjoint
+
+
 def two_currencies(calibrated: PricingModel) -> CrossCurrencyModel:
     """The model of a deal that has a foreign flow or an exchange rate, which only two currencies can have laid out."""
     assert isinstance(calibrated, CrossCurrencyModel)

@@ -2,13 +2,14 @@
 
 from typing import NamedTuple
 
-from lmmcli.calibration.calibrated import by_side
+from lmmcli.calibration.calibrated import by_side, has_adjoint
 from lmmcli.market.curves.bonds import BondSums
 from lmmcli.pipeline.batch import Analytics, PricingBatch
 from lmmcli.pipeline.sharing import Cost, in_one_group
 from lmmcli.pricing.simulated_product import SimulatedProduct
 from lmmcli.pricing.valuer import Valuer
 from lmmcli.products.closed_form_terms import CapletTerms
+from lmmcli.risk.revaluation import fewer_paths
 from lmmcli.risk.sensitivities import BY_BUCKET
 
 # Seconds for each path.
@@ -64,7 +65,7 @@ def _risk_cost(simulated: SimulatedProduct, valuer: Valuer, analytics: Analytics
     one_pass = _one_pass(simulated, valuer, valuer.settings.paths)
     cost = pricing_cost(simulated, valuer).times(len(analytics.scenarios))
     if not isinstance(simulated.product.closed_form, CapletTerms):  # which has a formula for these
-        fewer = _one_pass(simulated, valuer, max(valuer.settings.paths // 4, min(valuer.settings.paths, 2**14)))
+        fewer = _one_pass(simulated, valuer, fewer_paths(valuer.settings).paths)
         if "gamma" in greeks:
             cost = cost.plus(_training(simulated, valuer).times(2) if simulated.exercise_right else fewer.times(3))
         if "theta" in greeks:
@@ -72,8 +73,7 @@ def _risk_cost(simulated: SimulatedProduct, valuer: Valuer, analytics: Analytics
     if greeks.isdisjoint(BY_BUCKET):
         return cost
     ladders = 0.0 if analytics.totals_only else 2e-3
-    calibrated = valuer.calibrated
-    if len(by_side(calibrated)) > 1 or not calibrated.domestic.dynamics.has_adjoint:
+    if not has_adjoint(valuer.calibrated):
         return cost.plus(one_pass.times(20 + quotes)).plus(Cost(ladders, 0.0))
     return cost.plus(Cost(OWN_WAY_BACK * one_pass.own + one_pass.shared + ladders, SHARED_WAY_BACK * one_pass.shared))
 

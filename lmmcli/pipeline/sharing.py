@@ -7,6 +7,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 from lmmcli.errors import Message
@@ -127,18 +128,21 @@ def _cut(costs: Sequence[Cost], workers: int | None) -> Iterator[_Group]:
     """
     waiting = deque(sorted(range(len(costs)), key=lambda index: -costs[index].shared))
     total = left = sum(cost.own for cost in costs)
-    while waiting:
-        enough = SHARE_OF_A_ROUND * left / workers if workers else math.inf
-        for _ in range(workers or 1):
-            if not waiting:
-                return
-            shared = costs[waiting[0]].shared
-            if workers is None:
-                enough = max(FIXED_SECONDS, WORTH_ITS_PATHS * shared)
-            least = min(WORTH_A_CUT * shared, total / workers) if workers else 0.0
-            indexes, own = _taken(waiting, costs, max(enough, least, LEAST_SECONDS))
-            left -= own
-            yield _Group(indexes, own + shared)
+    for number in count():
+        if not waiting:
+            return
+        shared = costs[waiting[0]].shared
+        if workers is None:
+            enough = max(FIXED_SECONDS, WORTH_ITS_PATHS * shared)
+        elif workers:
+            if number % workers == 0:
+                each_this_round = SHARE_OF_A_ROUND * left / workers
+            enough = max(each_this_round, min(WORTH_A_CUT * shared, total / workers))
+        else:
+            enough = math.inf
+        indexes, own = _taken(waiting, costs, max(enough, LEAST_SECONDS))
+        left -= own
+        yield _Group(indexes, own + shared)
 
 
 def _taken(waiting: deque[int], costs: Sequence[Cost], enough: float) -> tuple[list[int], float]:

@@ -24,7 +24,7 @@ from lmmcli.products.closed_form_terms import FutureTerms, LinearTerms
 from lmmcli.risk.cap_formula import CapFormula
 from lmmcli.risk.chained_jumps import ChainedJumps, chains_jumps
 from lmmcli.risk.moves.scenarios import Scenario, with_scenario
-from lmmcli.risk.revaluation import PricedDeals, means_of
+from lmmcli.risk.revaluation import PricedDeals, fewer_paths, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.runtime.runner import Runner
@@ -67,7 +67,7 @@ class _Shift(NamedTuple):
     def settings(self, deals: PricedDeals) -> SimulationSettings:
         """The noise from a kink goes as 1 / sqrt(shift * paths), so a smaller shift has more paths."""
         precise = deals.in_double() if self.size < LEAST_IN_SINGLE else deals
-        return precise.fewer_paths(share=_SHARE_OF_PATHS.get(self.size, 1))
+        return fewer_paths(precise.settings, share=_SHARE_OF_PATHS.get(self.size, 1))
 
     def per_bp_squared(self, difference: Estimate) -> Estimate:
         return scaled(difference, (1e4 * self.size) ** -2)

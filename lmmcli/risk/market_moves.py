@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from lmmcli.arrays import Floats
-from lmmcli.calibration.calibrated import CalibratedModel, CrossCurrencyModel, PricingModel
+from lmmcli.calibration.calibrated import CrossCurrencyModel, PricingModel, has_adjoint
 from lmmcli.risk.adjoint import AdjointMoves
 from lmmcli.risk.bumping import BumpedMoves
 from lmmcli.risk.hedge_vega import VegaHedge
@@ -66,11 +66,6 @@ class BucketMoves:
     @property
     def by_adjoint(self) -> bool:
         return isinstance(self.small, AdjointMoves)
-
-
-def has_adjoint(calibrated: PricingModel) -> bool:
-    """Any other model is bumped, which is slower but always right."""
-    return isinstance(calibrated, CalibratedModel) and calibrated.dynamics.has_adjoint
 
 
 def _of_inputs(

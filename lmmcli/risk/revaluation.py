@@ -73,10 +73,6 @@ class PricedDeals:
         valuer = self.valuer.moved(self.calibrated, replace(self.settings, precision="double"))
         return replace(self, valuer=valuer, prices_repeat=False)
 
-    def fewer_paths(self, share: float = 1 / 4) -> SimulationSettings:
-        paths = self.settings.paths
-        return replace(self.settings, paths=min(paths, max(int(share * paths), FEWEST_PATHS)))
-
     def rules_in(self, calibrated: PricingModel, settings: SimulationSettings) -> Sequence[ExerciseRule | None]:
         """A rule fits only the model that it was trained on, so another model trains its own."""
         if calibrated is self.calibrated:
@@ -97,6 +93,11 @@ class PricedDeals:
         """These deals, in groups that are simulated together."""
         shares = {index: block_share(self.simulated_products[index], settings.paths) for index in indexes}
         return memory_groups(self.simulated_products, shares, self.valuer.simulator)
+
+
+def fewer_paths(settings: SimulationSettings, share: float = 1 / 4) -> SimulationSettings:
+    paths = settings.paths
+    return replace(settings, paths=min(paths, max(int(share * paths), FEWEST_PATHS)))
 
 
 def means_of(title: str, job: Callable[[Block], list[float]], paths: int, runner: Runner) -> list[Estimate]:

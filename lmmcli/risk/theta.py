@@ -27,7 +27,7 @@ from lmmcli.products.closed_form_terms import FutureTerms
 from lmmcli.products.product import survival
 from lmmcli.risk.cap_formula import CapFormula
 from lmmcli.risk.chained_jumps import chains_jumps, realised
-from lmmcli.risk.revaluation import PricedDeals, means_of
+from lmmcli.risk.revaluation import PricedDeals, fewer_paths, means_of
 from lmmcli.risk.sensitivities import SingleFigure
 from lmmcli.risk.views import WIDE_RAMP, SmoothedPaths
 from lmmcli.simulation.blocks import Block, Estimate
@@ -82,7 +82,7 @@ def _decays(deals: PricedDeals, day: float) -> list[Estimate]:
         elif formula := CapFormula.of(deals, index):
             decays[index] = formula.decay(day)
         else:
-            settings = deals.settings if _near_dates(product) else deals.fewer_paths()
+            settings = deals.settings if _near_dates(product) else fewer_paths(deals.settings)
             decisions = product.exercise_right.times if product.exercise_right else np.empty(0)
             first_decision = np.minimum(decisions[decisions > start + SAME][:1], first_step_end)
             alike.setdefault((settings, tuple(first_decision)), []).append(index)

@@ -39,14 +39,7 @@ def greeks(bench: Bench) -> None:
 
 
 def book(bench: Bench) -> None:
-    _with_greeks(bench, 1000)
-
-
-def large_book(bench: Bench) -> None:
-    _with_greeks(bench, 10_000)
-
-
-def _with_greeks(bench: Bench, count: int) -> None:
+    count = 1000
     bench.compile_kernels()
     peer = bench.quantlib(40, 3).seconds
     seconds, memory = bench.price_book(count, "--greeks")

@@ -114,12 +114,17 @@ def cores(bench: Bench) -> None:
         by_cores(bench, "The same, with the market's parameter file", books, counts)
     _on_dask(bench, others["200 deals on 262,144 paths"], on_many_paths[1])
 
-    _large_book(bench, 2000, 2)
+    _with_greeks(bench, 2000, 2)
     if most > 2:
-        _large_book(bench, 10_000, most)
+        large_book(bench)
 
 
-def _large_book(bench: Bench, count: int, cores: int) -> None:
+def large_book(bench: Bench) -> None:
+    bench.compile_kernels()
+    _with_greeks(bench, 10_000, min(usable_cpus(), SERVER))
+
+
+def _with_greeks(bench: Bench, count: int, cores: int) -> None:
     found = run(bench, prices(bench, count, "--greeks"), cores)
     unshared = f"{found.unshared / found.cpu:.1%}" if cores == 2 else ""
     row = [f"{found.seconds:.0f} s", f"{found.worker_megabytes:,.0f} MB", unshared]

@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from books import book, greeks, large_book
-from cores import cores
+from books import book, greeks
+from cores import cores, large_book
 from gpu import gpu
 from harness import Bench, processor
 from lock import lock
